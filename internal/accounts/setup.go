@@ -1,0 +1,77 @@
+package accounts
+
+import (
+	"context"
+	"crypto/subtle"
+	"encoding/hex"
+
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+const firstAccountFact = "first_account"
+
+var errSetUpAlready = models.Errorf(models.Conflict, "Keyward is set up already. Sign in instead.")
+
+// SetupToken returns the token of the set-up link, or "" once there is an account.
+// It is derived, not stored, so that every node honours the link of every other.
+func (s *Service) SetupToken(ctx context.Context) (string, error) {
+	firstAccount, err := s.DB.Fact(ctx, firstAccountFact)
+	if err != nil || firstAccount != "" {
+		return "", err
+	}
+	return hex.EncodeToString(s.SetupKey[:20]), nil
+}
+
+// CheckSetupToken returns why token cannot set Keyward up, if it cannot.
+func (s *Service) CheckSetupToken(ctx context.Context, token string) error {
+	expected, err := s.SetupToken(ctx)
+	switch {
+	case err != nil:
+		return err
+	case expected == "":
+		return errSetUpAlready
+	case subtle.ConstantTimeCompare([]byte(models.Trim(token)), []byte(expected)) != 1:
+		return models.Errorf(models.Forbidden, "To set Keyward up, open the whole link that it printed in the terminal when it started.")
+	}
+	return nil
+}
+
+// Setup is what the first user enters.
+type Setup struct {
+	Token       string
+	AccountName string
+	Email       string
+	Password    string
+	IP          string
+}
+
+// SetUp creates the first account, with its owner as an operator.
+func (s *Service) SetUp(ctx context.Context, input Setup) (*models.User, error) {
+	if err := s.CheckSetupToken(ctx, input.Token); err != nil {
+		return nil, err
+	}
+	problems := models.FieldErrors{}
+	name := problems.Line("account_name", input.AccountName, models.MaxNameLength)
+	user, err := s.newUser(ctx, problems, input.Email, input.Password)
+	if err != nil {
+		return nil, err
+	}
+	user.Operator = true
+	actor := models.Actor{ID: user.ID, Name: user.Email, AccountID: models.NewID("acct"), Role: models.Owner, IP: input.IP}
+
+	return user, s.DB.Write(ctx, func(tx *database.Tx) error {
+		if first, err := tx.Settle(firstAccountFact, actor.AccountID); err != nil {
+			return err
+		} else if !first {
+			return errSetUpAlready
+		}
+		if _, err := s.createAccount(tx, actor, name, models.FirstAccountPlan); err != nil {
+			return err
+		}
+		if err := tx.Create(user).Error; err != nil {
+			return err
+		}
+		return s.addMember(tx, actor, user, models.Owner)
+	})
+}

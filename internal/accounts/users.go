@@ -1,0 +1,159 @@
+package accounts
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"gorm.io/gorm"
+
+	"keyward/internal/audit"
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+// NewMember is an operator's request for a user in an account.
+type NewMember struct {
+	Email    string
+	Password string
+	// Account is an id or a name. An unknown name makes a new account, on Plan.
+	Account  string
+	Plan     string
+	Role     string
+	Operator bool
+}
+
+// Enrolment says what CreateUser did.
+type Enrolment struct {
+	User       *models.User
+	Account    *models.Account
+	Role       models.Role
+	NewUser    bool
+	NewAccount bool
+}
+
+// CreateUser makes a user a member of an account, creating either if need be.
+// A user who exists keeps their password.
+func (s *Service) CreateUser(ctx context.Context, input NewMember) (Enrolment, error) {
+	problems := models.FieldErrors{}
+	input.Account = problems.Line("account", input.Account, models.MaxNameLength)
+	if input.Plan != "" {
+		input.Plan = models.Choose(problems, "plan", input.Plan, models.PlanNames...)
+	}
+	done := Enrolment{Role: models.Choose(problems, "role", input.Role, models.Roles...)}
+	user, err := s.newUser(ctx, problems, input.Email, input.Password)
+	if err != nil {
+		return done, err
+	}
+	user.Operator = input.Operator
+
+	err = s.DB.Write(ctx, func(tx *database.Tx) (err error) {
+		// Two commands at once must not make two accounts of one name.
+		if err := tx.Lock("create-user"); err != nil {
+			return err
+		}
+		if done.Account, done.NewAccount, err = s.findOrCreateAccount(tx, input.Account, input.Plan); err != nil {
+			return err
+		}
+		if done.User, done.NewUser, err = findOrCreateUser(tx, user); err != nil {
+			return err
+		}
+		return s.addMember(tx, models.CommandActor(done.Account.ID), done.User, done.Role)
+	})
+	return done, err
+}
+
+func (s *Service) findOrCreateAccount(tx *database.Tx, name, plan string) (account *models.Account, created bool, err error) {
+	account, err = findAccount(tx.DB, name)
+	switch {
+	// A mistyped id must not become the name of a new account.
+	case models.HasCode(err, models.NotFound) && !strings.HasPrefix(name, "acct_"):
+		account, err = s.createAccount(tx, models.CommandActor(models.NewID("acct")), name, plan)
+		return account, true, err
+	case err != nil:
+		return nil, false, err
+	case plan != "" && plan != account.Plan:
+		return nil, false, models.Errorf(models.Conflict, "The account %s exists, on the %s plan. A plan can be given for a new account only.", models.Quote(account.Name), account.Plan)
+	}
+	account, err = tx.LockAccount(account.ID)
+	return account, false, err
+}
+
+func findOrCreateUser(tx *database.Tx, wanted *models.User) (user *models.User, created bool, err error) {
+	user, err = findUser(tx.DB, wanted.Email)
+	switch {
+	case models.HasCode(err, models.NotFound):
+		return wanted, true, tx.Create(wanted).Error
+	case err == nil && wanted.Operator && !user.Operator:
+		err = tx.Model(user).Update("operator", true).Error
+	}
+	return user, false, err
+}
+
+func findUser(query *gorm.DB, email string) (*models.User, error) {
+	var user models.User
+	err := query.Take(&user, "email = ?", models.NormalizeEmail(email)).Error
+	return &user, database.OrNotFound(err, "user", email)
+}
+
+// newUser finishes checking a form, then hashes the password: outside any
+// transaction, because that takes long enough to hold other writers up.
+func (s *Service) newUser(ctx context.Context, problems models.FieldErrors, email, password string) (*models.User, error) {
+	email = problems.Email("email", email)
+	problems.Password("password", password)
+	if err := problems.Err(); err != nil {
+		return nil, err
+	}
+	hash, err := s.Passwords.hash(ctx, password)
+	return &models.User{ID: models.NewID("user"), Email: email, PasswordHash: hash, CreatedAt: s.Clock.Now()}, err
+}
+
+type memberFacts struct {
+	Role     models.Role `json:"role"`
+	Operator bool        `json:"operator,omitempty"`
+}
+
+func (s *Service) addMember(tx *database.Tx, actor models.Actor, user *models.User, role models.Role) error {
+	err := tx.Create(&models.Membership{AccountID: actor.AccountID, UserID: user.ID, Role: role, CreatedAt: s.Clock.Now()}).Error
+	if errors.Is(err, gorm.ErrDuplicatedKey) {
+		return models.Errorf(models.Conflict, "%s is a member of this account already.", user.Email)
+	} else if err != nil {
+		return err
+	}
+	return s.Trail.Record(tx, actor, audit.Event{
+		Action: models.ActionMemberAdded, TargetID: user.ID, TargetName: user.Email,
+		After: memberFacts{Role: role, Operator: user.Operator},
+	})
+}
+
+// ResetPassword sets a user's password for an operator, and ends all their sessions.
+func (s *Service) ResetPassword(ctx context.Context, email, password string) error {
+	replacement, err := s.newUser(ctx, models.FieldErrors{}, email, password)
+	if err != nil {
+		return err
+	}
+	return s.DB.Write(ctx, func(tx *database.Tx) error {
+		user, err := findUser(tx.DB, email)
+		if err != nil {
+			return err
+		}
+		// Accounts are locked first and in order, as everywhere, so that nothing deadlocks.
+		var memberships []models.Membership
+		if err := tx.Order("account_id").Find(&memberships, "user_id = ?", user.ID).Error; err != nil {
+			return err
+		}
+		for _, membership := range memberships {
+			if _, err := tx.LockAccount(membership.AccountID); err != nil {
+				return err
+			}
+			event := audit.Event{Action: models.ActionPasswordReset, TargetID: user.ID, TargetName: user.Email}
+			if err := s.Trail.Record(tx, models.CommandActor(membership.AccountID), event); err != nil {
+				return err
+			}
+		}
+		if err := tx.Model(user).Update("password_hash", replacement.PasswordHash).Error; err != nil {
+			return err
+		}
+		return tx.Delete(&models.Session{}, "user_id = ?", user.ID).Error
+	})
+}

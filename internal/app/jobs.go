@@ -1,0 +1,88 @@
+package app
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"keyward/internal/guard"
+)
+
+const jobTimeout = time.Minute
+
+type job struct {
+	name  string
+	every time.Duration
+	run   func(context.Context) error
+	// flushes marks a job that writes down what is in memory, and so runs once more at the stop.
+	flushes bool
+}
+
+func (a *App) jobs() []job {
+	return []job{
+		{name: "confirm the key cache", every: guard.ConfirmEvery, run: a.Guard.Cache.Confirm},
+		{name: "store keys' last use", every: 5 * time.Second, run: a.Keys.Uses.Flush, flushes: true},
+		{name: "sweep keys", every: 5 * time.Second, run: a.Keys.Sweep},
+		{name: "prune sessions", every: time.Hour, run: a.Sessions.Prune},
+	}
+}
+
+// StartJobs starts the background work of a server. Call stop after the last
+// request was answered: it writes down what is still in memory.
+func (a *App) StartJobs(ctx context.Context) (stop func() error) {
+	ctx = context.WithoutCancel(ctx)
+	running, cancel := context.WithCancel(ctx)
+	var workers sync.WaitGroup
+	for _, job := range a.jobs() {
+		workers.Go(func() { a.repeat(running, job) })
+	}
+	return func() error {
+		cancel()
+		workers.Wait()
+		var problems []error
+		for _, job := range a.jobs() {
+			if job.flushes {
+				problems = append(problems, job.once(ctx))
+			}
+		}
+		return errors.Join(problems...)
+	}
+}
+
+// repeat logs when a job starts to fail and when it works again, not every failure between.
+func (a *App) repeat(ctx context.Context, job job) {
+	ticker := time.NewTicker(job.every)
+	defer ticker.Stop()
+	for failing := false; ; {
+		err := job.once(ctx)
+		switch {
+		case ctx.Err() != nil:
+			return
+		case err != nil && !failing:
+			a.Log.ErrorContext(ctx, "a background job failed and will be retried", "error", err)
+		case err == nil && failing:
+			a.Log.InfoContext(ctx, "a background job works again", "job", job.name)
+		}
+		failing = err != nil
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+	}
+}
+
+func (j job) once(ctx context.Context) error {
+	if j.flushes {
+		// Cut off at its commit, a flush could not tell whether it had been written.
+		ctx = context.WithoutCancel(ctx)
+	}
+	ctx, cancel := context.WithTimeout(ctx, jobTimeout)
+	defer cancel()
+	if err := j.run(ctx); err != nil {
+		return fmt.Errorf("%s: %w", j.name, err)
+	}
+	return nil
+}

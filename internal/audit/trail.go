@@ -1,0 +1,103 @@
+// Package audit keeps each account's record of who did what, as a chain of
+// hashes signed with a key that is not in the database.
+package audit
+
+import (
+	"bytes"
+	"context"
+	"crypto/ed25519"
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+// Trail writes and reads audit entries.
+type Trail struct {
+	db    *database.DB
+	clock models.Clock
+	key   ed25519.PrivateKey
+}
+
+// New returns a trail that signs with the key made from a 32-byte seed.
+func New(db *database.DB, clock models.Clock, seed []byte) *Trail {
+	return &Trail{db: db, clock: clock, key: ed25519.NewKeyFromSeed(seed)}
+}
+
+// PublicKey returns, in base64, the key that verifies the entries' signatures.
+func (t *Trail) PublicKey() string { return base64.StdEncoding.EncodeToString(t.publicKey()) }
+
+func (t *Trail) publicKey() ed25519.PublicKey { return ed25519.PublicKey(t.key[ed25519.SeedSize:]) }
+
+// Event is an act to record. Before and After are structs of one type, or nil;
+// the entry keeps the fields in which they differ.
+type Event struct {
+	Action        models.Action
+	TargetID      string
+	TargetName    string
+	Before, After any
+}
+
+// Record appends an entry in the transaction that makes the change, so that
+// neither can exist without the other. The transaction must hold the account's lock.
+func (t *Trail) Record(tx *database.Tx, actor models.Actor, event Event) error {
+	details, err := difference(event.Before, event.After)
+	if err != nil {
+		return fmt.Errorf("describe %s: %w", event.Action, err)
+	}
+	var last models.AuditEntry
+	if err := tx.Order("sequence DESC").Limit(1).Find(&last, "account_id = ?", actor.AccountID).Error; err != nil {
+		return err
+	}
+	entry := models.AuditEntry{
+		ID:           models.NewID("aud"),
+		AccountID:    actor.AccountID,
+		Sequence:     last.Sequence + 1,
+		Time:         t.clock.Now(),
+		Action:       event.Action,
+		ActorID:      actor.ID,
+		ActorName:    actor.Name,
+		TargetID:     event.TargetID,
+		TargetName:   event.TargetName,
+		IP:           actor.IP,
+		Details:      string(details),
+		PreviousHash: last.Hash,
+	}
+	entry.Hash = entry.Digest()
+	entry.Signature = ed25519.Sign(t.key, entry.Hash)
+	return tx.Create(&entry).Error
+}
+
+func difference(before, after any) ([]byte, error) {
+	var details models.AuditDetails
+	both, err := json.Marshal(struct{ Before, After any }{before, after})
+	if err != nil {
+		return nil, err
+	}
+	if err := json.Unmarshal(both, &details); err != nil {
+		return nil, err
+	}
+	for field, value := range details.Before {
+		if bytes.Equal(value, details.After[field]) {
+			delete(details.Before, field)
+			delete(details.After, field)
+		}
+	}
+	return json.Marshal(details)
+}
+
+// Filter narrows a list of entries. Its zero value keeps all.
+type Filter struct {
+	TargetID string
+}
+
+// List returns the account's entries, newest first.
+func (t *Trail) List(ctx context.Context, actor models.Actor, filter Filter, page models.PageRequest) (models.Page[models.AuditEntry], error) {
+	query := t.db.Read(ctx).Where("account_id = ?", actor.AccountID)
+	if filter.TargetID != "" {
+		query = query.Where("target_id = ?", filter.TargetID)
+	}
+	return database.NewestFirst(query, page, "sequence", func(e *models.AuditEntry) int64 { return e.Sequence })
+}

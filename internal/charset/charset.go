@@ -1,0 +1,34 @@
+// Package charset turns text, however an editor or a shell saved it, into UTF-8.
+package charset
+
+import (
+	"bytes"
+
+	"golang.org/x/text/encoding/unicode"
+)
+
+// ToUTF8 removes a byte-order mark and converts UTF-16, which Windows
+// PowerShell writes by default. Anything else comes back as it is, so the
+// caller can still tell the user where it is not valid UTF-8.
+func ToUTF8(data []byte) []byte {
+	if order, ok := utf16Order(data); ok {
+		// The decoder never fails: it puts U+FFFD for what it cannot read.
+		data, _ = unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Bytes(data)
+	}
+	return bytes.TrimLeft(data, "\ufeff")
+}
+
+// utf16Order finds UTF-16 by its mark, or by the zero half of two leading ASCII characters.
+func utf16Order(data []byte) (order unicode.Endianness, ok bool) {
+	zeroAt := func(first int) bool {
+		return len(data) >= 4 && data[first] == 0 && data[first+2] == 0 && data[1-first] != 0 && data[3-first] != 0
+	}
+	switch {
+	case bytes.HasPrefix(data, []byte{0xff, 0xfe}), zeroAt(1):
+		return unicode.LittleEndian, true
+	case bytes.HasPrefix(data, []byte{0xfe, 0xff}), zeroAt(0):
+		return unicode.BigEndian, true
+	default:
+		return order, false
+	}
+}

@@ -1,0 +1,59 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"keyward/models"
+)
+
+// Load returns the defaults, overridden by the file that flags names, overridden
+// in turn by those of flags that are named in given, such as "data-dir".
+// Its error tells of every mistake, not only the first.
+func Load(flags Settings, given []string) (Settings, error) {
+	settings := Default()
+	file := fileReader{path: string(flags.Config)}
+	if file.path != "" {
+		file.read(&settings)
+	}
+	from := fieldsByName(reflect.ValueOf(&flags).Elem())
+	for name, field := range fieldsByName(reflect.ValueOf(&settings).Elem()) {
+		if slices.Contains(given, strings.ReplaceAll(name, "_", "-")) {
+			field.Set(from[name])
+			delete(file.lines, name)
+		}
+	}
+	settings.check(file.reject)
+	return settings, errors.Join(file.problems...)
+}
+
+// check holds the rules that a value's own type cannot.
+func (s *Settings) check(reject func(name string, problem error)) {
+	if s.TLSCert != "" && s.TLSKey == "" {
+		reject("tls_cert", errors.New("needs tls_key too"))
+	}
+	if s.TLSKey != "" && s.TLSCert == "" {
+		reject("tls_key", errors.New("needs tls_cert too"))
+	}
+	if s.Keys.LivePrefix == s.Keys.TestPrefix {
+		reject("keys", errors.New("live_prefix and test_prefix must differ, so that people can tell the keys apart"))
+	}
+	if time.Duration(s.Keys.RotationGrace) > models.MaxGrace {
+		reject("keys.rotation_grace", fmt.Errorf("can be at most %d days", models.MaxGrace/models.Day))
+	}
+}
+
+// fieldsByName returns a struct's settings under their names in the file.
+func fieldsByName(section reflect.Value) map[string]reflect.Value {
+	fields := map[string]reflect.Value{}
+	for _, field := range reflect.VisibleFields(section.Type()) {
+		if name := field.Tag.Get("yaml"); !field.Anonymous && name != "-" {
+			fields[name] = section.FieldByIndex(field.Index)
+		}
+	}
+	return fields
+}

@@ -1,0 +1,168 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"keyward/models"
+)
+
+// Each type here checks its own text, so a flag, a variable and the file accept the same values.
+
+// Path names a file or folder. A leading ~/ is the user's home.
+type Path string
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (p *Path) UnmarshalText(text []byte) error {
+	*p = Path(text)
+	if rest, ok := strings.CutPrefix(string(text), "~/"); ok {
+		home, err := os.UserHomeDir()
+		*p = Path(filepath.Join(home, rest))
+		return err
+	}
+	return nil
+}
+
+// Address is a host and port to listen on. A bare port is on loopback.
+type Address string
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (a *Address) UnmarshalText(text []byte) error {
+	address := models.Trim(string(text))
+	if !strings.Contains(address, ":") {
+		address = "127.0.0.1:" + address
+	}
+	_, port, _ := net.SplitHostPort(address)
+	if _, err := strconv.ParseUint(port, 10, 16); err != nil {
+		return fmt.Errorf("%q is not a host and port, such as 127.0.0.1:8080", text)
+	}
+	*a = Address(address)
+	return nil
+}
+
+// Origin is a URL's scheme, host and port, spelled as browsers send it.
+type Origin string
+
+var plainHost = regexp.MustCompile(`^([a-z0-9_.-]+|\[[0-9a-f:.]+\])(:\d+)?$`)
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (o *Origin) UnmarshalText(text []byte) error {
+	parsed, err := url.Parse(strings.ToLower(models.Trim(string(text))))
+	if err != nil || (parsed.Scheme != "http" && parsed.Scheme != "https") || !plainHost.MatchString(parsed.Host) {
+		return errors.New("expected a URL such as https://api.example.com")
+	}
+	if parsed.User != nil || strings.Trim(parsed.Path, "/") != "" || parsed.RawQuery != "" || parsed.Fragment != "" {
+		return fmt.Errorf("give the scheme and host alone, as in %s://%s: Keyward is served from the root", parsed.Scheme, parsed.Host)
+	}
+	defaultPort := map[string]string{"http": ":80", "https": ":443"}[parsed.Scheme]
+	*o = Origin(parsed.Scheme + "://" + strings.TrimSuffix(parsed.Host, defaultPort))
+	return nil
+}
+
+// Network is an address or a range of them.
+type Network struct{ netip.Prefix }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (n *Network) UnmarshalText(text []byte) error {
+	prefix, ok := models.ParseNetwork(string(text))
+	if !ok {
+		return fmt.Errorf("%q is not an address or a range, such as 10.0.0.0/8", text)
+	}
+	n.Prefix = prefix
+	return nil
+}
+
+// DatabaseURL locates PostgreSQL. It may hold a password, so no message repeats it.
+type DatabaseURL string
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (d *DatabaseURL) UnmarshalText(text []byte) error {
+	location := models.Trim(string(text))
+	if location != "" && !strings.HasPrefix(location, "postgres://") && !strings.HasPrefix(location, "postgresql://") {
+		return errors.New("expected a URL such as postgres://user:password@host:5432/keyward; for SQLite, leave it out")
+	}
+	*d = DatabaseURL(location)
+	return nil
+}
+
+// Prefix starts a key.
+type Prefix string
+
+// The closing underscore is how models.MaskSecrets finds a key in any text.
+var prefixForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_]{0,30}_$`)
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (p *Prefix) UnmarshalText(text []byte) error {
+	if !prefixForm.Match(text) {
+		return fmt.Errorf("%s must be up to 32 letters, digits and underscores that end in an underscore, such as acme_live_", models.Quote(string(text)))
+	}
+	if strings.HasPrefix(string(text), models.SessionPrefix) {
+		return fmt.Errorf("%s is how session tokens start; choose another", models.SessionPrefix)
+	}
+	*p = Prefix(text)
+	return nil
+}
+
+// Duration is a length of time such as 720h or 30d.
+type Duration time.Duration
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (d *Duration) UnmarshalText(text []byte) error {
+	compact := strings.ToLower(strings.Join(strings.Fields(string(text)), ""))
+	duration, err := time.ParseDuration(compact)
+	if count, inDays := strings.CutSuffix(compact, "d"); inDays {
+		var days uint64
+		days, err = strconv.ParseUint(count, 10, 16)
+		duration = time.Duration(days) * models.Day
+	}
+	if err != nil || duration < 0 {
+		return fmt.Errorf("%q is not a length of time, such as 90m, 24h or 30d", text)
+	}
+	*d = Duration(duration)
+	return nil
+}
+
+// LogLevel is the least severity that is logged.
+type LogLevel struct{ slog.Level }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (l *LogLevel) UnmarshalText(text []byte) error {
+	if l.Level.UnmarshalText(text) != nil {
+		return fmt.Errorf("%q is not debug, info, warn or error", text)
+	}
+	return nil
+}
+
+// LogFormat is "text" or "json".
+type LogFormat string
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (f *LogFormat) UnmarshalText(text []byte) error {
+	*f = LogFormat(strings.ToLower(string(text)))
+	if *f != "text" && *f != "json" {
+		return fmt.Errorf("%q is not text or json", text)
+	}
+	return nil
+}
+
+func parseBool(text string, value *bool) error {
+	switch strings.ToLower(text) {
+	case "true", "yes", "on", "1":
+		*value = true
+	case "false", "no", "off", "0":
+		*value = false
+	default:
+		return fmt.Errorf("%q is not true or false", text)
+	}
+	return nil
+}

@@ -1,0 +1,78 @@
+// Package database opens SQLite or PostgreSQL, migrates it, and gives the other
+// packages transactions that behave the same on both.
+package database
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+
+	"github.com/pressly/goose/v3"
+	"gorm.io/gorm"
+	"gorm.io/gorm/logger"
+)
+
+// DB is an open, migrated database.
+type DB struct {
+	// On SQLite these are a pool of readers and a single writer, so that writes
+	// queue here instead of failing on the file's lock. On PostgreSQL they are one pool.
+	reader, writer *gorm.DB
+	pools          []*sql.DB
+	dialect        goose.Dialect
+	changes        changeFeed
+}
+
+// Open connects to the PostgreSQL database at url or, with no url, to the
+// SQLite file in dataDir, and brings its schema up to date.
+func Open(ctx context.Context, url, dataDir string) (*DB, error) {
+	db := &DB{}
+	var err error
+	if url == "" {
+		err = db.openSQLite(ctx, dataDir)
+	} else {
+		err = db.openPostgres(ctx, url)
+	}
+	if err == nil {
+		err = db.migrate(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return db, nil
+}
+
+func openGORM(dialector gorm.Dialector) (*gorm.DB, error) {
+	return gorm.Open(dialector, &gorm.Config{
+		// GORM's logger prints queries with their values. Errors reach our log through the caller.
+		Logger:                 logger.Discard,
+		SkipDefaultTransaction: true,
+		DisableAutomaticPing:   true,
+		TranslateError:         true,
+	})
+}
+
+// Close closes every connection.
+func (db *DB) Close() error {
+	var problems []error
+	for _, pool := range db.pools {
+		problems = append(problems, pool.Close())
+	}
+	return errors.Join(problems...)
+}
+
+// Ping reports whether the database answers a query.
+func (db *DB) Ping(ctx context.Context) error {
+	var rows int64
+	if err := db.Read(ctx).Table("facts").Count(&rows).Error; err != nil {
+		return fmt.Errorf("ping the database: %w", err)
+	}
+	return nil
+}
+
+// Read returns a handle for queries that change nothing.
+func (db *DB) Read(ctx context.Context) *gorm.DB {
+	return db.reader.WithContext(ctx)
+}
+
+func (db *DB) isPostgres() bool { return db.dialect == goose.DialectPostgres }

@@ -1,0 +1,97 @@
+package database
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"time"
+
+	"github.com/libtnb/sqlite"
+	"github.com/pressly/goose/v3"
+	"gorm.io/gorm"
+	sqlitelib "modernc.org/sqlite/lib"
+)
+
+// How long a write waits for another process, such as an admin command, to finish its own.
+const busyTimeout = 10 * time.Second
+
+func (db *DB) openSQLite(ctx context.Context, dataDir string) error {
+	db.dialect = goose.DialectSQLite3
+	path, err := createFile(dataDir)
+	if err != nil {
+		return fmt.Errorf("cannot write to the data folder: %w\nMake it writable for this user, or choose another with --data-dir", err)
+	}
+
+	// Immediate transactions take the write lock at once. A deferred one that
+	// starts with a read fails, without waiting, if anyone else wrote meanwhile.
+	// FULL means that a power cut cannot undo a revocation that was answered.
+	db.writer, err = db.openSQLitePool(path, 1, "_txlock=immediate&_synchronous=FULL")
+	if err == nil {
+		err = enableWAL(ctx, db.writer)
+	}
+	if err == nil {
+		db.reader, err = db.openSQLitePool(path, max(4, runtime.GOMAXPROCS(0)), "_query_only=1")
+	}
+	if err != nil {
+		return fmt.Errorf("cannot open the database %s: %w\nIf the file is damaged, restore it from a backup; otherwise check that this user may write to its folder", path, err)
+	}
+	return nil
+}
+
+// createFile makes the database file before SQLite can, which would let every user read it.
+func createFile(dataDir string) (string, error) {
+	path, err := filepath.Abs(filepath.Join(dataDir, "keyward.db"))
+	if err != nil {
+		return "", err
+	}
+	if err := os.MkdirAll(dataDir, 0o700); err != nil {
+		return "", err
+	}
+	// An existing file is left unopened: closing it would drop this process's POSIX locks on it.
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o600)
+	if errors.Is(err, fs.ErrExist) {
+		return path, nil
+	} else if err != nil {
+		return "", err
+	}
+	return path, file.Close()
+}
+
+func (db *DB) openSQLitePool(path string, connections int, options string) (*gorm.DB, error) {
+	location := url.URL{
+		Scheme: "file",
+		Path:   "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"),
+		RawQuery: fmt.Sprintf("_busy_timeout=%d&_foreign_keys=1&_time_integer_format=unix_micro&_inttotime=1&%s",
+			busyTimeout.Milliseconds(), options),
+	}
+	pool, err := sql.Open(sqlite.DriverName, location.String())
+	if err != nil {
+		return nil, err
+	}
+	db.pools = append(db.pools, pool)
+	pool.SetMaxOpenConns(connections)
+	pool.SetMaxIdleConns(connections)
+	return openGORM(sqlite.New(sqlite.Config{Conn: pool}))
+}
+
+// enableWAL retries by itself because the switch ignores the busy timeout when
+// two processes make it together. It also proves that the file can be written.
+func enableWAL(ctx context.Context, writer *gorm.DB) error {
+	writer = writer.WithContext(ctx)
+	for deadline := time.Now().Add(busyTimeout); ; time.Sleep(10 * time.Millisecond) {
+		err := writer.Exec("PRAGMA journal_mode = WAL").Error
+		if err == nil {
+			return writer.Exec("BEGIN IMMEDIATE; ROLLBACK").Error
+		}
+		if sqliteCode(err) != sqlitelib.SQLITE_BUSY || time.Now().After(deadline) {
+			return err
+		}
+	}
+}

@@ -1,0 +1,60 @@
+package guard
+
+import (
+	"context"
+	"net/http"
+	"strings"
+
+	"keyward/models"
+)
+
+var (
+	errMissingKey = models.Errorf(models.AuthenticationFailed,
+		"No API key was sent. Put it in a header, as `X-API-Key: <key>` or `Authorization: Bearer <key>`; a key in the URL, a cookie or the body is never read.")
+	errMalformedKey = models.Errorf(models.AuthenticationFailed, "This API key is not valid. Check that it was copied whole and unchanged.")
+	errUnknownKey   = models.Errorf(models.AuthenticationFailed, "This API key is not known here. Check that it is meant for this service.")
+)
+
+// CredentialIn returns the key or token in a request's headers, or "".
+func CredentialIn(header http.Header) models.Secret {
+	if key := models.Trim(header.Get("X-Api-Key")); key != "" {
+		return models.Secret(key)
+	}
+	const scheme = "bearer"
+	value := models.Trim(header.Get("Authorization"))
+	if len(value) > len(scheme) && strings.EqualFold(value[:len(scheme)], scheme) && strings.IndexByte(" \t", value[len(scheme)]) >= 0 {
+		return models.Secret(models.Trim(value[len(scheme):]))
+	}
+	return ""
+}
+
+func (g *Guard) identify(ctx context.Context, request *Request) (Caller, error) {
+	switch secret := request.Credential; {
+	case secret == "":
+		return Caller{}, errMissingKey
+	case !secret.WellFormed():
+		return Caller{}, errMalformedKey
+	case strings.HasPrefix(secret.Reveal(), models.SessionPrefix):
+		member, err := g.Sessions.Identify(ctx, secret, request.AccountID)
+		if err != nil {
+			return Caller{}, err
+		}
+		return Caller{Account: member.Account, Environment: models.Live, User: member.User, Role: member.Role}, nil
+	default:
+		return g.identifyKey(ctx, request)
+	}
+}
+
+func (g *Guard) identifyKey(ctx context.Context, request *Request) (Caller, error) {
+	found, err := g.Cache.lookUp(ctx, request.Credential.Hash())
+	if err != nil {
+		return Caller{}, err
+	}
+	caller := Caller{Account: found.account, Environment: found.key.Environment, Key: found.key}
+	now := g.Clock.Now()
+	if caller.SecretEnds, err = found.key.Admit(found.generation, now); err != nil {
+		return caller, err
+	}
+	g.Uses.Note(found.key, found.generation, now, request.Origin.Address)
+	return caller, nil
+}

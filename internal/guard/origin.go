@@ -1,0 +1,75 @@
+package guard
+
+import (
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"keyward/internal/config"
+	"keyward/models"
+)
+
+// Origin is where a request came from, as far as that can be believed.
+type Origin struct {
+	// Address is the client's. It is the zero value if a trusted proxy sent one that cannot be read.
+	Address netip.Addr
+	// HTTPS is whether the client's own connection was encrypted.
+	HTTPS bool
+
+	plainAllowed bool
+}
+
+// Network is what the operator says about the way from clients to this server.
+type Network struct {
+	TrustedProxies []config.Network
+	AllowHTTP      bool
+}
+
+// OriginOf reads a request's origin. Forwarding headers count only from a trusted proxy.
+func (n Network) OriginOf(r *http.Request) Origin {
+	origin := Origin{Address: parseHop(r.RemoteAddr), HTTPS: r.TLS != nil}
+	if n.trusts(origin.Address) {
+		// Each proxy appends its peer, so reading from the right, the first
+		// stranger is the client. Whatever stands left of it, the client wrote.
+		for _, hop := range slices.Backward(listIn(r.Header, "X-Forwarded-For")) {
+			if origin.Address = parseHop(hop); !n.trusts(origin.Address) {
+				break
+			}
+		}
+		if schemes := listIn(r.Header, "X-Forwarded-Proto"); len(schemes) > 0 {
+			origin.HTTPS = strings.EqualFold(schemes[len(schemes)-1], "https")
+		}
+	}
+	origin.plainAllowed = n.AllowHTTP || origin.Address.IsLoopback()
+	return origin
+}
+
+func (n Network) trusts(address netip.Addr) bool {
+	return slices.ContainsFunc(n.TrustedProxies, func(proxies config.Network) bool { return proxies.Contains(address) })
+}
+
+func listIn(header http.Header, name string) []string {
+	return strings.FieldsFunc(strings.Join(header.Values(name), ","), func(r rune) bool { return r == ',' || r == ' ' || r == '\t' })
+}
+
+// parseHop takes an address with or without a port; some proxies add one.
+func parseHop(hop string) netip.Addr {
+	withPort, err := netip.ParseAddrPort(hop)
+	address := withPort.Addr()
+	if err != nil {
+		address, _ = netip.ParseAddr(strings.Trim(hop, "[]"))
+	}
+	return address.Unmap().WithZone("")
+}
+
+var errHTTPSRequired = models.Errorf(models.HTTPSRequired,
+	"Use HTTPS. If you sent a key over plain HTTP, rotate it. Operators: set tls_cert and tls_key, or trusted_proxies behind a proxy that ends TLS, or allow_http.")
+
+// CheckTransport refuses plain HTTP that crossed a network.
+func (o Origin) CheckTransport() error {
+	if !o.HTTPS && !o.plainAllowed {
+		return errHTTPSRequired
+	}
+	return nil
+}

@@ -1,0 +1,132 @@
+package keys
+
+import (
+	"context"
+	"reflect"
+	"time"
+
+	"keyward/internal/audit"
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+var errRevoked = models.Errorf(models.Conflict, "This key was revoked, which is final. Create a new key instead.")
+
+// Edit changes a key's terms.
+func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms Terms) (*models.Key, error) {
+	return s.change(ctx, actor, id, models.ActionKeyUpdated, func(_ *database.Tx, key *models.Key, now time.Time) error {
+		if key.RevokedAt != nil {
+			return errRevoked
+		}
+		problems := models.FieldErrors{}
+		s.applyTerms(problems, key, terms, now)
+		return problems.Err()
+	})
+}
+
+// Rotation is a request for a new secret.
+type Rotation struct {
+	// GraceSeconds is how long the current secret goes on working.
+	GraceSeconds int64
+	// Generation, if given, is the secret that the caller means to replace, so
+	// that sending a form twice does not rotate twice.
+	Generation int
+}
+
+// DefaultGrace is the grace window of a rotation that names none.
+func (s *Service) DefaultGrace() time.Duration { return time.Duration(s.Settings.RotationGrace) }
+
+// Rotate gives a key a new secret. A secret that was still in its grace ends at once.
+func (s *Service) Rotate(ctx context.Context, actor models.Actor, id string, rotation Rotation) (Minted, error) {
+	var secret models.Secret
+	key, err := s.change(ctx, actor, id, models.ActionKeyRotated, func(tx *database.Tx, key *models.Key, now time.Time) error {
+		switch longest := int64(models.MaxGrace.Seconds()); {
+		case rotation.Generation != 0 && rotation.Generation != key.Generation:
+			return &RepeatError{KeyID: key.ID}
+		case key.RevokedAt != nil:
+			return errRevoked
+		case key.Status(now) == models.KeyExpired:
+			return models.Errorf(models.Conflict, "This key has expired, so a new secret would not work. Move its expiry first.")
+		case rotation.GraceSeconds < 0 || rotation.GraceSeconds > longest:
+			return models.Invalid("grace_seconds", "The grace must be from 0 to %d seconds (%d days).", longest, models.MaxGrace/models.Day)
+		}
+		key.RotatedAt, key.PreviousPrefix = &now, key.Prefix
+		key.PreviousExpiresAt = new(now.Add(time.Duration(rotation.GraceSeconds) * time.Second))
+		key.PreviousLastUsedAt, key.PreviousLastUsedIP = nil, ""
+		var stored *models.KeySecret
+		secret, stored = s.mint(key)
+		return tx.Create(stored).Error
+	})
+	if err != nil {
+		return Minted{}, err
+	}
+	return Minted{Key: key, Secret: secret}, nil
+}
+
+// EndGrace stops the previous secret now. With no grace running, it does nothing.
+func (s *Service) EndGrace(ctx context.Context, actor models.Actor, id string) (*models.Key, error) {
+	return s.change(ctx, actor, id, models.ActionKeyGraceEnded, func(_ *database.Tx, key *models.Key, now time.Time) error {
+		if key.RevokedAt == nil && key.InGrace(now) {
+			key.PreviousExpiresAt = &now
+		}
+		return nil
+	})
+}
+
+// Revoke stops all of a key's secrets for good. Revoking it again does nothing.
+func (s *Service) Revoke(ctx context.Context, actor models.Actor, id string) (*models.Key, error) {
+	return s.change(ctx, actor, id, models.ActionKeyRevoked, func(_ *database.Tx, key *models.Key, now time.Time) error {
+		if key.RevokedAt == nil {
+			key.RevokedAt = &now
+		}
+		return nil
+	})
+}
+
+// change lets alter have the key under its account's lock, then stores it with an audit entry if it differs.
+func (s *Service) change(ctx context.Context, actor models.Actor, id string, action models.Action,
+	alter func(tx *database.Tx, key *models.Key, now time.Time) error,
+) (key *models.Key, err error) {
+	if err := actor.Require(models.ManageKeys); err != nil {
+		return nil, err
+	}
+	pending := s.Uses.pendingFor(actor.AccountID)
+	err = s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+		if key, err = find(tx.Locked(), actor, id); err != nil {
+			return err
+		}
+		now := s.Clock.Now()
+		if err := s.recordLapses(tx, key, now); err != nil {
+			return err
+		}
+		before := factsOf(key)
+		if err := alter(tx, key, now); err != nil {
+			return err
+		}
+		if after := factsOf(key); !reflect.DeepEqual(before, after) {
+			tx.Announce(key.ID)
+			event := audit.Event{Action: action, TargetID: key.ID, TargetName: key.Name, Before: before, After: after}
+			if err := s.Trail.Record(tx, actor, event); err != nil {
+				return err
+			}
+		}
+		derive(key, now)
+		return tx.Select("*").Where("account_id = ?", actor.AccountID).Updates(key).Error
+	})
+	if err != nil {
+		return nil, err
+	}
+	pending.applyTo(key)
+	return key, nil
+}
+
+// derive fills the columns that follow from a key's other ones.
+func derive(key *models.Key, now time.Time) {
+	key.SearchText = models.Fold(key.Name + " " + key.ID + " " + key.Prefix + " " + key.PreviousPrefix)
+	key.SweepAt = nil
+	for _, lapse := range lapsesOf(key) {
+		if lapse.at.After(now) {
+			key.SweepAt = models.Earliest(key.SweepAt, &lapse.at)
+		}
+	}
+}

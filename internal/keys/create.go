@@ -1,0 +1,110 @@
+package keys
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"keyward/internal/audit"
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+// DefaultScope is what a key gets when its maker names no scopes.
+const DefaultScope = "listings:read"
+
+// Minted is a key with its new secret, which is not stored and cannot be had again.
+type Minted struct {
+	Key    *models.Key
+	Secret models.Secret
+}
+
+// RepeatError says that a form was sent before, and made or rotated this key then.
+type RepeatError struct{ KeyID string }
+
+func (e *RepeatError) Error() string { return "this form was already sent, for " + e.KeyID }
+
+// New is a request for a key.
+type New struct {
+	Terms
+	Environment string `json:"environment"`
+	// SubmissionID, if given, makes at most one key however often it is sent.
+	SubmissionID string `json:"-"`
+}
+
+// Create mints a key.
+func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Minted, error) {
+	if err := actor.Require(models.ManageKeys); err != nil {
+		return Minted{}, err
+	}
+	key := &models.Key{AccountID: actor.AccountID, Environment: models.Live, CreatedBy: actor.ID}
+	var secret models.Secret
+
+	err := s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+		if err := claimSubmission(tx, key, input.SubmissionID); err != nil {
+			return err
+		}
+		now := s.Clock.Now()
+		key.ID, key.CreatedAt = models.NewID("key"), now
+		if err := s.fill(key, input, now); err != nil {
+			return err
+		}
+		var stored *models.KeySecret
+		secret, stored = s.mint(key)
+		derive(key, now)
+		if err := tx.Create(key).Error; err != nil {
+			return err
+		}
+		if err := tx.Create(stored).Error; err != nil {
+			return err
+		}
+		return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionKeyCreated, TargetID: key.ID, TargetName: key.Name, After: factsOf(key)})
+	})
+	if err != nil {
+		return Minted{}, err
+	}
+	return Minted{Key: key, Secret: secret}, nil
+}
+
+// fill gives a new key what was asked for, and the defaults for what was not.
+func (s *Service) fill(key *models.Key, input New, now time.Time) error {
+	problems := models.FieldErrors{}
+	if input.Environment != "" {
+		key.Environment = models.Choose(problems, "environment", input.Environment, models.Live, models.Test)
+	}
+	input.Name.Set, input.Scopes.Set = true, true
+	if input.Scopes.Value == nil && slices.Contains(s.Catalog.ScopeNames(), DefaultScope) {
+		input.Scopes.Value = []string{DefaultScope}
+	}
+	s.applyTerms(problems, key, input.Terms, now)
+	return problems.Err()
+}
+
+func claimSubmission(tx *database.Tx, key *models.Key, submissionID string) error {
+	if submissionID == "" {
+		return nil
+	}
+	submissionID = models.Shorten(submissionID, models.MaxNameLength)
+	var earlier models.Key
+	if err := tx.Limit(1).Find(&earlier, "account_id = ? AND submission_id = ?", key.AccountID, submissionID).Error; err != nil {
+		return err
+	}
+	if earlier.ID != "" {
+		return &RepeatError{KeyID: earlier.ID}
+	}
+	key.SubmissionID = &submissionID
+	return nil
+}
+
+// mint gives key its next secret, and returns that with the row to store for it.
+func (s *Service) mint(key *models.Key) (models.Secret, *models.KeySecret) {
+	prefix := s.Settings.LivePrefix
+	if key.Environment == models.Test {
+		prefix = s.Settings.TestPrefix
+	}
+	secret := models.NewSecret(string(prefix))
+	key.Generation++
+	key.Prefix, key.Last4 = secret.DisplayPrefix(), secret.Last4()
+	hash := secret.Hash()
+	return secret, &models.KeySecret{Hash: hash[:], KeyID: key.ID, Generation: key.Generation}
+}

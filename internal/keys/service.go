@@ -1,0 +1,83 @@
+// Package keys mints, changes, rotates and revokes API keys. Every change
+// commits together with its audit entry.
+package keys
+
+import (
+	"context"
+	"errors"
+
+	"gorm.io/gorm"
+
+	"keyward/internal/audit"
+	"keyward/internal/catalog"
+	"keyward/internal/config"
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+// Service manages keys. Another account's key is "not found" to it.
+type Service struct {
+	DB       *database.DB
+	Clock    models.Clock
+	Trail    *audit.Trail
+	Catalog  *catalog.Catalog
+	Uses     *Uses
+	Settings config.Keys
+}
+
+// Get returns one of the account's keys.
+func (s *Service) Get(ctx context.Context, actor models.Actor, id string) (*models.Key, error) {
+	pending := s.Uses.pendingFor(actor.AccountID)
+	key, err := find(s.DB.Read(ctx), actor, id)
+	pending.applyTo(key)
+	return key, err
+}
+
+func find(query *gorm.DB, actor models.Actor, id string) (*models.Key, error) {
+	var key models.Key
+	err := query.Take(&key, "account_id = ? AND id = ?", actor.AccountID, id).Error
+	return &key, database.OrNotFound(err, "key", id)
+}
+
+// Filter narrows a list of keys. Its zero value keeps all.
+type Filter struct {
+	// Search holds words from a key's name, id or display prefix.
+	Search  string
+	Revoked models.Optional[bool]
+}
+
+// List returns the account's keys, newest first.
+func (s *Service) List(ctx context.Context, actor models.Actor, filter Filter, request models.PageRequest) (models.Page[models.Key], error) {
+	query, err := database.Search(s.DB.Read(ctx).Where("account_id = ?", actor.AccountID), filter.Search)
+	if err != nil {
+		return models.Page[models.Key]{}, err
+	}
+	if filter.Revoked.Set {
+		query = query.Where("(revoked_at IS NOT NULL) = ?", filter.Revoked.Value)
+	}
+	pending := s.Uses.pendingFor(actor.AccountID)
+	page, err := database.NewestFirst(query, request, "id", func(k *models.Key) string { return k.ID })
+	for i := range page.Items {
+		pending.applyTo(&page.Items[i])
+	}
+	return page, err
+}
+
+// The look-ups below take no account, because they are how the account is found:
+// for a secret that a caller presents, or for an id that an operator gives.
+
+// Locate returns the key and generation that a secret belongs to, if any.
+func (s *Service) Locate(ctx context.Context, hash models.SecretHash) (secret models.KeySecret, found bool, err error) {
+	err = s.DB.Read(ctx).Select("key_id", "generation").Take(&secret, "hash = ?", hash[:]).Error
+	if errors.Is(err, gorm.ErrRecordNotFound) {
+		return secret, false, nil
+	}
+	return secret, err == nil, err
+}
+
+// Load returns the key with that id.
+func (s *Service) Load(ctx context.Context, id string) (*models.Key, error) {
+	var key models.Key
+	err := s.DB.Read(ctx).Take(&key, "id = ?", id).Error
+	return &key, database.OrNotFound(err, "key", id)
+}

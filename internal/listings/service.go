@@ -1,0 +1,112 @@
+// Package listings is the built-in API: a real-estate media agency's listings.
+// Every query names a pool, so a sandbox key can never reach live data.
+package listings
+
+import (
+	"context"
+	"encoding/json"
+	"strconv"
+	"unicode/utf8"
+
+	"gorm.io/gorm"
+
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+const maxAddressLength = 300
+
+// Service keeps listings.
+type Service struct {
+	DB    *database.DB
+	Clock models.Clock
+}
+
+// Filter narrows a list of listings. Its zero value keeps all.
+type Filter struct {
+	Status string
+	// Search holds words from the address.
+	Search string
+}
+
+// List returns a pool's listings, newest first.
+func (s *Service) List(ctx context.Context, pool models.Pool, filter Filter, request models.PageRequest) (page models.Page[models.Listing], err error) {
+	query, err := database.Search(database.InPool(s.DB.Read(ctx), pool), filter.Search)
+	if err != nil {
+		return page, err
+	}
+	if filter.Status != "" {
+		problems := models.FieldErrors{}
+		query = query.Where("status = ?", models.Choose(problems, "status", filter.Status, models.ListingStatuses...))
+		if err := problems.Err(); err != nil {
+			return page, err
+		}
+	}
+	return database.NewestFirst(query, request, "number", func(l *models.Listing) int64 { return l.Number })
+}
+
+// Get returns one listing.
+func (s *Service) Get(ctx context.Context, pool models.Pool, number int64) (*models.Listing, error) {
+	return find(s.DB.Read(ctx), pool, number)
+}
+
+func find(query *gorm.DB, pool models.Pool, number int64) (*models.Listing, error) {
+	var listing models.Listing
+	err := database.InPool(query, pool).Take(&listing, "number = ?", number).Error
+	return &listing, database.OrNotFound(err, "listing", strconv.FormatInt(number, 10))
+}
+
+// New is a request for a listing.
+type New struct {
+	Address     string          `json:"address"`
+	OwnerUserID json.RawMessage `json:"owner_user_id"`
+	AgentOneID  json.RawMessage `json:"agent_one_id"`
+	AgentTwoID  json.RawMessage `json:"agent_two_id"`
+}
+
+// Create adds a draft listing with the pool's next number.
+func (s *Service) Create(ctx context.Context, pool models.Pool, input New) (*models.Listing, error) {
+	problems := models.FieldErrors{}
+	listing := &models.Listing{
+		Address:     problems.Line("address", input.Address, maxAddressLength),
+		OwnerUserID: checkReference(problems, "owner_user_id", input.OwnerUserID),
+		AgentOneID:  checkReference(problems, "agent_one_id", input.AgentOneID),
+		AgentTwoID:  checkReference(problems, "agent_two_id", input.AgentTwoID),
+		Status:      models.ListingDraft,
+		Sections:    models.EmptySections(),
+	}
+	if err := problems.Err(); err != nil {
+		return nil, err
+	}
+	return listing, s.DB.WriteAccount(ctx, pool.AccountID, func(tx *database.Tx) error {
+		return s.insert(tx, pool, listing)
+	})
+}
+
+// insert needs the account's lock, which keeps numbers free of gaps and repeats.
+func (s *Service) insert(tx *database.Tx, pool models.Pool, listing *models.Listing) error {
+	err := database.InPool(tx.Model(&models.Listing{}), pool).Select("COALESCE(MAX(number), 0) + 1").Scan(&listing.Number).Error
+	if err != nil {
+		return err
+	}
+	listing.AccountID, listing.Environment = pool.AccountID, pool.Environment
+	listing.SearchText = models.Fold(listing.Address)
+	listing.CreatedAt = s.Clock.Now()
+	listing.UpdatedAt = listing.CreatedAt
+	return tx.Create(listing).Error
+}
+
+// checkReference takes a string or a number, since callers' own ids come as either.
+func checkReference(problems models.FieldErrors, field string, reference json.RawMessage) json.RawMessage {
+	if len(reference) == 0 || string(reference) == "null" {
+		return nil
+	}
+	var text string
+	var number json.Number
+	if json.Unmarshal(reference, &text) != nil && json.Unmarshal(reference, &number) != nil {
+		problems.Add(field, "The field %s must be a string or a number.", field)
+	} else if utf8.RuneCountInString(text+number.String()) > models.MaxNameLength {
+		problems.Add(field, "The field %s can have at most %d characters.", field, models.MaxNameLength)
+	}
+	return reference
+}

@@ -1,0 +1,64 @@
+package models
+
+import "slices"
+
+// Role is what a user is to an account.
+type Role string
+
+// The roles.
+const (
+	Owner     Role = "owner"
+	Developer Role = "developer"
+	Auditor   Role = "auditor"
+)
+
+// Roles lists the roles.
+var Roles = []Role{Owner, Developer, Auditor}
+
+// Permission is something that only some roles may do. Its text ends the
+// sentence "Your role cannot …". Every role may read keys' metadata and the audit trail.
+type Permission string
+
+// The permissions.
+const (
+	ManageKeys Permission = "create, change, rotate or revoke keys"
+	CallAPI    Permission = "call the API"
+)
+
+var permitted = map[Permission][]Role{
+	ManageKeys: {Owner, Developer},
+	CallAPI:    {Owner, Developer},
+}
+
+// Actor is who does something, in which account and from where. Services take
+// it as an argument, so that no query can forget its account.
+type Actor struct {
+	ID        string
+	Name      string
+	AccountID string
+	Role      Role
+	IP        string
+}
+
+// CommandActor is an operator who runs a command on the server.
+func CommandActor(accountID string) Actor {
+	return Actor{ID: "admin", Name: "Admin command", AccountID: accountID, Role: Owner}
+}
+
+// SystemActor is Keyward itself, recording what the clock did.
+func SystemActor(accountID string) Actor {
+	return Actor{ID: "system", Name: "Keyward", AccountID: accountID, Role: Owner}
+}
+
+// May reports whether the actor's role has the permission.
+func (a Actor) May(permission Permission) bool {
+	return slices.Contains(permitted[permission], a.Role)
+}
+
+// Require returns a refusal unless the actor's role has the permission.
+func (a Actor) Require(permission Permission) error {
+	if !a.May(permission) {
+		return Errorf(Forbidden, "Your role, %s, cannot %s. Ask an owner of this account.", a.Role, permission)
+	}
+	return nil
+}

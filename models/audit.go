@@ -1,0 +1,67 @@
+package models
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/json"
+	"strconv"
+	"time"
+)
+
+// Action names what an audit entry records.
+type Action string
+
+// The actions.
+const (
+	ActionAccountCreated Action = "account.created"
+	ActionMemberAdded    Action = "member.added"
+	ActionPasswordReset  Action = "user.password_reset"
+	ActionKeyCreated     Action = "key.created"
+	ActionKeyUpdated     Action = "key.updated"
+	ActionKeyRotated     Action = "key.rotated"
+	ActionKeyGraceEnded  Action = "key.grace_ended"
+	ActionKeyExpired     Action = "key.expired"
+	ActionKeyRevoked     Action = "key.revoked"
+)
+
+// AuditEntry is one link of an account's audit chain. Names are copied in, so
+// that it still reads as it did when its actor or target is renamed or gone.
+type AuditEntry struct {
+	ID         string
+	AccountID  string
+	Sequence   int64
+	Time       time.Time
+	Action     Action
+	ActorID    string
+	ActorName  string
+	TargetID   string
+	TargetName string
+	IP         string
+	// Details is AuditDetails as JSON. It stays text because its bytes are hashed.
+	Details      string
+	PreviousHash []byte
+	Hash         []byte
+	Signature    []byte
+}
+
+// AuditDetails holds the fields that an act changed, as they were and as they became.
+type AuditDetails struct {
+	Before map[string]json.RawMessage `json:"before,omitempty"`
+	After  map[string]json.RawMessage `json:"after,omitempty"`
+}
+
+// Digest computes what Hash must be. Stored trails depend on this format, which
+// docs/audit.md specifies: a new one needs a new version label.
+func (e *AuditEntry) Digest() []byte {
+	var message []byte
+	for _, field := range []string{
+		"keyward-audit-v1", string(e.PreviousHash), e.ID, e.AccountID,
+		strconv.FormatInt(e.Sequence, 10), e.Time.UTC().Format(time.RFC3339Nano), string(e.Action),
+		e.ActorID, e.ActorName, e.TargetID, e.TargetName, e.IP, e.Details,
+	} {
+		message = binary.BigEndian.AppendUint64(message, uint64(len(field)))
+		message = append(message, field...)
+	}
+	digest := sha256.Sum256(message)
+	return digest[:]
+}

@@ -1,0 +1,121 @@
+package models
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Code names a kind of error for programs. Codes are part of the public API.
+type Code string
+
+// The error codes.
+const (
+	BadRequest           Code = "bad_request"
+	AuthenticationFailed Code = "authentication_failed"
+	HTTPSRequired        Code = "https_required"
+	AccountSuspended     Code = "account_suspended"
+	WrongEnvironment     Code = "wrong_environment"
+	InsufficientScope    Code = "insufficient_scope"
+	SessionRequired      Code = "session_required"
+	Forbidden            Code = "forbidden"
+	NotFound             Code = "not_found"
+	MethodNotAllowed     Code = "method_not_allowed"
+	Conflict             Code = "conflict"
+	PayloadTooLarge      Code = "payload_too_large"
+	ValidationFailed     Code = "validation_failed"
+	RateLimitExceeded    Code = "rate_limit_exceeded"
+	HeadersTooLarge      Code = "headers_too_large"
+	InternalError        Code = "internal_error"
+	Unavailable          Code = "unavailable"
+)
+
+// Status returns the HTTP status that goes with the code.
+func (c Code) Status() int {
+	switch c {
+	case BadRequest:
+		return http.StatusBadRequest
+	case AuthenticationFailed:
+		return http.StatusUnauthorized
+	case HTTPSRequired, AccountSuspended, WrongEnvironment, InsufficientScope, SessionRequired, Forbidden:
+		return http.StatusForbidden
+	case NotFound:
+		return http.StatusNotFound
+	case MethodNotAllowed:
+		return http.StatusMethodNotAllowed
+	case Conflict:
+		return http.StatusConflict
+	case PayloadTooLarge:
+		return http.StatusRequestEntityTooLarge
+	case ValidationFailed:
+		return http.StatusUnprocessableEntity
+	case RateLimitExceeded:
+		return http.StatusTooManyRequests
+	case HeadersTooLarge:
+		return http.StatusRequestHeaderFieldsTooLarge
+	case Unavailable:
+		return http.StatusServiceUnavailable
+	default:
+		return http.StatusInternalServerError
+	}
+}
+
+// Error is a failure whose words are fit for the person who caused it.
+// Any other error is internal: it is logged and never shown.
+type Error struct {
+	Code       Code
+	Message    string
+	Fields     FieldErrors
+	RetryAfter time.Duration
+}
+
+// Errorf returns an Error. Messages may quote input, so secrets in them are masked.
+func Errorf(code Code, format string, args ...any) *Error {
+	return &Error{Code: code, Message: MaskSecrets(fmt.Sprintf(format, args...))}
+}
+
+func (e *Error) Error() string { return e.Message }
+
+// RetryIn notes how long the caller should wait before trying again.
+func (e *Error) RetryIn(wait time.Duration) *Error {
+	e.RetryAfter = wait
+	return e
+}
+
+// HasCode reports whether err is an Error with that code.
+func HasCode(err error, code Code) bool {
+	coded, ok := errors.AsType[*Error](err)
+	return ok && coded.Code == code
+}
+
+// FieldErrors collects what is wrong with an input, by field name.
+type FieldErrors map[string][]string
+
+// Add notes one problem with a field.
+func (f FieldErrors) Add(field, format string, args ...any) {
+	field = MaskSecrets(field)
+	f[field] = append(f[field], MaskSecrets(fmt.Sprintf(format, args...)))
+}
+
+// Err returns a validation error that tells of every problem, or nil if there is none.
+func (f FieldErrors) Err() error {
+	if len(f) == 0 {
+		return nil
+	}
+	var sentences []string
+	for _, field := range slices.Sorted(maps.Keys(f)) {
+		sentences = append(sentences, f[field]...)
+	}
+	return &Error{Code: ValidationFailed, Message: strings.Join(sentences, " "), Fields: f}
+}
+
+// Invalid returns a validation error about one field.
+func Invalid(field, format string, args ...any) error {
+	problems := FieldErrors{}
+	problems.Add(field, format, args...)
+	return problems.Err()
+}

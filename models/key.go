@@ -1,0 +1,108 @@
+package models
+
+import "time"
+
+// MaxGrace is the longest that a previous secret can outlive its rotation.
+const MaxGrace = 365 * Day
+
+// Key is an API key. It keeps its id, name, scopes and history while its
+// secrets come and go. Only the hashes of secrets are stored, as KeySecret rows.
+type Key struct {
+	ID          string
+	AccountID   string
+	Name        string
+	SearchText  string
+	Environment Environment
+	Scopes      []string `gorm:"serializer:json"`
+	ExpiresAt   *time.Time
+	RevokedAt   *time.Time
+	CreatedAt   time.Time
+	CreatedBy   string
+	// SubmissionID names the form that made the key, so that sending the form
+	// again makes no second one.
+	SubmissionID *string
+
+	// Generation numbers the current secret, from 1. Prefix and Last4 are its visible parts.
+	Generation int
+	Prefix     string
+	Last4      string
+
+	RotatedAt         *time.Time
+	PreviousPrefix    string
+	PreviousExpiresAt *time.Time
+
+	// SweepAt is the earliest expiry or end of grace that the audit trail does not have yet.
+	SweepAt *time.Time
+
+	LastUsedAt *time.Time
+	LastUsedIP string
+	// The previous secret's last use since the rotation.
+	PreviousLastUsedAt *time.Time
+	PreviousLastUsedIP string
+}
+
+// TableName avoids KEYS, which some SQL tools treat as a keyword.
+func (Key) TableName() string { return "api_keys" }
+
+// KeySecret leads from a secret to its key. A row never changes, and outlives
+// its secret so that a caller with an old one can be told what became of it.
+type KeySecret struct {
+	Hash       []byte `gorm:"primaryKey"`
+	KeyID      string
+	Generation int
+}
+
+// KeyStatus is where a key is in its life.
+type KeyStatus string
+
+// The statuses.
+const (
+	KeyActive   KeyStatus = "active"
+	KeyRotating KeyStatus = "rotating"
+	KeyExpired  KeyStatus = "expired"
+	KeyRevoked  KeyStatus = "revoked"
+)
+
+// Status follows from the clock alone; no background job has to run for it to change.
+func (k *Key) Status(now time.Time) KeyStatus {
+	switch {
+	case k.RevokedAt != nil:
+		return KeyRevoked
+	case k.ExpiresAt != nil && !now.Before(*k.ExpiresAt):
+		return KeyExpired
+	case k.InGrace(now):
+		return KeyRotating
+	default:
+		return KeyActive
+	}
+}
+
+// InGrace reports whether the grace window of the last rotation is open.
+func (k *Key) InGrace(now time.Time) bool {
+	return k.PreviousExpiresAt != nil && now.Before(*k.PreviousExpiresAt)
+}
+
+// Admit decides whether the key's secret of that generation works now. If so,
+// it returns when the secret will stop working, or nil if it has no end.
+func (k *Key) Admit(generation int, now time.Time) (until *time.Time, err error) {
+	switch status := k.Status(now); {
+	case status == KeyRevoked:
+		return nil, Errorf(AuthenticationFailed, "This API key was revoked. Create a new one in the dashboard.")
+	case status == KeyExpired:
+		return nil, Errorf(AuthenticationFailed, "This API key expired at %s.", k.ExpiresAt.Format(time.RFC3339))
+	case generation == k.Generation:
+		return k.ExpiresAt, nil
+	case generation == k.Generation-1 && status == KeyRotating:
+		return Earliest(k.PreviousExpiresAt, k.ExpiresAt), nil
+	default:
+		return nil, Errorf(AuthenticationFailed, "This secret was replaced when its key was rotated. Use the new secret.")
+	}
+}
+
+// Earliest returns the earlier of two times, where nil means never.
+func Earliest(a, b *time.Time) *time.Time {
+	if a == nil || (b != nil && b.Before(*a)) {
+		return b
+	}
+	return a
+}

@@ -1,0 +1,53 @@
+package models
+
+import (
+	"encoding/json"
+	"time"
+)
+
+// Listing is a property that the built-in API's agency makes media for.
+type Listing struct {
+	AccountID   string      `gorm:"primaryKey"`
+	Environment Environment `gorm:"primaryKey"`
+	Number      int64       `gorm:"primaryKey;autoIncrement:false"`
+	Address     string
+	SearchText  string
+	// The caller's own references: a JSON string or number, kept as it came.
+	OwnerUserID json.RawMessage `gorm:"serializer:json"`
+	AgentOneID  json.RawMessage `gorm:"serializer:json"`
+	AgentTwoID  json.RawMessage `gorm:"serializer:json"`
+	Status      ListingStatus
+	Sections    Sections `gorm:"serializer:json"`
+	CreatedAt   time.Time
+	UpdatedAt   time.Time `gorm:"autoUpdateTime:false"`
+}
+
+// Sections holds a listing's free-form content: a JSON object under each of SectionNames.
+type Sections map[string]json.RawMessage
+
+// SectionNames lists the sections that every listing has.
+var SectionNames = []string{"details", "description", "branding", "access"}
+
+// EmptySections returns the sections of a new listing.
+func EmptySections() Sections {
+	sections := Sections{}
+	for _, name := range SectionNames {
+		sections[name] = json.RawMessage("{}")
+	}
+	return sections
+}
+
+// ListingStatus is where a listing is in its life.
+type ListingStatus string
+
+// The statuses.
+const (
+	ListingDraft     ListingStatus = "draft"
+	ListingScheduled ListingStatus = "scheduled"
+	ListingActive    ListingStatus = "active"
+	ListingSold      ListingStatus = "sold"
+	ListingCancelled ListingStatus = "cancelled"
+)
+
+// ListingStatuses lists the statuses in the order in which a listing can reach them.
+var ListingStatuses = []ListingStatus{ListingDraft, ListingScheduled, ListingActive, ListingSold, ListingCancelled}

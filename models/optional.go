@@ -1,0 +1,19 @@
+package models
+
+import "encoding/json"
+
+// Optional is a field of a partial update. It tells "leave it alone" (not Set)
+// from "clear it" (Set, with the zero Value), which JSON writes as null.
+type Optional[T any] struct {
+	Set   bool
+	Value T
+}
+
+// Some returns an Optional that is set.
+func Some[T any](value T) Optional[T] { return Optional[T]{Set: true, Value: value} }
+
+// UnmarshalJSON is only called for a field that is present.
+func (o *Optional[T]) UnmarshalJSON(data []byte) error {
+	o.Set = true
+	return json.Unmarshal(data, &o.Value)
+}

@@ -1,0 +1,78 @@
+package models
+
+import (
+	"net/mail"
+	"strings"
+	"time"
+	"unicode/utf8"
+)
+
+// User is a person who signs in.
+type User struct {
+	ID           string
+	Email        string
+	PasswordHash string
+	Operator     bool
+	CreatedAt    time.Time
+}
+
+// Membership gives a user a role in an account.
+type Membership struct {
+	AccountID string `gorm:"primaryKey"`
+	UserID    string `gorm:"primaryKey"`
+	Role      Role
+	CreatedAt time.Time
+
+	Account *Account
+}
+
+// Session is one sign-in. Deleting the row ends it, wherever its token was copied to.
+type Session struct {
+	ID        string
+	UserID    string
+	TokenHash []byte
+	IP        string
+	UserAgent string
+	CreatedAt time.Time
+	ExpiresAt time.Time
+
+	User *User
+}
+
+// The bounds of a password, in characters.
+const (
+	MinPasswordLength = 8
+	MaxPasswordLength = 256
+)
+
+const maxEmailLength = 254
+
+// NormalizeEmail returns the one spelling under which an address is stored.
+func NormalizeEmail(email string) string { return strings.ToLower(Trim(email)) }
+
+// Email checks an e-mail address and returns it normalized.
+func (f FieldErrors) Email(field, email string) string {
+	email = NormalizeEmail(email)
+	if email == "" {
+		f.Add(field, "The e-mail address is required.")
+		return ""
+	}
+	if len(email) > maxEmailLength {
+		f.Add(field, "The e-mail address can have at most %d characters.", maxEmailLength)
+		return ""
+	}
+	if parsed, err := mail.ParseAddress(email); err != nil || parsed.Address != email || strings.ContainsFunc(email, isControl) {
+		f.Add(field, "Enter an e-mail address such as name@example.com.")
+	}
+	return email
+}
+
+// Password checks a new password.
+func (f FieldErrors) Password(field, password string) {
+	switch length := utf8.RuneCountInString(password); {
+	case length < MinPasswordLength:
+		f.Add(field, "The password needs at least %d characters.", MinPasswordLength)
+	case length > MaxPasswordLength:
+		f.Add(field, "The password can have at most %d characters.", MaxPasswordLength)
+	}
+}
