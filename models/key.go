@@ -82,6 +82,9 @@ func (k *Key) InGrace(now time.Time) bool {
 	return k.PreviousExpiresAt != nil && now.Before(*k.PreviousExpiresAt)
 }
 
+// SecretInGraceEnds returns when the previous secret stops: with its grace, or with the key.
+func (k *Key) SecretInGraceEnds() *time.Time { return Earliest(k.PreviousExpiresAt, k.ExpiresAt) }
+
 // Admit decides whether the key's secret of that generation works now. If so,
 // it returns when the secret will stop working, or nil if it has no end.
 func (k *Key) Admit(generation int, now time.Time) (until *time.Time, err error) {
@@ -93,7 +96,7 @@ func (k *Key) Admit(generation int, now time.Time) (until *time.Time, err error)
 	case generation == k.Generation:
 		return k.ExpiresAt, nil
 	case generation == k.Generation-1 && status == KeyRotating:
-		return Earliest(k.PreviousExpiresAt, k.ExpiresAt), nil
+		return k.SecretInGraceEnds(), nil
 	default:
 		return nil, Errorf(AuthenticationFailed, "This secret was replaced when its key was rotated. Use the new secret.")
 	}

@@ -2,10 +2,7 @@
 // scopes that the guard, the scope picker and the router all read, so that they cannot disagree.
 package catalog
 
-import (
-	"slices"
-	"strings"
-)
+import "slices"
 
 // Access is the kind of credential that a route wants.
 type Access int
@@ -58,12 +55,6 @@ func (r *Route) MissingScope(has func(scope string) bool) string {
 type Scope struct {
 	Name   string
 	Routes []*Route
-}
-
-// Resource is the part of the name before its colon, by which scopes are grouped.
-func (s Scope) Resource() string {
-	resource, _, _ := strings.Cut(s.Name, ":")
-	return resource
 }
 
 // Catalog is an API's routes. It never changes once it is loaded.

@@ -20,6 +20,7 @@ type DB struct {
 	reader, writer *gorm.DB
 	pools          []*sql.DB
 	dialect        goose.Dialect
+	description    string
 	changes        changeFeed
 }
 
@@ -60,6 +61,9 @@ func (db *DB) Close() error {
 	}
 	return errors.Join(problems...)
 }
+
+// Describe says which database this is, in words that hold no password.
+func (db *DB) Describe() string { return db.description }
 
 // Ping reports whether the database answers a query.
 func (db *DB) Ping(ctx context.Context) error {

@@ -27,6 +27,7 @@ func (db *DB) openPostgres(ctx context.Context, url string) error {
 	if err != nil || strings.Contains(config.Host+config.Database, "@") {
 		return errors.New("the database URL is not valid\nIt should look like postgres://user:password@host:5432/keyward, with any special character in the password percent-encoded")
 	}
+	db.description = fmt.Sprintf("PostgreSQL at %s:%d/%s", config.Host, config.Port, config.Database)
 	if config.ConnectTimeout == 0 {
 		config.ConnectTimeout = postgresConnectTimeout
 	}

@@ -28,6 +28,7 @@ func (db *DB) openSQLite(ctx context.Context, dataDir string) error {
 	if err != nil {
 		return fmt.Errorf("cannot write to the data folder: %w\nMake it writable for this user, or choose another with --data-dir", err)
 	}
+	db.description = "SQLite at " + path
 
 	// Immediate transactions take the write lock at once. A deferred one that
 	// starts with a read fails, without waiting, if anyone else wrote meanwhile.

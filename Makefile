@@ -1,0 +1,42 @@
+# Go alone builds and runs Keyward. These targets are for changing it.
+TOOLS    := $(CURDIR)/.tools
+TEMPL    := $(TOOLS)/templ
+LINTER   := $(TOOLS)/golangci-lint
+
+.PHONY: help run watch generate lint test bench
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-9s %s\n", $$1, $$2 }' Makefile
+
+run: ## Serve on 127.0.0.1:8080
+	go run ./cmd/keyward serve
+
+watch: $(TEMPL) node_modules ## Serve, and rebuild when a source file changes
+	$(TEMPL) generate --watch --cmd 'npm run --silent css && go run ./cmd/keyward serve'
+
+generate: $(TEMPL) node_modules ## Rebuild the committed *_templ.go files and stylesheet
+	$(TEMPL) fmt -log-level error views
+	$(TEMPL) generate -log-level error
+	npm run --silent css
+
+lint: $(LINTER) node_modules ## Type-check and lint all source and tests
+	go vet ./...
+	$(LINTER) run
+	npm run --silent typecheck
+
+test: node_modules ## Run the tests with the race detector
+	go test -race ./...
+
+bench: ## Run the benchmarks
+	go test -run '^$$' -bench . -benchmem ./...
+
+# The tools are installed apart, so that their requirements stay out of go.mod.
+$(TEMPL): go.mod
+	GOBIN=$(TOOLS) go install github.com/a-h/templ/cmd/templ@$$(go list -m -f '{{.Version}}' github.com/a-h/templ)
+
+$(LINTER):
+	GOBIN=$(TOOLS) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+node_modules: package-lock.json
+	npm ci --no-audit --no-fund
+	@touch $@

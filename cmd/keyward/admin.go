@@ -1,0 +1,98 @@
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+
+	"github.com/alecthomas/kong"
+
+	"keyward/internal/accounts"
+	"keyward/internal/app"
+	"keyward/internal/config"
+	"keyward/models"
+)
+
+type adminCommands struct {
+	config.Storage `embed:""`
+
+	CreateUser    createUserCommand    `cmd:"" help:"Add a user to an account, creating either if need be."`
+	ResetPassword resetPasswordCommand `cmd:"" help:"Give a user a new password and end their sessions."`
+	RevokeKey     revokeKeyCommand     `cmd:"" help:"Revoke a key. Running servers refuse it within a second."`
+}
+
+type createUserCommand struct {
+	Email         string `required:"" help:"The user's e-mail address."`
+	Account       string `required:"" placeholder:"NAME" help:"The account's name or id."`
+	Role          string `default:"owner" help:"owner, developer or auditor."`
+	Plan          string `help:"The plan of a new account."`
+	Operator      bool   `help:"Let the user run the service."`
+	PasswordStdin bool   `required:"" help:"Read the password from standard input."`
+}
+
+func (c *createUserCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) error {
+	password, err := readPassword(ctx)
+	if err != nil {
+		return err
+	}
+	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
+		done, err := a.Accounts.CreateUser(ctx, accounts.NewMember{
+			Email: c.Email, Password: password, Account: c.Account, Plan: c.Plan, Role: c.Role, Operator: c.Operator,
+		})
+		if err != nil {
+			return err
+		}
+		if done.NewAccount {
+			fmt.Printf("Created the account %q (%s) on the %s plan.\n", done.Account.Name, done.Account.ID, done.Account.Plan)
+		}
+		fmt.Printf("Added %s (%s) to %q as %s.\n", done.User.Email, done.User.ID, done.Account.Name, done.Role)
+		if !done.NewUser {
+			fmt.Println("This user existed, and keeps their password.")
+		}
+		return nil
+	})
+}
+
+type resetPasswordCommand struct {
+	Email         string `required:"" help:"The user's e-mail address."`
+	PasswordStdin bool   `help:"Read the new password from standard input, instead of printing a random one."`
+}
+
+func (c *resetPasswordCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) (err error) {
+	password := rand.Text()
+	if c.PasswordStdin {
+		if password, err = readPassword(ctx); err != nil {
+			return err
+		}
+	}
+	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
+		if err := a.Accounts.ResetPassword(ctx, c.Email, password); err != nil {
+			return err
+		}
+		fmt.Printf("Reset the password of %s and ended their sessions.\n", models.NormalizeEmail(c.Email))
+		if !c.PasswordStdin {
+			fmt.Println("New password:", password)
+		}
+		return nil
+	})
+}
+
+type revokeKeyCommand struct {
+	ID string `arg:"" help:"The key's id, which starts with key_."`
+}
+
+func (c *revokeKeyCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) error {
+	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
+		key, err := a.Keys.Load(ctx, models.Shorten(models.Trim(c.ID), models.MaxNameLength))
+		if models.HasCode(err, models.NotFound) {
+			return fmt.Errorf("%w\nGive the key's id, which starts with key_, and check that the server uses %s", err, a.DB.Describe())
+		} else if err != nil {
+			return err
+		}
+		if _, err := a.Keys.Revoke(ctx, models.CommandActor(key.AccountID), key.ID); err != nil {
+			return err
+		}
+		fmt.Printf("The key %q (%s…) is revoked.\n", key.Name, key.Prefix)
+		return nil
+	})
+}

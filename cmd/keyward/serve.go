@@ -1,0 +1,61 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/alecthomas/kong"
+
+	"keyward/internal/app"
+	"keyward/internal/config"
+	"keyward/views"
+	"keyward/web"
+)
+
+type serveCommand struct {
+	config.Settings `embed:""`
+}
+
+func (s *serveCommand) Run(ctx context.Context, command *kong.Context) error {
+	settings, err := loadSettings(command, s.Settings)
+	if err != nil {
+		return err
+	}
+	listener, err := web.Listen(ctx, settings)
+	if err != nil {
+		return err
+	}
+	a, err := openApp(ctx, settings)
+	if err != nil {
+		return err
+	}
+	return errors.Join(serve(ctx, a, listener), a.Close())
+}
+
+func serve(ctx context.Context, a *app.App, listener *web.Listener) error {
+	server, err := web.New(a, listener)
+	if err != nil {
+		return err
+	}
+	setupToken, err := a.Accounts.SetupToken(ctx)
+	if err != nil {
+		return err
+	}
+
+	a.Log.InfoContext(ctx, "listening", "address", listener.Addr().String(), "database", a.DB.Describe())
+	if a.Settings.AllowHTTP {
+		a.Log.WarnContext(ctx, "allow_http is on: keys and passwords can cross the network unencrypted")
+	}
+	// Printed, not logged: the link opens the installation to whoever has it.
+	fmt.Printf("\nKeyward is running at %s\n\n", listener.PublicURL)
+	if setupToken != "" {
+		fmt.Printf("Create the first account with this one-time link:\n\n  %s%s?token=%s\n\n", listener.PublicURL, views.SetupPath, setupToken)
+	}
+
+	if err := server.Run(ctx); err != nil {
+		return err
+	}
+	a.Log.InfoContext(ctx, "stopped")
+	return nil
+}

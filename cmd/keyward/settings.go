@@ -1,0 +1,70 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"os"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/alecthomas/kong"
+
+	"keyward/internal/app"
+	"keyward/internal/config"
+	"keyward/internal/serversecret"
+)
+
+const variablePrefix = "KEYWARD"
+
+// dropEmptyVariables makes KEYWARD_X= mean "not set", as Compose files and systemd units expect.
+func dropEmptyVariables() {
+	for _, variable := range os.Environ() {
+		if name, value, _ := strings.Cut(variable, "="); value == "" && strings.HasPrefix(name, variablePrefix+"_") {
+			_ = os.Unsetenv(name) // fails only for a name that could not have been set
+		}
+	}
+}
+
+// loadSettings lays the flags and variables that were really given over the settings file.
+func loadSettings(command *kong.Context, flags config.Settings) (config.Settings, error) {
+	var given []string
+	for _, flag := range command.Flags() {
+		if flag.Set {
+			given = append(given, flag.Name)
+		}
+	}
+	return config.Load(flags, given)
+}
+
+func openApp(ctx context.Context, settings config.Settings) (*app.App, error) {
+	return app.Open(ctx, app.Options{
+		Settings: settings,
+		Secret:   os.Getenv(serversecret.Variable),
+		Clock:    time.Now,
+		Log:      app.NewLogger(os.Stderr, settings),
+	})
+}
+
+// withApp runs a command's work on the data that its flags name.
+func withApp(ctx context.Context, command *kong.Context, storage config.Storage, work func(*app.App) error) error {
+	settings, err := loadSettings(command, config.Settings{Storage: storage})
+	if err != nil {
+		return err
+	}
+	a, err := openApp(ctx, settings)
+	if err != nil {
+		return err
+	}
+	return errors.Join(work(a), a.Close())
+}
+
+var (
+	quotedVariable = regexp.MustCompile(`(?s)\(from envar (\w+)=".*"\)`)
+	urlPassword    = regexp.MustCompile(`(://[^:/\s]*):\S*@`)
+)
+
+// hidePasswords takes out what the flag parser repeats of a wrong database URL.
+func hidePasswords(message string) string {
+	return urlPassword.ReplaceAllString(quotedVariable.ReplaceAllString(message, "(from $1)"), "$1:…@")
+}

@@ -1,0 +1,133 @@
+package api
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/charset"
+	"keyward/models"
+)
+
+const (
+	maxDepth         = 64
+	maxFieldProblems = 20
+)
+
+// decode reads a JSON object into the struct that target points to. No body is
+// an empty object. An unknown field is refused: a key whose "scopes" was
+// mistyped should not quietly get other powers than were meant.
+func decode(c echo.Context, target any) error {
+	object, err := readObject(c)
+	if err != nil {
+		return err
+	}
+	fields := fieldsByName(reflect.ValueOf(target).Elem())
+	problems := models.FieldErrors{}
+	for _, name := range slices.Sorted(maps.Keys(object)) {
+		if len(problems) == maxFieldProblems {
+			break
+		}
+		if field, known := fields[name]; known {
+			decodeField(problems, name, object[name], field)
+		} else {
+			problems.Add(models.Shorten(name, 60), "There is no field %s here.%s", models.Quote(name), suggest(fields))
+		}
+	}
+	return problems.Err()
+}
+
+func suggest(fields map[string]reflect.Value) string {
+	if len(fields) == 0 {
+		return ""
+	}
+	return " Use " + models.Alternatives(slices.Sorted(maps.Keys(fields))) + "."
+}
+
+// readObject ignores Content-Type, which curl -d gets wrong unless told.
+func readObject(c echo.Context) (map[string]json.RawMessage, error) {
+	body, err := handlers.ReadBody(c, handlers.MaxBodySize)
+	if err != nil {
+		return nil, err
+	}
+	body = charset.ToUTF8(body)
+	object := map[string]json.RawMessage{}
+	switch {
+	case len(bytes.TrimSpace(body)) == 0:
+		return object, nil
+	case !utf8.Valid(body):
+		return nil, models.Errorf(models.BadRequest, "The body is not valid UTF-8.")
+	case nestsTooDeep(body):
+		return nil, models.Errorf(models.BadRequest, "The JSON can nest at most %d levels deep.", maxDepth)
+	}
+	err = json.Unmarshal(body, &object)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return nil, models.Errorf(models.BadRequest, "The body is not valid JSON: %v, at byte %d.", syntax, syntax.Offset)
+	} else if err != nil || object == nil {
+		return nil, models.Errorf(models.BadRequest, "The body must be a JSON object.")
+	}
+	return object, nil
+}
+
+func nestsTooDeep(body []byte) bool {
+	depth, inString := 0, false
+	for i := 0; i < len(body) && depth <= maxDepth; i++ {
+		switch character := body[i]; {
+		case character == '"':
+			inString = !inString
+		case inString && character == '\\':
+			i++
+		case inString:
+		case character == '{' || character == '[':
+			depth++
+		case character == '}' || character == ']':
+			depth--
+		}
+	}
+	return depth > maxDepth
+}
+
+func fieldsByName(target reflect.Value) map[string]reflect.Value {
+	fields := map[string]reflect.Value{}
+	for _, field := range reflect.VisibleFields(target.Type()) {
+		if name := field.Tag.Get("json"); name != "" && name != "-" {
+			fields[name] = target.FieldByIndex(field.Index)
+		}
+	}
+	return fields
+}
+
+func decodeField(problems models.FieldErrors, name string, value json.RawMessage, field reflect.Value) {
+	decoder := json.NewDecoder(bytes.NewReader(value))
+	decoder.DisallowUnknownFields()
+	err := decoder.Decode(field.Addr().Interface())
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		path := strings.TrimSuffix(name+"."+wrong.Field, ".")
+		problems.Add(name, "Expected %s in the field %s, but found %s.", describe(wrong.Type), path, models.Shorten(wrong.Value, 40))
+	} else if err != nil {
+		problems.Add(name, "The field %s has an %s.", name, models.Shorten(strings.TrimPrefix(err.Error(), "json: "), 80))
+	}
+}
+
+func describe(expected reflect.Type) string {
+	switch expected.Kind() {
+	case reflect.String:
+		return "a string"
+	case reflect.Bool:
+		return "true or false"
+	case reflect.Slice:
+		return "an array"
+	case reflect.Struct, reflect.Map:
+		return "an object"
+	default:
+		return "a whole number"
+	}
+}

@@ -1,0 +1,127 @@
+package api
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/keys"
+	"keyward/models"
+)
+
+// Keys manages API keys, for sessions only: no key can reach these routes.
+type Keys struct {
+	Keys  *keys.Service
+	Clock models.Clock
+	// Path is where the routes stand, and Grace is that of a rotation that names none.
+	Path  string
+	Grace time.Duration
+}
+
+// Routes lists the routes.
+func (h Keys) Routes() []handlers.Route {
+	return []handlers.Route{
+		{Method: http.MethodGet, Path: h.Path, Handle: h.list},
+		{Method: http.MethodPost, Path: h.Path, Handle: h.create},
+		{Method: http.MethodGet, Path: h.Path + "/{id}", Handle: h.answerWith(h.Keys.Get)},
+		{Method: http.MethodPatch, Path: h.Path + "/{id}", Handle: h.edit},
+		{Method: http.MethodDelete, Path: h.Path + "/{id}", Handle: h.answerWith(h.Keys.Revoke)},
+		{Method: http.MethodPost, Path: h.Path + "/{id}/rotate", Handle: h.rotate},
+		{Method: http.MethodPost, Path: h.Path + "/{id}/end-grace", Handle: h.answerWith(h.Keys.EndGrace)},
+	}
+}
+
+func (h Keys) list(c echo.Context) error {
+	return list(c, func(page models.PageRequest) (models.Page[models.Key], error) {
+		return h.Keys.List(c.Request().Context(), handlers.Actor(c), keys.Filter{Search: c.QueryParam("q")}, page)
+	}, h.present)
+}
+
+func (h Keys) create(c echo.Context) error {
+	var input keys.New
+	if err := decode(c, &input); err != nil {
+		return err
+	}
+	minted, err := h.Keys.Create(c.Request().Context(), handlers.Actor(c), input)
+	if err != nil {
+		return err
+	}
+	return c.JSON(http.StatusCreated, mintedBody{h.present(minted.Key), minted.Secret.Reveal()})
+}
+
+func (h Keys) edit(c echo.Context) error {
+	var terms keys.Terms
+	if err := decode(c, &terms); err != nil {
+		return err
+	}
+	key, err := h.Keys.Edit(c.Request().Context(), handlers.Actor(c), c.Param("id"), terms)
+	if err != nil {
+		return err
+	}
+	return c.JSON(http.StatusOK, h.present(key))
+}
+
+func (h Keys) rotate(c echo.Context) error {
+	input := struct {
+		GraceSeconds int64 `json:"grace_seconds"`
+	}{GraceSeconds: int64(h.Grace.Seconds())}
+	if err := decode(c, &input); err != nil {
+		return err
+	}
+	minted, err := h.Keys.Rotate(c.Request().Context(), handlers.Actor(c), c.Param("id"), keys.Rotation{GraceSeconds: input.GraceSeconds})
+	if err != nil {
+		return err
+	}
+	return c.JSON(http.StatusOK, mintedBody{h.present(minted.Key), minted.Secret.Reveal()})
+}
+
+// answerWith serves the routes whose only input is the key's id.
+func (h Keys) answerWith(act func(context.Context, models.Actor, string) (*models.Key, error)) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		key, err := act(c.Request().Context(), handlers.Actor(c), c.Param("id"))
+		if err != nil {
+			return err
+		}
+		return c.JSON(http.StatusOK, h.present(key))
+	}
+}
+
+type keyBody struct {
+	ID                 string             `json:"id"`
+	Name               string             `json:"name"`
+	Environment        models.Environment `json:"environment"`
+	Scopes             []string           `json:"scopes"`
+	Prefix             string             `json:"prefix"`
+	Last4              string             `json:"last4"`
+	Status             models.KeyStatus   `json:"status"`
+	CreatedAt          time.Time          `json:"created_at"`
+	CreatedBy          string             `json:"created_by"`
+	LastUsedAt         *time.Time         `json:"last_used_at"`
+	ExpiresAt          *time.Time         `json:"expires_at"`
+	RotatedAt          *time.Time         `json:"rotated_at"`
+	RotationStartedAt  *time.Time         `json:"rotation_started_at"`
+	PreviousExpiresAt  *time.Time         `json:"previous_expires_at"`
+	PreviousLastUsedAt *time.Time         `json:"previous_last_used_at"`
+	RevokedAt          *time.Time         `json:"revoked_at"`
+}
+
+type mintedBody struct {
+	keyBody
+	RawKey string `json:"raw_key"`
+}
+
+func (h Keys) present(key *models.Key) keyBody {
+	body := keyBody{
+		ID: key.ID, Name: key.Name, Environment: key.Environment, Scopes: key.Scopes,
+		Prefix: key.Prefix, Last4: key.Last4, Status: key.Status(h.Clock.Now()),
+		CreatedAt: key.CreatedAt, CreatedBy: key.CreatedBy, LastUsedAt: key.LastUsedAt,
+		ExpiresAt: key.ExpiresAt, RotatedAt: key.RotatedAt, RevokedAt: key.RevokedAt,
+	}
+	if body.Status == models.KeyRotating {
+		body.RotationStartedAt, body.PreviousExpiresAt, body.PreviousLastUsedAt = key.RotatedAt, key.PreviousExpiresAt, key.PreviousLastUsedAt
+	}
+	return body
+}

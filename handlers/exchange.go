@@ -1,0 +1,65 @@
+// Package handlers holds what the page and API handlers share. A handler reads
+// input, calls a service and answers; rules and queries belong to the services.
+package handlers
+
+import (
+	"math"
+	"strconv"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/internal/accounts"
+	"keyward/internal/guard"
+	"keyward/models"
+)
+
+// Route leads to a handler. Path marks its parameters as OpenAPI does: /keys/{id}.
+type Route struct {
+	Method string
+	Path   string
+	Handle echo.HandlerFunc
+}
+
+// Exchange is what the server has established about a request before its handler runs.
+type Exchange struct {
+	RequestID  string
+	Origin     guard.Origin
+	Credential models.Secret
+	Caller     guard.Caller
+}
+
+const exchangeKey = "exchange"
+
+// Begin gives a request its Exchange.
+func Begin(c echo.Context, exchange *Exchange) { c.Set(exchangeKey, exchange) }
+
+// ExchangeOf returns what Begin was given.
+func ExchangeOf(c echo.Context) *Exchange {
+	exchange, _ := c.Get(exchangeKey).(*Exchange)
+	return exchange
+}
+
+// Actor returns the signed-in user of a route that requires one.
+func Actor(c echo.Context) models.Actor {
+	exchange := ExchangeOf(c)
+	caller := &exchange.Caller
+	return models.Actor{
+		ID: caller.User.ID, Name: caller.User.Email, AccountID: caller.Account.ID, Role: caller.Role,
+		IP: models.FormatAddress(exchange.Origin.Address),
+	}
+}
+
+// Pool returns the data that the request's key or session sees.
+func Pool(c echo.Context) models.Pool { return ExchangeOf(c).Caller.Pool() }
+
+// Client returns where a sign-in comes from.
+func Client(c echo.Context) accounts.Client {
+	return accounts.Client{Address: ExchangeOf(c).Origin.Address, UserAgent: c.Request().UserAgent()}
+}
+
+// SetRetryAfter tells the client how long a refusal lasts, rounded up so that waiting that long is enough.
+func SetRetryAfter(c echo.Context, refusal *models.Error) {
+	if refusal.RetryAfter > 0 {
+		c.Response().Header().Set(echo.HeaderRetryAfter, strconv.Itoa(int(math.Ceil(refusal.RetryAfter.Seconds()))))
+	}
+}

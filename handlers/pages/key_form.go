@@ -1,0 +1,110 @@
+package pages
+
+import (
+	"crypto/rand"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/a-h/templ"
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/catalog"
+	"keyward/internal/keys"
+	"keyward/models"
+	"keyward/views"
+)
+
+func (h Keys) showNew(c echo.Context) error {
+	if err := handlers.Actor(c).Require(models.ManageKeys); err != nil {
+		return err
+	}
+	values := url.Values{"scopes": {keys.DefaultScope}, "submission_id": {rand.Text()}}
+	return Render(c, http.StatusOK, h.keyForm(c, nil)(views.Form{Values: values}))
+}
+
+func (h Keys) create(c echo.Context) error {
+	form, err := readForm(c)
+	if err != nil {
+		return err
+	}
+	minted, err := h.Keys.Create(c.Request().Context(), handlers.Actor(c), keys.New{
+		Terms: termsIn(form), Environment: form.Get("environment"), SubmissionID: form.Get("submission_id"),
+	})
+	if models.HasCode(err, models.ValidationFailed) {
+		return renderAgain(c, form, err, h.keyForm(c, nil))
+	}
+	return h.reveal(c, minted, err)
+}
+
+func (h Keys) showEdit(c echo.Context) error {
+	return h.withKeyToChange(c, func(key *models.Key) error {
+		return Render(c, http.StatusOK, h.keyForm(c, key)(views.Form{Values: valuesOf(key)}))
+	})
+}
+
+func (h Keys) edit(c echo.Context) error {
+	form, err := readForm(c)
+	if err != nil {
+		return err
+	}
+	return h.withKeyToChange(c, func(key *models.Key) error {
+		terms := termsIn(form)
+		// The form has only the expiry's date. Left as it was, that must not move its time of day.
+		terms.ExpiresAt.Set = terms.ExpiresAt.Value != valuesOf(key).Get("expires_at")
+		if _, err := h.Keys.Edit(c.Request().Context(), handlers.Actor(c), key.ID, terms); err != nil {
+			return renderAgain(c, form, err, h.keyForm(c, key))
+		}
+		return h.redirect(c, views.KeyPath(key.ID), "The changes are saved, and apply from the next request.")
+	})
+}
+
+// keyForm returns the form that edits key or, with none, creates one.
+func (h Keys) keyForm(c echo.Context, key *models.Key) func(views.Form) templ.Component {
+	var held []string
+	if key != nil {
+		held = key.Scopes
+	}
+	return func(form views.Form) templ.Component {
+		return views.KeyForm(views.KeyFormPage{Shell: h.shell(c), Form: form, Key: key, Scopes: scopeChoices(h.Catalog, held)})
+	}
+}
+
+func termsIn(form url.Values) keys.Terms {
+	return keys.Terms{
+		Name: models.Some(form.Get("name")),
+		// Never nil, which would ask for the default scope although the user unticked it.
+		Scopes:    models.Some(append([]string{}, form["scopes"]...)),
+		ExpiresAt: models.Some(form.Get("expires_at")),
+	}
+}
+
+func valuesOf(key *models.Key) url.Values {
+	values := url.Values{"name": {key.Name}, "scopes": key.Scopes}
+	if key.ExpiresAt != nil {
+		values.Set("expires_at", key.ExpiresAt.Format(time.DateOnly))
+	}
+	return values
+}
+
+// scopeChoices lists the API's scopes, and any that a key holds from before the API dropped them.
+func scopeChoices(routes *catalog.Catalog, held []string) []views.Scope {
+	var choices []views.Scope
+	for _, scope := range routes.Scopes {
+		choice := views.Scope{Name: scope.Name}
+		for _, route := range scope.Routes {
+			choice.Routes = append(choice.Routes, views.Route{Method: route.Method, Path: route.Path})
+		}
+		choices = append(choices, choice)
+	}
+	for _, name := range held {
+		if !slices.Contains(routes.ScopeNames(), name) {
+			choices = append(choices, views.Scope{Name: name})
+		}
+	}
+	slices.SortFunc(choices, func(a, b views.Scope) int { return strings.Compare(a.Name, b.Name) })
+	return choices
+}

@@ -1,0 +1,146 @@
+package pages
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+	"strconv"
+
+	"github.com/a-h/templ"
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/audit"
+	"keyward/internal/catalog"
+	"keyward/internal/keys"
+	"keyward/models"
+	"keyward/views"
+)
+
+// Keys serves Developer > API Keys. Every member may look; owners and developers may change.
+type Keys struct {
+	Site
+	Keys    *keys.Service
+	Trail   *audit.Trail
+	Catalog *catalog.Catalog
+	// PublicURL starts the curl line.
+	PublicURL string
+}
+
+// Routes lists the routes.
+func (h Keys) Routes() []handlers.Route {
+	const all, one = views.KeysPath, views.KeysPath + "/{id}"
+	return []handlers.Route{
+		{Method: http.MethodGet, Path: "/", Handle: redirectTo(all)},
+		{Method: http.MethodGet, Path: "/settings/api-keys", Handle: redirectTo(all)},
+		{Method: http.MethodGet, Path: all, Handle: h.list},
+		{Method: http.MethodGet, Path: all + "/new", Handle: h.showNew},
+		{Method: http.MethodPost, Path: all, Handle: h.create},
+		{Method: http.MethodGet, Path: one, Handle: h.show},
+		{Method: http.MethodGet, Path: one + "/edit", Handle: h.showEdit},
+		{Method: http.MethodPost, Path: one + "/edit", Handle: h.edit},
+		{Method: http.MethodGet, Path: one + "/rotate", Handle: h.confirm(views.RotatePage)},
+		{Method: http.MethodPost, Path: one + "/rotate", Handle: h.rotate},
+		{Method: http.MethodPost, Path: one + "/end-grace", Handle: h.act(h.Keys.EndGrace, "The old secret no longer works.")},
+		{Method: http.MethodGet, Path: one + "/revoke", Handle: h.confirm(views.RevokePage)},
+		{Method: http.MethodPost, Path: one + "/revoke", Handle: h.act(h.Keys.Revoke, "The key is revoked. Every request with it is now refused.")},
+	}
+}
+
+func (h Keys) list(c echo.Context) error {
+	search := models.Trim(c.QueryParam("q"))
+	if models.HoldsSecret(search) {
+		// Its display prefix finds the key as well, and can stay in the address bar.
+		return c.Redirect(http.StatusFound, views.KeysPath+"?q="+url.QueryEscape(models.Secret(search).DisplayPrefix()))
+	}
+	page := views.KeyListPage{
+		Shell: h.shell(c), Search: views.Form{Values: c.QueryParams()},
+		OnlyRevoked: c.QueryParam("status") == string(models.KeyRevoked),
+	}
+	fetch := func(revoked bool, cursor string) (models.Page[models.Key], error) {
+		filter := keys.Filter{Search: search, Revoked: models.Some(revoked)}
+		return h.Keys.List(c.Request().Context(), handlers.Actor(c), filter, models.PageRequest{Cursor: cursor})
+	}
+	var err error
+	if page.Keys, err = fetch(page.OnlyRevoked, c.QueryParam("cursor")); err == nil && !page.OnlyRevoked {
+		page.Revoked, err = fetch(true, "")
+	}
+	if err != nil {
+		return renderAgain(c, c.QueryParams(), err, func(form views.Form) templ.Component {
+			page.Search = form
+			return views.KeyList(page)
+		})
+	}
+	page.Pager = pager(c, page.Keys.NextCursor)
+	return Render(c, http.StatusOK, views.KeyList(page))
+}
+
+const historyLength = 10
+
+func (h Keys) show(c echo.Context) error {
+	ctx, actor := c.Request().Context(), handlers.Actor(c)
+	key, err := h.Keys.Get(ctx, actor, c.Param("id"))
+	if err != nil {
+		return err
+	}
+	page := h.keyPage(c, key)
+	page.History, err = h.Trail.List(ctx, actor, audit.Filter{TargetID: key.ID}, models.PageRequest{Limit: historyLength})
+	if err != nil {
+		return err
+	}
+	return Render(c, http.StatusOK, views.KeyDetail(page))
+}
+
+func (h Keys) keyPage(c echo.Context, key *models.Key) views.KeyPage {
+	return views.KeyPage{Shell: h.shell(c), Key: key, Scopes: scopeChoices(h.Catalog, key.Scopes), DefaultGrace: h.Keys.DefaultGrace()}
+}
+
+// withKeyToChange shows a form for the key in the path, unless sending it could only be refused.
+func (h Keys) withKeyToChange(c echo.Context, show func(*models.Key) error) error {
+	actor := handlers.Actor(c)
+	if err := actor.Require(models.ManageKeys); err != nil {
+		return err
+	}
+	key, err := h.Keys.Get(c.Request().Context(), actor, c.Param("id"))
+	if err != nil {
+		return err
+	}
+	if key.RevokedAt != nil {
+		return h.redirect(c, views.KeyPath(key.ID), "This key was revoked, so it can no longer be changed.")
+	}
+	return show(key)
+}
+
+// confirm serves a dialog as a page of its own, for a browser without JavaScript.
+func (h Keys) confirm(dialog func(views.KeyPage) templ.Component) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		return h.withKeyToChange(c, func(key *models.Key) error { return Render(c, http.StatusOK, dialog(h.keyPage(c, key))) })
+	}
+}
+
+func (h Keys) rotate(c echo.Context) error {
+	form, err := readForm(c)
+	if err != nil {
+		return err
+	}
+	rotation := keys.Rotation{GraceSeconds: int64(h.Keys.DefaultGrace().Seconds())}
+	rotation.Generation, _ = strconv.Atoi(form.Get("generation"))
+	if form.Has("grace_seconds") {
+		if rotation.GraceSeconds, err = strconv.ParseInt(form.Get("grace_seconds"), 10, 64); err != nil {
+			return models.Invalid("grace_seconds", "Choose how long the old secret goes on working.")
+		}
+	}
+	minted, err := h.Keys.Rotate(c.Request().Context(), handlers.Actor(c), c.Param("id"), rotation)
+	return h.reveal(c, minted, err)
+}
+
+// act serves the forms whose only input is the key's id.
+func (h Keys) act(change func(context.Context, models.Actor, string) (*models.Key, error), notice string) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		key, err := change(c.Request().Context(), handlers.Actor(c), c.Param("id"))
+		if err != nil {
+			return err
+		}
+		return h.redirect(c, views.KeyPath(key.ID), notice)
+	}
+}

@@ -1,0 +1,99 @@
+// Package pages serves the dashboard's HTML. Every page works without JavaScript.
+package pages
+
+import (
+	"bytes"
+	"errors"
+	"net/http"
+	"net/url"
+
+	"github.com/a-h/templ"
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/models"
+	"keyward/views"
+)
+
+// Site is what every page needs.
+type Site struct {
+	Cookies *handlers.Cookies
+	Clock   models.Clock
+}
+
+// shell returns the frame around a signed-in user's page.
+func (s Site) shell(c echo.Context) views.Shell {
+	caller := &handlers.ExchangeOf(c).Caller
+	return views.Shell{
+		Path: c.Request().URL.Path, Now: s.Clock.Now(), Notice: s.Cookies.TakeNotice(c),
+		AccountName: caller.Account.Name, Viewer: handlers.Actor(c),
+	}
+}
+
+// redirect answers a form that did its work, with a notice for the next page.
+func (s Site) redirect(c echo.Context, path, notice string) error {
+	if err := s.Cookies.SetNotice(c, notice); err != nil {
+		return err
+	}
+	return c.Redirect(http.StatusSeeOther, path)
+}
+
+// Render sends a page. It renders all of it first, so that a failure can still become an error page.
+func Render(c echo.Context, status int, page templ.Component) error {
+	var html bytes.Buffer
+	if err := page.Render(c.Request().Context(), &html); err != nil {
+		return err
+	}
+	return c.HTMLBlob(status, html.Bytes())
+}
+
+func readForm(c echo.Context) (url.Values, error) {
+	body, err := handlers.ReadBody(c, handlers.MaxBodySize)
+	if err != nil {
+		return nil, err
+	}
+	values, err := url.ParseQuery(string(body))
+	if err != nil {
+		return nil, models.Errorf(models.BadRequest, "The form could not be read. Go back and send it again.")
+	}
+	return values, nil
+}
+
+// renderAgain shows a form again, with what was typed and what was wrong with
+// it. An error that the user cannot mend there goes on to the error page.
+func renderAgain(c echo.Context, values url.Values, err error, page func(views.Form) templ.Component) error {
+	problem, ok := errors.AsType[*models.Error](err)
+	if !ok || problem.Code == models.NotFound || problem.Code == models.Forbidden {
+		return err
+	}
+	form := views.Form{Values: values, Errors: problem.Fields}
+	if len(problem.Fields) == 0 {
+		form.Problem = problem.Message
+	}
+	handlers.SetRetryAfter(c, problem)
+	return Render(c, problem.Code.Status(), page(form))
+}
+
+// pager returns the links under a list, which keep its filters.
+func pager(c echo.Context, nextCursor string) (links views.Pager) {
+	withCursor := func(cursor string) string {
+		query := c.Request().URL.Query()
+		query.Del("cursor")
+		if cursor != "" {
+			query.Set("cursor", cursor)
+		}
+		return (&url.URL{Path: c.Request().URL.Path, RawQuery: query.Encode()}).String()
+	}
+	if c.QueryParam("cursor") != "" {
+		links.Newest = withCursor("")
+	}
+	if nextCursor != "" {
+		links.Older = withCursor(nextCursor)
+	}
+	return links
+}
+
+// redirectTo serves an address that only leads to another.
+func redirectTo(path string) echo.HandlerFunc {
+	return func(c echo.Context) error { return c.Redirect(http.StatusFound, path) }
+}

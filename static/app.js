@@ -1,0 +1,115 @@
+// Adds dialogs, copying and local times to pages that already work without it.
+
+/**
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag
+ * @param {string} attribute
+ * @returns {HTMLElementTagNameMap[Tag][]}
+ */
+function all(tag, attribute) {
+  return [...document.querySelectorAll(tag)].filter((element) => element.hasAttribute(attribute));
+}
+
+/** A link to a dialog's own page opens that dialog in place. */
+function enhanceDialogs() {
+  for (const link of all("a", "data-opens")) {
+    const dialog = document.getElementById(link.dataset.opens ?? "");
+    if (!(dialog instanceof HTMLDialogElement)) continue;
+    link.addEventListener("click", (event) => {
+      if (event.metaKey || event.ctrlKey || event.shiftKey) return;
+      event.preventDefault();
+      dialog.showModal();
+    });
+  }
+  for (const link of all("a", "data-closes")) {
+    const dialog = link.closest("dialog");
+    if (!dialog) continue;
+    link.addEventListener("click", (event) => {
+      event.preventDefault();
+      dialog.close();
+    });
+  }
+}
+
+/**
+ * @param {HTMLElement} source
+ * @returns {Promise<boolean>} whether the text reached the clipboard
+ */
+async function copy(source) {
+  try {
+    await navigator.clipboard.writeText(source.textContent ?? "");
+    return true;
+  } catch {
+    // Plain HTTP has no clipboard API. If this fails too, the text stays selected.
+    getSelection()?.selectAllChildren(source);
+    return document.execCommand("copy");
+  }
+}
+
+function enhanceCopyButtons() {
+  for (const button of all("button", "data-copies")) {
+    const source = document.getElementById(button.dataset.copies ?? "");
+    const label = button.querySelector("[aria-live]");
+    if (!source || !label) continue;
+    button.hidden = false;
+    button.addEventListener("click", async () => {
+      label.textContent = (await copy(source)) ? "Copied" : "Press Ctrl+C";
+      setTimeout(() => (label.textContent = "Copy"), 2000);
+    });
+  }
+}
+
+function localizeTimes() {
+  const format = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
+  const withZone = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "long" });
+  for (const time of all("time", "datetime")) {
+    const moment = new Date(time.dateTime);
+    if (time.hasAttribute("data-relative")) time.title = withZone.format(moment);
+    else time.textContent = format.format(moment);
+  }
+}
+
+/** A double click would mint a secret on the first request and show only the second's answer. */
+function sendFormsOnce() {
+  const forms = all("form", "method").filter((form) => form.method === "post");
+  for (const form of forms) {
+    form.addEventListener("submit", (event) => {
+      if (form.ariaBusy === "true") event.preventDefault();
+      form.ariaBusy = "true";
+      setTimeout(() => (form.ariaBusy = null), 10_000);
+    });
+  }
+  addEventListener("pageshow", () => forms.forEach((form) => (form.ariaBusy = null)));
+}
+
+/** Makes Reload and Back lead to the key's page, and leaves no secret in the browser's page cache. */
+function guardReveal() {
+  const [form] = all("form", "data-reveal");
+  const saved = form?.querySelector("input");
+  const done = form?.querySelector("button");
+  if (!form || !saved || !done) return;
+
+  history.replaceState(null, "", form.dataset.reveal);
+  done.disabled = true;
+  saved.addEventListener("change", () => (done.disabled = !saved.checked));
+  addEventListener("pagehide", () => document.body.replaceChildren());
+  addEventListener("pageshow", (event) => event.persisted && location.reload());
+}
+
+/** Keeps a pasted key out of the URL: its display prefix finds it as well. */
+function trimSearchedSecrets() {
+  for (const input of all("input", "data-search")) {
+    input.form?.addEventListener("submit", () => {
+      input.value = input.value.replace(/(_[0-9A-Za-z]{6})[0-9A-Za-z]{36,}/g, "$1");
+    });
+  }
+}
+
+enhanceDialogs();
+enhanceCopyButtons();
+localizeTimes();
+sendFormsOnce();
+guardReveal();
+trimSearchedSecrets();
+document.querySelector("nav [aria-current]")?.scrollIntoView({ block: "nearest", inline: "nearest" });
+/** @type {HTMLElement | null} */ (document.querySelector("[aria-invalid=true]"))?.focus();

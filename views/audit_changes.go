@@ -1,0 +1,69 @@
+package views
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"keyward/models"
+)
+
+var actionLabels = map[models.Action]string{
+	models.ActionAccountCreated: "Account created",
+	models.ActionMemberAdded:    "Member added",
+	models.ActionPasswordReset:  "Password reset",
+	models.ActionKeyCreated:     "Key created",
+	models.ActionKeyUpdated:     "Key edited",
+	models.ActionKeyRotated:     "Key rotated",
+	models.ActionKeyGraceEnded:  "Grace ended",
+	models.ActionKeyExpired:     "Key expired",
+	models.ActionKeyRevoked:     "Key revoked",
+}
+
+var fieldLabels = map[string]string{
+	"prefix":              "secret",
+	"previous_expires_at": "old secret ends",
+	"expires_at":          "expires",
+}
+
+// change is one field of an audit entry, in words. before is empty if the field had no value.
+type change struct{ field, before, after string }
+
+func changesIn(entry *models.AuditEntry) []change {
+	var details models.AuditDetails
+	if json.Unmarshal([]byte(entry.Details), &details) != nil {
+		return []change{{field: "details", after: entry.Details}}
+	}
+	fields := slices.AppendSeq(slices.Collect(maps.Keys(details.Before)), maps.Keys(details.After))
+	slices.Sort(fields)
+
+	var changes []change
+	for _, field := range slices.Compact(fields) {
+		label, ok := fieldLabels[field]
+		if !ok {
+			label = strings.ReplaceAll(field, "_", " ")
+		}
+		changes = append(changes, change{label, readable(field, details.Before[field]), readable(field, details.After[field])})
+	}
+	return changes
+}
+
+func readable(field string, value json.RawMessage) string {
+	var (
+		at   time.Time
+		text string
+		list []string
+	)
+	switch {
+	case strings.HasSuffix(field, "_at") && json.Unmarshal(value, &at) == nil:
+		return at.Format(readableTime)
+	case json.Unmarshal(value, &text) == nil:
+		return text
+	case json.Unmarshal(value, &list) == nil:
+		return strings.Join(list, ", ")
+	default:
+		return string(value)
+	}
+}

@@ -1,0 +1,47 @@
+package views
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"keyward/models"
+)
+
+const readableTime = "Jan 2, 2006, 15:04:05 UTC"
+
+// span writes a length of time in its largest unit, such as "3 hours".
+func span(duration time.Duration) string {
+	round := func(unit time.Duration) int64 { return int64(math.Round(float64(duration) / float64(unit))) }
+	switch {
+	case duration >= 2*models.Day-time.Hour/2:
+		return plural(round(models.Day), "day")
+	case duration >= time.Hour-time.Minute/2:
+		return plural(round(time.Hour), "hour")
+	case duration >= time.Minute:
+		return plural(round(time.Minute), "minute")
+	default:
+		return plural(round(time.Second), "second")
+	}
+}
+
+func relative(moment, now time.Time) string {
+	switch ago := now.Sub(moment); {
+	case ago < -time.Second:
+		return "in " + span(moment.Sub(now))
+	case ago < time.Minute:
+		return "just now"
+	default:
+		return span(ago) + " ago"
+	}
+}
+
+func plural(count int64, noun string) string {
+	if count != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(count, " ", noun)
+}
+
+// masked shows what is kept of a key's current secret.
+func masked(key *models.Key) string { return key.Prefix + "…" + key.Last4 }

@@ -1,0 +1,14 @@
+// Package views renders the dashboard. A page takes a plain struct and runs no query.
+package views
+
+// The pages' addresses.
+const (
+	SetupPath  = "/setup"
+	LoginPath  = "/login"
+	LogoutPath = "/logout"
+	KeysPath   = "/manage/developer/keys"
+	AuditPath  = "/manage/developer/audit"
+)
+
+// KeyPath returns the address of a key's page.
+func KeyPath(id string) string { return KeysPath + "/" + id }

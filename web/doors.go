@@ -1,0 +1,100 @@
+package web
+
+import (
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/catalog"
+	"keyward/internal/guard"
+	"keyward/models"
+	"keyward/views"
+)
+
+// apiDoor hands an API request to the guard. The browser's cookie stands in
+// only when no header has a credential, so a bad key is never rescued by it.
+func (s *Server) apiDoor(rules *catalog.Route, target models.Environment) echo.MiddlewareFunc {
+	return func(next echo.HandlerFunc) echo.HandlerFunc {
+		return func(c echo.Context) error {
+			request, exchange := c.Request(), handlers.ExchangeOf(c)
+			if exchange.Credential = guard.CredentialIn(request.Header); exchange.Credential == "" {
+				if err := s.checkSameSite(request); err != nil {
+					return err
+				}
+				exchange.Credential = s.cookies.SessionToken(c)
+			}
+			var err error
+			exchange.Caller, err = s.app.Guard.Check(request.Context(), &guard.Request{
+				Origin: exchange.Origin, Credential: exchange.Credential,
+				AccountID: models.Trim(request.Header.Get("X-Account-Id")), Route: rules, Target: target,
+			})
+			if ends := exchange.Caller.SecretEnds; ends != nil {
+				c.Response().Header().Set("X-Api-Key-Expires", ends.Format(time.RFC3339Nano))
+			}
+			if err != nil {
+				return err
+			}
+			return next(c)
+		}
+	}
+}
+
+const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+	"form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+
+// pageDoor stands before every page.
+func (s *Server) pageDoor(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		setPageHeaders(c)
+		if err := s.checkSameSite(c.Request()); err != nil {
+			return err
+		}
+		return next(c)
+	}
+}
+
+func setPageHeaders(c echo.Context) {
+	header := c.Response().Header()
+	header.Set(echo.HeaderContentSecurityPolicy, contentSecurityPolicy)
+	header.Set(echo.HeaderXFrameOptions, "DENY")
+	// Not no-referrer: browsers then send "Origin: null", and over plain HTTP
+	// that header is all that shows a form to be our own.
+	header.Set(echo.HeaderReferrerPolicy, "same-origin")
+}
+
+// memberDoor lets a signed-in browser through, and sends any other to sign in.
+func (s *Server) memberDoor(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) (err error) {
+		request, exchange := c.Request(), handlers.ExchangeOf(c)
+		exchange.Credential = s.cookies.SessionToken(c)
+		exchange.Caller, err = s.app.Guard.Check(request.Context(), &guard.Request{
+			Origin: exchange.Origin, Credential: exchange.Credential, Route: memberRules,
+		})
+		if models.HasCode(err, models.AuthenticationFailed) {
+			return c.Redirect(http.StatusSeeOther, loginPathFor(request))
+		} else if err != nil {
+			return err
+		}
+		return next(c)
+	}
+}
+
+func loginPathFor(request *http.Request) string {
+	wanted := request.URL.RequestURI()
+	if request.Method != http.MethodGet || wanted == "/" || models.HoldsSecret(wanted) {
+		return views.LoginPath
+	}
+	return views.LoginPath + "?next=" + url.QueryEscape(wanted)
+}
+
+// checkSameSite refuses a change that another site's page asked a browser to make.
+func (s *Server) checkSameSite(request *http.Request) error {
+	if s.crossSite.Check(request) != nil {
+		return models.Errorf(models.Forbidden,
+			"This request came from another site, so it was refused. Operators: behind a proxy, add this site's address to public_urls.")
+	}
+	return nil
+}

@@ -1,0 +1,94 @@
+package web
+
+import (
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"runtime/debug"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/models"
+)
+
+const maxHeaderSize = 64 << 10
+
+// begin gives a request its id and origin, and the headers that every response has.
+func (s *Server) begin(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		request, began := c.Request(), time.Now()
+		exchange := &handlers.Exchange{RequestID: models.NewID("req"), Origin: s.network.OriginOf(request)}
+		handlers.Begin(c, exchange)
+
+		header := c.Response().Header()
+		header.Set(echo.HeaderXRequestID, exchange.RequestID)
+		header.Set(echo.HeaderXContentTypeOptions, "nosniff")
+		// Everywhere, so that no route that shows a secret can forget it.
+		header.Set(echo.HeaderCacheControl, "no-store")
+
+		if err := next(c); err != nil {
+			c.Error(err)
+		}
+		if s.app.Log.Enabled(request.Context(), slog.LevelDebug) {
+			// The route, not the URL, which may hold a set-up token or a misplaced key.
+			s.app.Log.DebugContext(request.Context(), "request", "request_id", exchange.RequestID, "method", request.Method,
+				"route", c.Path(), "status", c.Response().Status, "ip", exchange.Origin.Address, "took", time.Since(began))
+		}
+		return nil
+	}
+}
+
+func recoverPanic(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) (err error) {
+		defer func() {
+			if cause := recover(); cause != nil {
+				err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+			}
+		}()
+		return next(c)
+	}
+}
+
+// requireTransport keeps passwords and cookies off plain HTTP, as the guard does
+// keys. Health probes carry no secret, and rarely speak TLS.
+func requireTransport(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		if err := handlers.ExchangeOf(c).Origin.CheckTransport(); err != nil && c.Path() != healthPath && c.Path() != readyPath {
+			return err
+		}
+		return next(c)
+	}
+}
+
+// checkLimits refuses what no route could take, so that no handler has to.
+func checkLimits(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		request := c.Request()
+		if headerSize(request) > maxHeaderSize {
+			return models.Errorf(models.HeadersTooLarge, "The URL and headers can be at most %d KiB together.", maxHeaderSize>>10)
+		}
+		// Left to Query, a pair that cannot be read would be dropped, and its filter silently with it.
+		if request.URL.RawQuery != "" {
+			if _, err := url.ParseQuery(request.URL.RawQuery); err != nil {
+				return models.Errorf(models.BadRequest, "The URL's query cannot be read. Write a percent sign as %%25 and a semicolon as %%3B.")
+			}
+		}
+		if query, _ := url.QueryUnescape(request.URL.RawQuery); !models.Storable(query) || !models.Storable(request.URL.Path) {
+			return models.Errorf(models.BadRequest, "The URL must be UTF-8 text with no NUL character.")
+		}
+		return next(c)
+	}
+}
+
+func headerSize(request *http.Request) int {
+	size := len(request.RequestURI)
+	for name, values := range request.Header {
+		for _, value := range values {
+			size += len(name) + len(": \r\n") + len(value)
+		}
+	}
+	return size
+}

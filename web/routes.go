@@ -1,0 +1,83 @@
+package web
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/handlers/api"
+	"keyward/handlers/pages"
+	"keyward/internal/catalog"
+	"keyward/models"
+	"keyward/static"
+)
+
+const (
+	apiRoot     = "/api/v1"
+	sandboxRoot = "/api/sandbox/v1"
+)
+
+// addRoutes is the route table. A route is behind a door unless it is listed as open here.
+func (s *Server) addRoutes() error {
+	a := s.app
+	site := pages.Site{Cookies: s.cookies, Clock: a.Clock}
+
+	open := []handlers.Route{
+		{Method: http.MethodGet, Path: healthPath, Handle: answerHealthy},
+		{Method: http.MethodGet, Path: readyPath, Handle: s.answerReady},
+		{Method: http.MethodGet, Path: "/.well-known/keyward-audit-key", Handle: s.answerAuditKey},
+		{Method: http.MethodGet, Path: static.Root + "{name}", Handle: answerStatic},
+	}
+	openPages := pages.SignIn{Site: site, Accounts: a.Accounts, Sessions: a.Sessions}.Routes()
+	memberPages := slices.Concat(
+		pages.Keys{Site: site, Keys: a.Keys, Trail: a.Trail, Catalog: a.Catalog, PublicURL: s.listener.PublicURL}.Routes(),
+		pages.Audit{Site: site, Trail: a.Trail}.Routes(),
+	)
+	management := slices.Concat(
+		api.Description{}.Routes(),
+		api.Session{Sessions: a.Sessions}.Routes(),
+		api.Keys{Keys: a.Keys, Clock: a.Clock, Path: "/keys", Grace: a.Keys.DefaultGrace()}.Routes(),
+		api.Keys{Keys: a.Keys, Clock: a.Clock, Path: "/console/keys"}.Routes(),
+		api.Audit{Trail: a.Trail}.Routes(),
+	)
+	business := api.Listings{Listings: a.Listings}.Routes()
+
+	s.add("", open)
+	s.add("", openPages, s.pageDoor)
+	s.add("", memberPages, s.pageDoor, s.memberDoor)
+	if err := s.addAPI(apiRoot, "", slices.Concat(management, business)); err != nil {
+		return err
+	}
+	return s.addAPI(sandboxRoot, models.Test, business)
+}
+
+// addAPI puts each route behind the guard, with the rules that the catalog has for it.
+func (s *Server) addAPI(root string, target models.Environment, routes []handlers.Route) error {
+	for _, route := range routes {
+		rules := s.app.Catalog.Find(route.Method, apiRoot+route.Path)
+		if rules == nil {
+			return fmt.Errorf("%s %s is not in the OpenAPI description, so nothing says who may call it", route.Method, route.Path)
+		}
+		s.add(root, []handlers.Route{route}, s.apiDoor(rules, target))
+	}
+	return nil
+}
+
+var echoParameters = strings.NewReplacer("{", ":", "}", "")
+
+func (s *Server) add(root string, routes []handlers.Route, doors ...echo.MiddlewareFunc) {
+	for _, route := range routes {
+		path := root + echoParameters.Replace(route.Path)
+		s.router.Add(route.Method, path, route.Handle, doors...)
+		if route.Method == http.MethodGet {
+			s.router.Add(http.MethodHead, path, route.Handle, doors...)
+		}
+	}
+}
+
+// memberRules are those of every page behind sign-in.
+var memberRules = &catalog.Route{Access: catalog.SessionOnly}
