@@ -2,9 +2,10 @@ package catalog
 
 import (
 	_ "embed" // for the description
+	"encoding/json"
 	"sync"
 
-	"github.com/goccy/go-yaml"
+	"go.yaml.in/yaml/v4"
 )
 
 //go:embed openapi.yaml
@@ -12,7 +13,12 @@ var builtinYAML []byte
 
 // BuiltinDescription returns the OpenAPI description of Keyward's own API, as JSON.
 var BuiltinDescription = sync.OnceValues(func() ([]byte, error) {
-	return yaml.YAMLToJSON(builtinYAML)
+	var description map[string]any
+	if err := yaml.Unmarshal(builtinYAML, &description); err != nil {
+		return nil, err
+	}
+	delete(description, "x-shared") // only the YAML's anchors need it
+	return json.Marshal(description)
 })
 
 // Builtin returns the catalog of Keyward's own API.

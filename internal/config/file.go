@@ -14,9 +14,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/goccy/go-yaml"
-	"github.com/goccy/go-yaml/ast"
-	"github.com/goccy/go-yaml/parser"
+	"go.yaml.in/yaml/v4"
 
 	"keyward/internal/charset"
 	"keyward/models"
@@ -24,12 +22,11 @@ import (
 
 const maxFileSize = 1 << 20
 
-// fileReader walks the YAML tree itself, where a decoder would stop at the
-// first mistake and quote the lines around it, which may hold a password.
+// fileReader walks the YAML tree itself, so that every mistake is reported with
+// its setting's name and line, and no value that may be a password is quoted.
 type fileReader struct {
 	path     string
 	lines    map[string]int // where each setting stands
-	anchors  map[string]ast.Node
 	problems []error
 }
 
@@ -37,13 +34,14 @@ func (r *fileReader) read(settings *Settings) {
 	root, err := r.parse()
 	if err != nil {
 		r.problems = append(r.problems, err)
-		return
+	} else if root != nil {
+		r.lines = map[string]int{}
+		r.assign("", root, reflect.ValueOf(settings).Elem())
 	}
-	r.lines, r.anchors = map[string]int{}, map[string]ast.Node{}
-	r.assign("", root, reflect.ValueOf(settings).Elem())
 }
 
-func (r *fileReader) parse() (ast.Node, error) {
+// parse returns nil for a file with no settings in it.
+func (r *fileReader) parse() (root *yaml.Node, err error) {
 	content, err := readUpTo(r.path, maxFileSize+1)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the settings file: %w", err)
@@ -53,25 +51,27 @@ func (r *fileReader) parse() (ast.Node, error) {
 	}
 	// Bytes of a legacy code page do no harm in a comment. In a value, scalar refuses them.
 	content = bytes.ToValidUTF8(charset.ToUTF8(content), []byte(string(utf8.RuneError)))
-	file, err := parser.ParseBytes([]byte(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(content))), 0)
-	if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {
-		return nil, fmt.Errorf("%s, line %d: not valid YAML: %s", r.path, syntax.GetToken().Position.Line, syntax.GetMessage())
-	} else if err != nil {
-		return nil, fmt.Errorf("%s is not valid YAML", r.path)
-	}
-
-	var root ast.Node
-	for _, document := range file.Docs {
-		if _, directive := document.Body.(*ast.DirectiveNode); document.Body == nil || directive {
-			continue
+	for decoder := yaml.NewDecoder(bytes.NewReader(content)); ; {
+		var document yaml.Node
+		err := decoder.Decode(&document)
+		syntax, hasLine := errors.AsType[*yaml.LoadError](err)
+		switch {
+		case errors.Is(err, io.EOF):
+			return root, nil
+		case hasLine:
+			return nil, fmt.Errorf("%s, line %d: not valid YAML: %s", r.path, syntax.Mark.Line, syntax.Message)
+		case err != nil:
+			return nil, fmt.Errorf("%s is not valid YAML", r.path)
+		case len(document.Content) == 0 || isNull(document.Content[0]):
+		case root != nil:
+			return nil, fmt.Errorf("%s, line %d: a second YAML document starts here; settings go in one", r.path, document.Line)
+		default:
+			root = document.Content[0]
 		}
-		if root != nil {
-			return nil, fmt.Errorf("%s, line %d: a second YAML document starts here; settings go in one", r.path, line(document.Body))
-		}
-		root = document.Body
 	}
-	return root, nil
 }
+
+func isNull(node *yaml.Node) bool { return node.ShortTag() == "!!null" }
 
 func readUpTo(path string, limit int64) ([]byte, error) {
 	file, err := os.Open(path)
@@ -83,26 +83,15 @@ func readUpTo(path string, limit int64) ([]byte, error) {
 }
 
 // assign puts node into target. A setting with no value keeps its default.
-func (r *fileReader) assign(name string, node ast.Node, target reflect.Value) {
-	switch node := node.(type) {
-	case nil, *ast.NullNode:
-		return
-	case *ast.AnchorNode:
-		r.assign(name, node.Value, target)
-		r.anchors[node.Name.String()] = node.Value // only now, so that it cannot contain itself
-		return
-	case *ast.AliasNode:
-		if value, ok := r.anchors[node.Value.String()]; ok {
-			r.assign(name, value, target)
-		} else {
-			r.rejectAt(line(node), name, fmt.Errorf("no anchor &%s stands above it", node.Value))
-		}
-		return
+func (r *fileReader) assign(name string, node *yaml.Node, target reflect.Value) {
+	line := node.Line
+	if node.Kind == yaml.AliasNode {
+		node = node.Alias
 	}
-
-	_, isScalar := target.Addr().Interface().(encoding.TextUnmarshaler)
+	_, isScalar := reflect.TypeAssert[encoding.TextUnmarshaler](target.Addr())
 	var err error
 	switch {
+	case isNull(node):
 	case !isScalar && target.Kind() == reflect.Struct:
 		err = r.section(name, node, target)
 	case !isScalar && target.Kind() == reflect.Slice:
@@ -111,50 +100,52 @@ func (r *fileReader) assign(name string, node ast.Node, target reflect.Value) {
 		err = r.scalar(node, target)
 	}
 	if err != nil {
-		r.rejectAt(line(node), name, err)
+		r.rejectAt(line, name, err)
 	}
 }
 
-func (r *fileReader) section(parent string, node ast.Node, target reflect.Value) error {
-	mapping, ok := node.(*ast.MappingNode)
-	if !ok {
+func (r *fileReader) section(parent string, node *yaml.Node, target reflect.Value) error {
+	if node.Kind != yaml.MappingNode {
 		return errors.New("expected lines of the form `name: value`")
 	}
 	fields := fieldsByName(target)
-	for _, pair := range mapping.Values {
-		key := models.Trim(pair.Key.GetToken().Value)
+	for pair := range slices.Chunk(node.Content, 2) {
+		key := strings.ToLower(strings.ReplaceAll(models.Trim(pair[0].Value), "-", "_"))
 		name := strings.TrimPrefix(parent+"."+key, ".")
-		r.lines[name] = line(pair.Key)
-		if field, known := fields[strings.ToLower(strings.ReplaceAll(key, "-", "_"))]; known {
-			r.assign(name, pair.Value, field)
-		} else {
+		earlier := r.lines[name]
+		r.lines[name] = pair[0].Line
+		switch field, known := fields[key]; {
+		case !known:
 			r.reject(name, fmt.Errorf("no such setting; use %s", models.Alternatives(slices.Sorted(maps.Keys(fields)))))
+		case earlier > 0:
+			r.reject(name, fmt.Errorf("is set already, on line %d", earlier))
+		default:
+			r.assign(name, pair[1], field)
 		}
 	}
 	return nil
 }
 
 // list takes a single value as a list of one.
-func (r *fileReader) list(name string, node ast.Node, target reflect.Value) {
-	items := []ast.Node{node}
-	if sequence, ok := node.(*ast.SequenceNode); ok {
-		items = sequence.Values
+func (r *fileReader) list(name string, node *yaml.Node, target reflect.Value) {
+	items := []*yaml.Node{node}
+	if node.Kind == yaml.SequenceNode {
+		items = slices.DeleteFunc(slices.Clone(node.Content), isNull)
 	}
-	items = slices.DeleteFunc(slices.Clone(items), func(item ast.Node) bool { return item.Type() == ast.NullType })
 	target.Set(reflect.MakeSlice(target.Type(), len(items), len(items)))
 	for i, item := range items {
-		r.assign(name, item, target.Index(i))
+		r.lines[itemName(name, i)] = item.Line
+		r.assign(itemName(name, i), item, target.Index(i))
 	}
 }
 
-func (r *fileReader) scalar(node ast.Node, target reflect.Value) error {
-	if block, ok := node.(*ast.LiteralNode); ok {
-		node = block.Value
-	}
-	if _, ok := node.(ast.ScalarNode); !ok {
+func itemName(list string, i int) string { return fmt.Sprintf("%s[%d]", list, i) }
+
+func (r *fileReader) scalar(node *yaml.Node, target reflect.Value) error {
+	if node.Kind != yaml.ScalarNode {
 		return errors.New("expected a single value")
 	}
-	text := models.Trim(node.GetToken().Value)
+	text := models.Trim(node.Value)
 	if strings.ContainsRune(text, utf8.RuneError) {
 		return errors.New("has a character that is not UTF-8; save the file as UTF-8")
 	}
@@ -187,5 +178,3 @@ func (r *fileReader) rejectAt(line int, name string, problem error) {
 	}
 	r.problems = append(r.problems, problem)
 }
-
-func line(node ast.Node) int { return node.GetToken().Position.Line }

@@ -83,13 +83,14 @@ func (db *DB) openSQLitePool(path string, connections int, options string) (*gor
 }
 
 // enableWAL retries by itself because the switch ignores the busy timeout when
-// two processes make it together. It also proves that the file can be written.
+// two processes make it together. It also tries a write, because SQLite
+// opens a read-only file without complaint.
 func enableWAL(ctx context.Context, writer *gorm.DB) error {
 	writer = writer.WithContext(ctx)
 	for deadline := time.Now().Add(busyTimeout); ; time.Sleep(10 * time.Millisecond) {
 		err := writer.Exec("PRAGMA journal_mode = WAL").Error
 		if err == nil {
-			return writer.Exec("BEGIN IMMEDIATE; ROLLBACK").Error
+			return writer.Exec("BEGIN IMMEDIATE; PRAGMA user_version = 0; ROLLBACK").Error
 		}
 		if sqliteCode(err) != sqlitelib.SQLITE_BUSY || time.Now().After(deadline) {
 			return err

@@ -1,0 +1,60 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	"keyward/internal/testenv"
+)
+
+func TestAdminCommandsBesideARunningServer(t *testing.T) {
+	t.Parallel()
+	testenv.OnBothDatabases(t, func(t *testing.T, databaseURL string) {
+		sh := newShell(t, databaseURL)
+		sh.createOwner()
+		server := sh.serve()
+		session := server.signIn(password)
+		id, secret := server.mint(session)
+		server.must(200, "GET", "/listings", secret, "")
+
+		sh.run("", "admin", "revoke-key", "key_unknown").want(1, "There is no key", "starts with key_")
+		if mistake := sh.run("", "admin", "revoke-key", secret).want(1); strings.Contains(mistake.output, secret) {
+			t.Errorf("the secret was repeated: %s", mistake.output)
+		}
+		sh.run("", "admin", "revoke-key", id).want(0, "is revoked")
+		testenv.Eventually(t, "the key is refused", func() bool {
+			status, _ := server.call("GET", "/listings", secret, "")
+			return status == 401
+		})
+
+		reset := sh.run("", "admin", "reset-password", "--email", " Owner@Example.com").want(0, "New password: ")
+		server.must(401, "GET", "/keys", session, "")
+		_, printed, _ := strings.Cut(reset.output, "New password: ")
+		entries := server.must(200, "GET", "/audit", server.signIn(strings.TrimSpace(printed)), "")["data"].([]any)
+		for i, action := range []string{"user.password_reset", "key.revoked"} {
+			if entry := entries[i].(map[string]any); entry["action"] != action || entry["actor_id"] != "admin" {
+				t.Errorf("want %s by admin, got %v", action, entry)
+			}
+		}
+
+		sh.run("\ufeff a new password \n", "admin", "reset-password", "--email", email, "--password-stdin").want(0)
+		server.signIn(" a new password ")
+	})
+}
+
+func TestCreateUserExplainsWhatIsWrong(t *testing.T) {
+	t.Parallel()
+	sh := newShell(t, "")
+	sh.createOwner()
+	create := func(input, email, account string, flags ...string) outcome {
+		return sh.run(input, append([]string{"admin", "create-user", "--email", email, "--account", account, "--password-stdin"}, flags...)...)
+	}
+	create("short", "nobody", "Acme", "--role", "boss", "--plan", "gold").want(1, "at least 8", "name@example.com", "owner, developer or auditor", "growth")
+	create(password, email, "Acme").want(1, "a member of this account already")
+	create(password, "new@example.com", "acct_mistyped").want(1, "There is no account")
+	create("two\nlines of text", "new@example.com", "Acme").want(1, "one line")
+	create(password, "new@example.com", "Acme", "--role", "Auditor").want(0, "as auditor")
+	create(password, email, "Second").want(0, "developer plan", "keeps their password")
+	sh.run("", "admin", "create-user", "--email", email).want(2, "--account", "--help")
+	sh.run("", "admin", "reset-password", "--email", "nobody@example.com").want(1, "There is no user")
+}

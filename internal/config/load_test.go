@@ -1,0 +1,94 @@
+package config
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+)
+
+func load(t *testing.T, dir, content string, flags Settings, given ...string) (Settings, error) {
+	t.Helper()
+	flags.Config = Path(filepath.Join(dir, "keyward.yaml"))
+	if err := os.WriteFile(string(flags.Config), []byte(content), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return Load(flags, given)
+}
+
+const sample = `# Settings
+listen: 0.0.0.0:9000
+data_dir: data
+public_urls: [https://api.example.com, "HTTPS://Legacy.example.com:443/"]
+trusted_proxies:
+  - 10.0.0.0/8
+  - ::1
+allow_http: true
+keys: {live_prefix: acme_live_, rotation_grace: 7d}
+`
+
+var sameNetwork = cmp.Comparer(func(a, b Network) bool { return a == b })
+
+func TestFileIsReadHoweverItWasSaved(t *testing.T) {
+	dir := t.TempDir()
+	want := Default()
+	want.Listen, want.DataDir, want.AllowHTTP = "0.0.0.0:9000", Path(filepath.Join(dir, "data")), true
+	want.PublicURLs = []Origin{"https://api.example.com", "https://legacy.example.com"}
+	want.TrustedProxies = make([]Network, 2)
+	_, _ = want.TrustedProxies[0].UnmarshalText([]byte("10.0.0.0/8")), want.TrustedProxies[1].UnmarshalText([]byte("::1/128"))
+	want.Keys.LivePrefix, want.Keys.RotationGrace = "acme_live_", Duration(168*time.Hour)
+
+	for name, content := range map[string]string{
+		"clean":             sample,
+		"byte-order mark":   "\ufeff" + sample,
+		"CRLF":              strings.ReplaceAll(sample, "\n", "\r\n"),
+		"CR":                strings.ReplaceAll(sample, "\n", "\r"),
+		"UTF-16":            "\xff\xfe" + strings.Join(strings.Split(sample, ""), "\x00") + "\x00",
+		"Latin-1 comment":   "# caf\xe9\n" + sample,
+		"document markers":  "---\n" + sample + "---\n",
+		"a flag's spelling": strings.NewReplacer("allow_http: true", "Allow-HTTP: yes").Replace(sample),
+		"an empty setting":  sample + "log_level:\n",
+	} {
+		got, err := load(t, dir, content, Settings{})
+		if diff := cmp.Diff(want, got, sameNetwork); err != nil || diff != "" {
+			t.Errorf("%s: %v\n%s", name, err, diff)
+		}
+	}
+}
+
+func TestAGivenFlagBeatsTheFileEvenWhenItIsZero(t *testing.T) {
+	got, err := load(t, t.TempDir(), sample, Settings{Listen: "127.0.0.1:1", LogFormat: "json"}, "listen", "allow-http")
+	if err != nil || got.Listen != "127.0.0.1:1" || got.AllowHTTP || got.LogFormat != "text" || len(got.PublicURLs) != 2 {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
+func TestMistakesAreNamedWithTheirLines(t *testing.T) {
+	for content, wants := range map[string][]string{
+		"listen: 80\nlisten_on: 81\nkeys:\n  live_prefix: no spaces\n": {"line 2: listen_on: no such setting", "line 4: keys.live_prefix:"},
+		"listen: 80\nlisten: 81":                          {"line 2: listen: is set already, on line 1"},
+		"trusted_proxies:\n  - 10.0.0.1\n  - 10.0.0.0/33": {"line 3: trusted_proxies[1]:", "not an address or a range"},
+		"\n\ntls_cert: cert.pem":                          {"line 3: tls_cert: needs tls_key"},
+		"keys:\n  rotation_grace: 400d":                   {"line 2: keys.rotation_grace: can be at most 365 days"},
+		"keys: {test_prefix: sk_live_}":                   {"line 1: keys:", "must differ"},
+		"keys: yes":                                       {"line 1: keys: expected lines"},
+		"listen: [a, b]":                                  {"line 1: listen: expected a single value"},
+		"public_urls: https://example.com/keys":           {"scheme and host alone"},
+		"data_dir: caf\xe9":                               {"line 1: data_dir:", "save the file as UTF-8"},
+		"listen: 80\n---\nlisten: 81":                     {"line 2: a second YAML document"},
+		"keys: &k {live_prefix: *k}":                      {"line 1"},
+		"database_url: mysql://user:hunter2@db/x":         {"line 1: database_url: expected a URL"},
+		"database_url: postgres://u:hunter2@db\n\tx: [":   {"line 2: not valid YAML"},
+		strings.Repeat("#", maxFileSize+1):                {"1 MiB"},
+	} {
+		_, err := load(t, t.TempDir(), content, Settings{})
+		for _, want := range wants {
+			if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
+				t.Errorf("%.60q: got %v, want %q", content, err, want)
+			}
+		}
+	}
+}
