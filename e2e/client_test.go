@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"crypto/rand"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -26,6 +27,8 @@ type client struct {
 	server *server
 	header http.Header
 	jar    http.CookieJar
+	// careless leaves out the new idempotency key that every write gets otherwise.
+	careless bool
 }
 
 func (s *server) stranger() *client { return &client{server: s, header: http.Header{}} }
@@ -56,6 +59,12 @@ func (c *client) with(name, value string) *client {
 // from needs a server that is behindProxy.
 func (c *client) from(address string) *client {
 	return c.with("X-Forwarded-For", address).with("X-Forwarded-Proto", "https")
+}
+
+func (c *client) withoutIdempotency() *client {
+	changed := *c
+	changed.careless = true
+	return &changed
 }
 
 func (c *client) at(other *server) *client {
@@ -90,6 +99,9 @@ func (c *client) request(method, path string, body any) *http.Request {
 	request.Header = c.header.Clone()
 	if body != nil && request.Header.Get("Content-Type") == "" {
 		request.Header.Set("Content-Type", contentType)
+	}
+	if (method == http.MethodPost || method == http.MethodPatch) && !c.careless && request.Header["Idempotency-Key"] == nil {
+		request.Header.Set("Idempotency-Key", rand.Text())
 	}
 	return request
 }

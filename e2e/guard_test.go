@@ -6,6 +6,7 @@ import (
 	"testing"
 	"unicode"
 
+	"keyward/internal/accounts"
 	"keyward/internal/config"
 	"keyward/internal/database"
 	"keyward/models"
@@ -65,28 +66,52 @@ func TestPlainHTTPPassesFromLoopbackOnly(t *testing.T) {
 	remote.get(listingsPath).want(200)
 }
 
-func (s *server) suspend(account string) {
+func (s *server) suspend(account string, suspended bool) {
 	s.tb.Helper()
-	id := s.accountID(account)
+	id, since := s.accountID(account), new(s.clock.Now())
+	if !suspended {
+		since = nil
+	}
 	check(s.tb, s.DB.Write(s.tb.Context(), func(tx *database.Tx) error {
 		tx.Announce(id)
-		return tx.Exec("UPDATE accounts SET suspended_at = ? WHERE id = ?", s.clock.Now(), id).Error
+		return tx.Exec("UPDATE accounts SET suspended_at = ? WHERE id = ?", since, id).Error
 	}))
 }
 
+// A request that fails every check is mended one check at a time.
 func TestChecksRunInOrder(t *testing.T) {
 	onBoth(t, func(_ *testing.T, s *server) {
 		owner := s.owner()
-		k, revoked := owner.mint("listings:write"), owner.mint()
-		owner.delete(revoked.path)
+		owner.post(listingsPath, object{"address": "1 Main St"}).want(201)
+		k := owner.mintWith(object{"name": "Faulty", "allowed_ips": []string{"198.51.100.1"}, "rate_limit_per_minute": 1})
+		k.from("198.51.100.1").get(listingsPath).want(200)
+		s.setTerms(accounts.Terms{PerDay: limit(2), PerMonth: limit(2)})
+		s.suspend("Acme", true)
 
-		k.get(listingsPath).refused(403, "insufficient_scope")
-		k.get("/api/sandbox/v1/listings").refused(403, "wrong_environment")
-		s.suspend("Acme")
-		k.get("/api/sandbox/v1/listings").refused(403, "account_suspended")
-		owner.get("/api/v1/keys").refused(403, "account_suspended")
-		revoked.get("/api/sandbox/v1/listings").refused(401, "authentication_failed")
-	})
+		c, path := s.caller("wrong").with("X-Forwarded-For", "203.0.113.9").withoutIdempotency(), "/api/sandbox/v1/reviews"
+		for _, step := range []struct {
+			status int
+			code   string
+			mend   func()
+		}{
+			{403, "https_required", func() { c = c.from("203.0.113.9") }},
+			{401, "authentication_failed", func() { c = c.with("X-API-Key", k.secret) }},
+			{403, "account_suspended", func() { s.suspend("Acme", false) }},
+			{403, "wrong_environment", func() { path = reviewsPath }},
+			{403, "ip_not_allowed", func() { c = c.from("198.51.100.1") }},
+			{403, "insufficient_scope", func() { owner.patch(k.path, object{"scopes": []string{"reviews:write"}}) }},
+			{429, "rate_limit_exceeded", func() { owner.patch(k.path, object{"rate_limit_per_minute": nil}) }},
+			{400, "idempotency.missing", func() { c = c.with("Idempotency-Key", "one") }},
+			{429, "rate_limit_exceeded", func() { s.setTerms(accounts.Terms{PerDay: limit(3)}) }},
+			{402, "quota_exhausted", func() { s.setTerms(accounts.Terms{PerMonth: limit(3)}) }},
+			{402, "insufficient_credits", func() { s.setTerms(accounts.Terms{AddCredits: 1}) }},
+		} {
+			c.post(path, object{"listing_number": 1}).refused(step.status, step.code)
+			step.mend()
+		}
+		c.post(path, object{"listing_number": 1}).want(201).hasHeader("X-Idempotent-Replay", "")
+		owner.get(summaryPath).has("today", 3).has("credit_balance", 0)
+	}, behindProxy)
 }
 
 func TestCheckingAKeyRunsNoSQL(t *testing.T) {
@@ -96,6 +121,8 @@ func TestCheckingAKeyRunsNoSQL(t *testing.T) {
 	unknown.get(listingsPath).want(401)
 
 	// With the tables gone, any query for a key would be a 500.
+	s.exec("ALTER TABLE call_counts RENAME TO hidden_counts")
+	defer s.exec("ALTER TABLE hidden_counts RENAME TO call_counts")
 	s.exec("ALTER TABLE key_secrets RENAME TO hidden_secrets")
 	s.exec("ALTER TABLE accounts RENAME TO hidden_accounts")
 	s.exec("ALTER TABLE api_keys RENAME TO hidden_keys")

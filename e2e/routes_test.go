@@ -5,6 +5,9 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
+
+	"keyward/internal/accounts"
 )
 
 // publicRoutes is every route that is meant to answer a stranger.
@@ -59,8 +62,11 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 		owner := s.owner()
 		k := owner.mint()
 		owner.post(listingsPath, object{"address": "1 Private Road"}).want(201)
+		s.setTerms(accounts.Terms{AddCredits: 1})
+		review, file := owner.post(reviewsPath, object{"listing_number": 1}).want(201).text("id"), owner.upload(1, "a.png", picture()).want(201).text("id")
 		// The id of the owner's own thing for each parameter, by the segment before it.
-		ids := strings.NewReplacer("keys/:id", "keys/"+k.id, "listings/:number", "listings/1")
+		ids := strings.NewReplacer("keys/:id", "keys/"+k.id, "listings/:number", "listings/1", "reviews/:id", "reviews/"+review,
+			"media/:id", "media/"+file, "sections/:name", "sections/details")
 		before := owner.get("/api/v1/audit").text("data.*.id")
 
 		outsider, browser := s.outsider(), s.logIn("other@example.com")
@@ -72,9 +78,21 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 			if strings.Contains(path, ":") {
 				t.Errorf("this test has no id for %s", route.Path)
 			}
-			browser.send(route.Method, path, nil).want(404).lacks("Backend").lacks("Private Road")
+			var body any
+			if strings.HasSuffix(path, "/status") {
+				body = object{"status": "sold"}
+			}
+			s.clock.Advance(time.Second) // within the developer plan's limit
+			browser.send(route.Method, path, body).want(404).lacks("Backend").lacks("Private Road")
 		}
 
+		_, err := s.Accounts.SetTerms(t.Context(), "Other", accounts.Terms{AddCredits: 1})
+		check(t, err)
+		outsider.post(reviewsPath, object{"listing_number": 1}).want(404)
+		outsider.upload(1, "a.png", picture()).want(404)
+		outsider.get(reviewsPath).has("data", []any{})
+		outsider.get("/api/v1/users").has("data.*.email", []string{"other@example.com"})
+		outsider.get(transactionsPath).has("data.*.type", []string{"grant"})
 		outsider.get("/api/v1/keys").has("data", []any{})
 		outsider.get(listingsPath).has("data", []any{})
 		outsider.get("/api/v1/audit?target_id="+k.id).has("data", []any{})

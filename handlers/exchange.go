@@ -4,6 +4,7 @@ package handlers
 
 import (
 	"math"
+	"mime"
 	"strconv"
 
 	"github.com/labstack/echo/v4"
@@ -20,12 +21,16 @@ type Route struct {
 	Handle echo.HandlerFunc
 }
 
-// Exchange is what the server has established about a request before its handler runs.
+// Exchange is what the server has established about a request.
 type Exchange struct {
 	RequestID  string
 	Origin     guard.Origin
 	Credential models.Secret
 	Caller     guard.Caller
+	// Resources names what the handler read or changed.
+	Resources []string
+
+	body []byte
 }
 
 const exchangeKey = "exchange"
@@ -51,6 +56,17 @@ func Actor(c echo.Context) models.Actor {
 
 // Pool returns the data that the request's key or session sees.
 func Pool(c echo.Context) models.Pool { return ExchangeOf(c).Caller.Pool() }
+
+// Touch notes that the request read or changed a resource, such as "listing:17".
+func Touch(c echo.Context, resource string) {
+	exchange := ExchangeOf(c)
+	exchange.Resources = append(exchange.Resources, resource)
+}
+
+// Attach makes the response a file to save, which no browser will run as a page of this site.
+func Attach(c echo.Context, filename string) {
+	c.Response().Header().Set(echo.HeaderContentDisposition, mime.FormatMediaType("attachment", map[string]string{"filename": filename}))
+}
 
 // Client returns where a sign-in comes from.
 func Client(c echo.Context) accounts.Client {

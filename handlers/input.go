@@ -11,27 +11,40 @@ import (
 	"keyward/models"
 )
 
-// MaxBodySize is the largest JSON or form body, in bytes.
-const MaxBodySize = 1 << 20
+const (
+	maxBodySize = 1 << 20
+	// multipartOverhead leaves room around a file of the largest size for the form's other parts.
+	multipartOverhead = 64 << 10
+)
 
-// ReadBody returns a request's body, or refuses one of more than limit bytes
-// without reading past the limit.
-func ReadBody(c echo.Context, limit int64) ([]byte, error) {
-	request := c.Request()
+// ReadBody returns a JSON or form body. It can be called again.
+func ReadBody(c echo.Context) ([]byte, error) { return readUpTo(c, maxBodySize, "The body") }
+
+// ReadUpload is ReadBody for a multipart form with a file.
+func ReadUpload(c echo.Context) ([]byte, error) {
+	return readUpTo(c, models.MaxUploadSize+multipartOverhead, "An upload")
+}
+
+// readUpTo refuses more than limit bytes without reading past the limit.
+func readUpTo(c echo.Context, limit int64, what string) ([]byte, error) {
+	request, exchange := c.Request(), ExchangeOf(c)
+	if exchange.body != nil {
+		return exchange.body, nil
+	}
+	tooLarge := func() error {
+		return models.Errorf(models.PayloadTooLarge, "%s can be at most %d MiB.", what, limit>>20)
+	}
 	if request.ContentLength > limit {
-		return nil, tooLarge(limit)
+		return nil, tooLarge()
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(c.Response().Writer, request.Body, limit))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
-		return nil, tooLarge(limit)
+		return nil, tooLarge()
 	} else if err != nil {
 		return nil, models.Errorf(models.BadRequest, "The body did not arrive whole.")
 	}
+	exchange.body = body
 	return body, nil
-}
-
-func tooLarge(limit int64) error {
-	return models.Errorf(models.PayloadTooLarge, "The body can be at most %d MiB.", limit>>20)
 }
 
 // PageRequest reads a list's limit and cursor from the query.

@@ -1,24 +1,40 @@
 package models
 
-import "time"
+import (
+	"strings"
+	"time"
+	_ "time/tzdata" // for machines that have no zone files
+
+	"golang.org/x/text/cases"
+	"golang.org/x/text/language"
+)
 
 // Account is a customer: the owner of keys, data and an audit trail.
 type Account struct {
-	ID          string
-	Name        string
-	Plan        string
-	SuspendedAt *time.Time
-	CreatedAt   time.Time
+	ID   string
+	Name string
+	Plan string
+	// The operator's figures for this account, in place of its plan's.
+	PerMinute, PerDay, PerMonth *Limit
+	AllowedIPs                  Allowlist `gorm:"column:allowed_ips;serializer:json"`
+	TimeZone                    string
+	SuspendedAt                 *time.Time
+	CreatedAt                   time.Time
 }
 
-// The plans that accounts start on.
-const (
-	FirstAccountPlan = "enterprise"
-	NewAccountPlan   = "developer"
-)
-
-// PlanNames lists the plans, lowest first.
-var PlanNames = []string{"developer", "startup", "growth", "enterprise"}
+// TimeZone checks the name of an IANA time zone, and returns it as the zone database spells it.
+func (f FieldErrors) TimeZone(field, name string) string {
+	name = Trim(name)
+	titled := cases.Title(language.Und).String(strings.ReplaceAll(name, "_", " "))
+	for _, spelling := range []string{strings.ReplaceAll(titled, " ", "_"), strings.ToUpper(name), name} {
+		// LoadLocation also takes "" and "Local", and EST, which has no summer time although people mean it to.
+		if _, err := time.LoadLocation(spelling); err == nil && (spelling == "UTC" || strings.Contains(spelling, "/")) {
+			return spelling
+		}
+	}
+	f.Add(field, "%s is not a time zone. Use a name such as Europe/London, America/New_York or UTC.", Quote(name))
+	return name
+}
 
 // Environment separates real data from synthetic data.
 type Environment string

@@ -21,13 +21,19 @@ type Permission string
 
 // The permissions.
 const (
-	ManageKeys Permission = "create, change, rotate or revoke keys"
-	CallAPI    Permission = "call the API"
+	ManageKeys    Permission = "create, change, rotate or revoke keys"
+	CallAPI       Permission = "call the API"
+	ResetSandbox  Permission = "reset the sandbox"
+	ManageAccount Permission = "change the account's settings"
+	SeeBilling    Permission = "read the account's transactions, or hold a key that can"
 )
 
 var permitted = map[Permission][]Role{
-	ManageKeys: {Owner, Developer},
-	CallAPI:    {Owner, Developer},
+	ManageKeys:    {Owner, Developer},
+	CallAPI:       {Owner, Developer},
+	ResetSandbox:  {Owner, Developer},
+	ManageAccount: {Owner},
+	SeeBilling:    {Owner},
 }
 
 // Actor is who does something, in which account and from where. Services take

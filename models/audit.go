@@ -14,6 +14,9 @@ type Action string
 // The actions.
 const (
 	ActionAccountCreated Action = "account.created"
+	ActionAccountUpdated Action = "account.updated"
+	ActionCreditsChanged Action = "account.credits_changed"
+	ActionSandboxReset   Action = "account.sandbox_reset"
 	ActionMemberAdded    Action = "member.added"
 	ActionPasswordReset  Action = "user.password_reset"
 	ActionKeyCreated     Action = "key.created"

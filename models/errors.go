@@ -29,6 +29,13 @@ const (
 	PayloadTooLarge      Code = "payload_too_large"
 	ValidationFailed     Code = "validation_failed"
 	RateLimitExceeded    Code = "rate_limit_exceeded"
+	IPNotAllowed         Code = "ip_not_allowed"
+	QuotaExhausted       Code = "quota_exhausted"
+	InsufficientCredits  Code = "insufficient_credits"
+	IdempotencyMissing   Code = "idempotency.missing"
+	IdempotencyInvalid   Code = "idempotency.invalid"
+	IdempotencyConflict  Code = "idempotency_key_conflict"
+	IdempotencyRunning   Code = "idempotency_key_in_progress"
 	HeadersTooLarge      Code = "headers_too_large"
 	InternalError        Code = "internal_error"
 	Unavailable          Code = "unavailable"
@@ -37,17 +44,19 @@ const (
 // Status returns the HTTP status that goes with the code.
 func (c Code) Status() int {
 	switch c {
-	case BadRequest:
+	case BadRequest, IdempotencyMissing, IdempotencyInvalid:
 		return http.StatusBadRequest
 	case AuthenticationFailed:
 		return http.StatusUnauthorized
-	case HTTPSRequired, AccountSuspended, WrongEnvironment, InsufficientScope, SessionRequired, Forbidden:
+	case QuotaExhausted, InsufficientCredits:
+		return http.StatusPaymentRequired
+	case HTTPSRequired, AccountSuspended, WrongEnvironment, IPNotAllowed, InsufficientScope, SessionRequired, Forbidden:
 		return http.StatusForbidden
 	case NotFound:
 		return http.StatusNotFound
 	case MethodNotAllowed:
 		return http.StatusMethodNotAllowed
-	case Conflict:
+	case Conflict, IdempotencyConflict, IdempotencyRunning:
 		return http.StatusConflict
 	case PayloadTooLarge:
 		return http.StatusRequestEntityTooLarge

@@ -13,11 +13,14 @@ type Key struct {
 	Name        string
 	SearchText  string
 	Environment Environment
-	Scopes      []string `gorm:"serializer:json"`
-	ExpiresAt   *time.Time
-	RevokedAt   *time.Time
-	CreatedAt   time.Time
-	CreatedBy   string
+	Scopes      []string  `gorm:"serializer:json"`
+	AllowedIPs  Allowlist `gorm:"column:allowed_ips;serializer:json"`
+	// PerMinute is the owner's own limit for this key. The plan's holds too.
+	PerMinute *Limit
+	ExpiresAt *time.Time
+	RevokedAt *time.Time
+	CreatedAt time.Time
+	CreatedBy string
 	// SubmissionID names the form that made the key, so that sending the form
 	// again makes no second one.
 	SubmissionID *string
@@ -75,6 +78,14 @@ func (k *Key) Status(now time.Time) KeyStatus {
 	default:
 		return KeyActive
 	}
+}
+
+// MinuteLimit returns how many calls the key may make in a minute on that plan.
+func (k *Key) MinuteLimit(plan Plan) Limit {
+	if k.PerMinute == nil {
+		return plan.PerMinute
+	}
+	return min(*k.PerMinute, plan.PerMinute)
 }
 
 // InGrace reports whether the grace window of the last rotation is open.

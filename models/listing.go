@@ -2,6 +2,7 @@ package models
 
 import (
 	"encoding/json"
+	"slices"
 	"time"
 )
 
@@ -20,7 +21,30 @@ type Listing struct {
 	Sections    Sections `gorm:"serializer:json"`
 	CreatedAt   time.Time
 	UpdatedAt   time.Time `gorm:"autoUpdateTime:false"`
+
+	Media []Media `gorm:"-"`
 }
+
+// Media is a file that was uploaded for a listing.
+type Media struct {
+	ID            string
+	AccountID     string
+	Environment   Environment
+	ListingNumber int64
+	Filename      string
+	ContentType   string
+	Size          int64
+	CreatedAt     time.Time
+}
+
+// MediaContent is a file's bytes, kept apart so that no list reads them.
+type MediaContent struct {
+	MediaID string `gorm:"primaryKey"`
+	Content []byte
+}
+
+// MaxUploadSize is the largest file, in bytes.
+const MaxUploadSize = 20 << 20
 
 // Sections holds a listing's free-form content: a JSON object under each of SectionNames.
 type Sections map[string]json.RawMessage
@@ -51,3 +75,17 @@ const (
 
 // ListingStatuses lists the statuses in the order in which a listing can reach them.
 var ListingStatuses = []ListingStatus{ListingDraft, ListingScheduled, ListingActive, ListingSold, ListingCancelled}
+
+// CheckMove refuses any change of status but one forwards, and any at all from sold or cancelled.
+func (l *Listing) CheckMove(to ListingStatus) error {
+	switch {
+	case l.Status == to:
+		return Errorf(Conflict, "Listing %d is %s already.", l.Number, to)
+	case l.Status == ListingSold || l.Status == ListingCancelled:
+		return Errorf(Conflict, "Listing %d is %s, which is final.", l.Number, l.Status)
+	case slices.Index(ListingStatuses, to) < slices.Index(ListingStatuses, l.Status):
+		return Errorf(Conflict, "Listing %d is %s and cannot go back to %s.", l.Number, l.Status, to)
+	default:
+		return nil
+	}
+}

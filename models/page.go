@@ -1,5 +1,11 @@
 package models
 
+import (
+	"cmp"
+	"encoding/base64"
+	"encoding/json"
+)
+
 // How many rows a list answers with.
 const (
 	DefaultPageSize = 50
@@ -16,4 +22,45 @@ type PageRequest struct {
 type Page[T any] struct {
 	Items      []T
 	NextCursor string
+}
+
+// Size returns how many rows the page may have.
+func (r PageRequest) Size() int { return cmp.Or(r.Limit, DefaultPageSize) }
+
+// PageOf makes a page from the rows that follow the request's cursor. There is
+// another page if there are more rows than fit; position says where a row stands.
+func PageOf[Row any, Position string | int64](rows []Row, request PageRequest, position func(*Row) Position) Page[Row] {
+	size := request.Size()
+	if len(rows) <= size {
+		return Page[Row]{Items: rows}
+	}
+	last, _ := json.Marshal(position(&rows[size-1])) // a string or a number cannot fail
+	return Page[Row]{Items: rows[:size], NextCursor: base64.RawURLEncoding.EncodeToString(last)}
+}
+
+// CursorPosition returns where the page before ended, or nil for the first page.
+func CursorPosition[Position string | int64](request PageRequest) (*Position, error) {
+	if request.Cursor == "" {
+		return nil, nil
+	}
+	var position Position
+	encoded, err := base64.RawURLEncoding.DecodeString(request.Cursor)
+	if err == nil {
+		err = json.Unmarshal(encoded, &position)
+	}
+	if text, _ := any(position).(string); err != nil || !Storable(text) {
+		return nil, Invalid("cursor", "The cursor is not one that this list gave out. Pass next_cursor unchanged.")
+	}
+	return &position, nil
+}
+
+// PageOfAll pages a short list that is in memory.
+func PageOfAll[Row any](all []Row, request PageRequest, position func(*Row) string) (Page[Row], error) {
+	after, err := CursorPosition[string](request)
+	for i := range all {
+		if after != nil && position(&all[i]) == *after {
+			return PageOf(all[i+1:], request, position), nil
+		}
+	}
+	return PageOf(all, request, position), err
 }

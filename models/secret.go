@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"hash/crc32"
 	"regexp"
+	"slices"
 )
 
 const (
@@ -96,3 +97,11 @@ func MaskSecrets(text string) string {
 
 // HoldsSecret reports whether text has something in it that looks like a secret.
 func HoldsSecret(text string) bool { return secretBody.MatchString(text) }
+
+var wholeSecret = regexp.MustCompile(`[0-9A-Za-z_]+_[0-9A-Za-z]{48}`)
+
+// HoldsRealSecret is HoldsSecret for free-form content, where a long hash after
+// an underscore is ordinary: it wants the checksum to hold too.
+func HoldsRealSecret(text string) bool {
+	return slices.ContainsFunc(wholeSecret.FindAllString(text, -1), func(found string) bool { return Secret(found).WellFormed() })
+}

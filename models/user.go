@@ -24,6 +24,7 @@ type Membership struct {
 	CreatedAt time.Time
 
 	Account *Account
+	User    *User
 }
 
 // Session is one sign-in. Deleting the row ends it, wherever its token was copied to.

@@ -1,4 +1,4 @@
-// Adds dialogs, copying and local times to pages that already work without it.
+// Adds dialogs, copying, local times and chart values to pages that already work without it.
 
 /**
  * @template {keyof HTMLElementTagNameMap} Tag
@@ -105,11 +105,47 @@ function trimSearchedSecrets() {
   }
 }
 
+function suggestTimeZones() {
+  for (const list of all("datalist", "data-time-zones")) {
+    list.append(...["UTC", ...Intl.supportedValuesOf("timeZone")].map((zone) => new Option(zone)));
+  }
+}
+
+/** Shows a point's values at once, in place of the browser's slow tooltip, and its times in the reader's zone. */
+function enhanceCharts() {
+  const hour = new Intl.DateTimeFormat(undefined, { timeStyle: "short" });
+  const moment = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric", hour: "numeric", minute: "2-digit" });
+  const day = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
+  for (const chart of all("figure", "data-chart")) {
+    for (const label of chart.querySelectorAll("text")) {
+      if (label.dataset.at) label.textContent = (label.textContent?.includes(":") ? hour : day).format(new Date(label.dataset.at));
+    }
+    const tooltip = Object.assign(document.createElement("p"), { className: "tooltip", hidden: true });
+    chart.append(tooltip);
+    for (const area of chart.querySelectorAll("rect")) {
+      const title = area.querySelector("title");
+      if (!title) continue;
+      const lines = title.textContent?.split("\n") ?? [];
+      if (area.dataset.at) lines[0] = moment.format(new Date(area.dataset.at));
+      title.remove();
+      area.addEventListener("pointerleave", () => (tooltip.hidden = true));
+      area.addEventListener("pointerenter", () => {
+        Object.assign(tooltip, { textContent: lines.join("\n"), hidden: false });
+        const frame = chart.getBoundingClientRect();
+        const { left, right } = area.getBoundingClientRect();
+        const fitsRight = right + 16 + tooltip.offsetWidth < frame.right;
+        tooltip.style.left = `${Math.max(0, (fitsRight ? right + 8 : left - 8 - tooltip.offsetWidth) - frame.left)}px`;
+      });
+    }
+  }
+}
+
 enhanceDialogs();
+enhanceCharts();
+suggestTimeZones();
 enhanceCopyButtons();
 localizeTimes();
 sendFormsOnce();
 guardReveal();
 trimSearchedSecrets();
 document.querySelector("nav [aria-current]")?.scrollIntoView({ block: "nearest", inline: "nearest" });
-/** @type {HTMLElement | null} */ (document.querySelector("[aria-invalid=true]"))?.focus();

@@ -12,6 +12,9 @@ import (
 
 var actionLabels = map[models.Action]string{
 	models.ActionAccountCreated: "Account created",
+	models.ActionAccountUpdated: "Account changed",
+	models.ActionCreditsChanged: "Credits changed",
+	models.ActionSandboxReset:   "Sandbox reset",
 	models.ActionMemberAdded:    "Member added",
 	models.ActionPasswordReset:  "Password reset",
 	models.ActionKeyCreated:     "Key created",
@@ -23,9 +26,11 @@ var actionLabels = map[models.Action]string{
 }
 
 var fieldLabels = map[string]string{
-	"prefix":              "secret",
-	"previous_expires_at": "old secret ends",
-	"expires_at":          "expires",
+	"prefix":                "secret",
+	"previous_expires_at":   "old secret ends",
+	"allowed_ips":           "allowlist",
+	"rate_limit_per_minute": "per minute",
+	"expires_at":            "expires",
 }
 
 // change is one field of an audit entry, in words. before is empty if the field had no value.

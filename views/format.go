@@ -1,7 +1,6 @@
 package views
 
 import (
-	"fmt"
 	"math"
 	"time"
 
@@ -15,13 +14,13 @@ func span(duration time.Duration) string {
 	round := func(unit time.Duration) int64 { return int64(math.Round(float64(duration) / float64(unit))) }
 	switch {
 	case duration >= 2*models.Day-time.Hour/2:
-		return plural(round(models.Day), "day")
+		return models.Plural(round(models.Day), "day")
 	case duration >= time.Hour-time.Minute/2:
-		return plural(round(time.Hour), "hour")
+		return models.Plural(round(time.Hour), "hour")
 	case duration >= time.Minute:
-		return plural(round(time.Minute), "minute")
+		return models.Plural(round(time.Minute), "minute")
 	default:
-		return plural(round(time.Second), "second")
+		return models.Plural(round(time.Second), "second")
 	}
 }
 
@@ -34,13 +33,6 @@ func relative(moment, now time.Time) string {
 	default:
 		return span(ago) + " ago"
 	}
-}
-
-func plural(count int64, noun string) string {
-	if count != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(count, " ", noun)
 }
 
 // masked shows what is kept of a key's current secret.

@@ -15,6 +15,8 @@ type glyph string
 const (
 	iconKey     glyph = "M7 17a4 4 0 1 0 0-8 4 4 0 0 0 0 8zM10 10l7-7M14.5 5.5 17 8"
 	iconShield  glyph = "M10 2.5 4 4.75V10c0 3.5 2.5 6 6 7.5 3.5-1.5 6-4 6-7.5V4.75zM7.5 10l1.75 1.75 3.25-3.5"
+	iconGauge   glyph = "M4.7 15.8a7.5 7.5 0 1 1 10.6 0M10 11l3-4"
+	iconSliders glyph = "M3 6.5h7M14 6.5h3M3 13.5h3M10 13.5h7M12 8.5a2 2 0 1 0 0-4 2 2 0 0 0 0 4zM8 15.5a2 2 0 1 0 0-4 2 2 0 0 0 0 4z"
 	iconPlus    glyph = "M10 4.5v11M4.5 10h11"
 	iconSearch  glyph = "M9 14.5a5.5 5.5 0 1 0 0-11 5.5 5.5 0 0 0 0 11zM13 13l3.5 3.5"
 	iconCopy    glyph = "M8.5 7.5h7a1 1 0 0 1 1 1v7a1 1 0 0 1-1 1h-7a1 1 0 0 1-1-1v-7a1 1 0 0 1 1-1zM4.5 12.5a1 1 0 0 1-1-1v-7a1 1 0 0 1 1-1h7a1 1 0 0 1 1 1"
@@ -50,7 +52,7 @@ func icon(outline glyph) templ.Component {
 		var templ_7745c5c3_Var2 string
 		templ_7745c5c3_Var2, templ_7745c5c3_Err = templruntime.NewAttributeExpression(string(outline)).Resolve(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/icons.templ`, Line: 22, Col: 27}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/icons.templ`, Line: 24, Col: 27}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var2)
 		if templ_7745c5c3_Err != nil {

@@ -3,11 +3,14 @@ package views
 
 // The pages' addresses.
 const (
-	SetupPath  = "/setup"
-	LoginPath  = "/login"
-	LogoutPath = "/logout"
-	KeysPath   = "/manage/developer/keys"
-	AuditPath  = "/manage/developer/audit"
+	SetupPath        = "/setup"
+	LoginPath        = "/login"
+	LogoutPath       = "/logout"
+	KeysPath         = "/manage/developer/keys"
+	AuditPath        = "/manage/developer/audit"
+	PlanPath         = "/settings/plan"
+	AccountPath      = "/settings/account"
+	SandboxResetPath = AccountPath + "/reset-sandbox"
 )
 
 // KeyPath returns the address of a key's page.

@@ -11,7 +11,6 @@ import (
 	"keyward/handlers"
 	"keyward/handlers/api"
 	"keyward/handlers/pages"
-	"keyward/internal/catalog"
 	"keyward/models"
 	"keyward/static"
 )
@@ -36,15 +35,26 @@ func (s *Server) addRoutes() error {
 	memberPages := slices.Concat(
 		pages.Keys{Site: site, Keys: a.Keys, Trail: a.Trail, Catalog: a.Catalog, PublicURL: s.listener.PublicURL}.Routes(),
 		pages.Audit{Site: site, Trail: a.Trail}.Routes(),
+		pages.Plan{Site: site, Meter: a.Meter}.Routes(),
+		pages.Account{Site: site, Accounts: a.Accounts, Listings: a.Listings}.Routes(),
 	)
 	management := slices.Concat(
 		api.Description{}.Routes(),
 		api.Session{Sessions: a.Sessions}.Routes(),
 		api.Keys{Keys: a.Keys, Clock: a.Clock, Path: "/keys", Grace: a.Keys.DefaultGrace()}.Routes(),
 		api.Keys{Keys: a.Keys, Clock: a.Clock, Path: "/console/keys"}.Routes(),
+		api.Usage{Meter: a.Meter}.Routes(),
 		api.Audit{Trail: a.Trail}.Routes(),
 	)
-	business := api.Listings{Listings: a.Listings}.Routes()
+	business := slices.Concat(
+		api.Listings{Listings: a.Listings}.Routes(),
+		api.Scheduling{Listings: a.Listings}.Routes(),
+		api.Media{Listings: a.Listings}.Routes(),
+		api.Reviews{Listings: a.Listings}.Routes(),
+		api.Users{Accounts: a.Accounts}.Routes(),
+		api.Events{}.Routes(),
+		api.Transactions{Ledger: a.Ledger}.Routes(),
+	)
 
 	s.add("", open)
 	s.add("", openPages, s.pageDoor)
@@ -78,6 +88,3 @@ func (s *Server) add(root string, routes []handlers.Route, doors ...echo.Middlew
 		}
 	}
 }
-
-// memberRules are those of every page behind sign-in.
-var memberRules = &catalog.Route{Access: catalog.SessionOnly}

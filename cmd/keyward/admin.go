@@ -17,6 +17,7 @@ type adminCommands struct {
 	config.Storage `embed:""`
 
 	CreateUser    createUserCommand    `cmd:"" help:"Add a user to an account, creating either if need be."`
+	SetAccount    setAccountCommand    `cmd:"" help:"Change an account's plan, limits or credits, and show them."`
 	ResetPassword resetPasswordCommand `cmd:"" help:"Give a user a new password and end their sessions."`
 	RevokeKey     revokeKeyCommand     `cmd:"" help:"Revoke a key. Running servers refuse it within a second."`
 }

@@ -58,3 +58,37 @@ func TestCreateUserExplainsWhatIsWrong(t *testing.T) {
 	sh.run("", "admin", "create-user", "--email", email).want(2, "--account", "--help")
 	sh.run("", "admin", "reset-password", "--email", "nobody@example.com").want(1, "There is no user")
 }
+
+func TestSetAccountReachesARunningServer(t *testing.T) {
+	t.Parallel()
+	testenv.OnBothDatabases(t, func(t *testing.T, databaseURL string) {
+		sh := newShell(t, databaseURL)
+		sh.createOwner()
+		server := sh.serve()
+		_, secret := server.mint(server.signIn(password))
+		server.must(200, "GET", "/listings", secret, "")
+		set := func(flags ...string) outcome {
+			return sh.run("", append([]string{"admin", "set-account", "Acme"}, flags...)...)
+		}
+
+		set("--plan", "Growth", "--per-minute", "100000", "--per-day", "none", "--per-month", "1,500", "--add-credits", "10").
+			want(0, "plan:       growth", "per day:    unlimited (its own)", "per month:  1,500 (its own)", "credits:    10")
+		testenv.Eventually(t, "the server has the new limits", func() bool {
+			_, summary := server.call("GET", "/console/usage/summary", secret, "")
+			return summary["token_balance"] == 1499.0 && summary["daily_limit"] == nil && summary["credit_balance"] == 10.0
+		})
+
+		set("--plan", "startup", "--add-credits=-11").want(1, "the account has 10")
+		set("--plan", "gold").want(1, "developer, startup, growth or enterprise")
+		set("--per-minute", "0").want(1, "from 1 to")
+		set("--per-day", "1.5").want(2, "--per-day", "whole number")
+		sh.run("", "admin", "set-account", "Nobody").want(1, "There is no account")
+		set("--per-month", "plan", "--add-credits=-4").want(0, "plan:       growth", "per month:  2,000,000,", "credits:    6")
+
+		sh.write("plans.yaml", "plans: [{slug: business, per_minute: 120}]")
+		sh.run("", "serve", "--config", "plans.yaml").want(1, "on the plan growth", "--plan business")
+		set("--config", "plans.yaml", "--plan", "business").want(0)
+		sh.write("plans.yaml", "plans: [{slug: business, per_minute: 120, scopes: [listing:read]}]")
+		sh.run("", "serve", "--config", "plans.yaml").want(1, `the scope "listing:read"`)
+	})
+}

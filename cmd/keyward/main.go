@@ -15,7 +15,7 @@ import (
 
 type commands struct {
 	Serve serveCommand  `cmd:"" help:"Serve the dashboard and the API."`
-	Admin adminCommands `cmd:"" help:"Change users and keys from the server's shell. Safe beside a running server."`
+	Admin adminCommands `cmd:"" help:"Change users, accounts and keys from the server's shell. Safe beside a running server."`
 }
 
 const (

@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"crypto/rand"
 	"encoding/json"
 	"io"
 	"net/http"
@@ -147,6 +148,7 @@ func (p *process) request(method, path, token string, body io.Reader) *http.Requ
 	request, err := http.NewRequestWithContext(p.t.Context(), method, p.url+"/api/v1"+path, body)
 	must(p.t, err)
 	request.Header.Set("Authorization", "Bearer "+token)
+	request.Header.Set("Idempotency-Key", rand.Text())
 	return request
 }
 

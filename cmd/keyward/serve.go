@@ -34,6 +34,9 @@ func (s *serveCommand) Run(ctx context.Context, command *kong.Context) error {
 }
 
 func serve(ctx context.Context, a *app.App, listener *web.Listener) error {
+	if err := a.CheckPlans(ctx); err != nil {
+		return err
+	}
 	server, err := web.New(a, listener)
 	if err != nil {
 		return err

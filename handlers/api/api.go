@@ -26,11 +26,22 @@ func list[Row, Body any](c echo.Context, fetch func(models.PageRequest) (models.
 	if err != nil {
 		return err
 	}
-	body := listBody[Body]{Data: make([]Body, len(page.Items)), NextCursor: nullIfEmpty(page.NextCursor)}
-	for i := range page.Items {
-		body.Data[i] = present(&page.Items[i])
+	return c.JSON(http.StatusOK, listBody[Body]{Data: presentAll(page.Items, present), NextCursor: nullIfEmpty(page.NextCursor)})
+}
+
+// presentAll never returns nil, which JSON would show as null.
+func presentAll[Row, Body any](rows []Row, present func(*Row) Body) []Body {
+	bodies := make([]Body, len(rows))
+	for i := range rows {
+		bodies[i] = present(&rows[i])
 	}
-	return c.JSON(http.StatusOK, body)
+	return bodies
+}
+
+// created answers a POST to a collection with its new member.
+func created(c echo.Context, id string, body any) error {
+	c.Response().Header().Set(echo.HeaderLocation, c.Path()+"/"+id)
+	return c.JSON(http.StatusCreated, body)
 }
 
 func nullIfEmpty(text string) *string {

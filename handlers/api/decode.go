@@ -54,7 +54,7 @@ func suggest(fields map[string]reflect.Value) string {
 
 // readObject ignores Content-Type, which curl -d gets wrong unless told.
 func readObject(c echo.Context) (map[string]json.RawMessage, error) {
-	body, err := handlers.ReadBody(c, handlers.MaxBodySize)
+	body, err := handlers.ReadBody(c)
 	if err != nil {
 		return nil, err
 	}

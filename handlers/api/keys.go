@@ -49,7 +49,7 @@ func (h Keys) create(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusCreated, mintedBody{h.present(minted.Key), minted.Secret.Reveal()})
+	return created(c, minted.Key.ID, mintedBody{h.present(minted.Key), minted.Secret.Reveal()})
 }
 
 func (h Keys) edit(c echo.Context) error {
@@ -94,6 +94,8 @@ type keyBody struct {
 	Name               string             `json:"name"`
 	Environment        models.Environment `json:"environment"`
 	Scopes             []string           `json:"scopes"`
+	AllowedIPs         []string           `json:"allowed_ips"`
+	PerMinute          *models.Limit      `json:"rate_limit_per_minute"`
 	Prefix             string             `json:"prefix"`
 	Last4              string             `json:"last4"`
 	Status             models.KeyStatus   `json:"status"`
@@ -116,6 +118,7 @@ type mintedBody struct {
 func (h Keys) present(key *models.Key) keyBody {
 	body := keyBody{
 		ID: key.ID, Name: key.Name, Environment: key.Environment, Scopes: key.Scopes,
+		AllowedIPs: key.AllowedIPs.Entries(), PerMinute: key.PerMinute,
 		Prefix: key.Prefix, Last4: key.Last4, Status: key.Status(h.Clock.Now()),
 		CreatedAt: key.CreatedAt, CreatedBy: key.CreatedBy, LastUsedAt: key.LastUsedAt,
 		ExpiresAt: key.ExpiresAt, RotatedAt: key.RotatedAt, RevokedAt: key.RevokedAt,

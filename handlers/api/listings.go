@@ -23,7 +23,10 @@ func (h Listings) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: "/listings", Handle: h.list},
 		{Method: http.MethodPost, Path: "/listings", Handle: h.create},
-		{Method: http.MethodGet, Path: "/listings/{number}", Handle: h.show},
+		{Method: http.MethodGet, Path: "/listings/{number}", Handle: onListing(h.show)},
+		{Method: http.MethodPatch, Path: "/listings/{number}/status", Handle: onListing(h.setStatus)},
+		{Method: http.MethodPost, Path: "/listings/{number}/cancel", Handle: onListing(h.cancel)},
+		{Method: http.MethodPatch, Path: "/listings/{number}/sections/{name}", Handle: onListing(h.patchSection)},
 	}
 }
 
@@ -31,7 +34,7 @@ func (h Listings) list(c echo.Context) error {
 	filter := listings.Filter{Status: c.QueryParam("status"), Search: c.QueryParam("q")}
 	return list(c, func(page models.PageRequest) (models.Page[models.Listing], error) {
 		return h.Listings.List(c.Request().Context(), handlers.Pool(c), filter, page)
-	}, presentListing)
+	}, func(listing *models.Listing) listingBody { return presentListing(c, listing) })
 }
 
 func (h Listings) create(c echo.Context) error {
@@ -43,19 +46,55 @@ func (h Listings) create(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusCreated, presentListing(listing))
+	return created(c, strconv.FormatInt(listing.Number, 10), presentListing(c, listing))
 }
 
-func (h Listings) show(c echo.Context) error {
-	number, err := listingNumber(c)
-	if err != nil {
-		return err
+// onListing serves a route that answers with the listing in its path.
+func onListing(act func(c echo.Context, number int64) (*models.Listing, error)) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		number, err := listingNumber(c)
+		if err != nil {
+			return err
+		}
+		listing, err := act(c, number)
+		if err != nil {
+			return err
+		}
+		return c.JSON(http.StatusOK, presentListing(c, listing))
 	}
-	listing, err := h.Listings.Get(c.Request().Context(), handlers.Pool(c), number)
-	if err != nil {
-		return err
+}
+
+func (h Listings) show(c echo.Context, number int64) (*models.Listing, error) {
+	return h.Listings.Get(c.Request().Context(), handlers.Pool(c), number)
+}
+
+func (h Listings) setStatus(c echo.Context, number int64) (*models.Listing, error) {
+	var input struct {
+		Status string `json:"status"`
 	}
-	return c.JSON(http.StatusOK, presentListing(listing))
+	if err := decode(c, &input); err != nil {
+		return nil, err
+	}
+	return h.Listings.SetStatus(c.Request().Context(), handlers.Pool(c), number, input.Status)
+}
+
+func (h Listings) cancel(c echo.Context, number int64) (*models.Listing, error) {
+	if _, err := readObject(c); err != nil { // it has no use for a body, but a broken one is a sign of a broken client
+		return nil, err
+	}
+	return h.Listings.SetStatus(c.Request().Context(), handlers.Pool(c), number, string(models.ListingCancelled))
+}
+
+func (h Listings) patchSection(c echo.Context, number int64) (*models.Listing, error) {
+	fields, err := readObject(c)
+	if err != nil {
+		return nil, err
+	}
+	patch, err := json.Marshal(fields)
+	if err != nil {
+		return nil, err
+	}
+	return h.Listings.PatchSection(c.Request().Context(), handlers.Pool(c), number, c.Param("name"), patch)
 }
 
 func listingNumber(c echo.Context) (int64, error) {
@@ -66,6 +105,10 @@ func listingNumber(c echo.Context) (int64, error) {
 	return number, nil
 }
 
+func touchListing(c echo.Context, number int64) {
+	handlers.Touch(c, "listing:"+strconv.FormatInt(number, 10))
+}
+
 type listingBody struct {
 	Number      int64                `json:"number"`
 	Address     string               `json:"address"`
@@ -74,16 +117,18 @@ type listingBody struct {
 	AgentTwoID  json.RawMessage      `json:"agent_two_id"`
 	Status      models.ListingStatus `json:"status"`
 	Sections    models.Sections      `json:"sections"`
-	Media       []struct{}           `json:"media"`
+	Media       []mediaBody          `json:"media"`
 	CreatedAt   time.Time            `json:"created_at"`
 	UpdatedAt   time.Time            `json:"updated_at"`
 }
 
-func presentListing(listing *models.Listing) listingBody {
+// presentListing also notes the listing as touched, so that none can be shown unlogged.
+func presentListing(c echo.Context, listing *models.Listing) listingBody {
+	touchListing(c, listing.Number)
 	return listingBody{
 		Number: listing.Number, Address: listing.Address,
 		OwnerUserID: listing.OwnerUserID, AgentOneID: listing.AgentOneID, AgentTwoID: listing.AgentTwoID,
-		Status: listing.Status, Sections: listing.Sections, Media: []struct{}{},
+		Status: listing.Status, Sections: listing.Sections, Media: presentAll(listing.Media, presentMedia),
 		CreatedAt: listing.CreatedAt, UpdatedAt: listing.UpdatedAt,
 	}
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/catalog"
 	"keyward/internal/keys"
 	"keyward/models"
 	"keyward/views"
@@ -58,7 +57,7 @@ func (h Keys) edit(c echo.Context) error {
 		if _, err := h.Keys.Edit(c.Request().Context(), handlers.Actor(c), key.ID, terms); err != nil {
 			return renderAgain(c, form, err, h.keyForm(c, key))
 		}
-		return h.redirect(c, views.KeyPath(key.ID), "The changes are saved, and apply from the next request.")
+		return h.redirect(c, views.KeyPath(key.ID), savedNotice)
 	})
 }
 
@@ -69,21 +68,37 @@ func (h Keys) keyForm(c echo.Context, key *models.Key) func(views.Form) templ.Co
 		held = key.Scopes
 	}
 	return func(form views.Form) templ.Component {
-		return views.KeyForm(views.KeyFormPage{Shell: h.shell(c), Form: form, Key: key, Scopes: scopeChoices(h.Catalog, held)})
+		shell, plans := h.shell(c), h.Keys.Plans
+		return views.KeyForm(views.KeyFormPage{
+			Shell: shell, Form: form, Key: key, Scopes: h.scopeChoices(shell, held),
+			PlanLimit: plans.Of(shell.Account).PerMinute, AllowlistsLocked: plans.AllowlistsLocked(shell.Account),
+		})
 	}
 }
 
 func termsIn(form url.Values) keys.Terms {
-	return keys.Terms{
+	terms := keys.Terms{
 		Name: models.Some(form.Get("name")),
 		// Never nil, which would ask for the default scope although the user unticked it.
-		Scopes:    models.Some(append([]string{}, form["scopes"]...)),
-		ExpiresAt: models.Some(form.Get("expires_at")),
+		Scopes:     models.Some(append([]string{}, form["scopes"]...)),
+		ExpiresAt:  models.Some(form.Get("expires_at")),
+		AllowedIPs: allowlistIn(form),
 	}
+	terms.PerMinute.Set = form.Has("rate_limit_per_minute")
+	if text := models.Trim(form.Get("rate_limit_per_minute")); text != "" {
+		terms.PerMinute.Value = new(models.Limit) // what is no number stays 0, which the service refuses with the range
+		if count, ok := models.ParseCount(text); ok {
+			*terms.PerMinute.Value = models.Limit(count)
+		}
+	}
+	return terms
 }
 
 func valuesOf(key *models.Key) url.Values {
-	values := url.Values{"name": {key.Name}, "scopes": key.Scopes}
+	values := url.Values{"name": {key.Name}, "scopes": key.Scopes, "allowed_ips": {strings.Join(key.AllowedIPs.Entries(), "\n")}}
+	if key.PerMinute != nil {
+		values.Set("rate_limit_per_minute", key.PerMinute.String())
+	}
 	if key.ExpiresAt != nil {
 		values.Set("expires_at", key.ExpiresAt.Format(time.DateOnly))
 	}
@@ -91,17 +106,22 @@ func valuesOf(key *models.Key) url.Values {
 }
 
 // scopeChoices lists the API's scopes, and any that a key holds from before the API dropped them.
-func scopeChoices(routes *catalog.Catalog, held []string) []views.Scope {
+func (h Keys) scopeChoices(shell views.Shell, held []string) []views.Scope {
 	var choices []views.Scope
-	for _, scope := range routes.Scopes {
+	for _, scope := range h.Catalog.Scopes {
 		choice := views.Scope{Name: scope.Name}
+		if plan := h.Keys.Plans.UpgradeFor(shell.Account, scope.Name); plan != "" {
+			choice.Locked = plan + " plan"
+		} else if h.Keys.MayHold(shell.Viewer, scope.Name) != nil {
+			choice.Locked = "Owners only"
+		}
 		for _, route := range scope.Routes {
 			choice.Routes = append(choice.Routes, views.Route{Method: route.Method, Path: route.Path})
 		}
 		choices = append(choices, choice)
 	}
 	for _, name := range held {
-		if !slices.Contains(routes.ScopeNames(), name) {
+		if !slices.Contains(h.Catalog.ScopeNames(), name) {
 			choices = append(choices, views.Scope{Name: name})
 		}
 	}

@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -10,8 +11,10 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"keyward/handlers"
 	"keyward/internal/catalog"
 	"keyward/internal/keys"
+	"keyward/models"
 	"keyward/views"
 )
 
@@ -25,27 +28,26 @@ func (h Keys) reveal(c echo.Context, minted keys.Minted, err error) error {
 		return err
 	}
 	return Render(c, http.StatusOK, views.Reveal(views.RevealPage{
-		Key: minted.Key, Secret: minted.Secret.Reveal(), Curl: h.curlLine(minted), Now: h.Clock.Now(),
+		Key: minted.Key, Secret: minted.Secret.Reveal(), Curl: h.curlLine(handlers.ExchangeOf(c).Caller.Account, minted), Now: h.Clock.Now(),
 	}))
 }
 
-// curlLine returns a harmless request that the key may make, or "" if there is none.
-func (h Keys) curlLine(minted keys.Minted) string {
-	var best *catalog.Route
+// curlLine returns a harmless request that the key may make: one that shows
+// what it was made for, if it can read anything, and otherwise the usage summary.
+func (h Keys) curlLine(account *models.Account, minted keys.Minted) string {
+	usable := func(scope string) bool {
+		return slices.Contains(minted.Key.Scopes, scope) && h.Keys.Plans.UpgradeFor(account, scope) == ""
+	}
+	path := ""
 	for _, route := range h.Catalog.Routes {
-		open := route.MissingScope(func(scope string) bool { return slices.Contains(minted.Key.Scopes, scope) }) == ""
-		if !open || route.Access != catalog.Scoped || route.Method != http.MethodGet || strings.Contains(route.Path, "{") {
-			continue
-		}
-		if best == nil || slices.Contains(slices.Concat(route.Scopes...), keys.DefaultScope) {
-			best = route
+		harmless := route.Access == catalog.Scoped && route.Method == http.MethodGet && route.Cost == 0 && !strings.Contains(route.Path, "{")
+		if harmless && route.MissingScope(usable) == "" && (path == "" || slices.Contains(slices.Concat(route.Scopes...), keys.DefaultScope)) {
+			path = route.Path
 		}
 	}
-	if best == nil {
-		return ""
-	}
+	path = cmp.Or(path, "/api/v1/console/usage/summary")
 	// Double quotes work in every shell, Windows' too, and a secret has nothing that they expand.
-	return fmt.Sprintf(`curl %s -H "X-API-Key: %s"`, shellWord(h.PublicURL+best.Path), minted.Secret.Reveal())
+	return fmt.Sprintf(`curl %s -H "X-API-Key: %s"`, shellWord(h.PublicURL+path), minted.Secret.Reveal())
 }
 
 var plainWord = regexp.MustCompile(`^[\w:/.-]+$`)

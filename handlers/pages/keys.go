@@ -92,7 +92,11 @@ func (h Keys) show(c echo.Context) error {
 }
 
 func (h Keys) keyPage(c echo.Context, key *models.Key) views.KeyPage {
-	return views.KeyPage{Shell: h.shell(c), Key: key, Scopes: scopeChoices(h.Catalog, key.Scopes), DefaultGrace: h.Keys.DefaultGrace()}
+	shell := h.shell(c)
+	return views.KeyPage{
+		Shell: shell, Key: key, Scopes: h.scopeChoices(shell, key.Scopes), DefaultGrace: h.Keys.DefaultGrace(),
+		Plan: h.Keys.Plans.Of(shell.Account), OwnersOnly: h.Keys.MayHold(shell.Viewer, key.Scopes...) != nil,
+	}
 }
 
 // withKeyToChange shows a form for the key in the path, unless sending it could only be refused.

@@ -26,9 +26,11 @@ func (s Site) shell(c echo.Context) views.Shell {
 	caller := &handlers.ExchangeOf(c).Caller
 	return views.Shell{
 		Path: c.Request().URL.Path, Now: s.Clock.Now(), Notice: s.Cookies.TakeNotice(c),
-		AccountName: caller.Account.Name, Viewer: handlers.Actor(c),
+		Account: caller.Account, Viewer: handlers.Actor(c),
 	}
 }
+
+const savedNotice = "The changes are saved, and apply from the next request."
 
 // redirect answers a form that did its work, with a notice for the next page.
 func (s Site) redirect(c echo.Context, path, notice string) error {
@@ -48,7 +50,7 @@ func Render(c echo.Context, status int, page templ.Component) error {
 }
 
 func readForm(c echo.Context) (url.Values, error) {
-	body, err := handlers.ReadBody(c, handlers.MaxBodySize)
+	body, err := handlers.ReadBody(c)
 	if err != nil {
 		return nil, err
 	}

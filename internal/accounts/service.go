@@ -8,6 +8,7 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/audit"
+	"keyward/internal/billing"
 	"keyward/internal/database"
 	"keyward/models"
 )
@@ -18,6 +19,8 @@ type Service struct {
 	Clock     models.Clock
 	Trail     *audit.Trail
 	Passwords *Passwords
+	Plans     models.Plans
+	Ledger    *billing.Ledger
 	// SetupKey is where the set-up link's token comes from.
 	SetupKey []byte
 	// Furnish gives a new account whatever else it starts with.
@@ -31,7 +34,16 @@ func (s *Service) Get(ctx context.Context, id string) (*models.Account, error) {
 	return &account, database.OrNotFound(err, "account", id)
 }
 
-// findAccount finds the account that an operator means by an id or a name.
+// Find returns the account that an operator means by an id or a name.
+func (s *Service) Find(ctx context.Context, idOrName string) (*models.Account, error) {
+	problems := models.FieldErrors{}
+	idOrName = problems.Line("account", idOrName, models.MaxNameLength)
+	if err := problems.Err(); err != nil {
+		return nil, err
+	}
+	return findAccount(s.DB.Read(ctx), idOrName)
+}
+
 func findAccount(query *gorm.DB, idOrName string) (*models.Account, error) {
 	var found []models.Account
 	if err := query.Order("id").Find(&found, "id = ? OR name = ?", idOrName, idOrName).Error; err != nil {
@@ -50,12 +62,8 @@ func findAccount(query *gorm.DB, idOrName string) (*models.Account, error) {
 	return nil, models.Errorf(models.Conflict, "Several accounts are named %s. Name one by its id: %s.", models.Quote(idOrName), strings.Join(ids, ", "))
 }
 
-type accountFacts struct {
-	Name string `json:"name"`
-	Plan string `json:"plan"`
-}
-
-// createAccount makes the account that actor names. With no plan given, it gets the usual one.
+// createAccount makes the account that actor names. With no plan given, the
+// first account gets the highest, since it is the operator's own, and any other the lowest.
 func (s *Service) createAccount(tx *database.Tx, actor models.Actor, name, plan string) (*models.Account, error) {
 	first, err := tx.Settle(firstAccountFact, actor.AccountID)
 	if err != nil {
@@ -63,11 +71,11 @@ func (s *Service) createAccount(tx *database.Tx, actor models.Actor, name, plan 
 	}
 	switch {
 	case plan == "" && first:
-		plan = models.FirstAccountPlan
+		plan = s.highestPlan()
 	case plan == "":
-		plan = models.NewAccountPlan
+		plan = s.Plans[0].Slug
 	}
-	account := &models.Account{ID: actor.AccountID, Name: name, Plan: plan, CreatedAt: s.Clock.Now()}
+	account := &models.Account{ID: actor.AccountID, Name: name, Plan: plan, TimeZone: "UTC", CreatedAt: s.Clock.Now()}
 	if err := tx.Create(account).Error; err != nil {
 		return nil, err
 	}
@@ -76,6 +84,8 @@ func (s *Service) createAccount(tx *database.Tx, actor models.Actor, name, plan 
 	}
 	return account, s.Trail.Record(tx, actor, audit.Event{
 		Action: models.ActionAccountCreated, TargetID: account.ID, TargetName: name,
-		After: accountFacts{Name: name, Plan: plan},
+		After: factsOf(account),
 	})
 }
+
+func (s *Service) highestPlan() string { return s.Plans[len(s.Plans)-1].Slug }

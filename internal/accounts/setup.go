@@ -66,7 +66,7 @@ func (s *Service) SetUp(ctx context.Context, input Setup) (*models.User, error) 
 		} else if !first {
 			return errSetUpAlready
 		}
-		if _, err := s.createAccount(tx, actor, name, models.FirstAccountPlan); err != nil {
+		if _, err := s.createAccount(tx, actor, name, s.highestPlan()); err != nil {
 			return err
 		}
 		if err := tx.Create(user).Error; err != nil {

@@ -38,7 +38,7 @@ func (s *Service) CreateUser(ctx context.Context, input NewMember) (Enrolment, e
 	problems := models.FieldErrors{}
 	input.Account = problems.Line("account", input.Account, models.MaxNameLength)
 	if input.Plan != "" {
-		input.Plan = models.Choose(problems, "plan", input.Plan, models.PlanNames...)
+		input.Plan = models.Choose(problems, "plan", input.Plan, s.Plans.Slugs()...)
 	}
 	done := Enrolment{Role: models.Choose(problems, "role", input.Role, models.Roles...)}
 	user, err := s.newUser(ctx, problems, input.Email, input.Password)
@@ -73,7 +73,7 @@ func (s *Service) findOrCreateAccount(tx *database.Tx, name, plan string) (accou
 	case err != nil:
 		return nil, false, err
 	case plan != "" && plan != account.Plan:
-		return nil, false, models.Errorf(models.Conflict, "The account %s exists, on the %s plan. A plan can be given for a new account only.", models.Quote(account.Name), account.Plan)
+		return nil, false, models.Errorf(models.Conflict, "The account %s exists, on the %s plan. Change that with `keyward admin set-account`.", models.Quote(account.Name), account.Plan)
 	}
 	account, err = tx.LockAccount(account.ID)
 	return account, false, err

@@ -4,15 +4,20 @@ package app
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
+	"slices"
 
 	"keyward/internal/accounts"
 	"keyward/internal/audit"
+	"keyward/internal/billing"
 	"keyward/internal/catalog"
 	"keyward/internal/config"
 	"keyward/internal/database"
 	"keyward/internal/guard"
+	"keyward/internal/idempotency"
 	"keyward/internal/keys"
+	"keyward/internal/limits"
 	"keyward/internal/listings"
 	"keyward/internal/serversecret"
 	"keyward/models"
@@ -42,6 +47,8 @@ type App struct {
 	Sessions *accounts.Sessions
 	Keys     *keys.Service
 	Listings *listings.Service
+	Ledger   *billing.Ledger
+	Meter    *billing.Meter
 	Guard    *guard.Guard
 }
 
@@ -67,17 +74,39 @@ func Open(ctx context.Context, options Options) (*App, error) {
 
 func (a *App) wire() {
 	db, clock := a.DB, a.Clock
-	passwords, uses := accounts.NewPasswords(), keys.NewUses(db)
+	plans, passwords, uses := a.Settings.AllPlans(), accounts.NewPasswords(), keys.NewUses(db)
+	calls := limits.NewCalls(db, clock)
 
 	a.Trail = audit.New(db, clock, a.Secret.Derive("audit signing"))
-	a.Listings = &listings.Service{DB: db, Clock: clock}
+	a.Ledger = &billing.Ledger{DB: db, Clock: clock}
+	a.Listings = &listings.Service{DB: db, Clock: clock, Trail: a.Trail}
 	a.Sessions = accounts.NewSessions(db, clock, passwords)
 	a.Accounts = &accounts.Service{
-		DB: db, Clock: clock, Trail: a.Trail, Passwords: passwords,
+		DB: db, Clock: clock, Trail: a.Trail, Passwords: passwords, Plans: plans, Ledger: a.Ledger,
 		SetupKey: a.Secret.Derive("setup link"), Furnish: a.Listings.FillSandbox,
 	}
-	a.Keys = &keys.Service{DB: db, Clock: clock, Trail: a.Trail, Catalog: a.Catalog, Uses: uses, Settings: a.Settings.Keys}
-	a.Guard = &guard.Guard{Clock: clock, Cache: guard.NewCache(db, clock, a.Keys, a.Accounts), Sessions: a.Sessions, Uses: uses}
+	a.Keys = &keys.Service{DB: db, Clock: clock, Trail: a.Trail, Catalog: a.Catalog, Uses: uses, Plans: plans, Settings: a.Settings.Keys}
+	a.Meter = &billing.Meter{Plans: plans, Calls: calls, Ledger: a.Ledger, Keys: a.Keys}
+	a.Guard = &guard.Guard{
+		DB: db, Clock: clock, Cache: guard.NewCache(db, clock, a.Keys, a.Accounts), Sessions: a.Sessions, Uses: uses,
+		Plans: plans, Minutes: limits.NewMinutes(clock), Calls: calls, Ledger: a.Ledger,
+		Answers: idempotency.NewStore(db, clock), IdempotencyOptional: a.Settings.Idempotency == "optional",
+	}
+}
+
+// CheckPlans refuses plans that do not fit the accounts or the API. A server
+// must not start with them; a command may, since that is how an account is moved.
+func (a *App) CheckPlans(ctx context.Context) error {
+	known := a.Catalog.ScopeNames()
+	for _, plan := range a.Settings.Plans {
+		for _, scope := range plan.Scopes {
+			// Mistyped, it would leave the scope that was meant open to every plan.
+			if !slices.Contains(known, scope) {
+				return fmt.Errorf("plans: %s has the scope %q, which the API does not have\nUse %s", plan.Slug, scope, models.Alternatives(known))
+			}
+		}
+	}
+	return a.Accounts.CheckPlans(ctx)
 }
 
 // Close closes the database.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"keyward/internal/guard"
+	"keyward/internal/limits"
 )
 
 const jobTimeout = time.Minute
@@ -24,6 +25,10 @@ func (a *App) jobs() []job {
 	return []job{
 		{name: "confirm the key cache", every: guard.ConfirmEvery, run: a.Guard.Cache.Confirm},
 		{name: "store keys' last use", every: 5 * time.Second, run: a.Keys.Uses.Flush, flushes: true},
+		{name: "store call counts", every: limits.FlushEvery, run: a.Guard.Calls.Flush, flushes: true},
+		{name: "free idle accounts' counts", every: time.Minute, run: a.Guard.Calls.Prune},
+		{name: "free idle minute windows", every: 30 * time.Second, run: a.Guard.Minutes.Prune},
+		{name: "prune idempotent answers", every: time.Minute, run: a.Guard.Answers.Prune},
 		{name: "sweep keys", every: 5 * time.Second, run: a.Keys.Sweep},
 		{name: "prune sessions", every: time.Hour, run: a.Sessions.Prune},
 	}

@@ -2,15 +2,22 @@
 // scopes that the guard, the scope picker and the router all read, so that they cannot disagree.
 package catalog
 
-import "slices"
+import (
+	"net/http"
+	"slices"
+
+	"keyward/models"
+)
 
 // Access is the kind of credential that a route wants.
 type Access int
 
 // The zero Access is the usual one, and is not public.
 const (
-	// Scoped routes take a key that has their scopes, or a session.
+	// Scoped routes take a key that has their scopes, or a session. They are the API's business, and are counted.
 	Scoped Access = iota
+	// Free routes take any key or session, and are not counted against the account's plan.
+	Free
 	// SessionOnly routes manage the account, which no key may do.
 	SessionOnly
 	// Public routes take anyone.
@@ -26,6 +33,23 @@ type Route struct {
 	Access  Access
 	// Scopes lists alternatives: all the scopes of any one of them open the route.
 	Scopes [][]string
+	// OwnerOnly keeps the route, and keys with its scopes, from every other role.
+	OwnerOnly bool
+	// Cost is in credits.
+	Cost int64
+	// PerMinute is the route's own budget for each key, or 0.
+	PerMinute           models.Limit
+	NeedsIdempotencyKey bool
+	// Upload is whether the body is a multipart form.
+	Upload bool
+}
+
+// Name returns the method and path, which no other route of the catalog has.
+func (r *Route) Name() string { return r.Method + " " + r.Path }
+
+// IsSafe reports whether a method only reads.
+func IsSafe(method string) bool {
+	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions
 }
 
 // MissingScope returns a scope that the route needs and has says no to, or "" if the route is open.
@@ -55,6 +79,11 @@ func (r *Route) MissingScope(has func(scope string) bool) string {
 type Scope struct {
 	Name   string
 	Routes []*Route
+}
+
+// OwnerOnly reports whether the scope opens a route that is for owners.
+func (s Scope) OwnerOnly() bool {
+	return slices.ContainsFunc(s.Routes, func(r *Route) bool { return r.OwnerOnly })
 }
 
 // Catalog is an API's routes. It never changes once it is loaded.

@@ -11,13 +11,36 @@ import (
 	"strings"
 
 	"github.com/getkin/kin-openapi/openapi3"
+
+	"keyward/models"
 )
 
 // extensions is what an operation can say to Keyward.
 type extensions struct {
-	Scopes  []string `json:"x-keyward-scopes"`
-	Public  bool     `json:"x-keyward-public"`
-	Session bool     `json:"x-keyward-session"`
+	Scopes      []string `json:"x-keyward-scopes"`
+	Public      bool     `json:"x-keyward-public"`
+	Session     bool     `json:"x-keyward-session"`
+	Free        bool     `json:"x-keyward-free"`
+	OwnerOnly   bool     `json:"x-keyward-owner-only"`
+	Cost        uint32   `json:"x-keyward-cost"`
+	RateLimit   *uint32  `json:"x-keyward-rate-limit"`
+	Idempotency string   `json:"x-keyward-idempotency"`
+}
+
+func extensionsOf(operation *openapi3.Operation) (own extensions, err error) {
+	encoded, err := json.Marshal(operation.Extensions)
+	if err == nil {
+		err = json.Unmarshal(encoded, &own)
+	}
+	switch wrong, wrongType := errors.AsType[*json.UnmarshalTypeError](err); {
+	case wrongType:
+		err = fmt.Errorf("%s cannot be a %s", wrong.Field, wrong.Value)
+	case own.RateLimit != nil && *own.RateLimit == 0:
+		err = errors.New("x-keyward-rate-limit must be 1 or more")
+	case !slices.Contains([]string{"", "required", "optional"}, own.Idempotency):
+		err = errors.New("x-keyward-idempotency must be required or optional")
+	}
+	return own, err
 }
 
 var methodOrder = []string{
@@ -57,20 +80,21 @@ func Load(description []byte) (*Catalog, error) {
 }
 
 func (r *Route) readRules(operation *openapi3.Operation, security openapi3.SecurityRequirements, path string) error {
-	var own extensions
-	encoded, err := json.Marshal(operation.Extensions)
-	if err == nil {
-		err = json.Unmarshal(encoded, &own)
-	}
-	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return fmt.Errorf("%s cannot be a %s", wrong.Field, wrong.Value)
-	} else if err != nil {
+	own, err := extensionsOf(operation)
+	if err != nil {
 		return err
 	}
+	r.OwnerOnly, r.Cost, r.NeedsIdempotencyKey = own.OwnerOnly, int64(own.Cost), own.Idempotency == "required"
+	if own.RateLimit != nil {
+		r.PerMinute = models.Limit(*own.RateLimit)
+	}
+	r.Upload = operation.RequestBody != nil && operation.RequestBody.Value.Content["multipart/form-data"] != nil
 
 	switch required := requiredScopes(*cmp.Or(operation.Security, &security)); {
 	case own.Session:
 		r.Access = SessionOnly
+	case own.Free:
+		r.Access = Free
 	case own.Public:
 		r.Access = Public
 	case own.Scopes != nil:
@@ -99,7 +123,7 @@ func impliedScope(method, path string, tags []string) string {
 	if len(tags) > 0 {
 		resource = tags[0]
 	}
-	if method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions {
+	if IsSafe(method) {
 		return cmp.Or(resource, "api") + ":read"
 	}
 	return cmp.Or(resource, "api") + ":write"

@@ -7,7 +7,8 @@ info:
 
     Send a key as `X-API-Key: <key>` or `Authorization: Bearer <key>`. The scopes that a route needs are in its
     `x-keyward-scopes`. A sandbox key sees the account's sandbox data only, on either server.
-    Routes marked `x-keyward-session` take a session and never a key.
+    Routes marked `x-keyward-session` take a session and never a key. `x-keyward-cost` is a route's price in credits,
+    and `x-keyward-rate-limit` its own budget for each key, a minute.
 servers:
   - url: /api/v1
 security:
@@ -26,6 +27,9 @@ x-shared:
   - &accountId {$ref: "#/components/parameters/AccountId"}
   - &keyId {$ref: "#/components/parameters/KeyId"}
   - &listingNumber {$ref: "#/components/parameters/ListingNumber"}
+  - &reviewId {$ref: "#/components/parameters/ReviewId"}
+  - &idempotencyKey {$ref: "#/components/parameters/IdempotencyKey"}
+  - &count {type: integer, format: int64}
   - &time {type: string, format: date-time}
   - &timeOrNull {type: string, format: date-time, nullable: true}
   - &nextCursor {type: string, nullable: true, description: "Pass it as `cursor` for the next page; null on the last."}
@@ -58,8 +62,10 @@ paths:
     post:
       operationId: createListing
       tags: [listings]
-      summary: Create a listing
+      summary: Create a listing, with its orders
       x-keyward-scopes: [listings:write]
+      x-keyward-idempotency: required
+      parameters: [*idempotencyKey]
       requestBody:
         required: true
         content:
@@ -79,6 +85,298 @@ paths:
       x-keyward-scopes: [listings:read]
       responses: &listing
         "200": {$ref: "#/components/responses/Listing"}
+        default: *error
+  /listings/{number}/status:
+    servers: *bothServers
+    parameters: [*listingNumber]
+    patch:
+      operationId: setListingStatus
+      tags: [listings]
+      summary: Move a listing forwards
+      x-keyward-scopes: [listings:write]
+      x-keyward-idempotency: required
+      parameters: [*idempotencyKey]
+      description: Status goes draft, scheduled, active, sold. Steps can be skipped; any other move is a 409.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [status]
+              additionalProperties: false
+              properties:
+                status: {$ref: "#/components/schemas/ListingStatus"}
+            example: {status: active}
+      responses: *listing
+  /listings/{number}/cancel:
+    servers: *bothServers
+    parameters: [*listingNumber]
+    post:
+      operationId: cancelListing
+      tags: [listings]
+      summary: Cancel a listing and free its slots
+      x-keyward-scopes: [listings:write]
+      x-keyward-idempotency: required
+      parameters: [*idempotencyKey]
+      description: A listing that is sold or cancelled already is a 409.
+      responses: *listing
+  /listings/{number}/sections/{name}:
+    servers: *bothServers
+    parameters:
+      - *listingNumber
+      - {name: name, in: path, required: true, schema: {type: string, enum: [details, description, branding, access]}, example: details}
+    patch:
+      operationId: patchListingSection
+      tags: [listings]
+      summary: Change a section of a listing
+      x-keyward-scopes: [listings:write]
+      x-keyward-idempotency: required
+      parameters: [*idempotencyKey]
+      description: The body is a JSON merge patch. Objects are merged, null removes a field, and anything else replaces it.
+      requestBody:
+        required: true
+        content:
+          application/json: &mergePatch
+            schema: {type: object}
+            example: {price: 485000, bedrooms: 3}
+          application/merge-patch+json: *mergePatch
+      responses: *listing
+  /listings/{number}/orders:
+    servers: *bothServers
+    parameters: [*listingNumber]
+    get:
+      operationId: listOrders
+      tags: [listings]
+      summary: List a listing's orders
+      x-keyward-scopes: [listings:read]
+      parameters: [*limit, *cursor]
+      responses:
+        "200":
+          description: A page of orders.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [data, next_cursor]
+                properties:
+                  data: {type: array, items: {$ref: "#/components/schemas/Order"}}
+                  next_cursor: *nextCursor
+        default: *error
+  /listings/{number}/media/{id}:
+    servers: *bothServers
+    parameters:
+      - *listingNumber
+      - {name: id, in: path, required: true, description: From the listing's `media`., schema: {type: string}}
+    get:
+      operationId: downloadMedia
+      tags: [media]
+      summary: Download one of a listing's files
+      x-keyward-scopes: [listings:read]
+      responses:
+        "200": {description: "The file, as an attachment.", content: {"*/*": {schema: {type: string, format: binary}}}}
+        default: *error
+
+  /media/upload:
+    servers: *bothServers
+    post:
+      operationId: uploadMedia
+      tags: [media]
+      summary: Add a file to a listing
+      x-keyward-scopes: [media:write]
+      x-keyward-rate-limit: 30
+      x-keyward-idempotency: required
+      parameters: [*idempotencyKey]
+      requestBody:
+        required: true
+        content:
+          multipart/form-data:
+            schema:
+              type: object
+              required: [listing_number, file]
+              additionalProperties: false
+              properties:
+                listing_number: {type: integer, format: int64, example: 4}
+                file: {type: string, format: binary, description: "A raster image, video or PDF of up to 20 MiB, judged by its content."}
+      responses:
+        "201": {description: The file as it is stored., content: {application/json: {schema: {$ref: "#/components/schemas/Media"}}}}
+        default: *error
+
+  /scheduling/availability:
+    servers: *bothServers
+    get:
+      operationId: listFreeSlots
+      tags: [scheduling]
+      summary: List free slots, soonest first
+      x-keyward-scopes: [scheduling:read]
+      description: Slots last two hours, from 09:00 to 17:00 on weekdays in the account's time zone.
+      parameters:
+        - {name: from, in: query, description: A date or a time; by default now., schema: {type: string}}
+        - {name: to, in: query, description: "A time, or a date, which is included; by default 14 days on, and at most 366.", schema: {type: string}}
+        - *limit
+        - *cursor
+      responses:
+        "200":
+          description: A page of slots.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [data, next_cursor]
+                properties:
+                  data: {type: array, items: {$ref: "#/components/schemas/Slot"}}
+                  next_cursor: *nextCursor
+        default: *error
+
+  /users:
+    servers: *bothServers
+    get:
+      operationId: listUsers
+      tags: [users]
+      summary: List the account's members
+      x-keyward-scopes: [users:read]
+      description: In the sandbox their e-mail addresses are made up.
+      parameters: [*limit, *cursor]
+      responses:
+        "200":
+          description: A page of members.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [data, next_cursor]
+                properties:
+                  data: {type: array, items: {$ref: "#/components/schemas/User"}}
+                  next_cursor: *nextCursor
+        default: *error
+
+  /webhooks/events:
+    servers: *bothServers
+    get:
+      operationId: listEventTypes
+      tags: [webhooks]
+      summary: List the event types, each with a sample
+      x-keyward-scopes: [webhooks:read]
+      parameters: [*limit, *cursor]
+      responses:
+        "200":
+          description: A page of event types.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [data, next_cursor]
+                properties:
+                  data: {type: array, items: {$ref: "#/components/schemas/EventType"}}
+                  next_cursor: *nextCursor
+        default: *error
+
+  /reviews:
+    servers: *bothServers
+    get:
+      operationId: listReviews
+      tags: [reviews]
+      summary: List reviews, newest first
+      x-keyward-scopes: [reviews:read]
+      parameters: [*limit, *cursor]
+      responses:
+        "200":
+          description: A page of reviews.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [data, next_cursor]
+                properties:
+                  data: {type: array, items: {$ref: "#/components/schemas/Review"}}
+                  next_cursor: *nextCursor
+        default: *error
+    post:
+      operationId: createReview
+      tags: [reviews]
+      summary: Check whether a listing is ready to publish
+      x-keyward-scopes: [reviews:write]
+      x-keyward-cost: 1
+      x-keyward-idempotency: required
+      parameters: [*idempotencyKey]
+      description: A listing is ready with a `price` in its details, a `text` in its description, and a photo.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [listing_number]
+              additionalProperties: false
+              properties:
+                listing_number: *count
+            example: {listing_number: 2}
+      responses:
+        "201": {description: The review and its findings., content: {application/json: {schema: {$ref: "#/components/schemas/ReviewResult"}}}}
+        default: *error
+  /reviews/{id}:
+    servers: *bothServers
+    parameters: [*reviewId]
+    get:
+      operationId: getReview
+      tags: [reviews]
+      summary: Read a review
+      x-keyward-scopes: [reviews:read]
+      responses:
+        "200": {description: The review., content: {application/json: {schema: {$ref: "#/components/schemas/Review"}}}}
+        default: *error
+    delete:
+      operationId: deleteReview
+      tags: [reviews]
+      summary: Delete a review
+      x-keyward-scopes: [reviews:delete]
+      responses:
+        "204": {description: The review is deleted. Its credit stays spent.}
+        default: *error
+  /reviews/{id}/result:
+    servers: *bothServers
+    parameters: [*reviewId]
+    get:
+      operationId: getReviewResult
+      tags: [reviews]
+      summary: Read a review's findings
+      x-keyward-scopes: [reviews:read]
+      responses:
+        "200": {description: The review and its findings., content: {application/json: {schema: {$ref: "#/components/schemas/ReviewResult"}}}}
+        default: *error
+
+  /c/transactions:
+    servers: *bothServers
+    get:
+      operationId: listTransactions
+      tags: [transactions]
+      summary: List the credit ledger, newest first
+      x-keyward-scopes: [transactions:read]
+      x-keyward-owner-only: true
+      description: Only an owner may call this or hold a key that can. The sandbox is never billed, so its list is empty.
+      parameters: [*limit, *cursor]
+      responses:
+        "200":
+          description: A page of ledger entries.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [data, next_cursor]
+                properties:
+                  data: {type: array, items: {$ref: "#/components/schemas/Transaction"}}
+                  next_cursor: *nextCursor
+        default: *error
+
+  /console/usage/summary:
+    get:
+      operationId: getUsageSummary
+      tags: [usage]
+      summary: Read what is used and left of the plan
+      description: Any key or session may call this, and it is not counted.
+      x-keyward-free: true
+      responses:
+        "200": {description: The account's usage., content: {application/json: {schema: {$ref: "#/components/schemas/Usage"}}}}
         default: *error
 
   /openapi.json:
@@ -303,6 +601,13 @@ components:
     Search: {name: q, in: query, description: "Words that must all occur, in any letter case.", schema: {type: string, maxLength: 100}}
     AccountId: {name: X-Account-Id, in: header, description: "One of the user's accounts; by default the first that they joined.", schema: {type: string}}
     KeyId: {name: id, in: path, required: true, schema: {type: string}}
+    ReviewId: {name: id, in: path, required: true, schema: {type: string}}
+    IdempotencyKey:
+      name: Idempotency-Key
+      in: header
+      required: true
+      description: A new random value for each request, and the same one for its retries. `X-Idempotency-Key` works too.
+      schema: {type: string, minLength: 1, maxLength: 128}
     ListingNumber: {name: number, in: path, required: true, schema: {type: integer, format: int64, minimum: 1}, example: 1}
 
   requestBodies:
@@ -319,6 +624,8 @@ components:
               environment: {type: string, enum: [live, test], default: live}
               scopes: {type: array, minItems: 1, items: {type: string}, default: [listings:read]}
               expires_at: &expiry {type: string, nullable: true, description: "A time, or a date through which the key works (UTC); null for never."}
+              allowed_ips: &allowlist {type: array, nullable: true, maxItems: 100, items: {type: string}, description: "Addresses and ranges, where the plan has allowlists; empty allows all."}
+              rate_limit_per_minute: &keyLimit {type: integer, nullable: true, minimum: 1, description: "At most the plan's; null for the plan's."}
     KeyEdit:
       content:
         application/json:
@@ -330,6 +637,8 @@ components:
               name: *keyName
               scopes: {type: array, minItems: 1, items: {type: string}}
               expires_at: *expiry
+              allowed_ips: *allowlist
+              rate_limit_per_minute: *keyLimit
     Rotation:
       content:
         application/json:
@@ -387,13 +696,15 @@ components:
 
     Key:
       type: object
-      required: [id, name, environment, scopes, prefix, last4, status, created_at, created_by, last_used_at, expires_at,
-        rotated_at, rotation_started_at, previous_expires_at, previous_last_used_at, revoked_at]
+      required: [id, name, environment, scopes, allowed_ips, rate_limit_per_minute, prefix, last4, status, created_at, created_by,
+        last_used_at, expires_at, rotated_at, rotation_started_at, previous_expires_at, previous_last_used_at, revoked_at]
       properties:
         id: {type: string}
         name: {type: string}
         environment: {type: string, enum: [live, test]}
         scopes: {type: array, items: {type: string}}
+        allowed_ips: {type: array, items: {type: string}}
+        rate_limit_per_minute: *keyLimit
         prefix: {type: string, description: The start of the current secret.}
         last4: {type: string, description: The end of the current secret.}
         status: {type: string, enum: [active, rotating, expired, revoked]}
@@ -441,6 +752,17 @@ components:
         owner_user_id: &reference {$ref: "#/components/schemas/Reference"}
         agent_one_id: *reference
         agent_two_id: *reference
+        orders:
+          type: array
+          maxItems: 100
+          description: Each takes a free slot. If one is taken, the answer is 409 and nothing is created.
+          items:
+            type: object
+            required: [service, starts_at]
+            additionalProperties: false
+            properties:
+              service: &service {type: string, enum: [photos, video, tour, floor_plan]}
+              starts_at: *time
     Listing:
       type: object
       required: [number, address, owner_user_id, agent_one_id, agent_two_id, status, sections, media, created_at, updated_at]
@@ -455,6 +777,90 @@ components:
           type: object
           required: [details, description, branding, access]
           additionalProperties: {type: object}
-        media: {type: array, items: {type: object}}
+        media: {type: array, items: {$ref: "#/components/schemas/Media"}}
         created_at: *time
         updated_at: *time
+    Media:
+      type: object
+      required: [id, listing_number, filename, content_type, size, created_at]
+      properties:
+        id: {type: string}
+        listing_number: *count
+        filename: {type: string}
+        content_type: {type: string}
+        size: {type: integer, format: int64, description: In bytes.}
+        created_at: *time
+    Slot:
+      type: object
+      required: [starts_at, ends_at]
+      properties:
+        starts_at: *time
+        ends_at: *time
+    Order:
+      type: object
+      required: [id, listing_number, service, status, starts_at, ends_at, created_at]
+      properties:
+        id: {type: string}
+        listing_number: *count
+        service: *service
+        status: {type: string, enum: [booked, cancelled]}
+        starts_at: *time
+        ends_at: *time
+        created_at: *time
+    Review:
+      type: object
+      required: [id, listing_number, ready, created_at]
+      properties:
+        id: {type: string}
+        listing_number: *count
+        ready: {type: boolean, description: True unless a finding is an error.}
+        created_at: *time
+    ReviewResult:
+      allOf:
+        - $ref: "#/components/schemas/Review"
+        - {type: object, required: [findings], properties: {findings: {type: array, items: {$ref: "#/components/schemas/Finding"}}}}
+    Finding:
+      type: object
+      required: [code, severity, message]
+      properties:
+        code: {type: string, example: photo_missing}
+        severity: {type: string, enum: [error, warning]}
+        message: {type: string}
+    User:
+      type: object
+      required: [id, email, role, joined_at]
+      properties:
+        id: {type: string}
+        email: {type: string}
+        role: {type: string, enum: [owner, developer, auditor]}
+        joined_at: *time
+    EventType:
+      type: object
+      required: [type, description, sample]
+      properties:
+        type: {type: string, example: key.rotated}
+        description: {type: string}
+        sample: {type: object, required: [type, timestamp, data], properties: {type: {type: string}, timestamp: *time, data: {type: object}}}
+    Transaction:
+      type: object
+      required: [id, type, amount, balance, description, actor_id, request_id, created_at]
+      properties:
+        id: {type: string}
+        type: {type: string, description: "`grant`, `deduction` or `charge`."}
+        amount: {type: integer, format: int64, description: "In credits; below zero when they were taken."}
+        balance: {type: integer, format: int64, description: The credits after this entry.}
+        description: {type: string}
+        actor_id: {type: string, description: "The key or user that was charged for, or `admin`."}
+        request_id: {type: string, nullable: true}
+        created_at: *time
+    Usage:
+      type: object
+      required: [today, daily_limit, month, monthly_limit, token_balance, credit_balance, active_keys]
+      properties:
+        today: {type: integer, format: int64, description: Live calls since midnight UTC.}
+        daily_limit: &limitOrNull {type: integer, format: int64, nullable: true, description: Null for no limit.}
+        month: {type: integer, format: int64, description: Live calls in this UTC month.}
+        monthly_limit: *limitOrNull
+        token_balance: {type: integer, format: int64, nullable: true, description: "Calls left this month; null for no limit."}
+        credit_balance: *count
+        active_keys: {type: integer, description: "Live and sandbox keys that work now."}

@@ -151,6 +151,9 @@ func (r *fileReader) scalar(node *yaml.Node, target reflect.Value) error {
 	}
 
 	switch value := target.Addr().Interface().(type) {
+	case *string:
+		*value = text
+		return nil
 	case *bool:
 		return parseBool(text, value)
 	case *Path:

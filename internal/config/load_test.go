@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+
+	"keyward/models"
 )
 
 func load(t *testing.T, dir, content string, flags Settings, given ...string) (Settings, error) {
@@ -28,6 +30,7 @@ trusted_proxies:
   - ::1
 allow_http: true
 keys: {live_prefix: acme_live_, rotation_grace: 7d}
+plans: [{slug: pro, per_minute: "1,200", per_day: none, scopes: [reviews:write]}]
 `
 
 var sameNetwork = cmp.Comparer(func(a, b Network) bool { return a == b })
@@ -41,6 +44,8 @@ func TestFileIsReadHoweverItWasSaved(t *testing.T) {
 	_, _ = want.TrustedProxies[0].UnmarshalText([]byte("10.0.0.0/8")), want.TrustedProxies[1].UnmarshalText([]byte("::1/128"))
 	want.Keys.LivePrefix, want.Keys.RotationGrace = "acme_live_", Duration(168*time.Hour)
 
+	want.Plans = []Plan{{Slug: "pro", PerMinute: Limit{new(models.Limit(1200))}, PerDay: Limit{new(models.Unlimited)}, Scopes: []string{"reviews:write"}}}
+
 	for name, content := range map[string]string{
 		"clean":             sample,
 		"byte-order mark":   "\ufeff" + sample,
@@ -53,7 +58,7 @@ func TestFileIsReadHoweverItWasSaved(t *testing.T) {
 		"an empty setting":  sample + "log_level:\n",
 	} {
 		got, err := load(t, dir, content, Settings{})
-		if diff := cmp.Diff(want, got, sameNetwork); err != nil || diff != "" {
+		if diff := cmp.Diff(want, got, sameNetwork, cmp.AllowUnexported(Limit{})); err != nil || diff != "" {
 			t.Errorf("%s: %v\n%s", name, err, diff)
 		}
 	}
@@ -69,20 +74,23 @@ func TestAGivenFlagBeatsTheFileEvenWhenItIsZero(t *testing.T) {
 func TestMistakesAreNamedWithTheirLines(t *testing.T) {
 	for content, wants := range map[string][]string{
 		"listen: 80\nlisten_on: 81\nkeys:\n  live_prefix: no spaces\n": {"line 2: listen_on: no such setting", "line 4: keys.live_prefix:"},
-		"listen: 80\nlisten: 81":                          {"line 2: listen: is set already, on line 1"},
-		"trusted_proxies:\n  - 10.0.0.1\n  - 10.0.0.0/33": {"line 3: trusted_proxies[1]:", "not an address or a range"},
-		"\n\ntls_cert: cert.pem":                          {"line 3: tls_cert: needs tls_key"},
-		"keys:\n  rotation_grace: 400d":                   {"line 2: keys.rotation_grace: can be at most 365 days"},
-		"keys: {test_prefix: sk_live_}":                   {"line 1: keys:", "must differ"},
-		"keys: yes":                                       {"line 1: keys: expected lines"},
-		"listen: [a, b]":                                  {"line 1: listen: expected a single value"},
-		"public_urls: https://example.com/keys":           {"scheme and host alone"},
-		"data_dir: caf\xe9":                               {"line 1: data_dir:", "save the file as UTF-8"},
-		"listen: 80\n---\nlisten: 81":                     {"line 2: a second YAML document"},
-		"keys: &k {live_prefix: *k}":                      {"line 1"},
-		"database_url: mysql://user:hunter2@db/x":         {"line 1: database_url: expected a URL"},
-		"database_url: postgres://u:hunter2@db\n\tx: [":   {"line 2: not valid YAML"},
-		strings.Repeat("#", maxFileSize+1):                {"1 MiB"},
+		"listen: 80\nlisten: 81":                              {"line 2: listen: is set already, on line 1"},
+		"trusted_proxies:\n  - 10.0.0.1\n  - 10.0.0.0/33":     {"line 3: trusted_proxies[1]:", "not an address or a range"},
+		"\n\ntls_cert: cert.pem":                              {"line 3: tls_cert: needs tls_key"},
+		"keys:\n  rotation_grace: 400d":                       {"line 2: keys.rotation_grace: can be at most 365 days"},
+		"keys: {test_prefix: sk_live_}":                       {"line 1: keys:", "must differ"},
+		"plans:\n  - {slug: a, per_minute: 1.000}":            {"line 2: plans[0].per_minute:", "whole number"},
+		"plans:\n  - {slug: a, per_minute: 1}\n  - {slug: a}": {"line 3: plans[1]: another plan", "line 3: plans[1]: needs a per_minute"},
+		"idempotency: never":                                  {"required or optional"},
+		"keys: yes":                                           {"line 1: keys: expected lines"},
+		"listen: [a, b]":                                      {"line 1: listen: expected a single value"},
+		"public_urls: https://example.com/keys":               {"scheme and host alone"},
+		"data_dir: caf\xe9":                                   {"line 1: data_dir:", "save the file as UTF-8"},
+		"listen: 80\n---\nlisten: 81":                         {"line 2: a second YAML document"},
+		"keys: &k {live_prefix: *k}":                          {"line 1"},
+		"database_url: mysql://user:hunter2@db/x":             {"line 1: database_url: expected a URL"},
+		"database_url: postgres://u:hunter2@db\n\tx: [":       {"line 2: not valid YAML"},
+		strings.Repeat("#", maxFileSize+1):                    {"1 MiB"},
 	} {
 		_, err := load(t, t.TempDir(), content, Settings{})
 		for _, want := range wants {

@@ -2,23 +2,27 @@
 // KEYWARD_ variable or the settings file, in that order of strength.
 package config
 
-import "time"
+import (
+	"keyward/models"
+)
 
 // Settings is all that an operator can set. A field's yaml name is its name in
 // the file. A field with a help text is also a flag and a variable.
 type Settings struct {
 	Storage `embed:"" yaml:",inline"`
 
-	Listen         Address   `yaml:"listen" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080)."`
-	PublicURLs     []Origin  `yaml:"public_urls" name:"public-urls" placeholder:"URL" help:"Addresses at which users reach this server; links use the first (default: the listen address)."`
-	TrustedProxies []Network `yaml:"trusted_proxies" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For and X-Forwarded-Proto are believed (default: none)."`
-	TLSCert        Path      `yaml:"tls_cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
-	TLSKey         Path      `yaml:"tls_key" placeholder:"FILE" help:"PEM private key of the certificate."`
-	AllowHTTP      bool      `yaml:"allow_http" help:"Take plain HTTP from any address, not only from this machine."`
-	LogLevel       LogLevel  `yaml:"log_level" placeholder:"LEVEL" help:"debug, info (default), warn or error."`
-	LogFormat      LogFormat `yaml:"log_format" placeholder:"FORMAT" help:"text (default) or json."`
+	Listen         Address     `yaml:"listen" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080)."`
+	PublicURLs     []Origin    `yaml:"public_urls" name:"public-urls" placeholder:"URL" help:"Addresses at which users reach this server; links use the first (default: the listen address)."`
+	TrustedProxies []Network   `yaml:"trusted_proxies" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For and X-Forwarded-Proto are believed (default: none)."`
+	TLSCert        Path        `yaml:"tls_cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
+	TLSKey         Path        `yaml:"tls_key" placeholder:"FILE" help:"PEM private key of the certificate."`
+	AllowHTTP      bool        `yaml:"allow_http" help:"Take plain HTTP from any address, not only from this machine."`
+	LogLevel       LogLevel    `yaml:"log_level" placeholder:"LEVEL" help:"debug, info (default), warn or error."`
+	LogFormat      LogFormat   `yaml:"log_format" placeholder:"FORMAT" help:"text (default) or json."`
+	Idempotency    Idempotency `yaml:"idempotency" placeholder:"RULE" help:"Whether the built-in API's writes need an idempotency key: required (default) or optional."`
 
-	Keys Keys `yaml:"keys" kong:"-"`
+	Keys  Keys   `yaml:"keys" kong:"-"`
+	Plans []Plan `yaml:"plans" kong:"-"`
 }
 
 // Storage says where the data is. Every command that opens it takes these.
@@ -38,13 +42,14 @@ type Keys struct {
 // Default returns the settings of a server that was given none.
 func Default() Settings {
 	return Settings{
-		Storage:   Storage{DataDir: "keyward-data"},
-		Listen:    "127.0.0.1:8080",
-		LogFormat: "text",
+		Storage:     Storage{DataDir: "keyward-data"},
+		Listen:      "127.0.0.1:8080",
+		LogFormat:   "text",
+		Idempotency: "required",
 		Keys: Keys{
 			LivePrefix:    "sk_live_",
 			TestPrefix:    "sk_test_",
-			RotationGrace: Duration(30 * 24 * time.Hour),
+			RotationGrace: Duration(30 * models.Day),
 		},
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -147,10 +148,20 @@ func (l *LogLevel) UnmarshalText(text []byte) error {
 type LogFormat string
 
 // UnmarshalText implements encoding.TextUnmarshaler.
-func (f *LogFormat) UnmarshalText(text []byte) error {
-	*f = LogFormat(strings.ToLower(string(text)))
-	if *f != "text" && *f != "json" {
-		return fmt.Errorf("%q is not text or json", text)
+func (f *LogFormat) UnmarshalText(text []byte) error { return choose(f, text, "text", "json") }
+
+// Idempotency is "required" or "optional".
+type Idempotency string
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (i *Idempotency) UnmarshalText(text []byte) error {
+	return choose(i, text, "required", "optional")
+}
+
+func choose[T ~string](value *T, text []byte, choices ...T) error {
+	*value = T(strings.ToLower(models.Trim(string(text))))
+	if !slices.Contains(choices, *value) {
+		return fmt.Errorf("%q is not %s", text, models.Alternatives(choices))
 	}
 	return nil
 }

@@ -76,6 +76,9 @@ func (db *DB) Ping(ctx context.Context) error {
 
 // Read returns a handle for queries that change nothing.
 func (db *DB) Read(ctx context.Context) *gorm.DB {
+	if tx, ok := ctx.Value(joinedKey{}).(*Tx); ok {
+		return tx.DB
+	}
 	return db.reader.WithContext(ctx)
 }
 

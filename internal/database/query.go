@@ -1,9 +1,6 @@
 package database
 
 import (
-	"cmp"
-	"encoding/base64"
-	"encoding/json"
 	"strings"
 
 	"gorm.io/gorm"
@@ -16,35 +13,17 @@ import (
 // whose value position reads from a row. A page costs the same however deep it
 // is, and rows that arrive meanwhile neither repeat nor hide others.
 func NewestFirst[Row any, Position string | int64](query *gorm.DB, request models.PageRequest, column string, position func(*Row) Position) (models.Page[Row], error) {
-	var page models.Page[Row]
-	if request.Cursor != "" {
-		after, ok := decodeCursor[Position](request.Cursor)
-		if !ok {
-			return page, models.Invalid("cursor", "The cursor is not one that this list gave out. Pass next_cursor unchanged.")
-		}
-		query = query.Where(clause.Lt{Column: column, Value: after})
+	after, err := models.CursorPosition[Position](request)
+	if err != nil {
+		return models.Page[Row]{}, err
 	}
-	limit := cmp.Or(request.Limit, models.DefaultPageSize)
+	if after != nil {
+		query = query.Where(clause.Lt{Column: column, Value: *after})
+	}
 	order := clause.OrderByColumn{Column: clause.Column{Name: column}, Desc: true}
-	if err := query.Order(order).Limit(limit + 1).Find(&page.Items).Error; err != nil {
-		return page, err
-	}
-	if len(page.Items) > limit {
-		page.Items = page.Items[:limit]
-		last, err := json.Marshal(position(&page.Items[limit-1]))
-		page.NextCursor = base64.RawURLEncoding.EncodeToString(last)
-		return page, err
-	}
-	return page, nil
-}
-
-func decodeCursor[Position string | int64](cursor string) (position Position, ok bool) {
-	encoded, err := base64.RawURLEncoding.DecodeString(cursor)
-	if err != nil || json.Unmarshal(encoded, &position) != nil {
-		return position, false
-	}
-	text, _ := any(position).(string)
-	return position, models.Storable(text)
+	var rows []Row
+	err = query.Order(order).Limit(request.Size() + 1).Find(&rows).Error
+	return models.PageOf(rows, request, position), err
 }
 
 // Search narrows query to rows whose search_text has every word of words.

@@ -14,11 +14,17 @@ type Tx struct {
 	*gorm.DB
 	db      *DB
 	changed []string
+	account *models.Account
 }
 
 // Write runs work in a transaction, which commits unless work returns an error.
 // By the time it returns, this process's caches have heard of what work announced.
+//
+// Given a context from Tx.Join, work is part of that transaction, whose owner decides its fate.
 func (db *DB) Write(ctx context.Context, work func(tx *Tx) error) error {
+	if outer, ok := ctx.Value(joinedKey{}).(*Tx); ok {
+		return work(outer)
+	}
 	tx := &Tx{db: db}
 	// Even after an error: a commit whose answer was lost may have gone through.
 	defer func() { db.changes.publish(tx.changed) }()
@@ -31,9 +37,25 @@ func (db *DB) Write(ctx context.Context, work func(tx *Tx) error) error {
 	})
 }
 
+type joinedKey struct{}
+
+// Join returns a context in which Read and Write use this transaction. It lets
+// a request's work commit with its charge without knowing that there is one.
+func (tx *Tx) Join(ctx context.Context) context.Context {
+	return context.WithValue(ctx, joinedKey{}, tx)
+}
+
+// Attempt runs work, and if that fails, undoes what it wrote. The transaction goes on.
+func (tx *Tx) Attempt(work func() error) error {
+	return tx.Transaction(func(*gorm.DB) error { return work() }) // GORM nests with a savepoint
+}
+
 // WriteAccount is Write with the account locked.
 func (db *DB) WriteAccount(ctx context.Context, accountID string, work func(tx *Tx) error) error {
 	return db.Write(ctx, func(tx *Tx) error {
+		if tx.account != nil && tx.account.ID == accountID {
+			return work(tx)
+		}
 		if _, err := tx.LockAccount(accountID); err != nil {
 			return err
 		}
@@ -46,8 +68,15 @@ func (db *DB) WriteAccount(ctx context.Context, accountID string, work func(tx *
 func (tx *Tx) LockAccount(id string) (*models.Account, error) {
 	var account models.Account
 	err := tx.Locked().Take(&account, "id = ?", id).Error
-	return &account, OrNotFound(err, "account", id)
+	if err != nil {
+		return nil, OrNotFound(err, "account", id)
+	}
+	tx.account = &account
+	return &account, nil
 }
+
+// Account returns the account that was locked last, as it was then.
+func (tx *Tx) Account() *models.Account { return tx.account }
 
 // Locked returns a query whose rows nobody else can change until the transaction
 // ends; others can still insert rows that refer to them. SQLite ignores the

@@ -4,25 +4,38 @@ package guard
 
 import (
 	"context"
-	"slices"
+	"net/http"
 	"time"
 
 	"keyward/internal/accounts"
+	"keyward/internal/billing"
 	"keyward/internal/catalog"
+	"keyward/internal/database"
+	"keyward/internal/idempotency"
 	"keyward/internal/keys"
+	"keyward/internal/limits"
 	"keyward/models"
 )
 
 // Guard runs the checks.
 type Guard struct {
+	DB       *database.DB
 	Clock    models.Clock
 	Cache    *Cache
 	Sessions *accounts.Sessions
 	Uses     *keys.Uses
+	Plans    models.Plans
+	Minutes  *limits.Minutes
+	Calls    *limits.Calls
+	Answers  *idempotency.Store
+	Ledger   *billing.Ledger
+	// IdempotencyOptional lets a request go without a key where its route asks for one.
+	IdempotencyOptional bool
 }
 
 // Request is the facts about a request that the checks look at.
 type Request struct {
+	ID         string
 	Origin     Origin
 	Credential models.Secret
 	// AccountID picks one of a signed-in user's accounts.
@@ -30,6 +43,9 @@ type Request struct {
 	Route     *catalog.Route
 	// Target is the only environment that the address serves; empty means both.
 	Target models.Environment
+	Header http.Header
+	// Fingerprint reads the body, so it is called only once the cheaper checks have passed.
+	Fingerprint func() (idempotency.Fingerprint, error)
 }
 
 // Caller is who a request is from: a key, or a signed-in user.
@@ -50,52 +66,53 @@ func (c *Caller) Pool() models.Pool {
 	return models.Pool{AccountID: c.Account.ID, Environment: c.Environment}
 }
 
+// ID returns the id of the key or, with none, of the user.
+func (c *Caller) ID() string {
+	if c.Key != nil {
+		return c.Key.ID
+	}
+	return c.User.ID
+}
+
 // Check runs the checks in their documented order, and returns the first refusal.
-// It returns the caller as far as it is known, also with a refusal.
-func (g *Guard) Check(ctx context.Context, request *Request) (Caller, error) {
-	if err := request.Origin.CheckTransport(); err != nil { // 1
-		return Caller{}, err
-	}
-	if request.Route.Access == catalog.Public {
-		return Caller{}, nil
-	}
-	caller, err := g.identify(ctx, request) // 2
-	if err != nil {
-		return caller, err
-	}
-	if caller.Account.SuspendedAt != nil { // 3
-		return caller, errSuspended
-	}
-	if err := checkEnvironment(&caller, request.Target); err != nil { // 4
-		return caller, err
-	}
-	return caller, checkScopes(&caller, request.Route) // 6
-}
+// The decision has what is known of the caller, also with a refusal. It must be released.
+func (g *Guard) Check(ctx context.Context, request Request) (d *Decision, err error) {
+	d = &Decision{guard: g, request: request}
+	route := request.Route
 
-var errSuspended = models.Errorf(models.AccountSuspended, "This account is suspended. Ask the operator of this service.")
+	if err := request.Origin.CheckTransport(); err != nil || route.Access == catalog.Public { // 1
+		return d, err
+	}
+	if d.Caller, err = g.identify(ctx, &request); err != nil { // 2
+		return d, err
+	}
+	d.plan, d.identified = g.Plans.Of(d.Account), true
+	// So that a wrong allowlist or a spent limit never keeps anyone from revoking a key.
+	managing := d.Key == nil && route.Access != catalog.Scoped
 
-func checkEnvironment(caller *Caller, target models.Environment) error {
-	switch target {
-	case "", caller.Environment:
-		return nil
-	case models.Test:
-		return models.Errorf(models.WrongEnvironment, "This address serves the sandbox, and this credential is live. Use a sandbox key.")
-	default:
-		return models.Errorf(models.WrongEnvironment, "This address serves live data, and this is a sandbox key. Use a live key.")
+	if d.Account.SuspendedAt != nil { // 3
+		return d, errSuspended
 	}
-}
-
-func checkScopes(caller *Caller, route *catalog.Route) error {
-	switch {
-	case route.Access == catalog.SessionOnly && caller.Key != nil:
-		return models.Errorf(models.SessionRequired, "An API key cannot manage the account. Sign in with POST /api/v1/session and send that token.")
-	case route.Access == catalog.SessionOnly:
-		return nil
-	case caller.Key == nil:
-		return models.Actor{Role: caller.Role}.Require(models.CallAPI)
+	if err := d.checkEnvironment(); err != nil { // 4
+		return d, err
 	}
-	if missing := route.MissingScope(func(scope string) bool { return slices.Contains(caller.Key.Scopes, scope) }); missing != "" {
-		return models.Errorf(models.InsufficientScope, "This key lacks the scope %s.", missing)
+	if managing {
+		return d, nil
 	}
-	return nil
+	if err := d.checkAllowlists(); err != nil { // 5
+		return d, err
+	}
+	if err := d.checkScopes(); err != nil { // 6
+		return d, err
+	}
+	if err := d.takeFromMinute(ctx); err != nil || route.Access != catalog.Scoped { // 7
+		return d, err
+	}
+	if err := d.claimIdempotencyKey(ctx); err != nil || d.Replay != nil || !d.billed() { // 8
+		return d, err
+	}
+	if err := d.takeFromPlan(ctx); err != nil || route.Cost == 0 { // 9
+		return d, err
+	}
+	return d, g.Ledger.CheckCovered(ctx, d.Account.ID, route.Cost) // 10
 }

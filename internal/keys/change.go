@@ -1,6 +1,7 @@
 package keys
 
 import (
+	"cmp"
 	"context"
 	"reflect"
 	"time"
@@ -14,13 +15,13 @@ var errRevoked = models.Errorf(models.Conflict, "This key was revoked, which is 
 
 // Edit changes a key's terms.
 func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms Terms) (*models.Key, error) {
-	return s.change(ctx, actor, id, models.ActionKeyUpdated, func(_ *database.Tx, key *models.Key, now time.Time) error {
+	return s.change(ctx, actor, id, models.ActionKeyUpdated, func(tx *database.Tx, key *models.Key, now time.Time) error {
 		if key.RevokedAt != nil {
 			return errRevoked
 		}
 		problems := models.FieldErrors{}
-		s.applyTerms(problems, key, terms, now)
-		return problems.Err()
+		s.applyTerms(problems, tx.Account(), key, terms, now)
+		return cmp.Or(s.MayHold(actor, key.Scopes...), problems.Err())
 	})
 }
 
@@ -40,6 +41,9 @@ func (s *Service) DefaultGrace() time.Duration { return time.Duration(s.Settings
 func (s *Service) Rotate(ctx context.Context, actor models.Actor, id string, rotation Rotation) (Minted, error) {
 	var secret models.Secret
 	key, err := s.change(ctx, actor, id, models.ActionKeyRotated, func(tx *database.Tx, key *models.Key, now time.Time) error {
+		if err := s.MayHold(actor, key.Scopes...); err != nil {
+			return err
+		}
 		switch longest := int64(models.MaxGrace.Seconds()); {
 		case rotation.Generation != 0 && rotation.Generation != key.Generation:
 			return &RepeatError{KeyID: key.ID}

@@ -46,7 +46,10 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 		}
 		now := s.Clock.Now()
 		key.ID, key.CreatedAt = models.NewID("key"), now
-		if err := s.fill(key, input, now); err != nil {
+		if err := s.fill(tx.Account(), key, input, now); err != nil {
+			return err
+		}
+		if err := s.MayHold(actor, key.Scopes...); err != nil {
 			return err
 		}
 		var stored *models.KeySecret
@@ -67,7 +70,7 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 }
 
 // fill gives a new key what was asked for, and the defaults for what was not.
-func (s *Service) fill(key *models.Key, input New, now time.Time) error {
+func (s *Service) fill(account *models.Account, key *models.Key, input New, now time.Time) error {
 	problems := models.FieldErrors{}
 	if input.Environment != "" {
 		key.Environment = models.Choose(problems, "environment", input.Environment, models.Live, models.Test)
@@ -76,7 +79,7 @@ func (s *Service) fill(key *models.Key, input New, now time.Time) error {
 	if input.Scopes.Value == nil && slices.Contains(s.Catalog.ScopeNames(), DefaultScope) {
 		input.Scopes.Value = []string{DefaultScope}
 	}
-	s.applyTerms(problems, key, input.Terms, now)
+	s.applyTerms(problems, account, key, input.Terms, now)
 	return problems.Err()
 }
 

@@ -22,6 +22,7 @@ type Service struct {
 	Trail    *audit.Trail
 	Catalog  *catalog.Catalog
 	Uses     *Uses
+	Plans    models.Plans
 	Settings config.Keys
 }
 
@@ -61,6 +62,13 @@ func (s *Service) List(ctx context.Context, actor models.Actor, filter Filter, r
 		pending.applyTo(&page.Items[i])
 	}
 	return page, err
+}
+
+// CountActive returns how many of the account's keys work now.
+func (s *Service) CountActive(ctx context.Context, accountID string) (count int64, err error) {
+	err = s.DB.Read(ctx).Model(&models.Key{}).
+		Where("account_id = ? AND revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ?)", accountID, s.Clock.Now()).Count(&count).Error
+	return count, err
 }
 
 // The look-ups below take no account, because they are how the account is found:

@@ -1,9 +1,12 @@
 package listings
 
 import (
+	"context"
 	"encoding/json"
 
+	"keyward/internal/audit"
 	"keyward/internal/database"
+	"keyward/internal/idempotency"
 	"keyward/models"
 )
 
@@ -33,4 +36,25 @@ func (s *Service) FillSandbox(tx *database.Tx, accountID string) error {
 		}
 	}
 	return nil
+}
+
+// ResetSandbox deletes everything in the actor's sandbox, and fills it as it was at first.
+func (s *Service) ResetSandbox(ctx context.Context, actor models.Actor) error {
+	if err := actor.Require(models.ResetSandbox); err != nil {
+		return err
+	}
+	pool := models.Pool{AccountID: actor.AccountID, Environment: models.Test}
+	return s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+		// The database deletes a listing's orders, media and reviews with it.
+		if err := database.InPool(tx.DB, pool).Delete(&models.Listing{}).Error; err != nil {
+			return err
+		}
+		if err := idempotency.Forget(tx, pool); err != nil {
+			return err
+		}
+		if err := s.FillSandbox(tx, actor.AccountID); err != nil {
+			return err
+		}
+		return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionSandboxReset, TargetID: actor.AccountID, TargetName: tx.Account().Name})
+	})
 }

@@ -6,10 +6,12 @@ import (
 	"context"
 	"encoding/json"
 	"strconv"
+	"time"
 	"unicode/utf8"
 
 	"gorm.io/gorm"
 
+	"keyward/internal/audit"
 	"keyward/internal/database"
 	"keyward/models"
 )
@@ -20,6 +22,7 @@ const maxAddressLength = 300
 type Service struct {
 	DB    *database.DB
 	Clock models.Clock
+	Trail *audit.Trail
 }
 
 // Filter narrows a list of listings. Its zero value keeps all.
@@ -42,7 +45,10 @@ func (s *Service) List(ctx context.Context, pool models.Pool, filter Filter, req
 			return page, err
 		}
 	}
-	return database.NewestFirst(query, request, "number", func(l *models.Listing) int64 { return l.Number })
+	if page, err = database.NewestFirst(query, request, "number", func(l *models.Listing) int64 { return l.Number }); err != nil {
+		return page, err
+	}
+	return page, attachMedia(s.DB.Read(ctx), pool, page.Items)
 }
 
 // Get returns one listing.
@@ -51,9 +57,16 @@ func (s *Service) Get(ctx context.Context, pool models.Pool, number int64) (*mod
 }
 
 func find(query *gorm.DB, pool models.Pool, number int64) (*models.Listing, error) {
-	var listing models.Listing
-	err := database.InPool(query, pool).Take(&listing, "number = ?", number).Error
-	return &listing, database.OrNotFound(err, "listing", strconv.FormatInt(number, 10))
+	found := make([]models.Listing, 1)
+	if err := database.InPool(query, pool).Take(&found[0], "number = ?", number).Error; err != nil {
+		return nil, database.OrNotFound(err, "listing", strconv.FormatInt(number, 10))
+	}
+	return &found[0], attachMedia(query, pool, found)
+}
+
+// ofListing narrows query to the orders, media or reviews of one listing.
+func ofListing(query *gorm.DB, pool models.Pool, number int64) *gorm.DB {
+	return database.InPool(query, pool).Where("listing_number = ?", number)
 }
 
 // New is a request for a listing.
@@ -62,9 +75,10 @@ type New struct {
 	OwnerUserID json.RawMessage `json:"owner_user_id"`
 	AgentOneID  json.RawMessage `json:"agent_one_id"`
 	AgentTwoID  json.RawMessage `json:"agent_two_id"`
+	Orders      []NewOrder      `json:"orders"`
 }
 
-// Create adds a draft listing with the pool's next number.
+// Create adds a draft listing with the pool's next number, and books its orders: all or nothing.
 func (s *Service) Create(ctx context.Context, pool models.Pool, input New) (*models.Listing, error) {
 	problems := models.FieldErrors{}
 	listing := &models.Listing{
@@ -75,11 +89,24 @@ func (s *Service) Create(ctx context.Context, pool models.Pool, input New) (*mod
 		Status:      models.ListingDraft,
 		Sections:    models.EmptySections(),
 	}
-	if err := problems.Err(); err != nil {
-		return nil, err
-	}
 	return listing, s.DB.WriteAccount(ctx, pool.AccountID, func(tx *database.Tx) error {
-		return s.insert(tx, pool, listing)
+		zone, err := time.LoadLocation(tx.Account().TimeZone)
+		if err != nil {
+			return err
+		}
+		orders := s.checkOrders(problems, input.Orders, zone)
+		if err := problems.Err(); err != nil {
+			return err
+		}
+		if err := s.insert(tx, pool, listing); err != nil {
+			return err
+		}
+		for _, order := range orders {
+			if err := book(tx, pool, listing, order); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 }
 
@@ -107,6 +134,8 @@ func checkReference(problems models.FieldErrors, field string, reference json.Ra
 		problems.Add(field, "The field %s must be a string or a number.", field)
 	} else if utf8.RuneCountInString(text+number.String()) > models.MaxNameLength {
 		problems.Add(field, "The field %s can have at most %d characters.", field, models.MaxNameLength)
+	} else if models.HoldsRealSecret(text) {
+		problems.Add(field, "The field %s contains a secret key, which must not be stored. Remove it.", field)
 	}
 	return reference
 }

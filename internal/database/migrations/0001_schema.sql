@@ -14,6 +14,11 @@ CREATE TABLE accounts (
     id           TEXT PRIMARY KEY,
     name         TEXT NOT NULL,
     plan         TEXT NOT NULL,
+    per_minute   BIGINT,
+    per_day      BIGINT,
+    per_month    BIGINT,
+    allowed_ips  TEXT,
+    time_zone    TEXT NOT NULL,
     suspended_at TIMESTAMPTZ,
     created_at   TIMESTAMPTZ NOT NULL
 );
@@ -55,6 +60,8 @@ CREATE TABLE api_keys (
     search_text           TEXT NOT NULL,
     environment           TEXT NOT NULL,
     scopes                TEXT NOT NULL,
+    allowed_ips           TEXT,
+    per_minute            BIGINT,
     expires_at            TIMESTAMPTZ,
     revoked_at            TIMESTAMPTZ,
     created_at            TIMESTAMPTZ NOT NULL,
@@ -101,6 +108,44 @@ CREATE TABLE audit_entries (
 );
 CREATE INDEX audit_entries_by_target ON audit_entries (account_id, target_id, sequence);
 
+-- Each run of a server writes its own totals, so a write that is repeated counts nothing twice.
+CREATE TABLE call_counts (
+    account_id TEXT NOT NULL REFERENCES accounts (id),
+    month      INTEGER NOT NULL, -- as 203001
+    day        INTEGER NOT NULL,
+    run        TEXT NOT NULL,
+    calls      BIGINT NOT NULL,
+    PRIMARY KEY (account_id, month, day, run)
+);
+
+CREATE TABLE ledger_entries (
+    id          TEXT PRIMARY KEY,
+    account_id  TEXT NOT NULL REFERENCES accounts (id),
+    sequence    BIGINT NOT NULL,
+    kind        TEXT NOT NULL,
+    amount      BIGINT NOT NULL,
+    balance     BIGINT NOT NULL CHECK (balance >= 0),
+    description TEXT NOT NULL,
+    request_id  TEXT NOT NULL,
+    actor_id    TEXT NOT NULL,
+    created_at  TIMESTAMPTZ NOT NULL,
+    UNIQUE (account_id, sequence)
+);
+
+CREATE TABLE stored_answers (
+    account_id  TEXT NOT NULL REFERENCES accounts (id),
+    environment TEXT NOT NULL,
+    key_hash    BYTEA NOT NULL,
+    fingerprint BYTEA NOT NULL,
+    status      INTEGER NOT NULL,
+    header      TEXT NOT NULL,
+    body        BYTEA,
+    resources   TEXT,
+    expires_at  TIMESTAMPTZ NOT NULL,
+    PRIMARY KEY (account_id, environment, key_hash)
+);
+CREATE INDEX stored_answers_by_expiry ON stored_answers (expires_at);
+
 CREATE TABLE listings (
     account_id    TEXT NOT NULL REFERENCES accounts (id),
     environment   TEXT NOT NULL,
@@ -116,3 +161,47 @@ CREATE TABLE listings (
     updated_at    TIMESTAMPTZ NOT NULL,
     PRIMARY KEY (account_id, environment, number)
 );
+
+CREATE TABLE orders (
+    id             TEXT PRIMARY KEY,
+    account_id     TEXT NOT NULL,
+    environment    TEXT NOT NULL,
+    listing_number BIGINT NOT NULL,
+    service        TEXT NOT NULL,
+    starts_at      TIMESTAMPTZ NOT NULL,
+    cancelled_at   TIMESTAMPTZ,
+    created_at     TIMESTAMPTZ NOT NULL,
+    FOREIGN KEY (account_id, environment, listing_number) REFERENCES listings (account_id, environment, number) ON DELETE CASCADE
+);
+CREATE INDEX orders_by_listing ON orders (account_id, environment, listing_number, id);
+CREATE UNIQUE INDEX orders_by_slot ON orders (account_id, environment, starts_at) WHERE cancelled_at IS NULL;
+
+CREATE TABLE media (
+    id             TEXT PRIMARY KEY,
+    account_id     TEXT NOT NULL,
+    environment    TEXT NOT NULL,
+    listing_number BIGINT NOT NULL,
+    filename       TEXT NOT NULL,
+    content_type   TEXT NOT NULL,
+    size           BIGINT NOT NULL,
+    created_at     TIMESTAMPTZ NOT NULL,
+    FOREIGN KEY (account_id, environment, listing_number) REFERENCES listings (account_id, environment, number) ON DELETE CASCADE
+);
+CREATE INDEX media_by_listing ON media (account_id, environment, listing_number, id);
+
+CREATE TABLE media_contents (
+    media_id TEXT PRIMARY KEY REFERENCES media (id) ON DELETE CASCADE,
+    content  BYTEA NOT NULL
+);
+
+CREATE TABLE reviews (
+    id             TEXT PRIMARY KEY,
+    account_id     TEXT NOT NULL,
+    environment    TEXT NOT NULL,
+    listing_number BIGINT NOT NULL,
+    findings       TEXT NOT NULL,
+    created_at     TIMESTAMPTZ NOT NULL,
+    FOREIGN KEY (account_id, environment, listing_number) REFERENCES listings (account_id, environment, number) ON DELETE CASCADE
+);
+CREATE INDEX reviews_by_pool ON reviews (account_id, environment, id);
+CREATE INDEX reviews_by_listing ON reviews (account_id, environment, listing_number, id);

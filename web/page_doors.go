@@ -3,7 +3,6 @@ package web
 import (
 	"net/http"
 	"net/url"
-	"time"
 
 	"github.com/labstack/echo/v4"
 
@@ -13,34 +12,6 @@ import (
 	"keyward/models"
 	"keyward/views"
 )
-
-// apiDoor hands an API request to the guard. The browser's cookie stands in
-// only when no header has a credential, so a bad key is never rescued by it.
-func (s *Server) apiDoor(rules *catalog.Route, target models.Environment) echo.MiddlewareFunc {
-	return func(next echo.HandlerFunc) echo.HandlerFunc {
-		return func(c echo.Context) error {
-			request, exchange := c.Request(), handlers.ExchangeOf(c)
-			if exchange.Credential = guard.CredentialIn(request.Header); exchange.Credential == "" {
-				if err := s.checkSameSite(request); err != nil {
-					return err
-				}
-				exchange.Credential = s.cookies.SessionToken(c)
-			}
-			var err error
-			exchange.Caller, err = s.app.Guard.Check(request.Context(), &guard.Request{
-				Origin: exchange.Origin, Credential: exchange.Credential,
-				AccountID: models.Trim(request.Header.Get("X-Account-Id")), Route: rules, Target: target,
-			})
-			if ends := exchange.Caller.SecretEnds; ends != nil {
-				c.Response().Header().Set("X-Api-Key-Expires", ends.Format(time.RFC3339Nano))
-			}
-			if err != nil {
-				return err
-			}
-			return next(c)
-		}
-	}
-}
 
 const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
@@ -65,14 +36,19 @@ func setPageHeaders(c echo.Context) {
 	header.Set(echo.HeaderReferrerPolicy, "same-origin")
 }
 
+// memberRules are those of every page behind sign-in.
+var memberRules = &catalog.Route{Access: catalog.SessionOnly}
+
 // memberDoor lets a signed-in browser through, and sends any other to sign in.
 func (s *Server) memberDoor(next echo.HandlerFunc) echo.HandlerFunc {
-	return func(c echo.Context) (err error) {
+	return func(c echo.Context) error {
 		request, exchange := c.Request(), handlers.ExchangeOf(c)
 		exchange.Credential = s.cookies.SessionToken(c)
-		exchange.Caller, err = s.app.Guard.Check(request.Context(), &guard.Request{
+		decision, err := s.app.Guard.Check(request.Context(), guard.Request{
 			Origin: exchange.Origin, Credential: exchange.Credential, Route: memberRules,
 		})
+		defer decision.Release()
+		exchange.Caller = decision.Caller
 		if models.HasCode(err, models.AuthenticationFailed) {
 			return c.Redirect(http.StatusSeeOther, loginPathFor(request))
 		} else if err != nil {

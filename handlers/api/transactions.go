@@ -1,0 +1,44 @@
+package api
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/billing"
+	"keyward/models"
+)
+
+// Transactions serves the credit ledger to owners, and to keys that an owner gave transactions:read.
+type Transactions struct {
+	Ledger *billing.Ledger
+}
+
+// Routes lists the routes.
+func (h Transactions) Routes() []handlers.Route {
+	return []handlers.Route{{Method: http.MethodGet, Path: "/c/transactions", Handle: h.list}}
+}
+
+type transactionBody struct {
+	ID          string            `json:"id"`
+	Type        models.LedgerKind `json:"type"`
+	Amount      int64             `json:"amount"`
+	Balance     int64             `json:"balance"`
+	Description string            `json:"description"`
+	ActorID     string            `json:"actor_id"`
+	RequestID   *string           `json:"request_id"`
+	CreatedAt   time.Time         `json:"created_at"`
+}
+
+func (h Transactions) list(c echo.Context) error {
+	return list(c, func(page models.PageRequest) (models.Page[models.LedgerEntry], error) {
+		return h.Ledger.List(c.Request().Context(), handlers.Pool(c), page)
+	}, func(entry *models.LedgerEntry) transactionBody {
+		return transactionBody{
+			ID: entry.ID, Type: entry.Kind, Amount: entry.Amount, Balance: entry.Balance, Description: entry.Description,
+			ActorID: entry.ActorID, RequestID: nullIfEmpty(entry.RequestID), CreatedAt: entry.CreatedAt,
+		}
+	})
+}

@@ -1,0 +1,83 @@
+package pages
+
+import (
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/a-h/templ"
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/accounts"
+	"keyward/internal/listings"
+	"keyward/models"
+	"keyward/views"
+)
+
+// Account serves Settings > Account. Every member may look, owners may change, and developers may also reset the sandbox.
+type Account struct {
+	Site
+	Accounts *accounts.Service
+	Listings *listings.Service
+}
+
+// Routes lists the routes.
+func (h Account) Routes() []handlers.Route {
+	return []handlers.Route{
+		{Method: http.MethodGet, Path: views.AccountPath, Handle: h.show},
+		{Method: http.MethodPost, Path: views.AccountPath, Handle: h.save},
+		{Method: http.MethodGet, Path: views.SandboxResetPath, Handle: h.confirmReset},
+		{Method: http.MethodPost, Path: views.SandboxResetPath, Handle: h.resetSandbox},
+	}
+}
+
+func (h Account) show(c echo.Context) error {
+	return Render(c, http.StatusOK, h.page(c)(views.Form{}))
+}
+
+// page shows what is stored, except in the fields that were just sent.
+func (h Account) page(c echo.Context) func(views.Form) templ.Component {
+	return func(form views.Form) templ.Component {
+		shell := h.shell(c)
+		values := url.Values{"time_zone": {shell.Account.TimeZone}, "allowed_ips": {strings.Join(shell.Account.AllowedIPs.Entries(), "\n")}}
+		maps.Copy(values, form.Values)
+		form.Values = values
+		return views.Account(views.AccountPage{Shell: shell, Form: form, AllowlistsLocked: h.Accounts.Plans.AllowlistsLocked(shell.Account)})
+	}
+}
+
+func (h Account) save(c echo.Context) error {
+	form, err := readForm(c)
+	if err != nil {
+		return err
+	}
+	err = h.Accounts.SetPreferences(c.Request().Context(), handlers.Actor(c), accounts.Preferences{
+		TimeZone:   models.Optional[string]{Set: form.Has("time_zone"), Value: form.Get("time_zone")},
+		AllowedIPs: allowlistIn(form),
+	})
+	if err != nil {
+		return renderAgain(c, form, err, h.page(c))
+	}
+	return h.redirect(c, views.AccountPath, savedNotice)
+}
+
+// allowlistIn leaves the list alone if the form had no field for it.
+func allowlistIn(form url.Values) models.Optional[[]string] {
+	return models.Optional[[]string]{Set: form.Has("allowed_ips"), Value: form["allowed_ips"]}
+}
+
+func (h Account) confirmReset(c echo.Context) error {
+	if err := handlers.Actor(c).Require(models.ResetSandbox); err != nil {
+		return err
+	}
+	return Render(c, http.StatusOK, views.SandboxResetPage())
+}
+
+func (h Account) resetSandbox(c echo.Context) error {
+	if err := h.Listings.ResetSandbox(c.Request().Context(), handlers.Actor(c)); err != nil {
+		return err
+	}
+	return h.redirect(c, views.AccountPath, "The sandbox is as it was at first.")
+}

@@ -1,0 +1,44 @@
+package pages
+
+import (
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/billing"
+	"keyward/models"
+	"keyward/views"
+)
+
+// Plan serves Settings > Plan and usage. Every member may look; only owners see the ledger.
+type Plan struct {
+	Site
+	Meter *billing.Meter
+}
+
+// Routes lists the routes.
+func (h Plan) Routes() []handlers.Route {
+	return []handlers.Route{
+		{Method: http.MethodGet, Path: "/settings", Handle: redirectTo(views.PlanPath)},
+		{Method: http.MethodGet, Path: views.PlanPath, Handle: h.show},
+	}
+}
+
+const ledgerPageSize = 20
+
+func (h Plan) show(c echo.Context) (err error) {
+	ctx := c.Request().Context()
+	page := views.PlanPage{Shell: h.shell(c), Plans: h.Meter.Plans}
+	if page.Usage, err = h.Meter.Read(ctx, page.Account); err != nil {
+		return err
+	}
+	if page.Viewer.May(models.SeeBilling) {
+		ledger, err := h.Meter.Ledger.List(ctx, handlers.Pool(c), models.PageRequest{Limit: ledgerPageSize, Cursor: c.QueryParam("cursor")})
+		if err != nil {
+			return err
+		}
+		page.Ledger, page.Pager = ledger.Items, pager(c, ledger.NextCursor)
+	}
+	return Render(c, http.StatusOK, views.Plan(page))
+}

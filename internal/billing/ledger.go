@@ -1,0 +1,71 @@
+// Package billing keeps accounts' credits, which are money: every change is a
+// ledger entry, and a balance never goes below zero.
+package billing
+
+import (
+	"context"
+
+	"gorm.io/gorm"
+
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+// maxBalance keeps sums far from overflow, and exact for every reader of JSON.
+const maxBalance = 1_000_000_000_000_000
+
+// Ledger writes and reads credits.
+type Ledger struct {
+	DB    *database.DB
+	Clock models.Clock
+}
+
+func newest(query *gorm.DB, accountID string) (entry models.LedgerEntry, err error) {
+	err = query.Order("sequence DESC").Limit(1).Find(&entry, "account_id = ?", accountID).Error
+	return entry, err
+}
+
+// Balance returns an account's credits.
+func (l *Ledger) Balance(ctx context.Context, accountID string) (int64, error) {
+	entry, err := newest(l.DB.Read(ctx), accountID)
+	return entry.Balance, err
+}
+
+// CheckCovered refuses a cost that the account cannot pay now. Only Post makes sure.
+func (l *Ledger) CheckCovered(ctx context.Context, accountID string, cost int64) error {
+	balance, err := l.Balance(ctx, accountID)
+	if err == nil && balance < cost {
+		return insufficient(cost, balance)
+	}
+	return err
+}
+
+func insufficient(cost, balance int64) error {
+	return models.Errorf(models.InsufficientCredits, "This takes %s, and the account has %s. The operator of this service can add more.",
+		models.Plural(cost, "credit"), models.FormatCount(balance))
+}
+
+// Post appends an entry for the account that tx has locked, and fills in the rest of it.
+func (l *Ledger) Post(tx *database.Tx, entry *models.LedgerEntry) error {
+	entry.AccountID = tx.Account().ID
+	last, err := newest(tx.DB, entry.AccountID)
+	switch {
+	case err != nil:
+		return err
+	case entry.Amount < -last.Balance:
+		return insufficient(-entry.Amount, last.Balance)
+	case entry.Amount > maxBalance-last.Balance:
+		return models.Invalid("credits", "An account can have at most %s.", models.Plural(maxBalance, "credit"))
+	}
+	entry.ID, entry.Sequence, entry.Balance, entry.CreatedAt = models.NewID("txn"), last.Sequence+1, last.Balance+entry.Amount, l.Clock.Now()
+	return tx.Create(entry).Error
+}
+
+// List returns a pool's entries, newest first. A sandbox is never billed, so it has none.
+func (l *Ledger) List(ctx context.Context, pool models.Pool, request models.PageRequest) (models.Page[models.LedgerEntry], error) {
+	if pool.Environment != models.Live {
+		return models.Page[models.LedgerEntry]{}, nil
+	}
+	query := l.DB.Read(ctx).Where("account_id = ?", pool.AccountID)
+	return database.NewestFirst(query, request, "sequence", func(e *models.LedgerEntry) int64 { return e.Sequence })
+}

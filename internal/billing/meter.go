@@ -1,0 +1,33 @@
+package billing
+
+import (
+	"context"
+
+	"keyward/internal/keys"
+	"keyward/internal/limits"
+	"keyward/models"
+)
+
+// Meter tells an account what it has used, from the same counts that refuse its calls.
+type Meter struct {
+	Plans  models.Plans
+	Calls  *limits.Calls
+	Ledger *Ledger
+	Keys   *keys.Service
+}
+
+// Read returns the account's usage.
+func (m *Meter) Read(ctx context.Context, account *models.Account) (usage models.Usage, err error) {
+	usage.Plan = m.Plans.Of(account)
+	if usage.Days, err = m.Calls.ByDay(ctx, account.ID); err != nil {
+		return usage, err
+	}
+	for _, calls := range usage.Days {
+		usage.Today, usage.Month = calls, usage.Month+calls
+	}
+	if usage.Credits, err = m.Ledger.Balance(ctx, account.ID); err != nil {
+		return usage, err
+	}
+	usage.ActiveKeys, err = m.Keys.CountActive(ctx, account.ID)
+	return usage, err
+}

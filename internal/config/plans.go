@@ -1,0 +1,70 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+
+	"keyward/models"
+)
+
+// Plan is one entry of the plans setting.
+type Plan struct {
+	Slug       string   `yaml:"slug"`
+	Name       string   `yaml:"name"`
+	PerMinute  Limit    `yaml:"per_minute"`
+	PerDay     Limit    `yaml:"per_day"`
+	PerMonth   Limit    `yaml:"per_month"`
+	Allowlists bool     `yaml:"allowlists"`
+	Scopes     []string `yaml:"scopes"`
+}
+
+// Limit is a number of calls. Left out, it is no limit.
+type Limit struct{ calls *models.Limit }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (l *Limit) UnmarshalText(text []byte) error {
+	calls, err := models.ParseLimit(string(text))
+	l.calls = &calls
+	return err
+}
+
+func (l Limit) value() models.Limit { return *cmp.Or(l.calls, new(models.Unlimited)) }
+
+// AllPlans returns the plans that the settings name, or else the default ones.
+func (s *Settings) AllPlans() (plans models.Plans) {
+	if len(s.Plans) == 0 {
+		return models.DefaultPlans()
+	}
+	for _, plan := range s.Plans {
+		plans = append(plans, models.Plan{
+			Slug: plan.Slug, Name: cmp.Or(plan.Name, plan.Slug), Allowlists: plan.Allowlists, Scopes: plan.Scopes,
+			PerMinute: plan.PerMinute.value(), PerDay: plan.PerDay.value(), PerMonth: plan.PerMonth.value(),
+		})
+	}
+	return plans
+}
+
+var slugForm = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,39}$`)
+
+func checkPlans(plans []Plan, reject func(name string, problem error)) {
+	for i, plan := range plans {
+		name, lower := itemName("plans", i), plans[:i]
+		if !slugForm.MatchString(plan.Slug) {
+			reject(name, errors.New("needs a slug of lower-case letters, digits and hyphens, such as business"))
+		}
+		if slices.ContainsFunc(lower, func(other Plan) bool { return other.Slug == plan.Slug }) {
+			reject(name, fmt.Errorf("another plan has the slug %s", plan.Slug))
+		}
+		if limit := plan.PerMinute.value(); limit < 1 || limit > models.MaxPerMinute {
+			reject(name, fmt.Errorf("needs a per_minute from 1 to %s", models.MaxPerMinute))
+		}
+		for _, scope := range plan.Scopes {
+			if slices.ContainsFunc(lower, func(other Plan) bool { return slices.Contains(other.Scopes, scope) }) {
+				reject(name, fmt.Errorf("a lower plan has the scope %s; name a scope only on the lowest plan that has it", models.Quote(scope)))
+			}
+		}
+	}
+}

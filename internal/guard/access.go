@@ -1,0 +1,74 @@
+package guard
+
+import (
+	"cmp"
+	"slices"
+
+	"keyward/internal/catalog"
+	"keyward/models"
+)
+
+// The checks of who may call what, which change nothing.
+
+var errSuspended = models.Errorf(models.AccountSuspended, "This account is suspended. Ask the operator of this service.")
+
+func (d *Decision) checkEnvironment() error {
+	switch d.request.Target {
+	case "", d.Environment:
+		return nil
+	case models.Test:
+		return models.Errorf(models.WrongEnvironment, "This address serves the sandbox, and this credential is live. Use a sandbox key.")
+	default:
+		return models.Errorf(models.WrongEnvironment, "This address serves live data, and this is a sandbox key. Use a live key.")
+	}
+}
+
+// checkAllowlists ignores the plan: a downgrade must not open a key to the world.
+func (d *Decision) checkAllowlists() error {
+	address, whose := d.request.Origin.Address, ""
+	switch {
+	case !d.Account.AllowedIPs.Allows(address):
+		whose = "the account's"
+	case d.Key != nil && !d.Key.AllowedIPs.Allows(address):
+		whose = "this key's"
+	default:
+		return nil
+	}
+	return models.Errorf(models.IPNotAllowed, "This request came from %s, which is not on %s allowlist.",
+		cmp.Or(models.FormatAddress(address), "an unknown address"), whose)
+}
+
+var errSessionRequired = models.Errorf(models.SessionRequired, "An API key cannot manage the account. Sign in with POST /api/v1/session and send that token.")
+
+func (d *Decision) checkScopes() error {
+	route := d.request.Route
+	if route.Access == catalog.SessionOnly {
+		return errSessionRequired
+	}
+	if d.Key == nil {
+		permission := models.CallAPI
+		if route.OwnerOnly {
+			permission = models.SeeBilling
+		}
+		if err := (models.Actor{Role: d.Role}).Require(permission); err != nil {
+			return err
+		}
+	}
+	holds := func(scope string) bool { return d.Key == nil || slices.Contains(d.Key.Scopes, scope) }
+	if missing := route.MissingScope(holds); missing != "" {
+		return models.Errorf(models.InsufficientScope, "This key lacks the scope %s.", missing)
+	}
+	// Among alternatives, name one that the key holds and the plan withholds.
+	var withheld, plan string
+	granted := func(scope string) bool {
+		upgrade := d.guard.Plans.UpgradeFor(d.Account, scope)
+		if upgrade != "" && holds(scope) {
+			withheld, plan = scope, upgrade
+		}
+		return upgrade == "" && holds(scope)
+	}
+	if route.MissingScope(granted) != "" {
+		return models.Errorf(models.InsufficientScope, "The scope %s needs the %s plan, and this account is on %s.", withheld, plan, d.plan.Name)
+	}
+	return nil
+}

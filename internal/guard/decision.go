@@ -1,0 +1,141 @@
+package guard
+
+import (
+	"context"
+	"time"
+
+	"keyward/internal/catalog"
+	"keyward/internal/idempotency"
+	"keyward/internal/limits"
+	"keyward/models"
+)
+
+// Decision is what the checks found out about a request, and what they set aside for it.
+type Decision struct {
+	Caller
+	// Replay is the stored answer to send, in place of doing the work again.
+	Replay *idempotency.Answer
+
+	guard      *Guard
+	request    Request
+	identified bool
+	plan       models.Plan
+
+	// The budgets as this request left them, or zero where it took nothing.
+	minute    limits.Standing
+	allowance limits.Allowance
+
+	claim *idempotency.Claim
+	call  limits.Call
+}
+
+// Spend says that the request was served, so its call stays counted.
+func (d *Decision) Spend() { d.call = limits.Call{} }
+
+// Release frees the idempotency key, and takes back a call that was not spent. Calling it again does nothing.
+func (d *Decision) Release() {
+	if d.call != (limits.Call{}) {
+		d.guard.Calls.Refund(d.call)
+		d.call, d.allowance = limits.Call{}, limits.Allowance{}
+	}
+	if d.claim != nil {
+		d.claim.Release()
+		d.claim = nil
+	}
+}
+
+// Tightest returns the budget that the caller has least of, or the zero value if the caller is not known.
+func (d *Decision) Tightest(ctx context.Context) limits.Standing {
+	if !d.identified {
+		return limits.Standing{}
+	}
+	if d.minute.Span == "" {
+		d.minute = d.guard.Minutes.Peek(d.minuteBudgets()...)
+	}
+	d.peekAllowance(ctx)
+	return limits.Tighter(limits.Tighter(d.minute, d.allowance.Day), d.allowance.Month)
+}
+
+func (d *Decision) peekAllowance(ctx context.Context) {
+	if d.billed() && d.allowance.Day.Span == "" {
+		// If the counts cannot be read, the minute is all that can be told.
+		d.allowance, _ = d.guard.Calls.Peek(ctx, d.Account.ID, d.plan)
+	}
+}
+
+func (d *Decision) billed() bool {
+	return d.request.Route.Access == catalog.Scoped && d.Environment == models.Live
+}
+
+func (d *Decision) minuteBudgets() []limits.Budget {
+	budgets := make([]limits.Budget, 1, 2)
+	if d.Key != nil {
+		budgets[0] = limits.Budget{Owner: d.Key.ID, Limit: d.Key.MinuteLimit(d.plan)}
+	} else {
+		budgets[0] = limits.Budget{Owner: d.Account.ID + " " + d.User.ID, Limit: d.plan.PerMinute}
+	}
+	if route := d.request.Route; route.PerMinute > 0 {
+		budgets = append(budgets, limits.Budget{Owner: budgets[0].Owner, Route: route.Name(), Limit: route.PerMinute})
+	}
+	return budgets
+}
+
+func (d *Decision) takeFromMinute(ctx context.Context) error {
+	var admitted bool
+	if d.minute, admitted = d.guard.Minutes.Take(d.minuteBudgets()...); admitted {
+		return nil
+	}
+	d.peekAllowance(ctx)
+	return d.rateLimited()
+}
+
+func (d *Decision) takeFromPlan(ctx context.Context) (err error) {
+	d.call, d.allowance, err = d.guard.Calls.Take(ctx, d.Account.ID, d.plan)
+	switch month := d.allowance.Month; {
+	case err != nil || d.call != limits.Call{}:
+		return err
+	case d.allowance.Day.Remaining == 0:
+		return d.rateLimited()
+	default:
+		return models.Errorf(models.QuotaExhausted, "This account has used its %s calls for the month. The quota starts again at %s; the operator of this service can raise it.",
+			month.Limit, month.ResetsAt.Format(time.RFC3339))
+	}
+}
+
+// rateLimited tells of the spent budget that lasts longest, so that waiting for that one is enough.
+func (d *Decision) rateLimited() error {
+	spent := limits.Tighter(d.minute, d.allowance.Day)
+	whose := "This key's"
+	switch {
+	case spent.Span == limits.Day:
+		whose = "This account's"
+	case spent.Route != "":
+		whose = "This route's"
+	case d.Key == nil:
+		whose = "This user's"
+	}
+	return models.Errorf(models.RateLimitExceeded, "%s limit of %s a %s is used up. Wait for as many seconds as Retry-After says.",
+		whose, models.Plural(int64(spent.Limit), "call"), spent.Span).RetryIn(max(time.Nanosecond, spent.ResetsAt.Sub(d.guard.Clock())))
+}
+
+func (d *Decision) claimIdempotencyKey(ctx context.Context) error {
+	route := d.request.Route
+	if catalog.IsSafe(route.Method) {
+		return nil
+	}
+	key, err := idempotency.KeyIn(d.request.Header)
+	switch {
+	case err != nil:
+		return err
+	case key == "" && route.NeedsIdempotencyKey && !d.guard.IdempotencyOptional:
+		return idempotency.ErrMissing
+	case key == "":
+		return nil
+	}
+	fingerprint, err := d.request.Fingerprint()
+	if err != nil {
+		return err
+	}
+	d.claim, d.Replay, err = d.guard.Answers.Begin(ctx, d.Pool(), key, fingerprint)
+	return err
+}

@@ -1,0 +1,40 @@
+// Package limits counts calls: per minute in sliding windows, and per UTC day and month.
+package limits
+
+import (
+	"time"
+
+	"keyward/models"
+)
+
+// Span is the time over which a budget is counted.
+type Span string
+
+// The spans.
+const (
+	Minute Span = "minute"
+	Day    Span = "day"
+	Month  Span = "month"
+)
+
+// Standing is how much of a budget is left. The zero value is no budget at all.
+type Standing struct {
+	Span Span
+	// Route is set for a route's own budget.
+	Route            string
+	Limit, Remaining models.Limit
+	// ResetsAt is when Remaining next grows.
+	ResetsAt time.Time
+}
+
+// Tighter returns the budget that will refuse first or, if both do, for longer.
+func Tighter(a, b Standing) Standing {
+	switch {
+	case b.Span == "" || b.Limit == models.Unlimited:
+		return a
+	case a.Span == "" || b.Remaining < a.Remaining || (b.Remaining == a.Remaining && b.ResetsAt.After(a.ResetsAt)):
+		return b
+	default:
+		return a
+	}
+}

@@ -1,0 +1,115 @@
+package listings
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"slices"
+	"time"
+
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+const maxSectionSize = 1 << 20
+
+// SetStatus moves a listing forwards. Cancelling it frees its orders' slots.
+func (s *Service) SetStatus(ctx context.Context, pool models.Pool, number int64, status string) (*models.Listing, error) {
+	problems := models.FieldErrors{}
+	to := models.Choose(problems, "status", status, models.ListingStatuses...)
+	if err := problems.Err(); err != nil {
+		return nil, err
+	}
+	return s.change(ctx, pool, number, func(tx *database.Tx, listing *models.Listing, now time.Time) error {
+		if err := listing.CheckMove(to); err != nil {
+			return err
+		}
+		if listing.Status = to; to != models.ListingCancelled {
+			return nil
+		}
+		return ofListing(tx.Model(&models.Order{}), pool, number).Update("cancelled_at", now).Error
+	})
+}
+
+// PatchSection applies a JSON merge patch, which must be an object, to one of a listing's sections.
+func (s *Service) PatchSection(ctx context.Context, pool models.Pool, number int64, name string, patch json.RawMessage) (*models.Listing, error) {
+	if !slices.Contains(models.SectionNames, name) {
+		return nil, models.Errorf(models.NotFound, "There is no section %s. Use %s.", models.Quote(name), models.Alternatives(models.SectionNames))
+	}
+	return s.change(ctx, pool, number, func(_ *database.Tx, listing *models.Listing, _ time.Time) (err error) {
+		if err := checkOpen(listing); err != nil {
+			return err
+		}
+		merged, err := mergePatch(listing.Sections[name], patch)
+		switch {
+		case err != nil:
+			return err
+		case len(merged) > maxSectionSize:
+			return models.Invalid(name, "A section can hold at most %d MiB of JSON.", maxSectionSize>>20)
+		case models.HoldsRealSecret(string(merged)):
+			return models.Invalid(name, "The section contains a secret key, which must not be stored. Remove it.")
+		}
+		listing.Sections[name] = merged
+		return nil
+	})
+}
+
+func checkOpen(listing *models.Listing) error {
+	if listing.Status == models.ListingCancelled {
+		return models.Errorf(models.Conflict, "Listing %d is cancelled, so it can no longer be changed.", listing.Number)
+	}
+	return nil
+}
+
+// change lets alter have a listing under its account's lock, and then stores it.
+func (s *Service) change(ctx context.Context, pool models.Pool, number int64,
+	alter func(tx *database.Tx, listing *models.Listing, now time.Time) error,
+) (listing *models.Listing, err error) {
+	err = s.DB.WriteAccount(ctx, pool.AccountID, func(tx *database.Tx) error {
+		if listing, err = find(tx.DB, pool, number); err != nil {
+			return err
+		}
+		listing.UpdatedAt = s.Clock.Now()
+		if err := alter(tx, listing, listing.UpdatedAt); err != nil {
+			return err
+		}
+		return tx.Select("status", "sections", "updated_at").Updates(listing).Error // by its whole primary key, which has the pool
+	})
+	return listing, err
+}
+
+// mergePatch is RFC 7396. Numbers keep their digits, and the time it takes grows only with the size.
+func mergePatch(target, patch json.RawMessage) (json.RawMessage, error) {
+	var values [2]any
+	for i, text := range []json.RawMessage{target, patch} {
+		decoder := json.NewDecoder(bytes.NewReader(text))
+		decoder.UseNumber()
+		if err := decoder.Decode(&values[i]); err != nil {
+			return nil, err
+		}
+	}
+	var merged bytes.Buffer
+	encoder := json.NewEncoder(&merged)
+	encoder.SetEscapeHTML(false) // which would make markup count sixfold against the limit
+	err := encoder.Encode(merge(values[0], values[1]))
+	return bytes.TrimSpace(merged.Bytes()), err
+}
+
+func merge(target, patch any) any {
+	changes, isObject := patch.(map[string]any)
+	if !isObject {
+		return patch
+	}
+	fields, isObject := target.(map[string]any)
+	if !isObject {
+		fields = map[string]any{}
+	}
+	for name, change := range changes {
+		if change == nil {
+			delete(fields, name)
+		} else {
+			fields[name] = merge(fields[name], change)
+		}
+	}
+	return fields
+}

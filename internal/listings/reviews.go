@@ -1,0 +1,59 @@
+package listings
+
+import (
+	"context"
+
+	"gorm.io/gorm"
+
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+// Review checks whether a listing is ready to publish, and stores what it finds.
+func (s *Service) Review(ctx context.Context, pool models.Pool, number int64) (*models.Review, error) {
+	review := &models.Review{AccountID: pool.AccountID, Environment: pool.Environment, ListingNumber: number}
+	return review, s.DB.WriteAccount(ctx, pool.AccountID, func(tx *database.Tx) error {
+		listing, err := find(tx.DB, pool, number)
+		if err != nil {
+			return err
+		}
+		if listing.Status == models.ListingSold || listing.Status == models.ListingCancelled {
+			return models.Errorf(models.Conflict, "Listing %d is %s, so there is nothing to publish.", number, listing.Status)
+		}
+		review.ID, review.CreatedAt = models.NewID("rev"), s.Clock.Now()
+		var comingOrders int64
+		err = ofListing(tx.Model(&models.Order{}), pool, number).Where("starts_at > ?", review.CreatedAt.Add(-models.SlotLength)).Count(&comingOrders).Error
+		if err != nil {
+			return err
+		}
+		review.Findings = models.Examine(listing, comingOrders)
+		return tx.Create(review).Error
+	})
+}
+
+// Reviews returns a pool's reviews, newest first.
+func (s *Service) Reviews(ctx context.Context, pool models.Pool, request models.PageRequest) (models.Page[models.Review], error) {
+	return database.NewestFirst(database.InPool(s.DB.Read(ctx), pool), request, "id", func(r *models.Review) string { return r.ID })
+}
+
+// GetReview returns one review.
+func (s *Service) GetReview(ctx context.Context, pool models.Pool, id string) (*models.Review, error) {
+	return findReview(s.DB.Read(ctx), pool, id)
+}
+
+func findReview(query *gorm.DB, pool models.Pool, id string) (*models.Review, error) {
+	var review models.Review
+	err := database.InPool(query, pool).Take(&review, "id = ?", id).Error
+	return &review, database.OrNotFound(err, "review", id)
+}
+
+// DeleteReview deletes a review and returns it. Its credit stays spent.
+func (s *Service) DeleteReview(ctx context.Context, pool models.Pool, id string) (review *models.Review, err error) {
+	err = s.DB.WriteAccount(ctx, pool.AccountID, func(tx *database.Tx) error {
+		if review, err = findReview(tx.DB, pool, id); err != nil {
+			return err
+		}
+		return database.InPool(tx.DB, pool).Delete(review).Error
+	})
+	return review, err
+}

@@ -1,0 +1,39 @@
+package models
+
+import "time"
+
+// LedgerEntry is one change of an account's credits. Entries are never changed,
+// and the newest one's Balance is the account's.
+type LedgerEntry struct {
+	ID          string
+	AccountID   string
+	Sequence    int64
+	Kind        LedgerKind
+	Amount      int64
+	Balance     int64
+	Description string
+	// A charge names its request, and the key or user that made it.
+	RequestID string
+	ActorID   string
+	CreatedAt time.Time
+}
+
+// LedgerKind says why credits changed.
+type LedgerKind string
+
+// The kinds.
+const (
+	LedgerGrant     LedgerKind = "grant"
+	LedgerDeduction LedgerKind = "deduction"
+	LedgerCharge    LedgerKind = "charge"
+)
+
+// Usage is how much of its plan an account has used.
+type Usage struct {
+	Plan Plan
+	// Days holds this month's calls by day, from the 1st through today.
+	Days         []int64
+	Today, Month int64
+	Credits      int64
+	ActiveKeys   int64
+}

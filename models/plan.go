@@ -1,0 +1,129 @@
+package models
+
+import (
+	"errors"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Limit is how many calls are allowed in some span of time.
+type Limit int64
+
+const (
+	// Unlimited is above every count, so it needs no case of its own in a comparison.
+	Unlimited Limit = math.MaxInt64
+	// MaxPerMinute bounds a minute limit, which every key must have.
+	MaxPerMinute Limit = 1_000_000_000
+)
+
+// ParseLimit reads a count, or "none".
+func ParseLimit(text string) (Limit, error) {
+	switch strings.ToLower(Trim(text)) {
+	case "none", "unlimited":
+		return Unlimited, nil
+	}
+	count, ok := ParseCount(text)
+	if !ok {
+		return 0, errors.New(Quote(text) + " is not a whole number of calls, or none")
+	}
+	return Limit(count), nil
+}
+
+func (l Limit) String() string {
+	if l == Unlimited {
+		return "unlimited"
+	}
+	return FormatCount(int64(l))
+}
+
+// MarshalJSON writes no limit as null.
+func (l Limit) MarshalJSON() ([]byte, error) {
+	if l == Unlimited {
+		return []byte("null"), nil
+	}
+	return strconv.AppendInt(nil, int64(l), 10), nil
+}
+
+// Less returns what is left of the limit after some calls.
+func (l Limit) Less(used int64) Limit {
+	if l == Unlimited {
+		return l
+	}
+	return max(0, l-Limit(used))
+}
+
+// Plan is what an account may use.
+type Plan struct {
+	Slug, Name string
+	// PerMinute is for each key. The other two are for the whole account.
+	PerMinute, PerDay, PerMonth Limit
+	Allowlists                  bool
+	// Scopes are those that need this plan or a higher one.
+	Scopes []string
+}
+
+// Plans is every plan, lowest first. There is at least one.
+type Plans []Plan
+
+// DefaultPlans returns the plans of a server whose settings name none.
+func DefaultPlans() Plans {
+	return Plans{
+		{Slug: "developer", Name: "Developer", PerMinute: 60, PerDay: 10_000, PerMonth: 10_000},
+		{Slug: "startup", Name: "Startup", PerMinute: 100, PerDay: 100_000, PerMonth: 250_000},
+		{Slug: "growth", Name: "Growth", PerMinute: 300, PerDay: 500_000, PerMonth: 2_000_000},
+		{Slug: "enterprise", Name: "Enterprise", PerMinute: 1_000, PerDay: Unlimited, PerMonth: Unlimited, Allowlists: true},
+	}
+}
+
+// Slugs returns the plans' names in commands and in the database.
+func (p Plans) Slugs() []string {
+	slugs := make([]string, len(p))
+	for i := range p {
+		slugs[i] = p[i].Slug
+	}
+	return slugs
+}
+
+// rank puts a plan that the settings do not have at the bottom.
+func (p Plans) rank(account *Account) int {
+	return max(0, slices.IndexFunc(p, func(plan Plan) bool { return plan.Slug == account.Plan }))
+}
+
+// Of returns the account's plan, with the figures that the operator set for it alone.
+func (p Plans) Of(account *Account) Plan {
+	plan := p[p.rank(account)]
+	if account.PerMinute != nil {
+		plan.PerMinute = *account.PerMinute
+	}
+	if account.PerDay != nil {
+		plan.PerDay = *account.PerDay
+	}
+	if account.PerMonth != nil {
+		plan.PerMonth = *account.PerMonth
+	}
+	return plan
+}
+
+// UpgradeFor returns the name of the plan that the account would need for a scope, or "" if its own will do.
+func (p Plans) UpgradeFor(account *Account, scope string) string {
+	for _, higher := range p[p.rank(account)+1:] {
+		if slices.Contains(higher.Scopes, scope) {
+			return higher.Name
+		}
+	}
+	return ""
+}
+
+// AllowlistsLocked says why the account cannot have allowlists, or returns "" if it can.
+func (p Plans) AllowlistsLocked(account *Account) string {
+	own := p[p.rank(account)]
+	if own.Allowlists {
+		return ""
+	}
+	if i := slices.IndexFunc(p, func(plan Plan) bool { return plan.Allowlists }); i >= 0 {
+		return "Allowlists need the " + p[i].Name + " plan."
+	}
+	return "The " + own.Name + " plan has no allowlists."
+}

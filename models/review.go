@@ -1,0 +1,62 @@
+package models
+
+import (
+	"encoding/json"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Review is what was found when a listing was checked for publishing.
+type Review struct {
+	ID            string
+	AccountID     string
+	Environment   Environment
+	ListingNumber int64
+	Findings      []Finding `gorm:"serializer:json"`
+	CreatedAt     time.Time
+}
+
+// Finding is one thing that a listing lacks.
+type Finding struct {
+	Code     string `json:"code"`
+	Severity string `json:"severity"`
+	Message  string `json:"message"`
+}
+
+// An error keeps a listing from being ready. A warning does not.
+const (
+	severityError   = "error"
+	severityWarning = "warning"
+)
+
+// Ready reports whether the listing could be published.
+func (r *Review) Ready() bool {
+	return !slices.ContainsFunc(r.Findings, func(f Finding) bool { return f.Severity == severityError })
+}
+
+// Examine returns what a listing lacks, given its media and how many of its orders are still to come.
+func Examine(listing *Listing, comingOrders int64) []Finding {
+	// A field of another type than these is left at zero, and so is found missing.
+	var details struct{ Price float64 }
+	var description struct{ Text string }
+	var branding map[string]json.RawMessage
+	_ = json.Unmarshal(listing.Sections["details"], &details)
+	_ = json.Unmarshal(listing.Sections["description"], &description)
+	_ = json.Unmarshal(listing.Sections["branding"], &branding)
+	hasPhoto := slices.ContainsFunc(listing.Media, func(m Media) bool { return strings.HasPrefix(m.ContentType, "image/") })
+
+	findings := []Finding{}
+	note := func(applies bool, severity, code, message string) {
+		if applies {
+			findings = append(findings, Finding{Code: code, Severity: severity, Message: message})
+		}
+	}
+	note(details.Price <= 0, severityError, "price_missing", "The details section needs a price: a number above 0.")
+	note(Trim(description.Text) == "", severityError, "description_missing", "The description section needs a text.")
+	note(!hasPhoto, severityError, "photo_missing", "The listing needs at least one photo.")
+	note(listing.AgentOneID == nil && listing.AgentTwoID == nil, severityWarning, "agent_missing", "The listing names no agent.")
+	note(len(branding) == 0, severityWarning, "branding_missing", "The branding section is empty.")
+	note(comingOrders > 0, severityWarning, "orders_pending", "Media is still to come from "+Plural(comingOrders, "order")+".")
+	return findings
+}
