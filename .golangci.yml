@@ -70,7 +70,7 @@ linters:
       - {linters: [gosec], text: "G304|G703"}
       # Tests start programs, write scripts and plant made-up passwords on purpose.
       - {linters: [gosec], path: '_test\.go|internal/testenv', text: "G101|G115|G204|G301|G302|G306|G404|G702|G704"}
-      - {linters: [unparam], path: '_test\.go'}
+      - {linters: [gocognit, unparam], path: '_test\.go'}
       - {linters: [errcheck], path: '_test\.go', source: 'defer .*Close\(\)'}
 
 formatters:

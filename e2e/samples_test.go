@@ -71,8 +71,8 @@ func TestTheDocsSamplesRun(t *testing.T) {
 		if len(blocks) < 2 {
 			t.Errorf("%s has no sample", page)
 		}
-		for i := len(blocks) - 1; i >= 0; i-- {
-			language, code, want := blocks[i][1], blocks[i][2], printed
+		for i, block := range slices.Backward(blocks) {
+			language, code, want := block[1], block[2], printed
 			if language == "text" {
 				printed = code
 				continue

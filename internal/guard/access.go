@@ -25,7 +25,8 @@ func (d *Decision) checkEnvironment() error {
 
 // checkAllowlists ignores the plan: a downgrade must not open a key to the world.
 func (d *Decision) checkAllowlists() error {
-	address, whose := d.request.Origin.Address, ""
+	address := d.request.Origin.Address
+	var whose string
 	switch {
 	case !d.Account.AllowedIPs.Allows(address):
 		whose = "the account's"

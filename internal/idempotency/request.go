@@ -68,7 +68,7 @@ func partsDigest(contentType string, body []byte) ([]byte, error) {
 	digest := sha256.New()
 	for parts := multipart.NewReader(bytes.NewReader(body), parameters["boundary"]); ; {
 		part, err := parts.NextPart()
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a body that was cut short
+		if err == io.EOF { // a wrapped EOF is a body that was cut short
 			return digest.Sum(nil), nil
 		} else if err != nil {
 			return nil, err

@@ -95,11 +95,12 @@ func (s *Service) FreeSlots(ctx context.Context, pool models.Pool, timeZone, fro
 	if soonest := s.Clock.Now().Add(time.Millisecond); period.From.Before(soonest) {
 		period.From = soonest
 	}
-	if period.From.Add(defaultAvailability).Year() > 9999 { // which JSON's times cannot carry
+	switch {
+	case period.From.Add(defaultAvailability).Year() > 9999: // which JSON's times cannot carry
 		problems.Add("from", "The start is too far ahead.")
-	} else if period.To.IsZero() {
+	case period.To.IsZero():
 		period.To = period.From.Add(defaultAvailability)
-	} else if period.To.Sub(period.From) > maxAvailability+time.Hour { // a change of the clocks can add the hour
+	case period.To.Sub(period.From) > maxAvailability+time.Hour: // a change of the clocks can add the hour
 		problems.Add("to", "Ask for at most %d days at a time.", maxAvailability/models.Day)
 	}
 	if err := problems.Err(); err != nil {

@@ -130,11 +130,12 @@ func checkReference(problems models.FieldErrors, field string, reference json.Ra
 	}
 	var text string
 	var number json.Number
-	if json.Unmarshal(reference, &text) != nil && json.Unmarshal(reference, &number) != nil {
+	switch {
+	case json.Unmarshal(reference, &text) != nil && json.Unmarshal(reference, &number) != nil:
 		problems.Add(field, "The field %s must be a string or a number.", field)
-	} else if utf8.RuneCountInString(text+number.String()) > models.MaxNameLength {
+	case utf8.RuneCountInString(text+number.String()) > models.MaxNameLength:
 		problems.Add(field, "The field %s can have at most %d characters.", field, models.MaxNameLength)
-	} else if models.HoldsRealSecret(text) {
+	case models.HoldsRealSecret(text):
 		problems.Add(field, "The field %s contains a secret key, which must not be stored. Remove it.", field)
 	}
 	return reference
