@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"net/url"
+	"strings"
 	"testing"
 
 	"keyward/internal/accounts"
@@ -47,8 +48,8 @@ func TestAClaimedAddressIsNotBelieved(t *testing.T) {
 func TestBadAllowlistsAreNamed(t *testing.T) {
 	s := onSQLite(t)
 	owner := s.owner()
-	for _, entry := range []string{"example.com", "203.0.113.256", "203.0.113.0/33", "203.0.113.*", "fe80::1%eth0", "010.0.0.1"} {
-		owner.post("/api/v1/keys", object{"name": "Bad", "allowed_ips": []string{entry}}).invalid("allowed_ips").says(entry)
+	for _, entry := range []string{"", " , ", "example.com", "203.0.113.256", "203.0.113.0/33", "203.0.113.*", "fe80::1%eth0", "010.0.0.1"} {
+		owner.post("/api/v1/keys", object{"name": "Bad", "allowed_ips": []string{entry}}).invalid("allowed_ips").says(strings.Trim(entry, " ,"))
 	}
 	var entries []string
 	for i := range 101 {

@@ -13,13 +13,14 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 )
 
 type object = map[string]any
 
-var transport = &http.Transport{MaxIdleConnsPerHost: 100}
+var transport = &http.Transport{MaxIdleConnsPerHost: 100, ExpectContinueTimeout: time.Minute}
 
 // client sends requests with a fixed set of headers. Its methods report a
 // failure without ending the test, so they can be called from any goroutine.

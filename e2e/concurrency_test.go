@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"io"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -133,4 +134,20 @@ func TestFiftyChangesAtOnceUnderTraffic(t *testing.T) {
 		equal(t, "audit entries", entries, 2+2+3*50)
 		equal(t, "gaps in the listings' numbers", s.count("SELECT MAX(number) - COUNT(*) FROM listings WHERE environment = 'live'"), 0)
 	})
+}
+
+// readFunc is a body that the test writes when it is asked for.
+type readFunc func([]byte) (int, error)
+
+func (f readFunc) Read(into []byte) (int, error) { return f(into) }
+
+func TestAKeyRevokedWhileItsBodyArrivesWritesNothing(t *testing.T) {
+	s := onSQLite(t)
+	owner := s.owner()
+	k := owner.mint("listings:write")
+	k.with("Expect", "100-continue").post(listingsPath, readFunc(func(into []byte) (int, error) {
+		owner.delete(k.path).want(200) // the server has admitted the request, and asks for its body
+		return copy(into, asJSON(newListing)), io.EOF
+	})).refused(401, "authentication_failed")
+	equal(t, "listings", s.liveListings(), 0)
 }

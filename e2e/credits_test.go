@@ -75,10 +75,25 @@ func TestTransactionsAreForOwners(t *testing.T) {
 	scopes := object{"name": "Mine", "scopes": []string{" transactions:read"}}
 	for _, r := range []*reply{
 		developer.get(transactionsPath), developer.post("/api/v1/keys", scopes), developer.patch(plain.path, scopes),
-		developer.post(k.path+"/rotate", nil), developer.patch(k.path, object{"expires_at": "2031-01-01"}),
+		developer.post(k.path+"/rotate", nil), developer.patch(k.path, object{"scopes": []string{"listings:read"}}),
 	} {
 		r.refused(403, "forbidden")
 	}
 	s.logIn("developer@example.com").get("/settings/plan").want(200).lacks("Credit ledger")
 	developer.delete(k.path).want(200)
+}
+
+func TestARefusedRequestNeverHoldsTheMonthsLastCall(t *testing.T) {
+	onBoth(t, func(t *testing.T, s *server) {
+		owner := s.owner()
+		owner.post(listingsPath, newListing)
+		k := owner.mint("reviews:write")
+		s.setTerms(accounts.Terms{PerMonth: limit(3), AddCredits: 1})
+		statuses := together(60, func(int) *reply { return k.post(reviewsPath, firstListing).lacks("quota_exhausted") })
+		equal(t, "statuses", statuses, map[int]int{201: 1, 402: 59})
+
+		s.setTerms(accounts.Terms{PerMonth: limit(5), AddCredits: 50})
+		equal(t, "statuses", together(30, func(int) *reply { return k.post(reviewsPath, firstListing) }), map[int]int{201: 3, 402: 27})
+		owner.get(summaryPath).has("token_balance", 0).has("credit_balance", 47)
+	})
 }

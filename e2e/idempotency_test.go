@@ -154,13 +154,19 @@ func TestARetryAfterTheClientHungUp(t *testing.T) {
 		k := owner.mint("listings:write").once("same")
 		release := s.holdAccount()
 
+		// Of two copies, one is told that the other is running. That other one is the first request.
 		ctx, hangUp := context.WithCancel(t.Context())
 		ended := make(chan error)
-		go func() {
-			_, err := transport.RoundTrip(k.request(http.MethodPost, listingsPath, newListing).WithContext(ctx)) //nolint:bodyclose // it gets no answer
-			ended <- err
-		}()
-		testenv.Eventually(t, "the first request is admitted", func() bool { return owner.get(summaryPath).text("today") == "1" })
+		for range 2 {
+			go func() {
+				response, err := transport.RoundTrip(k.request(http.MethodPost, listingsPath, newListing).WithContext(ctx))
+				if err == nil {
+					err = response.Body.Close()
+				}
+				ended <- err
+			}()
+		}
+		check(t, <-ended)
 		hangUp()
 		if err := <-ended; !errors.Is(err, context.Canceled) {
 			t.Errorf("the first request ended with %v", err)

@@ -152,7 +152,7 @@ func TestBadKeyInputNamesItsFieldAndMakesNothing(t *testing.T) {
 		owner := s.owner()
 		pasted := models.NewSecret("sk_live_").Reveal()
 		for field, values := range map[string][]any{
-			"name":        {"", "  ", nil, 7, strings.Repeat("é", 101), "a\x00b", "a\u202eb", pasted},
+			"name":        {"", "  ", nil, 7, strings.Repeat("é", 101), "\u200d", "a\x00b", "a\u202eb", pasted},
 			"environment": {"production", 1},
 			"scopes":      {[]string{}, []string{"listings:fly"}, "listings:read", []int{1}, []string{pasted}},
 			"expires_at":  {"tomorrow", "2020-01-01", "2030-02-30", 5, "9999-12-31T23:59:59-10:00"},

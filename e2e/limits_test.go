@@ -153,6 +153,10 @@ func TestRetryAfterCoversEveryLimitThatIsSpent(t *testing.T) {
 	k.get(listingsPath).want(429)
 	// The minute refuses this one, and the day would next.
 	equal(t, "Retry-After", k.get(listingsPath).retryAfter(), 24*time.Hour-50*time.Second)
+
+	s.setTerms(accounts.Terms{PerMonth: limit(2)})
+	s.clock.Advance(k.get(listingsPath).says("2 calls a month").retryAfter())
+	k.get(listingsPath).want(200)
 }
 
 func TestEachCallIsCountedOnce(t *testing.T) {

@@ -99,7 +99,7 @@ func TestSectionsTakeMergePatches(t *testing.T) {
 		owner.mintSandbox().get(listingsPath+"/1").has("sections.details.price", 485000)
 
 		owner.patch(details, object{"a": strings.Repeat("x", 600_000)}).want(200)
-		owner.patch(details, object{"b": strings.Repeat("x", 600_000)}).invalid("details").says("1 MiB")
+		owner.patch(listingsPath+"/1/sections/access", object{"b": strings.Repeat("x", 600_000)}).invalid("access").says("1 MiB")
 		owner.patch(details, "[1]").refused(400, "bad_request")
 		owner.patch(listingsPath+"/1/sections/garage", object{}).refused(404, "not_found").says("branding")
 		owner.post(listingsPath+"/1/cancel", nil)

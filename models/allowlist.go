@@ -49,6 +49,9 @@ func (f FieldErrors) Allowlist(field string, texts []string, current Allowlist, 
 			list = append(list, network)
 		}
 	}
+	if len(texts) > 0 && len(list) == 0 { // as from a script whose variable is not set
+		f.Add(field, "The allowlist has only blank entries. To allow every address, leave it empty.")
+	}
 	if locked != "" && len(list) > 0 && !slices.Equal(list, current) {
 		f.Add(field, "%s", locked)
 	}

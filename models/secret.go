@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"hash/crc32"
 	"regexp"
-	"slices"
 )
 
 const (
@@ -98,10 +97,21 @@ func MaskSecrets(text string) string {
 // HoldsSecret reports whether text has something in it that looks like a secret.
 func HoldsSecret(text string) bool { return secretBody.MatchString(text) }
 
-var wholeSecret = regexp.MustCompile(`[0-9A-Za-z_]+_[0-9A-Za-z]{48}`)
+// MaxPrefixLength is the most characters that a secret's prefix can have, with its closing underscore.
+const MaxPrefixLength = 32
+
+var wholeBody = regexp.MustCompile(`_[0-9A-Za-z]{48}`)
 
 // HoldsRealSecret is HoldsSecret for free-form content, where a long hash after
 // an underscore is ordinary: it wants the checksum to hold too.
 func HoldsRealSecret(text string) bool {
-	return slices.ContainsFunc(wholeSecret.FindAllString(text, -1), func(found string) bool { return Secret(found).WellFormed() })
+	for _, body := range wholeBody.FindAllStringIndex(text, -1) {
+		// Nothing marks where the prefix starts, as in API_KEY_sk_live_….
+		for start := body[0] - 1; start >= 0 && body[0]-start < MaxPrefixLength; start-- {
+			if Secret(text[start:body[1]]).WellFormed() {
+				return true
+			}
+		}
+	}
+	return false
 }

@@ -59,3 +59,16 @@ func TestASecretIsNotPrinted(t *testing.T) {
 		t.Errorf("the id %s was masked", id)
 	}
 }
+
+func TestARealSecretIsFoundWhateverStandsAroundIt(t *testing.T) {
+	for _, prefix := range []string{"sk_live_", "a_", strings.Repeat("x", MaxPrefixLength-1) + "_"} {
+		for _, before := range []string{"", `line\n`, "API_KEY_", "Bearer%20"} {
+			if text := before + NewSecret(prefix).Reveal() + "tail"; !HoldsRealSecret(text) {
+				t.Errorf("none was found in %q", text)
+			}
+		}
+	}
+	if HoldsRealSecret("https://cdn.example/logo_" + strings.Repeat("0f", 32) + ".png") {
+		t.Error("a file's hash was taken for a secret")
+	}
+}

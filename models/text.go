@@ -36,7 +36,7 @@ func (f FieldErrors) Line(field, text string, maxLength int) string {
 	text = norm.NFC.String(strings.Join(strings.Fields(Trim(text)), " "))
 	label := strings.ReplaceAll(field, "_", " ")
 	switch {
-	case text == "":
+	case !strings.ContainsFunc(text, func(r rune) bool { return r != ' ' && !unicode.Is(unicode.Cf, r) }): // nothing that shows
 		f.Add(field, "The %s is required.", label)
 	case utf8.RuneCountInString(text) > maxLength:
 		f.Add(field, "The %s can have at most %d characters.", label, maxLength)

@@ -44,7 +44,7 @@ func (s *Server) apiDoor(rules *catalog.Route, target models.Environment) echo.M
 				return err
 			case decision.Replay != nil:
 				return send(c, decision, *decision.Replay)
-			case rules.Access == catalog.Scoped && (!catalog.IsSafe(rules.Method) || rules.Cost > 0):
+			case rules.Access == catalog.Scoped && rules.Writes():
 				return s.serveWrite(c, decision, rules, next)
 			default:
 				describe(c, decision)

@@ -86,7 +86,7 @@ func (c *revokeKeyCommand) Run(ctx context.Context, command *kong.Context, admin
 	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
 		key, err := a.Keys.Load(ctx, models.Shorten(models.Trim(c.ID), models.MaxNameLength))
 		if models.HasCode(err, models.NotFound) {
-			return fmt.Errorf("%w\nGive the key's id, which starts with key_, and check that the server uses %s", err, a.DB.Describe())
+			return fmt.Errorf("%w A key's id starts with key_", err)
 		} else if err != nil {
 			return err
 		}

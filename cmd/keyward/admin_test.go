@@ -78,11 +78,11 @@ func TestSetAccountReachesARunningServer(t *testing.T) {
 			return summary["token_balance"] == 1499.0 && summary["daily_limit"] == nil && summary["credit_balance"] == 10.0
 		})
 
-		set("--plan", "startup", "--add-credits=-11").want(1, "the account has 10")
+		set("--plan", "startup", "--add-credits", "-11").want(1, "fewer than 11 credits")
 		set("--plan", "gold").want(1, "developer, startup, growth or enterprise")
 		set("--per-minute", "0").want(1, "from 1 to")
 		set("--per-day", "1.5").want(2, "--per-day", "whole number")
-		sh.run("", "admin", "set-account", "Nobody").want(1, "There is no account")
+		sh.run("", "admin", "set-account", "Nobody").want(1, "There is no account", "Looked in ")
 		set("--per-month", "plan", "--add-credits=-4").want(0, "plan:       growth", "per month:  2,000,000,", "credits:    6")
 
 		sh.write("plans.yaml", "plans: [{slug: business, per_minute: 120}]")

@@ -34,6 +34,7 @@ func run(ctx context.Context, args []string) (exitCode int) {
 	parser := kong.Must(&commands{},
 		kong.Name("keyward"),
 		kong.Description("API keys for any API: a dashboard, the checks, and an audit trail."),
+		kong.WithHyphenPrefixedParameters(true),
 		kong.DefaultEnvars(variablePrefix),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
 		kong.BindTo(ctx, (*context.Context)(nil)),

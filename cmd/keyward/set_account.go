@@ -18,7 +18,7 @@ type setAccountCommand struct {
 	PerMinute  limitFlag   `placeholder:"N" help:"Calls a minute for each key, or 'plan' for the plan's figure."`
 	PerDay     limitFlag   `placeholder:"N" help:"Calls a day, 'none' for no limit, or 'plan'."`
 	PerMonth   limitFlag   `placeholder:"N" help:"Calls a month, 'none' for no limit, or 'plan'."`
-	AddCredits creditsFlag `placeholder:"N" help:"Add credits, or take some away with --add-credits=-N."`
+	AddCredits creditsFlag `placeholder:"N" help:"Add credits, or take some away if N is negative."`
 }
 
 type limitFlag struct {

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"regexp"
 	"strings"
@@ -13,6 +14,7 @@ import (
 	"keyward/internal/app"
 	"keyward/internal/config"
 	"keyward/internal/serversecret"
+	"keyward/models"
 )
 
 const variablePrefix = "KEYWARD"
@@ -56,7 +58,10 @@ func withApp(ctx context.Context, command *kong.Context, storage config.Storage,
 	if err != nil {
 		return err
 	}
-	return errors.Join(work(a), a.Close())
+	if err = work(a); models.HasCode(err, models.NotFound) {
+		err = fmt.Errorf("%w\nLooked in %s. If the server uses another database, give its --data-dir, --database-url or --config", err, a.DB.Describe())
+	}
+	return errors.Join(err, a.Close())
 }
 
 var (

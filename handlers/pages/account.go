@@ -65,7 +65,7 @@ func (h Account) save(c echo.Context) error {
 
 // allowlistIn leaves the list alone if the form had no field for it.
 func allowlistIn(form url.Values) models.Optional[[]string] {
-	return models.Optional[[]string]{Set: form.Has("allowed_ips"), Value: form["allowed_ips"]}
+	return models.Optional[[]string]{Set: form.Has("allowed_ips"), Value: strings.Fields(models.Trim(form.Get("allowed_ips")))}
 }
 
 func (h Account) confirmReset(c echo.Context) error {

@@ -124,7 +124,9 @@ func (s *Service) addCredits(tx *database.Tx, actor models.Actor, amount int64) 
 	} else if amount < 0 {
 		entry.Kind, entry.Description = models.LedgerDeduction, "Removed by the operator"
 	}
-	if err := s.Ledger.Post(tx, &entry); err != nil {
+	if err := s.Ledger.Post(tx, &entry); models.HasCode(err, models.InsufficientCredits) {
+		return models.Invalid("credits", "The account has fewer than %s, and a balance cannot go below zero.", models.Plural(-amount, "credit"))
+	} else if err != nil {
 		return err
 	}
 	return s.Trail.Record(tx, actor, audit.Event{

@@ -47,6 +47,9 @@ type Route struct {
 // Name returns the method and path, which no other route of the catalog has.
 func (r *Route) Name() string { return r.Method + " " + r.Path }
 
+// Writes reports whether serving the route changes data or a balance.
+func (r *Route) Writes() bool { return !IsSafe(r.Method) || r.Cost > 0 }
+
 // IsSafe reports whether a method only reads.
 func IsSafe(method string) bool {
 	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions

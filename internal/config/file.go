@@ -51,6 +51,7 @@ func (r *fileReader) parse() (root *yaml.Node, err error) {
 	}
 	// Bytes of a legacy code page do no harm in a comment. In a value, scalar refuses them.
 	content = bytes.ToValidUTF8(charset.ToUTF8(content), []byte(string(utf8.RuneError)))
+	content = bytes.ReplaceAll(content, []byte("\u00a0"), []byte(" ")) // what a space copied from a web page may be
 	for decoder := yaml.NewDecoder(bytes.NewReader(content)); ; {
 		var document yaml.Node
 		err := decoder.Decode(&document)
@@ -59,7 +60,7 @@ func (r *fileReader) parse() (root *yaml.Node, err error) {
 		case errors.Is(err, io.EOF):
 			return root, nil
 		case hasLine:
-			return nil, fmt.Errorf("%s, line %d: not valid YAML: %s", r.path, syntax.Mark.Line, syntax.Message)
+			return nil, fmt.Errorf("%s, line %d: not valid YAML: %s", r.path, syntax.Mark.Line, explain(syntax, content))
 		case err != nil:
 			return nil, fmt.Errorf("%s is not valid YAML", r.path)
 		case len(document.Content) == 0 || isNull(document.Content[0]):
@@ -68,6 +69,19 @@ func (r *fileReader) parse() (root *yaml.Node, err error) {
 		default:
 			root = document.Content[0]
 		}
+	}
+}
+
+// explain names the unseen characters that the parser's own message does not.
+func explain(syntax *yaml.LoadError, content []byte) string {
+	lines := strings.Split(string(content), "\n")
+	switch line := lines[min(max(syntax.Mark.Line, 1), len(lines))-1]; {
+	case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
+		return "indent with spaces, not tabs"
+	case strings.HasPrefix(line, "```"):
+		return "remove the ``` lines that came along from Markdown"
+	default:
+		return syntax.Message
 	}
 }
 

@@ -50,6 +50,7 @@ func TestFileIsReadHoweverItWasSaved(t *testing.T) {
 		"clean":             sample,
 		"byte-order mark":   "\ufeff" + sample,
 		"CRLF":              strings.ReplaceAll(sample, "\n", "\r\n"),
+		"no-break spaces":   strings.ReplaceAll(sample, " ", "\u00a0"),
 		"CR":                strings.ReplaceAll(sample, "\n", "\r"),
 		"UTF-16":            "\xff\xfe" + strings.Join(strings.Split(sample, ""), "\x00") + "\x00",
 		"Latin-1 comment":   "# caf\xe9\n" + sample,
@@ -89,7 +90,7 @@ func TestMistakesAreNamedWithTheirLines(t *testing.T) {
 		"listen: 80\n---\nlisten: 81":                         {"line 2: a second YAML document"},
 		"keys: &k {live_prefix: *k}":                          {"line 1"},
 		"database_url: mysql://user:hunter2@db/x":             {"line 1: database_url: expected a URL"},
-		"database_url: postgres://u:hunter2@db\n\tx: [":       {"line 2: not valid YAML"},
+		"database_url: postgres://u:hunter2@db\n\tx: [":       {"line 2: not valid YAML: indent with spaces"},
 		strings.Repeat("#", maxFileSize+1):                    {"1 MiB"},
 	} {
 		_, err := load(t, t.TempDir(), content, Settings{})

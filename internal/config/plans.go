@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strings"
 
 	"keyward/models"
 )
@@ -40,22 +41,22 @@ func (s *Settings) AllPlans() (plans models.Plans) {
 	}
 	for _, plan := range s.Plans {
 		plans = append(plans, models.Plan{
-			Slug: plan.Slug, Name: cmp.Or(plan.Name, plan.Slug), Allowlists: plan.Allowlists, Scopes: plan.Scopes,
+			Slug: strings.ToLower(plan.Slug), Name: cmp.Or(plan.Name, plan.Slug), Allowlists: plan.Allowlists, Scopes: plan.Scopes,
 			PerMinute: plan.PerMinute.value(), PerDay: plan.PerDay.value(), PerMonth: plan.PerMonth.value(),
 		})
 	}
 	return plans
 }
 
-var slugForm = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,39}$`)
+var slugForm = regexp.MustCompile(`(?i)^[a-z0-9][a-z0-9_-]{0,39}$`)
 
 func checkPlans(plans []Plan, reject func(name string, problem error)) {
 	for i, plan := range plans {
 		name, lower := itemName("plans", i), plans[:i]
 		if !slugForm.MatchString(plan.Slug) {
-			reject(name, errors.New("needs a slug of lower-case letters, digits and hyphens, such as business"))
+			reject(name, errors.New("needs a slug of letters, digits and hyphens, such as business"))
 		}
-		if slices.ContainsFunc(lower, func(other Plan) bool { return other.Slug == plan.Slug }) {
+		if slices.ContainsFunc(lower, func(other Plan) bool { return strings.EqualFold(other.Slug, plan.Slug) }) {
 			reject(name, fmt.Errorf("another plan has the slug %s", plan.Slug))
 		}
 		if limit := plan.PerMinute.value(); limit < 1 || limit > models.MaxPerMinute {

@@ -100,12 +100,12 @@ func (d *DatabaseURL) UnmarshalText(text []byte) error {
 type Prefix string
 
 // The closing underscore is how models.MaskSecrets finds a key in any text.
-var prefixForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_]{0,30}_$`)
+var prefixForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_]*_$`)
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (p *Prefix) UnmarshalText(text []byte) error {
-	if !prefixForm.Match(text) {
-		return fmt.Errorf("%s must be up to 32 letters, digits and underscores that end in an underscore, such as acme_live_", models.Quote(string(text)))
+	if !prefixForm.Match(text) || len(text) > models.MaxPrefixLength {
+		return fmt.Errorf("%s must be up to %d letters, digits and underscores that end in an underscore, such as acme_live_", models.Quote(string(text)), models.MaxPrefixLength)
 	}
 	if strings.HasPrefix(string(text), models.SessionPrefix) {
 		return fmt.Errorf("%s is how session tokens start; choose another", models.SessionPrefix)

@@ -53,6 +53,10 @@ func (d *Decision) Tightest(ctx context.Context) limits.Standing {
 		d.minute = d.guard.Minutes.Peek(d.minuteBudgets()...)
 	}
 	d.peekAllowance(ctx)
+	return d.tightest()
+}
+
+func (d *Decision) tightest() limits.Standing {
 	return limits.Tighter(limits.Tighter(d.minute, d.allowance.Day), d.allowance.Month)
 }
 
@@ -90,24 +94,37 @@ func (d *Decision) takeFromMinute(ctx context.Context) error {
 }
 
 func (d *Decision) takeFromPlan(ctx context.Context) (err error) {
-	d.call, d.allowance, err = d.guard.Calls.Take(ctx, d.Account.ID, d.plan)
-	switch month := d.allowance.Month; {
-	case err != nil || d.call != limits.Call{}:
+	if d.call, d.allowance, err = d.guard.Calls.Take(ctx, d.Account.ID, d.plan); err != nil || d.call != (limits.Call{}) {
 		return err
-	case d.allowance.Day.Remaining == 0:
+	}
+	return d.planRefusal()
+}
+
+func (d *Decision) checkPlan(ctx context.Context) (err error) {
+	if d.allowance, err = d.guard.Calls.Peek(ctx, d.Account.ID, d.plan); err != nil {
+		return err
+	}
+	return d.planRefusal()
+}
+
+func (d *Decision) planRefusal() error {
+	switch day, month := d.allowance.Day, d.allowance.Month; {
+	case day.Remaining == 0:
 		return d.rateLimited()
-	default:
+	case month.Remaining == 0:
 		return models.Errorf(models.QuotaExhausted, "This account has used its %s calls for the month. The quota starts again at %s; the operator of this service can raise it.",
 			month.Limit, month.ResetsAt.Format(time.RFC3339))
+	default:
+		return nil
 	}
 }
 
 // rateLimited tells of the spent budget that lasts longest, so that waiting for that one is enough.
 func (d *Decision) rateLimited() error {
-	spent := limits.Tighter(d.minute, d.allowance.Day)
+	spent := d.tightest()
 	whose := "This key's"
 	switch {
-	case spent.Span == limits.Day:
+	case spent.Span != limits.Minute:
 		whose = "This account's"
 	case spent.Route != "":
 		whose = "This route's"

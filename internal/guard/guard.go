@@ -111,7 +111,12 @@ func (g *Guard) Check(ctx context.Context, request Request) (d *Decision, err er
 	if err := d.claimIdempotencyKey(ctx); err != nil || d.Replay != nil || !d.billed() { // 8
 		return d, err
 	}
-	if err := d.takeFromPlan(ctx); err != nil || route.Cost == 0 { // 9
+	if !route.Writes() {
+		return d, d.takeFromPlan(ctx) // 9
+	}
+	// A write is counted by Perform, once nothing else can refuse it. Counted here
+	// and refunded, it could cost another request the month's last call.
+	if err := d.checkPlan(ctx); err != nil || route.Cost == 0 { // 9
 		return d, err
 	}
 	return d, g.Ledger.CheckCovered(ctx, d.Account.ID, route.Cost) // 10

@@ -26,6 +26,10 @@ func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idem
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), performTimeout)
 	defer cancel()
 
+	// The body may have taken minutes to arrive, and the key may have been revoked meanwhile.
+	if _, err := d.guard.identify(ctx, &d.request); err != nil {
+		return answer, err
+	}
 	err = d.guard.DB.WriteAccount(ctx, d.Account.ID, func(tx *database.Tx) (err error) {
 		if d.claim != nil {
 			if d.Replay, err = d.claim.Find(tx.DB); err != nil || d.Replay != nil {
@@ -33,7 +37,7 @@ func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idem
 			}
 		}
 		err = tx.Attempt(func() (err error) {
-			if err := d.charge(tx); err != nil {
+			if err := d.charge(tx.Join(ctx), tx); err != nil {
 				return err
 			}
 			if answer, err = work(tx.Join(ctx)); err == nil && answer.Status >= http.StatusBadRequest {
@@ -61,12 +65,15 @@ func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idem
 	}
 }
 
-func (d *Decision) charge(tx *database.Tx) error {
-	route := d.request.Route
-	if route.Cost == 0 || !d.billed() {
+func (d *Decision) charge(ctx context.Context, tx *database.Tx) error {
+	if !d.billed() {
 		return nil
 	}
-	return d.guard.Ledger.Post(tx, &models.LedgerEntry{
-		Kind: models.LedgerCharge, Amount: -route.Cost, Description: route.Name(), RequestID: d.request.ID, ActorID: d.ID(),
-	})
+	if route := d.request.Route; route.Cost > 0 {
+		entry := models.LedgerEntry{Kind: models.LedgerCharge, Amount: -route.Cost, Description: route.Name(), RequestID: d.request.ID, ActorID: d.ID()}
+		if err := d.guard.Ledger.Post(tx, &entry); err != nil {
+			return err
+		}
+	}
+	return d.takeFromPlan(ctx)
 }

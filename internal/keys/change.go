@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"reflect"
+	"slices"
 	"time"
 
 	"keyward/internal/audit"
@@ -19,9 +20,9 @@ func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms
 		if key.RevokedAt != nil {
 			return errRevoked
 		}
-		problems := models.FieldErrors{}
+		problems, held := models.FieldErrors{}, key.Scopes
 		s.applyTerms(problems, tx.Account(), key, terms, now)
-		return cmp.Or(s.MayHold(actor, key.Scopes...), problems.Err())
+		return cmp.Or(s.MayHold(actor, slices.Concat(held, key.Scopes)...), problems.Err())
 	})
 }
 

@@ -11,7 +11,7 @@ import (
 	"keyward/models"
 )
 
-const maxSectionSize = 1 << 20
+const maxSectionsSize = 1 << 20
 
 // SetStatus moves a listing forwards. Cancelling it frees its orders' slots.
 func (s *Service) SetStatus(ctx context.Context, pool models.Pool, number int64, status string) (*models.Listing, error) {
@@ -40,16 +40,19 @@ func (s *Service) PatchSection(ctx context.Context, pool models.Pool, number int
 		if err := checkOpen(listing); err != nil {
 			return err
 		}
-		merged, err := mergePatch(listing.Sections[name], patch)
-		switch {
-		case err != nil:
+		if listing.Sections[name], err = mergePatch(listing.Sections[name], patch); err != nil {
 			return err
-		case len(merged) > maxSectionSize:
-			return models.Invalid(name, "A section can hold at most %d MiB of JSON.", maxSectionSize>>20)
-		case models.HoldsRealSecret(string(merged)):
+		}
+		size := 0
+		for _, section := range listing.Sections {
+			size += len(section)
+		}
+		if size > maxSectionsSize {
+			return models.Invalid(name, "A listing's sections can hold at most %d MiB of JSON together.", maxSectionsSize>>20)
+		}
+		if models.HoldsRealSecret(string(listing.Sections[name])) {
 			return models.Invalid(name, "The section contains a secret key, which must not be stored. Remove it.")
 		}
-		listing.Sections[name] = merged
 		return nil
 	})
 }

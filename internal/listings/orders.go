@@ -52,7 +52,8 @@ func book(tx *database.Tx, pool models.Pool, listing *models.Listing, order mode
 		return err
 	}
 	if len(taken) > 0 {
-		return models.Errorf(models.Conflict, "The slot at %s is taken. GET /scheduling/availability lists the free ones.", order.StartsAt.Format(time.RFC3339))
+		return models.Errorf(models.Conflict, "The slot at %s is taken, by another listing or an earlier order of this request. GET /scheduling/availability lists the free ones.",
+			order.StartsAt.Format(time.RFC3339))
 	}
 	order.ID, order.CreatedAt = models.NewID("ord"), listing.CreatedAt
 	order.AccountID, order.Environment, order.ListingNumber = pool.AccountID, pool.Environment, listing.Number
