@@ -3,9 +3,15 @@ package e2e
 import (
 	"crypto/ed25519"
 	"encoding/base64"
+	"encoding/csv"
 	"errors"
+	"fmt"
+	"slices"
 	"strings"
 	"testing"
+	"time"
+
+	"golang.org/x/text/encoding/unicode"
 
 	"keyward/internal/audit"
 	"keyward/internal/database"
@@ -97,6 +103,10 @@ func TestTamperingIsCaughtAndNamed(t *testing.T) {
 			if broken, ok := errors.AsType[*audit.BreakError](err); !ok || broken.Sequence != tampering.caughtAt || !strings.Contains(err.Error(), "aud_") {
 				t.Errorf("%s: got %v, want a break at entry %d", name, err, tampering.caughtAt)
 			}
+			_, offline := s.verifyExport(string(owner.get("/api/v1/audit?format=csv").body), false)
+			if offline == nil || err == nil || !strings.HasSuffix(offline.Error(), err.Error()) {
+				t.Errorf("%s: offline, got %v", name, offline)
+			}
 			s.replaceTrail(honest)
 		}
 	})
@@ -113,4 +123,106 @@ func TestAChangeFailsWithItsAuditEntry(t *testing.T) {
 		owner.get("/api/v1/keys").has("data.*.status", []string{"active"})
 		k.get(listingsPath).want(200)
 	})
+}
+
+const auditPage = "/manage/developer/audit"
+
+func TestAuditFilters(t *testing.T) {
+	onBoth(t, func(_ *testing.T, s *server) {
+		owner := s.owner()
+		s.clock.Advance(models.Day)
+		first, second := owner.mint(), owner.mint()
+		s.clock.Advance(models.Day)
+		owner.delete(first.path)
+		for query, want := range map[string][]int{
+			"action=KEY.created": {4, 3}, "actor_id=admin": {2, 1}, "target_id=+" + strings.ToLower(second.id): {4},
+			"from=2030-03-05&to=2030-03-05": {4, 3}, "from=2030-03-06+10:00": {5}, "to=2030-03-05T10:00:00Z&action=key.created": {},
+		} {
+			owner.get("/api/v1/audit?"+query).has("data.*.sequence", want)
+		}
+		for field, value := range map[string]string{"action": "key.lost", "target_id": "Backend", "from": "yesterday", "format": "xlsx"} {
+			owner.get("/api/v1/audit?" + field + "=" + value).invalid(field)
+		}
+	})
+}
+
+func TestThePageSaysWhetherALongChainVerifies(t *testing.T) {
+	s := onSQLite(t)
+	owner, browser := s.owner(), s.logIn(ownerEmail)
+	k := owner.mint()
+	for i := range 520 {
+		owner.patch(k.path, object{"name": fmt.Sprint("Name ", i)})
+	}
+	browser.get(auditPage).says("The chain verifies").says("through entry 523")
+	owner.delete(k.path)
+	s.clock.Advance(5 * time.Minute)
+	browser.get(auditPage).says("through entry 524").says("from its start 5 minutes ago")
+
+	s.exec("UPDATE audit_entries SET details = 'not JSON' WHERE sequence = 510")
+	browser.post(auditPage+"/verify", nil).want(303)
+	for range 2 {
+		browser.get(auditPage).want(200).says("This trail was altered").says("Entry 510 (aud_").lacks("chain verifies")
+	}
+	equal(t, "exported lines", strings.Count(string(owner.get("/api/v1/audit?format=jsonl").want(200).body), "\n"), 524)
+}
+
+func (s *server) verifyExport(export string, filtered bool) (int64, error) {
+	key, err := base64.StdEncoding.DecodeString(s.Trail.PublicKey())
+	check(s.tb, err)
+	return audit.VerifyExport(strings.NewReader(export), &audit.Verifier{Key: key, AllowGaps: filtered})
+}
+
+func TestAnExportVerifiesOfflineHoweverItWasSaved(t *testing.T) {
+	s := onSQLite(t)
+	owner := s.owner()
+	for _, name := range []string{`=HYPERLINK("x")`, "'quoted", `Café, "<b>"; 日本`} {
+		owner.mintWith(object{"name": name})
+	}
+	for _, format := range []string{"csv", "jsonl"} {
+		export := string(owner.get("/api/v1/audit?format="+format).hasHeader("Content-Disposition", "attachment; filename=audit."+format).body)
+		utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(export)
+		check(t, err)
+		saved := []string{export, "\ufeff" + export, utf16, strings.ReplaceAll(export, "\n", "\r\n\r\n"), strings.TrimSpace(export)}
+		if format == "jsonl" {
+			saved = append(saved, strings.NewReplacer(`\u003c`, "<", `\u003e`, ">", `":{`, `": {`).Replace(export)) // as jq writes it
+		} else {
+			rows := readCSV(t, export)
+			equal(t, "a name that is a formula", rows[3][8], `'=HYPERLINK("x")`)
+			var semicolons strings.Builder
+			table := csv.NewWriter(&semicolons)
+			table.Comma = ';'
+			check(t, table.WriteAll(rows))
+			saved = append(saved, "Audit of March\n\n"+semicolons.String()+";;;\n", strings.Replace(export, "previous_hash", " Previous_Hash", 1))
+		}
+		for i, file := range saved {
+			if count, err := s.verifyExport(file, false); count != 5 || err != nil {
+				t.Errorf("%s, way %d: %d entries, %v", format, i, count, err)
+			}
+		}
+
+		lines := strings.SplitAfter(export, "\n")
+		last := len(lines) - 2
+		for want, file := range map[string]string{
+			"was changed":               strings.Replace(export, "Café", "Cafe", 1),
+			"removed or moved":          strings.Join(slices.Delete(slices.Clone(lines), last-1, last), ""),
+			"repeated":                  export + lines[last-1],
+			"entry 4 should":            strings.Join(slices.Concat(lines[:last-1], []string{lines[last], lines[last-1]}), ""),
+			fmt.Sprint("line ", last+1): export[:len(export)-20],
+		} {
+			if _, err := s.verifyExport(file, false); err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("%s: got %v, want %q", format, err, want)
+			}
+		}
+
+		filtered := string(owner.get("/api/v1/audit?action=key.created&format=" + format).body)
+		_, asWhole := s.verifyExport(filtered, false)
+		if count, err := s.verifyExport(filtered, true); count != 3 || err != nil || asWhole == nil {
+			t.Errorf("a filtered %s: %d entries, %v; taken as whole, %v", format, count, err, asWhole)
+		}
+	}
+	for _, file := range []string{"", "name,key\na,b\n", strings.Join(audit.Columns, ",")} {
+		if _, err := s.verifyExport(file, false); err == nil {
+			t.Errorf("%q was taken for an intact trail", file)
+		}
+	}
 }

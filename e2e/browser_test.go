@@ -98,7 +98,7 @@ func (b *browser) visit(path string) {
 // control finds the button, link or label with that text that a user can reach.
 func control(label string) chromedp.JSPath {
 	return chromedp.JSPath(fmt.Sprintf(`[...(document.querySelector("dialog[open]") ?? document).querySelectorAll("a, button, label, summary")]
-		.find((e) => e.checkVisibility() && e.innerText.trim().split("\n")[0].trim() === %q)`, label))
+		.find((e) => e.checkVisibility() && e.innerText?.trim().split("\n")[0].trim() === %q)`, label))
 }
 
 func (b *browser) click(label string) {

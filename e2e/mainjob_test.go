@@ -176,7 +176,7 @@ func TestKeyListInChromium(t *testing.T) {
 	equal(t, "the query", evaluate[string](b, "location.search"), "?q="+url.QueryEscape(hostile.secret[:14]))
 	b.follow(hostileText)
 	equal(t, "the heading", b.text("h1"), hostileText)
-	b.visit("/manage/developer/audit")
+	b.visit(auditPage)
 	equal(t, "injected elements", evaluate[int](b, `document.querySelectorAll("[onerror]").length`), 0)
 
 	b.visit(keysPage + "/key_unknown")

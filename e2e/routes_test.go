@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -47,7 +48,7 @@ func TestNoKeyCanManageKeys(t *testing.T) {
 	k := s.owner().mint(s.Catalog.ScopeNames()...)
 	tried := 0
 	for _, route := range s.web.Routes() {
-		if strings.HasPrefix(route.Path, "/api/") && route.Method != http.MethodHead && (strings.Contains(route.Path, "/keys") || strings.Contains(route.Path, "/audit")) {
+		if strings.HasPrefix(route.Path, "/api/") && route.Method != http.MethodHead && regexp.MustCompile(`/(keys|audit|access-log|analytics)`).MatchString(route.Path) {
 			k.send(route.Method, pathParameter.ReplaceAllString(route.Path, k.id), nil).refused(403, "session_required")
 			tried++
 		}
@@ -66,7 +67,7 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 		review, file := owner.post(reviewsPath, object{"listing_number": 1}).want(201).text("id"), owner.upload(1, "a.png", picture()).want(201).text("id")
 		// The id of the owner's own thing for each parameter, by the segment before it.
 		ids := strings.NewReplacer("keys/:id", "keys/"+k.id, "listings/:number", "listings/1", "reviews/:id", "reviews/"+review,
-			"media/:id", "media/"+file, "sections/:name", "sections/details")
+			"media/:id", "media/"+file, "sections/:name", "sections/details", ":request", k.get(listingsPath).header.Get("X-Request-Id"))
 		before := owner.get("/api/v1/audit").text("data.*.id")
 
 		outsider, browser := s.outsider(), s.logIn("other@example.com")
@@ -93,6 +94,11 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 		outsider.get(reviewsPath).has("data", []any{})
 		outsider.get("/api/v1/users").has("data.*.email", []string{"other@example.com"})
 		outsider.get(transactionsPath).has("data.*.type", []string{"grant"})
+		outsider.get(accessLogPath+"?key_id="+k.id).has("data", []any{})
+		outsider.get(analyticsPath).has("data.*.key_id", []any{nil})
+		for _, page := range []string{accessLogPage, analyticsPage, consolePage} {
+			browser.get(page + "?key_id=" + k.id).want(200).lacks("Backend").lacks(k.secret[:14])
+		}
 		outsider.get("/api/v1/keys").has("data", []any{})
 		outsider.get(listingsPath).has("data", []any{})
 		outsider.get("/api/v1/audit?target_id="+k.id).has("data", []any{})
@@ -109,11 +115,16 @@ func TestAnAuditorReadsAndChangesNothing(t *testing.T) {
 
 	auditor.get(k.path).want(200)
 	auditor.get("/api/v1/audit").want(200)
+	auditor.get(accessLogPath + "?format=csv").want(200)
+	for _, page := range []string{accessLogPage, analyticsPage, auditPage, referencePage} {
+		browser.get(page).want(200).lacks(consolePage)
+	}
 	auditor.get(listingsPath).refused(403, "forbidden")
 	browser.get("/manage/developer/keys/" + k.id).want(200).lacks("/revoke")
 	for _, route := range s.web.Routes() {
 		reads := route.Method == http.MethodGet || route.Method == http.MethodHead
-		if !reads && !isPublic(route.Method, route.Path) && route.Path != "/api/v1/session" {
+		changesNothing := route.Path == "/api/v1/session" || route.Path == auditPage+"/verify"
+		if !reads && !isPublic(route.Method, route.Path) && !changesNothing {
 			browser.send(route.Method, pathParameter.ReplaceAllString(route.Path, k.id), nil).want(403)
 		}
 	}

@@ -25,13 +25,13 @@ var (
 )
 
 // runSample returns what a sample prints.
-func runSample(t *testing.T, language, code, apiURL, secret string) string {
+func runSample(t *testing.T, dir, language, code, apiURL, secret string) string {
 	t.Helper()
 	interpreter := interpreters[language]
 	testenv.Program(t, "install curl", "curl")
 	command := exec.CommandContext(t.Context(), testenv.Program(t, "install "+interpreter[0], interpreter[0]), slices.Concat(interpreter[1:], []string{code})...)
 	var complaints strings.Builder
-	command.Dir, command.Stderr = t.TempDir(), &complaints
+	command.Dir, command.Stderr = dir, &complaints
 	command.Env = append(command.Environ(), "API_URL="+apiURL, "API_KEY="+secret, "no_proxy=*")
 	output, err := command.Output()
 	if err != nil {
@@ -81,7 +81,7 @@ func TestTheDocsSamplesRun(t *testing.T) {
 				s := onSQLite(t)
 				k := s.owner().mintWith(object{"name": "Docs", "environment": "test", "scopes": []string{"listings:read", "listings:write"}, "rate_limit_per_minute": 2})
 				address, mishaps := roughNetwork(t, s)
-				got := runSample(t, language, code, address, k.secret)
+				got := runSample(t, t.TempDir(), language, code, address, k.secret)
 				if !regexp.MustCompile("^" + strings.ReplaceAll(regexp.QuoteMeta(want), "…", ".*") + "$").MatchString(got) {
 					t.Errorf("it printed:\n%s\nwant:\n%s", got, want)
 				}

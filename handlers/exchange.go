@@ -10,6 +10,8 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/internal/accounts"
+	"keyward/internal/catalog"
+	"keyward/internal/console"
 	"keyward/internal/guard"
 	"keyward/models"
 )
@@ -27,6 +29,14 @@ type Exchange struct {
 	Origin     guard.Origin
 	Credential models.Secret
 	Caller     guard.Caller
+	// Console is set for a request that the test console makes.
+	Console *console.Identity
+
+	// The rest is for the access log.
+	Route       *catalog.Route
+	Problem     *models.Error
+	FailedCheck models.Check
+	Replayed    bool
 	// Resources names what the handler read or changed.
 	Resources []string
 

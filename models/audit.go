@@ -13,19 +13,35 @@ type Action string
 
 // The actions.
 const (
-	ActionAccountCreated Action = "account.created"
-	ActionAccountUpdated Action = "account.updated"
-	ActionCreditsChanged Action = "account.credits_changed"
-	ActionSandboxReset   Action = "account.sandbox_reset"
-	ActionMemberAdded    Action = "member.added"
-	ActionPasswordReset  Action = "user.password_reset"
-	ActionKeyCreated     Action = "key.created"
-	ActionKeyUpdated     Action = "key.updated"
-	ActionKeyRotated     Action = "key.rotated"
-	ActionKeyGraceEnded  Action = "key.grace_ended"
-	ActionKeyExpired     Action = "key.expired"
-	ActionKeyRevoked     Action = "key.revoked"
+	ActionAccountCreated   Action = "account.created"
+	ActionAccountUpdated   Action = "account.updated"
+	ActionCreditsChanged   Action = "account.credits_changed"
+	ActionSandboxReset     Action = "account.sandbox_reset"
+	ActionMemberAdded      Action = "member.added"
+	ActionPasswordReset    Action = "user.password_reset"
+	ActionKeyCreated       Action = "key.created"
+	ActionKeyUpdated       Action = "key.updated"
+	ActionKeyRotated       Action = "key.rotated"
+	ActionKeyGraceExtended Action = "key.grace_extended"
+	ActionKeyGraceEnded    Action = "key.grace_ended"
+	ActionKeyExpired       Action = "key.expired"
+	ActionKeyRevoked       Action = "key.revoked"
 )
+
+// Actions lists the actions.
+var Actions = []Action{
+	ActionKeyCreated, ActionKeyUpdated, ActionKeyRotated, ActionKeyGraceExtended, ActionKeyGraceEnded, ActionKeyExpired, ActionKeyRevoked,
+	ActionAccountCreated, ActionAccountUpdated, ActionCreditsChanged, ActionSandboxReset, ActionMemberAdded, ActionPasswordReset,
+}
+
+// Verdict says whether an account's audit chain holds.
+type Verdict struct {
+	// Entries is how many hold. Break, unless it is empty, tells of the first that does not.
+	Entries int64
+	Break   string
+	// CheckedAt is when the chain was last checked from its start.
+	CheckedAt time.Time
+}
 
 // AuditEntry is one link of an account's audit chain. Names are copied in, so
 // that it still reads as it did when its actor or target is renamed or gone.

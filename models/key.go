@@ -13,8 +13,10 @@ type Key struct {
 	Name        string
 	SearchText  string
 	Environment Environment
-	Scopes      []string  `gorm:"serializer:json"`
-	AllowedIPs  Allowlist `gorm:"column:allowed_ips;serializer:json"`
+	Scopes      []string `gorm:"serializer:json"`
+	// ScopesAddedAt has the scopes that an edit gave the key.
+	ScopesAddedAt map[string]time.Time `gorm:"serializer:json"`
+	AllowedIPs    Allowlist            `gorm:"column:allowed_ips;serializer:json"`
 	// PerMinute is the owner's own limit for this key. The plan's holds too.
 	PerMinute *Limit
 	ExpiresAt *time.Time
@@ -42,6 +44,10 @@ type Key struct {
 	// The previous secret's last use since the rotation.
 	PreviousLastUsedAt *time.Time
 	PreviousLastUsedIP string
+	// BrowserUsedAt is when a browser last sent the current secret of a live key.
+	BrowserUsedAt *time.Time
+	// TriedRevokedAt is when the key was last sent after its revocation.
+	TriedRevokedAt *time.Time
 }
 
 // TableName avoids KEYS, which some SQL tools treat as a keyword.
@@ -78,6 +84,14 @@ func (k *Key) Status(now time.Time) KeyStatus {
 	default:
 		return KeyActive
 	}
+}
+
+// ScopeGrantedAt returns since when the key has one of its scopes.
+func (k *Key) ScopeGrantedAt(scope string) time.Time {
+	if added, ok := k.ScopesAddedAt[scope]; ok {
+		return added
+	}
+	return k.CreatedAt
 }
 
 // MinuteLimit returns how many calls the key may make in a minute on that plan.

@@ -96,13 +96,12 @@ function guardReveal() {
   addEventListener("pageshow", (event) => event.persisted && location.reload());
 }
 
-/** Keeps a pasted key out of the URL: its display prefix finds it as well. */
-function trimSearchedSecrets() {
-  for (const input of all("input", "data-search")) {
-    input.form?.addEventListener("submit", () => {
-      input.value = input.value.replace(/(_[0-9A-Za-z]{6})[0-9A-Za-z]{36,}/g, "$1");
-    });
-  }
+/**
+ * Cuts every key in a text down to its display prefix, which finds it as well.
+ * @param {string} text
+ */
+function displayPrefixes(text) {
+  return text.replace(/(_[0-9A-Za-z]{6})[0-9A-Za-z]{36,}/g, "$1");
 }
 
 function suggestTimeZones() {
@@ -140,12 +139,39 @@ function enhanceCharts() {
   }
 }
 
+/** A choice made with the pointer takes effect at once. One made with the keys waits for the button, since each arrow press is a change. */
+function sendChoicesAtOnce() {
+  for (const form of all("form", "data-sends-on-change")) {
+    let pointed = false;
+    form.addEventListener("pointerdown", () => (pointed = true));
+    form.addEventListener("keydown", () => (pointed = false));
+    form.addEventListener("change", () => pointed && form.requestSubmit());
+  }
+  for (const input of all("input", "data-follows")) {
+    const source = document.getElementById(input.dataset.follows ?? "");
+    if (source instanceof HTMLSelectElement) source.addEventListener("change", () => (input.value = source.value));
+  }
+}
+
+/** Leaves empty filters out of the URL, and a pasted key too. */
+function tidyFilters() {
+  for (const form of all("form", "data-filters")) {
+    form.addEventListener("formdata", ({ formData }) => {
+      for (const [name, value] of [...formData]) {
+        if (value === "") formData.delete(name);
+        else formData.set(name, displayPrefixes(String(value)));
+      }
+    });
+  }
+}
+
 enhanceDialogs();
+sendChoicesAtOnce();
+tidyFilters();
 enhanceCharts();
 suggestTimeZones();
 enhanceCopyButtons();
 localizeTimes();
 sendFormsOnce();
 guardReveal();
-trimSearchedSecrets();
-document.querySelector("nav [aria-current]")?.scrollIntoView({ block: "nearest", inline: "nearest" });
+document.querySelector("nav [aria-current=page]")?.scrollIntoView({ block: "nearest", inline: "nearest" });

@@ -11,18 +11,19 @@ import (
 )
 
 var actionLabels = map[models.Action]string{
-	models.ActionAccountCreated: "Account created",
-	models.ActionAccountUpdated: "Account changed",
-	models.ActionCreditsChanged: "Credits changed",
-	models.ActionSandboxReset:   "Sandbox reset",
-	models.ActionMemberAdded:    "Member added",
-	models.ActionPasswordReset:  "Password reset",
-	models.ActionKeyCreated:     "Key created",
-	models.ActionKeyUpdated:     "Key edited",
-	models.ActionKeyRotated:     "Key rotated",
-	models.ActionKeyGraceEnded:  "Grace ended",
-	models.ActionKeyExpired:     "Key expired",
-	models.ActionKeyRevoked:     "Key revoked",
+	models.ActionAccountCreated:   "Account created",
+	models.ActionAccountUpdated:   "Account changed",
+	models.ActionCreditsChanged:   "Credits changed",
+	models.ActionSandboxReset:     "Sandbox reset",
+	models.ActionMemberAdded:      "Member added",
+	models.ActionPasswordReset:    "Password reset",
+	models.ActionKeyCreated:       "Key created",
+	models.ActionKeyUpdated:       "Key edited",
+	models.ActionKeyRotated:       "Key rotated",
+	models.ActionKeyGraceExtended: "Grace extended",
+	models.ActionKeyGraceEnded:    "Grace ended",
+	models.ActionKeyExpired:       "Key expired",
+	models.ActionKeyRevoked:       "Key revoked",
 }
 
 var fieldLabels = map[string]string{

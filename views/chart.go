@@ -23,8 +23,9 @@ type series struct{ name, color string }
 
 // point has a value for each series, or none where there is nothing to tell.
 type point struct {
-	label  string
-	values []float64
+	// label names the point in full, and tick on the axis.
+	label, tick string
+	values      []float64
 	// at, if set, lets the script put the label in the reader's own zone.
 	at time.Time
 	// path, if set, leads to the rows behind the values.

@@ -2,7 +2,10 @@ package views
 
 import (
 	"math"
+	"strconv"
+	"strings"
 	"time"
+	"unicode/utf8"
 
 	"keyward/models"
 )
@@ -37,3 +40,27 @@ func relative(moment, now time.Time) string {
 
 // masked shows what is kept of a key's current secret.
 func masked(key *models.Key) string { return key.Prefix + "…" + key.Last4 }
+
+// latency writes a length of time with about three digits.
+func latency(took time.Duration) string {
+	switch milliseconds := float64(took) / float64(time.Millisecond); {
+	case milliseconds >= 1000:
+		return strconv.FormatFloat(math.Round(milliseconds/10)/100, 'f', -1, 64) + " s"
+	case milliseconds >= 10:
+		return strconv.FormatFloat(math.Round(milliseconds), 'f', -1, 64) + " ms"
+	default:
+		return strconv.FormatFloat(math.Round(100*milliseconds)/100, 'f', -1, 64) + " ms"
+	}
+}
+
+func percent(share float64) string {
+	if share > 0 && share < 0.001 {
+		return "<0.1%"
+	}
+	return strconv.FormatFloat(math.Round(1000*share)/10, 'f', -1, 64) + "%"
+}
+
+func capitalized(text string) string {
+	_, size := utf8.DecodeRuneInString(text)
+	return strings.ToUpper(text[:size]) + text[size:]
+}

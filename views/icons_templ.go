@@ -13,19 +13,25 @@ import templruntime "github.com/a-h/templ/runtime"
 type glyph string
 
 const (
-	iconKey     glyph = "M7 17a4 4 0 1 0 0-8 4 4 0 0 0 0 8zM10 10l7-7M14.5 5.5 17 8"
-	iconShield  glyph = "M10 2.5 4 4.75V10c0 3.5 2.5 6 6 7.5 3.5-1.5 6-4 6-7.5V4.75zM7.5 10l1.75 1.75 3.25-3.5"
-	iconGauge   glyph = "M4.7 15.8a7.5 7.5 0 1 1 10.6 0M10 11l3-4"
-	iconSliders glyph = "M3 6.5h7M14 6.5h3M3 13.5h3M10 13.5h7M12 8.5a2 2 0 1 0 0-4 2 2 0 0 0 0 4zM8 15.5a2 2 0 1 0 0-4 2 2 0 0 0 0 4z"
-	iconPlus    glyph = "M10 4.5v11M4.5 10h11"
-	iconSearch  glyph = "M9 14.5a5.5 5.5 0 1 0 0-11 5.5 5.5 0 0 0 0 11zM13 13l3.5 3.5"
-	iconCopy    glyph = "M8.5 7.5h7a1 1 0 0 1 1 1v7a1 1 0 0 1-1 1h-7a1 1 0 0 1-1-1v-7a1 1 0 0 1 1-1zM4.5 12.5a1 1 0 0 1-1-1v-7a1 1 0 0 1 1-1h7a1 1 0 0 1 1 1"
-	iconRotate  glyph = "M16.5 10a6.5 6.5 0 1 1-2.1-4.8l1.6 1.55M16.25 3v4h-4"
-	iconCheck   glyph = "M4.5 10.5l3.5 3.5 7.5-8"
-	iconWarning glyph = "M10 3.25 2.5 16.25h15zM10 8.25v3.5M10 14v.01"
-	iconInfo    glyph = "M10 17.5a7.5 7.5 0 1 0 0-15 7.5 7.5 0 0 0 0 15zM10 9.5v4M10 6.75v.01"
-	iconChevron glyph = "M8 5.5l4.5 4.5L8 14.5"
-	iconExit    glyph = "M8 3.5H5a1 1 0 0 0-1 1v11a1 1 0 0 0 1 1h3M8.5 10H17M14 7l3 3-3 3"
+	iconKey      glyph = "M7 17a4 4 0 1 0 0-8 4 4 0 0 0 0 8zM10 10l7-7M14.5 5.5 17 8"
+	iconShield   glyph = "M10 2.5 4 4.75V10c0 3.5 2.5 6 6 7.5 3.5-1.5 6-4 6-7.5V4.75zM7.5 10l1.75 1.75 3.25-3.5"
+	iconGauge    glyph = "M4.7 15.8a7.5 7.5 0 1 1 10.6 0M10 11l3-4"
+	iconSliders  glyph = "M3 6.5h7M14 6.5h3M3 13.5h3M10 13.5h7M12 8.5a2 2 0 1 0 0-4 2 2 0 0 0 0 4zM8 15.5a2 2 0 1 0 0-4 2 2 0 0 0 0 4z"
+	iconChart    glyph = "M3.5 3.5v13h13M7.5 13V9.5M11 13V6M14.5 13V8"
+	iconList     glyph = "M7.5 5H17M7.5 10H17M7.5 15H17M3.5 5h.5M3.5 10h.5M3.5 15h.5"
+	iconTerminal glyph = "M4 3.5h12a1.5 1.5 0 0 1 1.5 1.5v10a1.5 1.5 0 0 1-1.5 1.5H4A1.5 1.5 0 0 1 2.5 15V5A1.5 1.5 0 0 1 4 3.5zM6 7.5 8.5 10 6 12.5M10.5 12.5H14"
+	iconBook     glyph = "M10 5.5C8.5 4 5.5 3.75 3 4.25V15.5c2.5-.5 5.5-.25 7 1.25 1.5-1.5 4.5-1.75 7-1.25V4.25c-2.5-.5-5.5-.25-7 1.25zv11"
+	iconDownload glyph = "M10 3.5v9M6.5 9.25l3.5 3.5 3.5-3.5M4 16.5h12"
+	iconPlay     glyph = "M6.5 4.5v11l9-5.5z"
+	iconPlus     glyph = "M10 4.5v11M4.5 10h11"
+	iconSearch   glyph = "M9 14.5a5.5 5.5 0 1 0 0-11 5.5 5.5 0 0 0 0 11zM13 13l3.5 3.5"
+	iconCopy     glyph = "M8.5 7.5h7a1 1 0 0 1 1 1v7a1 1 0 0 1-1 1h-7a1 1 0 0 1-1-1v-7a1 1 0 0 1 1-1zM4.5 12.5a1 1 0 0 1-1-1v-7a1 1 0 0 1 1-1h7a1 1 0 0 1 1 1"
+	iconRotate   glyph = "M16.5 10a6.5 6.5 0 1 1-2.1-4.8l1.6 1.55M16.25 3v4h-4"
+	iconCheck    glyph = "M4.5 10.5l3.5 3.5 7.5-8"
+	iconWarning  glyph = "M10 3.25 2.5 16.25h15zM10 8.25v3.5M10 14v.01"
+	iconInfo     glyph = "M10 17.5a7.5 7.5 0 1 0 0-15 7.5 7.5 0 0 0 0 15zM10 9.5v4M10 6.75v.01"
+	iconChevron  glyph = "M8 5.5l4.5 4.5L8 14.5"
+	iconExit     glyph = "M8 3.5H5a1 1 0 0 0-1 1v11a1 1 0 0 0 1 1h3M8.5 10H17M14 7l3 3-3 3"
 )
 
 func icon(outline glyph) templ.Component {
@@ -52,7 +58,7 @@ func icon(outline glyph) templ.Component {
 		var templ_7745c5c3_Var2 string
 		templ_7745c5c3_Var2, templ_7745c5c3_Err = templruntime.NewAttributeExpression(string(outline)).Resolve(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/icons.templ`, Line: 24, Col: 27}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/icons.templ`, Line: 30, Col: 27}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var2)
 		if templ_7745c5c3_Err != nil {

@@ -22,26 +22,15 @@ import (
 func (s *Server) apiDoor(rules *catalog.Route, target models.Environment) echo.MiddlewareFunc {
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
-			if err := s.findCredential(c); err != nil {
+			decision, err := s.check(c, rules, target)
+			if decision == nil {
 				return err
 			}
-			request, exchange := c.Request(), handlers.ExchangeOf(c)
-			decision, err := s.app.Guard.Check(request.Context(), guard.Request{
-				ID: exchange.RequestID, Origin: exchange.Origin, Credential: exchange.Credential, Header: request.Header,
-				AccountID: models.Trim(request.Header.Get("X-Account-Id")), Route: rules, Target: target,
-				Fingerprint: func() (idempotency.Fingerprint, error) {
-					body, err := bodyFor(c, rules)
-					return idempotency.FingerprintOf(request, body), err
-				},
-			})
 			defer decision.Release()
-			exchange.Caller = decision.Caller
 
 			switch {
 			case err != nil:
-				decision.Release()
-				describe(c, decision)
-				return err
+				return refuse(c, decision, err)
 			case decision.Replay != nil:
 				return send(c, decision, *decision.Replay)
 			case rules.Access == catalog.Scoped && rules.Writes():
@@ -57,15 +46,33 @@ func (s *Server) apiDoor(rules *catalog.Route, target models.Environment) echo.M
 	}
 }
 
-// findCredential lets the browser's cookie stand in only when no header has a
-// credential, so that a bad key is never rescued by it.
-func (s *Server) findCredential(c echo.Context) error {
-	exchange := handlers.ExchangeOf(c)
-	if exchange.Credential = guard.CredentialIn(c.Request().Header); exchange.Credential != "" {
-		return nil
+// check gathers a request's facts for the guard. The decision is nil if it does not get that far.
+func (s *Server) check(c echo.Context, rules *catalog.Route, target models.Environment) (*guard.Decision, error) {
+	request, exchange := c.Request(), handlers.ExchangeOf(c)
+	exchange.Route, exchange.Credential = rules, guard.CredentialIn(request.Header)
+	facts := guard.Request{
+		ID: exchange.RequestID, Origin: exchange.Origin, Header: request.Header, Route: rules, Target: target,
+		AccountID: models.Trim(request.Header.Get("X-Account-Id")),
+		Fingerprint: func() (idempotency.Fingerprint, error) {
+			body, err := bodyFor(c, rules)
+			return idempotency.FingerprintOf(request, body), err
+		},
 	}
-	exchange.Credential = s.cookies.SessionToken(c)
-	return s.checkSameSite(c.Request())
+	switch run := exchange.Console; {
+	case run != nil && run.Route != rules:
+		return nil, echo.ErrNotFound
+	case run != nil:
+		facts.AsKey, facts.AccountID = run.KeyID, run.Actor.AccountID
+	case exchange.Credential == "": // only then, so that a bad key is never rescued by the cookie
+		if err := s.checkSameSite(request); err != nil {
+			return nil, err
+		}
+		exchange.Credential = s.cookies.SessionToken(c)
+	}
+	facts.Credential = exchange.Credential
+	decision, err := s.app.Guard.Check(request.Context(), facts)
+	exchange.Caller = decision.Caller
+	return decision, err
 }
 
 func bodyFor(c echo.Context, rules *catalog.Route) ([]byte, error) {
@@ -92,16 +99,21 @@ func (s *Server) serveWrite(c echo.Context, decision *guard.Decision, rules *cat
 		})
 	}
 	if err != nil {
-		decision.Release()
-		describe(c, decision)
-		return err
+		return refuse(c, decision, err)
 	}
 	return send(c, decision, answer)
 }
 
+func refuse(c echo.Context, decision *guard.Decision, err error) error {
+	decision.Release()
+	describe(c, decision)
+	handlers.ExchangeOf(c).FailedCheck = decision.FailedCheck(err)
+	return err
+}
+
 // record runs a handler under ctx and returns what it answered, which the client does not get yet.
 func (s *Server) record(ctx context.Context, c echo.Context, handle echo.HandlerFunc) (idempotency.Answer, error) {
-	request, response, recorded := c.Request(), c.Response(), &recorder{idempotency.Answer{Header: http.Header{}}}
+	request, response, recorded := c.Request(), c.Response(), idempotency.NewRecorder()
 	c.SetRequest(request.WithContext(ctx))
 	c.SetResponse(echo.NewResponse(recorded, c.Echo()))
 	defer c.SetRequest(request)
@@ -112,23 +124,16 @@ func (s *Server) record(ctx context.Context, c echo.Context, handle echo.Handler
 		s.answerError(err, c)
 		err = nil
 	}
-	recorded.answer.Resources = handlers.ExchangeOf(c).Resources
-	return recorded.answer, err
-}
-
-type recorder struct{ answer idempotency.Answer }
-
-func (r *recorder) Header() http.Header    { return r.answer.Header }
-func (r *recorder) WriteHeader(status int) { r.answer.Status = status }
-
-func (r *recorder) Write(content []byte) (int, error) {
-	r.answer.Body = append(r.answer.Body, content...)
-	return len(content), nil
+	exchange := handlers.ExchangeOf(c)
+	recorded.Answer.Resources, recorded.Answer.Problem = exchange.Resources, exchange.Problem
+	exchange.Resources, exchange.Problem = nil, nil // until it commits, nothing was touched
+	return recorded.Answer, err
 }
 
 func send(c echo.Context, decision *guard.Decision, answer idempotency.Answer) error {
 	describe(c, decision)
-	handlers.ExchangeOf(c).Resources = answer.Resources
+	exchange := handlers.ExchangeOf(c)
+	exchange.Resources, exchange.Problem, exchange.Replayed = answer.Resources, answer.Problem, decision.Replay != nil
 	maps.Copy(c.Response().Header(), answer.Header)
 	c.Response().WriteHeader(answer.Status)
 	if len(answer.Body) == 0 {

@@ -30,8 +30,10 @@ type errorBody struct {
 func (s *Server) answerError(err error, c echo.Context) {
 	problem, exchange := s.explain(c, err), handlers.ExchangeOf(c)
 	if c.Response().Committed {
-		return
+		// Ending it normally would let the client take half of an export for all of it.
+		panic(http.ErrAbortHandler)
 	}
+	exchange.Problem = problem
 	handlers.SetRetryAfter(c, problem)
 	if problem.Code == models.AuthenticationFailed {
 		c.Response().Header().Set(echo.HeaderWWWAuthenticate, `Bearer realm="api"`)

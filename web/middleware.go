@@ -11,6 +11,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/console"
 	"keyward/models"
 )
 
@@ -21,6 +22,9 @@ func (s *Server) begin(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		request, began := c.Request(), time.Now()
 		exchange := &handlers.Exchange{RequestID: models.NewID("req"), Origin: s.network.OriginOf(request)}
+		if exchange.Console = console.IdentityIn(request.Context()); exchange.Console != nil {
+			exchange.Origin = exchange.Console.Origin
+		}
 		handlers.Begin(c, exchange)
 
 		header := c.Response().Header()

@@ -3,6 +3,7 @@ package web
 import (
 	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/labstack/echo/v4"
 
@@ -22,6 +23,10 @@ func (s *Server) pageDoor(next echo.HandlerFunc) echo.HandlerFunc {
 		setPageHeaders(c)
 		if err := s.checkSameSite(c.Request()); err != nil {
 			return err
+		}
+		// A key pasted into a search must not stay in the address bar and in links. Its display prefix finds it as well.
+		if address := c.Request().URL; c.Request().Method == http.MethodGet && models.HoldsSecret(address.RawQuery) {
+			return c.Redirect(http.StatusFound, address.EscapedPath()+"?"+strings.ReplaceAll(models.MaskSecrets(address.RawQuery), "…", ""))
 		}
 		return next(c)
 	}

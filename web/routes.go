@@ -5,12 +5,14 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
 	"keyward/handlers/api"
 	"keyward/handlers/pages"
+	"keyward/internal/console"
 	"keyward/models"
 	"keyward/static"
 )
@@ -24,6 +26,8 @@ const (
 func (s *Server) addRoutes() error {
 	a := s.app
 	site := pages.Site{Cookies: s.cookies, Clock: a.Clock}
+	publicURL := s.listener.PublicURL
+	runner := &console.Console{Keys: a.Keys, Minutes: a.Guard.Minutes, Clock: a.Clock, Server: s.router}
 
 	open := []handlers.Route{
 		{Method: http.MethodGet, Path: healthPath, Handle: answerHealthy},
@@ -33,8 +37,12 @@ func (s *Server) addRoutes() error {
 	}
 	openPages := pages.SignIn{Site: site, Accounts: a.Accounts, Sessions: a.Sessions}.Routes()
 	memberPages := slices.Concat(
-		pages.Keys{Site: site, Keys: a.Keys, Trail: a.Trail, Catalog: a.Catalog, PublicURL: s.listener.PublicURL}.Routes(),
-		pages.Audit{Site: site, Trail: a.Trail}.Routes(),
+		pages.Keys{Site: site, Keys: a.Keys, Trail: a.Trail, Rollups: a.Rollups, Catalog: a.Catalog, PublicURL: publicURL}.Routes(),
+		pages.Analytics{Site: site, Rollups: a.Rollups, Keys: a.Keys}.Routes(),
+		pages.AccessLog{Site: site, Log: a.AccessLog, Keys: a.Keys, Accounts: a.Accounts, Retention: time.Duration(a.Settings.AccessLogRetention)}.Routes(),
+		pages.Audit{Site: site, Trail: a.Trail, Accounts: a.Accounts}.Routes(),
+		pages.Console{Site: site, Console: runner, Catalog: a.Catalog, PublicURL: publicURL}.Routes(),
+		pages.Reference{Site: site, Catalog: a.Catalog, Plans: a.Guard.Plans, PublicURL: publicURL, IdempotencyOptional: a.Guard.IdempotencyOptional}.Routes(),
 		pages.Plan{Site: site, Meter: a.Meter}.Routes(),
 		pages.Account{Site: site, Accounts: a.Accounts, Listings: a.Listings}.Routes(),
 	)
@@ -45,6 +53,8 @@ func (s *Server) addRoutes() error {
 		api.Keys{Keys: a.Keys, Clock: a.Clock, Path: "/console/keys"}.Routes(),
 		api.Usage{Meter: a.Meter}.Routes(),
 		api.Audit{Trail: a.Trail}.Routes(),
+		api.AccessLog{Log: a.AccessLog}.Routes(),
+		api.Analytics{Rollups: a.Rollups}.Routes(),
 	)
 	business := slices.Concat(
 		api.Listings{Listings: a.Listings}.Routes(),

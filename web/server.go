@@ -48,7 +48,7 @@ func New(a *app.App, listener *Listener) (*Server, error) {
 		}
 	}
 	s.router.HTTPErrorHandler = s.answerError
-	s.router.Use(s.begin, recoverPanic, requireTransport, checkLimits)
+	s.router.Use(s.begin, s.logAccess, recoverPanic, requireTransport, checkLimits)
 	return s, s.addRoutes()
 }
 

@@ -15,6 +15,8 @@ import (
 
 type commands struct {
 	Serve serveCommand  `cmd:"" help:"Serve the dashboard and the API."`
+	Demo  demoCommand   `cmd:"" help:"Start a throwaway server with an account, keys and real traffic to look at."`
+	Audit auditCommands `cmd:"" help:"Verify the audit trail."`
 	Admin adminCommands `cmd:"" help:"Change users, accounts and keys from the server's shell. Safe beside a running server."`
 }
 

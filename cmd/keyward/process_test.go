@@ -182,6 +182,19 @@ func (p *process) mint(session string) (id, secret string) {
 	return key["id"].(string), key["raw_key"].(string)
 }
 
+// download returns the body of a GET.
+func (p *process) download(path, token string) string {
+	p.t.Helper()
+	request := p.request("GET", "", token, nil)
+	request.URL.Path, request.URL.RawQuery, _ = strings.Cut(path, "?")
+	response, err := p.client.Do(request)
+	must(p.t, err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	must(p.t, err)
+	return string(body)
+}
+
 func must(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {

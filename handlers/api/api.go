@@ -26,7 +26,11 @@ func list[Row, Body any](c echo.Context, fetch func(models.PageRequest) (models.
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusOK, listBody[Body]{Data: presentAll(page.Items, present), NextCursor: nullIfEmpty(page.NextCursor)})
+	return c.JSON(http.StatusOK, presentPage(page, present))
+}
+
+func presentPage[Row, Body any](page models.Page[Row], present func(*Row) Body) listBody[Body] {
+	return listBody[Body]{Data: presentAll(page.Items, present), NextCursor: nullIfEmpty(page.NextCursor)}
 }
 
 // presentAll never returns nil, which JSON would show as null.

@@ -116,7 +116,7 @@ func (h Keys) scopeChoices(shell views.Shell, held []string) []views.Scope {
 			choice.Locked = "Owners only"
 		}
 		for _, route := range scope.Routes {
-			choice.Routes = append(choice.Routes, views.Route{Method: route.Method, Path: route.Path})
+			choice.Routes = append(choice.Routes, describeRoute(route))
 		}
 		choices = append(choices, choice)
 	}

@@ -5,14 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/catalog"
+	"keyward/internal/console"
 	"keyward/internal/keys"
 	"keyward/models"
 	"keyward/views"
@@ -40,21 +38,11 @@ func (h Keys) curlLine(account *models.Account, minted keys.Minted) string {
 	}
 	path := ""
 	for _, route := range h.Catalog.Routes {
-		harmless := route.Access == catalog.Scoped && route.Method == http.MethodGet && route.Cost == 0 && !strings.Contains(route.Path, "{")
-		if harmless && route.MissingScope(usable) == "" && (path == "" || slices.Contains(slices.Concat(route.Scopes...), keys.DefaultScope)) {
+		if isSimpleRead(route) && route.MissingScope(usable) == "" && (path == "" || slices.Contains(slices.Concat(route.Scopes...), keys.DefaultScope)) {
 			path = route.Path
 		}
 	}
 	path = cmp.Or(path, "/api/v1/console/usage/summary")
 	// Double quotes work in every shell, Windows' too, and a secret has nothing that they expand.
-	return fmt.Sprintf(`curl %s -H "X-API-Key: %s"`, shellWord(h.PublicURL+path), minted.Secret.Reveal())
-}
-
-var plainWord = regexp.MustCompile(`^[\w:/.-]+$`)
-
-func shellWord(text string) string {
-	if plainWord.MatchString(text) {
-		return text
-	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+	return fmt.Sprintf(`curl %s -H "X-API-Key: %s"`, console.ShellWord(h.PublicURL+path), minted.Secret.Reveal())
 }

@@ -3,13 +3,14 @@ package pages
 import (
 	"context"
 	"net/http"
-	"net/url"
+	"slices"
 	"strconv"
 
 	"github.com/a-h/templ"
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/analytics"
 	"keyward/internal/audit"
 	"keyward/internal/catalog"
 	"keyward/internal/keys"
@@ -22,6 +23,7 @@ type Keys struct {
 	Site
 	Keys    *keys.Service
 	Trail   *audit.Trail
+	Rollups *analytics.Rollups
 	Catalog *catalog.Catalog
 	// PublicURL starts the curl line.
 	PublicURL string
@@ -42,6 +44,8 @@ func (h Keys) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: one + "/rotate", Handle: h.confirm(views.RotatePage)},
 		{Method: http.MethodPost, Path: one + "/rotate", Handle: h.rotate},
 		{Method: http.MethodPost, Path: one + "/end-grace", Handle: h.act(h.Keys.EndGrace, "The old secret no longer works.")},
+		{Method: http.MethodPost, Path: one + "/extend-grace", Handle: h.act(h.Keys.ExtendGrace, "The old secret has more time.")},
+		{Method: http.MethodPost, Path: one + "/mend", Handle: h.mend},
 		{Method: http.MethodGet, Path: one + "/revoke", Handle: h.confirm(views.RevokePage)},
 		{Method: http.MethodPost, Path: one + "/revoke", Handle: h.act(h.Keys.Revoke, "The key is revoked. Every request with it is now refused.")},
 	}
@@ -49,12 +53,8 @@ func (h Keys) Routes() []handlers.Route {
 
 func (h Keys) list(c echo.Context) error {
 	search := models.Trim(c.QueryParam("q"))
-	if models.HoldsSecret(search) {
-		// Its display prefix finds the key as well, and can stay in the address bar.
-		return c.Redirect(http.StatusFound, views.KeysPath+"?q="+url.QueryEscape(models.Secret(search).DisplayPrefix()))
-	}
 	page := views.KeyListPage{
-		Shell: h.shell(c), Search: views.Form{Values: c.QueryParams()},
+		Shell:       h.shell(c),
 		OnlyRevoked: c.QueryParam("status") == string(models.KeyRevoked),
 	}
 	fetch := func(revoked bool, cursor string) (models.Page[models.Key], error) {
@@ -65,14 +65,11 @@ func (h Keys) list(c echo.Context) error {
 	if page.Keys, err = fetch(page.OnlyRevoked, c.QueryParam("cursor")); err == nil && !page.OnlyRevoked {
 		page.Revoked, err = fetch(true, "")
 	}
-	if err != nil {
-		return renderAgain(c, c.QueryParams(), err, func(form views.Form) templ.Component {
-			page.Search = form
-			return views.KeyList(page)
-		})
+	if err == nil {
+		page.Vitals, err = h.vitals(c, slices.Concat(page.Keys.Items, page.Revoked.Items)...)
 	}
 	page.Pager = pager(c, page.Keys.NextCursor)
-	return Render(c, http.StatusOK, views.KeyList(page))
+	return renderFiltered(c, err, &page.Search, func() templ.Component { return views.KeyList(page) })
 }
 
 const historyLength = 10
@@ -86,6 +83,14 @@ func (h Keys) show(c echo.Context) error {
 	page := h.keyPage(c, key)
 	page.History, err = h.Trail.List(ctx, actor, audit.Filter{TargetID: key.ID}, models.PageRequest{Limit: historyLength})
 	if err != nil {
+		return err
+	}
+	vitals, err := h.vitals(c, *key)
+	if err != nil {
+		return err
+	}
+	page.Advice = vitals[key.ID].Advice
+	if page.Report, err = h.Rollups.Report(ctx, actor, analytics.Question{Range: analytics.LastDay, KeyID: key.ID}); err != nil {
 		return err
 	}
 	return Render(c, http.StatusOK, views.KeyDetail(page))

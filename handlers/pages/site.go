@@ -49,6 +49,8 @@ func Render(c echo.Context, status int, page templ.Component) error {
 	return c.HTMLBlob(status, html.Bytes())
 }
 
+var errUnreadableForm = models.Errorf(models.BadRequest, "The form could not be read. Go back and send it again.")
+
 func readForm(c echo.Context) (url.Values, error) {
 	body, err := handlers.ReadBody(c)
 	if err != nil {
@@ -56,7 +58,7 @@ func readForm(c echo.Context) (url.Values, error) {
 	}
 	values, err := url.ParseQuery(string(body))
 	if err != nil {
-		return nil, models.Errorf(models.BadRequest, "The form could not be read. Go back and send it again.")
+		return nil, errUnreadableForm
 	}
 	return values, nil
 }
@@ -74,25 +76,6 @@ func renderAgain(c echo.Context, values url.Values, err error, page func(views.F
 	}
 	handlers.SetRetryAfter(c, problem)
 	return Render(c, problem.Code.Status(), page(form))
-}
-
-// pager returns the links under a list, which keep its filters.
-func pager(c echo.Context, nextCursor string) (links views.Pager) {
-	withCursor := func(cursor string) string {
-		query := c.Request().URL.Query()
-		query.Del("cursor")
-		if cursor != "" {
-			query.Set("cursor", cursor)
-		}
-		return (&url.URL{Path: c.Request().URL.Path, RawQuery: query.Encode()}).String()
-	}
-	if c.QueryParam("cursor") != "" {
-		links.Newest = withCursor("")
-	}
-	if nextCursor != "" {
-		links.Older = withCursor(nextCursor)
-	}
-	return links
 }
 
 // redirectTo serves an address that only leads to another.

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"keyward/internal/accounts"
+	"keyward/internal/analytics"
 	"keyward/internal/audit"
 	"keyward/internal/billing"
 	"keyward/internal/catalog"
@@ -20,6 +21,7 @@ import (
 	"keyward/internal/limits"
 	"keyward/internal/listings"
 	"keyward/internal/serversecret"
+	"keyward/internal/usage"
 	"keyward/models"
 )
 
@@ -40,16 +42,18 @@ type App struct {
 	Clock    models.Clock
 	Log      *slog.Logger
 
-	DB       *database.DB
-	Catalog  *catalog.Catalog
-	Trail    *audit.Trail
-	Accounts *accounts.Service
-	Sessions *accounts.Sessions
-	Keys     *keys.Service
-	Listings *listings.Service
-	Ledger   *billing.Ledger
-	Meter    *billing.Meter
-	Guard    *guard.Guard
+	DB        *database.DB
+	Catalog   *catalog.Catalog
+	Trail     *audit.Trail
+	Accounts  *accounts.Service
+	Sessions  *accounts.Sessions
+	Keys      *keys.Service
+	Listings  *listings.Service
+	Ledger    *billing.Ledger
+	Meter     *billing.Meter
+	Guard     *guard.Guard
+	AccessLog *usage.Log
+	Rollups   *analytics.Rollups
 }
 
 // Open opens the database, creating or migrating it as needed.
@@ -86,6 +90,8 @@ func (a *App) wire() {
 		SetupKey: a.Secret.Derive("setup link"), Furnish: a.Listings.FillSandbox,
 	}
 	a.Keys = &keys.Service{DB: db, Clock: clock, Trail: a.Trail, Catalog: a.Catalog, Uses: uses, Plans: plans, Settings: a.Settings.Keys}
+	a.AccessLog = usage.NewLog(db, clock)
+	a.Rollups = analytics.New(db, clock, a.AccessLog)
 	a.Meter = &billing.Meter{Plans: plans, Calls: calls, Ledger: a.Ledger, Keys: a.Keys}
 	a.Guard = &guard.Guard{
 		DB: db, Clock: clock, Cache: guard.NewCache(db, clock, a.Keys, a.Accounts), Sessions: a.Sessions, Uses: uses,

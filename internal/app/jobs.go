@@ -7,8 +7,10 @@ import (
 	"sync"
 	"time"
 
+	"keyward/internal/analytics"
 	"keyward/internal/guard"
 	"keyward/internal/limits"
+	"keyward/internal/usage"
 )
 
 const jobTimeout = time.Minute
@@ -17,21 +19,34 @@ type job struct {
 	name  string
 	every time.Duration
 	run   func(context.Context) error
-	// flushes marks a job that writes down what is in memory, and so runs once more at the stop.
-	flushes bool
+	// last is for a job that writes down what is in memory. It runs at the stop.
+	last func(context.Context) error
 }
 
 func (a *App) jobs() []job {
 	return []job{
 		{name: "confirm the key cache", every: guard.ConfirmEvery, run: a.Guard.Cache.Confirm},
-		{name: "store keys' last use", every: 5 * time.Second, run: a.Keys.Uses.Flush, flushes: true},
-		{name: "store call counts", every: limits.FlushEvery, run: a.Guard.Calls.Flush, flushes: true},
+		{name: "store keys' last use", every: 5 * time.Second, run: a.Keys.Uses.Flush, last: a.Keys.Uses.Flush},
+		{name: "store call counts", every: limits.FlushEvery, run: a.Guard.Calls.Flush, last: a.Guard.Calls.Flush},
+		{name: "write the access log", every: usage.FlushEvery, run: a.AccessLog.Flush, last: a.AccessLog.Close},
+		{name: "index the access log", every: time.Second, run: a.AccessLog.Index},
+		{name: "sum up the access log", every: analytics.RollEvery, run: a.Rollups.Roll},
+		{name: "prune the access log", every: time.Minute, run: a.PruneAccessLog},
+		{name: "prune rollups", every: time.Minute, run: a.Rollups.Prune},
 		{name: "free idle accounts' counts", every: time.Minute, run: a.Guard.Calls.Prune},
 		{name: "free idle minute windows", every: 30 * time.Second, run: a.Guard.Minutes.Prune},
 		{name: "prune idempotent answers", every: time.Minute, run: a.Guard.Answers.Prune},
 		{name: "sweep keys", every: 5 * time.Second, run: a.Keys.Sweep},
 		{name: "prune sessions", every: time.Hour, run: a.Sessions.Prune},
 	}
+}
+
+// PruneAccessLog deletes the rows that are past their retention, once they are in the rollups.
+func (a *App) PruneAccessLog(ctx context.Context) error {
+	if err := a.Rollups.Roll(ctx); err != nil {
+		return err
+	}
+	return a.AccessLog.Prune(ctx, a.Clock.Now().Add(-time.Duration(a.Settings.AccessLogRetention)))
 }
 
 // StartJobs starts the background work of a server. Call stop after the last
@@ -48,7 +63,8 @@ func (a *App) StartJobs(ctx context.Context) (stop func() error) {
 		workers.Wait()
 		var problems []error
 		for _, job := range a.jobs() {
-			if job.flushes {
+			if job.last != nil {
+				job.run = job.last
 				problems = append(problems, job.once(ctx))
 			}
 		}
@@ -80,7 +96,7 @@ func (a *App) repeat(ctx context.Context, job job) {
 }
 
 func (j job) once(ctx context.Context) error {
-	if j.flushes {
+	if j.last != nil {
 		// Cut off at its commit, a flush could not tell whether it had been written.
 		ctx = context.WithoutCancel(ctx)
 	}

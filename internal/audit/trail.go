@@ -4,11 +4,12 @@ package audit
 
 import (
 	"bytes"
-	"context"
 	"crypto/ed25519"
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
+
+	"github.com/maypok86/otter/v2"
 
 	"keyward/internal/database"
 	"keyward/models"
@@ -16,14 +17,15 @@ import (
 
 // Trail writes and reads audit entries.
 type Trail struct {
-	db    *database.DB
-	clock models.Clock
-	key   ed25519.PrivateKey
+	db       *database.DB
+	clock    models.Clock
+	key      ed25519.PrivateKey
+	verdicts *otter.Cache[string, verified]
 }
 
 // New returns a trail that signs with the key made from a 32-byte seed.
 func New(db *database.DB, clock models.Clock, seed []byte) *Trail {
-	return &Trail{db: db, clock: clock, key: ed25519.NewKeyFromSeed(seed)}
+	return &Trail{db: db, clock: clock, key: ed25519.NewKeyFromSeed(seed), verdicts: otter.Must(&otter.Options[string, verified]{MaximumSize: keptVerdicts})}
 }
 
 // PublicKey returns, in base64, the key that verifies the entries' signatures.
@@ -86,18 +88,4 @@ func difference(before, after any) ([]byte, error) {
 		}
 	}
 	return json.Marshal(details)
-}
-
-// Filter narrows a list of entries. Its zero value keeps all.
-type Filter struct {
-	TargetID string
-}
-
-// List returns the account's entries, newest first.
-func (t *Trail) List(ctx context.Context, actor models.Actor, filter Filter, page models.PageRequest) (models.Page[models.AuditEntry], error) {
-	query := t.db.Read(ctx).Where("account_id = ?", actor.AccountID)
-	if filter.TargetID != "" {
-		query = query.Where("target_id = ?", filter.TargetID)
-	}
-	return database.NewestFirst(query, page, "sequence", func(e *models.AuditEntry) int64 { return e.Sequence })
 }

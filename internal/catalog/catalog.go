@@ -28,9 +28,9 @@ const (
 type Route struct {
 	Method string
 	// Path is the template from the root, such as /api/v1/listings/{number}.
-	Path    string
-	Summary string
-	Access  Access
+	Path   string
+	Doc    models.Operation
+	Access Access
 	// Scopes lists alternatives: all the scopes of any one of them open the route.
 	Scopes [][]string
 	// OwnerOnly keeps the route, and keys with its scopes, from every other role.
@@ -42,10 +42,15 @@ type Route struct {
 	NeedsIdempotencyKey bool
 	// Upload is whether the body is a multipart form.
 	Upload bool
+
+	name string
 }
 
 // Name returns the method and path, which no other route of the catalog has.
-func (r *Route) Name() string { return r.Method + " " + r.Path }
+func (r *Route) Name() string { return r.name }
+
+// TakesKeys reports whether an API key can call the route.
+func (r *Route) TakesKeys() bool { return r.Access == Scoped || r.Access == Free }
 
 // Writes reports whether serving the route changes data or a balance.
 func (r *Route) Writes() bool { return !IsSafe(r.Method) || r.Cost > 0 }

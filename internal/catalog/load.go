@@ -68,7 +68,8 @@ func Load(description []byte) (*Catalog, error) {
 			if operation == nil {
 				continue
 			}
-			route := &Route{Method: method, Path: strings.TrimSuffix(base, "/") + path, Summary: operation.Summary}
+			route := &Route{Method: method, Path: strings.TrimSuffix(base, "/") + path, Doc: describe(paths[path], operation)}
+			route.name = method + " " + route.Path
 			if err := route.readRules(operation, document.Security, path); err != nil {
 				problems = append(problems, fmt.Errorf("%s %s: %w", method, path, err))
 			}

@@ -573,12 +573,17 @@ paths:
       security: *session
       parameters:
         - *accountId
+        - {name: action, in: query, schema: {type: string}}
+        - {name: actor_id, in: query, schema: {type: string}}
         - {name: target_id, in: query, description: "Only entries about this key, user or account.", schema: {type: string}}
+        - &from {name: from, in: query, description: "A date or a time, in UTC unless it says otherwise.", schema: {type: string}}
+        - &to {name: to, in: query, description: "A time, which is left out, or a date, which is included.", schema: {type: string}}
+        - &format {name: format, in: query, description: "Streams the whole list as a file, in place of a page.", schema: {type: string, enum: [csv, jsonl]}}
         - *limit
         - *cursor
       responses:
         "200":
-          description: A page of entries.
+          description: A page of entries. A file has them oldest first, as `keyward audit verify` reads them.
           content:
             application/json:
               schema:
@@ -587,6 +592,67 @@ paths:
                 properties:
                   data: {type: array, items: {$ref: "#/components/schemas/AuditEntry"}}
                   next_cursor: *nextCursor
+            text/csv: &file {schema: {type: string}}
+            application/x-ndjson: *file
+        default: *error
+
+  /access-log:
+    get:
+      operationId: listRequests
+      tags: [audit]
+      summary: List requests, newest first
+      x-keyward-session: true
+      security: *session
+      parameters:
+        - *accountId
+        - {name: key_id, in: query, description: "A key's id, or `none` for signed-in users.", schema: {type: string}}
+        - {name: status, in: query, description: "A status such as `404`, a class such as `4xx`, or `errors`.", schema: {type: string}}
+        - {name: resource, in: query, description: Such as `listing:17`., schema: {type: string}}
+        - {name: request_id, in: query, schema: {type: string}}
+        - {name: ip, in: query, schema: {type: string}}
+        - {name: route, in: query, description: "Such as `GET /api/v1/listings/{number}`, or `none` for unknown paths.", schema: {type: string}}
+        - {name: error_code, in: query, schema: {type: string}}
+        - *from
+        - *to
+        - *format
+        - *limit
+        - *cursor
+      responses:
+        "200":
+          description: A page of requests.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [data, next_cursor]
+                properties:
+                  data: {type: array, items: {$ref: "#/components/schemas/Request"}}
+                  next_cursor: *nextCursor
+            text/csv: *file
+            application/x-ndjson: *file
+        default: *error
+
+  /analytics:
+    get:
+      operationId: listKeyFigures
+      tags: [audit]
+      summary: List each key's figures, by default for the last 24 hours
+      x-keyward-session: true
+      security: *session
+      parameters: [*accountId, *from, *to, *limit, *cursor]
+      responses:
+        "200":
+          description: A page of the keys that were used, newest first.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [data, next_cursor, from, to]
+                properties:
+                  data: {type: array, items: {$ref: "#/components/schemas/KeyFigures"}}
+                  next_cursor: *nextCursor
+                  from: &widened {type: string, format: date-time, description: "As asked, widened to whole minutes; to hours past 2 days ago, and to days past 100."}
+                  to: *widened
         default: *error
 
 components:
@@ -608,7 +674,7 @@ components:
       required: true
       description: A new random value for each request, and the same one for its retries. `X-Idempotency-Key` works too.
       schema: {type: string, minLength: 1, maxLength: 128}
-    ListingNumber: {name: number, in: path, required: true, schema: {type: integer, format: int64, minimum: 1}, example: 1}
+    ListingNumber: {name: number, in: path, required: true, schema: {type: integer, format: int64, minimum: 1}, example: 4}
 
   requestBodies:
     NewKey:
@@ -720,7 +786,7 @@ components:
 
     AuditEntry:
       type: object
-      required: [id, sequence, time, action, actor_id, actor_name, target_id, target_name, ip, details]
+      required: [id, account_id, sequence, time, action, actor_id, actor_name, target_id, target_name, ip, details, previous_hash, hash, signature]
       properties:
         id: {type: string}
         sequence: {type: integer, format: int64, description: "Its place in the account's chain, from 1."}
@@ -737,6 +803,45 @@ components:
           properties:
             before: {type: object}
             after: {type: object}
+        account_id: {type: string}
+        previous_hash: &hex {type: string, description: In hexadecimal.}
+        hash: *hex
+        signature: *hex
+
+    Request:
+      type: object
+      required: [request_id, time, key_id, environment, method, path, status, error_code, latency_ms, ip, user_agent, source, resources, user_id, route, error_message, replayed, count]
+      properties:
+        request_id: {type: string}
+        time: {type: string, format: date-time, description: When it was answered.}
+        key_id: &keyOrUser {type: string, nullable: true, description: Null for signed-in users.}
+        environment: {type: string, enum: [live, test]}
+        method: {type: string}
+        path: {type: string}
+        status: {type: integer}
+        error_code: {type: string, nullable: true}
+        latency_ms: {type: number}
+        ip: {type: string, nullable: true}
+        user_agent: {type: string}
+        source: {type: string, description: "`api` or `console`."}
+        resources: {type: array, items: {type: string}}
+        user_id: {type: string, nullable: true, description: "The session's user, or who ran the console."}
+        route: {type: string, nullable: true}
+        error_message: {type: string, nullable: true}
+        replayed: {type: boolean}
+        count: {type: integer, description: "1, or how many refusals past 100 in one second this row stands for."}
+
+    KeyFigures:
+      type: object
+      required: [key_id, requests, errors, error_rate, p50_ms, p95_ms, p99_ms]
+      properties:
+        key_id: *keyOrUser
+        requests: *count
+        errors: {type: integer, format: int64, description: Requests with a status from 400 up.}
+        error_rate: {type: number, description: From 0 to 1.}
+        p50_ms: {type: number}
+        p95_ms: {type: number}
+        p99_ms: {type: number}
 
     ListingStatus: {type: string, enum: [draft, scheduled, active, sold, cancelled]}
     Reference:

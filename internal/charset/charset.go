@@ -2,7 +2,9 @@
 package charset
 
 import (
+	"bufio"
 	"bytes"
+	"io"
 
 	"golang.org/x/text/encoding/unicode"
 )
@@ -16,6 +18,19 @@ func ToUTF8(data []byte) []byte {
 		data, _ = unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Bytes(data)
 	}
 	return bytes.TrimLeft(data, "\ufeff")
+}
+
+// NewReader is ToUTF8 for a stream.
+func NewReader(stream io.Reader) io.Reader {
+	text := bufio.NewReader(stream)
+	head, _ := text.Peek(4) // an error comes again with the first read
+	if order, ok := utf16Order(head); ok {
+		text = bufio.NewReader(unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Reader(text))
+	}
+	for mark, _ := text.Peek(3); string(mark) == "\ufeff"; mark, _ = text.Peek(3) {
+		_, _ = text.Discard(3)
+	}
+	return text
 }
 
 // utf16Order finds UTF-16 by its mark, or by the zero half of two leading ASCII characters.

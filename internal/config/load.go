@@ -40,6 +40,9 @@ func (s *Settings) check(reject func(name string, problem error)) {
 	if s.TLSKey != "" && s.TLSCert == "" {
 		reject("tls_key", errors.New("needs tls_cert too"))
 	}
+	if time.Duration(s.AccessLogRetention) < time.Hour { // 0 could be meant as "for ever", and would delete all
+		reject("access_log_retention", errors.New("must be 1h or more; for ten years, write 3650d"))
+	}
 	if s.Keys.LivePrefix == s.Keys.TestPrefix {
 		reject("keys", errors.New("live_prefix and test_prefix must differ, so that people can tell the keys apart"))
 	}

@@ -11,15 +11,16 @@ import (
 type Settings struct {
 	Storage `embed:"" yaml:",inline"`
 
-	Listen         Address     `yaml:"listen" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080)."`
-	PublicURLs     []Origin    `yaml:"public_urls" name:"public-urls" placeholder:"URL" help:"Addresses at which users reach this server; links use the first (default: the listen address)."`
-	TrustedProxies []Network   `yaml:"trusted_proxies" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For and X-Forwarded-Proto are believed (default: none)."`
-	TLSCert        Path        `yaml:"tls_cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
-	TLSKey         Path        `yaml:"tls_key" placeholder:"FILE" help:"PEM private key of the certificate."`
-	AllowHTTP      bool        `yaml:"allow_http" help:"Take plain HTTP from any address, not only from this machine."`
-	LogLevel       LogLevel    `yaml:"log_level" placeholder:"LEVEL" help:"debug, info (default), warn or error."`
-	LogFormat      LogFormat   `yaml:"log_format" placeholder:"FORMAT" help:"text (default) or json."`
-	Idempotency    Idempotency `yaml:"idempotency" placeholder:"RULE" help:"Whether the built-in API's writes need an idempotency key: required (default) or optional."`
+	Listen             Address     `yaml:"listen" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080)."`
+	PublicURLs         []Origin    `yaml:"public_urls" name:"public-urls" placeholder:"URL" help:"Addresses at which users reach this server; links use the first (default: the listen address)."`
+	TrustedProxies     []Network   `yaml:"trusted_proxies" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For and X-Forwarded-Proto are believed (default: none)."`
+	TLSCert            Path        `yaml:"tls_cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
+	TLSKey             Path        `yaml:"tls_key" placeholder:"FILE" help:"PEM private key of the certificate."`
+	AllowHTTP          bool        `yaml:"allow_http" help:"Take plain HTTP from any address, not only from this machine."`
+	LogLevel           LogLevel    `yaml:"log_level" placeholder:"LEVEL" help:"debug, info (default), warn or error."`
+	LogFormat          LogFormat   `yaml:"log_format" placeholder:"FORMAT" help:"text (default) or json."`
+	AccessLogRetention Duration    `yaml:"access_log_retention" placeholder:"TIME" help:"How long the access log keeps a request (default 90d)."`
+	Idempotency        Idempotency `yaml:"idempotency" placeholder:"RULE" help:"Whether the built-in API's writes need an idempotency key: required (default) or optional."`
 
 	Keys  Keys   `yaml:"keys" kong:"-"`
 	Plans []Plan `yaml:"plans" kong:"-"`
@@ -42,10 +43,11 @@ type Keys struct {
 // Default returns the settings of a server that was given none.
 func Default() Settings {
 	return Settings{
-		Storage:     Storage{DataDir: "keyward-data"},
-		Listen:      "127.0.0.1:8080",
-		LogFormat:   "text",
-		Idempotency: "required",
+		Storage:            Storage{DataDir: "keyward-data"},
+		Listen:             "127.0.0.1:8080",
+		LogFormat:          "text",
+		AccessLogRetention: Duration(90 * models.Day),
+		Idempotency:        "required",
 		Keys: Keys{
 			LivePrefix:    "sk_live_",
 			TestPrefix:    "sk_test_",

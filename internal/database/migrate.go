@@ -14,8 +14,9 @@ import (
 //go:embed migrations/*.sql
 var migrationFiles embed.FS
 
-// Migrations are written once, for PostgreSQL. SQLite needs other names for two types.
-var sqliteTypes = strings.NewReplacer("TIMESTAMPTZ", "TIMESTAMP", "BYTEA", "BLOB")
+// Migrations are written once, for PostgreSQL. SQLite needs other names for two types,
+// keeps a table in its key's order only if that is an INTEGER, and compares text by its bytes unasked.
+var sqliteTypes = strings.NewReplacer("TIMESTAMPTZ", "TIMESTAMP", "BYTEA", "BLOB", "BIGINT PRIMARY KEY", "INTEGER PRIMARY KEY", ` COLLATE "C"`, "")
 
 const migrationAttempts = 5
 

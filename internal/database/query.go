@@ -1,6 +1,9 @@
 package database
 
 import (
+	"database/sql"
+	"errors"
+	"strconv"
 	"strings"
 
 	"gorm.io/gorm"
@@ -43,4 +46,47 @@ var likeEscaper = strings.NewReplacer("!", "!!", "%", "!%", "_", "!_")
 // InPool narrows query to one account's rows in one environment.
 func InPool(query *gorm.DB, pool models.Pool) *gorm.DB {
 	return query.Where("account_id = ? AND environment = ?", pool.AccountID, pool.Environment)
+}
+
+// Contains returns the condition that a column holds the text that is its parameter, in the same letter case.
+func (db *DB) Contains(column string) string {
+	if db.isPostgres() {
+		return "strpos(" + column + ", ?) > 0"
+	}
+	return "instr(" + column + ", ?) > 0"
+}
+
+// Integers writes numbers as an SQL list, which for hundreds is much cheaper than a parameter each.
+func Integers(numbers []int64) string {
+	var list []byte
+	for _, number := range numbers {
+		list = append(strconv.AppendInt(list, number, 10), ',')
+	}
+	return strings.TrimSuffix(string(list), ",")
+}
+
+// EachRow calls scan for each of a query's rows, without holding them all or reflecting on a model.
+func EachRow(query *gorm.DB, scan func(*sql.Rows) error) (err error) {
+	rows, err := query.Rows()
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, rows.Close()) }()
+	for rows.Next() {
+		if err := scan(rows); err != nil {
+			return err
+		}
+	}
+	return rows.Err()
+}
+
+// InPeriod narrows query to the rows whose column "time" is in a period.
+func InPeriod(query *gorm.DB, period models.Period) *gorm.DB {
+	if !period.From.IsZero() {
+		query = query.Where("time >= ?", period.From)
+	}
+	if !period.To.IsZero() {
+		query = query.Where("time < ?", period.To)
+	}
+	return query
 }

@@ -111,10 +111,32 @@ type cachedSecret struct {
 	account    *models.Account
 }
 
-func (c *Cache) lookUp(ctx context.Context, hash models.SecretHash) (found cachedSecret, err error) {
-	// The process may only have been asleep, so it asks once more before it refuses.
+// checkConfirmed asks once more before it refuses, since the process may only have been asleep.
+func (c *Cache) checkConfirmed(ctx context.Context) error {
 	if c.clock().Sub(*c.confirmedAt.Load()) > maxUnconfirmed && c.Confirm(ctx) != nil {
-		return found, errUnconfirmed
+		return errUnconfirmed
+	}
+	return nil
+}
+
+func (c *Cache) currentSecretOf(ctx context.Context, accountID, keyID string) (found cachedSecret, err error) {
+	if err := c.checkConfirmed(ctx); err != nil {
+		return found, err
+	}
+	if found.key, err = c.keys.get(ctx, keyID); err != nil {
+		return found, err
+	}
+	if found.key.AccountID != accountID {
+		return cachedSecret{}, errUnknownKey
+	}
+	found.generation = found.key.Generation
+	found.account, err = c.accounts.get(ctx, accountID)
+	return found, err
+}
+
+func (c *Cache) lookUp(ctx context.Context, hash models.SecretHash) (found cachedSecret, err error) {
+	if err := c.checkConfirmed(ctx); err != nil {
+		return found, err
 	}
 	secret, err := c.secrets.get(ctx, hash)
 	if err != nil {

@@ -4,7 +4,9 @@ import (
 	"context"
 	"net/http"
 	"strings"
+	"time"
 
+	"keyward/internal/keys"
 	"keyward/models"
 )
 
@@ -30,6 +32,8 @@ func CredentialIn(header http.Header) models.Secret {
 
 func (g *Guard) identify(ctx context.Context, request *Request) (Caller, error) {
 	switch secret := request.Credential; {
+	case request.AsKey != "":
+		return g.identifyKey(ctx, request)
 	case secret == "":
 		return Caller{}, errMissingKey
 	case !secret.WellFormed():
@@ -46,15 +50,34 @@ func (g *Guard) identify(ctx context.Context, request *Request) (Caller, error) 
 }
 
 func (g *Guard) identifyKey(ctx context.Context, request *Request) (Caller, error) {
-	found, err := g.Cache.lookUp(ctx, request.Credential.Hash())
+	var found cachedSecret
+	var err error
+	if request.AsKey != "" {
+		found, err = g.Cache.currentSecretOf(ctx, request.AccountID, request.AsKey)
+	} else {
+		found, err = g.Cache.lookUp(ctx, request.Credential.Hash())
+	}
 	if err != nil {
 		return Caller{}, err
 	}
-	caller := Caller{Account: found.account, Environment: found.key.Environment, Key: found.key}
-	now := g.Clock.Now()
-	if caller.SecretEnds, err = found.key.Admit(found.generation, now); err != nil {
-		return caller, err
+
+	key, now, from := found.key, g.Clock.Now(), request.Origin.Address
+	caller, err := found.admit(now)
+	switch {
+	case err == nil:
+		g.Uses.Note(key, found.generation, keys.Accepted, now, from)
+		if key.Environment == models.Live && len(request.Header["Origin"]) > 0 {
+			g.Uses.Note(key, found.generation, keys.FromBrowser, now, from)
+		}
+	case key.RevokedAt != nil && request.AsKey == "":
+		g.Uses.Note(key, key.Generation, keys.AfterRevocation, now, from)
 	}
-	g.Uses.Note(found.key, found.generation, now, request.Origin.Address)
-	return caller, nil
+	return caller, err
+}
+
+// admit returns who the secret belongs to, also if it no longer works.
+func (s cachedSecret) admit(now time.Time) (caller Caller, err error) {
+	caller = Caller{Account: s.account, Environment: s.key.Environment, Key: s.key}
+	caller.SecretEnds, err = s.key.Admit(s.generation, now)
+	return caller, err
 }

@@ -2,6 +2,7 @@ package guard
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"keyward/internal/catalog"
@@ -19,6 +20,7 @@ type Decision struct {
 	guard      *Guard
 	request    Request
 	identified bool
+	tookMinute bool
 	plan       models.Plan
 
 	// The budgets as this request left them, or zero where it took nothing.
@@ -27,6 +29,39 @@ type Decision struct {
 
 	claim *idempotency.Claim
 	call  limits.Call
+}
+
+func (d *Decision) admitCaller() { d.plan, d.identified = d.guard.Plans.Of(d.Account), true }
+
+// FailedCheck returns the check that an error from Check or Perform comes from, or 0 if it is none's.
+func (d *Decision) FailedCheck(err error) models.Check {
+	refusal, ok := errors.AsType[*models.Error](err)
+	switch {
+	case !ok:
+		return 0
+	case refusal.Code == models.RateLimitExceeded && d.tookMinute:
+		return models.CheckPlan
+	default:
+		return checksByCode[refusal.Code]
+	}
+}
+
+var checksByCode = map[models.Code]models.Check{
+	models.HTTPSRequired:        models.CheckTransport,
+	models.AuthenticationFailed: models.CheckCredential,
+	models.AccountSuspended:     models.CheckAccount,
+	models.WrongEnvironment:     models.CheckEnvironment,
+	models.IPNotAllowed:         models.CheckAllowlist,
+	models.InsufficientScope:    models.CheckScope,
+	models.SessionRequired:      models.CheckScope,
+	models.Forbidden:            models.CheckScope,
+	models.RateLimitExceeded:    models.CheckMinute,
+	models.IdempotencyMissing:   models.CheckIdempotency,
+	models.IdempotencyInvalid:   models.CheckIdempotency,
+	models.IdempotencyConflict:  models.CheckIdempotency,
+	models.IdempotencyRunning:   models.CheckIdempotency,
+	models.QuotaExhausted:       models.CheckPlan,
+	models.InsufficientCredits:  models.CheckCredits,
 }
 
 // Spend says that the request was served, so its call stays counted.
@@ -85,8 +120,7 @@ func (d *Decision) minuteBudgets() []limits.Budget {
 }
 
 func (d *Decision) takeFromMinute(ctx context.Context) error {
-	var admitted bool
-	if d.minute, admitted = d.guard.Minutes.Take(d.minuteBudgets()...); admitted {
+	if d.minute, d.tookMinute = d.guard.Minutes.Take(d.minuteBudgets()...); d.tookMinute {
 		return nil
 	}
 	d.peekAllowance(ctx)

@@ -5,6 +5,7 @@ package guard
 import (
 	"context"
 	"net/http"
+	"strings"
 	"time"
 
 	"keyward/internal/accounts"
@@ -38,6 +39,8 @@ type Request struct {
 	ID         string
 	Origin     Origin
 	Credential models.Secret
+	// AsKey is the id of the key that the console runs as, in place of a credential.
+	AsKey string
 	// AccountID picks one of a signed-in user's accounts.
 	AccountID string
 	Route     *catalog.Route
@@ -86,7 +89,7 @@ func (g *Guard) Check(ctx context.Context, request Request) (d *Decision, err er
 	if d.Caller, err = g.identify(ctx, &request); err != nil { // 2
 		return d, err
 	}
-	d.plan, d.identified = g.Plans.Of(d.Account), true
+	d.admitCaller()
 	// So that a wrong allowlist or a spent limit never keeps anyone from revoking a key.
 	managing := d.Key == nil && route.Access != catalog.Scoped
 
@@ -120,4 +123,19 @@ func (g *Guard) Check(ctx context.Context, request Request) (d *Decision, err er
 		return d, err
 	}
 	return d, g.Ledger.CheckCovered(ctx, d.Account.ID, route.Cost) // 10
+}
+
+// Recognise finds the key of a request that Check did not get as far as, such
+// as one for an unknown path. It decides nothing, and takes nothing.
+func (g *Guard) Recognise(ctx context.Context, credential models.Secret) *Decision {
+	d := &Decision{guard: g, request: Request{Route: &catalog.Route{Access: catalog.Free}}}
+	if !credential.WellFormed() || strings.HasPrefix(credential.Reveal(), models.SessionPrefix) {
+		return d
+	}
+	if found, err := g.Cache.lookUp(ctx, credential.Hash()); err == nil {
+		if d.Caller, err = found.admit(g.Clock.Now()); err == nil {
+			d.admitCaller()
+		}
+	}
+	return d
 }

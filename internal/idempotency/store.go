@@ -31,8 +31,9 @@ type Answer struct {
 	// Header has the headers that describe the content, and none about the request that got it.
 	Header http.Header `gorm:"serializer:json"`
 	Body   []byte
-	// Resources names what the answer tells of, for the access log.
-	Resources []string `gorm:"serializer:json"`
+	// For the access log: what the answer tells of, or the error that it is.
+	Resources []string      `gorm:"serializer:json"`
+	Problem   *models.Error `gorm:"serializer:json"`
 }
 
 type storedAnswer struct {

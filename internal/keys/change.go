@@ -22,8 +22,32 @@ func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms
 		}
 		problems, held := models.FieldErrors{}, key.Scopes
 		s.applyTerms(problems, tx.Account(), key, terms, now)
+		noteAddedScopes(key, held, now)
 		return cmp.Or(s.MayHold(actor, slices.Concat(held, key.Scopes)...), problems.Err())
 	})
+}
+
+func noteAddedScopes(key *models.Key, held []string, now time.Time) {
+	added := map[string]time.Time{}
+	for _, scope := range key.Scopes {
+		if added[scope] = now; slices.Contains(held, scope) {
+			added[scope] = key.ScopeGrantedAt(scope)
+		}
+	}
+	key.ScopesAddedAt = added
+}
+
+// RemoveScopes takes some scopes from a key, and leaves the others as they are by then.
+func (s *Service) RemoveScopes(ctx context.Context, actor models.Actor, id string, scopes []string) (key *models.Key, err error) {
+	err = s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+		if key, err = find(tx.DB, actor, id); err != nil {
+			return err
+		}
+		kept := slices.DeleteFunc(key.Scopes, func(scope string) bool { return slices.Contains(scopes, scope) })
+		key, err = s.Edit(tx.Join(ctx), actor, id, Terms{Scopes: models.Some(kept)})
+		return err
+	})
+	return key, err
 }
 
 // Rotation is a request for a new secret.
@@ -57,7 +81,7 @@ func (s *Service) Rotate(ctx context.Context, actor models.Actor, id string, rot
 		}
 		key.RotatedAt, key.PreviousPrefix = &now, key.Prefix
 		key.PreviousExpiresAt = new(now.Add(time.Duration(rotation.GraceSeconds) * time.Second))
-		key.PreviousLastUsedAt, key.PreviousLastUsedIP = nil, ""
+		key.PreviousLastUsedAt, key.PreviousLastUsedIP, key.BrowserUsedAt = nil, "", nil
 		var stored *models.KeySecret
 		secret, stored = s.mint(key)
 		return tx.Create(stored).Error
@@ -75,6 +99,20 @@ func (s *Service) EndGrace(ctx context.Context, actor models.Actor, id string) (
 			key.PreviousExpiresAt = &now
 		}
 		return nil
+	})
+}
+
+// ExtendGrace adds a week to a grace that is in its last week, so a form that is
+// sent again adds nothing more. A secret that has stopped stays stopped.
+func (s *Service) ExtendGrace(ctx context.Context, actor models.Actor, id string) (*models.Key, error) {
+	return s.change(ctx, actor, id, models.ActionKeyGraceExtended, func(_ *database.Tx, key *models.Key, now time.Time) error {
+		if key.Status(now) != models.KeyRotating {
+			return models.Errorf(models.Conflict, "The old secret has stopped already, and cannot be brought back.")
+		}
+		if key.PreviousExpiresAt.Sub(now) <= models.GraceExtension {
+			key.PreviousExpiresAt = models.Earliest(new(key.PreviousExpiresAt.Add(models.GraceExtension)), new(key.RotatedAt.Add(models.MaxGrace)))
+		}
+		return s.MayHold(actor, key.Scopes...)
 	})
 }
 

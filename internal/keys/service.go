@@ -4,7 +4,10 @@ package keys
 
 import (
 	"context"
+	"database/sql"
 	"errors"
+	"slices"
+	"strings"
 
 	"gorm.io/gorm"
 
@@ -62,6 +65,30 @@ func (s *Service) List(ctx context.Context, actor models.Actor, filter Filter, r
 		pending.applyTo(&page.Items[i])
 	}
 	return page, err
+}
+
+// maxBriefs bounds a list to choose from.
+const maxBriefs = 2_000
+
+// Briefs returns the account's newest keys, and those with the given ids, sorted by name.
+// Each has only what names it and what tells its status.
+func (s *Service) Briefs(ctx context.Context, actor models.Actor, ids ...string) ([]models.Key, error) {
+	var briefs []models.Key
+	collect := func(query *gorm.DB) error {
+		query = query.Model(&models.Key{}).Select("id, name, environment, prefix, expires_at, revoked_at").Where("account_id = ?", actor.AccountID)
+		return database.EachRow(query, func(rows *sql.Rows) error {
+			var key models.Key
+			err := rows.Scan(&key.ID, &key.Name, (*string)(&key.Environment), &key.Prefix, &key.ExpiresAt, &key.RevokedAt)
+			briefs = append(briefs, key)
+			return err
+		})
+	}
+	err := collect(s.DB.Read(ctx).Order("id DESC").Limit(maxBriefs))
+	if err == nil && len(briefs) == maxBriefs {
+		err = collect(s.DB.Read(ctx).Where("id IN ? AND id < ?", ids, briefs[maxBriefs-1].ID))
+	}
+	slices.SortStableFunc(briefs, func(a, b models.Key) int { return strings.Compare(strings.ToLower(a.Name), strings.ToLower(b.Name)) })
+	return briefs, err
 }
 
 // CountActive returns how many of the account's keys work now.

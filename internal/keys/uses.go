@@ -25,7 +25,18 @@ type pendingUses map[usedSecret]use
 type usedSecret struct {
 	keyID      string
 	generation int
+	manner     Manner
 }
+
+// Manner is what is worth remembering about how a secret was sent.
+type Manner int
+
+// The manners.
+const (
+	Accepted Manner = iota
+	FromBrowser
+	AfterRevocation
+)
 
 type use struct {
 	at   time.Time
@@ -37,8 +48,8 @@ func NewUses(db *database.DB) *Uses {
 	return &Uses{db: db, byAccount: map[string]pendingUses{}}
 }
 
-// Note records that the key's secret of that generation was accepted.
-func (u *Uses) Note(key *models.Key, generation int, at time.Time, from netip.Addr) {
+// Note records that the key's secret of that generation was sent.
+func (u *Uses) Note(key *models.Key, generation int, manner Manner, at time.Time, from netip.Addr) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	pending := u.byAccount[key.AccountID]
@@ -46,7 +57,7 @@ func (u *Uses) Note(key *models.Key, generation int, at time.Time, from netip.Ad
 		pending = pendingUses{}
 		u.byAccount[key.AccountID] = pending
 	}
-	if secret := (usedSecret{key.ID, generation}); !at.Before(pending[secret].at) {
+	if secret := (usedSecret{key.ID, generation, manner}); !at.Before(pending[secret].at) {
 		pending[secret] = use{at, from}
 	}
 }
@@ -62,8 +73,13 @@ func (u *Uses) pendingFor(accountID string) pendingUses {
 // applyTo brings a key that was read from the database up to date.
 func (p pendingUses) applyTo(key *models.Key) {
 	isNewer := func(at time.Time, than *time.Time) bool { return than == nil || at.After(*than) }
+	for manner, field := range map[Manner]**time.Time{FromBrowser: &key.BrowserUsedAt, AfterRevocation: &key.TriedRevokedAt} {
+		if last, ok := p[usedSecret{key.ID, key.Generation, manner}]; ok && isNewer(last.at, *field) {
+			*field = &last.at
+		}
+	}
 	for _, generation := range []int{key.Generation - 1, key.Generation} {
-		last, ok := p[usedSecret{key.ID, generation}]
+		last, ok := p[usedSecret{key.ID, generation, Accepted}]
 		if ok && isNewer(last.at, key.LastUsedAt) {
 			key.LastUsedAt, key.LastUsedIP = &last.at, models.FormatAddress(last.from)
 		}
@@ -107,6 +123,10 @@ func (u *Uses) Flush(ctx context.Context) error {
 
 // storeUse sets the last-used columns and no others, so it can undo nothing.
 func storeUse(tx *database.Tx, accountID string, secret usedSecret, last use) error {
+	if secret.manner != Accepted {
+		column := map[Manner]string{FromBrowser: "browser_used_at", AfterRevocation: "tried_revoked_at"}[secret.manner]
+		return tx.Model(&models.Key{}).Where("account_id = ? AND id = ? AND generation = ?", accountID, secret.keyID, secret.generation).Update(column, last.at).Error
+	}
 	from := models.FormatAddress(last.from)
 	err := tx.Exec(`UPDATE api_keys SET last_used_at = ?, last_used_ip = ?
 		WHERE account_id = ? AND id = ? AND (last_used_at IS NULL OR last_used_at < ?)`,

@@ -60,6 +60,7 @@ CREATE TABLE api_keys (
     search_text           TEXT NOT NULL,
     environment           TEXT NOT NULL,
     scopes                TEXT NOT NULL,
+    scopes_added_at       TEXT,
     allowed_ips           TEXT,
     per_minute            BIGINT,
     expires_at            TIMESTAMPTZ,
@@ -77,7 +78,9 @@ CREATE TABLE api_keys (
     last_used_at          TIMESTAMPTZ,
     last_used_ip          TEXT NOT NULL,
     previous_last_used_at TIMESTAMPTZ,
-    previous_last_used_ip TEXT NOT NULL
+    previous_last_used_ip TEXT NOT NULL,
+    browser_used_at       TIMESTAMPTZ,
+    tried_revoked_at      TIMESTAMPTZ
 );
 CREATE INDEX api_keys_by_account ON api_keys (account_id, id);
 CREATE INDEX api_keys_to_sweep ON api_keys (sweep_at) WHERE sweep_at IS NOT NULL;
@@ -141,10 +144,69 @@ CREATE TABLE stored_answers (
     header      TEXT NOT NULL,
     body        BYTEA,
     resources   TEXT,
+    problem     TEXT,
     expires_at  TIMESTAMPTZ NOT NULL,
     PRIMARY KEY (account_id, environment, key_hash)
 );
 CREATE INDEX stored_answers_by_expiry ON stored_answers (expires_at);
+
+-- How far the access log is written, indexed and summed up.
+CREATE TABLE progress (
+    name     TEXT PRIMARY KEY,
+    position BIGINT NOT NULL
+);
+INSERT INTO progress VALUES ('access_log', 0), ('access_index', 0), ('rollups', 0);
+
+-- It has no index or foreign key on purpose: see internal/usage/index.go.
+CREATE TABLE access_log (
+    sequence       BIGINT PRIMARY KEY,
+    request_id     TEXT NOT NULL,
+    account_id     TEXT NOT NULL,
+    time           TIMESTAMPTZ NOT NULL,
+    key_id         TEXT NOT NULL,
+    status         INTEGER NOT NULL,
+    error_code     TEXT NOT NULL,
+    route          TEXT NOT NULL,
+    ip             TEXT NOT NULL,
+    latency_micros BIGINT NOT NULL,
+    count          BIGINT NOT NULL,
+    resources      TEXT NOT NULL,
+    user_id        TEXT NOT NULL,
+    environment    TEXT NOT NULL,
+    source         TEXT NOT NULL,
+    user_agent     TEXT NOT NULL,
+    method         TEXT NOT NULL,
+    path           TEXT NOT NULL,
+    error_message  TEXT NOT NULL,
+    failed_check   INTEGER NOT NULL,
+    replayed       BOOLEAN NOT NULL
+);
+
+CREATE TABLE access_segments (
+    number           BIGINT PRIMARY KEY,
+    first_time       TIMESTAMPTZ NOT NULL,
+    last_time        TIMESTAMPTZ NOT NULL,
+    first_request_id TEXT COLLATE "C" NOT NULL,
+    last_request_id  TEXT COLLATE "C" NOT NULL
+);
+
+CREATE TABLE access_postings (
+    id     BIGINT PRIMARY KEY, -- the segment's number, then 32 bits of term
+    places BYTEA NOT NULL
+);
+
+-- Ordered by time first, so that what is written or pruned together lies together.
+CREATE TABLE rollups (
+    span       BIGINT NOT NULL, -- in seconds
+    start      BIGINT NOT NULL, -- in Unix seconds
+    account_id TEXT COLLATE "C" NOT NULL,
+    key_id     TEXT COLLATE "C" NOT NULL,
+    total      BYTEA NOT NULL,
+    routes     BYTEA,
+    codes      BYTEA,
+    by_key     BYTEA,
+    PRIMARY KEY (span, start, account_id, key_id)
+);
 
 CREATE TABLE listings (
     account_id    TEXT NOT NULL REFERENCES accounts (id),

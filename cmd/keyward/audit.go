@@ -1,0 +1,86 @@
+package main
+
+import (
+	"context"
+	"crypto/ed25519"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/alecthomas/kong"
+
+	"keyward/internal/app"
+	"keyward/internal/audit"
+	"keyward/internal/config"
+	"keyward/models"
+)
+
+type auditCommands struct {
+	config.Storage `embed:""`
+
+	Verify verifyCommand `cmd:"" help:"Check that no audit entry was altered: in the database, or offline in an export."`
+}
+
+type verifyCommand struct {
+	Export    string `arg:"" optional:"" help:"An export in CSV or JSON Lines, or - for standard input. Without it, the database is checked."`
+	PublicKey string `placeholder:"KEY" help:"The server's public key, from its audit page or /.well-known/keyward-audit-key. Needed for an export."`
+	Filtered  bool   `help:"The export was made with a filter: allow gaps, and check each entry that is there."`
+}
+
+func (c *verifyCommand) Run(ctx context.Context, command *kong.Context, parent *auditCommands) error {
+	if c.Export != "" {
+		return c.verifyExport()
+	}
+	return withApp(ctx, command, parent.Storage, func(a *app.App) error {
+		if c.PublicKey != "" && models.Trim(c.PublicKey) != a.Trail.PublicKey() {
+			return errors.New("this database's trail is signed with another key than --public-key")
+		}
+		accountIDs, err := a.Accounts.IDs(ctx)
+		if err != nil {
+			return err
+		}
+		var entries int64
+		var breaks []error
+		for _, id := range accountIDs {
+			count, err := a.Trail.Verify(ctx, id)
+			entries, breaks = entries+count, append(breaks, err)
+		}
+		if err := errors.Join(breaks...); err != nil {
+			return err
+		}
+		fmt.Printf("The audit trail in %s is intact. Accounts: %d. Entries: %s.\n", a.DB.Describe(), len(accountIDs), models.FormatCount(entries))
+		return nil
+	})
+}
+
+func (c *verifyCommand) verifyExport() error {
+	key, err := base64.StdEncoding.DecodeString(models.Trim(c.PublicKey))
+	if err != nil || len(key) != ed25519.PublicKeySize {
+		return errors.New("an export needs --public-key: the 44 characters on the server's audit page, or at /.well-known/keyward-audit-key")
+	}
+	file := os.Stdin
+	if c.Export != "-" {
+		if file, err = os.Open(c.Export); err != nil {
+			return fmt.Errorf("cannot read the export: %w", err)
+		}
+		defer func() { _ = file.Close() }()
+	}
+
+	verifier := &audit.Verifier{Key: key, AllowGaps: c.Filtered}
+	count, err := audit.VerifyExport(file, verifier)
+	if broken, ok := errors.AsType[*audit.BreakError](err); ok && broken.Gap {
+		return fmt.Errorf("%s, %w\nIf the export was made with a filter, add --filtered", c.Export, err)
+	} else if ok && count == 0 {
+		return fmt.Errorf("%s, %w\nAs this is the first entry, check that --public-key is this server's", c.Export, err)
+	} else if err != nil {
+		return fmt.Errorf("%s, %w", c.Export, err)
+	}
+	last, hash := verifier.Last()
+	if c.Filtered {
+		fmt.Printf("Every entry is genuine and in order; whether any was left out cannot be told. Entries: %s.\n", models.FormatCount(count))
+	} else {
+		fmt.Printf("The export is intact through entry %s, whose hash is %x.\n", models.FormatCount(last), hash)
+	}
+	return nil
+}

@@ -1,0 +1,60 @@
+package api
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/analytics"
+	"keyward/models"
+)
+
+// Analytics serves each key's figures, to a session of any role.
+type Analytics struct {
+	Rollups *analytics.Rollups
+}
+
+// Routes lists the routes.
+func (h Analytics) Routes() []handlers.Route {
+	return []handlers.Route{{Method: http.MethodGet, Path: "/analytics", Handle: h.list}}
+}
+
+type figuresBody struct {
+	KeyID     *string `json:"key_id"`
+	Requests  int64   `json:"requests"`
+	Errors    int64   `json:"errors"`
+	ErrorRate float64 `json:"error_rate"`
+	P50       float64 `json:"p50_ms"`
+	P95       float64 `json:"p95_ms"`
+	P99       float64 `json:"p99_ms"`
+}
+
+type analyticsBody struct {
+	listBody[figuresBody]
+	From time.Time `json:"from"`
+	To   time.Time `json:"to"`
+}
+
+func (h Analytics) list(c echo.Context) error {
+	request, err := handlers.PageRequest(c)
+	if err != nil {
+		return err
+	}
+	problems := models.FieldErrors{}
+	period := h.Rollups.Widen(problems.Period(c.QueryParam("from"), c.QueryParam("to"), time.UTC))
+	if err := problems.Err(); err != nil {
+		return err
+	}
+	page, err := h.Rollups.ByKey(c.Request().Context(), handlers.Actor(c), period, request)
+	if err != nil {
+		return err
+	}
+	return c.JSON(http.StatusOK, analyticsBody{From: period.From, To: period.To, listBody: presentPage(page, func(key *models.Group) figuresBody {
+		return figuresBody{
+			KeyID: nullIfEmpty(key.Name), Requests: key.Requests, Errors: key.Errors, ErrorRate: key.ErrorRate(),
+			P50: milliseconds(key.P50), P95: milliseconds(key.P95), P99: milliseconds(key.P99),
+		}
+	})})
+}

@@ -1,0 +1,105 @@
+package console
+
+import (
+	"bytes"
+	"context"
+	"mime/multipart"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"keyward/internal/catalog"
+	"keyward/models"
+)
+
+// Call is a route with values for what its description lists, and for nothing else.
+type Call struct {
+	Route *catalog.Route
+	// Values holds the parameters and form fields, each under its FormName.
+	Values url.Values
+	Body   string
+	// The file of an upload.
+	Filename  string
+	File      []byte
+	UserAgent string
+}
+
+// pair is a parameter that has a value.
+type pair struct{ name, value string }
+
+func (c Call) given(in string) (pairs []pair) {
+	for _, fields := range [][]models.Field{c.Route.Doc.Parameters, c.Route.Doc.Body} {
+		for _, field := range fields {
+			if value := models.Trim(c.Values.Get(field.FormName())); field.In == in && (value != "" || in == "path" || in == "file") {
+				pairs = append(pairs, pair{field.Name, value})
+			}
+		}
+	}
+	return pairs
+}
+
+// target returns the path and query. A value cannot leave its own segment of the path.
+func (c Call) target() string {
+	path, query := c.Route.Path, url.Values{}
+	for _, parameter := range c.given("path") {
+		path = strings.ReplaceAll(path, "{"+parameter.name+"}", url.PathEscape(parameter.value))
+	}
+	for _, parameter := range c.given("query") {
+		query.Set(parameter.name, parameter.value)
+	}
+	return strings.TrimSuffix(path+"?"+query.Encode(), "?")
+}
+
+// json returns the body as it was typed, without the CRs that browsers add, or "" for a route that takes none.
+func (c Call) json() string {
+	if c.Route.Doc.Example == "" {
+		return ""
+	}
+	return models.Trim(strings.ReplaceAll(c.Body, "\r\n", "\n"))
+}
+
+func (c Call) check() error {
+	problems := models.FieldErrors{}
+	for _, parameter := range c.given("path") {
+		if strings.Trim(parameter.value, ".") == "" {
+			problems.Add("path-"+parameter.name, "The path needs its %s.", parameter.name)
+		}
+	}
+	for _, parameter := range c.given("header") {
+		if !httpguts.ValidHeaderFieldValue(parameter.value) {
+			problems.Add("header-"+parameter.name, "A header must be one line of text.")
+		}
+	}
+	return problems.Err()
+}
+
+func (c Call) request(ctx context.Context) (*http.Request, error) {
+	if err := c.check(); err != nil {
+		return nil, err
+	}
+	body, contentType := bytes.NewBufferString(c.json()), "application/json"
+	if c.Route.Upload {
+		// Writes to a buffer do not fail.
+		form := multipart.NewWriter(body)
+		for _, field := range c.given("form") {
+			_ = form.WriteField(field.name, field.value)
+		}
+		if files := c.given("file"); len(files) > 0 && c.File != nil {
+			part, _ := form.CreateFormFile(files[0].name, c.Filename)
+			_, _ = part.Write(c.File)
+		}
+		_, contentType = form.Close(), form.FormDataContentType()
+	}
+	request, err := http.NewRequestWithContext(ctx, c.Route.Method, c.target(), body)
+	if err != nil {
+		return nil, err
+	}
+	for _, header := range c.given("header") {
+		request.Header.Set(header.name, header.value)
+	}
+	request.Header.Set("Content-Type", contentType)
+	request.Header.Set("User-Agent", c.UserAgent)
+	return request, nil
+}

@@ -1,0 +1,81 @@
+package database
+
+import (
+	"database/sql"
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// Bulk is a table that gets rows by the thousand, without GORM's reflection.
+type Bulk struct {
+	Table   string
+	Columns []string
+	// OnConflict, if set, follows "ON CONFLICT".
+	OnConflict string
+}
+
+// How many rows one statement takes. PostgreSQL's cost is the round trip, and SQLite's the parameter.
+const (
+	postgresRowsPerInsert = 128
+	sqliteRowsPerInsert   = 16
+)
+
+// Insert writes count rows. appendRow appends the values of row i, in the order of the columns.
+func (b Bulk) Insert(tx *Tx, count int, appendRow func(values []any, i int) []any) error {
+	size := sqliteRowsPerInsert
+	if tx.db.isPostgres() {
+		size = postgresRowsPerInsert
+	}
+	// The rest goes in halving sizes, so that PostgreSQL has few statements to keep prepared.
+	for done := 0; done < count; size /= 2 {
+		end := count - (count-done)%size
+		if err := b.insertIn(tx, size, done, end, appendRow); err != nil {
+			return fmt.Errorf("write to %s: %w", b.Table, err)
+		}
+		done = end
+	}
+	return nil
+}
+
+func (b Bulk) insertIn(tx *Tx, size, from, to int, appendRow func([]any, int) []any) (err error) {
+	if from == to {
+		return nil
+	}
+	ctx := tx.Statement.Context
+	var statement *sql.Stmt
+	if statement, err = tx.Statement.ConnPool.PrepareContext(ctx, b.statement(size, tx.db.isPostgres())); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, statement.Close()) }()
+	values := make([]any, 0, size*len(b.Columns))
+	for i := from; i < to && err == nil; i++ {
+		if values = appendRow(values, i); len(values) == cap(values) {
+			_, err = statement.ExecContext(ctx, values...)
+			values = values[:0]
+		}
+	}
+	return err
+}
+
+func (b Bulk) statement(rows int, numbered bool) string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "INSERT INTO %s (%s) VALUES (", b.Table, strings.Join(b.Columns, ", "))
+	for i := range rows * len(b.Columns) {
+		if i > 0 && i%len(b.Columns) == 0 {
+			text.WriteString("), (")
+		} else if i > 0 {
+			text.WriteString(", ")
+		}
+		if numbered {
+			fmt.Fprintf(&text, "$%d", i+1)
+		} else {
+			text.WriteString("?")
+		}
+	}
+	text.WriteString(")")
+	if b.OnConflict != "" {
+		text.WriteString(" ON CONFLICT " + b.OnConflict)
+	}
+	return text.String()
+}

@@ -1,0 +1,71 @@
+// Package demo fills a new server the way that its users would: it makes keys,
+// and calls the API with them over HTTP. Every figure that the pages then show is real.
+package demo
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"net/http"
+	"time"
+
+	"keyward/internal/accounts"
+	"keyward/internal/keys"
+	"keyward/models"
+)
+
+// Email is the owner's.
+const Email = "owner@example.com"
+
+const accountName = "Harbour Realty"
+
+// Demo is an account and the programs that call the API for it.
+type Demo struct {
+	Password string
+
+	client *http.Client
+	url    string
+	// The secrets, by who holds them.
+	backend, mobile, oldMobile, partner, website, sandbox, retired models.Secret
+	listings                                                       int
+}
+
+// Prepare makes the account and its keys. Their terms are chosen so that the traffic brings out the key-health advice.
+func Prepare(ctx context.Context, accountService *accounts.Service, keyService *keys.Service, url string) (*Demo, error) {
+	d := &Demo{Password: rand.Text()[:16], url: url, client: &http.Client{Timeout: 10 * time.Second, Transport: &http.Transport{}}}
+	member, err := accountService.CreateUser(ctx, accounts.NewMember{Email: Email, Password: d.Password, Account: accountName, Role: string(models.Owner), Operator: true})
+	if err != nil {
+		return nil, err
+	}
+	_, err = accountService.SetTerms(ctx, member.Account.ID, accounts.Terms{
+		PerDay: models.Some(new(models.Limit(500_000))), PerMonth: models.Some(new(models.Limit(2_000_000))), AddCredits: 5_000,
+	})
+	owner := models.Actor{ID: member.User.ID, Name: Email, AccountID: member.Account.ID, Role: models.Owner}
+	mint := func(name string, environment models.Environment, terms keys.Terms, scopes ...string) (minted keys.Minted) {
+		terms.Name, terms.Scopes = models.Some(name), models.Some(scopes)
+		if err == nil {
+			minted, err = keyService.Create(ctx, owner, keys.New{Terms: terms, Environment: string(environment)})
+		}
+		return minted
+	}
+
+	retired := mint("Old import script", models.Live, keys.Terms{}, "listings:read")
+	d.sandbox = mint("Staging", models.Test, keys.Terms{}, keyService.Catalog.ScopeNames()...).Secret
+	d.website = mint("Marketing site", models.Live, keys.Terms{}, "listings:read").Secret
+	d.partner = mint("Partner trial", models.Live, keys.Terms{
+		PerMinute: models.Some(new(models.Limit(20))), ExpiresAt: models.Some(keyService.Clock.Now().Add(5 * models.Day).Format(time.DateOnly)),
+	}, "listings:read").Secret
+	mobile := mint("Mobile backend", models.Live, keys.Terms{}, "listings:read", "scheduling:read")
+	d.backend = mint("Production backend", models.Live, keys.Terms{}, "listings:read", "listings:write", "media:write", "reviews:write", "users:read").Secret
+	if err != nil {
+		return nil, fmt.Errorf("prepare the demo: %w", err)
+	}
+
+	rotated, err := keyService.Rotate(ctx, owner, mobile.Key.ID, keys.Rotation{GraceSeconds: int64((7 * models.Day).Seconds())})
+	if err != nil {
+		return nil, err
+	}
+	d.oldMobile, d.mobile, d.retired = mobile.Secret, rotated.Secret, retired.Secret
+	_, err = keyService.Revoke(ctx, owner, retired.Key.ID)
+	return d, err
+}

@@ -1,0 +1,160 @@
+package usage
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"keyward/internal/database"
+	"keyward/internal/testenv"
+	"keyward/models"
+)
+
+func TestMain(m *testing.M) { testenv.Main(m) }
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func openLog(t *testing.T, url string) (*Log, *testenv.Clock) {
+	t.Helper()
+	db, err := database.Open(t.Context(), url, t.TempDir())
+	must(t, err)
+	t.Cleanup(func() { must(t, db.Close()) })
+	clock := testenv.NewClock()
+	return NewLog(db, clock.Now), clock
+}
+
+// matches is the filter, written the plain way.
+func matches(f Filter, row *models.Access) bool {
+	is := func(wanted, value string) bool {
+		return wanted == "" || wanted == value || (wanted == None && value == "")
+	}
+	status := strconv.Itoa(row.Status)
+	return is(f.KeyID, row.KeyID) && is(f.Route, row.Route) && is(f.ErrorCode, string(row.ErrorCode)) && is(f.IP, row.IP) && is(f.RequestID, row.RequestID) &&
+		(is(f.Status, status) || f.Status == status[:1]+"xx" || (f.Status == allErrors && row.Status >= 400)) &&
+		(f.Resource == "" || slices.Contains(row.ResourceList(), f.Resource)) &&
+		!row.Time.Before(f.Period.From) && (f.Period.To.IsZero() || row.Time.Before(f.Period.To))
+}
+
+func TestSearchFindsWhatAPlainScanDoes(t *testing.T) {
+	testenv.OnBothDatabases(t, func(t *testing.T, url string) {
+		log, clock := openLog(t, url)
+		random := rand.New(rand.NewPCG(2030, 4))
+		// Some values are in every other row, and some in one of thousands.
+		skewed := func(kind string, most int) string {
+			return fmt.Sprint(kind, random.IntN(1+random.IntN(1+random.IntN(most))))
+		}
+		rows := make([]models.Access, 2*segmentRows+700)
+		for i := range rows {
+			clock.Advance(time.Duration(random.IntN(2000)) * time.Millisecond)
+			row := models.Access{
+				RequestID: models.NewID("req"), AccountID: skewed("acct", 3), Time: clock.Now(), KeyID: strings.TrimSuffix(skewed("key", 300), "key1"),
+				IP: skewed("ip", 3000), Route: skewed("route", 9), Status: []int{200, 200, 200, 201, 404, 429, 500}[random.IntN(7)],
+				Resources: models.JoinResources(skewed("listing:", 5000), skewed("listing:", 5)),
+			}
+			if row.Status >= 400 {
+				row.ErrorCode = models.Code(skewed("code", 4))
+			}
+			rows[i] = row
+			log.Record(row, false)
+		}
+		must(t, log.Flush(t.Context()))
+		var nodes errgroup.Group
+		for range 2 {
+			nodes.Go(func() error { return log.Index(t.Context()) })
+		}
+		must(t, nodes.Wait())
+		if segments, _ := indexed.Position(t.Context(), log.db); segments != 2 {
+			t.Fatalf("%d segments are indexed", segments)
+		}
+
+		for round := range 120 {
+			if round == 100 {
+				cut := rows[segmentRows+500].Time
+				must(t, log.Prune(t.Context(), cut))
+				rows = slices.DeleteFunc(rows, func(row models.Access) bool { return row.Time.Before(cut) })
+			}
+			like, filter := &rows[random.IntN(len(rows))], Filter{}
+			for range random.IntN(4) {
+				[]func(){
+					func() { filter.KeyID = []string{None, like.KeyID}[min(1, len(like.KeyID))] },
+					func() { filter.IP = like.IP },
+					func() { filter.Route = like.Route },
+					func() { filter.ErrorCode = string(like.ErrorCode) },
+					func() { filter.Resource = like.ResourceList()[random.IntN(2)] },
+					func() { filter.RequestID = like.RequestID },
+					func() { filter.Status = []string{"404", "2xx", allErrors, "418"}[random.IntN(4)] },
+					func() { filter.Period.From = like.Time },
+					func() { filter.Period.To = like.Time.Add(time.Duration(random.IntN(2)) * time.Millisecond) },
+				}[random.IntN(9)]()
+			}
+
+			var want, got []string
+			for i := range slices.Backward(rows) {
+				if len(want) < 120 && rows[i].AccountID == like.AccountID && matches(filter, &rows[i]) {
+					want = append(want, rows[i].RequestID)
+				}
+			}
+			for request, more := (models.PageRequest{Limit: 40}), true; more; more = request.Cursor != "" && len(got) < 120 {
+				page, err := log.List(t.Context(), models.Actor{AccountID: like.AccountID}, filter, request)
+				must(t, err)
+				for _, row := range page.Items {
+					got = append(got, row.RequestID)
+				}
+				request.Cursor = page.NextCursor
+			}
+			if !slices.Equal(got, want) {
+				t.Fatalf("%+v: found %d rows, want %d", filter, len(got), len(want))
+			}
+		}
+
+		var left int64
+		must(t, log.db.Read(t.Context()).Raw("SELECT COUNT(*) FROM access_postings WHERE id < ?", postingID(1, 0)).Scan(&left).Error)
+		if left > 0 {
+			t.Errorf("%d postings of a pruned segment are left", left)
+		}
+	})
+}
+
+func TestACommitWhoseAnswerWasLostIsNotWrittenAgain(t *testing.T) {
+	testenv.OnBothDatabases(t, func(t *testing.T, url string) {
+		log, _ := openLog(t, url)
+		log.taken = []models.Access{{RequestID: "first", AccountID: "acct"}}
+		_, err := log.writeSome(t.Context())
+		must(t, err)
+		log.doubtful = 1 // as after an error
+
+		log.Record(models.Access{RequestID: "second", AccountID: "acct"}, false)
+		page, err := log.List(t.Context(), models.Actor{AccountID: "acct"}, Filter{}, models.PageRequest{})
+		if err != nil || len(page.Items) != 2 {
+			t.Errorf("got %+v, %v", page.Items, err)
+		}
+	})
+}
+
+func TestAFullQueueRefusesRequestsAndDropsNoRow(t *testing.T) {
+	log, _ := openLog(t, "")
+	gone, hangUp := context.WithCancel(t.Context())
+	hangUp()
+	for range maxBacklog {
+		must(t, log.WaitForRoom(gone))
+		log.Record(models.Access{}, false)
+	}
+	if err := log.WaitForRoom(gone); !models.HasCode(err, models.Unavailable) {
+		t.Errorf("got %v", err)
+	}
+	if log.Flush(gone) == nil || len(log.taken) != maxBacklog {
+		t.Errorf("after a write that failed, %d rows are kept", len(log.taken))
+	}
+}
