@@ -166,7 +166,7 @@ func Console(p ConsolePage) templ.Component {
 					}
 					return nil
 				})
-				templ_7745c5c3_Err = panel("The same request as code", link{}).Render(templ.WithChildren(ctx, templ_7745c5c3_Var4), templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = panel("As code, updated with each run", link{}).Render(templ.WithChildren(ctx, templ_7745c5c3_Var4), templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
