@@ -68,6 +68,8 @@ linters:
     rules:
       # Keyward opens the files that its operator names.
       - {linters: [gosec], text: "G304|G703"}
+      # It takes an index from ranging over one slice for unsafe in another of the same length.
+      - {linters: [gosec], text: G602}
       # Tests start programs, write scripts and plant made-up passwords on purpose.
       - {linters: [gosec], path: '_test\.go|internal/testenv', text: "G101|G115|G204|G301|G302|G306|G404|G702|G704"}
       - {linters: [gocognit, unparam], path: '_test\.go'}

@@ -95,12 +95,11 @@ func TestARowTellsWhoTouchedWhat(t *testing.T) {
 		rowOf(k.send(http.MethodPut, listingsPath, nil)).has("data.0.error_code", "method_not_allowed")
 		rowOf(k.get(listingsPath+"/%00%ff")).has("data.0.error_code", "bad_request")
 		rowOf(k.get("/api/v1/keys")).has("data.0.error_code", "session_required")
-		rowOf(k.get("/api/v1/openapi.json"))
 		rowOf(k.with("X-Forwarded-For", "203.0.113.9").get(listingsPath)).has("data.0.error_code", "https_required")
 		owner.delete(k.path)
 		rowOf(k.get(listingsPath)).has("data.0.error_code", "authentication_failed").has("data.0.key_id", k.id)
 
-		for _, unlogged := range []*reply{s.stranger().get(listingsPath), s.caller("wrong").get(listingsPath), owner.get("/api/v1/keys")} {
+		for _, unlogged := range []*reply{s.stranger().get(listingsPath), s.caller("wrong").get(listingsPath), k.get("/api/v1/openapi.json"), owner.get("/api/v1/keys")} {
 			owner.get(accessLogPath+"?request_id="+unlogged.id()).has("data", []any{})
 		}
 	}, behindProxy)
@@ -181,10 +180,14 @@ func TestAccessLogFilters(t *testing.T) {
 		s.clock.Advance(models.Day)
 		refused := k.get("/api/v1/users").id()
 
+		s.clock.Advance(-2 * models.Day)
+		played := owner.mintSandbox().get(listingsPath + "/1").id()
+
 		for query, want := range map[string][]string{
+			"resource=listing:1&status=200": {played, read}, "resource=listing:1&status=200&environment=live": {read},
 			"resource=listing:1&key_id=" + k.id: {read}, "resource=Listing+%231&from=2030-03-05": {read}, "resource=listing:_": {},
 			"status=404": {missing}, "status=4XX": {refused, missing}, "status=errors&to=2030-03-05": {missing}, "error_code=insufficient_scope": {refused},
-			"ip=::ffff:203.0.113.7": {read}, "route=GET+/api/v1/listings/{number}&status=200": {eleventh, read},
+			"ip=::ffff:203.0.113.7": {read}, "route=GET+/api/v1/listings/{number}&status=200": {played, eleventh, read},
 			"request_id=+" + strings.ToLower(read): {read}, "from=2030-03-05+11:00&to=2030-03-06T11:00:00Z": {missing, eleventh}, "key_id=none&status=200": {},
 		} {
 			owner.get(accessLogPath+"?"+query).want(200).has("data.*.request_id", want)
@@ -195,12 +198,13 @@ func TestAccessLogFilters(t *testing.T) {
 
 		browser := s.logIn(ownerEmail)
 		for field, value := range map[string]string{
-			"status": "teapot", "ip": "10.0.0.0/8", "resource": "17", "request_id": "req_1", "key_id": "Backend", "from": "03/04/2030", "to": "2030-02-30",
+			"status": "teapot", "environment": "staging", "ip": "10.0.0.0/8", "resource": "17", "request_id": "req_1", "key_id": "Backend", "from": "03/04/2030", "to": "2030-02-30",
 		} {
 			owner.get(accessLogPath + "?format=csv&" + field + "=" + value).invalid(field)
 			browser.get(accessLogPage + "?" + field + "=" + value).want(422).says(`<div id="` + field + `-help" class="text-xs wrap-anywhere *:mt-1.5"><p class="font-medium text-bad">`).says(`value="` + value + `"`)
 		}
 		browser.get(accessLogPage + "?cursor=nonsense").want(422).says("Start again from the newest")
+		browser.get(accessLogPage + "?last=week").want(422).says("Choose a time")
 		browser.get(analyticsPage + "?range=year").want(422).says("The range must be")
 		browser.get(accessLogPage+"?resource="+k.secret).hasHeader("Location", accessLogPage+"?resource="+k.secret[:14])
 		owner.get(accessLogPath+"?status=500&format=csv").hasHeader("Content-Type", "text/csv; charset=utf-8").says("request_id,time,key_id,")

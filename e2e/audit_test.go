@@ -140,7 +140,7 @@ func TestAuditFilters(t *testing.T) {
 		} {
 			owner.get("/api/v1/audit?"+query).has("data.*.sequence", want)
 		}
-		for field, value := range map[string]string{"action": "key.lost", "target_id": "Backend", "from": "yesterday", "format": "xlsx"} {
+		for field, value := range map[string]string{"action": "key.lost", "target_id": "Backend", "actor_id": ownerEmail, "from": "yesterday", "format": "xlsx"} {
 			owner.get("/api/v1/audit?" + field + "=" + value).invalid(field)
 		}
 	})
@@ -214,6 +214,23 @@ func TestAnExportVerifiesOfflineHoweverItWasSaved(t *testing.T) {
 			}
 		}
 
+		// What a reader would take for part of the trail, although nobody signed it.
+		additions := []string{
+			strings.Replace(export, `{"id"`, `{"actor_name":"forged","id"`, 1), strings.Replace(export, `{"id"`, `{"approved_by":"forged","id"`, 1),
+			strings.Replace(export, "\"}\n", "zz\"}\n", 1), strings.Replace(export, "\n", " {}\n", 1),
+		}
+		if format == "csv" {
+			additions = []string{
+				lines[1] + export, strings.Replace(export, "signature", "signature,actor_name", 1),
+				strings.TrimSpace(export) + ",forged", strings.TrimSpace(export) + "zz",
+			}
+		}
+		for i, file := range additions {
+			if _, err := s.verifyExport(file, false); err == nil {
+				t.Errorf("%s: addition %d went unseen", format, i)
+			}
+		}
+
 		filtered := string(owner.get("/api/v1/audit?action=key.created&format=" + format).body)
 		_, asWhole := s.verifyExport(filtered, false)
 		if count, err := s.verifyExport(filtered, true); count != 3 || err != nil || asWhole == nil {
@@ -223,6 +240,20 @@ func TestAnExportVerifiesOfflineHoweverItWasSaved(t *testing.T) {
 	for _, file := range []string{"", "name,key\na,b\n", strings.Join(audit.Columns, ",")} {
 		if _, err := s.verifyExport(file, false); err == nil {
 			t.Errorf("%q was taken for an intact trail", file)
+		}
+	}
+}
+
+func TestAValueOfAnotherTypeIsCaughtInSQLite(t *testing.T) {
+	s := onSQLite(t)
+	owner := s.owner()
+	owner.delete(owner.mint().path)
+	honest := s.auditEntries()
+	for _, change := range []string{"action = CAST(action AS BLOB)", "time = 'junk'", "sequence = 'junk'"} {
+		for _, entry := range honest[2:] {
+			s.exec("UPDATE audit_entries SET "+change+" WHERE id = ?", entry.ID)
+			s.logIn(ownerEmail).get(auditPage).want(200).says(fmt.Sprintf("Entry %d (%s)", entry.Sequence, entry.ID))
+			s.replaceTrail(honest)
 		}
 	}
 }

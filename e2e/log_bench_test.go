@@ -143,6 +143,7 @@ func (m *madeUpTraffic) pages() [][2]string {
 		{"log by common resource", accessLogPage + "?resource=listing:17"},
 		{"log by rare resource", accessLogPage + "?resource=listing:40017"},
 		{"log by unknown resource", accessLogPage + "?resource=listing:99999"},
+		{"log by environment", accessLogPage + "?environment=test"},
 		{"log by status", accessLogPage + "?status=429"},
 		{"log by unseen status", accessLogPage + "?status=5xx"},
 		{"log by address", accessLogPage + "?ip=" + m.sample.IP},

@@ -25,7 +25,7 @@ func (s *Server) logAccess(next echo.HandlerFunc) echo.HandlerFunc {
 		err := next(c)
 
 		// A key that was sent in the clear, or to an unknown path, is worth a row too.
-		unchecked := exchange.Caller.Account == nil && !models.HasCode(err, models.AuthenticationFailed)
+		unchecked := err != nil && exchange.Caller.Account == nil && !models.HasCode(err, models.AuthenticationFailed)
 		if unchecked {
 			decision := s.app.Guard.Recognise(request.Context(), guard.CredentialIn(request.Header))
 			exchange.Caller = decision.Caller

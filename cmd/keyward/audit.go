@@ -40,6 +40,10 @@ func (c *verifyCommand) Run(ctx context.Context, command *kong.Context, parent *
 		if err != nil {
 			return err
 		}
+		if len(accountIDs) == 0 {
+			fmt.Printf("Nothing was verified: there is no account in %s.\n", a.DB.Describe())
+			return nil
+		}
 		var entries int64
 		var breaks []error
 		for _, id := range accountIDs {

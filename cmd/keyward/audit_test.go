@@ -14,6 +14,7 @@ func TestAuditVerify(t *testing.T) {
 	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, databaseURL string) {
 		sh := newShell(t, databaseURL)
+		sh.run("", "audit", "verify").want(0, "Nothing was verified")
 		sh.createOwner()
 		server := sh.serve()
 		session := server.signIn(password)

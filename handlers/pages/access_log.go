@@ -3,6 +3,7 @@ package pages
 import (
 	"cmp"
 	"net/http"
+	"net/url"
 	"strconv"
 	"time"
 
@@ -36,14 +37,10 @@ func (h AccessLog) Routes() []handlers.Route {
 
 func (h AccessLog) list(c echo.Context) error {
 	page := views.AccessLogPage{Shell: h.shell(c), Retention: h.Retention}
-	// "The last so many hours" is the page's own. It becomes a start, which the export gets too.
-	query := c.Request().URL.Query()
-	if hours, err := strconv.ParseUint(query.Get("last"), 10, 16); err == nil && models.Trim(query.Get("from")) == "" {
-		query.Set("from", page.Now.Add(-time.Duration(hours)*time.Hour).Format(time.RFC3339))
-	}
-
 	var rows models.Page[models.Access]
-	filter, refusal := usage.ReadFilter(query)
+	query, refusal := withRecentHours(c.Request().URL.Query(), page.Now)
+	filter, err := usage.ReadFilter(query)
+	refusal = cmp.Or(err, refusal)
 	if refusal == nil {
 		rows, refusal = h.Log.List(c.Request().Context(), page.Viewer, filter, models.PageRequest{Cursor: c.QueryParam("cursor")})
 	}
@@ -51,10 +48,25 @@ func (h AccessLog) list(c echo.Context) error {
 	for i := range rows.Items {
 		keyIDs = append(keyIDs, rows.Items[i].KeyID)
 	}
-	var err error
 	page.Callers, err = h.callers(c, keyIDs...)
 	page.Rows, page.Pager, page.Export = rows.Items, pager(c, rows.NextCursor), exportLink("/api/v1/access-log", query)
 	return renderFiltered(c, cmp.Or(err, refusal), &page.Filter, func() templ.Component { return views.AccessLog(page) })
+}
+
+// withRecentHours turns the page's own filter, the last so many hours, into a start, which the export gets too.
+func withRecentHours(query url.Values, now time.Time) (url.Values, error) {
+	if query.Get("last") == "" {
+		return query, nil
+	}
+	hours, err := strconv.ParseUint(query.Get("last"), 10, 16)
+	if err != nil {
+		return query, models.Invalid("last", "Choose a time from the list.")
+	}
+	if models.Trim(query.Get("from")) != "" {
+		return query, models.Invalid("last", "Choose this or From, not both.")
+	}
+	query.Set("from", now.Add(-time.Duration(hours)*time.Hour).Format(time.RFC3339))
+	return query, nil
 }
 
 func (h AccessLog) show(c echo.Context) error {

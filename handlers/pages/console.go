@@ -134,7 +134,7 @@ func readCallWithFile(c echo.Context, call *console.Call) error {
 	}
 	request := c.Request()
 	request.Body = io.NopCloser(bytes.NewReader(body))
-	if request.ParseMultipartForm(2*models.MaxUploadSize) != nil { //nolint:gosec // ReadUpload has bounded it, below what would go to disk
+	if request.ParseMultipartForm(2*models.MaxUploadSize) != nil { // ReadUpload has bounded it, below what would go to disk
 		return errUnreadableForm
 	}
 	call.Values = request.MultipartForm.Value

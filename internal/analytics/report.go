@@ -100,11 +100,15 @@ func (r *Rollups) Widen(period models.Period) models.Period {
 	if period.To.IsZero() {
 		period.To = now.Add(time.Millisecond)
 	}
-	if latest := now.Add(models.Day); period.To.After(latest) { // so that rounding it up stays within what JSON can carry
-		period.To = latest
-	}
 	if period.From.IsZero() {
 		period.From = period.To.Add(-models.Day)
+	}
+	// Nothing has happened yet in the future, and rounding its far end up could pass what JSON can carry.
+	if latest := now.Add(models.Day); period.To.After(latest) {
+		period.To = latest
+	}
+	if period.From.After(period.To) {
+		period.From = period.To
 	}
 	return models.Period{From: period.From.Truncate(finest(period.From, now)), To: roundUp(period.To, finest(period.To, now))}
 }

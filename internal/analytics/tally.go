@@ -35,12 +35,13 @@ func (t *tally) count(row *models.Access) {
 
 func (t *tally) countAndTime(row *models.Access) {
 	t.count(row)
-	_ = t.sketch().AddWithCount(float64(max(1, row.LatencyMicros)), float64(row.Count)) // fails only below zero or beyond a float
+	// Most tallies of new rows have only a few, for which this store is the smallest.
+	_ = t.sketch(store.BufferedPaginatedStoreConstructor).AddWithCount(float64(max(1, row.LatencyMicros)), float64(row.Count)) // fails only below zero
 }
 
-func (t *tally) sketch() *ddsketch.DDSketch {
+func (t *tally) sketch(newStore store.Provider) *ddsketch.DDSketch {
 	if t.latencies == nil {
-		t.latencies = ddsketch.NewDDSketch(accuracy, store.NewBufferedPaginatedStore(), store.NewDenseStore())
+		t.latencies = ddsketch.NewDDSketchFromStoreProvider(accuracy, newStore)
 	}
 	return t.latencies
 }
@@ -140,7 +141,7 @@ func (d *decoder) next(into *tally) {
 	into.requests += d.number()
 	into.errors += d.number()
 	if sketch := d.chunk(); len(sketch) > 0 && !d.countsOnly {
-		d.err = cmp.Or(d.err, into.sketch().DecodeAndMergeWith(sketch))
+		d.err = cmp.Or(d.err, into.sketch(store.DenseStoreConstructor).DecodeAndMergeWith(sketch))
 	}
 }
 

@@ -30,6 +30,9 @@ func ReadFilter(query url.Values) (Filter, error) {
 	if action := models.Trim(query.Get("action")); action != "" {
 		filter.Action = string(models.Choose(problems, "action", action, models.Actions...))
 	}
+	if id := filter.ActorID; id != models.CommandActor("").ID && id != models.SystemActor("").ID {
+		filter.ActorID = problems.ID("actor_id", id, "user")
+	}
 	if filter.TargetID != "" {
 		kind, _, _ := strings.Cut(strings.ToLower(filter.TargetID), "_")
 		if kind != "user" && kind != "acct" {
@@ -40,8 +43,14 @@ func ReadFilter(query url.Values) (Filter, error) {
 	return filter, problems.Err()
 }
 
+// wellTyped is false for an entry in which someone has changed a value's type.
+// It could not be read, or would verify and yet slip past the filters.
+func (t *Trail) wellTyped() string {
+	return t.db.HasTypes([]string{"action", "actor_id", "target_id"}, []string{"sequence", "time"})
+}
+
 func (t *Trail) matching(ctx context.Context, accountID string, filter Filter) *gorm.DB {
-	query := t.db.Read(ctx).Where("account_id = ?", accountID)
+	query := t.db.Read(ctx).Where("account_id = ?", accountID).Where(t.wellTyped())
 	for column, value := range map[string]string{"action": filter.Action, "actor_id": filter.ActorID, "target_id": filter.TargetID} {
 		if value != "" {
 			query = query.Where(column+" = ?", value)

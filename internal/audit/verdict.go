@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -34,6 +35,9 @@ func (t *Trail) verifyFrom(ctx context.Context, accountID string, state verified
 	}
 	state.accountID = accountID
 	err := t.eachAfter(ctx, accountID, Filter{}, after, state.Next)
+	if broken, _ := errors.AsType[*BreakError](err); err == nil || (broken != nil && broken.Gap) {
+		err = cmp.Or(t.findMistyped(ctx, accountID, state.sequence), err)
+	}
 	if err == nil && state.sequence == 0 {
 		err = &BreakError{AccountID: accountID, Sequence: 1, EntryID: string(models.ActionAccountCreated), Reason: "is missing: the trail is empty"}
 	}
@@ -43,6 +47,17 @@ func (t *Trail) verifyFrom(ctx context.Context, accountID string, state verified
 		t.verdicts.Invalidate(accountID)
 	}
 	return state, err
+}
+
+// findMistyped names an entry after the last good one that could not be read as one.
+func (t *Trail) findMistyped(ctx context.Context, accountID string, lastGood int64) error {
+	var ids []string
+	err := t.db.Read(ctx).Model(&models.AuditEntry{}).Where("account_id = ? AND sequence > ? AND NOT "+t.wellTyped(), accountID, lastGood).
+		Order("sequence").Limit(1).Pluck("id", &ids).Error
+	if err != nil || len(ids) == 0 {
+		return err
+	}
+	return &BreakError{AccountID: accountID, Sequence: lastGood + 1, EntryID: ids[0], Reason: "was changed: a value in it is of another type"}
 }
 
 // Verdict is Verify for a page. Of a long trail that held a few minutes ago, it checks only what is new.

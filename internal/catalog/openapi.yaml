@@ -609,6 +609,7 @@ paths:
         - {name: status, in: query, description: "A status such as `404`, a class such as `4xx`, or `errors`.", schema: {type: string}}
         - {name: resource, in: query, description: Such as `listing:17`., schema: {type: string}}
         - {name: request_id, in: query, schema: {type: string}}
+        - {name: environment, in: query, schema: {type: string, enum: [live, test]}}
         - {name: ip, in: query, schema: {type: string}}
         - {name: route, in: query, description: "Such as `GET /api/v1/listings/{number}`, or `none` for unknown paths.", schema: {type: string}}
         - {name: error_code, in: query, schema: {type: string}}

@@ -90,3 +90,17 @@ func InPeriod(query *gorm.DB, period models.Period) *gorm.DB {
 	}
 	return query
 }
+
+// HasTypes returns the condition that some columns hold text, and others whole numbers or times.
+// PostgreSQL sees to that itself. SQLite lets any column hold anything.
+func (db *DB) HasTypes(texts, integers []string) string {
+	conditions := []string{"1 = 1"}
+	for kind, columns := range map[string][]string{"text": texts, "integer": integers} {
+		for _, column := range columns {
+			if !db.isPostgres() {
+				conditions = append(conditions, "typeof("+column+") = '"+kind+"'")
+			}
+		}
+	}
+	return "(" + strings.Join(conditions, " AND ") + ")"
+}

@@ -15,13 +15,13 @@ import (
 
 const (
 	allErrors = "errors"
-	// None, as a key or a route, finds the rows that have none: those of sessions, or of unknown paths.
+	// None is the key or route that finds the rows which have none: those of sessions, or of unknown paths.
 	None = "none"
 )
 
 // Filter narrows a list of rows. Its zero value keeps all.
 type Filter struct {
-	KeyID, Route, ErrorCode, Resource, IP, RequestID string
+	KeyID, Environment, Route, ErrorCode, Resource, IP, RequestID string
 	// Status is a status, a class such as "4xx", or "errors".
 	Status string
 	Period models.Period
@@ -43,6 +43,9 @@ func ReadFilter(query url.Values) (Filter, error) {
 	}
 	if filter.KeyID != None {
 		filter.KeyID = problems.ID("key_id", filter.KeyID, "key")
+	}
+	if text := get("environment"); text != "" {
+		filter.Environment = string(models.Choose(problems, "environment", text, models.Live, models.Test))
 	}
 	filter.RequestID = problems.ID("request_id", get("request_id"), "req")
 	if filter.Status != "" && !statusForm.MatchString(filter.Status) {
@@ -72,7 +75,10 @@ type equality struct {
 }
 
 func (f Filter) equalities() (wanted []equality) {
-	for _, e := range []equality{{byKey, "key_id", f.KeyID}, {byRoute, "route", f.Route}, {byCode, "error_code", f.ErrorCode}, {byAddress, "ip", f.IP}} {
+	for _, e := range []equality{
+		{byKey, "key_id", f.KeyID}, {byEnvironment, "environment", f.Environment}, {byRoute, "route", f.Route},
+		{byCode, "error_code", f.ErrorCode}, {byAddress, "ip", f.IP},
+	} {
 		if e.value == None && e.field != byCode {
 			wanted = append(wanted, equality{e.field, e.column, ""})
 		} else if e.value != "" {

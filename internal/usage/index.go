@@ -43,13 +43,14 @@ type term uint32
 
 // The fields. Their letters are part of the stored format.
 const (
-	anyRow     = 'a'
-	byKey      = 'k'
-	byAddress  = 'i'
-	byRoute    = 'r'
-	byStatus   = 's' // "404", "4xx" or "errors"
-	byCode     = 'c'
-	byResource = 'o'
+	anyRow        = 'a'
+	byKey         = 'k'
+	byEnvironment = 'e'
+	byAddress     = 'i'
+	byRoute       = 'r'
+	byStatus      = 's' // "404", "4xx" or "errors"
+	byCode        = 'c'
+	byResource    = 'o'
 )
 
 // terms makes terms without allocating.
@@ -79,6 +80,7 @@ func (p *postings) addRow(row *models.Access) {
 	status := strconv.Itoa(row.Status)
 	add(anyRow, "")
 	add(byKey, row.KeyID)
+	add(byEnvironment, string(row.Environment))
 	add(byAddress, row.IP)
 	add(byRoute, row.Route)
 	add(byStatus, status)
@@ -114,10 +116,11 @@ var accessPostings = database.Bulk{Table: "access_postings", Columns: []string{"
 func (l *Log) indexSegment(ctx context.Context, number int64) error {
 	spans, found := segment{Number: number}, postings{byTerm: map[term][]byte{}}
 	var row models.Access
-	query := l.db.Read(ctx).Raw(`SELECT sequence, request_id, account_id, time, key_id, ip, route, status, error_code, resources
+	query := l.db.Read(ctx).Raw(`SELECT sequence, request_id, account_id, time, key_id, environment, ip, route, status, error_code, resources
 		FROM access_log WHERE sequence >= ? AND sequence < ? ORDER BY sequence`, number*segmentRows, (number+1)*segmentRows)
 	err := database.EachRow(query, func(rows *sql.Rows) error {
-		err := rows.Scan(&row.Sequence, &row.RequestID, &row.AccountID, &row.Time, &row.KeyID, &row.IP, &row.Route, &row.Status, (*string)(&row.ErrorCode), &row.Resources)
+		err := rows.Scan(&row.Sequence, &row.RequestID, &row.AccountID, &row.Time, &row.KeyID, (*string)(&row.Environment),
+			&row.IP, &row.Route, &row.Status, (*string)(&row.ErrorCode), &row.Resources)
 		if err == nil {
 			spans.cover(&row)
 			found.addRow(&row)

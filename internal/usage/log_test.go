@@ -43,6 +43,7 @@ func matches(f Filter, row *models.Access) bool {
 	status := strconv.Itoa(row.Status)
 	return is(f.KeyID, row.KeyID) && is(f.Route, row.Route) && is(f.ErrorCode, string(row.ErrorCode)) && is(f.IP, row.IP) && is(f.RequestID, row.RequestID) &&
 		(is(f.Status, status) || f.Status == status[:1]+"xx" || (f.Status == allErrors && row.Status >= 400)) &&
+		is(f.Environment, string(row.Environment)) &&
 		(f.Resource == "" || slices.Contains(row.ResourceList(), f.Resource)) &&
 		!row.Time.Before(f.Period.From) && (f.Period.To.IsZero() || row.Time.Before(f.Period.To))
 }
@@ -60,7 +61,7 @@ func TestSearchFindsWhatAPlainScanDoes(t *testing.T) {
 			clock.Advance(time.Duration(random.IntN(2000)) * time.Millisecond)
 			row := models.Access{
 				RequestID: models.NewID("req"), AccountID: skewed("acct", 3), Time: clock.Now(), KeyID: strings.TrimSuffix(skewed("key", 300), "key1"),
-				IP: skewed("ip", 3000), Route: skewed("route", 9), Status: []int{200, 200, 200, 201, 404, 429, 500}[random.IntN(7)],
+				Environment: models.Environment(skewed("env", 3)), IP: skewed("ip", 3000), Route: skewed("route", 9), Status: []int{200, 200, 200, 201, 404, 429, 500}[random.IntN(7)],
 				Resources: models.JoinResources(skewed("listing:", 5000), skewed("listing:", 5)),
 			}
 			if row.Status >= 400 {
@@ -89,6 +90,7 @@ func TestSearchFindsWhatAPlainScanDoes(t *testing.T) {
 			for range random.IntN(4) {
 				[]func(){
 					func() { filter.KeyID = []string{None, like.KeyID}[min(1, len(like.KeyID))] },
+					func() { filter.Environment = string(like.Environment) },
 					func() { filter.IP = like.IP },
 					func() { filter.Route = like.Route },
 					func() { filter.ErrorCode = string(like.ErrorCode) },
@@ -97,7 +99,7 @@ func TestSearchFindsWhatAPlainScanDoes(t *testing.T) {
 					func() { filter.Status = []string{"404", "2xx", allErrors, "418"}[random.IntN(4)] },
 					func() { filter.Period.From = like.Time },
 					func() { filter.Period.To = like.Time.Add(time.Duration(random.IntN(2)) * time.Millisecond) },
-				}[random.IntN(9)]()
+				}[random.IntN(10)]()
 			}
 
 			var want, got []string
