@@ -32,7 +32,7 @@ func TestThePublishedKeyVerifiesTheTrail(t *testing.T) {
 		published, err := base64.StdEncoding.DecodeString(string(s.stranger().get("/.well-known/keyward-audit-key").want(200).body))
 		check(t, err)
 		verifier, entries := audit.Verifier{Key: ed25519.PublicKey(published)}, s.auditEntries()
-		equal(t, "entries", len(entries), 3)
+		equal(t, "entries", len(entries), 4)
 		for _, entry := range entries {
 			check(t, verifier.Next(&entry))
 		}
@@ -135,8 +135,8 @@ func TestAuditFilters(t *testing.T) {
 		s.clock.Advance(models.Day)
 		owner.delete(first.path)
 		for query, want := range map[string][]int{
-			"action=KEY.created": {4, 3}, "actor_id=admin": {2, 1}, "target_id=+" + strings.ToLower(second.id): {4},
-			"from=2030-03-05&to=2030-03-05": {4, 3}, "from=2030-03-06+10:00": {5}, "to=2030-03-05T10:00:00Z&action=key.created": {},
+			"action=KEY.created": {5, 4}, "actor_id=admin": {2, 1}, "target_id=+" + strings.ToLower(second.id): {5},
+			"from=2030-03-05&to=2030-03-05": {5, 4}, "from=2030-03-06+10:00": {6}, "to=2030-03-05T10:00:00Z&action=key.created": {},
 		} {
 			owner.get("/api/v1/audit?"+query).has("data.*.sequence", want)
 		}
@@ -153,17 +153,17 @@ func TestThePageSaysWhetherALongChainVerifies(t *testing.T) {
 	for i := range 520 {
 		owner.patch(k.path, object{"name": fmt.Sprint("Name ", i)})
 	}
-	browser.get(auditPage).says("The chain verifies").says("through entry 523")
+	browser.get(auditPage).says("The chain verifies").says("through entry 525")
 	owner.delete(k.path)
 	s.clock.Advance(5 * time.Minute)
-	browser.get(auditPage).says("through entry 524").says("from its start 5 minutes ago")
+	browser.get(auditPage).says("through entry 526").says("from its start 5 minutes ago")
 
 	s.exec("UPDATE audit_entries SET details = 'not JSON' WHERE sequence = 510")
 	browser.post(auditPage+"/verify", nil).want(303)
 	for range 2 {
 		browser.get(auditPage).want(200).says("This trail was altered").says("Entry 510 (aud_").lacks("chain verifies")
 	}
-	equal(t, "exported lines", strings.Count(string(owner.get("/api/v1/audit?format=jsonl").want(200).body), "\n"), 524)
+	equal(t, "exported lines", strings.Count(string(owner.get("/api/v1/audit?format=jsonl").want(200).body), "\n"), 526)
 }
 
 func (s *server) verifyExport(export string, filtered bool) (int64, error) {
@@ -187,7 +187,7 @@ func TestAnExportVerifiesOfflineHoweverItWasSaved(t *testing.T) {
 			saved = append(saved, strings.NewReplacer(`\u003c`, "<", `\u003e`, ">", `":{`, `": {`).Replace(export)) // as jq writes it
 		} else {
 			rows := readCSV(t, export)
-			equal(t, "a name that is a formula", rows[3][8], `'=HYPERLINK("x")`)
+			equal(t, "a name that is a formula", rows[4][8], `'=HYPERLINK("x")`)
 			var semicolons strings.Builder
 			table := csv.NewWriter(&semicolons)
 			table.Comma = ';'
@@ -195,7 +195,7 @@ func TestAnExportVerifiesOfflineHoweverItWasSaved(t *testing.T) {
 			saved = append(saved, "Audit of March\n\n"+semicolons.String()+";;;\n", strings.Replace(export, "previous_hash", " Previous_Hash", 1))
 		}
 		for i, file := range saved {
-			if count, err := s.verifyExport(file, false); count != 5 || err != nil {
+			if count, err := s.verifyExport(file, false); count != 6 || err != nil {
 				t.Errorf("%s, way %d: %d entries, %v", format, i, count, err)
 			}
 		}
@@ -206,7 +206,7 @@ func TestAnExportVerifiesOfflineHoweverItWasSaved(t *testing.T) {
 			"was changed":               strings.Replace(export, "Café", "Cafe", 1),
 			"removed or moved":          strings.Join(slices.Delete(slices.Clone(lines), last-1, last), ""),
 			"repeated":                  export + lines[last-1],
-			"entry 4 should":            strings.Join(slices.Concat(lines[:last-1], []string{lines[last], lines[last-1]}), ""),
+			"entry 5 should":            strings.Join(slices.Concat(lines[:last-1], []string{lines[last], lines[last-1]}), ""),
 			fmt.Sprint("line ", last+1): export[:len(export)-20],
 		} {
 			if _, err := s.verifyExport(file, false); err == nil || !strings.Contains(err.Error(), want) {
@@ -248,11 +248,12 @@ func TestAValueOfAnotherTypeIsCaughtInSQLite(t *testing.T) {
 	s := onSQLite(t)
 	owner := s.owner()
 	owner.delete(owner.mint().path)
-	honest := s.auditEntries()
+	browser, honest := s.logIn(ownerEmail), s.auditEntries()
 	for _, change := range []string{"action = CAST(action AS BLOB)", "time = 'junk'", "sequence = 'junk'"} {
 		for _, entry := range honest[2:] {
 			s.exec("UPDATE audit_entries SET "+change+" WHERE id = ?", entry.ID)
-			s.logIn(ownerEmail).get(auditPage).want(200).says(fmt.Sprintf("Entry %d (%s)", entry.Sequence, entry.ID))
+			browser.get(auditPage).want(200).says(fmt.Sprintf("Entry %d (%s)", entry.Sequence, entry.ID))
+			owner.mint() // the account goes on working
 			s.replaceTrail(honest)
 		}
 	}

@@ -131,7 +131,7 @@ func TestFiftyChangesAtOnceUnderTraffic(t *testing.T) {
 		equal(t, "the secrets of a key that was rotated 50 times", statuses, map[int]int{200: 2, 401: 48})
 		entries, err := s.Trail.Verify(t.Context(), s.accountID("Acme"))
 		check(t, err)
-		equal(t, "audit entries", entries, 2+2+3*50)
+		equal(t, "audit entries", entries, 3+2+3*50)
 		equal(t, "gaps in the listings' numbers", s.count("SELECT MAX(number) - COUNT(*) FROM listings WHERE environment = 'live'"), 0)
 	})
 }

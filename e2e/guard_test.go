@@ -8,7 +8,6 @@ import (
 
 	"keyward/internal/accounts"
 	"keyward/internal/config"
-	"keyward/internal/database"
 	"keyward/models"
 )
 
@@ -66,18 +65,6 @@ func TestPlainHTTPPassesFromLoopbackOnly(t *testing.T) {
 	remote.get(listingsPath).want(200)
 }
 
-func (s *server) suspend(account string, suspended bool) {
-	s.tb.Helper()
-	id, since := s.accountID(account), new(s.clock.Now())
-	if !suspended {
-		since = nil
-	}
-	check(s.tb, s.DB.Write(s.tb.Context(), func(tx *database.Tx) error {
-		tx.Announce(id)
-		return tx.Exec("UPDATE accounts SET suspended_at = ? WHERE id = ?", since, id).Error
-	}))
-}
-
 // A request that fails every check is mended one check at a time.
 func TestChecksRunInOrder(t *testing.T) {
 	onBoth(t, func(_ *testing.T, s *server) {
@@ -86,7 +73,7 @@ func TestChecksRunInOrder(t *testing.T) {
 		k := owner.mintWith(object{"name": "Faulty", "allowed_ips": []string{"198.51.100.1"}, "rate_limit_per_minute": 1})
 		k.from("198.51.100.1").get(listingsPath).want(200)
 		s.setTerms(accounts.Terms{PerDay: limit(2), PerMonth: limit(2)})
-		s.suspend("Acme", true)
+		s.setTerms(accounts.Terms{Suspended: models.Some(true)})
 
 		c, path := s.caller("wrong").with("X-Forwarded-For", "203.0.113.9").withoutIdempotency(), "/api/sandbox/v1/reviews"
 		for _, step := range []struct {
@@ -96,7 +83,7 @@ func TestChecksRunInOrder(t *testing.T) {
 		}{
 			{403, "https_required", func() { c = c.from("203.0.113.9") }},
 			{401, "authentication_failed", func() { c = c.with("X-API-Key", k.secret) }},
-			{403, "account_suspended", func() { s.suspend("Acme", false) }},
+			{403, "account_suspended", func() { s.setTerms(accounts.Terms{Suspended: models.Some(false)}) }},
 			{403, "wrong_environment", func() { path = reviewsPath }},
 			{403, "ip_not_allowed", func() { c = c.from("198.51.100.1") }},
 			{403, "insufficient_scope", func() { owner.patch(k.path, object{"scopes": []string{"reviews:write"}}) }},

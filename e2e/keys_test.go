@@ -54,7 +54,7 @@ func TestKeyLifeIsAudited(t *testing.T) {
 			has("data.1.ip", "127.0.0.1").has("data.1.details.before.prefix", first.secret[:14])
 		entries, err := s.Trail.Verify(t.Context(), s.accountID("Acme"))
 		check(t, err)
-		equal(t, "verified entries", entries, 5)
+		equal(t, "verified entries", entries, 6)
 	})
 }
 

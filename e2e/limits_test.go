@@ -19,7 +19,7 @@ func limit(calls models.Limit) models.Optional[*models.Limit] { return models.So
 // setTerms is `admin set-account Acme`.
 func (s *server) setTerms(terms accounts.Terms) {
 	s.tb.Helper()
-	_, err := s.Accounts.SetTerms(s.tb.Context(), "Acme", terms)
+	_, err := s.Accounts.SetTerms(s.tb.Context(), models.CommandActor(""), "Acme", terms)
 	check(s.tb, err)
 }
 
@@ -235,5 +235,5 @@ func TestPlansGrantScopesAndBoundKeys(t *testing.T) {
 	s.logIn(ownerEmail).post(keysPage+"/"+k.id+"/edit", url.Values{
 		"name": {"Renamed"}, "scopes": {"users:read"}, "rate_limit_per_minute": {"120"}, "allowed_ips": {"127.0.0.1"},
 	}).want(303)
-	owner.get("/api/v1/audit").has("data.1.action", "account.updated").has("data.1.details", object{"before": object{"plan": "pro"}, "after": object{"plan": "free"}})
+	owner.get("/api/v1/audit?action=account.updated").has("data.0.details", object{"before": object{"plan": "pro"}, "after": object{"plan": "free"}})
 }

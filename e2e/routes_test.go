@@ -1,61 +1,25 @@
 package e2e
 
 import (
-	"net/http"
-	"regexp"
-	"slices"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
 
 	"keyward/internal/accounts"
+	"keyward/models"
 )
 
-// publicRoutes is every route that is meant to answer a stranger.
-var publicRoutes = []string{
-	"GET /healthz", "GET /readyz", "GET /.well-known/keyward-audit-key", "GET /static/:name",
-	"GET /setup", "POST /setup", "GET /login", "POST /login", "POST /logout",
-	"GET /api/v1/openapi.json", "POST /api/v1/session",
+// idOf returns the id of a table's first row.
+func (s *server) idOf(table string) (id string) {
+	s.tb.Helper()
+	check(s.tb, s.DB.Read(s.tb.Context()).Raw("SELECT MIN(id) FROM "+table).Scan(&id).Error)
+	return id
 }
 
-func isPublic(method, path string) bool {
-	return slices.Contains(publicRoutes, strings.Replace(method, http.MethodHead, http.MethodGet, 1)+" "+path)
-}
-
-func TestEveryRouteRefusesAStranger(t *testing.T) {
-	s := onSQLite(t)
-	k := s.owner().mint()
-	for _, route := range s.web.Routes() {
-		if isPublic(route.Method, route.Path) {
-			continue
-		}
-		path := pathParameter.ReplaceAllString(route.Path, k.id)
-		if strings.HasPrefix(path, "/api/") {
-			s.stranger().send(route.Method, path, nil).want(401)
-			continue
-		}
-		for _, c := range []*client{s.stranger(), k.client} { // a key opens no page
-			if to := c.send(route.Method, path, nil).want(303).header.Get("Location"); !strings.HasPrefix(to, "/login") {
-				t.Errorf("%s %s leads a stranger to %q", route.Method, route.Path, to)
-			}
-		}
-	}
-	k.get(listingsPath).want(200)
-}
-
-func TestNoKeyCanManageKeys(t *testing.T) {
-	s := onSQLite(t)
-	k := s.owner().mint(s.Catalog.ScopeNames()...)
-	tried := 0
-	for _, route := range s.web.Routes() {
-		if strings.HasPrefix(route.Path, "/api/") && route.Method != http.MethodHead && regexp.MustCompile(`/(keys|audit|access-log|analytics)`).MatchString(route.Path) {
-			k.send(route.Method, pathParameter.ReplaceAllString(route.Path, k.id), nil).refused(403, "session_required")
-			tried++
-		}
-	}
-	if tried < 15 {
-		t.Errorf("only %d routes were tried", tried)
-	}
+func inOwnAccount(method, path string) bool {
+	audience := audienceOf(method, path)
+	return audience != anyone && audience != operators && !strings.Contains(path, ":token")
 }
 
 func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
@@ -65,14 +29,16 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 		owner.post(listingsPath, object{"address": "1 Private Road"}).want(201)
 		s.setTerms(accounts.Terms{AddCredits: 1})
 		review, file := owner.post(reviewsPath, object{"listing_number": 1}).want(201).text("id"), owner.upload(1, "a.png", picture()).want(201).text("id")
+		s.logIn(ownerEmail).post(membersPage, url.Values{"email": {"new@example.com"}, "role": {"owner"}}).want(200)
 		// The id of the owner's own thing for each parameter, by the segment before it.
 		ids := strings.NewReplacer("keys/:id", "keys/"+k.id, "listings/:number", "listings/1", "reviews/:id", "reviews/"+review,
-			"media/:id", "media/"+file, "sections/:name", "sections/details", ":request", k.get(listingsPath).header.Get("X-Request-Id"))
+			"media/:id", "media/"+file, "sections/:name", "sections/details", "members/:id", "members/"+s.idOf("users"), "invitations/:id", "invitations/"+s.idOf("tickets"),
+			"sessions/:id", "sessions/"+s.idOf("sessions"), "accounts/:id", "accounts/"+s.accountID("Acme"), ":request", k.get(listingsPath).header.Get("X-Request-Id"))
 		before := owner.get("/api/v1/audit").text("data.*.id")
 
 		outsider, browser := s.outsider(), s.logIn("other@example.com")
 		for _, route := range s.web.Routes() {
-			if !strings.Contains(route.Path, ":") || isPublic(route.Method, route.Path) || strings.HasPrefix(route.Path, "/api/sandbox/") {
+			if !strings.Contains(route.Path, ":") || !inOwnAccount(route.Method, route.Path) || strings.HasPrefix(route.Path, "/api/sandbox/") {
 				continue
 			}
 			path := ids.Replace(route.Path)
@@ -87,7 +53,7 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 			browser.send(route.Method, path, body).want(404).lacks("Backend").lacks("Private Road")
 		}
 
-		_, err := s.Accounts.SetTerms(t.Context(), "Other", accounts.Terms{AddCredits: 1})
+		_, err := s.Accounts.SetTerms(t.Context(), models.CommandActor(""), "Other", accounts.Terms{AddCredits: 1})
 		check(t, err)
 		outsider.post(reviewsPath, object{"listing_number": 1}).want(404)
 		outsider.upload(1, "a.png", picture()).want(404)
@@ -106,29 +72,6 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 		k.with("X-Account-Id", s.accountID("Other")).get(listingsPath + "/1").want(200)
 		equal(t, "the owner's audit trail", owner.get("/api/v1/audit").text("data.*.id"), before)
 	})
-}
-
-func TestAnAuditorReadsAndChangesNothing(t *testing.T) {
-	s := onSQLite(t)
-	k := s.owner().mint()
-	auditor, browser := s.member("Acme", "auditor@example.com", "auditor"), s.logIn("auditor@example.com")
-
-	auditor.get(k.path).want(200)
-	auditor.get("/api/v1/audit").want(200)
-	auditor.get(accessLogPath + "?format=csv").want(200)
-	for _, page := range []string{accessLogPage, analyticsPage, auditPage, referencePage} {
-		browser.get(page).want(200).lacks(consolePage)
-	}
-	auditor.get(listingsPath).refused(403, "forbidden")
-	browser.get("/manage/developer/keys/" + k.id).want(200).lacks("/revoke")
-	for _, route := range s.web.Routes() {
-		reads := route.Method == http.MethodGet || route.Method == http.MethodHead
-		changesNothing := route.Path == "/api/v1/session" || route.Path == auditPage+"/verify"
-		if !reads && !isPublic(route.Method, route.Path) && !changesNothing {
-			browser.send(route.Method, pathParameter.ReplaceAllString(route.Path, k.id), nil).want(403)
-		}
-	}
-	s.member("Acme", "developer@example.com", "developer").delete(k.path).want(200)
 }
 
 func TestAUserPicksOneOfTheirAccounts(t *testing.T) {

@@ -87,7 +87,7 @@ func launch(tb testing.TB, settings config.Settings, clock *testenv.Clock, log *
 	listener, err := web.Listen(ctx, settings)
 	check(tb, err)
 	s := &server{tb: tb, url: "http://" + listener.Addr().String(), clock: clock, log: log}
-	s.App, err = app.Open(ctx, app.Options{Settings: settings, Clock: clock.Now, Log: app.NewLogger(log, settings)})
+	s.App, err = app.Open(ctx, app.Options{Settings: settings, PublicURL: listener.PublicURL, Clock: clock.Now, Log: app.NewLogger(log, settings)})
 	check(tb, err)
 	s.web, err = web.New(s.App, listener)
 	check(tb, err)

@@ -74,11 +74,11 @@ func TestSessionsReallyEnd(t *testing.T) {
 		expiring.get("/api/v1/keys").want(200)
 		s.clock.Advance(time.Second)
 		expiring.get("/api/v1/keys").want(401)
-		check(t, s.Sessions.Prune(t.Context()))
+		check(t, s.Accounts.Prune(t.Context()))
 		equal(t, "stored sessions", s.count("SELECT COUNT(*) FROM sessions"), 0)
 
 		beforeReset := s.signIn(ownerEmail)
-		check(t, s.Accounts.ResetPassword(t.Context(), ownerEmail, "another password"))
+		check(t, s.Accounts.ResetPassword(t.Context(), ownerEmail, "another password", false))
 		beforeReset.get("/api/v1/keys").want(401)
 		s.visitor().post("/login", credentials(ownerEmail, password)).want(401)
 		s.visitor().post("/login", credentials(ownerEmail, "another password")).want(303)

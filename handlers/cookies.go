@@ -15,8 +15,8 @@ import (
 const (
 	sessionCookie = "keyward_session"
 	browserCookie = "keyward_browser"
-	noticeCookie  = "keyward_notice"
 
+	noteLifetime    = 15 * time.Minute
 	browserLifetime = 365 * models.Day
 )
 
@@ -56,16 +56,30 @@ func (k *Cookies) KnownBrowser(c echo.Context, email string) string {
 	return k.read(c, browserCookie, models.NormalizeEmail(email))
 }
 
-// SetNotice leaves a message for the page that a redirect leads to.
-func (k *Cookies) SetNotice(c echo.Context, text string) error {
-	return k.write(c, noticeCookie, "text", text, time.Minute)
+// Note names something that a browser keeps for the next few minutes.
+type Note string
+
+// The notes.
+const (
+	// Notice is a message for the page that a redirect leads to.
+	Notice       Note = "keyward_notice"
+	HalfSignedIn Note = "keyward_half_signed_in"
+	SSOAttempt   Note = "keyward_sso"
+)
+
+// Keep leaves a note with the browser.
+func (k *Cookies) Keep(c echo.Context, note Note, text string) error {
+	return k.write(c, string(note), "text", text, noteLifetime)
 }
 
-// TakeNotice returns that message once.
-func (k *Cookies) TakeNotice(c echo.Context) string {
-	text := k.read(c, noticeCookie, "text")
+// Kept returns a note, or "".
+func (k *Cookies) Kept(c echo.Context, note Note) string { return k.read(c, string(note), "text") }
+
+// Take returns a note once.
+func (k *Cookies) Take(c echo.Context, note Note) string {
+	text := k.Kept(c, note)
 	if text != "" {
-		_ = k.write(c, noticeCookie, "text", "", -time.Second) // at worst, it shows again
+		_ = k.write(c, string(note), "text", "", -time.Second) // at worst, it stays until it expires
 	}
 	return text
 }

@@ -58,10 +58,14 @@ func ExchangeOf(c echo.Context) *Exchange {
 func Actor(c echo.Context) models.Actor {
 	exchange := ExchangeOf(c)
 	caller := &exchange.Caller
-	return models.Actor{
-		ID: caller.User.ID, Name: caller.User.Email, AccountID: caller.Account.ID, Role: caller.Role,
+	actor := models.Actor{
+		ID: caller.User.ID, Name: caller.User.Email, Role: caller.Role, Operator: caller.User.Operator, SessionID: caller.SessionID,
 		IP: models.FormatAddress(exchange.Origin.Address),
 	}
+	if caller.Account != nil {
+		actor.AccountID = caller.Account.ID
+	}
+	return actor
 }
 
 // Pool returns the data that the request's key or session sees.

@@ -11,15 +11,36 @@ import (
 
 // Account is a customer: the owner of keys, data and an audit trail.
 type Account struct {
-	ID   string
-	Name string
-	Plan string
+	ID         string
+	Name       string
+	SearchText string
+	Plan       string
 	// The operator's figures for this account, in place of its plan's.
 	PerMinute, PerDay, PerMonth *Limit
 	AllowedIPs                  Allowlist `gorm:"column:allowed_ips;serializer:json"`
 	TimeZone                    string
+	RequireSecondFactor         bool
 	SuspendedAt                 *time.Time
 	CreatedAt                   time.Time
+}
+
+// The reasons for which a user who has signed in still gets nothing of an account.
+var (
+	ErrNoAccount            = Errorf(Forbidden, "This user is not a member of any account. Ask an owner for an invitation.")
+	ErrSecondFactorRequired = Errorf(Forbidden, "This account requires a second factor. Turn one on under Security in the dashboard.")
+	ErrSuspended            = Errorf(AccountSuspended, "This account is suspended. Ask the operator of this service.")
+)
+
+// Admits says why the account is closed to a user or, with none, to its keys.
+func (a *Account) Admits(user *User) error {
+	switch {
+	case a.SuspendedAt != nil:
+		return ErrSuspended
+	case user != nil && a.RequireSecondFactor && !user.HasSecondFactor():
+		return ErrSecondFactorRequired
+	default:
+		return nil
+	}
 }
 
 // TimeZone checks the name of an IANA time zone, and returns it as the zone database spells it.

@@ -25,6 +25,7 @@ const (
 	CallAPI       Permission = "call the API"
 	ResetSandbox  Permission = "reset the sandbox"
 	ManageAccount Permission = "change the account's settings"
+	ManageMembers Permission = "invite, change or remove members"
 	SeeBilling    Permission = "read the account's transactions, or hold a key that can"
 )
 
@@ -33,6 +34,7 @@ var permitted = map[Permission][]Role{
 	CallAPI:       {Owner, Developer},
 	ResetSandbox:  {Owner, Developer},
 	ManageAccount: {Owner},
+	ManageMembers: {Owner},
 	SeeBilling:    {Owner},
 }
 
@@ -44,16 +46,32 @@ type Actor struct {
 	AccountID string
 	Role      Role
 	IP        string
+	// Operator is whether they run the service, whatever their role in the account.
+	Operator  bool
+	SessionID string
 }
 
 // CommandActor is an operator who runs a command on the server.
 func CommandActor(accountID string) Actor {
-	return Actor{ID: "admin", Name: "Admin command", AccountID: accountID, Role: Owner}
+	return Actor{ID: "admin", Name: "Admin command", AccountID: accountID, Role: Owner, Operator: true}
 }
 
 // SystemActor is Keyward itself, recording what the clock did.
 func SystemActor(accountID string) Actor {
 	return Actor{ID: "system", Name: "Keyward", AccountID: accountID, Role: Owner}
+}
+
+// StrangerActor is whoever failed to sign in from an address.
+func StrangerActor(ip string) Actor {
+	return Actor{ID: "anonymous", Name: "Someone not signed in", IP: ip}
+}
+
+// RequireOperator returns a refusal unless the actor runs the service.
+func (a Actor) RequireOperator() error {
+	if !a.Operator {
+		return Errorf(Forbidden, "Only the operator of this service may do this.")
+	}
+	return nil
 }
 
 // May reports whether the actor's role has the permission.

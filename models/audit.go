@@ -26,12 +26,36 @@ const (
 	ActionKeyGraceEnded    Action = "key.grace_ended"
 	ActionKeyExpired       Action = "key.expired"
 	ActionKeyRevoked       Action = "key.revoked"
+
+	ActionMemberInvited        Action = "member.invited"
+	ActionInvitationWithdrawn  Action = "member.invitation_withdrawn"
+	ActionRoleChanged          Action = "member.role_changed"
+	ActionMemberRemoved        Action = "member.removed"
+	ActionSignedIn             Action = "user.signed_in"
+	ActionSignInFailed         Action = "user.sign_in_failed"
+	ActionSessionEnded         Action = "user.session_ended"
+	ActionDeviceApproved       Action = "user.device_approved"
+	ActionUserUpdated          Action = "user.updated"
+	ActionEmailConfirmed       Action = "user.email_confirmed"
+	ActionPasswordChanged      Action = "user.password_changed"
+	ActionSSOLinked            Action = "user.sso_linked"
+	ActionSecondFactorOn       Action = "user.second_factor_on"
+	ActionSecondFactorOff      Action = "user.second_factor_off"
+	ActionRecoveryCodeUsed     Action = "user.recovery_code_used"
+	ActionRecoveryCodesRenewed Action = "user.recovery_codes_renewed"
+	ActionTokenCreated         Action = "token.created"
+	ActionTokenRevoked         Action = "token.revoked"
 )
 
 // Actions lists the actions.
 var Actions = []Action{
 	ActionKeyCreated, ActionKeyUpdated, ActionKeyRotated, ActionKeyGraceExtended, ActionKeyGraceEnded, ActionKeyExpired, ActionKeyRevoked,
-	ActionAccountCreated, ActionAccountUpdated, ActionCreditsChanged, ActionSandboxReset, ActionMemberAdded, ActionPasswordReset,
+	ActionAccountCreated, ActionAccountUpdated, ActionCreditsChanged, ActionSandboxReset,
+	ActionMemberAdded, ActionMemberInvited, ActionInvitationWithdrawn, ActionRoleChanged, ActionMemberRemoved,
+	ActionSignedIn, ActionSignInFailed, ActionSessionEnded, ActionDeviceApproved,
+	ActionUserUpdated, ActionEmailConfirmed, ActionPasswordChanged, ActionPasswordReset, ActionSSOLinked,
+	ActionSecondFactorOn, ActionSecondFactorOff, ActionRecoveryCodeUsed, ActionRecoveryCodesRenewed,
+	ActionTokenCreated, ActionTokenRevoked,
 }
 
 // Verdict says whether an account's audit chain holds.

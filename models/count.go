@@ -20,6 +20,16 @@ func ParseCount(text string) (int64, bool) {
 	return count, err == nil && countForm.MatchString(text)
 }
 
+// ParseAmount is ParseCount for a number that may be negative.
+func ParseAmount(text string) (int64, bool) {
+	digits, negative := strings.CutPrefix(strings.Replace(Trim(text), "−", "-", 1), "-")
+	count, ok := ParseCount(digits)
+	if negative {
+		count = -count
+	}
+	return count, ok
+}
+
 // FormatCount writes a number with commas between its thousands.
 func FormatCount(count int64) string {
 	text := strconv.FormatInt(count, 10)

@@ -26,6 +26,7 @@ const (
 	NotFound             Code = "not_found"
 	MethodNotAllowed     Code = "method_not_allowed"
 	Conflict             Code = "conflict"
+	Gone                 Code = "gone"
 	PayloadTooLarge      Code = "payload_too_large"
 	ValidationFailed     Code = "validation_failed"
 	RateLimitExceeded    Code = "rate_limit_exceeded"
@@ -58,6 +59,8 @@ func (c Code) Status() int {
 		return http.StatusMethodNotAllowed
 	case Conflict, IdempotencyConflict, IdempotencyRunning:
 		return http.StatusConflict
+	case Gone:
+		return http.StatusGone
 	case PayloadTooLarge:
 		return http.StatusRequestEntityTooLarge
 	case ValidationFailed:

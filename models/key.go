@@ -33,6 +33,7 @@ type Key struct {
 	Last4      string
 
 	RotatedAt         *time.Time
+	RotatedBy         string
 	PreviousPrefix    string
 	PreviousExpiresAt *time.Time
 

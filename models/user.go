@@ -9,12 +9,27 @@ import (
 
 // User is a person who signs in.
 type User struct {
-	ID           string
-	Email        string
+	ID    string
+	Email string
+	// EmailConfirmed is whether a link that was mailed to the address, or the operator, has shown it to be theirs.
+	EmailConfirmed bool
+	Name           string
+	// PasswordHash is empty for a user who has only come through single sign-on.
 	PasswordHash string
+	SSOSubject   *string `gorm:"column:sso_subject"`
 	Operator     bool
 	CreatedAt    time.Time
+
+	// TOTPSecret is encrypted. No code from TOTPLastStep or before works again.
+	TOTPSecret   []byte `gorm:"column:totp_secret"`
+	TOTPLastStep int64  `gorm:"column:totp_last_step"`
+	// CodeFailures counts the wrong codes since the last right one.
+	CodeFailures     int
+	CodesLockedUntil *time.Time
 }
+
+// HasSecondFactor reports whether signing in takes a code too.
+func (u *User) HasSecondFactor() bool { return len(u.TOTPSecret) > 0 }
 
 // Membership gives a user a role in an account.
 type Membership struct {
@@ -29,9 +44,13 @@ type Membership struct {
 
 // Session is one sign-in. Deleting the row ends it, wherever its token was copied to.
 type Session struct {
-	ID        string
-	UserID    string
+	ID     string
+	UserID string
+	// AccountID is the account that the session has switched to, if it has.
+	AccountID string
 	TokenHash []byte
+	// Method is how its user signed in.
+	Method    string
 	IP        string
 	UserAgent string
 	CreatedAt time.Time

@@ -37,11 +37,12 @@ function enhanceDialogs() {
  */
 async function copy(source) {
   try {
-    await navigator.clipboard.writeText(source.textContent ?? "");
+    await navigator.clipboard.writeText(source instanceof HTMLInputElement ? source.value : (source.textContent ?? ""));
     return true;
   } catch {
     // Plain HTTP has no clipboard API. If this fails too, the text stays selected.
-    getSelection()?.selectAllChildren(source);
+    if (source instanceof HTMLInputElement) source.select();
+    else getSelection()?.selectAllChildren(source);
     return document.execCommand("copy");
   }
 }
@@ -82,18 +83,22 @@ function sendFormsOnce() {
   addEventListener("pageshow", () => forms.forEach((form) => (form.ariaBusy = null)));
 }
 
-/** Makes Reload and Back lead to the key's page, and leaves no secret in the browser's page cache. */
-function guardReveal() {
+/** On a page that shows a secret once, makes Reload and Back lead elsewhere, and leaves nothing in the browser's page cache. */
+function showOnce() {
+  const elsewhere = document.querySelector("[data-once]")?.getAttribute("data-once");
+  if (!elsewhere) return;
+  history.replaceState(null, "", elsewhere);
+  addEventListener("pagehide", () => document.body.replaceChildren());
+  addEventListener("pageshow", (event) => event.persisted && location.reload());
+}
+
+function waitUntilSaved() {
   const [form] = all("form", "data-reveal");
   const saved = form?.querySelector("input");
   const done = form?.querySelector("button");
-  if (!form || !saved || !done) return;
-
-  history.replaceState(null, "", form.dataset.reveal);
+  if (!saved || !done) return;
   done.disabled = true;
   saved.addEventListener("change", () => (done.disabled = !saved.checked));
-  addEventListener("pagehide", () => document.body.replaceChildren());
-  addEventListener("pageshow", (event) => event.persisted && location.reload());
 }
 
 /**
@@ -173,5 +178,6 @@ suggestTimeZones();
 enhanceCopyButtons();
 localizeTimes();
 sendFormsOnce();
-guardReveal();
+showOnce();
+waitUntilSaved();
 document.querySelector("nav [aria-current=page]")?.scrollIntoView({ block: "nearest", inline: "nearest" });

@@ -44,7 +44,7 @@ func (p AuditPage) actorChoices() []Choice {
 		choices = append(choices, Choice{id, email})
 	}
 	slices.SortFunc(choices[1:], func(a, b Choice) int { return strings.Compare(a.Label, b.Label) })
-	for _, actor := range []models.Actor{models.CommandActor(""), models.SystemActor("")} {
+	for _, actor := range []models.Actor{models.CommandActor(""), models.SystemActor(""), models.StrangerActor("")} {
 		choices = append(choices, Choice{actor.ID, actor.Name})
 	}
 	return choices

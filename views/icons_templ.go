@@ -23,6 +23,11 @@ const (
 	iconBook     glyph = "M10 5.5C8.5 4 5.5 3.75 3 4.25V15.5c2.5-.5 5.5-.25 7 1.25 1.5-1.5 4.5-1.75 7-1.25V4.25c-2.5-.5-5.5-.25-7 1.25zv11"
 	iconDownload glyph = "M10 3.5v9M6.5 9.25l3.5 3.5 3.5-3.5M4 16.5h12"
 	iconPlay     glyph = "M6.5 4.5v11l9-5.5z"
+	iconUser     glyph = "M10 9.5a3 3 0 1 0 0-6 3 3 0 0 0 0 6zM4 16.5c.5-2.75 3-4 6-4s5.5 1.25 6 4"
+	iconUsers    glyph = "M7.5 9.5a2.75 2.75 0 1 0 0-5.5 2.75 2.75 0 0 0 0 5.5zM2.5 16c.4-2.4 2.4-3.6 5-3.6s4.6 1.2 5 3.6M13 4.25a2.75 2.75 0 0 1 0 5M15 12.75c1.4.5 2.25 1.6 2.5 3.25"
+	iconLock     glyph = "M5.5 8.5h9a1 1 0 0 1 1 1v6a1 1 0 0 1-1 1h-9a1 1 0 0 1-1-1v-6a1 1 0 0 1 1-1zM7 8.5v-2a3 3 0 0 1 6 0v2"
+	iconTicket   glyph = "M3 5.5h14v3a1.5 1.5 0 0 0 0 3v3H3v-3a1.5 1.5 0 0 0 0-3zM12 5.5v9"
+	iconServer   glyph = "M3.5 3.5h13v5h-13zM3.5 11.5h13v5h-13zM6.25 6v.01M6.25 14v.01"
 	iconPlus     glyph = "M10 4.5v11M4.5 10h11"
 	iconSearch   glyph = "M9 14.5a5.5 5.5 0 1 0 0-11 5.5 5.5 0 0 0 0 11zM13 13l3.5 3.5"
 	iconCopy     glyph = "M8.5 7.5h7a1 1 0 0 1 1 1v7a1 1 0 0 1-1 1h-7a1 1 0 0 1-1-1v-7a1 1 0 0 1 1-1zM4.5 12.5a1 1 0 0 1-1-1v-7a1 1 0 0 1 1-1h7a1 1 0 0 1 1 1"
@@ -58,7 +63,7 @@ func icon(outline glyph) templ.Component {
 		var templ_7745c5c3_Var2 string
 		templ_7745c5c3_Var2, templ_7745c5c3_Err = templruntime.NewAttributeExpression(string(outline)).Resolve(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/icons.templ`, Line: 30, Col: 27}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/icons.templ`, Line: 35, Col: 27}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var2)
 		if templ_7745c5c3_Err != nil {

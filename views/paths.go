@@ -6,6 +6,13 @@ const (
 	SetupPath        = "/setup"
 	LoginPath        = "/login"
 	LogoutPath       = "/logout"
+	SecondFactorPath = LoginPath + "/second-factor"
+	SSOPath          = LoginPath + "/oidc"
+	SSOCallbackPath  = SSOPath + "/callback"
+	SignUpPath       = "/signup"
+	ForgotPath       = "/forgot"
+	DevicePath       = "/device"
+
 	KeysPath         = "/manage/developer/keys"
 	AuditPath        = "/manage/developer/audit"
 	AnalyticsPath    = "/manage/developer/analytics"
@@ -15,6 +22,15 @@ const (
 	PlanPath         = "/settings/plan"
 	AccountPath      = "/settings/account"
 	SandboxResetPath = AccountPath + "/reset-sandbox"
+	MembersPath      = "/settings/members"
+	KeysSeenPath     = MembersPath + "/keys"
+	InvitationsPath  = "/settings/invitations"
+	TokensPath       = "/settings/api-tokens"
+
+	ProfilePath  = "/settings/profile"
+	SecurityPath = "/settings/security"
+	AccountsPath = "/settings/accounts"
+	OperatorPath = "/operator/accounts"
 )
 
 // KeyPath returns the address of a key's page.

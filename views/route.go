@@ -19,7 +19,7 @@ type Route struct {
 	Cost      int64
 	PerMinute models.Limit
 
-	TakesKeys, Public, OwnerOnly, Writes, Upload, NeedsIdempotencyKey bool
+	TakesKeys, Personal, Public, OwnerOnly, Writes, Upload, NeedsIdempotencyKey bool
 }
 
 func (r Route) name() string { return r.Method + " " + r.Path }

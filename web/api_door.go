@@ -159,8 +159,7 @@ func describe(c echo.Context, decision *guard.Decision) {
 		header.Set("X-Idempotent-Replay", "true")
 	}
 	if budget := decision.Tightest(c.Request().Context()); budget != (limits.Standing{}) {
-		reset := budget.ResetsAt.Add(time.Second - 1).Unix() // rounded up, so that waiting until then is enough
-		for i, figure := range [3]int64{int64(budget.Limit), int64(budget.Remaining), reset} {
+		for i, figure := range [3]int64{int64(budget.Limit), int64(budget.Remaining), budget.WholeSecond().Unix()} {
 			value := []string{strconv.FormatInt(figure, 10)}
 			for _, names := range rateLimitHeaders {
 				header[names[i]] = value

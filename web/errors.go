@@ -9,6 +9,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/handlers/api"
 	"keyward/handlers/pages"
 	"keyward/internal/database"
 	"keyward/models"
@@ -16,7 +17,10 @@ import (
 )
 
 type errorEnvelope struct {
-	Error errorBody `json:"error"`
+	// Message and Errors are for the clients of the personal tokens' routes.
+	Message string             `json:"message,omitempty"`
+	Errors  models.FieldErrors `json:"errors,omitempty"`
+	Error   errorBody          `json:"error"`
 }
 
 type errorBody struct {
@@ -46,11 +50,21 @@ func (s *Server) answerError(err error, c echo.Context) {
 			Status: status, Message: problem.Message, RequestID: exchange.RequestID, SignedIn: exchange.Caller.User != nil,
 		}))
 	} else {
-		err = c.JSON(status, errorEnvelope{errorBody{problem.Code, problem.Message, exchange.RequestID, problem.Fields}})
+		err = c.JSON(status, envelope(c, problem))
 	}
 	if err != nil {
 		s.app.Log.DebugContext(c.Request().Context(), "could not send an error", "request_id", exchange.RequestID, "error", err)
 	}
+}
+
+func envelope(c echo.Context, problem *models.Error) errorEnvelope {
+	body := errorEnvelope{Error: errorBody{problem.Code, problem.Message, handlers.ExchangeOf(c).RequestID, problem.Fields}}
+	if strings.HasPrefix(c.Request().URL.Path, apiRoot+api.TokensPath+"/") {
+		if body.Message, body.Errors = problem.Message, problem.Fields; problem.Code == models.AuthenticationFailed {
+			body.Message = "Unauthenticated."
+		}
+	}
+	return body
 }
 
 // explain returns what the client may be told. The text of an unknown error goes to the log only.

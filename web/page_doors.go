@@ -1,6 +1,7 @@
 package web
 
 import (
+	"errors"
 	"net/http"
 	"net/url"
 	"strings"
@@ -25,7 +26,7 @@ func (s *Server) pageDoor(next echo.HandlerFunc) echo.HandlerFunc {
 			return err
 		}
 		// A key pasted into a search must not stay in the address bar and in links. Its display prefix finds it as well.
-		if address := c.Request().URL; c.Request().Method == http.MethodGet && models.HoldsSecret(address.RawQuery) {
+		if address := c.Request().URL; c.Request().Method == http.MethodGet && c.Path() != views.SSOCallbackPath && models.HoldsSecret(address.RawQuery) {
 			return c.Redirect(http.StatusFound, address.EscapedPath()+"?"+strings.ReplaceAll(models.MaskSecrets(address.RawQuery), "…", ""))
 		}
 		return next(c)
@@ -41,25 +42,29 @@ func setPageHeaders(c echo.Context) {
 	header.Set(echo.HeaderReferrerPolicy, "same-origin")
 }
 
-// memberRules are those of every page behind sign-in.
-var memberRules = &catalog.Route{Access: catalog.SessionOnly}
-
-// memberDoor lets a signed-in browser through, and sends any other to sign in.
-func (s *Server) memberDoor(next echo.HandlerFunc) echo.HandlerFunc {
-	return func(c echo.Context) error {
-		request, exchange := c.Request(), handlers.ExchangeOf(c)
-		exchange.Credential = s.cookies.SessionToken(c)
-		decision, err := s.app.Guard.Check(request.Context(), guard.Request{
-			Origin: exchange.Origin, Credential: exchange.Credential, Route: memberRules,
-		})
-		defer decision.Release()
-		exchange.Caller = decision.Caller
-		if models.HasCode(err, models.AuthenticationFailed) {
-			return c.Redirect(http.StatusSeeOther, loginPathFor(request))
-		} else if err != nil {
-			return err
+// signedInDoor lets a signed-in browser through, and sends any other to where it can mend that.
+// With catalog.SessionOnly its account must admit it; with catalog.OwnUser it need not have one.
+func (s *Server) signedInDoor(access catalog.Access) echo.MiddlewareFunc {
+	rules := &catalog.Route{Access: access}
+	return func(next echo.HandlerFunc) echo.HandlerFunc {
+		return func(c echo.Context) error {
+			request, exchange := c.Request(), handlers.ExchangeOf(c)
+			exchange.Credential = s.cookies.SessionToken(c)
+			decision, err := s.app.Guard.Check(request.Context(), guard.Request{Origin: exchange.Origin, Credential: exchange.Credential, Route: rules})
+			defer decision.Release()
+			switch exchange.Caller = decision.Caller; {
+			case models.HasCode(err, models.AuthenticationFailed):
+				return c.Redirect(http.StatusSeeOther, loginPathFor(request))
+			case errors.Is(err, models.ErrNoAccount):
+				return c.Redirect(http.StatusSeeOther, views.AccountsPath)
+			case errors.Is(err, models.ErrSecondFactorRequired):
+				return c.Redirect(http.StatusSeeOther, views.SecurityPath)
+			case err != nil:
+				return err
+			default:
+				return next(c)
+			}
 		}
-		return next(c)
 	}
 }
 

@@ -12,9 +12,12 @@ import (
 	"keyward/handlers"
 	"keyward/handlers/api"
 	"keyward/handlers/pages"
+	"keyward/internal/catalog"
 	"keyward/internal/console"
+	"keyward/internal/sso"
 	"keyward/models"
 	"keyward/static"
+	"keyward/views"
 )
 
 const (
@@ -26,7 +29,7 @@ const (
 func (s *Server) addRoutes() error {
 	a := s.app
 	site := pages.Site{Cookies: s.cookies, Clock: a.Clock}
-	publicURL := s.listener.PublicURL
+	publicURL := a.PublicURL
 	runner := &console.Console{Keys: a.Keys, Minutes: a.Guard.Minutes, Clock: a.Clock, Server: s.router}
 
 	open := []handlers.Route{
@@ -35,7 +38,17 @@ func (s *Server) addRoutes() error {
 		{Method: http.MethodGet, Path: "/.well-known/keyward-audit-key", Handle: s.answerAuditKey},
 		{Method: http.MethodGet, Path: static.Root + "{name}", Handle: answerStatic},
 	}
-	openPages := pages.SignIn{Site: site, Accounts: a.Accounts, Sessions: a.Sessions}.Routes()
+	open = append(open, api.Device{Accounts: a.Accounts, PageURL: publicURL + views.DevicePath}.Routes()...)
+	entrance, provider := pages.Entrance{Site: site, Accounts: a.Accounts}, s.identityProvider()
+	openPages := slices.Concat(
+		pages.SignIn{Entrance: entrance, SSO: provider}.Routes(),
+		pages.Links{Entrance: entrance, SSO: provider != nil}.Routes(),
+	)
+	userPages := slices.Concat(
+		pages.Profile{Site: site, Accounts: a.Accounts}.Routes(),
+		pages.Security{Site: site, Accounts: a.Accounts}.Routes(),
+		pages.Operator{Site: site, Accounts: a.Accounts, Meter: a.Meter}.Routes(),
+	)
 	memberPages := slices.Concat(
 		pages.Keys{Site: site, Keys: a.Keys, Trail: a.Trail, Rollups: a.Rollups, Catalog: a.Catalog, PublicURL: publicURL}.Routes(),
 		pages.Analytics{Site: site, Rollups: a.Rollups, Keys: a.Keys}.Routes(),
@@ -43,12 +56,16 @@ func (s *Server) addRoutes() error {
 		pages.Audit{Site: site, Trail: a.Trail, Accounts: a.Accounts}.Routes(),
 		pages.Console{Site: site, Console: runner, Catalog: a.Catalog, PublicURL: publicURL}.Routes(),
 		pages.Reference{Site: site, Catalog: a.Catalog, Plans: a.Guard.Plans, PublicURL: publicURL, IdempotencyOptional: a.Guard.IdempotencyOptional}.Routes(),
+		pages.Members{Site: site, Accounts: a.Accounts, Keys: a.Keys}.Routes(),
+		pages.Tokens{Site: site, Accounts: a.Accounts}.Routes(),
+		pages.Device{Site: site, Accounts: a.Accounts}.Routes(),
 		pages.Plan{Site: site, Meter: a.Meter}.Routes(),
 		pages.Account{Site: site, Accounts: a.Accounts, Listings: a.Listings}.Routes(),
 	)
 	management := slices.Concat(
 		api.Description{}.Routes(),
-		api.Session{Sessions: a.Sessions}.Routes(),
+		api.Session{Accounts: a.Accounts}.Routes(),
+		api.Tokens{Accounts: a.Accounts, Guard: a.Guard}.Routes(),
 		api.Keys{Keys: a.Keys, Clock: a.Clock, Path: "/keys", Grace: a.Keys.DefaultGrace()}.Routes(),
 		api.Keys{Keys: a.Keys, Clock: a.Clock, Path: "/console/keys"}.Routes(),
 		api.Usage{Meter: a.Meter}.Routes(),
@@ -68,11 +85,24 @@ func (s *Server) addRoutes() error {
 
 	s.add("", open)
 	s.add("", openPages, s.pageDoor)
-	s.add("", memberPages, s.pageDoor, s.memberDoor)
+	s.add("", userPages, s.pageDoor, s.signedInDoor(catalog.OwnUser))
+	s.add("", memberPages, s.pageDoor, s.signedInDoor(catalog.SessionOnly))
 	if err := s.addAPI(apiRoot, "", slices.Concat(management, business)); err != nil {
 		return err
 	}
 	return s.addAPI(sandboxRoot, models.Test, business)
+}
+
+// identityProvider returns nil if none is set.
+func (s *Server) identityProvider() *sso.Provider {
+	settings := s.app.Settings
+	if settings.OIDCIssuer == "" {
+		return nil
+	}
+	return &sso.Provider{
+		Issuer: string(settings.OIDCIssuer), ClientID: settings.OIDCClientID, ClientSecret: settings.OIDCClientSecret,
+		RedirectURL: s.app.PublicURL + views.SSOCallbackPath, Clock: s.app.Clock, Log: s.app.Log,
+	}
 }
 
 // addAPI puts each route behind the guard, with the rules that the catalog has for it.

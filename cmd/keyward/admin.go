@@ -55,8 +55,9 @@ func (c *createUserCommand) Run(ctx context.Context, command *kong.Context, admi
 }
 
 type resetPasswordCommand struct {
-	Email         string `required:"" help:"The user's e-mail address."`
-	PasswordStdin bool   `help:"Read the new password from standard input, instead of printing a random one."`
+	Email              string `required:"" help:"The user's e-mail address."`
+	PasswordStdin      bool   `help:"Read the new password from standard input, instead of printing a random one."`
+	RemoveSecondFactor bool   `help:"Also turn off their second factor, for a user who has lost it and their recovery codes."`
 }
 
 func (c *resetPasswordCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) (err error) {
@@ -67,10 +68,10 @@ func (c *resetPasswordCommand) Run(ctx context.Context, command *kong.Context, a
 		}
 	}
 	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
-		if err := a.Accounts.ResetPassword(ctx, c.Email, password); err != nil {
+		if err := a.Accounts.ResetPassword(ctx, c.Email, password, c.RemoveSecondFactor); err != nil {
 			return err
 		}
-		fmt.Printf("Reset the password of %s and ended their sessions.\n", models.NormalizeEmail(c.Email))
+		fmt.Printf("Reset the password of %s and ended their sessions and personal tokens.\n", models.NormalizeEmail(c.Email))
 		if !c.PasswordStdin {
 			fmt.Println("New password:", password)
 		}

@@ -30,7 +30,7 @@ func TestAdminCommandsBesideARunningServer(t *testing.T) {
 		reset := sh.run("", "admin", "reset-password", "--email", " Owner@Example.com").want(0, "New password: ")
 		server.must(401, "GET", "/keys", session, "")
 		_, printed, _ := strings.Cut(reset.output, "New password: ")
-		entries := server.must(200, "GET", "/audit", server.signIn(strings.TrimSpace(printed)), "")["data"].([]any)
+		entries := server.must(200, "GET", "/audit?actor_id=admin", server.signIn(strings.TrimSpace(printed)), "")["data"].([]any)
 		for i, action := range []string{"user.password_reset", "key.revoked"} {
 			if entry := entries[i].(map[string]any); entry["action"] != action || entry["actor_id"] != "admin" {
 				t.Errorf("want %s by admin, got %v", action, entry)

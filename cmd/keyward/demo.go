@@ -37,7 +37,7 @@ func (c *demoCommand) Run(ctx context.Context) (err error) {
 	address, _ := listener.Addr().(*net.TCPAddr)
 	settings.AllowHTTP = !address.IP.IsLoopback()
 
-	a, err := app.Open(ctx, app.Options{Settings: settings, Clock: time.Now, Log: app.NewLogger(os.Stderr, settings)})
+	a, err := app.Open(ctx, app.Options{Settings: settings, PublicURL: listener.PublicURL, Clock: time.Now, Log: app.NewLogger(os.Stderr, settings)})
 	if err != nil {
 		return err
 	}

@@ -2,10 +2,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
+	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/alecthomas/kong"
@@ -14,16 +18,31 @@ import (
 )
 
 type commands struct {
-	Serve serveCommand  `cmd:"" help:"Serve the dashboard and the API."`
-	Demo  demoCommand   `cmd:"" help:"Start a throwaway server with an account, keys and real traffic to look at."`
-	Audit auditCommands `cmd:"" help:"Verify the audit trail."`
-	Admin adminCommands `cmd:"" help:"Change users, accounts and keys from the server's shell. Safe beside a running server."`
+	Serve serveCommand  `cmd:"" group:"On the server" help:"Serve the dashboard and the API."`
+	Demo  demoCommand   `cmd:"" group:"On the server" help:"Start a throwaway server with an account, keys and real traffic to look at."`
+	Admin adminCommands `cmd:"" group:"On the server" help:"Change users, accounts and keys. Safe beside a running server."`
+	Audit auditCommands `cmd:"" group:"On the server" help:"Verify the audit trail."`
+
+	Login      loginCommand      `cmd:"" group:"From anywhere" help:"Sign in to a server, by approving a code in your browser."`
+	Logout     logoutCommand     `cmd:"" group:"From anywhere" help:"End that session."`
+	Keys       keysCommands      `cmd:"" group:"From anywhere" help:"Manage your account's API keys."`
+	Completion completionCommand `cmd:"" group:"From anywhere" help:"Print a script for your shell, as in: source <(keyward completion bash)"`
+	Complete   completeCommand   `cmd:"" name:"__complete" hidden:""`
 }
 
 const (
 	exitFailed   = 1
 	exitBadUsage = 2
 )
+
+// clientExitCodes lets a script tell why the server refused.
+var clientExitCodes = map[models.Code]int{
+	models.ValidationFailed:     exitBadUsage,
+	models.AuthenticationFailed: 3,
+	models.Forbidden:            4, models.SessionRequired: 4, models.AccountSuspended: 4,
+	models.NotFound:    5,
+	models.Unavailable: 6, models.RateLimitExceeded: 6,
+}
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -52,6 +71,10 @@ func run(ctx context.Context, args []string) (exitCode int) {
 	}
 	if err := command.Run(); err != nil {
 		report(err)
+		refusal, coded := errors.AsType[*models.Error](err)
+		if name, _, _ := strings.Cut(command.Command(), " "); coded && slices.Contains([]string{"login", "logout", "keys"}, name) {
+			return cmp.Or(clientExitCodes[refusal.Code], exitFailed)
+		}
 		return exitFailed
 	}
 	return 0

@@ -26,7 +26,7 @@ func (s *serveCommand) Run(ctx context.Context, command *kong.Context) error {
 	if err != nil {
 		return err
 	}
-	a, err := openApp(ctx, settings)
+	a, err := openApp(ctx, settings, listener.PublicURL)
 	if err != nil {
 		return err
 	}

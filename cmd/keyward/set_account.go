@@ -37,20 +37,16 @@ func (f *limitFlag) UnmarshalText(text []byte) error {
 type creditsFlag int64
 
 func (f *creditsFlag) UnmarshalText(text []byte) error {
-	digits, negative := strings.CutPrefix(string(text), "-")
-	count, ok := models.ParseCount(digits)
-	if !ok {
+	amount, ok := models.ParseAmount(string(text))
+	if *f = creditsFlag(amount); !ok {
 		return fmt.Errorf("%q is not a whole number of credits", text)
-	}
-	if *f = creditsFlag(count); negative {
-		*f = -*f
 	}
 	return nil
 }
 
 func (c *setAccountCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) error {
 	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
-		account, err := a.Accounts.SetTerms(ctx, c.Name, accounts.Terms{
+		account, err := a.Accounts.SetTerms(ctx, models.CommandActor(""), c.Name, accounts.Terms{
 			Plan: c.Plan, PerMinute: c.PerMinute.limit, PerDay: c.PerDay.limit, PerMonth: c.PerMonth.limit, AddCredits: int64(c.AddCredits),
 		})
 		if err != nil {

@@ -39,12 +39,13 @@ func loadSettings(command *kong.Context, flags config.Settings) (config.Settings
 	return config.Load(flags, given)
 }
 
-func openApp(ctx context.Context, settings config.Settings) (*app.App, error) {
+func openApp(ctx context.Context, settings config.Settings, publicURL string) (*app.App, error) {
 	return app.Open(ctx, app.Options{
-		Settings: settings,
-		Secret:   os.Getenv(serversecret.Variable),
-		Clock:    time.Now,
-		Log:      app.NewLogger(os.Stderr, settings),
+		Settings:  settings,
+		PublicURL: publicURL,
+		Secret:    os.Getenv(serversecret.Variable),
+		Clock:     time.Now,
+		Log:       app.NewLogger(os.Stderr, settings),
 	})
 }
 
@@ -54,7 +55,7 @@ func withApp(ctx context.Context, command *kong.Context, storage config.Storage,
 	if err != nil {
 		return err
 	}
-	a, err := openApp(ctx, settings)
+	a, err := openApp(ctx, settings, "")
 	if err != nil {
 		return err
 	}

@@ -8,11 +8,12 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/accounts"
+	"keyward/models"
 )
 
 // Session trades a password for a bearer token. Anyone may sign in; a session may end itself.
 type Session struct {
-	Sessions *accounts.Sessions
+	Accounts *accounts.Service
 }
 
 // Routes lists the routes.
@@ -28,25 +29,34 @@ type sessionBody struct {
 	ExpiresAt time.Time `json:"expires_at"`
 }
 
+type credentials struct {
+	Email    string `json:"email"`
+	Password string `json:"password"`
+	// OTP is looked at only for a user who has a second factor.
+	OTP string `json:"otp"`
+}
+
 func (h Session) start(c echo.Context) error {
-	var input struct {
-		Email    string `json:"email"`
-		Password string `json:"password"`
-		// OTP is looked at only for a user who has a second factor.
-		OTP string `json:"otp"`
-	}
+	var input credentials
 	if err := decode(c, &input); err != nil {
 		return err
 	}
-	grant, err := h.Sessions.SignIn(c.Request().Context(), input.Email, input.Password, handlers.Client(c))
+	ctx, client := c.Request().Context(), handlers.Client(c)
+	claim, err := h.Accounts.CheckPassword(ctx, input.Email, input.Password, client)
 	if err != nil {
+		return err
+	}
+	grant, err := h.Accounts.SignIn(ctx, claim, input.OTP, client)
+	if models.HasCode(err, models.ValidationFailed) { // a missing or wrong code is a failed sign-in, as a wrong password is
+		return models.Errorf(models.AuthenticationFailed, "otp: %v", err)
+	} else if err != nil {
 		return err
 	}
 	return c.JSON(http.StatusCreated, sessionBody{Token: grant.Token.Reveal(), ExpiresAt: grant.ExpiresAt})
 }
 
 func (h Session) end(c echo.Context) error {
-	if err := h.Sessions.End(c.Request().Context(), handlers.ExchangeOf(c).Credential); err != nil {
+	if err := h.Accounts.SignOut(c.Request().Context(), handlers.ExchangeOf(c).Credential, handlers.Client(c)); err != nil {
 		return err
 	}
 	return c.NoContent(http.StatusNoContent)

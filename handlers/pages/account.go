@@ -4,6 +4,8 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/a-h/templ"
@@ -27,7 +29,7 @@ type Account struct {
 func (h Account) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.AccountPath, Handle: h.show},
-		{Method: http.MethodPost, Path: views.AccountPath, Handle: h.save},
+		{Method: http.MethodPost, Path: views.AccountPath, Handle: withForm(h.save)},
 		{Method: http.MethodGet, Path: views.SandboxResetPath, Handle: h.confirmReset},
 		{Method: http.MethodPost, Path: views.SandboxResetPath, Handle: h.resetSandbox},
 	}
@@ -42,20 +44,18 @@ func (h Account) page(c echo.Context) func(views.Form) templ.Component {
 	return func(form views.Form) templ.Component {
 		shell := h.shell(c)
 		values := url.Values{"time_zone": {shell.Account.TimeZone}, "allowed_ips": {strings.Join(shell.Account.AllowedIPs.Entries(), "\n")}}
+		values.Set("require_second_factor", strconv.FormatBool(shell.Account.RequireSecondFactor))
 		maps.Copy(values, form.Values)
 		form.Values = values
 		return views.Account(views.AccountPage{Shell: shell, Form: form, AllowlistsLocked: h.Accounts.Plans.AllowlistsLocked(shell.Account)})
 	}
 }
 
-func (h Account) save(c echo.Context) error {
-	form, err := readForm(c)
-	if err != nil {
-		return err
-	}
+func (h Account) save(c echo.Context, form url.Values) (err error) {
 	err = h.Accounts.SetPreferences(c.Request().Context(), handlers.Actor(c), accounts.Preferences{
-		TimeZone:   models.Optional[string]{Set: form.Has("time_zone"), Value: form.Get("time_zone")},
-		AllowedIPs: allowlistIn(form),
+		TimeZone:            models.Optional[string]{Set: form.Has("time_zone"), Value: form.Get("time_zone")},
+		AllowedIPs:          allowlistIn(form),
+		RequireSecondFactor: models.Optional[bool]{Set: form.Has("require_second_factor"), Value: slices.Contains(form["require_second_factor"], "true")},
 	})
 	if err != nil {
 		return renderAgain(c, form, err, h.page(c))

@@ -2,7 +2,6 @@ package pages
 
 import (
 	"maps"
-	"net/http"
 	"net/url"
 
 	"github.com/a-h/templ"
@@ -13,12 +12,8 @@ import (
 
 // renderFiltered shows a list under its filters, which are the URL's query. If err is about one of them, it stands beside that one.
 func renderFiltered(c echo.Context, err error, filters *views.Form, page func() templ.Component) error {
-	if err == nil {
-		filters.Values = c.QueryParams()
-		return Render(c, http.StatusOK, page())
-	}
-	return renderAgain(c, c.QueryParams(), err, func(form views.Form) templ.Component {
-		if *filters = form; form.Errors["cursor"] != nil { // which has no field to stand beside
+	return renderForm(c, c.QueryParams(), err, filters, func() templ.Component {
+		if filters.Errors["cursor"] != nil { // which has no field to stand beside
 			filters.Problem = "This page of the list is not known. Start again from the newest."
 		}
 		return page()

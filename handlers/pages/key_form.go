@@ -25,11 +25,7 @@ func (h Keys) showNew(c echo.Context) error {
 	return Render(c, http.StatusOK, h.keyForm(c, nil)(views.Form{Values: values}))
 }
 
-func (h Keys) create(c echo.Context) error {
-	form, err := readForm(c)
-	if err != nil {
-		return err
-	}
+func (h Keys) create(c echo.Context, form url.Values) error {
 	minted, err := h.Keys.Create(c.Request().Context(), handlers.Actor(c), keys.New{
 		Terms: termsIn(form), Environment: form.Get("environment"), SubmissionID: form.Get("submission_id"),
 	})
@@ -45,11 +41,7 @@ func (h Keys) showEdit(c echo.Context) error {
 	})
 }
 
-func (h Keys) edit(c echo.Context) error {
-	form, err := readForm(c)
-	if err != nil {
-		return err
-	}
+func (h Keys) edit(c echo.Context, form url.Values) error {
 	return h.withKeyToChange(c, func(key *models.Key) error {
 		terms := termsIn(form)
 		// The form has only the expiry's date. Left as it was, that must not move its time of day.

@@ -2,6 +2,7 @@ package pages
 
 import (
 	"context"
+	"net/url"
 
 	"github.com/labstack/echo/v4"
 
@@ -30,11 +31,7 @@ func (h Keys) vitals(c echo.Context, all ...models.Key) (map[string]views.Vitals
 }
 
 // mend serves a one-click mend whose form says what exactly to change, so that sending it twice changes nothing more.
-func (h Keys) mend(c echo.Context) error {
-	form, err := readForm(c)
-	if err != nil {
-		return err
-	}
+func (h Keys) mend(c echo.Context, form url.Values) error {
 	if form.Has("expires_at") {
 		return h.act(func(ctx context.Context, actor models.Actor, id string) (*models.Key, error) {
 			return h.Keys.Edit(ctx, actor, id, keys.Terms{ExpiresAt: models.Some(form.Get("expires_at"))})

@@ -3,6 +3,7 @@ package pages
 import (
 	"context"
 	"net/http"
+	"net/url"
 	"slices"
 	"strconv"
 
@@ -37,15 +38,15 @@ func (h Keys) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: "/settings/api-keys", Handle: redirectTo(all)},
 		{Method: http.MethodGet, Path: all, Handle: h.list},
 		{Method: http.MethodGet, Path: all + "/new", Handle: h.showNew},
-		{Method: http.MethodPost, Path: all, Handle: h.create},
+		{Method: http.MethodPost, Path: all, Handle: withForm(h.create)},
 		{Method: http.MethodGet, Path: one, Handle: h.show},
 		{Method: http.MethodGet, Path: one + "/edit", Handle: h.showEdit},
-		{Method: http.MethodPost, Path: one + "/edit", Handle: h.edit},
+		{Method: http.MethodPost, Path: one + "/edit", Handle: withForm(h.edit)},
 		{Method: http.MethodGet, Path: one + "/rotate", Handle: h.confirm(views.RotatePage)},
-		{Method: http.MethodPost, Path: one + "/rotate", Handle: h.rotate},
+		{Method: http.MethodPost, Path: one + "/rotate", Handle: withForm(h.rotate)},
 		{Method: http.MethodPost, Path: one + "/end-grace", Handle: h.act(h.Keys.EndGrace, "The old secret no longer works.")},
 		{Method: http.MethodPost, Path: one + "/extend-grace", Handle: h.act(h.Keys.ExtendGrace, "The old secret has more time.")},
-		{Method: http.MethodPost, Path: one + "/mend", Handle: h.mend},
+		{Method: http.MethodPost, Path: one + "/mend", Handle: withForm(h.mend)},
 		{Method: http.MethodGet, Path: one + "/revoke", Handle: h.confirm(views.RevokePage)},
 		{Method: http.MethodPost, Path: one + "/revoke", Handle: h.act(h.Keys.Revoke, "The key is revoked. Every request with it is now refused.")},
 	}
@@ -127,11 +128,7 @@ func (h Keys) confirm(dialog func(views.KeyPage) templ.Component) echo.HandlerFu
 	}
 }
 
-func (h Keys) rotate(c echo.Context) error {
-	form, err := readForm(c)
-	if err != nil {
-		return err
-	}
+func (h Keys) rotate(c echo.Context, form url.Values) (err error) {
 	rotation := keys.Rotation{GraceSeconds: int64(h.Keys.DefaultGrace().Seconds())}
 	rotation.Generation, _ = strconv.Atoi(form.Get("generation"))
 	if form.Has("grace_seconds") {

@@ -43,6 +43,7 @@ func (h Reference) show(c echo.Context) error {
 func describeRoute(route *catalog.Route) views.Route {
 	return views.Route{
 		Method: route.Method, Path: route.Path, Operation: route.Doc, Scopes: route.Scopes, Cost: route.Cost, PerMinute: route.PerMinute,
-		TakesKeys: route.TakesKeys(), Public: route.Access == catalog.Public, OwnerOnly: route.OwnerOnly, Writes: route.Writes(), Upload: route.Upload,
+		TakesKeys: route.TakesKeys(), Personal: route.Access == catalog.Personal,
+		Public: route.Access == catalog.Public, OwnerOnly: route.OwnerOnly, Writes: route.Writes(), Upload: route.Upload,
 	}
 }

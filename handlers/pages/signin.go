@@ -1,34 +1,39 @@
 package pages
 
 import (
+	"encoding/json"
 	"net/http"
 	"net/url"
-	"strings"
 
 	"github.com/a-h/templ"
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
 	"keyward/internal/accounts"
+	"keyward/internal/sso"
 	"keyward/models"
 	"keyward/views"
 )
 
 // SignIn serves set-up, sign-in and sign-out, to anyone.
 type SignIn struct {
-	Site
-	Accounts *accounts.Service
-	Sessions *accounts.Sessions
+	Entrance
+	// SSO is nil if no provider is set.
+	SSO *sso.Provider
 }
 
 // Routes lists the routes.
 func (h SignIn) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.SetupPath, Handle: h.showSetup},
-		{Method: http.MethodPost, Path: views.SetupPath, Handle: h.setUp},
+		{Method: http.MethodPost, Path: views.SetupPath, Handle: withForm(h.setUp)},
 		{Method: http.MethodGet, Path: views.LoginPath, Handle: h.showLogin},
-		{Method: http.MethodPost, Path: views.LoginPath, Handle: h.logIn},
-		{Method: http.MethodPost, Path: views.LogoutPath, Handle: h.logOut},
+		{Method: http.MethodPost, Path: views.LoginPath, Handle: withForm(h.logIn)},
+		{Method: http.MethodGet, Path: views.SecondFactorPath, Handle: h.askForCode},
+		{Method: http.MethodPost, Path: views.SecondFactorPath, Handle: withForm(h.takeCode)},
+		{Method: http.MethodGet, Path: views.SSOPath, Handle: h.beginSSO},
+		{Method: http.MethodGet, Path: views.SSOCallbackPath, Handle: h.finishSSO},
+		{Method: http.MethodPost, Path: views.LogoutPath, Handle: withForm(h.logOut)},
 	}
 }
 
@@ -41,24 +46,15 @@ func (h SignIn) showSetup(c echo.Context) error {
 	return Render(c, http.StatusOK, views.Setup(views.Form{Values: url.Values{"token": {token}}}))
 }
 
-func (h SignIn) setUp(c echo.Context) error {
-	form, err := readForm(c)
-	if err != nil {
-		return err
-	}
-	ctx, client := c.Request().Context(), handlers.Client(c)
-	user, err := h.Accounts.SetUp(ctx, accounts.Setup{
+func (h SignIn) setUp(c echo.Context, form url.Values) error {
+	claim, err := h.Accounts.SetUp(c.Request().Context(), accounts.Setup{
 		Token: form.Get("token"), AccountName: form.Get("account_name"),
-		Email: form.Get("email"), Password: form.Get("password"), IP: models.FormatAddress(client.Address),
+		Email: form.Get("email"), Password: form.Get("password"), IP: models.FormatAddress(handlers.Client(c).Address),
 	})
 	if err != nil {
 		return h.refuseSetup(c, form, err)
 	}
-	grant, err := h.Sessions.Start(ctx, user, client)
-	if err != nil {
-		return err
-	}
-	return h.enter(c, user.Email, grant, views.KeysPath)
+	return h.enter(c, claim, "", views.KeysPath)
 }
 
 func (h SignIn) refuseSetup(c echo.Context, form url.Values, err error) error {
@@ -68,67 +64,97 @@ func (h SignIn) refuseSetup(c echo.Context, form url.Values, err error) error {
 	return renderAgain(c, form, err, views.Setup)
 }
 
+func (h SignIn) loginPage(form views.Form) views.LoginPage {
+	return views.LoginPage{Form: form, SSO: h.SSO != nil, SignUp: h.Accounts.TakesSignUps()}
+}
+
+func (h SignIn) refuseLogin(c echo.Context, form url.Values, err error) error {
+	return renderAgain(c, form, err, func(form views.Form) templ.Component { return views.Login(h.loginPage(form)) })
+}
+
 func (h SignIn) showLogin(c echo.Context) error {
 	token, err := h.Accounts.SetupToken(c.Request().Context())
 	if err != nil {
 		return err
 	}
-	return Render(c, http.StatusOK, views.Login(views.LoginPage{
-		Form:       views.Form{Values: url.Values{"next": {c.QueryParam("next")}}},
-		Notice:     h.Cookies.TakeNotice(c),
-		NeedsSetup: token != "",
-	}))
+	page := h.loginPage(views.Form{Values: url.Values{"next": {c.QueryParam("next")}}})
+	page.Notice, page.NeedsSetup = h.Cookies.Take(c, handlers.Notice), token != ""
+	return Render(c, http.StatusOK, views.Login(page))
 }
 
-func (h SignIn) logIn(c echo.Context) error {
-	form, err := readForm(c)
-	if err != nil {
-		return err
-	}
+func (h SignIn) logIn(c echo.Context, form url.Values) error {
 	email, client := form.Get("email"), handlers.Client(c)
 	client.KnownBrowser = h.Cookies.KnownBrowser(c, email)
-	grant, err := h.Sessions.SignIn(c.Request().Context(), email, form.Get("password"), client)
+	claim, err := h.Accounts.CheckPassword(c.Request().Context(), email, form.Get("password"), client)
 	if err != nil {
-		return renderAgain(c, form, err, func(form views.Form) templ.Component { return views.Login(views.LoginPage{Form: form}) })
+		return h.refuseLogin(c, form, err)
 	}
-	return h.enter(c, email, grant, localPath(form.Get("next")))
+	return h.enter(c, claim, form.Get("otp"), form.Get("next"))
 }
 
-// enter ends any session that the browser had, which nobody could sign out of once its cookie is replaced.
-func (h SignIn) enter(c echo.Context, email string, grant accounts.Grant, path string) error {
-	if err := h.endSession(c); err != nil {
-		return err
+func (h SignIn) askForCode(c echo.Context) error {
+	if h.Cookies.Kept(c, handlers.HalfSignedIn) == "" {
+		return c.Redirect(http.StatusSeeOther, views.LoginPath)
 	}
-	if err := h.Cookies.SignIn(c, email, grant.Token); err != nil {
-		return err
-	}
-	return c.Redirect(http.StatusSeeOther, path)
+	return Render(c, http.StatusOK, views.SecondFactor(views.Form{Values: c.QueryParams()}))
 }
 
-func (h SignIn) logOut(c echo.Context) error {
-	if err := h.endSession(c); err != nil {
+func (h SignIn) takeCode(c echo.Context, form url.Values) error {
+	grant, err := h.Accounts.Resume(c.Request().Context(), h.Cookies.Kept(c, handlers.HalfSignedIn), form.Get("otp"), handlers.Client(c))
+	switch {
+	case models.HasCode(err, models.Gone), models.HasCode(err, models.NotFound):
+		return h.refuseLogin(c, form, models.Errorf(models.AuthenticationFailed, "That sign-in has expired, or was finished already. Start again."))
+	case err != nil:
+		return renderAgain(c, form, err, views.SecondFactor)
+	default:
+		return h.finish(c, grant, nil, form.Get("next"))
+	}
+}
+
+func (h SignIn) beginSSO(c echo.Context) error {
+	if h.SSO == nil {
+		return echo.ErrNotFound
+	}
+	address, attempt, err := h.SSO.Begin(c.Request().Context(), models.Shorten(localPath(c.QueryParam("next")), 1000))
+	if err != nil {
+		return h.refuseLogin(c, c.QueryParams(), err)
+	}
+	kept, err := json.Marshal(attempt)
+	if err == nil {
+		err = h.Cookies.Keep(c, handlers.SSOAttempt, string(kept))
+	}
+	if err != nil {
+		return err
+	}
+	return c.Redirect(http.StatusFound, address)
+}
+
+func (h SignIn) finishSSO(c echo.Context) error {
+	if h.SSO == nil {
+		return echo.ErrNotFound
+	}
+	var attempt sso.Attempt
+	_ = json.Unmarshal([]byte(h.Cookies.Take(c, handlers.SSOAttempt)), &attempt) // with none, Finish refuses
+	var claim accounts.Claim
+	identity, err := h.SSO.Finish(c.Request().Context(), attempt, c.QueryParams())
+	if err == nil {
+		claim, err = h.Accounts.CheckIdentity(c.Request().Context(), identity, handlers.Client(c))
+	}
+	if err != nil {
+		return h.refuseLogin(c, url.Values{"next": {attempt.Next}}, err)
+	}
+	return h.enter(c, claim, "", attempt.Next)
+}
+
+func (h SignIn) logOut(c echo.Context, form url.Values) error {
+	if err := h.signOut(c); err != nil {
 		return err
 	}
 	if err := h.Cookies.SignOut(c); err != nil {
 		return err
 	}
+	if form.Has("next") {
+		return c.Redirect(http.StatusSeeOther, localPath(form.Get("next")))
+	}
 	return h.redirect(c, views.LoginPath, "You are signed out.")
-}
-
-func (h SignIn) endSession(c echo.Context) error {
-	token := h.Cookies.SessionToken(c)
-	if token == "" {
-		return nil
-	}
-	return h.Sessions.End(c.Request().Context(), token)
-}
-
-// localPath keeps a crafted sign-in link from leading on to another site.
-// Browsers read a backslash as a slash, and Parse refuses the tabs that they drop.
-func localPath(next string) string {
-	_, err := url.Parse(next)
-	if err != nil || !strings.HasPrefix(next, "/") || strings.HasPrefix(next, "//") || strings.Contains(next, `\`) {
-		return views.KeysPath
-	}
-	return next
 }

@@ -23,17 +23,10 @@ func (s *Service) Members(ctx context.Context, pool models.Pool, request models.
 
 // Emails returns the e-mail addresses of the account's members, by their ids.
 func (s *Service) Emails(ctx context.Context, actor models.Actor) (map[string]string, error) {
-	var members []models.Membership
-	err := s.DB.Read(ctx).Joins("User").Find(&members, "account_id = ?", actor.AccountID).Error
+	members, err := s.Team(ctx, actor)
 	emails := map[string]string{}
 	for _, member := range members {
 		emails[member.UserID] = member.User.Email
 	}
 	return emails, err
-}
-
-// IDs returns the id of every account, for an operator.
-func (s *Service) IDs(ctx context.Context) (ids []string, err error) {
-	err = s.DB.Read(ctx).Model(&models.Account{}).Order("id").Pluck("id", &ids).Error
-	return ids, err
 }

@@ -17,21 +17,21 @@ import (
 	"keyward/models"
 )
 
-// Passwords hashes with argon2id, a few at a time: each hash takes 19 MiB and a
+// passwords hashes with argon2id, a few at a time: each hash takes 19 MiB and a
 // core, and a flood of sign-ins must not take those from the API.
-type Passwords struct {
+type passwords struct {
 	turns *semaphore.Weighted
 }
 
-// NewPasswords returns a hasher that uses at most half of the cores.
-func NewPasswords() *Passwords {
-	return &Passwords{turns: semaphore.NewWeighted(int64(max(1, runtime.GOMAXPROCS(0)/2)))}
+// newPasswords returns a hasher that uses at most half of the cores.
+func newPasswords() *passwords {
+	return &passwords{turns: semaphore.NewWeighted(int64(max(1, runtime.GOMAXPROCS(0)/2)))}
 }
 
 const longestWaitForTurn = 30 * time.Second
 
 // inTurn runs work, which may hash, when a core is free for it.
-func (p *Passwords) inTurn(ctx context.Context, work func() error) error {
+func (p *passwords) inTurn(ctx context.Context, work func() error) error {
 	ctx, cancel := context.WithTimeout(ctx, longestWaitForTurn)
 	defer cancel()
 	if p.turns.Acquire(ctx, 1) != nil {
@@ -41,7 +41,7 @@ func (p *Passwords) inTurn(ctx context.Context, work func() error) error {
 	return work()
 }
 
-func (p *Passwords) hash(ctx context.Context, password string) (hash string, err error) {
+func (p *passwords) hash(ctx context.Context, password string) (hash string, err error) {
 	salt := make([]byte, 16)
 	_, _ = rand.Read(salt) // never fails
 	err = p.inTurn(ctx, func() error {

@@ -1,8 +1,9 @@
-// Package accounts keeps accounts, their users, and those users' sessions.
+// Package accounts keeps accounts and their teams, and everything with which a person proves who they are.
 package accounts
 
 import (
 	"context"
+	"log/slog"
 	"strings"
 
 	"gorm.io/gorm"
@@ -10,21 +11,44 @@ import (
 	"keyward/internal/audit"
 	"keyward/internal/billing"
 	"keyward/internal/database"
+	"keyward/internal/limits"
+	"keyward/internal/mail"
+	"keyward/internal/serversecret"
 	"keyward/models"
 )
 
-// Service creates and finds accounts and users.
-type Service struct {
-	DB        *database.DB
-	Clock     models.Clock
-	Trail     *audit.Trail
-	Passwords *Passwords
-	Plans     models.Plans
-	Ledger    *billing.Ledger
+// Parts is what a Service works with.
+type Parts struct {
+	DB      *database.DB
+	Clock   models.Clock
+	Log     *slog.Logger
+	Trail   *audit.Trail
+	Plans   models.Plans
+	Ledger  *billing.Ledger
+	Minutes *limits.Minutes
+	// Mailer is nil if no mail server is set. PublicURL starts the links.
+	Mailer    *mail.Mailer
+	PublicURL string
+	// Box keeps the secrets of second factors.
+	Box serversecret.Box
 	// SetupKey is where the set-up link's token comes from.
 	SetupKey []byte
 	// Furnish gives a new account whatever else it starts with.
 	Furnish func(tx *database.Tx, accountID string) error
+
+	OpenSignUp, SandboxMayMintLive bool
+}
+
+// Service keeps accounts and users.
+type Service struct {
+	Parts
+	passwords *passwords
+	throttle  *throttle
+}
+
+// New returns a service made of those parts.
+func New(parts Parts) *Service {
+	return &Service{Parts: parts, passwords: newPasswords(), throttle: newThrottle()}
 }
 
 // Get returns an account by its id.
@@ -75,7 +99,7 @@ func (s *Service) createAccount(tx *database.Tx, actor models.Actor, name, plan 
 	case plan == "":
 		plan = s.Plans[0].Slug
 	}
-	account := &models.Account{ID: actor.AccountID, Name: name, Plan: plan, TimeZone: "UTC", CreatedAt: s.Clock.Now()}
+	account := &models.Account{ID: actor.AccountID, Name: name, SearchText: models.Fold(name + " " + actor.AccountID), Plan: plan, TimeZone: "UTC", CreatedAt: s.Clock.Now()}
 	if err := tx.Create(account).Error; err != nil {
 		return nil, err
 	}

@@ -1,10 +1,9 @@
 package accounts
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"math"
-	"net/netip"
 	"time"
 
 	"gorm.io/gorm"
@@ -13,143 +12,135 @@ import (
 	"keyward/models"
 )
 
+// Sessions and personal tokens are read from the database on every request, so ending one holds at once on every node.
+
 // SessionLifetime is how long a sign-in lasts.
 const SessionLifetime = 30 * models.Day
 
-var (
-	errWrongPassword = models.Errorf(models.AuthenticationFailed, "The e-mail address or password is incorrect.")
-	errSessionEnded  = models.Errorf(models.AuthenticationFailed, "This session has ended. Sign in again.")
-)
-
-// Sessions signs users in and out. Sessions are read from the database on every
-// request, so ending one holds at once on every node.
-type Sessions struct {
-	db        *database.DB
-	clock     models.Clock
-	passwords *Passwords
-	throttle  *throttle
-}
-
-// NewSessions returns the sessions kept in db.
-func NewSessions(db *database.DB, clock models.Clock, passwords *Passwords) *Sessions {
-	return &Sessions{db: db, clock: clock, passwords: passwords, throttle: newThrottle()}
-}
-
-// Client is where a sign-in comes from.
-type Client struct {
-	Address   netip.Addr
-	UserAgent string
-	// KnownBrowser is the id of a browser that has proved an earlier sign-in with this e-mail.
-	KnownBrowser string
-}
+var errSessionEnded = models.Errorf(models.AuthenticationFailed, "This session has ended. Sign in again.")
 
 // Grant is a new session's token, which is not stored, and its end.
 type Grant struct {
 	Token     models.Secret
+	Email     string
 	ExpiresAt time.Time
 }
 
-// SignIn checks a password and starts a session.
-func (s *Sessions) SignIn(ctx context.Context, email, password string, client Client) (Grant, error) {
-	problems := models.FieldErrors{}
-	email = problems.Email("email", email)
-	if password == "" {
-		problems.Add("password", "The password is required.")
-	}
-	if err := problems.Err(); err != nil {
-		return Grant{}, err
-	}
-
-	who := attempt{email: email, address: client.Address, browser: client.KnownBrowser}
-	// Asked here too, so that throttled guesses take no place in the queue for a core.
-	if wait := s.throttle.wait(who, s.clock()); wait > 0 {
-		return Grant{}, throttled(wait)
-	}
-	user, err := findUser(s.db.Read(ctx), email)
-	if err != nil && !models.HasCode(err, models.NotFound) {
-		return Grant{}, err
-	}
-	err = s.passwords.inTurn(ctx, func() error {
-		began := s.clock()
-		if wait := s.throttle.begin(who, began); wait > 0 {
-			return throttled(wait)
-		}
-		if !matches(user.PasswordHash, password) {
-			return errWrongPassword
-		}
-		s.throttle.succeed(who, began)
-		return nil
-	})
+func (s *Service) startSession(user lockedUser, method, accountID string, client Client) (Grant, error) {
+	now := s.Clock.Now()
+	grant := Grant{Token: models.NewSecret(models.SessionPrefix), Email: user.Email, ExpiresAt: now.Add(SessionLifetime)}
+	err := user.tx.Create(&models.Session{
+		ID: models.NewID("sess"), UserID: user.ID, AccountID: accountID, TokenHash: models.HashOf(grant.Token.Reveal()), Method: method,
+		IP: models.FormatAddress(client.Address), UserAgent: models.Shorten(client.UserAgent, 300), CreatedAt: now, ExpiresAt: grant.ExpiresAt,
+	}).Error
 	if err != nil {
-		return Grant{}, err
+		return grant, err
 	}
-	return s.Start(ctx, user, client)
+	return grant, user.record(client.as(user.User), models.ActionSignedIn, signInFacts{Method: method})
 }
 
-func throttled(wait time.Duration) error {
-	return models.Errorf(models.RateLimitExceeded, "Too many failed sign-ins. Try again in %.0f min.", math.Ceil(wait.Minutes())).RetryIn(wait)
-}
-
-// Start opens a session for a user who has just proved who they are.
-func (s *Sessions) Start(ctx context.Context, user *models.User, client Client) (Grant, error) {
-	now := s.clock.Now()
-	grant := Grant{Token: models.NewSecret(models.SessionPrefix), ExpiresAt: now.Add(SessionLifetime)}
-	hash := grant.Token.Hash()
-	return grant, s.db.Write(ctx, func(tx *database.Tx) error {
-		// A password reset since the check ends all sessions; this one must not slip in behind it.
-		err := tx.Locked().Take(&models.User{}, "id = ? AND password_hash = ?", user.ID, user.PasswordHash).Error
-		if errors.Is(err, gorm.ErrRecordNotFound) {
-			return errWrongPassword
-		} else if err != nil {
-			return err
-		}
-		return tx.Create(&models.Session{
-			ID: models.NewID("sess"), UserID: user.ID, TokenHash: hash[:],
-			IP: models.FormatAddress(client.Address), UserAgent: models.Shorten(client.UserAgent, 300),
-			CreatedAt: now, ExpiresAt: grant.ExpiresAt,
-		}).Error
-	})
-}
-
-// Member is a signed-in user in one of their accounts.
+// Member is a user in one of their accounts. Account is nil for a user who has none.
 type Member struct {
 	User    *models.User
 	Account *models.Account
 	Role    models.Role
+	// One of these is what they came with.
+	SessionID string
+	Token     *models.PersonalToken
 }
 
-// Identify returns who holds token, in the account with that id or, with no id,
-// in the one that they joined first.
-func (s *Sessions) Identify(ctx context.Context, token models.Secret, accountID string) (Member, error) {
+// Identify returns who holds a session's token: in the account with that id or,
+// with no id, in the one that the session switched to, or else the first that they joined.
+func (s *Service) Identify(ctx context.Context, token models.Secret, accountID string) (Member, error) {
 	var session models.Session
-	hash := token.Hash()
-	err := s.db.Read(ctx).Joins("User").Take(&session, "token_hash = ? AND expires_at > ?", hash[:], s.clock.Now()).Error
+	err := s.DB.Read(ctx).Joins("User").Take(&session, "token_hash = ? AND expires_at > ?", models.HashOf(token.Reveal()), s.Clock.Now()).Error
 	if errors.Is(err, gorm.ErrRecordNotFound) {
 		return Member{}, errSessionEnded
 	} else if err != nil {
 		return Member{}, err
 	}
+	member, err := findMember(s.DB.Read(ctx), session.UserID, cmp.Or(accountID, session.AccountID))
+	if models.HasCode(err, models.NotFound) && accountID == "" {
+		member, err = Member{User: session.User}, nil
+	}
+	member.SessionID = session.ID
+	return member, err
+}
 
+// findMember takes the account that the user joined first, if none is named.
+func findMember(query *gorm.DB, userID, accountID string) (Member, error) {
 	var membership models.Membership
-	query := s.db.Read(ctx).Joins("Account").Where("user_id = ?", session.UserID)
+	query = query.Joins("Account").Joins("User").Where("user_id = ?", userID)
 	if accountID != "" {
 		query = query.Where("account_id = ?", models.Shorten(accountID, models.MaxNameLength))
 	}
-	err = query.Order("memberships.created_at, account_id").Take(&membership).Error
-	return Member{User: session.User, Account: membership.Account, Role: membership.Role}, database.OrNotFound(err, "account", accountID)
+	if err := query.Order("memberships.created_at, account_id").Take(&membership).Error; err != nil {
+		return Member{}, database.OrNotFound(err, "account", accountID)
+	}
+	return Member{User: membership.User, Account: membership.Account, Role: membership.Role}, nil
 }
 
-// End ends the session with that token, if there is one.
-func (s *Sessions) End(ctx context.Context, token models.Secret) error {
-	hash := token.Hash()
-	return s.db.Write(ctx, func(tx *database.Tx) error {
-		return tx.Delete(&models.Session{}, "token_hash = ?", hash[:]).Error
+// Switch makes one of the user's accounts their session's own.
+func (s *Service) Switch(ctx context.Context, actor models.Actor, accountID string) error {
+	return s.DB.WriteAccount(ctx, accountID, func(tx *database.Tx) error {
+		if _, err := findMember(tx.DB, actor.ID, accountID); err != nil {
+			return err
+		}
+		return tx.Model(&models.Session{}).Where("user_id = ? AND id = ?", actor.ID, actor.SessionID).Update("account_id", accountID).Error
 	})
 }
 
-// Prune deletes the rows of sessions that have expired.
-func (s *Sessions) Prune(ctx context.Context) error {
-	return s.db.Write(ctx, func(tx *database.Tx) error {
-		return tx.Delete(&models.Session{}, "expires_at <= ?", s.clock.Now()).Error
+const listedSessions = 100
+
+// Sessions returns the user's open sessions, newest first.
+func (s *Service) Sessions(ctx context.Context, actor models.Actor) (sessions []models.Session, err error) {
+	err = s.DB.Read(ctx).Order("id DESC").Limit(listedSessions).Find(&sessions, "user_id = ? AND expires_at > ?", actor.ID, s.Clock.Now()).Error
+	return sessions, err
+}
+
+type sessionFacts struct {
+	Session string `json:"session"`
+}
+
+// EndSession ends one of the user's sessions.
+func (s *Service) EndSession(ctx context.Context, actor models.Actor, id string) error {
+	return s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+		result := user.tx.Delete(&models.Session{}, "user_id = ? AND id = ?", user.ID, id)
+		if result.Error != nil || result.RowsAffected == 0 {
+			return database.OrNotFound(cmp.Or(result.Error, gorm.ErrRecordNotFound), "session", id)
+		}
+		return user.record(actor, models.ActionSessionEnded, sessionFacts{id})
 	})
+}
+
+// EndOtherSessions ends all but the actor's own.
+func (s *Service) EndOtherSessions(ctx context.Context, actor models.Actor) error {
+	return s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+		if err := endSignIns(user.tx, user.ID, actor.SessionID); err != nil {
+			return err
+		}
+		return user.record(actor, models.ActionSessionEnded, sessionFacts{"all others"})
+	})
+}
+
+// SignOut ends the session with that token, if there is one.
+func (s *Service) SignOut(ctx context.Context, token models.Secret, client Client) error {
+	member, err := s.Identify(ctx, token, "")
+	if err == nil {
+		err = s.EndSession(ctx, client.as(member.User), member.SessionID)
+	}
+	if models.HasCode(err, models.AuthenticationFailed) || models.HasCode(err, models.NotFound) {
+		return nil
+	}
+	return err
+}
+
+// Prune deletes sessions that have expired. Tickets and device codes stay a month longer, so that a refusal can say why.
+func (s *Service) Prune(ctx context.Context) error {
+	now := s.Clock.Now()
+	return errors.Join(
+		s.DB.DeleteInBatches(ctx, "sessions", "id", "expires_at <= ?", now),
+		s.DB.DeleteInBatches(ctx, "tickets", "id", "expires_at <= ?", now.Add(-30*models.Day)),
+		s.DB.DeleteInBatches(ctx, "devices", "code_hash", "expires_at <= ?", now.Add(-30*models.Day)),
+	)
 }

@@ -47,20 +47,20 @@ type Setup struct {
 }
 
 // SetUp creates the first account, with its owner as an operator.
-func (s *Service) SetUp(ctx context.Context, input Setup) (*models.User, error) {
+func (s *Service) SetUp(ctx context.Context, input Setup) (Claim, error) {
 	if err := s.CheckSetupToken(ctx, input.Token); err != nil {
-		return nil, err
+		return Claim{}, err
 	}
 	problems := models.FieldErrors{}
 	name := problems.Line("account_name", input.AccountName, models.MaxNameLength)
-	user, err := s.newUser(ctx, problems, input.Email, input.Password)
+	user, err := s.operatorsUser(ctx, problems, input.Email, input.Password)
 	if err != nil {
-		return nil, err
+		return Claim{}, err
 	}
 	user.Operator = true
 	actor := models.Actor{ID: user.ID, Name: user.Email, AccountID: models.NewID("acct"), Role: models.Owner, IP: input.IP}
 
-	return user, s.DB.Write(ctx, func(tx *database.Tx) error {
+	return claimOf(user, "set-up"), s.DB.Write(ctx, func(tx *database.Tx) error {
 		if first, err := tx.Settle(firstAccountFact, actor.AccountID); err != nil {
 			return err
 		} else if !first {

@@ -48,11 +48,16 @@ func (a attempt) sources() []source {
 	if a.browser != "" {
 		return []source{{a.email, a.browser}}
 	}
-	place := a.address.String()
-	if a.address.Is6() { // one subscriber has a whole /64
-		place = netip.PrefixFrom(a.address, 64).Masked().String()
+	from := place(a.address)
+	return []source{{a.email, from}, {place: from}, {email: a.email}}
+}
+
+// place names an address for counting. One IPv6 subscriber has a whole /64.
+func place(address netip.Addr) string {
+	if address.Is6() {
+		return netip.PrefixFrom(address, 64).Masked().String()
 	}
-	return []source{{a.email, place}, {place: place}, {email: a.email}}
+	return address.String()
 }
 
 // wait returns how long until the attempt may be made; 0 means now.

@@ -50,7 +50,7 @@ func TestSuccessIsNotCounted(t *testing.T) {
 }
 
 func TestPasswordsAreArgon2id(t *testing.T) {
-	hash, err := NewPasswords().hash(t.Context(), "caf\u00e9 au lait")
+	hash, err := newPasswords().hash(t.Context(), "caf\u00e9 au lait")
 	if err != nil || !strings.HasPrefix(hash, "$argon2id$v=19$m=19456,t=2,p=1$") {
 		t.Fatalf("got %q, %v", hash, err)
 	}

@@ -41,7 +41,7 @@ func (s *Service) CreateUser(ctx context.Context, input NewMember) (Enrolment, e
 		input.Plan = models.Choose(problems, "plan", input.Plan, s.Plans.Slugs()...)
 	}
 	done := Enrolment{Role: models.Choose(problems, "role", input.Role, models.Roles...)}
-	user, err := s.newUser(ctx, problems, input.Email, input.Password)
+	user, err := s.operatorsUser(ctx, problems, input.Email, input.Password)
 	if err != nil {
 		return done, err
 	}
@@ -84,6 +84,9 @@ func findOrCreateUser(tx *database.Tx, wanted *models.User) (user *models.User, 
 	switch {
 	case models.HasCode(err, models.NotFound):
 		return wanted, true, tx.Create(wanted).Error
+	case err == nil && !user.EmailConfirmed:
+		// Any owner can make such a user for any address, by opening an invitation's link themselves.
+		err = models.Errorf(models.Conflict, "A user has the address %s, but has not confirmed it. If it is theirs, run `keyward admin reset-password` for them first.", user.Email)
 	case err == nil && wanted.Operator && !user.Operator:
 		err = tx.Model(user).Update("operator", true).Error
 	}
@@ -96,16 +99,15 @@ func findUser(query *gorm.DB, email string) (*models.User, error) {
 	return &user, database.OrNotFound(err, "user", email)
 }
 
-// newUser finishes checking a form, then hashes the password: outside any
-// transaction, because that takes long enough to hold other writers up.
-func (s *Service) newUser(ctx context.Context, problems models.FieldErrors, email, password string) (*models.User, error) {
+func (s *Service) newUser(email, passwordHash string, confirmed bool) *models.User {
+	return &models.User{ID: models.NewID("user"), Email: email, EmailConfirmed: confirmed, PasswordHash: passwordHash, CreatedAt: s.Clock.Now()}
+}
+
+// operatorsUser finishes checking a form. The operator's word confirms the address.
+func (s *Service) operatorsUser(ctx context.Context, problems models.FieldErrors, email, password string) (*models.User, error) {
 	email = problems.Email("email", email)
-	problems.Password("password", password)
-	if err := problems.Err(); err != nil {
-		return nil, err
-	}
-	hash, err := s.Passwords.hash(ctx, password)
-	return &models.User{ID: models.NewID("user"), Email: email, PasswordHash: hash, CreatedAt: s.Clock.Now()}, err
+	hash, err := s.hashNewPassword(ctx, problems, "password", password)
+	return s.newUser(email, hash, true), err
 }
 
 type memberFacts struct {
@@ -123,37 +125,5 @@ func (s *Service) addMember(tx *database.Tx, actor models.Actor, user *models.Us
 	return s.Trail.Record(tx, actor, audit.Event{
 		Action: models.ActionMemberAdded, TargetID: user.ID, TargetName: user.Email,
 		After: memberFacts{Role: role, Operator: user.Operator},
-	})
-}
-
-// ResetPassword sets a user's password for an operator, and ends all their sessions.
-func (s *Service) ResetPassword(ctx context.Context, email, password string) error {
-	replacement, err := s.newUser(ctx, models.FieldErrors{}, email, password)
-	if err != nil {
-		return err
-	}
-	return s.DB.Write(ctx, func(tx *database.Tx) error {
-		user, err := findUser(tx.DB, email)
-		if err != nil {
-			return err
-		}
-		// Accounts are locked first and in order, as everywhere, so that nothing deadlocks.
-		var memberships []models.Membership
-		if err := tx.Order("account_id").Find(&memberships, "user_id = ?", user.ID).Error; err != nil {
-			return err
-		}
-		for _, membership := range memberships {
-			if _, err := tx.LockAccount(membership.AccountID); err != nil {
-				return err
-			}
-			event := audit.Event{Action: models.ActionPasswordReset, TargetID: user.ID, TargetName: user.Email}
-			if err := s.Trail.Record(tx, models.CommandActor(membership.AccountID), event); err != nil {
-				return err
-			}
-		}
-		if err := tx.Model(user).Update("password_hash", replacement.PasswordHash).Error; err != nil {
-			return err
-		}
-		return tx.Delete(&models.Session{}, "user_id = ?", user.ID).Error
 	})
 }

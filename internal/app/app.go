@@ -20,6 +20,7 @@ import (
 	"keyward/internal/keys"
 	"keyward/internal/limits"
 	"keyward/internal/listings"
+	"keyward/internal/mail"
 	"keyward/internal/serversecret"
 	"keyward/internal/usage"
 	"keyward/models"
@@ -30,23 +31,25 @@ type Options struct {
 	Settings config.Settings
 	// Secret is the server's secret. If it is empty, the data folder holds it.
 	Secret string
-	Clock  models.Clock
-	Log    *slog.Logger
+	// PublicURL starts the links that a server hands out. A command has none.
+	PublicURL string
+	Clock     models.Clock
+	Log       *slog.Logger
 }
 
 // App is the services on one open database. Only wiring code holds it: a
 // handler gets the few services that it uses.
 type App struct {
-	Settings config.Settings
-	Secret   serversecret.Secret
-	Clock    models.Clock
-	Log      *slog.Logger
+	Settings  config.Settings
+	Secret    serversecret.Secret
+	PublicURL string
+	Clock     models.Clock
+	Log       *slog.Logger
 
 	DB        *database.DB
 	Catalog   *catalog.Catalog
 	Trail     *audit.Trail
 	Accounts  *accounts.Service
-	Sessions  *accounts.Sessions
 	Keys      *keys.Service
 	Listings  *listings.Service
 	Ledger    *billing.Ledger
@@ -71,31 +74,32 @@ func Open(ctx context.Context, options Options) (*App, error) {
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	app := &App{Settings: settings, Secret: secret, Clock: options.Clock, Log: options.Log, DB: db, Catalog: routes}
+	app := &App{Settings: settings, Secret: secret, PublicURL: options.PublicURL, Clock: options.Clock, Log: options.Log, DB: db, Catalog: routes}
 	app.wire()
 	return app, nil
 }
 
 func (a *App) wire() {
 	db, clock := a.DB, a.Clock
-	plans, passwords, uses := a.Settings.AllPlans(), accounts.NewPasswords(), keys.NewUses(db)
+	plans, minutes, uses := a.Settings.AllPlans(), limits.NewMinutes(clock), keys.NewUses(db)
 	calls := limits.NewCalls(db, clock)
 
 	a.Trail = audit.New(db, clock, a.Secret.Derive("audit signing"))
 	a.Ledger = &billing.Ledger{DB: db, Clock: clock}
 	a.Listings = &listings.Service{DB: db, Clock: clock, Trail: a.Trail}
-	a.Sessions = accounts.NewSessions(db, clock, passwords)
-	a.Accounts = &accounts.Service{
-		DB: db, Clock: clock, Trail: a.Trail, Passwords: passwords, Plans: plans, Ledger: a.Ledger,
-		SetupKey: a.Secret.Derive("setup link"), Furnish: a.Listings.FillSandbox,
-	}
+	a.Accounts = accounts.New(accounts.Parts{
+		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Minutes: minutes,
+		Mailer: mail.New(a.Settings.SMTPURL, a.Settings.MailFrom), PublicURL: a.PublicURL,
+		Box: a.Secret.Box("second factor"), SetupKey: a.Secret.Derive("setup link"), Furnish: a.Listings.FillSandbox,
+		OpenSignUp: a.Settings.Signup, SandboxMayMintLive: a.Settings.Tokens.SandboxMayMintLive,
+	})
 	a.Keys = &keys.Service{DB: db, Clock: clock, Trail: a.Trail, Catalog: a.Catalog, Uses: uses, Plans: plans, Settings: a.Settings.Keys}
 	a.AccessLog = usage.NewLog(db, clock)
 	a.Rollups = analytics.New(db, clock, a.AccessLog)
 	a.Meter = &billing.Meter{Plans: plans, Calls: calls, Ledger: a.Ledger, Keys: a.Keys}
 	a.Guard = &guard.Guard{
-		DB: db, Clock: clock, Cache: guard.NewCache(db, clock, a.Keys, a.Accounts), Sessions: a.Sessions, Uses: uses,
-		Plans: plans, Minutes: limits.NewMinutes(clock), Calls: calls, Ledger: a.Ledger,
+		DB: db, Clock: clock, Cache: guard.NewCache(db, clock, a.Keys, a.Accounts), Accounts: a.Accounts, Uses: uses,
+		Plans: plans, Minutes: minutes, Calls: calls, Ledger: a.Ledger,
 		Answers: idempotency.NewStore(db, clock), IdempotencyOptional: a.Settings.Idempotency == "optional",
 	}
 }

@@ -37,7 +37,8 @@ func (a *App) jobs() []job {
 		{name: "free idle minute windows", every: 30 * time.Second, run: a.Guard.Minutes.Prune},
 		{name: "prune idempotent answers", every: time.Minute, run: a.Guard.Answers.Prune},
 		{name: "sweep keys", every: 5 * time.Second, run: a.Keys.Sweep},
-		{name: "prune sessions", every: time.Hour, run: a.Sessions.Prune},
+		{name: "prune sessions", every: time.Hour, run: a.Accounts.Prune},
+		{name: "send e-mail", every: time.Second, run: a.Accounts.Mailer.Flush, last: a.Accounts.Mailer.Flush},
 	}
 }
 

@@ -30,7 +30,7 @@ func ReadFilter(query url.Values) (Filter, error) {
 	if action := models.Trim(query.Get("action")); action != "" {
 		filter.Action = string(models.Choose(problems, "action", action, models.Actions...))
 	}
-	if id := filter.ActorID; id != models.CommandActor("").ID && id != models.SystemActor("").ID {
+	if id := filter.ActorID; id != models.CommandActor("").ID && id != models.SystemActor("").ID && id != models.StrangerActor("").ID {
 		filter.ActorID = problems.ID("actor_id", id, "user")
 	}
 	if filter.TargetID != "" {

@@ -50,7 +50,9 @@ func (t *Trail) Record(tx *database.Tx, actor models.Actor, event Event) error {
 		return fmt.Errorf("describe %s: %w", event.Action, err)
 	}
 	var last models.AuditEntry
-	if err := tx.Order("sequence DESC").Limit(1).Find(&last, "account_id = ?", actor.AccountID).Error; err != nil {
+	// No more than the link is read, so that a damaged entry cannot keep anyone from signing in or revoking a key.
+	newest := tx.Select("sequence", "hash").Where(t.db.HasTypes(nil, []string{"sequence"})).Order("sequence DESC").Limit(1)
+	if err := newest.Find(&last, "account_id = ?", actor.AccountID).Error; err != nil {
 		return err
 	}
 	entry := models.AuditEntry{

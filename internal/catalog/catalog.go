@@ -16,10 +16,14 @@ type Access int
 const (
 	// Scoped routes take a key that has their scopes, or a session. They are the API's business, and are counted.
 	Scoped Access = iota
-	// Free routes take any key or session, and are not counted against the account's plan.
+	// Free routes take any key, token or session, and are not counted against the account's plan.
 	Free
+	// Personal routes take a session or a personal token, and are not counted either.
+	Personal
 	// SessionOnly routes manage the account, which no key may do.
 	SessionOnly
+	// OwnUser routes take a session, in whatever state its account is, or with none.
+	OwnUser
 	// Public routes take anyone.
 	Public
 )

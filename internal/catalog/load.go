@@ -20,6 +20,8 @@ type extensions struct {
 	Scopes      []string `json:"x-keyward-scopes"`
 	Public      bool     `json:"x-keyward-public"`
 	Session     bool     `json:"x-keyward-session"`
+	Personal    bool     `json:"x-keyward-personal"`
+	OwnUser     bool     `json:"x-keyward-own-user"`
 	Free        bool     `json:"x-keyward-free"`
 	OwnerOnly   bool     `json:"x-keyward-owner-only"`
 	Cost        uint32   `json:"x-keyward-cost"`
@@ -92,6 +94,10 @@ func (r *Route) readRules(operation *openapi3.Operation, security openapi3.Secur
 	r.Upload = operation.RequestBody != nil && operation.RequestBody.Value.Content["multipart/form-data"] != nil
 
 	switch required := requiredScopes(*cmp.Or(operation.Security, &security)); {
+	case own.OwnUser:
+		r.Access = OwnUser
+	case own.Personal:
+		r.Access = Personal
 	case own.Session:
 		r.Access = SessionOnly
 	case own.Free:

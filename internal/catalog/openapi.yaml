@@ -21,6 +21,9 @@ x-shared:
     - {url: /api/sandbox/v1, description: The sandbox only}
   - &session [{Session: []}]
   - &error {$ref: "#/components/responses/Error"}
+  - &personal [{Bearer: []}]
+  - &tokenError {$ref: "#/components/responses/TokenError"}
+  - &tokenEnvironment {type: string, enum: [production, sandbox]}
   - &limit {$ref: "#/components/parameters/Limit"}
   - &cursor {$ref: "#/components/parameters/Cursor"}
   - &search {$ref: "#/components/parameters/Search"}
@@ -397,7 +400,7 @@ paths:
       summary: Sign in
       x-keyward-public: true
       security: []
-      requestBody:
+      requestBody: &credentials
         required: true
         content:
           application/json:
@@ -408,7 +411,7 @@ paths:
               properties:
                 email: {type: string}
                 password: {type: string, format: password}
-                otp: {type: string, description: Looked at only for a user who has a second factor.}
+                otp: {type: string, description: "A code from the app, or a recovery code. Looked at only for a user who has a second factor."}
       responses:
         "201":
           description: A session, to send as a bearer token.
@@ -426,11 +429,104 @@ paths:
       operationId: signOut
       tags: [session]
       summary: End this session
-      x-keyward-session: true
+      x-keyward-own-user: true
       security: *session
       responses:
         "204": {description: The session has ended.}
         default: *error
+
+  /tokens/generate:
+    post:
+      operationId: generateToken
+      tags: [tokens]
+      summary: Generate a production token with a password
+      x-keyward-public: true
+      security: []
+      parameters: [*accountId]
+      requestBody: *credentials
+      responses:
+        "200": {$ref: "#/components/responses/NewToken"}
+        default: *tokenError
+  /tokens/generate/sandbox:
+    post:
+      operationId: generateSandboxToken
+      tags: [tokens]
+      summary: Generate a sandbox token with a password
+      x-keyward-public: true
+      security: []
+      parameters: [*accountId]
+      requestBody: *credentials
+      responses:
+        "200": {$ref: "#/components/responses/NewToken"}
+        default: *tokenError
+  /tokens/generate/production:
+    post:
+      operationId: replaceToken
+      tags: [tokens]
+      summary: Generate a production token, in place of the current one
+      x-keyward-personal: true
+      security: *personal
+      responses:
+        "200": {$ref: "#/components/responses/NewToken"}
+        default: *tokenError
+  /tokens/generate/sandbox/token:
+    post:
+      operationId: replaceSandboxToken
+      tags: [tokens]
+      summary: Generate a sandbox token, in place of the current one
+      x-keyward-personal: true
+      security: *personal
+      responses:
+        "200": {$ref: "#/components/responses/NewToken"}
+        default: *tokenError
+  /tokens/verify:
+    get:
+      operationId: verifyToken
+      tags: [tokens]
+      summary: Check that a token or key works
+      x-keyward-free: true
+      responses:
+        "200": {$ref: "#/components/responses/ValidToken"}
+        default: *tokenError
+  /tokens/limits:
+    get:
+      operationId: getLimits
+      tags: [tokens]
+      summary: Read the minute, day and month limits
+      x-keyward-free: true
+      responses:
+        "200": {$ref: "#/components/responses/Limits"}
+        default: *tokenError
+  /tokens/revoke:
+    post:
+      operationId: revokeSentToken
+      tags: [tokens]
+      summary: Revoke the token that is sent
+      x-keyward-personal: true
+      security: *personal
+      responses:
+        "200": {$ref: "#/components/responses/RevokedToken"}
+        default: *tokenError
+  /tokens/revoke/production:
+    post:
+      operationId: revokeToken
+      tags: [tokens]
+      summary: Revoke your production token
+      x-keyward-personal: true
+      security: *personal
+      responses:
+        "200": {$ref: "#/components/responses/RevokedToken"}
+        default: *tokenError
+  /tokens/revoke/sandbox:
+    post:
+      operationId: revokeSandboxToken
+      tags: [tokens]
+      summary: Revoke your sandbox token
+      x-keyward-personal: true
+      security: *personal
+      responses:
+        "200": {$ref: "#/components/responses/RevokedToken"}
+        default: *tokenError
 
   /keys:
     parameters: [*accountId]
@@ -659,7 +755,7 @@ paths:
 components:
   securitySchemes:
     ApiKey: {type: apiKey, in: header, name: X-API-Key}
-    Bearer: {type: http, scheme: bearer, description: An API key or a session token.}
+    Bearer: {type: http, scheme: bearer, description: "An API key, a personal token or a session token."}
     Session: {type: http, scheme: bearer, description: The token from `POST /session`.}
 
   parameters:
@@ -719,6 +815,74 @@ components:
     Error:
       description: A refusal or a failure.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    TokenError:
+      description: A refusal, with its message and fields repeated beside the usual error.
+      content:
+        application/json:
+          schema:
+            allOf:
+              - $ref: "#/components/schemas/Error"
+              - {type: object, required: [message], properties: {message: {type: string}, errors: {type: object}}}
+    NewToken:
+      description: The token, which no later response repeats.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [message, api_token, environment]
+            properties:
+              message: {type: string}
+              api_token: {type: string}
+              environment: *tokenEnvironment
+              note: {type: string}
+    ValidToken:
+      description: It works.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [message, environment]
+            properties:
+              message: {type: string}
+              environment: *tokenEnvironment
+    RevokedToken:
+      description: There is no such token any more.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [message, status, environment]
+            properties:
+              message: {type: string}
+              status: {type: string, enum: [revoked, already_revoked]}
+              environment: *tokenEnvironment
+    Limits:
+      description: The caller's limits. The day and month are the account's, and count live calls only.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [message, rate_limits]
+            properties:
+              message: {type: string}
+              rate_limits:
+                type: object
+                required: [audience, plan, limits]
+                properties:
+                  audience: {type: string, enum: [customer, employee]}
+                  plan: {type: object, required: [id, name, slug], properties: {id: {type: string}, name: {type: string}, slug: {type: string}}}
+                  limits:
+                    type: array
+                    items:
+                      type: object
+                      required: [window, limit, used, remaining, resets_in_seconds, resets_at]
+                      properties:
+                        window: {type: string, enum: [minute, day, month]}
+                        limit: &orUnlimited {type: integer, format: int64, nullable: true, description: Null for no limit.}
+                        used: *count
+                        remaining: *orUnlimited
+                        resets_in_seconds: *count
+                        resets_at: *time
     Listing:
       description: The listing.
       content: {application/json: {schema: {$ref: "#/components/schemas/Listing"}}}
@@ -793,7 +957,7 @@ components:
         sequence: {type: integer, format: int64, description: "Its place in the account's chain, from 1."}
         time: *time
         action: {type: string, example: key.rotated}
-        actor_id: {type: string, description: "A user's id, `admin` for a command, or `system` for the clock."}
+        actor_id: {type: string, description: "A user's id, `admin` for a command, `system` for the clock, or `anonymous` for a failed sign-in."}
         actor_name: {type: string}
         target_id: {type: string}
         target_name: {type: string}
@@ -964,9 +1128,9 @@ components:
       required: [today, daily_limit, month, monthly_limit, token_balance, credit_balance, active_keys]
       properties:
         today: {type: integer, format: int64, description: Live calls since midnight UTC.}
-        daily_limit: &limitOrNull {type: integer, format: int64, nullable: true, description: Null for no limit.}
+        daily_limit: *orUnlimited
         month: {type: integer, format: int64, description: Live calls in this UTC month.}
-        monthly_limit: *limitOrNull
+        monthly_limit: *orUnlimited
         token_balance: {type: integer, format: int64, nullable: true, description: "Calls left this month; null for no limit."}
         credit_balance: *count
         active_keys: {type: integer, description: "Live and sandbox keys that work now."}

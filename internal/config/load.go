@@ -28,6 +28,7 @@ func Load(flags Settings, given []string) (Settings, error) {
 		}
 	}
 	settings.check(file.reject)
+	settings.SignIn.check(file.reject)
 	checkPlans(settings.Plans, file.reject)
 	return settings, errors.Join(file.problems...)
 }

@@ -10,6 +10,7 @@ import (
 // the file. A field with a help text is also a flag and a variable.
 type Settings struct {
 	Storage `embed:"" yaml:",inline"`
+	SignIn  `embed:"" yaml:",inline" group:"Sign-in"`
 
 	Listen             Address     `yaml:"listen" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080)."`
 	PublicURLs         []Origin    `yaml:"public_urls" name:"public-urls" placeholder:"URL" help:"Addresses at which users reach this server; links use the first (default: the listen address)."`
@@ -22,8 +23,9 @@ type Settings struct {
 	AccessLogRetention Duration    `yaml:"access_log_retention" placeholder:"TIME" help:"How long the access log keeps a request (default 90d)."`
 	Idempotency        Idempotency `yaml:"idempotency" placeholder:"RULE" help:"Whether the built-in API's writes need an idempotency key: required (default) or optional."`
 
-	Keys  Keys   `yaml:"keys" kong:"-"`
-	Plans []Plan `yaml:"plans" kong:"-"`
+	Keys   Keys   `yaml:"keys" kong:"-"`
+	Tokens Tokens `yaml:"tokens" kong:"-"`
+	Plans  []Plan `yaml:"plans" kong:"-"`
 }
 
 // Storage says where the data is. Every command that opens it takes these.

@@ -107,8 +107,8 @@ func (p *Prefix) UnmarshalText(text []byte) error {
 	if !prefixForm.Match(text) || len(text) > models.MaxPrefixLength {
 		return fmt.Errorf("%s must be up to %d letters, digits and underscores that end in an underscore, such as acme_live_", models.Quote(string(text)), models.MaxPrefixLength)
 	}
-	if strings.HasPrefix(string(text), models.SessionPrefix) {
-		return fmt.Errorf("%s is how session tokens start; choose another", models.SessionPrefix)
+	if sample := models.NewSecret(string(text)); sample.IsSession() || sample.IsPersonalToken() {
+		return fmt.Errorf("%s is how session or personal tokens start; choose another", text)
 	}
 	*p = Prefix(text)
 	return nil

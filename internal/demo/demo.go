@@ -37,7 +37,7 @@ func Prepare(ctx context.Context, accountService *accounts.Service, keyService *
 	if err != nil {
 		return nil, err
 	}
-	_, err = accountService.SetTerms(ctx, member.Account.ID, accounts.Terms{
+	_, err = accountService.SetTerms(ctx, models.CommandActor(""), member.Account.ID, accounts.Terms{
 		PerDay: models.Some(new(models.Limit(500_000))), PerMonth: models.Some(new(models.Limit(2_000_000))), AddCredits: 5_000,
 	})
 	owner := models.Actor{ID: member.User.ID, Name: Email, AccountID: member.Account.ID, Role: models.Owner}

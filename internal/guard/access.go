@@ -10,8 +10,6 @@ import (
 
 // The checks of who may call what, which change nothing.
 
-var errSuspended = models.Errorf(models.AccountSuspended, "This account is suspended. Ask the operator of this service.")
-
 func (d *Decision) checkEnvironment() error {
 	switch d.request.Target {
 	case "", d.Environment:
@@ -39,14 +37,16 @@ func (d *Decision) checkAllowlists() error {
 		cmp.Or(models.FormatAddress(address), "an unknown address"), whose)
 }
 
-var errSessionRequired = models.Errorf(models.SessionRequired, "An API key cannot manage the account. Sign in with POST /api/v1/session and send that token.")
+var errSessionRequired = models.Errorf(models.SessionRequired, "An API key or a personal token cannot do this. Sign in with POST /api/v1/session and send that token.")
 
 func (d *Decision) checkScopes() error {
 	route := d.request.Route
-	if route.Access == catalog.SessionOnly {
+	switch {
+	case route.Access == catalog.Free, route.Access == catalog.Personal && d.Token != nil:
+		return nil
+	case route.Access != catalog.Scoped:
 		return errSessionRequired
-	}
-	if d.Key == nil {
+	case d.Key == nil:
 		permission := models.CallAPI
 		if route.OwnerOnly {
 			permission = models.SeeBilling

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"keyward/internal/accounts"
 	"keyward/internal/keys"
 	"keyward/models"
 )
@@ -38,12 +39,15 @@ func (g *Guard) identify(ctx context.Context, request *Request) (Caller, error) 
 		return Caller{}, errMissingKey
 	case !secret.WellFormed():
 		return Caller{}, errMalformedKey
-	case strings.HasPrefix(secret.Reveal(), models.SessionPrefix):
-		member, err := g.Sessions.Identify(ctx, secret, request.AccountID)
+	case secret.IsSession():
+		member, err := g.Accounts.Identify(ctx, secret, request.AccountID)
+		return Caller{Member: member, Environment: models.Live}, err
+	case secret.IsPersonalToken():
+		member, err := g.Accounts.IdentifyToken(ctx, secret)
 		if err != nil {
 			return Caller{}, err
 		}
-		return Caller{Account: member.Account, Environment: models.Live, User: member.User, Role: member.Role}, nil
+		return Caller{Member: member, Environment: member.Token.Environment}, nil
 	default:
 		return g.identifyKey(ctx, request)
 	}
@@ -77,7 +81,7 @@ func (g *Guard) identifyKey(ctx context.Context, request *Request) (Caller, erro
 
 // admit returns who the secret belongs to, also if it no longer works.
 func (s cachedSecret) admit(now time.Time) (caller Caller, err error) {
-	caller = Caller{Account: s.account, Environment: s.key.Environment, Key: s.key}
+	caller = Caller{Member: accounts.Member{Account: s.account}, Environment: s.key.Environment, Key: s.key}
 	caller.SecretEnds, err = s.key.Admit(s.generation, now)
 	return caller, err
 }

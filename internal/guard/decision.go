@@ -95,6 +95,12 @@ func (d *Decision) tightest() limits.Standing {
 	return limits.Tighter(limits.Tighter(d.minute, d.allowance.Day), d.allowance.Month)
 }
 
+// MinuteOf returns how a caller's own minute stands, and takes nothing from it.
+func (g *Guard) MinuteOf(caller Caller) limits.Standing {
+	d := Decision{Caller: caller, plan: g.Plans.Of(caller.Account), request: Request{Route: &catalog.Route{}}}
+	return g.Minutes.Peek(d.minuteBudgets()...)
+}
+
 func (d *Decision) peekAllowance(ctx context.Context) {
 	if d.billed() && d.allowance.Day.Span == "" {
 		// If the counts cannot be read, the minute is all that can be told.

@@ -5,7 +5,6 @@ package guard
 import (
 	"context"
 	"net/http"
-	"strings"
 	"time"
 
 	"keyward/internal/accounts"
@@ -23,7 +22,7 @@ type Guard struct {
 	DB       *database.DB
 	Clock    models.Clock
 	Cache    *Cache
-	Sessions *accounts.Sessions
+	Accounts *accounts.Service
 	Uses     *keys.Uses
 	Plans    models.Plans
 	Minutes  *limits.Minutes
@@ -51,17 +50,15 @@ type Request struct {
 	Fingerprint func() (idempotency.Fingerprint, error)
 }
 
-// Caller is who a request is from: a key, or a signed-in user.
+// Caller is who a request is from: a key, or a user with a session or a personal token.
 type Caller struct {
-	Account     *models.Account
+	// Member has only the account, for a key.
+	accounts.Member
 	Environment models.Environment
 
 	Key *models.Key
 	// SecretEnds is when the secret that was sent stops working, if it does.
 	SecretEnds *time.Time
-
-	User *models.User
-	Role models.Role
 }
 
 // Pool returns the data that the caller sees.
@@ -89,12 +86,18 @@ func (g *Guard) Check(ctx context.Context, request Request) (d *Decision, err er
 	if d.Caller, err = g.identify(ctx, &request); err != nil { // 2
 		return d, err
 	}
+	if route.Access == catalog.OwnUser && d.SessionID != "" {
+		return d, nil
+	}
+	if d.Account == nil {
+		return d, models.ErrNoAccount
+	}
 	d.admitCaller()
 	// So that a wrong allowlist or a spent limit never keeps anyone from revoking a key.
-	managing := d.Key == nil && route.Access != catalog.Scoped
+	managing := d.SessionID != "" && route.Access != catalog.Scoped
 
-	if d.Account.SuspendedAt != nil { // 3
-		return d, errSuspended
+	if err := d.Account.Admits(d.User); err != nil { // 3
+		return d, err
 	}
 	if err := d.checkEnvironment(); err != nil { // 4
 		return d, err
@@ -129,7 +132,7 @@ func (g *Guard) Check(ctx context.Context, request Request) (d *Decision, err er
 // as one for an unknown path. It decides nothing, and takes nothing.
 func (g *Guard) Recognise(ctx context.Context, credential models.Secret) *Decision {
 	d := &Decision{guard: g, request: Request{Route: &catalog.Route{Access: catalog.Free}}}
-	if !credential.WellFormed() || strings.HasPrefix(credential.Reveal(), models.SessionPrefix) {
+	if !credential.WellFormed() || credential.IsSession() || credential.IsPersonalToken() {
 		return d
 	}
 	if found, err := g.Cache.lookUp(ctx, credential.Hash()); err == nil {

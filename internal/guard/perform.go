@@ -27,6 +27,7 @@ func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idem
 	defer cancel()
 
 	// The body may have taken minutes to arrive, and the key may have been revoked meanwhile.
+	d.request.AccountID = d.Account.ID
 	if _, err := d.guard.identify(ctx, &d.request); err != nil {
 		return answer, err
 	}

@@ -39,6 +39,9 @@ func noteAddedScopes(key *models.Key, held []string, now time.Time) {
 
 // RemoveScopes takes some scopes from a key, and leaves the others as they are by then.
 func (s *Service) RemoveScopes(ctx context.Context, actor models.Actor, id string, scopes []string) (key *models.Key, err error) {
+	if err := actor.Require(models.ManageKeys); err != nil {
+		return nil, err
+	}
 	err = s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
 		if key, err = find(tx.DB, actor, id); err != nil {
 			return err
@@ -79,7 +82,7 @@ func (s *Service) Rotate(ctx context.Context, actor models.Actor, id string, rot
 		case rotation.GraceSeconds < 0 || rotation.GraceSeconds > longest:
 			return models.Invalid("grace_seconds", "The grace must be from 0 to %d seconds (%d days).", longest, models.MaxGrace/models.Day)
 		}
-		key.RotatedAt, key.PreviousPrefix = &now, key.Prefix
+		key.RotatedAt, key.RotatedBy, key.PreviousPrefix = &now, actor.ID, key.Prefix
 		key.PreviousExpiresAt = new(now.Add(time.Duration(rotation.GraceSeconds) * time.Second))
 		key.PreviousLastUsedAt, key.PreviousLastUsedIP, key.BrowserUsedAt = nil, "", nil
 		var stored *models.KeySecret

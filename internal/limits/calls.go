@@ -118,14 +118,15 @@ func (t tallyDay) allowance(plan models.Plan) Allowance {
 	for day := range t.own {
 		inMonth += t.own[day] + t.others[day]
 	}
+	inDay := t.own[t.day] + t.others[t.day]
 	year, month := t.month/100, time.Month(t.month%100)
 	return Allowance{
 		Day: Standing{
-			Span: Day, Limit: plan.PerDay, Remaining: plan.PerDay.Less(t.own[t.day] + t.others[t.day]),
+			Span: Day, Limit: plan.PerDay, Used: inDay, Remaining: plan.PerDay.Less(inDay),
 			ResetsAt: time.Date(year, month, t.day+1, 0, 0, 0, 0, time.UTC),
 		},
 		Month: Standing{
-			Span: Month, Limit: plan.PerMonth, Remaining: plan.PerMonth.Less(inMonth),
+			Span: Month, Limit: plan.PerMonth, Used: inMonth, Remaining: plan.PerMonth.Less(inMonth),
 			ResetsAt: time.Date(year, month+1, 1, 0, 0, 0, 0, time.UTC),
 		},
 	}

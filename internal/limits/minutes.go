@@ -72,7 +72,7 @@ func (m *Minutes) tightest(now time.Time, budgets []Budget) (tightest Standing) 
 		standing := Standing{Span: Minute, Route: budget.Route, Limit: budget.Limit, Remaining: budget.Limit, ResetsAt: now}
 		if w := m.windows[budgetName{budget.Owner, budget.Route}]; w != nil {
 			w.expire(m.elapsed)
-			standing.Remaining = budget.Limit.Less(w.total)
+			standing.Used, standing.Remaining = w.total, budget.Limit.Less(w.total)
 			standing.ResetsAt = now.Add(w.untilMoreRoom(m.elapsed, int64(budget.Limit)))
 		}
 		tightest = Tighter(tightest, standing)

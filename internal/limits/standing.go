@@ -23,8 +23,14 @@ type Standing struct {
 	// Route is set for a route's own budget.
 	Route            string
 	Limit, Remaining models.Limit
+	Used             int64
 	// ResetsAt is when Remaining next grows.
 	ResetsAt time.Time
+}
+
+// WholeSecond returns ResetsAt rounded up, so that waiting until then is enough.
+func (s Standing) WholeSecond() time.Time {
+	return s.ResetsAt.Add(time.Second - 1).Truncate(time.Second).UTC()
 }
 
 // Tighter returns the budget that will refuse first or, if both do, for longer.

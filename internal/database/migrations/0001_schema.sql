@@ -11,25 +11,42 @@ CREATE TABLE changes (
 );
 
 CREATE TABLE accounts (
-    id           TEXT PRIMARY KEY,
-    name         TEXT NOT NULL,
-    plan         TEXT NOT NULL,
-    per_minute   BIGINT,
-    per_day      BIGINT,
-    per_month    BIGINT,
-    allowed_ips  TEXT,
-    time_zone    TEXT NOT NULL,
-    suspended_at TIMESTAMPTZ,
-    created_at   TIMESTAMPTZ NOT NULL
+    id                    TEXT PRIMARY KEY,
+    name                  TEXT NOT NULL,
+    search_text           TEXT NOT NULL,
+    plan                  TEXT NOT NULL,
+    per_minute            BIGINT,
+    per_day               BIGINT,
+    per_month             BIGINT,
+    allowed_ips           TEXT,
+    time_zone             TEXT NOT NULL,
+    require_second_factor BOOLEAN NOT NULL,
+    suspended_at          TIMESTAMPTZ,
+    created_at            TIMESTAMPTZ NOT NULL
 );
 CREATE INDEX accounts_by_name ON accounts (name);
 
 CREATE TABLE users (
-    id            TEXT PRIMARY KEY,
-    email         TEXT NOT NULL UNIQUE,
-    password_hash TEXT NOT NULL,
-    operator      BOOLEAN NOT NULL,
-    created_at    TIMESTAMPTZ NOT NULL
+    id                 TEXT PRIMARY KEY,
+    email              TEXT NOT NULL UNIQUE,
+    email_confirmed    BOOLEAN NOT NULL,
+    name               TEXT NOT NULL,
+    password_hash      TEXT NOT NULL,
+    sso_subject        TEXT UNIQUE,
+    operator           BOOLEAN NOT NULL,
+    created_at         TIMESTAMPTZ NOT NULL,
+    totp_secret        BYTEA,
+    totp_last_step     BIGINT NOT NULL,
+    code_failures      INTEGER NOT NULL,
+    codes_locked_until TIMESTAMPTZ
+);
+
+CREATE TABLE recovery_codes (
+    user_id    TEXT NOT NULL REFERENCES users (id),
+    code_hash  BYTEA NOT NULL,
+    used       BOOLEAN NOT NULL,
+    expires_at TIMESTAMPTZ NOT NULL,
+    PRIMARY KEY (user_id, code_hash)
 );
 
 CREATE TABLE memberships (
@@ -44,7 +61,9 @@ CREATE INDEX memberships_by_user ON memberships (user_id);
 CREATE TABLE sessions (
     id         TEXT PRIMARY KEY,
     user_id    TEXT NOT NULL REFERENCES users (id),
+    account_id TEXT NOT NULL,
     token_hash BYTEA NOT NULL UNIQUE,
+    method     TEXT NOT NULL,
     ip         TEXT NOT NULL,
     user_agent TEXT NOT NULL,
     created_at TIMESTAMPTZ NOT NULL,
@@ -52,6 +71,55 @@ CREATE TABLE sessions (
 );
 CREATE INDEX sessions_by_user ON sessions (user_id);
 CREATE INDEX sessions_by_expiry ON sessions (expires_at);
+
+CREATE TABLE personal_tokens (
+    id                   TEXT PRIMARY KEY,
+    account_id           TEXT NOT NULL,
+    user_id              TEXT NOT NULL,
+    environment          TEXT NOT NULL,
+    token_hash           BYTEA NOT NULL UNIQUE,
+    prefix               TEXT NOT NULL,
+    last4                TEXT NOT NULL,
+    passed_second_factor BOOLEAN NOT NULL,
+    created_at           TIMESTAMPTZ NOT NULL,
+    UNIQUE (user_id, account_id, environment),
+    FOREIGN KEY (account_id, user_id) REFERENCES memberships (account_id, user_id) ON DELETE CASCADE
+);
+
+CREATE TABLE tickets (
+    id            TEXT PRIMARY KEY,
+    kind          TEXT NOT NULL,
+    token_hash    BYTEA NOT NULL UNIQUE,
+    email         TEXT NOT NULL,
+    user_id       TEXT NOT NULL,
+    account_id    TEXT NOT NULL,
+    role          TEXT NOT NULL,
+    mailed        BOOLEAN NOT NULL,
+    method        TEXT NOT NULL,
+    account_name  TEXT NOT NULL,
+    password_hash TEXT NOT NULL,
+    created_at    TIMESTAMPTZ NOT NULL,
+    expires_at    TIMESTAMPTZ NOT NULL,
+    ended         TEXT NOT NULL
+);
+CREATE INDEX tickets_by_email ON tickets (email);
+CREATE INDEX tickets_by_user ON tickets (user_id);
+CREATE INDEX tickets_by_account ON tickets (account_id);
+
+CREATE TABLE devices (
+    code_hash      BYTEA PRIMARY KEY,
+    user_code_hash BYTEA NOT NULL UNIQUE,
+    ip             TEXT NOT NULL,
+    user_agent     TEXT NOT NULL,
+    state          TEXT NOT NULL,
+    user_id        TEXT NOT NULL,
+    account_id     TEXT NOT NULL,
+    poll_after     TIMESTAMPTZ NOT NULL,
+    poll_interval  BIGINT NOT NULL,
+    created_at     TIMESTAMPTZ NOT NULL,
+    expires_at     TIMESTAMPTZ NOT NULL
+);
+CREATE INDEX devices_by_user ON devices (user_id);
 
 CREATE TABLE api_keys (
     id                    TEXT PRIMARY KEY,
@@ -72,6 +140,7 @@ CREATE TABLE api_keys (
     prefix                TEXT NOT NULL,
     last4                 TEXT NOT NULL,
     rotated_at            TIMESTAMPTZ,
+    rotated_by            TEXT NOT NULL,
     previous_prefix       TEXT NOT NULL,
     previous_expires_at   TIMESTAMPTZ,
     sweep_at              TIMESTAMPTZ,

@@ -1,0 +1,83 @@
+package api
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/accounts"
+	"keyward/models"
+)
+
+// Device serves RFC 8628's two routes, to anyone. They stand outside /api/v1, and answer errors as that RFC says.
+type Device struct {
+	Accounts *accounts.Service
+	// PageURL is where a user approves a device.
+	PageURL string
+}
+
+// Routes lists the routes.
+func (h Device) Routes() []handlers.Route {
+	return []handlers.Route{
+		{Method: http.MethodPost, Path: "/oauth/device/code", Handle: oauth(h.begin)},
+		{Method: http.MethodPost, Path: "/oauth/token", Handle: oauth(h.poll)},
+	}
+}
+
+func oauth[Body any](handle func(echo.Context, url.Values) (Body, error)) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		text, err := handlers.ReadBody(c)
+		if err != nil {
+			return err
+		}
+		var body Body
+		switch form, unreadable := url.ParseQuery(string(text)); {
+		case unreadable != nil || !form.Has("client_id"):
+			err = &accounts.OAuthError{Code: "invalid_request", Description: "Send a form with client_id."}
+		case form.Get("client_id") != models.CLIClientID:
+			err = &accounts.OAuthError{Code: "invalid_client", Description: "The only client is " + models.CLIClientID + "."}
+		default:
+			body, err = handle(c, form)
+		}
+		if refusal, ok := errors.AsType[*accounts.OAuthError](err); ok {
+			return c.JSON(http.StatusBadRequest, refusal)
+		} else if err != nil {
+			return err
+		}
+		return c.JSON(http.StatusOK, body)
+	}
+}
+
+type deviceBody struct {
+	DeviceCode  string `json:"device_code"`
+	UserCode    string `json:"user_code"`
+	URI         string `json:"verification_uri"`
+	CompleteURI string `json:"verification_uri_complete"`
+	ExpiresIn   int64  `json:"expires_in"`
+	Interval    int64  `json:"interval"`
+}
+
+func (h Device) begin(c echo.Context, _ url.Values) (deviceBody, error) {
+	deviceCode, userCode, err := h.Accounts.BeginDevice(c.Request().Context(), handlers.Client(c))
+	return deviceBody{
+		DeviceCode: deviceCode, UserCode: userCode, URI: h.PageURL, CompleteURI: h.PageURL + "?user_code=" + userCode,
+		ExpiresIn: int64(accounts.DeviceLifetime.Seconds()), Interval: accounts.PollInterval,
+	}, err
+}
+
+type accessTokenBody struct {
+	Token     string `json:"access_token"`
+	Type      string `json:"token_type"`
+	ExpiresIn int64  `json:"expires_in"`
+}
+
+func (h Device) poll(c echo.Context, form url.Values) (accessTokenBody, error) {
+	if form.Get("grant_type") != "urn:ietf:params:oauth:grant-type:device_code" {
+		return accessTokenBody{}, &accounts.OAuthError{Code: "unsupported_grant_type", Description: "The only grant is urn:ietf:params:oauth:grant-type:device_code."}
+	}
+	grant, err := h.Accounts.PollDevice(c.Request().Context(), form.Get("device_code"), handlers.Client(c))
+	return accessTokenBody{Token: grant.Token.Reveal(), Type: "Bearer", ExpiresIn: int64(accounts.SessionLifetime.Seconds())}, err
+}

@@ -1,0 +1,184 @@
+package api
+
+import (
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/accounts"
+	"keyward/internal/guard"
+	"keyward/internal/limits"
+	"keyward/models"
+)
+
+// TokensPath is where the routes stand. Their errors have a form of their own.
+const TokensPath = "/tokens"
+
+// Tokens serves personal tokens. Their bodies are worded for existing clients, to the letter.
+type Tokens struct {
+	Accounts *accounts.Service
+	Guard    *guard.Guard
+}
+
+// Routes lists the routes.
+func (h Tokens) Routes() []handlers.Route {
+	return []handlers.Route{
+		{Method: http.MethodPost, Path: TokensPath + "/generate", Handle: h.generateByPassword(models.Live)},
+		{Method: http.MethodPost, Path: TokensPath + "/generate/sandbox", Handle: h.generateByPassword(models.Test)},
+		{Method: http.MethodPost, Path: TokensPath + "/generate/production", Handle: h.generate(models.Live)},
+		{Method: http.MethodPost, Path: TokensPath + "/generate/sandbox/token", Handle: h.generate(models.Test)},
+		{Method: http.MethodGet, Path: TokensPath + "/verify", Handle: h.verify},
+		{Method: http.MethodGet, Path: TokensPath + "/limits", Handle: h.limits},
+		{Method: http.MethodPost, Path: TokensPath + "/revoke", Handle: h.revokeSent},
+		{Method: http.MethodPost, Path: TokensPath + "/revoke/production", Handle: h.revoke(models.Live, "Production")},
+		{Method: http.MethodPost, Path: TokensPath + "/revoke/sandbox", Handle: h.revoke(models.Test, "Sandbox")},
+	}
+}
+
+type tokenBody struct {
+	Message     string `json:"message"`
+	Token       string `json:"api_token,omitempty"`
+	Status      string `json:"status,omitempty"`
+	Environment string `json:"environment"`
+	Note        string `json:"note,omitempty"`
+}
+
+func generated(environment models.Environment, secret models.Secret) tokenBody {
+	body := tokenBody{Message: "API token generated successfully", Token: secret.Reveal(), Environment: environment.TokenName()}
+	if environment == models.Test {
+		body.Message = "Sandbox " + body.Message
+	}
+	return body
+}
+
+var errWrongCredentials = &models.Error{
+	Code: models.ValidationFailed, Message: "The given data was invalid.", Fields: models.FieldErrors{"email": {"The provided credentials are incorrect."}},
+}
+
+func (h Tokens) generateByPassword(environment models.Environment) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		var input credentials
+		if err := decode(c, &input); err != nil {
+			return err
+		}
+		if err := input.checkPresent(); err != nil {
+			return err
+		}
+		ctx, client := c.Request().Context(), handlers.Client(c)
+		claim, err := h.Accounts.CheckPassword(ctx, input.Email, input.Password, client)
+		if errors.Is(err, accounts.ErrWrongPassword) || models.HasCode(err, models.ValidationFailed) {
+			return errWrongCredentials
+		} else if err != nil {
+			return err
+		}
+		pool := models.Pool{AccountID: models.Trim(c.Request().Header.Get("X-Account-Id")), Environment: environment}
+		secret, err := h.Accounts.MintTokenByPassword(ctx, claim, input.OTP, client, pool)
+		if err != nil {
+			return err
+		}
+		body := generated(environment, secret)
+		body.Note = "This token is shown only once. Store it securely."
+		return c.JSON(http.StatusOK, body)
+	}
+}
+
+// checkPresent has the first missing field's sentence as its whole message.
+func (in credentials) checkPresent() error {
+	missing := &models.Error{Code: models.ValidationFailed, Fields: models.FieldErrors{}}
+	for _, field := range [][2]string{{"password", in.Password}, {"email", models.Trim(in.Email)}} {
+		if field[1] == "" {
+			missing.Message = "The " + field[0] + " field is required."
+			missing.Fields.Add(field[0], "%s", missing.Message)
+		}
+	}
+	if missing.Message == "" {
+		return nil
+	}
+	return missing
+}
+
+func (h Tokens) generate(environment models.Environment) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		request := accounts.TokenRequest{Environment: environment, With: handlers.ExchangeOf(c).Caller.Token}
+		secret, err := h.Accounts.MintToken(c.Request().Context(), handlers.Actor(c), request)
+		if err != nil {
+			return err
+		}
+		return c.JSON(http.StatusOK, generated(environment, secret))
+	}
+}
+
+func (Tokens) verify(c echo.Context) error {
+	return c.JSON(http.StatusOK, tokenBody{Message: "Token is valid", Environment: handlers.Pool(c).Environment.TokenName()})
+}
+
+func (h Tokens) revokeSent(c echo.Context) error {
+	token := handlers.ExchangeOf(c).Caller.Token
+	if token == nil {
+		return models.Errorf(models.Forbidden, "This route revokes the personal token that is sent. With a session, use /revoke/production or /revoke/sandbox.")
+	}
+	return h.revoke(token.Environment, token.Environment.TokenName())(c)
+}
+
+func (h Tokens) revoke(environment models.Environment, name string) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		revoked, err := h.Accounts.RevokeToken(c.Request().Context(), handlers.Actor(c), environment)
+		if err != nil {
+			return err
+		}
+		body := tokenBody{Message: name + " API token revoked successfully", Status: "revoked", Environment: environment.TokenName()}
+		if !revoked {
+			body.Message, body.Status = "No active "+strings.ToLower(name)+" API token found. It may have been revoked already.", "already_revoked"
+		}
+		return c.JSON(http.StatusOK, body)
+	}
+}
+
+type limitsBody struct {
+	Message    string `json:"message"`
+	RateLimits struct {
+		Audience string       `json:"audience"`
+		Plan     planBody     `json:"plan"`
+		Limits   []windowBody `json:"limits"`
+	} `json:"rate_limits"`
+}
+
+type planBody struct {
+	ID   string `json:"id"`
+	Name string `json:"name"`
+	Slug string `json:"slug"`
+}
+
+type windowBody struct {
+	Window    limits.Span  `json:"window"`
+	Limit     models.Limit `json:"limit"`
+	Used      int64        `json:"used"`
+	Remaining models.Limit `json:"remaining"`
+	ResetsIn  int64        `json:"resets_in_seconds"`
+	ResetsAt  time.Time    `json:"resets_at"`
+}
+
+func (h Tokens) limits(c echo.Context) error {
+	caller := handlers.ExchangeOf(c).Caller
+	plan := h.Guard.Plans.Of(caller.Account)
+	left, err := h.Guard.Calls.Peek(c.Request().Context(), caller.Account.ID, plan)
+	if err != nil {
+		return err
+	}
+	body := limitsBody{Message: "Rate limits retrieved successfully"}
+	body.RateLimits.Audience, body.RateLimits.Plan = "customer", planBody{ID: plan.Slug, Name: plan.Name, Slug: plan.Slug}
+	if caller.User != nil && caller.User.Operator {
+		body.RateLimits.Audience = "employee"
+	}
+	for _, budget := range []limits.Standing{h.Guard.MinuteOf(caller), left.Day, left.Month} {
+		body.RateLimits.Limits = append(body.RateLimits.Limits, windowBody{
+			Window: budget.Span, Limit: budget.Limit, Used: budget.Used, Remaining: budget.Remaining,
+			ResetsIn: max(0, int64((budget.ResetsAt.Sub(h.Guard.Clock())+time.Second-1)/time.Second)), ResetsAt: budget.WholeSecond(),
+		})
+	}
+	return c.JSON(http.StatusOK, body)
+}

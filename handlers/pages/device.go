@@ -1,0 +1,47 @@
+package pages
+
+import (
+	"net/http"
+	"net/url"
+
+	"github.com/a-h/templ"
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/accounts"
+	"keyward/views"
+)
+
+// Device serves the page on which a member approves a command line's sign-in.
+type Device struct {
+	Site
+	Accounts *accounts.Service
+}
+
+// Routes lists the routes.
+func (h Device) Routes() []handlers.Route {
+	return []handlers.Route{
+		{Method: http.MethodGet, Path: views.DevicePath, Handle: h.show},
+		{Method: http.MethodPost, Path: views.DevicePath, Handle: withForm(h.decide)},
+	}
+}
+
+// show asks even when the link brings the code along: someone else may have sent that link.
+func (h Device) show(c echo.Context) (err error) {
+	page := views.DevicePage{Shell: h.shell(c)}
+	if code := c.QueryParam("user_code"); code != "" {
+		page.Device, err = h.Accounts.WaitingDevice(c.Request().Context(), page.Viewer, code)
+	}
+	return renderForm(c, c.QueryParams(), err, &page.Form, func() templ.Component { return views.Device(page) })
+}
+
+func (h Device) decide(c echo.Context, form url.Values) error {
+	page, approve := views.DevicePage{Shell: h.shell(c)}, form.Get("decision") == "approve"
+	if err := h.Accounts.DecideDevice(c.Request().Context(), handlers.Actor(c), form.Get("user_code"), approve); err != nil {
+		return renderForm(c, form, err, &page.Form, func() templ.Component { return views.Device(page) })
+	}
+	if approve {
+		return h.redirect(c, views.SecurityPath, "The device is approved. You can go back to your terminal.")
+	}
+	return h.redirect(c, views.SecurityPath, "The device is denied.")
+}

@@ -1,0 +1,65 @@
+package pages
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/accounts"
+	"keyward/views"
+)
+
+// Entrance is what every page that signs someone in needs.
+type Entrance struct {
+	Site
+	Accounts *accounts.Service
+}
+
+// enter is the one way from a first factor to a session's cookie. It leads through the second factor, if the user has one.
+func (e Entrance) enter(c echo.Context, claim accounts.Claim, code, next string) error {
+	ctx := c.Request().Context()
+	grant, err := e.Accounts.SignIn(ctx, claim, code, handlers.Client(c))
+	if !errors.Is(err, accounts.ErrCodeNeeded) {
+		return e.finish(c, grant, err, next)
+	}
+	token, err := e.Accounts.Suspend(ctx, claim)
+	if err != nil {
+		return err
+	}
+	if err := e.Cookies.Keep(c, handlers.HalfSignedIn, token); err != nil {
+		return err
+	}
+	return c.Redirect(http.StatusSeeOther, views.SecondFactorPath+"?next="+url.QueryEscape(localPath(next)))
+}
+
+// finish ends any session that the browser had, which nobody could sign out of once its cookie is replaced.
+func (e Entrance) finish(c echo.Context, grant accounts.Grant, err error, next string) error {
+	if err != nil {
+		return err
+	}
+	if err := e.signOut(c); err != nil {
+		return err
+	}
+	if err := e.Cookies.SignIn(c, grant.Email, grant.Token); err != nil {
+		return err
+	}
+	return c.Redirect(http.StatusSeeOther, localPath(next))
+}
+
+func (e Entrance) signOut(c echo.Context) error {
+	return e.Accounts.SignOut(c.Request().Context(), e.Cookies.SessionToken(c), handlers.Client(c))
+}
+
+// localPath keeps a crafted sign-in link from leading on to another site.
+// Browsers read a backslash as a slash, and Parse refuses the tabs that they drop.
+func localPath(next string) string {
+	_, err := url.Parse(next)
+	if err != nil || !strings.HasPrefix(next, "/") || strings.HasPrefix(next, "//") || strings.Contains(next, `\`) {
+		return views.KeysPath
+	}
+	return next
+}

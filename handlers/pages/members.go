@@ -1,0 +1,98 @@
+package pages
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+
+	"github.com/a-h/templ"
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/accounts"
+	"keyward/internal/keys"
+	"keyward/models"
+	"keyward/views"
+)
+
+// Members serves Settings > Members. Every member may look; owners may change.
+type Members struct {
+	Site
+	Accounts *accounts.Service
+	Keys     *keys.Service
+}
+
+// Routes lists the routes.
+func (h Members) Routes() []handlers.Route {
+	const one = views.MembersPath + "/{id}"
+	return []handlers.Route{
+		{Method: http.MethodGet, Path: views.MembersPath, Handle: func(c echo.Context) error { return h.list(c, nil, "", nil) }},
+		{Method: http.MethodPost, Path: views.MembersPath, Handle: withForm(h.invite)},
+		{Method: http.MethodPost, Path: views.InvitationsPath + "/{id}/withdraw", Handle: h.withdraw},
+		{Method: http.MethodPost, Path: one + "/role", Handle: withForm(h.setRole)},
+		{Method: http.MethodGet, Path: one + "/remove", Handle: h.confirmRemoval},
+		{Method: http.MethodPost, Path: one + "/remove", Handle: h.remove},
+		{Method: http.MethodGet, Path: views.KeysSeenPath, Handle: h.keysSeen},
+	}
+}
+
+// list shows the page after a form too: with an invitation's link, or with what was wrong.
+func (h Members) list(c echo.Context, form url.Values, link string, refusal error) (err error) {
+	ctx, page := c.Request().Context(), views.MembersPage{Shell: h.shell(c), Link: link, Mails: h.Accounts.Mailer != nil}
+	if page.Members, err = h.Accounts.Team(ctx, page.Viewer); err != nil {
+		return err
+	}
+	if page.Invitations, err = h.Accounts.Invitations(ctx, page.Viewer); err != nil {
+		return err
+	}
+	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Members(page) })
+}
+
+func (h Members) invite(c echo.Context, form url.Values) error {
+	link, err := h.Accounts.Invite(c.Request().Context(), handlers.Actor(c), form.Get("email"), form.Get("role"))
+	switch {
+	case err != nil:
+		return h.list(c, form, "", err)
+	case link != "":
+		return h.list(c, nil, link, nil)
+	default:
+		return h.redirect(c, views.MembersPath, "The invitation is sent.")
+	}
+}
+
+func (h Members) withdraw(c echo.Context) error {
+	return h.done(c, h.Accounts.Withdraw(c.Request().Context(), handlers.Actor(c), c.Param("id")), views.MembersPath, "The invitation no longer works.")
+}
+
+func (h Members) setRole(c echo.Context, form url.Values) error {
+	err := h.Accounts.SetRole(c.Request().Context(), handlers.Actor(c), c.Param("id"), form.Get("role"))
+	if models.HasCode(err, models.Conflict) {
+		return h.list(c, nil, "", err)
+	}
+	return h.done(c, err, views.MembersPath, savedNotice)
+}
+
+func (h Members) confirmRemoval(c echo.Context) error {
+	actor := handlers.Actor(c)
+	member, err := h.Accounts.Member(c.Request().Context(), actor, c.Param("id"))
+	if err := cmp.Or(actor.Require(models.ManageMembers), err); err != nil {
+		return err
+	}
+	return Render(c, http.StatusOK, views.RemoveMember(member.User))
+}
+
+func (h Members) remove(c echo.Context) error {
+	err := h.Accounts.Remove(c.Request().Context(), handlers.Actor(c), c.Param("id"))
+	return h.done(c, err, views.KeysSeenPath+"?by="+url.QueryEscape(c.Param("id")), "The member is removed. Their sessions and personal tokens have ended.")
+}
+
+func (h Members) keysSeen(c echo.Context) error {
+	page := views.KeysSeenPage{Shell: h.shell(c), UserID: cmp.Or(c.QueryParam("by"), "nobody")}
+	filter := keys.Filter{SeenBy: page.UserID, Revoked: models.Some(false)}
+	found, err := h.Keys.List(c.Request().Context(), page.Viewer, filter, models.PageRequest{Cursor: c.QueryParam("cursor")})
+	if err != nil {
+		return err
+	}
+	page.Keys, page.Pager = found.Items, pager(c, found.NextCursor)
+	return Render(c, http.StatusOK, views.KeysSeen(page))
+}

@@ -1,0 +1,109 @@
+package pages
+
+import (
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/a-h/templ"
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/accounts"
+	"keyward/internal/billing"
+	"keyward/models"
+	"keyward/views"
+)
+
+// Operator serves every account's plan, use, credits and suspension, to operators only.
+type Operator struct {
+	Site
+	Accounts *accounts.Service
+	Meter    *billing.Meter
+}
+
+// Routes lists the routes.
+func (h Operator) Routes() []handlers.Route {
+	const one = views.OperatorPath + "/{id}"
+	return []handlers.Route{
+		{Method: http.MethodGet, Path: "/operator", Handle: redirectTo(views.OperatorPath)},
+		{Method: http.MethodGet, Path: views.OperatorPath, Handle: h.list},
+		{Method: http.MethodGet, Path: one, Handle: func(c echo.Context) error { return h.show(c, nil, nil) }},
+		{Method: http.MethodPost, Path: one, Handle: withForm(h.save)},
+	}
+}
+
+const accountsPerPage = 25
+
+func (h Operator) list(c echo.Context) error {
+	ctx, page := c.Request().Context(), views.OperatorListPage{Shell: h.shell(c)}
+	found, refusal := h.Accounts.All(ctx, page.Viewer, c.QueryParam("q"), models.PageRequest{Limit: accountsPerPage, Cursor: c.QueryParam("cursor")})
+	for i := range found.Items {
+		usage, err := h.Meter.Read(ctx, &found.Items[i])
+		if err != nil {
+			return err
+		}
+		page.Customers = append(page.Customers, views.Customer{Account: &found.Items[i], Usage: usage})
+	}
+	page.Pager = pager(c, found.NextCursor)
+	return renderFiltered(c, refusal, &page.Filter, func() templ.Component { return views.OperatorList(page) })
+}
+
+func (h Operator) show(c echo.Context, form url.Values, refusal error) (err error) {
+	ctx, page := c.Request().Context(), views.OperatorPage{Shell: h.shell(c), Plans: h.Meter.Plans}
+	if err := page.Viewer.RequireOperator(); err != nil {
+		return err
+	}
+	account, err := h.Accounts.Get(ctx, c.Param("id"))
+	if err != nil {
+		return err
+	}
+	if page.Customer.Usage, err = h.Meter.Read(ctx, account); err != nil {
+		return err
+	}
+	if page.Members, err = h.Accounts.Team(ctx, models.Actor{AccountID: account.ID}); err != nil {
+		return err
+	}
+	page.Customer.Account = account
+	values := url.Values{"plan": {account.Plan}}
+	for name, own := range map[string]*models.Limit{"per_minute": account.PerMinute, "per_day": account.PerDay, "per_month": account.PerMonth} {
+		if own != nil {
+			values.Set(name, own.String())
+		}
+	}
+	maps.Copy(values, form)
+	return renderForm(c, values, refusal, &page.Form, func() templ.Component { return views.Operator(page) })
+}
+
+func (h Operator) save(c echo.Context, form url.Values) error {
+	terms, err := operatorTerms(form)
+	if err == nil {
+		_, err = h.Accounts.SetTerms(c.Request().Context(), handlers.Actor(c), c.Param("id"), terms)
+	}
+	if err != nil {
+		return h.show(c, form, err)
+	}
+	return h.redirect(c, views.OperatorPath+"/"+url.PathEscape(c.Param("id")), savedNotice)
+}
+
+// operatorTerms sets only what the form has a field for. An empty limit is the plan's.
+func operatorTerms(form url.Values) (accounts.Terms, error) {
+	problems := models.FieldErrors{}
+	terms := accounts.Terms{Plan: form.Get("plan"), Suspended: models.Optional[bool]{Set: form.Has("suspended"), Value: form.Get("suspended") == "true"}}
+	for name, field := range map[string]*models.Optional[*models.Limit]{"per_minute": &terms.PerMinute, "per_day": &terms.PerDay, "per_month": &terms.PerMonth} {
+		if field.Set = form.Has(name); strings.TrimSpace(form.Get(name)) != "" {
+			limit, err := models.ParseLimit(form.Get(name))
+			if field.Value = &limit; err != nil {
+				problems.Add(name, "%v.", err)
+			}
+		}
+	}
+	if form.Has("credits") {
+		var ok bool
+		if terms.AddCredits, ok = models.ParseAmount(form.Get("credits")); !ok {
+			problems.Add("credits", "Enter a whole number, with a minus sign to take credits away.")
+		}
+	}
+	return terms, problems.Err()
+}

@@ -1,0 +1,95 @@
+package pages
+
+import (
+	"net/http"
+	"net/url"
+
+	"github.com/a-h/templ"
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/accounts"
+	"keyward/models"
+	"keyward/views"
+)
+
+// Profile serves a user's own name, address and accounts, whatever state those accounts are in.
+type Profile struct {
+	Site
+	Accounts *accounts.Service
+}
+
+// Routes lists the routes.
+func (h Profile) Routes() []handlers.Route {
+	const one, confirm = views.AccountsPath + "/{id}", string(models.Confirmation) + "{token}"
+	return []handlers.Route{
+		{Method: http.MethodGet, Path: views.ProfilePath, Handle: func(c echo.Context) error { return h.show(c, nil, nil) }},
+		{Method: http.MethodPost, Path: views.ProfilePath, Handle: withForm(h.save)},
+		{Method: http.MethodPost, Path: views.ProfilePath + "/confirm", Handle: h.askForConfirmation},
+		{Method: http.MethodGet, Path: confirm, Handle: h.showConfirmation},
+		{Method: http.MethodPost, Path: confirm, Handle: h.confirm},
+		{Method: http.MethodGet, Path: views.AccountsPath, Handle: func(c echo.Context) error { return h.listAccounts(c, nil, nil) }},
+		{Method: http.MethodPost, Path: views.AccountsPath, Handle: withForm(h.createAccount)},
+		{Method: http.MethodPost, Path: one + "/switch", Handle: h.switchAccount},
+		{Method: http.MethodPost, Path: one + "/leave", Handle: h.leave},
+	}
+}
+
+func (h Profile) show(c echo.Context, form url.Values, refusal error) error {
+	page := views.ProfilePage{Shell: h.shell(c), Mails: h.Accounts.Mailer != nil}
+	if form == nil {
+		form = url.Values{"name": {page.User.Name}}
+	}
+	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Profile(page) })
+}
+
+func (h Profile) save(c echo.Context, form url.Values) error {
+	if err := h.Accounts.SetName(c.Request().Context(), handlers.Actor(c), form.Get("name")); err != nil {
+		return h.show(c, form, err)
+	}
+	return h.redirect(c, views.ProfilePath, "Your name is saved.")
+}
+
+func (h Profile) askForConfirmation(c echo.Context) error {
+	return h.done(c, h.Accounts.AskForConfirmation(c.Request().Context(), handlers.Actor(c)), views.ProfilePath, "A link to confirm your address is on its way.")
+}
+
+func (h Profile) showConfirmation(c echo.Context) error {
+	ticket, err := h.Accounts.Ticket(c.Request().Context(), models.Confirmation, c.Param("token"))
+	if err != nil {
+		return err
+	}
+	return Render(c, http.StatusOK, views.ConfirmAddress(ticket.Email))
+}
+
+func (h Profile) confirm(c echo.Context) error {
+	return h.done(c, h.Accounts.Confirm(c.Request().Context(), handlers.Actor(c), c.Param("token")), views.ProfilePath, "Your address is confirmed.")
+}
+
+func (h Profile) listAccounts(c echo.Context, form url.Values, refusal error) (err error) {
+	page := views.AccountsPage{Shell: h.shell(c), MayCreate: h.Accounts.OpenSignUp}
+	if page.Memberships, err = h.Accounts.Memberships(c.Request().Context(), page.Viewer); err != nil {
+		return err
+	}
+	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Accounts(page) })
+}
+
+func (h Profile) createAccount(c echo.Context, form url.Values) error {
+	ctx, actor := c.Request().Context(), handlers.Actor(c)
+	id, err := h.Accounts.CreateAccount(ctx, actor, form.Get("account_name"))
+	if err != nil {
+		return h.listAccounts(c, form, err)
+	}
+	return h.done(c, h.Accounts.Switch(ctx, actor, id), views.KeysPath, "The account is created, and you are its owner.")
+}
+
+func (h Profile) switchAccount(c echo.Context) error {
+	return h.done(c, h.Accounts.Switch(c.Request().Context(), handlers.Actor(c), c.Param("id")), views.KeysPath, "You have switched accounts.")
+}
+
+func (h Profile) leave(c echo.Context) error {
+	if err := h.Accounts.Leave(c.Request().Context(), handlers.Actor(c), c.Param("id")); err != nil {
+		return h.listAccounts(c, nil, err)
+	}
+	return h.redirect(c, views.AccountsPath, "You have left the account.")
+}

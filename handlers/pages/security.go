@@ -1,0 +1,102 @@
+package pages
+
+import (
+	"net/http"
+	"net/url"
+
+	"github.com/a-h/templ"
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/accounts"
+	"keyward/models"
+	"keyward/views"
+)
+
+// Security serves a user's own password, second factor and sessions, whatever state their accounts are in.
+type Security struct {
+	Site
+	Accounts *accounts.Service
+}
+
+// Routes lists the routes.
+func (h Security) Routes() []handlers.Route {
+	const root = views.SecurityPath
+	return []handlers.Route{
+		{Method: http.MethodGet, Path: root, Handle: func(c echo.Context) error { return h.show(c, nil) }},
+		{Method: http.MethodPost, Path: root + "/password", Handle: withForm(h.changePassword)},
+		{Method: http.MethodGet, Path: root + "/second-factor", Handle: h.showEnrolment},
+		{Method: http.MethodPost, Path: root + "/second-factor", Handle: withForm(h.turnOn)},
+		{Method: http.MethodPost, Path: root + "/second-factor/off", Handle: withForm(h.turnOff)},
+		{Method: http.MethodPost, Path: root + "/recovery-codes", Handle: withForm(h.renewCodes)},
+		{Method: http.MethodPost, Path: root + "/sessions/end-others", Handle: h.endOthers},
+		{Method: http.MethodPost, Path: root + "/sessions/{id}/end", Handle: h.endSession},
+	}
+}
+
+func (h Security) show(c echo.Context, refusal error) (err error) {
+	ctx, page := c.Request().Context(), views.SecurityPage{Shell: h.shell(c)}
+	if page.Sessions, err = h.Accounts.Sessions(ctx, page.Viewer); err != nil {
+		return err
+	}
+	if page.CodesLeft, page.CodesExpire, err = h.Accounts.RecoveryCodesLeft(ctx, page.Viewer); err != nil {
+		return err
+	}
+	return renderForm(c, nil, refusal, &page.Form, func() templ.Component { return views.Security(page) })
+}
+
+// answer shows a refusal beside its field, and otherwise says what was done.
+func (h Security) answer(c echo.Context, err error, notice string) error {
+	if err != nil {
+		return h.show(c, err)
+	}
+	return h.redirect(c, views.SecurityPath, notice)
+}
+
+func (h Security) changePassword(c echo.Context, form url.Values) error {
+	err := h.Accounts.ChangePassword(c.Request().Context(), handlers.Actor(c), handlers.Client(c), form.Get("current_password"), form.Get("new_password"))
+	return h.answer(c, err, "Your password is changed, and your other sessions have ended.")
+}
+
+func (h Security) showEnrolment(c echo.Context) error {
+	if handlers.ExchangeOf(c).Caller.User.HasSecondFactor() {
+		return c.Redirect(http.StatusSeeOther, views.SecurityPath)
+	}
+	return h.enrolment(c, url.Values{"secret": {accounts.NewTOTPSecret()}}, nil)
+}
+
+func (h Security) enrolment(c echo.Context, form url.Values, refusal error) error {
+	user := handlers.ExchangeOf(c).Caller.User
+	page := views.EnrolmentPage{Address: accounts.TOTPAddress(user.Email, models.Shorten(form.Get("secret"), 64)), User: user}
+	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Enrolment(page) })
+}
+
+func (h Security) turnOn(c echo.Context, form url.Values) error {
+	codes, err := h.Accounts.TurnOnSecondFactor(c.Request().Context(), handlers.Actor(c), handlers.Client(c), form.Get("password"), form.Get("secret"), form.Get("otp"))
+	if models.HasCode(err, models.Conflict) {
+		return h.redirect(c, views.SecurityPath, err.Error())
+	} else if err != nil {
+		return h.enrolment(c, form, err)
+	}
+	return Render(c, http.StatusOK, views.RecoveryCodes(codes, accounts.RecoveryLifetime))
+}
+
+func (h Security) turnOff(c echo.Context, form url.Values) error {
+	return h.answer(c, h.Accounts.TurnOffSecondFactor(c.Request().Context(), handlers.Actor(c), form.Get("otp")), "Your second factor is off.")
+}
+
+func (h Security) renewCodes(c echo.Context, form url.Values) error {
+	codes, err := h.Accounts.RenewRecoveryCodes(c.Request().Context(), handlers.Actor(c), form.Get("otp"))
+	if err != nil {
+		return h.show(c, err)
+	}
+	return Render(c, http.StatusOK, views.RecoveryCodes(codes, accounts.RecoveryLifetime))
+}
+
+func (h Security) endOthers(c echo.Context) error {
+	return h.answer(c, h.Accounts.EndOtherSessions(c.Request().Context(), handlers.Actor(c)), "Your other sessions have ended.")
+}
+
+func (h Security) endSession(c echo.Context) error {
+	return h.answer(c, h.Accounts.EndSession(c.Request().Context(), handlers.Actor(c), c.Param("id")), "The session has ended.")
+}

@@ -1,0 +1,64 @@
+package pages
+
+import (
+	"net/http"
+	"net/url"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/accounts"
+	"keyward/models"
+	"keyward/views"
+)
+
+// Tokens serves Settings > API Tokens: each member's own.
+type Tokens struct {
+	Site
+	Accounts *accounts.Service
+}
+
+// Routes lists the routes.
+func (h Tokens) Routes() []handlers.Route {
+	return []handlers.Route{
+		{Method: http.MethodGet, Path: views.TokensPath, Handle: func(c echo.Context) error { return h.show(c, "") }},
+		{Method: http.MethodPost, Path: views.TokensPath, Handle: inEnvironment(h.generate)},
+		{Method: http.MethodPost, Path: views.TokensPath + "/revoke", Handle: inEnvironment(h.revoke)},
+	}
+}
+
+func inEnvironment(handle func(echo.Context, url.Values, models.Environment) error) echo.HandlerFunc {
+	return withForm(func(c echo.Context, form url.Values) error {
+		problems := models.FieldErrors{}
+		environment := models.Choose(problems, "environment", form.Get("environment"), models.Live, models.Test)
+		if err := problems.Err(); err != nil {
+			return err
+		}
+		return handle(c, form, environment)
+	})
+}
+
+func (h Tokens) show(c echo.Context, minted models.Secret) (err error) {
+	page := views.TokensPage{Shell: h.shell(c), Minted: minted}
+	if page.Tokens, err = h.Accounts.Tokens(c.Request().Context(), page.Viewer); err != nil {
+		return err
+	}
+	return Render(c, http.StatusOK, views.Tokens(page))
+}
+
+func (h Tokens) generate(c echo.Context, form url.Values, environment models.Environment) error {
+	secret, err := h.Accounts.MintToken(c.Request().Context(), handlers.Actor(c), accounts.TokenRequest{
+		Environment: environment, Replaces: models.Optional[string]{Set: form.Has("replaces"), Value: form.Get("replaces")},
+	})
+	if models.HasCode(err, models.Conflict) {
+		return h.redirect(c, views.TokensPath, err.Error())
+	} else if err != nil {
+		return err
+	}
+	return h.show(c, secret)
+}
+
+func (h Tokens) revoke(c echo.Context, _ url.Values, environment models.Environment) error {
+	_, err := h.Accounts.RevokeToken(c.Request().Context(), handlers.Actor(c), environment)
+	return h.done(c, err, views.TokensPath, "The "+environment.TokenName()+" token no longer works.")
+}

@@ -1,0 +1,158 @@
+package accounts
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"gorm.io/gorm"
+
+	"keyward/internal/audit"
+	"keyward/internal/database"
+	"keyward/internal/mail"
+	"keyward/models"
+)
+
+const (
+	maxInvitations       = 100
+	invitationsPerMinute = 20
+)
+
+func (s *Service) pending(query *gorm.DB) *gorm.DB {
+	return query.Model(&models.Ticket{}).Where("kind = ? AND ended = '' AND expires_at > ?", models.Invitation, s.Clock.Now())
+}
+
+// Invitations returns the account's that can still be accepted.
+func (s *Service) Invitations(ctx context.Context, actor models.Actor) (invitations []models.Ticket, err error) {
+	err = s.pending(s.DB.Read(ctx)).Order("id DESC").Find(&invitations, "account_id = ?", actor.AccountID).Error
+	return invitations, err
+}
+
+// Invite mails a link. With no mail server it returns the link instead, for the owner to pass on.
+// It does the same whether or not the address has a user.
+func (s *Service) Invite(ctx context.Context, actor models.Actor, email, role string) (link string, err error) {
+	if err := actor.Require(models.ManageMembers); err != nil {
+		return "", err
+	}
+	problems := models.FieldErrors{}
+	ticket := &models.Ticket{
+		Kind: models.Invitation, AccountID: actor.AccountID, UserID: actor.ID, Mailed: s.Mailer != nil,
+		Email: problems.Email("email", email), Role: models.Choose(problems, "role", role, models.Roles...),
+	}
+	if err := problems.Err(); err != nil {
+		return "", err
+	}
+	if err := s.pace(actor.AccountID, "invitations", invitationsPerMinute); err != nil {
+		return "", err
+	}
+	var accountName string
+	err = s.writeTeam(ctx, actor, func(tx *database.Tx) error {
+		if err := s.checkInvitable(tx, ticket); err != nil {
+			return err
+		}
+		token, err := s.issue(tx, ticket)
+		link, accountName = s.link(models.Invitation, token), tx.Account().Name
+		return errors.Join(err, s.Trail.Record(tx, actor, invitationEvent(models.ActionMemberInvited, ticket)))
+	})
+	if err != nil || s.Mailer == nil {
+		return link, err
+	}
+
+	// Sent while the owner waits, so that they learn if it fails.
+	err = s.Mailer.Send(ctx, mail.Message{
+		To: ticket.Email, Subject: "Join " + accountName + " on Keyward",
+		Text: fmt.Sprintf("%s invites you to %s on Keyward, as %s. To accept, open this link within 7 days:\n\n%s\n", actor.Name, accountName, ticket.Role, link),
+	})
+	if err != nil {
+		s.Log.ErrorContext(ctx, "could not send an invitation", "error", err)
+		return "", errors.Join(
+			models.Errorf(models.Unavailable, "The e-mail could not be sent, so there is no invitation. Check the address, or ask the operator, whose log has the cause."),
+			s.Withdraw(context.WithoutCancel(ctx), actor, ticket.ID))
+	}
+	return "", nil
+}
+
+func (s *Service) checkInvitable(tx *database.Tx, ticket *models.Ticket) error {
+	var members int64
+	var invited []string
+	err := errors.Join(
+		tx.Model(&models.Membership{}).Where("account_id = ? AND user_id IN (SELECT id FROM users WHERE email = ?)", ticket.AccountID, ticket.Email).Count(&members).Error,
+		s.pending(tx.DB).Where("account_id = ?", ticket.AccountID).Pluck("email", &invited).Error,
+	)
+	switch {
+	case err != nil:
+		return err
+	case members > 0:
+		return models.Invalid("email", "%s is a member already.", ticket.Email)
+	case slices.Contains(invited, ticket.Email):
+		return models.Invalid("email", "%s has an invitation. Withdraw it to make a new one.", ticket.Email)
+	case len(invited) >= maxInvitations:
+		return models.Invalid("email", "An account can have %d open invitations.", maxInvitations)
+	default:
+		return nil
+	}
+}
+
+func invitationEvent(action models.Action, ticket *models.Ticket) audit.Event {
+	return audit.Event{Action: action, TargetID: ticket.ID, TargetName: ticket.Email, After: memberFacts{Role: ticket.Role}}
+}
+
+// Withdraw stops an invitation.
+func (s *Service) Withdraw(ctx context.Context, actor models.Actor, id string) error {
+	return s.writeTeam(ctx, actor, func(tx *database.Tx) error {
+		var ticket models.Ticket
+		if err := s.pending(tx.DB).Take(&ticket, "account_id = ? AND id = ?", actor.AccountID, id).Error; err != nil {
+			return database.OrNotFound(err, "open invitation", id)
+		}
+		return errors.Join(endTickets(tx, "was withdrawn", "id = ?", id), s.Trail.Record(tx, actor, invitationEvent(models.ActionInvitationWithdrawn, &ticket)))
+	})
+}
+
+// Accept adds a user who is signed in. The link alone never signs an existing user in.
+func (s *Service) Accept(ctx context.Context, token string, user *models.User, client Client) (accountID string, err error) {
+	ticket, err := s.Ticket(ctx, models.Invitation, token)
+	if err != nil {
+		return "", err
+	}
+	if ticket.Email != user.Email {
+		return "", models.Errorf(models.Forbidden, "This invitation is for %s, and you are signed in as %s.", ticket.Email, user.Email)
+	}
+	return ticket.AccountID, s.DB.Write(ctx, func(tx *database.Tx) error {
+		if err := s.join(tx, ticket, user, client); err != nil || !ticket.Mailed {
+			return err
+		}
+		return tx.Model(user).Update("email_confirmed", true).Error
+	})
+}
+
+// AcceptAsNew makes the user too. Their address counts as confirmed only if the link was mailed to it.
+func (s *Service) AcceptAsNew(ctx context.Context, token, password string, client Client) (Claim, error) {
+	ticket, err := s.Ticket(ctx, models.Invitation, token)
+	if err != nil {
+		return Claim{}, err
+	}
+	hash, err := s.hashNewPassword(ctx, models.FieldErrors{}, "password", password)
+	if err != nil {
+		return Claim{}, err
+	}
+	user := s.newUser(ticket.Email, hash, ticket.Mailed)
+	return claimOf(user, "invitation"), s.DB.Write(ctx, func(tx *database.Tx) error {
+		if err := insertUser(tx, user); err != nil {
+			return err
+		}
+		return s.join(tx, ticket, user, client)
+	})
+}
+
+func (s *Service) join(tx *database.Tx, invitation *models.Ticket, user *models.User, client Client) error {
+	actor := client.as(user)
+	actor.AccountID = invitation.AccountID
+	if _, err := tx.LockAccount(actor.AccountID); err != nil {
+		return err
+	}
+	if err := s.spend(tx, invitation); err != nil {
+		return err
+	}
+	return s.addMember(tx, actor, user, invitation.Role)
+}

@@ -1,0 +1,110 @@
+package accounts
+
+import (
+	"context"
+	"fmt"
+
+	"keyward/internal/audit"
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+// All returns the accounts whose name or id has some words, newest first.
+func (s *Service) All(ctx context.Context, actor models.Actor, search string, request models.PageRequest) (page models.Page[models.Account], err error) {
+	if err := actor.RequireOperator(); err != nil {
+		return page, err
+	}
+	query, err := database.Search(s.DB.Read(ctx), search)
+	if err != nil {
+		return page, err
+	}
+	return database.NewestFirst(query, request, "id", func(a *models.Account) string { return a.ID })
+}
+
+// IDs returns the id of every account.
+func (s *Service) IDs(ctx context.Context) (ids []string, err error) {
+	err = s.DB.Read(ctx).Model(&models.Account{}).Order("id").Pluck("id", &ids).Error
+	return ids, err
+}
+
+// Terms is what an operator can set. A nil limit goes back to the plan's.
+type Terms struct {
+	Plan                        string
+	PerMinute, PerDay, PerMonth models.Optional[*models.Limit]
+	// AddCredits takes credits away if it is negative.
+	AddCredits int64
+	Suspended  models.Optional[bool]
+}
+
+// SetTerms changes the account with that id or name, all or nothing.
+func (s *Service) SetTerms(ctx context.Context, actor models.Actor, idOrName string, terms Terms) (*models.Account, error) {
+	if err := actor.RequireOperator(); err != nil {
+		return nil, err
+	}
+	problems := models.FieldErrors{}
+	if terms.Plan != "" {
+		terms.Plan = models.Choose(problems, "plan", terms.Plan, s.Plans.Slugs()...)
+	}
+	if limit := terms.PerMinute.Value; limit != nil && (*limit < 1 || *limit > models.MaxPerMinute) {
+		problems.Add("per_minute", "The limit for a minute must be from 1 to %s.", models.MaxPerMinute)
+	}
+	if err := problems.Err(); err != nil {
+		return nil, err
+	}
+	account, err := s.Find(ctx, idOrName)
+	if err != nil {
+		return nil, err
+	}
+	actor.AccountID = account.ID
+	return account, s.DB.WriteAccount(ctx, account.ID, func(tx *database.Tx) error {
+		*account = *tx.Account()
+		if terms.Plan != "" {
+			account.Plan = terms.Plan
+		}
+		account.PerMinute = terms.PerMinute.Or(account.PerMinute)
+		account.PerDay = terms.PerDay.Or(account.PerDay)
+		account.PerMonth = terms.PerMonth.Or(account.PerMonth)
+		if !terms.Suspended.Or(account.SuspendedAt != nil) {
+			account.SuspendedAt = nil
+		} else if account.SuspendedAt == nil {
+			account.SuspendedAt = new(s.Clock.Now())
+		}
+		if err := s.save(tx, actor, account); err != nil {
+			return err
+		}
+		return s.addCredits(tx, actor, terms.AddCredits)
+	})
+}
+
+type creditFacts struct {
+	Credits int64 `json:"credits"`
+}
+
+func (s *Service) addCredits(tx *database.Tx, actor models.Actor, amount int64) error {
+	entry := models.LedgerEntry{Kind: models.LedgerGrant, Amount: amount, Description: "Added by the operator", ActorID: actor.ID}
+	if amount == 0 {
+		return nil
+	} else if amount < 0 {
+		entry.Kind, entry.Description = models.LedgerDeduction, "Removed by the operator"
+	}
+	if err := s.Ledger.Post(tx, &entry); models.HasCode(err, models.InsufficientCredits) {
+		return models.Invalid("credits", "The account has fewer than %s, and a balance cannot go below zero.", models.Plural(-amount, "credit"))
+	} else if err != nil {
+		return err
+	}
+	return s.Trail.Record(tx, actor, audit.Event{
+		Action: models.ActionCreditsChanged, TargetID: entry.AccountID, TargetName: tx.Account().Name,
+		Before: creditFacts{entry.Balance - amount}, After: creditFacts{entry.Balance},
+	})
+}
+
+// CheckPlans refuses settings that lack a plan which an account is on: served
+// with them, that account would silently get another plan's limits.
+func (s *Service) CheckPlans(ctx context.Context) error {
+	var stranded models.Account
+	if err := s.DB.Read(ctx).Limit(1).Find(&stranded, "plan NOT IN ?", s.Plans.Slugs()).Error; err != nil || stranded.ID == "" {
+		return err
+	}
+	return fmt.Errorf("the account %q is on the plan %s, which the settings do not have\nAdd it to plans, or move the account with `keyward admin set-account %s --plan %s`",
+		stranded.Name, stranded.Plan, stranded.ID, s.Plans[0].Slug)
+}

@@ -1,0 +1,170 @@
+package accounts
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"keyward/models"
+)
+
+type profileFacts struct {
+	Name string `json:"name"`
+}
+
+// SetName changes how the user is named to their teams. It may be empty.
+func (s *Service) SetName(ctx context.Context, actor models.Actor, name string) error {
+	problems := models.FieldErrors{}
+	if name = models.Trim(name); name != "" {
+		name = problems.Line("name", name, models.MaxNameLength)
+	}
+	if err := problems.Err(); err != nil {
+		return err
+	}
+	return s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+		if user.Name == name {
+			return nil
+		}
+		user.Name = name
+		return errors.Join(user.save(), user.record(actor, models.ActionUserUpdated, profileFacts{name}))
+	})
+}
+
+// confirmPassword keeps whoever finds a browser signed in from locking its user out.
+// A user who came through single sign-on may have no password to ask for.
+func (s *Service) confirmPassword(ctx context.Context, actor models.Actor, client Client, field, password string) error {
+	user, err := findUser(s.DB.Read(ctx), actor.Name)
+	if err != nil || user.PasswordHash == "" {
+		return err
+	}
+	client.KnownBrowser = actor.SessionID
+	if _, err = s.CheckPassword(ctx, user.Email, password, client); errors.Is(err, ErrWrongPassword) || password == "" {
+		return models.Invalid(field, "This is not your current password.")
+	}
+	return err
+}
+
+// ChangePassword ends the user's other sessions.
+func (s *Service) ChangePassword(ctx context.Context, actor models.Actor, client Client, current, password string) error {
+	hash, err := s.hashNewPassword(ctx, models.FieldErrors{}, "new_password", password)
+	if err != nil {
+		return err
+	}
+	if err := s.confirmPassword(ctx, actor, client, "current_password", current); err != nil {
+		return err
+	}
+	return s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+		user.PasswordHash = hash
+		return errors.Join(user.save(), endSignIns(user.tx, user.ID, actor.SessionID), user.record(actor, models.ActionPasswordChanged, nil))
+	})
+}
+
+// hashNewPassword finishes checking a form, then hashes: outside any
+// transaction, because that takes long enough to hold other writers up.
+func (s *Service) hashNewPassword(ctx context.Context, problems models.FieldErrors, field, password string) (string, error) {
+	problems.Password(field, password)
+	if err := problems.Err(); err != nil {
+		return "", err
+	}
+	return s.passwords.hash(ctx, password)
+}
+
+// ResetPassword sets a user's password for an operator.
+func (s *Service) ResetPassword(ctx context.Context, email, password string, dropSecondFactor bool) error {
+	hash, err := s.hashNewPassword(ctx, models.FieldErrors{}, "password", password)
+	if err != nil {
+		return err
+	}
+	found, err := findUser(s.DB.Read(ctx), models.Shorten(email, 300))
+	if err != nil {
+		return err
+	}
+	return s.writeUser(ctx, found.ID, func(user lockedUser) error {
+		if dropSecondFactor {
+			if err := removeSecondFactor(user, models.CommandActor("")); err != nil {
+				return err
+			}
+		}
+		return resetPassword(user, hash, models.CommandActor(""))
+	})
+}
+
+// resetPassword takes it that someone else had the old one, and so ends all that it could have opened.
+// The new one goes to the address's holder, by mail or through the operator, which confirms it.
+func resetPassword(user lockedUser, hash string, by models.Actor) error {
+	user.PasswordHash, user.EmailConfirmed = hash, true
+	return errors.Join(
+		user.save(), endSignIns(user.tx, user.ID, ""), user.tx.Delete(&models.PersonalToken{}, "user_id = ?", user.ID).Error,
+		user.record(by, models.ActionPasswordReset, nil),
+	)
+}
+
+const mailRequestsPerMinute = 5
+
+// AskForReset mails a link if the address has a user, and answers the same if it has none.
+func (s *Service) AskForReset(ctx context.Context, email string, client Client) error {
+	problems := models.FieldErrors{}
+	if email = problems.Email("email", email); s.Mailer == nil {
+		return errNoMail
+	} else if err := problems.Err(); err != nil {
+		return err
+	}
+	if err := s.pace(place(client.Address), "requests for e-mail", mailRequestsPerMinute); err != nil {
+		return err
+	}
+	defer answerEvenly(time.Now())
+	user, err := findUser(s.DB.Read(ctx), email)
+	if models.HasCode(err, models.NotFound) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return s.mailTicket(ctx, &models.Ticket{Kind: models.PasswordReset, UserID: user.ID, Email: email}, "Reset your Keyward password",
+		"To choose a new password, open this link within an hour:\n\n%s\n\nIf you did not ask for this, do nothing: your password stays as it is.\n")
+}
+
+// FinishReset sets the password and signs nobody in, so a second factor is still asked for.
+func (s *Service) FinishReset(ctx context.Context, token, password string, client Client) error {
+	ticket, err := s.Ticket(ctx, models.PasswordReset, token)
+	if err != nil {
+		return err
+	}
+	hash, err := s.hashNewPassword(ctx, models.FieldErrors{}, "password", password)
+	if err != nil {
+		return err
+	}
+	return s.writeUser(ctx, ticket.UserID, func(user lockedUser) error {
+		if err := s.spend(user.tx, ticket); err != nil {
+			return err
+		}
+		return resetPassword(user, hash, client.as(user.User))
+	})
+}
+
+// AskForConfirmation mails the user a link with which to show that their address is theirs.
+func (s *Service) AskForConfirmation(ctx context.Context, actor models.Actor) error {
+	if s.Mailer == nil {
+		return errNoMail
+	}
+	return s.mailTicket(ctx, &models.Ticket{Kind: models.Confirmation, UserID: actor.ID, Email: actor.Name}, "Confirm your address for Keyward",
+		"To confirm that this address is yours, open this link within a day, and sign in:\n\n%s\n\nIf you did not ask for this, do nothing.\n")
+}
+
+// Confirm takes the link only from its own user. Otherwise whoever took someone
+// else's address could have it confirmed by that person's click.
+func (s *Service) Confirm(ctx context.Context, actor models.Actor, token string) error {
+	ticket, err := s.Ticket(ctx, models.Confirmation, token)
+	if err != nil {
+		return err
+	}
+	if ticket.UserID != actor.ID {
+		return models.Errorf(models.Forbidden, "This link is for another user. Sign out, and sign in with the address that it was sent to.")
+	}
+	return s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+		if err := s.spend(user.tx, ticket); err != nil {
+			return err
+		}
+		user.EmailConfirmed = true
+		return errors.Join(user.save(), user.record(actor, models.ActionEmailConfirmed, nil))
+	})
+}

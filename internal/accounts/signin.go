@@ -1,0 +1,150 @@
+package accounts
+
+import (
+	"context"
+	"errors"
+	"math"
+	"net/netip"
+	"time"
+
+	"keyward/models"
+)
+
+// ErrWrongPassword is the same whether or not the address has a user.
+var ErrWrongPassword = models.Errorf(models.AuthenticationFailed, "The e-mail address or password is incorrect.")
+
+// evenAnswerTime is what an answer to a stranger takes at least, beyond hashing, so that
+// the write that follows from an address being known does not show.
+const evenAnswerTime = 150 * time.Millisecond
+
+func answerEvenly(began time.Time) { time.Sleep(evenAnswerTime - time.Since(began)) }
+
+// Client is where a sign-in comes from.
+type Client struct {
+	Address   netip.Addr
+	UserAgent string
+	// KnownBrowser is the id of a browser that has proved an earlier sign-in with this e-mail.
+	KnownBrowser string
+}
+
+// Claim is a user who has passed a first factor. Only this package can make one, and
+// only admit, which asks for the second factor, makes anything of it.
+type Claim struct {
+	userID, passwordHash string
+	method               string
+}
+
+func claimOf(user *models.User, method string) Claim {
+	return Claim{userID: user.ID, passwordHash: user.PasswordHash, method: method}
+}
+
+type signInFacts struct {
+	Method string `json:"method,omitempty"`
+	Reason string `json:"reason,omitempty"`
+}
+
+// CheckPassword is the first factor.
+func (s *Service) CheckPassword(ctx context.Context, email, password string, client Client) (Claim, error) {
+	problems := models.FieldErrors{}
+	email = problems.Email("email", email)
+	if password == "" {
+		problems.Add("password", "The password is required.")
+	}
+	if err := problems.Err(); err != nil {
+		return Claim{}, err
+	}
+
+	who := attempt{email: email, address: client.Address, browser: client.KnownBrowser}
+	// Asked here too, so that throttled guesses take no place in the queue for a core.
+	if wait := s.throttle.wait(who, s.Clock()); wait > 0 {
+		return Claim{}, throttled("failed sign-ins", wait)
+	}
+	user, err := findUser(s.DB.Read(ctx), email)
+	if err != nil && !models.HasCode(err, models.NotFound) {
+		return Claim{}, err
+	}
+	err = s.passwords.inTurn(ctx, func() error {
+		began := s.Clock()
+		if wait := s.throttle.begin(who, began); wait > 0 {
+			return throttled("failed sign-ins", wait)
+		}
+		if !matches(user.PasswordHash, password) {
+			return ErrWrongPassword
+		}
+		s.throttle.succeed(who, began)
+		return nil
+	})
+	if errors.Is(err, ErrWrongPassword) {
+		defer answerEvenly(time.Now())
+		if user.ID != "" {
+			// A guesser who hangs up must not keep the guess out of the trail.
+			if err := s.writeUser(context.WithoutCancel(ctx), user.ID, func(user lockedUser) error {
+				return user.record(client.stranger(), models.ActionSignInFailed, signInFacts{Reason: "wrong password"})
+			}); err != nil {
+				return Claim{}, err
+			}
+		}
+	}
+	if err != nil {
+		return Claim{}, err
+	}
+	return claimOf(user, "password"), nil
+}
+
+func throttled(what string, wait time.Duration) error {
+	return models.Errorf(models.RateLimitExceeded, "Too many %s. Try again in %.0f min.", what, math.Ceil(wait.Minutes())).RetryIn(wait)
+}
+
+func (c Client) stranger() models.Actor { return models.StrangerActor(models.FormatAddress(c.Address)) }
+
+func (c Client) as(user *models.User) models.Actor {
+	return models.Actor{ID: user.ID, Name: user.Email, IP: models.FormatAddress(c.Address)}
+}
+
+// admit checks the second factor, if the user has one, and then lets grant give them something.
+func (s *Service) admit(ctx context.Context, claim Claim, code string, client Client, grant func(lockedUser) error) error {
+	return s.withSecondFactor(ctx, claim.userID, code, client.stranger(), func(user lockedUser) error {
+		// A password reset since the check ends all sessions; this one must not slip in behind it.
+		if user.PasswordHash != claim.passwordHash {
+			return ErrWrongPassword
+		}
+		return grant(user)
+	})
+}
+
+// SignIn starts a session. Without the code that the user's second factor needs, it returns ErrCodeNeeded.
+func (s *Service) SignIn(ctx context.Context, claim Claim, code string, client Client) (grant Grant, err error) {
+	err = s.admit(ctx, claim, code, client, func(user lockedUser) error {
+		grant, err = s.startSession(user, claim.method, "", client)
+		return err
+	})
+	return grant, err
+}
+
+// Suspend returns a token that stands for a claim while its user is asked for their code.
+func (s *Service) Suspend(ctx context.Context, claim Claim) (token string, err error) {
+	err = s.writeUser(ctx, claim.userID, func(user lockedUser) error {
+		if user.PasswordHash != claim.passwordHash {
+			return ErrWrongPassword
+		}
+		token, err = s.issue(user.tx, &models.Ticket{Kind: models.HalfSignedIn, UserID: user.ID, Email: user.Email, Method: claim.method})
+		return err
+	})
+	return token, err
+}
+
+// Resume finishes the sign-in that Suspend held.
+func (s *Service) Resume(ctx context.Context, token, code string, client Client) (grant Grant, err error) {
+	ticket, err := s.Ticket(ctx, models.HalfSignedIn, token)
+	if err != nil {
+		return grant, err
+	}
+	err = s.withSecondFactor(ctx, ticket.UserID, code, client.stranger(), func(user lockedUser) error {
+		if err := s.spend(user.tx, ticket); err != nil {
+			return err
+		}
+		grant, err = s.startSession(user, ticket.Method, "", client)
+		return err
+	})
+	return grant, err
+}

@@ -1,0 +1,180 @@
+package accounts
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"gorm.io/gorm"
+
+	"keyward/internal/database"
+	"keyward/internal/sso"
+	"keyward/models"
+)
+
+// ErrSignUpClosed refuses a stranger where the settings do not open sign-up.
+var ErrSignUpClosed = models.Errorf(models.NotFound, "Sign-up is closed here. Ask an owner of your account for an invitation.")
+
+// TakesSignUps reports whether anyone can create an account with a password.
+func (s *Service) TakesSignUps() bool { return s.OpenSignUp && s.Mailer != nil }
+
+// AskToSignUp creates nothing yet. It mails a link, and answers the same whether or not the address has a user.
+func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password string, client Client) (err error) {
+	if !s.TakesSignUps() {
+		return ErrSignUpClosed
+	}
+	problems := models.FieldErrors{}
+	ticket := &models.Ticket{Kind: models.SignUp, AccountName: problems.Line("account_name", accountName, models.MaxNameLength), Email: problems.Email("email", email)}
+	if problems.Password("password", password); len(problems) > 0 {
+		return problems.Err()
+	}
+	if err := s.pace(place(client.Address), "requests for e-mail", mailRequestsPerMinute); err != nil {
+		return err
+	}
+	if ticket.PasswordHash, err = s.passwords.hash(ctx, password); err != nil {
+		return err
+	}
+	defer answerEvenly(time.Now())
+	user, err := findUser(s.DB.Read(ctx), ticket.Email)
+	if models.HasCode(err, models.NotFound) {
+		return s.mailTicket(ctx, ticket, "Finish signing up for Keyward",
+			"To create your account, open this link within a day:\n\n%s\n\nIf you did not sign up, do nothing.\n")
+	} else if err != nil {
+		return err
+	}
+	return s.mailTicket(ctx, &models.Ticket{Kind: models.PasswordReset, UserID: user.ID, Email: user.Email}, "You have a Keyward user already",
+		"Someone tried to sign up with this address, which has a user. If that was you, sign in instead, or choose a new password within an hour:\n\n%s\n")
+}
+
+// FinishSignUp asks for the password again. Otherwise a stranger could sign up
+// with someone's address, and have the password to the account that their click made.
+func (s *Service) FinishSignUp(ctx context.Context, token, password string, client Client) (Claim, error) {
+	ticket, err := s.Ticket(ctx, models.SignUp, token)
+	if err != nil {
+		return Claim{}, err
+	} else if !s.OpenSignUp {
+		return Claim{}, ErrSignUpClosed
+	}
+	err = s.pace(ticket.ID, "tries", mailRequestsPerMinute)
+	if err == nil {
+		err = s.passwords.inTurn(ctx, func() error {
+			if !matches(ticket.PasswordHash, password) {
+				return models.Invalid("password", "This is not the password that was chosen at sign-up. If you no longer know it, sign up again.")
+			}
+			return nil
+		})
+	}
+	if err != nil {
+		return Claim{}, err
+	}
+	user := s.newUser(ticket.Email, ticket.PasswordHash, true)
+	return claimOf(user, "sign-up"), s.DB.Write(ctx, func(tx *database.Tx) error {
+		if err := s.spend(tx, ticket); err != nil {
+			return err
+		}
+		if err := insertUser(tx, user); err != nil {
+			return err
+		}
+		_, err := s.foundAccount(tx, client.as(user), user, ticket.AccountName)
+		return err
+	})
+}
+
+func insertUser(tx *database.Tx, user *models.User) error {
+	err := tx.Create(user).Error
+	if errors.Is(err, gorm.ErrDuplicatedKey) {
+		return models.Errorf(models.Conflict, "This address has a user already. Sign in with it instead.")
+	}
+	return err
+}
+
+// foundAccount makes an account on the lowest plan, with the user as its owner.
+func (s *Service) foundAccount(tx *database.Tx, actor models.Actor, user *models.User, name string) (id string, err error) {
+	// The first account is the operator's, and a stranger's must not use the set-up link up.
+	if first, err := s.DB.Fact(tx.Join(tx.Statement.Context), firstAccountFact); err != nil || first == "" {
+		return "", errors.Join(err, models.Errorf(models.Conflict, "This service is not set up yet."))
+	}
+	actor.AccountID = models.NewID("acct")
+	if _, err := s.createAccount(tx, actor, name, s.Plans[0].Slug); err != nil {
+		return "", err
+	}
+	return actor.AccountID, s.addMember(tx, actor, user, models.Owner)
+}
+
+// CreateAccount gives a user one more account, where sign-up is open.
+func (s *Service) CreateAccount(ctx context.Context, actor models.Actor, name string) (id string, err error) {
+	problems := models.FieldErrors{}
+	if name = problems.Line("account_name", name, models.MaxNameLength); !s.OpenSignUp {
+		return "", ErrSignUpClosed
+	} else if err := problems.Err(); err != nil {
+		return "", err
+	}
+	if err := s.pace(actor.ID, "new accounts", 1); err != nil {
+		return "", err
+	}
+	err = s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+		id, err = s.foundAccount(user.tx, actor, user.User, name)
+		return err
+	})
+	return id, err
+}
+
+// CheckIdentity is the first factor of single sign-on. It links to a user by a confirmed
+// address only. A new address gets a user if it was invited, or if sign-up is open.
+func (s *Service) CheckIdentity(ctx context.Context, identity sso.Identity, client Client) (Claim, error) {
+	const method = "single sign-on"
+	problems := models.FieldErrors{}
+	email := problems.Email("email", identity.Email)
+	if len(problems) > 0 || !models.Storable(identity.Subject) {
+		return Claim{}, models.Errorf(models.AuthenticationFailed, "The identity provider sent an address that cannot be used here.")
+	}
+	user := &models.User{}
+	if err := s.DB.Read(ctx).Limit(1).Find(user, "sso_subject = ?", identity.Subject).Error; err != nil || user.ID != "" {
+		return claimOf(user, method), err
+	}
+
+	user, err := findUser(s.DB.Read(ctx), email)
+	if models.HasCode(err, models.NotFound) {
+		user = s.newUser(email, "", true)
+		user.SSOSubject = &identity.Subject
+		return claimOf(user, method), s.DB.Write(ctx, func(tx *database.Tx) error { return s.welcome(tx, user, client) })
+	} else if err != nil {
+		return Claim{}, err
+	}
+	return claimOf(user, method), s.writeUser(ctx, user.ID, func(user lockedUser) error {
+		switch {
+		case !user.EmailConfirmed:
+			return models.Errorf(models.AuthenticationFailed,
+				"A user has this address, but has not confirmed it. Sign in with the password and confirm it under Profile, or reset the password by e-mail.")
+		case user.SSOSubject != nil && identity.SameProvider(*user.SSOSubject):
+			// The provider has given the address to someone new.
+			return models.Errorf(models.AuthenticationFailed, "This address belongs to a user who signs in as someone else at the identity provider.")
+		}
+		user.SSOSubject = &identity.Subject
+		return errors.Join(user.save(), user.record(client.as(user.User), models.ActionSSOLinked, nil))
+	})
+}
+
+// welcome stores a user who is new from single sign-on, in the accounts that invited them or else in one of their own.
+func (s *Service) welcome(tx *database.Tx, user *models.User, client Client) error {
+	var invitations []models.Ticket
+	if err := s.pending(tx.DB).Order("account_id").Find(&invitations, "email = ?", user.Email).Error; err != nil {
+		return err
+	}
+	if len(invitations) == 0 && !s.OpenSignUp {
+		return models.Errorf(models.AuthenticationFailed, "There is no user for %s here. Ask an owner of your account for an invitation.", user.Email)
+	}
+	if err := insertUser(tx, user); err != nil {
+		return err
+	}
+	for i := range invitations {
+		if err := s.join(tx, &invitations[i], user, client); err != nil {
+			return err
+		}
+	}
+	if len(invitations) > 0 {
+		return nil
+	}
+	_, err := s.foundAccount(tx, client.as(user), user, models.Shorten(user.Email, models.MaxNameLength))
+	return err
+}

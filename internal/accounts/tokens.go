@@ -1,0 +1,143 @@
+package accounts
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"gorm.io/gorm"
+
+	"keyward/internal/audit"
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+var errUnknownToken = models.Errorf(models.AuthenticationFailed, "This personal token was revoked or replaced, or is not known here.")
+
+// IdentifyToken returns who holds a personal token.
+func (s *Service) IdentifyToken(ctx context.Context, secret models.Secret) (Member, error) {
+	var token models.PersonalToken
+	err := s.DB.Read(ctx).Take(&token, "token_hash = ?", models.HashOf(secret.Reveal())).Error
+	if errors.Is(err, gorm.ErrRecordNotFound) {
+		return Member{}, errUnknownToken
+	} else if err != nil {
+		return Member{}, err
+	}
+	member, err := findMember(s.DB.Read(ctx), token.UserID, token.AccountID)
+	if member.Token = &token; models.HasCode(err, models.NotFound) {
+		return Member{}, errUnknownToken
+	}
+	return member, err
+}
+
+// Tokens returns the actor's own personal tokens in the account.
+func (s *Service) Tokens(ctx context.Context, actor models.Actor) (tokens []models.PersonalToken, err error) {
+	err = s.DB.Read(ctx).Find(&tokens, "account_id = ? AND user_id = ?", actor.AccountID, actor.ID).Error
+	return tokens, err
+}
+
+// MintTokenByPassword is for a user with no session. With no account named, it takes the first that they joined.
+func (s *Service) MintTokenByPassword(ctx context.Context, claim Claim, code string, client Client, pool models.Pool) (secret models.Secret, err error) {
+	err = s.admit(ctx, claim, code, client, func(user lockedUser) error {
+		member, err := findMember(user.tx.DB, user.ID, pool.AccountID)
+		if models.HasCode(err, models.NotFound) && pool.AccountID == "" {
+			return models.ErrNoAccount
+		} else if err != nil {
+			return err
+		}
+		if err := member.Account.Admits(user.User); err != nil {
+			return err
+		}
+		actor := client.as(user.User)
+		actor.AccountID = member.Account.ID
+		secret, err = s.mintToken(user, actor, pool.Environment)
+		return err
+	})
+	return secret, err
+}
+
+// TokenRequest asks for a personal token in place of the environment's current one.
+type TokenRequest struct {
+	Environment models.Environment
+	// With is the personal token that asks, if one does.
+	With *models.PersonalToken
+	// Replaces, if set, is the id of the token that the user means to replace, or "" for none, so that a form sent twice mints once.
+	Replaces models.Optional[string]
+}
+
+// MintToken is for a session or a personal token.
+func (s *Service) MintToken(ctx context.Context, actor models.Actor, request TokenRequest) (secret models.Secret, err error) {
+	err = s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+		if err := s.checkMinter(user, actor, request); err != nil {
+			return err
+		}
+		var current models.PersonalToken
+		if err := ownToken(user.tx, actor, request.Environment).Limit(1).Find(&current).Error; err != nil {
+			return err
+		}
+		if request.Replaces.Or(current.ID) != current.ID {
+			return models.Errorf(models.Conflict, "That form was sent before, so no other token was made. A token is shown only once.")
+		}
+		secret, err = s.mintToken(user, actor, request.Environment)
+		return err
+	})
+	return secret, err
+}
+
+// checkMinter looks the credential up again under the lock: a password reset since must not leave a new token behind.
+func (s *Service) checkMinter(user lockedUser, actor models.Actor, request TokenRequest) error {
+	var found int64
+	with, query := request.With, user.tx.Model(&models.Session{}).Where("id = ?", actor.SessionID)
+	if with != nil {
+		query = user.tx.Model(&models.PersonalToken{}).Where("id = ?", with.ID)
+	}
+	switch err := query.Where("user_id = ?", user.ID).Count(&found).Error; {
+	case err != nil || found == 0:
+		return cmp.Or[error](err, errSessionEnded)
+	case with == nil:
+		return nil
+	case user.HasSecondFactor() && !with.PassedSecondFactor:
+		return models.Errorf(models.Forbidden, "This token is from before you turned on your second factor, so it cannot make others. Generate one with your password and a code.")
+	case with.Environment == models.Test && request.Environment == models.Live && !s.SandboxMayMintLive:
+		return models.Errorf(models.Forbidden, "A sandbox token cannot generate a production token.")
+	default:
+		return nil
+	}
+}
+
+func ownToken(tx *database.Tx, actor models.Actor, environment models.Environment) *gorm.DB {
+	return database.InPool(tx.DB, models.Pool{AccountID: actor.AccountID, Environment: environment}).Where("user_id = ?", actor.ID)
+}
+
+type tokenFacts struct {
+	Environment string `json:"environment"`
+	Prefix      string `json:"prefix,omitempty"`
+}
+
+func (s *Service) mintToken(user lockedUser, actor models.Actor, environment models.Environment) (models.Secret, error) {
+	secret := models.NewSecret(models.TokenPrefixes[environment])
+	return secret, errors.Join(
+		ownToken(user.tx, actor, environment).Delete(&models.PersonalToken{}).Error,
+		user.tx.Create(&models.PersonalToken{
+			ID: models.NewID("tok"), AccountID: actor.AccountID, UserID: user.ID, Environment: environment, TokenHash: models.HashOf(secret.Reveal()),
+			Prefix: secret.DisplayPrefix(), Last4: secret.Last4(), PassedSecondFactor: user.HasSecondFactor(), CreatedAt: s.Clock.Now(),
+		}).Error,
+		s.Trail.Record(user.tx, actor, audit.Event{
+			Action: models.ActionTokenCreated, TargetID: user.ID, TargetName: user.Email, After: tokenFacts{environment.TokenName(), secret.DisplayPrefix()},
+		}),
+	)
+}
+
+// RevokeToken reports whether the actor had one for that environment.
+func (s *Service) RevokeToken(ctx context.Context, actor models.Actor, environment models.Environment) (revoked bool, err error) {
+	err = s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+		result := ownToken(tx, actor, environment).Delete(&models.PersonalToken{})
+		if revoked = result.RowsAffected > 0; !revoked {
+			return result.Error
+		}
+		return s.Trail.Record(tx, actor, audit.Event{
+			Action: models.ActionTokenRevoked, TargetID: actor.ID, TargetName: actor.Name, After: tokenFacts{Environment: environment.TokenName()},
+		})
+	})
+	return revoked, err
+}

@@ -1,0 +1,81 @@
+package config
+
+import (
+	"errors"
+	"net/mail"
+	"net/netip"
+	"net/url"
+
+	"keyward/models"
+)
+
+// SignIn is how people get their users, beyond being added by a command.
+type SignIn struct {
+	Signup           bool    `yaml:"signup" help:"Let anyone create an account. Needs smtp_url or oidc_issuer."`
+	SMTPURL          SMTPURL `yaml:"smtp_url" name:"smtp-url" placeholder:"URL" help:"Send e-mail through smtp://user:password@host:587 (STARTTLS) or smtps://…"`
+	MailFrom         Sender  `yaml:"mail_from" placeholder:"ADDRESS" help:"The sender of that e-mail."`
+	OIDCIssuer       Issuer  `yaml:"oidc_issuer" name:"oidc-issuer" placeholder:"URL" help:"Offer sign-in through this OpenID Connect provider."`
+	OIDCClientID     string  `yaml:"oidc_client_id" name:"oidc-client-id" placeholder:"ID" help:"Keyward's client id there."`
+	OIDCClientSecret string  `yaml:"oidc_client_secret" name:"oidc-client-secret" placeholder:"SECRET" help:"Its client secret. Better given as a variable."`
+}
+
+// Tokens is the rules of personal tokens.
+type Tokens struct {
+	SandboxMayMintLive bool `yaml:"sandbox_may_mint_live"`
+}
+
+func (s *SignIn) check(reject func(name string, problem error)) {
+	if s.SMTPURL != "" && s.MailFrom == "" {
+		reject("smtp_url", errors.New("needs mail_from too"))
+	}
+	if s.OIDCIssuer != "" && s.OIDCClientID == "" {
+		reject("oidc_issuer", errors.New("needs oidc_client_id too"))
+	}
+	if s.Signup && s.SMTPURL == "" && s.OIDCIssuer == "" {
+		reject("signup", errors.New("needs smtp_url or oidc_issuer: otherwise anyone could take any address, and learn which are taken"))
+	}
+}
+
+// IsLoopback reports whether a URL's host is this machine.
+func IsLoopback(host string) bool {
+	address, err := netip.ParseAddr(host)
+	return host == "localhost" || (err == nil && address.IsLoopback())
+}
+
+// SMTPURL locates a mail server. It may hold a password, so no message repeats it.
+type SMTPURL string
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (s *SMTPURL) UnmarshalText(text []byte) error {
+	*s = SMTPURL(models.Trim(string(text)))
+	parsed, err := url.Parse(string(*s))
+	if *s != "" && (err != nil || (parsed.Scheme != "smtp" && parsed.Scheme != "smtps") || parsed.Hostname() == "" || len(parsed.Path+parsed.RawQuery+parsed.Fragment) > 1) {
+		return errors.New("expected a URL such as smtp://user:password@mail.example.com:587, with any special character in the password percent-encoded")
+	}
+	return nil
+}
+
+// Sender is an e-mail address, with or without a name.
+type Sender string
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (s *Sender) UnmarshalText(text []byte) error {
+	*s = Sender(models.Trim(string(text)))
+	if _, err := mail.ParseAddress(string(*s)); err != nil && *s != "" {
+		return errors.New("expected an address such as keys@example.com, or Acme <keys@example.com>")
+	}
+	return nil
+}
+
+// Issuer is an OpenID Connect provider's URL. It is kept as it is given, since its tokens must name exactly that.
+type Issuer string
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (i *Issuer) UnmarshalText(text []byte) error {
+	*i = Issuer(models.Trim(string(text)))
+	parsed, err := url.Parse(string(*i))
+	if *i != "" && (err != nil || parsed.Host == "" || (parsed.Scheme != "https" && (parsed.Scheme != "http" || !IsLoopback(parsed.Hostname())))) {
+		return errors.New("expected an HTTPS URL such as https://accounts.example.com")
+	}
+	return nil
+}

@@ -1,0 +1,93 @@
+package models
+
+import (
+	"crypto/sha256"
+	"time"
+)
+
+// Ticket is a token that works once and for a while, most often as a link. Only its hash is stored.
+type Ticket struct {
+	ID        string
+	Kind      TicketKind
+	TokenHash []byte
+	Email     string
+	// UserID is whose ticket it is or, for an invitation, who made it.
+	UserID string
+	// An invitation's terms. Mailed is false if its link was shown to be copied, which proves no address.
+	AccountID string
+	Role      Role
+	Mailed    bool
+	// Method is the first factor of a sign-in that is half done.
+	Method string
+	// What was entered at a sign-up.
+	AccountName  string
+	PasswordHash string
+
+	CreatedAt time.Time
+	ExpiresAt time.Time
+	// Ended says, in the words of a refusal, why it stopped before it expired.
+	Ended string
+}
+
+// TicketKind says what a ticket is for. For a link, it is the path that the token follows.
+type TicketKind string
+
+// The kinds.
+const (
+	Invitation    TicketKind = "/invite/"
+	PasswordReset TicketKind = "/reset/"
+	Confirmation  TicketKind = "/confirm/"
+	SignUp        TicketKind = "/signup/"
+	// HalfSignedIn stands for a right password while the second factor is asked for.
+	HalfSignedIn TicketKind = "second-factor"
+)
+
+// Lifetime returns how long a ticket of the kind works.
+func (k TicketKind) Lifetime() time.Duration {
+	switch k {
+	case Invitation:
+		return 7 * Day
+	case PasswordReset:
+		return time.Hour
+	case HalfSignedIn:
+		return 10 * time.Minute
+	default:
+		return Day
+	}
+}
+
+// HashOf returns what is stored in place of a random token or code.
+func HashOf(token string) []byte {
+	hash := sha256.Sum256([]byte(token))
+	return hash[:]
+}
+
+// CLIClientID is the one OAuth client: the command line.
+const CLIClientID = "keyward-cli"
+
+// Device is a program that waits for someone to approve its sign-in, as in RFC 8628.
+type Device struct {
+	CodeHash     []byte `gorm:"primaryKey"`
+	UserCodeHash []byte
+	IP           string
+	UserAgent    string
+	State        DeviceState
+	// Who approved it, and in which account.
+	UserID, AccountID string
+	// PollAfter is when the program may ask again, and Interval how many seconds it is to leave between.
+	PollAfter time.Time
+	Interval  int64 `gorm:"column:poll_interval"`
+	CreatedAt time.Time
+	ExpiresAt time.Time
+}
+
+// DeviceState is how far a device's sign-in has come.
+type DeviceState string
+
+// The states.
+const (
+	DeviceWaiting  DeviceState = "waiting"
+	DeviceApproved DeviceState = "approved"
+	DeviceDenied   DeviceState = "denied"
+	DeviceSignedIn DeviceState = "signed in"
+)
