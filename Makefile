@@ -25,7 +25,8 @@ lint: $(LINTER) node_modules ## Type-check and lint all source and tests
 	npm run --silent typecheck
 
 test: node_modules ## Run the tests with the race detector
-	go test -race ./...
+	@# SQLite is C translated to Go, and very slow under the detector. All other code is checked.
+	go test -race -gcflags='modernc.org/...=-race=false' -parallel 4 ./...
 
 bench: ## Run the benchmarks
 	go test -run '^$$' -bench . -benchmem ./...

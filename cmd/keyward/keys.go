@@ -17,7 +17,7 @@ import (
 	"keyward/models"
 )
 
-const tokenVariable = "KEYWARD_TOKEN" //nolint:gosec // a name
+const tokenVariable = "KEYWARD_TOKEN"
 
 type keysCommands struct {
 	output    `embed:""`

@@ -48,7 +48,7 @@ func (s Session) Save(useKeyring bool) (where string, err error) {
 	if err != nil {
 		return "", err
 	}
-	if err := errors.Join(json.NewEncoder(draft).Encode(saved), draft.Close()); err != nil { //nolint:gosec // storing it is the point
+	if err := errors.Join(json.NewEncoder(draft).Encode(saved), draft.Close()); err != nil {
 		return "", errors.Join(err, os.Remove(draft.Name()))
 	}
 	return where, os.Rename(draft.Name(), path)
