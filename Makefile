@@ -3,7 +3,12 @@ TOOLS    := $(CURDIR)/.tools
 TEMPL    := $(TOOLS)/templ
 LINTER   := $(TOOLS)/golangci-lint
 
-.PHONY: help run watch generate lint test bench
+# The race detector makes translated C and password hashing very slow, and finds nothing of ours in them.
+# No package that uses sync.Map may be added: its unchecked copy would cause false reports everywhere.
+UNCHECKED := modernc.org/sqlite/lib modernc.org/libc golang.org/x/crypto/argon2
+RACE      := -race $(UNCHECKED:%=-gcflags=%=-race=false)
+
+.PHONY: help run watch generate lint test bench tools race-flags
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-9s %s\n", $$1, $$2 }' Makefile
@@ -25,18 +30,22 @@ lint: $(LINTER) node_modules ## Type-check and lint all source and tests
 	npm run --silent typecheck
 
 test: node_modules ## Run the tests with the race detector
-	@# SQLite is C translated to Go, and very slow under the detector. All other code is checked.
-	go test -race -gcflags='modernc.org/...=-race=false' -parallel 4 ./...
+	GOFLAGS='$(RACE)' go test ./...
 
 bench: ## Run the benchmarks
 	go test -run '^$$' -bench . -benchmem ./...
 
+tools: $(TEMPL) $(LINTER) node_modules
+
+race-flags:
+	@echo $(RACE)
+
 # The tools are installed apart, so that their requirements stay out of go.mod.
 $(TEMPL): go.mod
-	GOBIN=$(TOOLS) go install github.com/a-h/templ/cmd/templ@$$(go list -m -f '{{.Version}}' github.com/a-h/templ)
+	GOBIN=$(TOOLS) go install -gcflags=all=-dwarf=false -ldflags='-s -w' github.com/a-h/templ/cmd/templ@$$(go list -m -f '{{.Version}}' github.com/a-h/templ)
 
 $(LINTER):
-	GOBIN=$(TOOLS) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+	GOBIN=$(TOOLS) go install -gcflags=all=-dwarf=false -ldflags='-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
 node_modules: package-lock.json
 	npm ci --no-audit --no-fund

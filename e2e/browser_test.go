@@ -188,9 +188,11 @@ func (b *browser) inspect(name string) {
 			if b.axe == "" {
 				testenv.Missing(t, "axe-core", "run `npm ci`")
 			}
-			violations, err := chromedp.Run(b.ctx, chromedp.Evaluate[[]string](`if (!window.axe) {`+b.axe+`
-				}; axe.run({preload: false}).then((r) => r.violations.flatMap((v) => v.nodes.map((n) => v.id + ": " + n.html + " " + n.failureSummary)))`,
-				chromedp.EvalAwaitPromise))
+			if !evaluate[bool](b, "Boolean(window.axe)") {
+				evaluate[bool](b, b.axe+"\n; true")
+			}
+			violations, err := chromedp.Run(b.ctx, chromedp.Evaluate[[]string](`axe.run({preload: false, resultTypes: ["violations"]})
+				.then((r) => r.violations.flatMap((v) => v.nodes.map((n) => v.id + ": " + n.html + " " + n.failureSummary)))`, chromedp.EvalAwaitPromise))
 			check(t, err)
 			for _, violation := range violations {
 				t.Error(violation)

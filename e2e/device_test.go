@@ -83,7 +83,7 @@ func newTerminal(t *testing.T) *terminal {
 	if output, err := exec.CommandContext(t.Context(), "go", "build", "-o", term.dir, "../cmd/keyward").CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
-	term.env = []string{"PATH=" + term.dir + string(os.PathListSeparator) + os.Getenv("PATH"), "HOME=" + term.home, "KEYWARD_NO_KEYRING=true", "no_proxy=*"}
+	term.env = []string{"PATH=" + term.dir + string(os.PathListSeparator) + os.Getenv("PATH"), "HOME=" + term.home, "KEYWARD_NO_KEYRING=true", "no_proxy=*", "GORACE=atexit_sleep_ms=0"}
 	return term
 }
 
@@ -111,7 +111,7 @@ func TestTheRealCommandLineApprovedInChromium(t *testing.T) {
 	owner, term := s.owner(), newTerminal(t)
 	b := openBrowser(t, s)
 	term.run("keyward keys list", 3, "keyward login")
-	term.run("keyward login http://keys.example.com", 1, "--allow-http")
+	term.run("keyward login http://keys.example.com", 2, "--allow-http")
 
 	var said testenv.Output
 	login, page := term.command("keyward login "+strings.TrimPrefix(s.url, "http://")), regexp.MustCompile(`(/device\?user_code=(\S+))\n`)
@@ -140,7 +140,8 @@ func TestTheRealCommandLineApprovedInChromium(t *testing.T) {
 	}
 	rotated := &reply{tb: t, body: []byte(term.run("keyward keys rotate "+id+" --grace 1h --json", 0, ""))}
 	rotated.has("previous_expires_at", s.in(time.Hour))
-	term.run("keyward keys revoke "+first, 1, "give its id")
+	term.run("keyward keys revoke "+first, 2, "give its id")
+	term.run(`keyward keys revoke "$UNSET"`, 2, "give its id")
 	term.run("keyward keys revoke key_unknown", 5, "There is no key")
 	term.run("keyward keys create x --scopes nothing", 2, "There is no scope")
 	term.run("keyward keys list --url 127.0.0.1:1", 3, "You are signed in to")

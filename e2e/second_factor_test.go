@@ -76,6 +76,8 @@ func TestNoPathGetsRoundASecondFactor(t *testing.T) {
 			equal(t, r.to+" turns a half-finished sign-in away", r.turnedAway(), true)
 		}
 		halfway.post("/login/second-factor", nil).want(422)
+		halfway.post("/login", form("email", ownerEmail, "password", password, "otp", "1")).want(303)
+		halfway.get(summaryPath).want(401)
 		halfway.post(invitation, form("password", password)).want(409)
 		s.visitor().post("/login/second-factor", form("otp", app.next())).want(401)
 
@@ -120,6 +122,7 @@ func TestCodesWorkOnceAndExpire(t *testing.T) {
 
 		s.signInWith(strings.ToUpper(strings.ReplaceAll(app.recovery[0], "-", " "))).want(201)
 		s.signInWith(app.recovery[0]).want(401).says("was used already")
+		browser.get("/api/v1/audit?action=user.recovery_code_used").has("data.*.ip", []string{"127.0.0.1"})
 		browser.get(securityPage).says("9 recovery codes")
 		renewed := recoveryCode.FindAllString(string(browser.post(securityPage+"/recovery-codes", form("otp", app.next())).want(200).body), -1)
 		s.signInWith(app.recovery[1]).want(401).says("A new set replaces the old one")
@@ -127,7 +130,8 @@ func TestCodesWorkOnceAndExpire(t *testing.T) {
 		s.clock.Advance(accounts.RecoveryLifetime)
 		s.signInWith(renewed[1]).want(401).says("has expired")
 
-		check(t, s.Accounts.ResetPassword(t.Context(), ownerEmail, password, true))
+		_, err := s.Accounts.ResetPassword(t.Context(), ownerEmail, password, true)
+		check(t, err)
 		s.signInWith("").want(201)
 	})
 }
@@ -158,10 +162,12 @@ func TestAnAccountCanRequireASecondFactor(t *testing.T) {
 	owner.post(accountPage, require).want(303)
 
 	for _, r := range []*reply{
-		session.get("/api/v1/keys"), token.get(listingsPath), s.stranger().post(tokensPath+"/generate", object{"email": newEmail, "password": password}),
+		session.get("/api/v1/keys"), token.get(listingsPath), token.post(tokensPath+"/generate/production", nil),
+		s.stranger().post(tokensPath+"/generate", object{"email": newEmail, "password": password}),
 	} {
 		r.refused(403, "forbidden").says("requires a second factor")
 	}
+	token.post(tokensPath+"/revoke/sandbox", nil).want(200)
 	developer.get("/device").hasHeader("Location", securityPage)
 	developer.get(securityPage).says("Acme requires a second factor")
 	k.get(listingsPath).want(200)

@@ -78,7 +78,8 @@ func TestSessionsReallyEnd(t *testing.T) {
 		equal(t, "stored sessions", s.count("SELECT COUNT(*) FROM sessions"), 0)
 
 		beforeReset := s.signIn(ownerEmail)
-		check(t, s.Accounts.ResetPassword(t.Context(), ownerEmail, "another password", false))
+		_, err := s.Accounts.ResetPassword(t.Context(), ownerEmail, "another password", false)
+		check(t, err)
 		beforeReset.get("/api/v1/keys").want(401)
 		s.visitor().post("/login", credentials(ownerEmail, password)).want(401)
 		s.visitor().post("/login", credentials(ownerEmail, "another password")).want(303)

@@ -19,6 +19,8 @@ type provider struct {
 	*mockoidc.MockOIDC
 	t      *testing.T
 	server *server
+	// next is where the user is going.
+	next string
 	// verifiers counts the token requests that came with a PKCE verifier.
 	verifiers atomic.Int32
 }
@@ -27,7 +29,7 @@ func (s *server) withProvider(t *testing.T) *provider {
 	t.Helper()
 	mock, err := mockoidc.NewServer(nil)
 	check(t, err)
-	p := &provider{MockOIDC: mock, t: t, server: s}
+	p := &provider{MockOIDC: mock, t: t, server: s, next: auditPage}
 	check(t, p.AddMiddleware(func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if r.Method == http.MethodPost && r.FormValue("code_verifier") != "" {
@@ -48,7 +50,7 @@ func (s *server) withProvider(t *testing.T) *provider {
 // authorize starts a sign-in, lets alter change the request on its way to the provider, and returns the address to come back to.
 func (p *provider) authorize(c *client, user *mockoidc.MockUser, alter func(url.Values)) string {
 	p.t.Helper()
-	address, err := url.Parse(c.get("/login/oidc?next=" + auditPage).want(302).header.Get("Location"))
+	address, err := url.Parse(c.get("/login/oidc?next=" + p.next).want(302).header.Get("Location"))
 	check(p.t, err)
 	query := address.Query()
 	equal(p.t, "the PKCE method", query.Get("code_challenge_method"), "S256")
@@ -83,15 +85,22 @@ func TestSingleSignOn(t *testing.T) {
 		signsIn("1", "Owner@Example.com", ownerEmail)
 		signsIn("1", "renamed@example.com", ownerEmail)
 		p.signIn(s.visitor(), "2", ownerEmail).want(401).says("signs in as someone else")
-		session.get("/api/v1/audit").has("data.0.details.after.method", "single sign-on").has("data.2.action", "user.sso_linked")
+		session.get("/api/v1/audit").has("data.0.details.after.reason", "another identity").has("data.1.details.after.method", "single sign-on").has("data.3.action", "user.sso_linked")
 
 		// Someone took this address through a copied link, which confirms nothing.
 		s.visitor().post(owner.invite("victim@example.com", "auditor"), form("password", password)).want(303)
 		p.signIn(s.visitor(), "3", "victim@example.com").want(401).says("has not confirmed it")
 
 		p.signIn(s.visitor(), "4", newEmail).want(401).says("Ask an owner")
-		owner.invite(newEmail, "developer")
-		signsIn("4", newEmail, newEmail)
+		s.outsider()
+		s.logIn("other@example.com").invite(newEmail, "owner")
+		p.signIn(s.visitor(), "4", newEmail).want(401).says("start from its link")
+		newcomer := s.visitor()
+		p.next = owner.invite(newEmail, "developer")
+		p.signIn(newcomer, "4", newEmail).hasHeader("Location", p.next)
+		newcomer.post(p.next, nil).want(303)
+		newcomer.get("/settings/accounts").says("Acme").lacks("Other")
+		p.next = auditPage
 		session.get("/api/v1/users").has("data.0.role", "developer")
 		s.stranger().post("/api/v1/session", object{"email": newEmail, "password": " "}).want(401)
 
@@ -104,7 +113,7 @@ func TestSingleSignOn(t *testing.T) {
 		s.Settings.Signup = true
 		s.restart()
 		signsIn("5", "founder@example.com", "founder@example.com")
-		equal(t, "accounts", s.count("SELECT COUNT(*) FROM accounts"), 2)
+		equal(t, "accounts", s.count("SELECT COUNT(*) FROM accounts"), 3)
 	})
 }
 

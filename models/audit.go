@@ -35,6 +35,7 @@ const (
 	ActionSignInFailed         Action = "user.sign_in_failed"
 	ActionSessionEnded         Action = "user.session_ended"
 	ActionDeviceApproved       Action = "user.device_approved"
+	ActionDeviceDenied         Action = "user.device_denied"
 	ActionUserUpdated          Action = "user.updated"
 	ActionEmailConfirmed       Action = "user.email_confirmed"
 	ActionPasswordChanged      Action = "user.password_changed"
@@ -52,7 +53,7 @@ var Actions = []Action{
 	ActionKeyCreated, ActionKeyUpdated, ActionKeyRotated, ActionKeyGraceExtended, ActionKeyGraceEnded, ActionKeyExpired, ActionKeyRevoked,
 	ActionAccountCreated, ActionAccountUpdated, ActionCreditsChanged, ActionSandboxReset,
 	ActionMemberAdded, ActionMemberInvited, ActionInvitationWithdrawn, ActionRoleChanged, ActionMemberRemoved,
-	ActionSignedIn, ActionSignInFailed, ActionSessionEnded, ActionDeviceApproved,
+	ActionSignedIn, ActionSignInFailed, ActionSessionEnded, ActionDeviceApproved, ActionDeviceDenied,
 	ActionUserUpdated, ActionEmailConfirmed, ActionPasswordChanged, ActionPasswordReset, ActionSSOLinked,
 	ActionSecondFactorOn, ActionSecondFactorOff, ActionRecoveryCodeUsed, ActionRecoveryCodesRenewed,
 	ActionTokenCreated, ActionTokenRevoked,

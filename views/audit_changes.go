@@ -25,6 +25,7 @@ var actionLabels = map[models.Action]string{
 	models.ActionSignInFailed:         "Sign-in failed",
 	models.ActionSessionEnded:         "Session ended",
 	models.ActionDeviceApproved:       "Device approved",
+	models.ActionDeviceDenied:         "Device denied",
 	models.ActionUserUpdated:          "Profile changed",
 	models.ActionEmailConfirmed:       "Address confirmed",
 	models.ActionPasswordChanged:      "Password changed",

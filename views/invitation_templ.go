@@ -87,7 +87,7 @@ func Invitation(p InvitationPage) templ.Component {
 					return templ_7745c5c3_Err
 				}
 				if p.SSO {
-					templ_7745c5c3_Err = ssoButton(p.Path+"?via=sso").Render(ctx, templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = ssoButton(p.Path).Render(ctx, templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}

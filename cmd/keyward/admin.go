@@ -68,10 +68,17 @@ func (c *resetPasswordCommand) Run(ctx context.Context, command *kong.Context, a
 		}
 	}
 	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
-		if err := a.Accounts.ResetPassword(ctx, c.Email, password, c.RemoveSecondFactor); err != nil {
+		user, err := a.Accounts.ResetPassword(ctx, c.Email, password, c.RemoveSecondFactor)
+		if err != nil {
 			return err
 		}
-		fmt.Printf("Reset the password of %s and ended their sessions and personal tokens.\n", models.NormalizeEmail(c.Email))
+		fmt.Printf("Reset the password of %s and ended their sessions and personal tokens.\n", user.Email)
+		if !user.EmailConfirmed {
+			fmt.Println("The address was not confirmed, and now is. Whoever made this user may have been someone else: its holder should check which accounts it is in.")
+		}
+		if user.HasSecondFactor() && !c.RemoveSecondFactor {
+			fmt.Println("Their second factor is still on. If it is lost or is someone else's, run this again with --remove-second-factor.")
+		}
 		if !c.PasswordStdin {
 			fmt.Println("New password:", password)
 		}

@@ -40,7 +40,7 @@ func (k *keysCommands) session() (session client.Session, err error) {
 		}
 	}
 	if token := models.Trim(os.Getenv(tokenVariable)); token != "" && address == "" {
-		err = errors.New(tokenVariable + " needs --url or KEYWARD_URL too")
+		err = models.Invalid("url", "%s needs --url or KEYWARD_URL too", tokenVariable)
 	} else if token != "" {
 		session = client.Session{URL: address, Token: models.Secret(token)}
 	} else if session, err = client.Load(); err == nil && address != "" && address != session.URL {
@@ -84,12 +84,12 @@ func (k *keysCommands) change(ctx context.Context, method, path string, input an
 	return err
 }
 
-// keyPath refuses a secret before it can get into a URL.
+// keyPath refuses what is no id, so that a secret gets into no URL, and an unset variable is not "no such key".
 func keyPath(id string) (string, error) {
-	if models.HoldsSecret(id) {
-		return "", errors.New("that is a key's secret; give its id, which starts with key_ and is in `keyward keys list`")
+	if id = models.Trim(id); !strings.HasPrefix(id, "key_") || models.HoldsSecret(id) {
+		return "", models.Invalid("id", "to name a key, give its id, which starts with key_ and is in `keyward keys list`")
 	}
-	return "/keys/" + url.PathEscape(models.Trim(id)), nil
+	return "/keys/" + url.PathEscape(id), nil
 }
 
 type listKeysCommand struct {

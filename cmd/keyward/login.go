@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -43,10 +42,10 @@ func serverURL(text string, allowHTTP bool) (string, error) {
 	}
 	var origin config.Origin
 	if err := origin.UnmarshalText([]byte(text)); err != nil {
-		return "", err
+		return "", models.Invalid("url", "%v", err)
 	}
 	if parsed, _ := url.Parse(string(origin)); parsed.Scheme == "http" && !allowHTTP && !config.IsLoopback(parsed.Hostname()) {
-		return "", errors.New("over plain HTTP, the session would cross the network unencrypted\nUse https://, or add --allow-http")
+		return "", models.Invalid("url", "over plain HTTP, the session would cross the network unencrypted\nUse https://, or add --allow-http")
 	}
 	return string(origin), nil
 }

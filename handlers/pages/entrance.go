@@ -1,7 +1,6 @@
 package pages
 
 import (
-	"errors"
 	"net/http"
 	"net/url"
 	"strings"
@@ -10,6 +9,7 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/accounts"
+	"keyward/models"
 	"keyward/views"
 )
 
@@ -23,7 +23,7 @@ type Entrance struct {
 func (e Entrance) enter(c echo.Context, claim accounts.Claim, code, next string) error {
 	ctx := c.Request().Context()
 	grant, err := e.Accounts.SignIn(ctx, claim, code, handlers.Client(c))
-	if !errors.Is(err, accounts.ErrCodeNeeded) {
+	if !models.HasCode(err, models.ValidationFailed) { // which is a code that is missing or wrong
 		return e.finish(c, grant, err, next)
 	}
 	token, err := e.Accounts.Suspend(ctx, claim)

@@ -113,10 +113,7 @@ func (h Links) invitation(c echo.Context) (page views.InvitationPage, user *mode
 
 func (h Links) showInvitation(c echo.Context) error {
 	page, _, err := h.invitation(c)
-	// Single sign-on accepts a new user's invitations on the way here.
-	if models.HasCode(err, models.Gone) && c.QueryParam("via") == "sso" {
-		return c.Redirect(http.StatusSeeOther, views.KeysPath)
-	} else if err != nil {
+	if err != nil {
 		return err
 	}
 	return Render(c, http.StatusOK, views.Invitation(page))

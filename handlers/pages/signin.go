@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/a-h/templ"
 	"github.com/labstack/echo/v4"
@@ -138,7 +139,8 @@ func (h SignIn) finishSSO(c echo.Context) error {
 	var claim accounts.Claim
 	identity, err := h.SSO.Finish(c.Request().Context(), attempt, c.QueryParams())
 	if err == nil {
-		claim, err = h.Accounts.CheckIdentity(c.Request().Context(), identity, handlers.Client(c))
+		invitation := strings.TrimPrefix(attempt.Next, string(models.Invitation))
+		claim, err = h.Accounts.CheckIdentity(c.Request().Context(), identity, invitation, handlers.Client(c))
 	}
 	if err != nil {
 		return h.refuseLogin(c, url.Values{"next": {attempt.Next}}, err)

@@ -18,6 +18,8 @@ const (
 	DeviceLifetime = 15 * time.Minute
 	PollInterval   = 5 // seconds
 
+	byDevice = "device"
+
 	// With no vowels, a code spells no word. 8 of these are 34 bits, enough for a few guesses a minute.
 	userCodeLetters    = "BCDFGHJKLMNPQRSTVWXZ"
 	devicesPerMinute   = 10
@@ -94,12 +96,12 @@ func (s *Service) DecideDevice(ctx context.Context, actor models.Actor, userCode
 		if err != nil {
 			return err
 		}
-		if device.State = models.DeviceDenied; !approve {
-			return saveDevice(user.tx, device)
+		action := models.ActionDeviceDenied
+		if device.State = models.DeviceDenied; approve {
+			action, device.State, device.UserID, device.AccountID = models.ActionDeviceApproved, models.DeviceApproved, actor.ID, actor.AccountID
 		}
-		device.State, device.UserID, device.AccountID = models.DeviceApproved, actor.ID, actor.AccountID
 		return errors.Join(saveDevice(user.tx, device), s.Trail.Record(user.tx, actor, audit.Event{
-			Action: models.ActionDeviceApproved, TargetID: user.ID, TargetName: user.Email, After: deviceFacts{device.IP},
+			Action: action, TargetID: user.ID, TargetName: user.Email, After: deviceFacts{device.IP},
 		}))
 	})
 }
@@ -122,7 +124,7 @@ func (s *Service) PollDevice(ctx context.Context, deviceCode string, client Clie
 			return err
 		}
 		device.State = models.DeviceSignedIn
-		grant, err = s.startSession(user, "device", device.AccountID, client)
+		grant, err = s.startSession(user, byDevice, device.AccountID, client)
 		return errors.Join(err, saveDevice(user.tx, device))
 	})
 	return grant, err

@@ -118,12 +118,11 @@ func (s *Service) Accept(ctx context.Context, token string, user *models.User, c
 	if ticket.Email != user.Email {
 		return "", models.Errorf(models.Forbidden, "This invitation is for %s, and you are signed in as %s.", ticket.Email, user.Email)
 	}
-	return ticket.AccountID, s.DB.Write(ctx, func(tx *database.Tx) error {
-		if err := s.join(tx, ticket, user, client); err != nil || !ticket.Mailed {
-			return err
-		}
-		return tx.Model(user).Update("email_confirmed", true).Error
-	})
+	err = s.DB.WriteAccount(ctx, ticket.AccountID, func(tx *database.Tx) error { return s.join(tx, ticket, user, client) })
+	if err == nil && ticket.Mailed && !user.EmailConfirmed {
+		err = s.writeUser(ctx, user.ID, func(user lockedUser) error { return user.confirmEmail(client.as(user.User)) })
+	}
+	return ticket.AccountID, err
 }
 
 // AcceptAsNew makes the user too. Their address counts as confirmed only if the link was mailed to it.
@@ -137,7 +136,7 @@ func (s *Service) AcceptAsNew(ctx context.Context, token, password string, clien
 		return Claim{}, err
 	}
 	user := s.newUser(ticket.Email, hash, ticket.Mailed)
-	return claimOf(user, "invitation"), s.DB.Write(ctx, func(tx *database.Tx) error {
+	return claimOf(user, "invitation"), s.DB.WriteAccount(ctx, ticket.AccountID, func(tx *database.Tx) error {
 		if err := insertUser(tx, user); err != nil {
 			return err
 		}
@@ -145,12 +144,10 @@ func (s *Service) AcceptAsNew(ctx context.Context, token, password string, clien
 	})
 }
 
+// join needs the lock of the invitation's account.
 func (s *Service) join(tx *database.Tx, invitation *models.Ticket, user *models.User, client Client) error {
 	actor := client.as(user)
 	actor.AccountID = invitation.AccountID
-	if _, err := tx.LockAccount(actor.AccountID); err != nil {
-		return err
-	}
 	if err := s.spend(tx, invitation); err != nil {
 		return err
 	}

@@ -69,17 +69,17 @@ func (s *Service) hashNewPassword(ctx context.Context, problems models.FieldErro
 	return s.passwords.hash(ctx, password)
 }
 
-// ResetPassword sets a user's password for an operator.
-func (s *Service) ResetPassword(ctx context.Context, email, password string, dropSecondFactor bool) error {
+// ResetPassword sets a user's password for an operator, and returns the user as they were.
+func (s *Service) ResetPassword(ctx context.Context, email, password string, dropSecondFactor bool) (*models.User, error) {
 	hash, err := s.hashNewPassword(ctx, models.FieldErrors{}, "password", password)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	found, err := findUser(s.DB.Read(ctx), models.Shorten(email, 300))
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return s.writeUser(ctx, found.ID, func(user lockedUser) error {
+	return found, s.writeUser(ctx, found.ID, func(user lockedUser) error {
 		if dropSecondFactor {
 			if err := removeSecondFactor(user, models.CommandActor("")); err != nil {
 				return err
@@ -164,7 +164,11 @@ func (s *Service) Confirm(ctx context.Context, actor models.Actor, token string)
 		if err := s.spend(user.tx, ticket); err != nil {
 			return err
 		}
-		user.EmailConfirmed = true
-		return errors.Join(user.save(), user.record(actor, models.ActionEmailConfirmed, nil))
+		return user.confirmEmail(actor)
 	})
+}
+
+func (u lockedUser) confirmEmail(by models.Actor) error {
+	u.EmailConfirmed = true
+	return errors.Join(u.save(), u.record(by, models.ActionEmailConfirmed, nil))
 }

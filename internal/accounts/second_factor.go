@@ -28,8 +28,8 @@ const (
 	RecoveryLifetime = 2 * 365 * models.Day
 )
 
-// ErrCodeNeeded says that the first factor was right, and that the second is still to come.
-var ErrCodeNeeded = models.Invalid("otp", "This user has a second factor. Enter the code from the authenticator app, or a recovery code.")
+// errCodeNeeded says that the first factor was right, and that the second is still to come.
+var errCodeNeeded = models.Invalid("otp", "This user has a second factor. Enter the code from the authenticator app, or a recovery code.")
 
 type recoveryCode struct {
 	UserID    string `gorm:"primaryKey"`
@@ -55,11 +55,11 @@ func (s *Service) withSecondFactor(ctx context.Context, userID, code string, gue
 		case !user.HasSecondFactor():
 			return work(user)
 		case code == "":
-			return ErrCodeNeeded
+			return errCodeNeeded
 		case user.CodesLockedUntil != nil && now.Before(*user.CodesLockedUntil):
 			return throttled("wrong codes", user.CodesLockedUntil.Sub(now))
 		}
-		err = s.takeCode(user, code)
+		err = s.takeCode(user, code, guesser.IP)
 		if models.HasCode(err, models.ValidationFailed) {
 			if refusal, user.CodeFailures = err, user.CodeFailures+1; user.CodeFailures%codeFailures == 0 {
 				// Doubling, up to a day, leaves someone who has the password no real chance in a year.
@@ -78,9 +78,9 @@ func (s *Service) withSecondFactor(ctx context.Context, userID, code string, gue
 	return cmp.Or(err, refusal)
 }
 
-func (s *Service) takeCode(user lockedUser, code string) (err error) {
+func (s *Service) takeCode(user lockedUser, code, from string) (err error) {
 	if len(code) > 6 {
-		return s.takeRecoveryCode(user, code)
+		return s.takeRecoveryCode(user, code, from)
 	}
 	secret, err := s.Box.Open(user.ID, user.TOTPSecret)
 	if err != nil {
@@ -113,7 +113,7 @@ func (s *Service) stepOf(secret, code string) (int64, error) {
 	return 0, models.Invalid("otp", "This code is not right.")
 }
 
-func (s *Service) takeRecoveryCode(user lockedUser, code string) error {
+func (s *Service) takeRecoveryCode(user lockedUser, code, from string) error {
 	var stored recoveryCode
 	switch err := user.tx.Limit(1).Find(&stored, "user_id = ? AND code_hash = ?", user.ID, models.HashOf(code)).Error; {
 	case err != nil:
@@ -128,7 +128,7 @@ func (s *Service) takeRecoveryCode(user lockedUser, code string) error {
 	if err := user.tx.Model(&recoveryCode{}).Where("user_id = ? AND code_hash = ?", user.ID, stored.CodeHash).Update("used", true).Error; err != nil {
 		return err
 	}
-	return user.record(Client{}.as(user.User), models.ActionRecoveryCodeUsed, nil)
+	return user.record(models.Actor{ID: user.ID, Name: user.Email, IP: from}, models.ActionRecoveryCodeUsed, nil)
 }
 
 // NewTOTPSecret returns 160 random bits for an authenticator app. Nothing is stored until a code proves that the app has them.

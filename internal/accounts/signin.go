@@ -112,7 +112,7 @@ func (s *Service) admit(ctx context.Context, claim Claim, code string, client Cl
 	})
 }
 
-// SignIn starts a session. Without the code that the user's second factor needs, it returns ErrCodeNeeded.
+// SignIn starts a session. A code that is missing or wrong is a validation error.
 func (s *Service) SignIn(ctx context.Context, claim Claim, code string, client Client) (grant Grant, err error) {
 	err = s.admit(ctx, claim, code, client, func(user lockedUser) error {
 		grant, err = s.startSession(user, claim.method, "", client)

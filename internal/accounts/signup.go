@@ -8,7 +8,6 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/database"
-	"keyward/internal/sso"
 	"keyward/models"
 )
 
@@ -117,64 +116,4 @@ func (s *Service) CreateAccount(ctx context.Context, actor models.Actor, name st
 		return err
 	})
 	return id, err
-}
-
-// CheckIdentity is the first factor of single sign-on. It links to a user by a confirmed
-// address only. A new address gets a user if it was invited, or if sign-up is open.
-func (s *Service) CheckIdentity(ctx context.Context, identity sso.Identity, client Client) (Claim, error) {
-	const method = "single sign-on"
-	problems := models.FieldErrors{}
-	email := problems.Email("email", identity.Email)
-	if len(problems) > 0 || !models.Storable(identity.Subject) {
-		return Claim{}, models.Errorf(models.AuthenticationFailed, "The identity provider sent an address that cannot be used here.")
-	}
-	user := &models.User{}
-	if err := s.DB.Read(ctx).Limit(1).Find(user, "sso_subject = ?", identity.Subject).Error; err != nil || user.ID != "" {
-		return claimOf(user, method), err
-	}
-
-	user, err := findUser(s.DB.Read(ctx), email)
-	if models.HasCode(err, models.NotFound) {
-		user = s.newUser(email, "", true)
-		user.SSOSubject = &identity.Subject
-		return claimOf(user, method), s.DB.Write(ctx, func(tx *database.Tx) error { return s.welcome(tx, user, client) })
-	} else if err != nil {
-		return Claim{}, err
-	}
-	return claimOf(user, method), s.writeUser(ctx, user.ID, func(user lockedUser) error {
-		switch {
-		case !user.EmailConfirmed:
-			return models.Errorf(models.AuthenticationFailed,
-				"A user has this address, but has not confirmed it. Sign in with the password and confirm it under Profile, or reset the password by e-mail.")
-		case user.SSOSubject != nil && identity.SameProvider(*user.SSOSubject):
-			// The provider has given the address to someone new.
-			return models.Errorf(models.AuthenticationFailed, "This address belongs to a user who signs in as someone else at the identity provider.")
-		}
-		user.SSOSubject = &identity.Subject
-		return errors.Join(user.save(), user.record(client.as(user.User), models.ActionSSOLinked, nil))
-	})
-}
-
-// welcome stores a user who is new from single sign-on, in the accounts that invited them or else in one of their own.
-func (s *Service) welcome(tx *database.Tx, user *models.User, client Client) error {
-	var invitations []models.Ticket
-	if err := s.pending(tx.DB).Order("account_id").Find(&invitations, "email = ?", user.Email).Error; err != nil {
-		return err
-	}
-	if len(invitations) == 0 && !s.OpenSignUp {
-		return models.Errorf(models.AuthenticationFailed, "There is no user for %s here. Ask an owner of your account for an invitation.", user.Email)
-	}
-	if err := insertUser(tx, user); err != nil {
-		return err
-	}
-	for i := range invitations {
-		if err := s.join(tx, &invitations[i], user, client); err != nil {
-			return err
-		}
-	}
-	if len(invitations) > 0 {
-		return nil
-	}
-	_, err := s.foundAccount(tx, client.as(user), user, models.Shorten(user.Email, models.MaxNameLength))
-	return err
 }

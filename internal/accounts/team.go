@@ -97,7 +97,7 @@ func (s *Service) Remove(ctx context.Context, actor models.Actor, userID string)
 	})
 }
 
-// Leave takes the actor out of one of their accounts. Their sessions go on in the others.
+// Leave takes the actor out of one of their accounts. Their browsers' sessions go on in the others.
 func (s *Service) Leave(ctx context.Context, actor models.Actor, accountID string) error {
 	actor.AccountID = accountID
 	return s.DB.WriteAccount(ctx, accountID, func(tx *database.Tx) error {
@@ -108,7 +108,12 @@ func (s *Service) Leave(ctx context.Context, actor models.Actor, accountID strin
 		if err := s.removeMember(tx, actor, member); err != nil {
 			return err
 		}
-		return tx.Model(&models.Session{}).Where("user_id = ? AND account_id = ?", actor.ID, accountID).Update("account_id", "").Error
+		// A command line was approved for this account, and must not go on in another unasked.
+		const inAccount = "user_id = ? AND account_id = ?"
+		return errors.Join(
+			tx.Where("method = ?", byDevice).Delete(&models.Session{}, inAccount, actor.ID, accountID).Error,
+			tx.Model(&models.Session{}).Where(inAccount, actor.ID, accountID).Update("account_id", "").Error,
+		)
 	})
 }
 

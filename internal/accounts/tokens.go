@@ -39,17 +39,8 @@ func (s *Service) Tokens(ctx context.Context, actor models.Actor) (tokens []mode
 // MintTokenByPassword is for a user with no session. With no account named, it takes the first that they joined.
 func (s *Service) MintTokenByPassword(ctx context.Context, claim Claim, code string, client Client, pool models.Pool) (secret models.Secret, err error) {
 	err = s.admit(ctx, claim, code, client, func(user lockedUser) error {
-		member, err := findMember(user.tx.DB, user.ID, pool.AccountID)
-		if models.HasCode(err, models.NotFound) && pool.AccountID == "" {
-			return models.ErrNoAccount
-		} else if err != nil {
-			return err
-		}
-		if err := member.Account.Admits(user.User); err != nil {
-			return err
-		}
 		actor := client.as(user.User)
-		actor.AccountID = member.Account.ID
+		actor.AccountID = pool.AccountID
 		secret, err = s.mintToken(user, actor, pool.Environment)
 		return err
 	})
@@ -115,6 +106,16 @@ type tokenFacts struct {
 }
 
 func (s *Service) mintToken(user lockedUser, actor models.Actor, environment models.Environment) (models.Secret, error) {
+	member, err := findMember(user.tx.DB, user.ID, actor.AccountID)
+	if models.HasCode(err, models.NotFound) && actor.AccountID == "" {
+		return "", models.ErrNoAccount
+	} else if err != nil {
+		return "", err
+	}
+	if err := member.Account.Admits(user.User); err != nil {
+		return "", err
+	}
+	actor.AccountID = member.Account.ID
 	secret := models.NewSecret(models.TokenPrefixes[environment])
 	return secret, errors.Join(
 		ownToken(user.tx, actor, environment).Delete(&models.PersonalToken{}).Error,

@@ -71,7 +71,7 @@ func explain(serverURL string, err error) error {
 	case refusal.ErrorDescription != "":
 		return models.Errorf(models.AuthenticationFailed, "%s", refusal.ErrorDescription)
 	default:
-		return refusalIn(serverURL, refusal.Response.Status, refusal.Body)
+		return refusalIn(serverURL, refusal.Response.StatusCode, refusal.Body)
 	}
 }
 
@@ -82,12 +82,16 @@ func unreachable(serverURL string, err error) error {
 	return models.Errorf(models.Unavailable, "cannot reach %s: %v", serverURL, err)
 }
 
-func refusalIn(serverURL, status string, body []byte) error {
+func refusalIn(serverURL string, status int, body []byte) error {
 	var envelope struct{ Error models.Error }
-	if json.Unmarshal(body, &envelope) != nil || envelope.Error.Code == "" {
-		return fmt.Errorf("%s answered %s, and not as Keyward does\nCheck the address", serverURL, status)
+	switch _ = json.Unmarshal(body, &envelope); {
+	case envelope.Error.Code != "":
+		return &envelope.Error
+	case status >= http.StatusBadGateway && status <= http.StatusGatewayTimeout:
+		return unreachable(serverURL, fmt.Errorf("a proxy answered %d", status))
+	default:
+		return fmt.Errorf("%s answered %d, and not as Keyward does\nCheck the address", serverURL, status)
 	}
-	return &envelope.Error
 }
 
 // Call sends a request to a route under /api/v1, and returns the answer's JSON. A refusal is a *models.Error.
@@ -113,7 +117,7 @@ func (s Session) Call(ctx context.Context, method, path string, input any) (json
 		return nil, unreachable(s.URL, err)
 	}
 	if response.StatusCode >= http.StatusMultipleChoices {
-		return nil, refusalIn(s.URL, response.Status, answer)
+		return nil, refusalIn(s.URL, response.StatusCode, answer)
 	}
 	return answer, nil
 }

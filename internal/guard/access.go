@@ -10,6 +10,14 @@ import (
 
 // The checks of who may call what, which change nothing.
 
+// checkAccount lets a user who lacks a required second factor revoke their tokens. Minting one asks again.
+func (d *Decision) checkAccount() error {
+	if d.request.Route.Access == catalog.Personal {
+		return d.Account.Admits(nil)
+	}
+	return d.Account.Admits(d.User)
+}
+
 func (d *Decision) checkEnvironment() error {
 	switch d.request.Target {
 	case "", d.Environment:

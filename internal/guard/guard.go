@@ -96,7 +96,7 @@ func (g *Guard) Check(ctx context.Context, request Request) (d *Decision, err er
 	// So that a wrong allowlist or a spent limit never keeps anyone from revoking a key.
 	managing := d.SessionID != "" && route.Access != catalog.Scoped
 
-	if err := d.Account.Admits(d.User); err != nil { // 3
+	if err := d.checkAccount(); err != nil { // 3
 		return d, err
 	}
 	if err := d.checkEnvironment(); err != nil { // 4
