@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
@@ -15,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/google/go-cmp/cmp"
+	gocmp "github.com/google/go-cmp/cmp"
 )
 
 type object = map[string]any
@@ -30,6 +31,8 @@ type client struct {
 	jar    http.CookieJar
 	// careless leaves out the new idempotency key that every write gets otherwise.
 	careless bool
+	// address is set for a client of a gateway or a proxy, whose answers are not the description's.
+	address string
 }
 
 func (s *server) stranger() *client { return &client{server: s, header: http.Header{}} }
@@ -68,6 +71,12 @@ func (c *client) withoutIdempotency() *client {
 	return &changed
 }
 
+func (c *client) via(address string) *client {
+	changed := *c
+	changed.address = address
+	return &changed
+}
+
 func (c *client) at(other *server) *client {
 	changed := *c
 	changed.server = other
@@ -93,9 +102,12 @@ func (c *client) request(method, path string, body any) *http.Request {
 	default:
 		content = strings.NewReader(asJSON(body))
 	}
-	request, err := http.NewRequestWithContext(c.server.tb.Context(), method, c.server.url+path, content)
+	request, err := http.NewRequestWithContext(c.server.tb.Context(), method, cmp.Or(c.address, c.server.url)+path, content)
 	if err != nil {
 		panic(err)
+	}
+	if c.address != "" {
+		request.URL.Opaque, _, _ = strings.Cut(path, "?") // sent as it is written
 	}
 	request.Header = c.header.Clone()
 	if body != nil && request.Header.Get("Content-Type") == "" {
@@ -117,7 +129,7 @@ func (c *client) send(method, path string, body any) *reply {
 		r.status, r.header = response.StatusCode, response.Header
 		r.body, err = io.ReadAll(response.Body)
 	}
-	if err == nil {
+	if err == nil && c.address == "" {
 		err = conforms(request, r)
 	}
 	if err != nil {
@@ -291,7 +303,7 @@ func check(tb testing.TB, err error) {
 
 func equal[T any](tb testing.TB, what string, got, want T) {
 	tb.Helper()
-	if diff := cmp.Diff(want, got); diff != "" {
+	if diff := gocmp.Diff(want, got); diff != "" {
 		tb.Errorf("%s (-want +got):\n%s", what, diff)
 	}
 }

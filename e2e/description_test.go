@@ -27,7 +27,7 @@ type describedRoute struct {
 var pathParameter = regexp.MustCompile(`\{\w+\}|:\w+`)
 
 var describedRoutes = sync.OnceValue(func() (routes []describedRoute) {
-	text, err := catalog.BuiltinDescription()
+	text, err := catalog.BuiltinDescription(true, "X-API-Key")
 	document, loadErr := openapi3.NewLoader().LoadFromData(text)
 	if err := errors.Join(err, loadErr); err != nil {
 		panic(err)

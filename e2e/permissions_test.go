@@ -14,8 +14,10 @@ import (
 // An audience lists who a route lets in. Everyone else must get a 401, a 403, or the way to sign in.
 // A user is a role and what they send: a cookie, a bearer session, a live token or a sandbox token.
 const (
-	anyone    = "stranger key sandbox-key owner/* developer/* auditor/* operator/*"
+	anyone    = "stranger key sandbox-key owner/* developer/* auditor/* operator/* service-token admin-token"
 	operators = "operator/cookie"
+	services  = "service-token admin-token"
+	admins    = "admin-token"
 
 	pageMembers  = "owner/cookie developer/cookie auditor/cookie operator/cookie"
 	pageBuilders = "owner/cookie developer/cookie"
@@ -38,9 +40,20 @@ var audiences = map[string][]string{
 		"POST /api/v1/session", "POST /api/v1/tokens/generate", "POST /api/v1/tokens/generate/sandbox", "POST /oauth/device/code", "POST /oauth/token",
 		"GET /setup", "POST /setup", "GET /login", "POST /login", "POST /logout", "GET /login/second-factor", "POST /login/second-factor",
 		"GET /login/oidc", "GET /login/oidc/callback", "GET /signup", "POST /signup", "GET /signup/:token", "POST /signup/:token",
-		"GET /forgot", "POST /forgot", "GET /reset/:token", "POST /reset/:token", "GET /invite/:token", "POST /invite/:token",
+		"GET /forgot", "POST /forgot", "GET /reset/:token", "POST /reset/:token", "GET /invite/:token", "POST /invite/:token", "GET /portal/:token",
 	},
-	operators: {"GET /operator/accounts", "GET /operator/accounts/:id", "POST /operator/accounts/:id"},
+	operators: {
+		"GET /operator/accounts", "GET /operator/accounts/:id", "POST /operator/accounts/:id",
+		"GET /operator/service-tokens", "POST /operator/service-tokens", "POST /operator/service-tokens/:id/revoke",
+	},
+	services: {
+		"POST /api/v1/verify", "GET /auth/check/nginx", "GET /auth/check/caddy", "GET /auth/check/traefik",
+		"GET /auth/check/nginx/sandbox", "GET /auth/check/caddy/sandbox", "GET /auth/check/traefik/sandbox",
+	},
+	admins: {
+		"GET /api/v1/admin/accounts", "POST /api/v1/admin/accounts", "GET @", "PATCH @", "POST @/credits", "GET @/keys", "POST @/keys", "GET @/keys/:id",
+		"PATCH @/keys/:id", "DELETE @/keys/:id", "POST @/keys/:id/rotate", "POST @/keys/:id/end-grace", "POST /api/v1/admin/portal-links",
+	},
 	pageMembers: {
 		"GET /", "GET /settings", "GET /settings/api-keys", "GET /operator", "GET ~/keys", "GET ~/keys/:id", "GET ~/analytics", "GET ~/access-log",
 		"GET ~/access-log/:request", "GET ~/audit", "POST ~/audit/verify", "GET ~/reference", "GET /settings/plan", "GET /settings/account",
@@ -85,7 +98,7 @@ var audiences = map[string][]string{
 
 // audienceOf returns "" for a route that is not in the table.
 func audienceOf(method, path string) string {
-	route := strings.NewReplacer(http.MethodHead, http.MethodGet, "/manage/developer", "~", "/api/sandbox/", "/api/").Replace(method + " " + path)
+	route := strings.NewReplacer(http.MethodHead, http.MethodGet, "/manage/developer", "~", "/api/sandbox/", "/api/", "/api/v1/admin/accounts/:account_id", "@").Replace(method + " " + path)
 	for audience, routes := range audiences {
 		if slices.Contains(routes, route) {
 			return audience
@@ -95,6 +108,9 @@ func audienceOf(method, path string) string {
 }
 
 func (r *reply) turnedAway() bool {
+	if status := r.header.Get("X-Keyward-Status"); status != "" {
+		return status == "401" || status == "403"
+	}
 	return r.status == 401 || r.status == 403 || (r.status == 303 && strings.HasPrefix(r.header.Get("Location"), "/login"))
 }
 
@@ -113,6 +129,10 @@ func TestEveryRouteAgainstEveryRoleAndCredential(t *testing.T) {
 		check(t, err)
 	}
 	clients := map[string]*client{"stranger": s.stranger(), "key": owner.mint(s.Catalog.ScopeNames()...).client, "sandbox-key": owner.mintSandbox(s.Catalog.ScopeNames()...).client}
+	for name, admin := range map[string]bool{"service-token": false, "admin-token": true} {
+		token := s.serviceToken(name, admin)
+		clients[name] = s.stranger().with("Authorization", "Bearer "+token).with("X-Keyward-Token", token)
+	}
 	renew := func(who string) {
 		name, kind, _ := strings.Cut(who, "/")
 		var secret models.Secret
@@ -130,7 +150,7 @@ func TestEveryRouteAgainstEveryRoleAndCredential(t *testing.T) {
 			secret, err = s.Accounts.MintTokenByPassword(t.Context(), claims[name], "", accounts.Client{}, pool)
 		}
 		check(t, err)
-		clients[who] = s.stranger().with("Authorization", "Bearer "+secret.Reveal())
+		clients[who] = s.stranger().with("Authorization", "Bearer "+secret.Reveal()).with("X-Keyward-Token", secret.Reveal())
 	}
 	for name := range claims {
 		for _, kind := range []string{"cookie", "session", "token", "sandbox-token"} {

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -19,7 +20,7 @@ func (s *server) idOf(table string) (id string) {
 
 func inOwnAccount(method, path string) bool {
 	audience := audienceOf(method, path)
-	return audience != anyone && audience != operators && !strings.Contains(path, ":token")
+	return !slices.Contains([]string{anyone, operators, admins}, audience) && !strings.Contains(path, ":token")
 }
 
 func TestAnotherAccountsIDsAreNotFound(t *testing.T) {

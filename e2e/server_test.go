@@ -29,12 +29,14 @@ const (
 // server is Keyward in this process, wired as cmd/keyward wires it, on a clock that the test moves.
 type server struct {
 	*app.App
-	tb    testing.TB
-	web   *web.Server
-	url   string
-	clock *testenv.Clock
-	log   *testenv.Output
-	stop  func()
+	tb  testing.TB
+	web *web.Server
+	url string
+	// gateway is the address of its gateway, if it has one.
+	gateway string
+	clock   *testenv.Clock
+	log     *testenv.Output
+	stop    func()
 }
 
 type option func(*config.Settings)
@@ -51,7 +53,7 @@ func withSettings(tb testing.TB, text string) option {
 	check(tb, os.WriteFile(path, []byte(text), 0o600))
 	return func(settings *config.Settings) {
 		settings.Config = config.Path(path)
-		loaded, err := config.Load(*settings, []string{"data-dir", "database-url", "listen", "log-level"})
+		loaded, err := config.Load(*settings, []string{"data-dir", "database-url", "listen", "gateway-listen", "log-level"})
 		check(tb, err)
 		*settings = loaded
 	}
@@ -74,7 +76,7 @@ func start(tb testing.TB, databaseURL string, options ...option) *server {
 	tb.Helper()
 	settings := config.Default()
 	settings.DataDir, settings.DatabaseURL = config.Path(tb.TempDir()), config.DatabaseURL(databaseURL)
-	settings.Listen, settings.LogLevel.Level = "127.0.0.1:0", slog.LevelDebug
+	settings.Listen, settings.GatewayListen, settings.LogLevel.Level = "127.0.0.1:0", "127.0.0.1:0", slog.LevelDebug
 	for _, apply := range options {
 		apply(&settings)
 	}
@@ -86,7 +88,7 @@ func launch(tb testing.TB, settings config.Settings, clock *testenv.Clock, log *
 	ctx, cancel := context.WithCancel(context.Background())
 	listener, err := web.Listen(ctx, settings)
 	check(tb, err)
-	s := &server{tb: tb, url: "http://" + listener.Addr().String(), clock: clock, log: log}
+	s := &server{tb: tb, url: "http://" + listener.Addr().String(), gateway: listener.APIURL, clock: clock, log: log}
 	s.App, err = app.Open(ctx, app.Options{Settings: settings, PublicURL: listener.PublicURL, Clock: clock.Now, Log: app.NewLogger(log, settings)})
 	check(tb, err)
 	s.web, err = web.New(s.App, listener)

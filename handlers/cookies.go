@@ -38,10 +38,12 @@ func (k *Cookies) SessionToken(c echo.Context) models.Secret {
 	return models.Secret(k.read(c, sessionCookie, "token"))
 }
 
-// SignIn gives the browser its session, and marks it as one in which this user has signed in.
+// SignIn gives the browser its session and, given an e-mail, marks it as one in which that user has signed in.
 func (k *Cookies) SignIn(c echo.Context, email string, token models.Secret) error {
-	if err := k.write(c, browserCookie, models.NormalizeEmail(email), rand.Text(), browserLifetime); err != nil {
-		return err
+	if email != "" {
+		if err := k.write(c, browserCookie, models.NormalizeEmail(email), rand.Text(), browserLifetime); err != nil {
+			return err
+		}
 	}
 	return k.write(c, sessionCookie, "token", token.Reveal(), accounts.SessionLifetime)
 }

@@ -3,9 +3,11 @@
 package handlers
 
 import (
-	"math"
+	"cmp"
+	"errors"
 	"mime"
-	"strconv"
+	"net/url"
+	"time"
 
 	"github.com/labstack/echo/v4"
 
@@ -25,7 +27,10 @@ type Route struct {
 
 // Exchange is what the server has established about a request.
 type Exchange struct {
-	RequestID  string
+	RequestID string
+	Began     time.Time
+	// AtGateway is whether it came to the gateway's port, where no cookie counts.
+	AtGateway  bool
 	Origin     guard.Origin
 	Credential models.Secret
 	Caller     guard.Caller
@@ -33,14 +38,32 @@ type Exchange struct {
 	Console *console.Identity
 
 	// The rest is for the access log.
+	Source models.Source
+	// Asked is the request that another server asked about, which is logged in place of its question.
+	Asked       *Asked
 	Route       *catalog.Route
 	Problem     *models.Error
 	FailedCheck models.Check
 	Replayed    bool
 	// Resources names what the handler read or changed.
 	Resources []string
+	Logged    bool
 
 	body []byte
+}
+
+// Asked is a request that went to another server.
+type Asked struct{ Method, Path string }
+
+// Judged notes what the guard said to a question.
+func (e *Exchange) Judged(source models.Source, question guard.Question, decision *guard.Decision, err error) {
+	path, _ := catalog.SplitTarget(question.URI)
+	if decoded, err := url.PathUnescape(path); err == nil {
+		path = decoded
+	}
+	e.Source, e.Asked, e.Origin, e.Credential = source, &Asked{question.Method, cmp.Or(path, "*")}, question.Origin, question.Credential
+	e.Caller, e.Route, e.FailedCheck = decision.Caller, decision.Route(), decision.FailedCheck(err)
+	e.Problem, _ = errors.AsType[*models.Error](err)
 }
 
 const exchangeKey = "exchange"
@@ -54,13 +77,22 @@ func ExchangeOf(c echo.Context) *Exchange {
 	return exchange
 }
 
-// Actor returns the signed-in user of a route that requires one.
+// AccountParameter is the part of an admin route's path that names the account to act in.
+const AccountParameter = "account_id"
+
+// Actor returns the signed-in user or the service token of a route that requires one.
 func Actor(c echo.Context) models.Actor {
 	exchange := ExchangeOf(c)
 	caller := &exchange.Caller
+	if token := caller.Service; token != nil {
+		return models.Actor{
+			ID: token.ID, Name: "Service token " + token.Name, AccountID: c.Param(AccountParameter), Role: models.Owner, Operator: token.Admin,
+			IP: models.FormatAddress(exchange.Origin.Address),
+		}
+	}
 	actor := models.Actor{
 		ID: caller.User.ID, Name: caller.User.Email, Role: caller.Role, Operator: caller.User.Operator, SessionID: caller.SessionID,
-		IP: models.FormatAddress(exchange.Origin.Address),
+		Visitor: caller.User.IsVisitor(), IP: models.FormatAddress(exchange.Origin.Address),
 	}
 	if caller.Account != nil {
 		actor.AccountID = caller.Account.ID
@@ -85,11 +117,4 @@ func Attach(c echo.Context, filename string) {
 // Client returns where a sign-in comes from.
 func Client(c echo.Context) accounts.Client {
 	return accounts.Client{Address: ExchangeOf(c).Origin.Address, UserAgent: c.Request().UserAgent()}
-}
-
-// SetRetryAfter tells the client how long a refusal lasts, rounded up so that waiting that long is enough.
-func SetRetryAfter(c echo.Context, refusal *models.Error) {
-	if refusal.RetryAfter > 0 {
-		c.Response().Header().Set(echo.HeaderRetryAfter, strconv.Itoa(int(math.Ceil(refusal.RetryAfter.Seconds()))))
-	}
 }

@@ -60,6 +60,9 @@ type Source string
 const (
 	FromAPI     Source = "api"
 	FromConsole Source = "console"
+	FromGateway Source = "gateway"
+	FromVerify  Source = "verify"
+	FromProxy   Source = "forward_auth"
 )
 
 // Check is one of the guard's checks, by its place in their order. Zero is none.

@@ -11,8 +11,10 @@ import (
 
 // Account is a customer: the owner of keys, data and an audit trail.
 type Account struct {
-	ID         string
-	Name       string
+	ID   string
+	Name string
+	// ExternalID is the customer's id in the operator's own system.
+	ExternalID *string
 	SearchText string
 	Plan       string
 	// The operator's figures for this account, in place of its plan's.
@@ -24,11 +26,23 @@ type Account struct {
 	CreatedAt                   time.Time
 }
 
+// NoValue stands in a header that must be sent and has nothing to say.
+const NoValue = "-"
+
+// External returns the external id, or "".
+func (a *Account) External() string {
+	if a.ExternalID == nil {
+		return ""
+	}
+	return *a.ExternalID
+}
+
 // The reasons for which a user who has signed in still gets nothing of an account.
 var (
-	ErrNoAccount            = Errorf(Forbidden, "This user is not a member of any account. Ask an owner for an invitation.")
-	ErrSecondFactorRequired = Errorf(Forbidden, "This account requires a second factor. Turn one on under Security in the dashboard.")
-	ErrSuspended            = Errorf(AccountSuspended, "This account is suspended. Ask the operator of this service.")
+	ErrNoAccount                = Errorf(Forbidden, "This user is not a member of any account. Ask an owner for an invitation.")
+	ErrSecondFactorRequired     = Errorf(Forbidden, "This account requires a second factor. Turn one on under Security in the dashboard.")
+	ErrVisitorHasNoSecondFactor = Errorf(Forbidden, "This account requires a second factor, which a portal link does not bring. Ask an owner for an invitation.")
+	ErrSuspended                = Errorf(AccountSuspended, "This account is suspended. Ask the operator of this service.")
 )
 
 // Admits says why the account is closed to a user or, with none, to its keys.
@@ -36,6 +50,8 @@ func (a *Account) Admits(user *User) error {
 	switch {
 	case a.SuspendedAt != nil:
 		return ErrSuspended
+	case user != nil && a.RequireSecondFactor && user.IsVisitor():
+		return ErrVisitorHasNoSecondFactor
 	case user != nil && a.RequireSecondFactor && !user.HasSecondFactor():
 		return ErrSecondFactorRequired
 	default:

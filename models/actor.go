@@ -47,7 +47,9 @@ type Actor struct {
 	Role      Role
 	IP        string
 	// Operator is whether they run the service, whatever their role in the account.
-	Operator  bool
+	Operator bool
+	// Visitor is whether they came by a portal link.
+	Visitor   bool
 	SessionID string
 }
 
@@ -76,13 +78,18 @@ func (a Actor) RequireOperator() error {
 
 // May reports whether the actor's role has the permission.
 func (a Actor) May(permission Permission) bool {
-	return slices.Contains(permitted[permission], a.Role)
+	// With an invitation, a visitor could make a user who stays when the operator sends no more links.
+	return slices.Contains(permitted[permission], a.Role) && (!a.Visitor || permission != ManageMembers)
 }
 
 // Require returns a refusal unless the actor's role has the permission.
 func (a Actor) Require(permission Permission) error {
-	if !a.May(permission) {
+	switch {
+	case a.May(permission):
+		return nil
+	case slices.Contains(permitted[permission], a.Role):
+		return ErrOnlyVisiting
+	default:
 		return Errorf(Forbidden, "Your role, %s, cannot %s. Ask an owner of this account.", a.Role, permission)
 	}
-	return nil
 }

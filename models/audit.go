@@ -46,17 +46,22 @@ const (
 	ActionRecoveryCodesRenewed Action = "user.recovery_codes_renewed"
 	ActionTokenCreated         Action = "token.created"
 	ActionTokenRevoked         Action = "token.revoked"
+
+	ActionKeysImported        Action = "key.imported"
+	ActionPortalLinkCreated   Action = "member.portal_link_created"
+	ActionServiceTokenCreated Action = "service_token.created"
+	ActionServiceTokenRevoked Action = "service_token.revoked"
 )
 
 // Actions lists the actions.
 var Actions = []Action{
-	ActionKeyCreated, ActionKeyUpdated, ActionKeyRotated, ActionKeyGraceExtended, ActionKeyGraceEnded, ActionKeyExpired, ActionKeyRevoked,
+	ActionKeyCreated, ActionKeyUpdated, ActionKeyRotated, ActionKeyGraceExtended, ActionKeyGraceEnded, ActionKeyExpired, ActionKeyRevoked, ActionKeysImported,
 	ActionAccountCreated, ActionAccountUpdated, ActionCreditsChanged, ActionSandboxReset,
-	ActionMemberAdded, ActionMemberInvited, ActionInvitationWithdrawn, ActionRoleChanged, ActionMemberRemoved,
+	ActionMemberAdded, ActionMemberInvited, ActionInvitationWithdrawn, ActionRoleChanged, ActionMemberRemoved, ActionPortalLinkCreated,
 	ActionSignedIn, ActionSignInFailed, ActionSessionEnded, ActionDeviceApproved, ActionDeviceDenied,
 	ActionUserUpdated, ActionEmailConfirmed, ActionPasswordChanged, ActionPasswordReset, ActionSSOLinked,
 	ActionSecondFactorOn, ActionSecondFactorOff, ActionRecoveryCodeUsed, ActionRecoveryCodesRenewed,
-	ActionTokenCreated, ActionTokenRevoked,
+	ActionTokenCreated, ActionTokenRevoked, ActionServiceTokenCreated, ActionServiceTokenRevoked,
 }
 
 // Verdict says whether an account's audit chain holds.

@@ -1,6 +1,7 @@
 package models
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -39,42 +40,36 @@ const (
 	IdempotencyRunning   Code = "idempotency_key_in_progress"
 	HeadersTooLarge      Code = "headers_too_large"
 	InternalError        Code = "internal_error"
+	UpstreamUnreachable  Code = "upstream_unreachable"
 	Unavailable          Code = "unavailable"
+	UpstreamTimeout      Code = "upstream_timeout"
 )
 
-// Status returns the HTTP status that goes with the code.
-func (c Code) Status() int {
-	switch c {
-	case BadRequest, IdempotencyMissing, IdempotencyInvalid:
-		return http.StatusBadRequest
-	case AuthenticationFailed:
-		return http.StatusUnauthorized
-	case QuotaExhausted, InsufficientCredits:
-		return http.StatusPaymentRequired
-	case HTTPSRequired, AccountSuspended, WrongEnvironment, IPNotAllowed, InsufficientScope, SessionRequired, Forbidden:
-		return http.StatusForbidden
-	case NotFound:
-		return http.StatusNotFound
-	case MethodNotAllowed:
-		return http.StatusMethodNotAllowed
-	case Conflict, IdempotencyConflict, IdempotencyRunning:
-		return http.StatusConflict
-	case Gone:
-		return http.StatusGone
-	case PayloadTooLarge:
-		return http.StatusRequestEntityTooLarge
-	case ValidationFailed:
-		return http.StatusUnprocessableEntity
-	case RateLimitExceeded:
-		return http.StatusTooManyRequests
-	case HeadersTooLarge:
-		return http.StatusRequestHeaderFieldsTooLarge
-	case Unavailable:
-		return http.StatusServiceUnavailable
-	default:
-		return http.StatusInternalServerError
-	}
+var statuses = map[Code]int{
+	BadRequest: http.StatusBadRequest, IdempotencyMissing: http.StatusBadRequest, IdempotencyInvalid: http.StatusBadRequest,
+	AuthenticationFailed: http.StatusUnauthorized,
+	QuotaExhausted:       http.StatusPaymentRequired, InsufficientCredits: http.StatusPaymentRequired,
+	HTTPSRequired: http.StatusForbidden, AccountSuspended: http.StatusForbidden, WrongEnvironment: http.StatusForbidden, IPNotAllowed: http.StatusForbidden,
+	InsufficientScope: http.StatusForbidden, SessionRequired: http.StatusForbidden, Forbidden: http.StatusForbidden,
+	NotFound:         http.StatusNotFound,
+	MethodNotAllowed: http.StatusMethodNotAllowed,
+	Conflict:         http.StatusConflict, IdempotencyConflict: http.StatusConflict, IdempotencyRunning: http.StatusConflict,
+	Gone:                http.StatusGone,
+	PayloadTooLarge:     http.StatusRequestEntityTooLarge,
+	ValidationFailed:    http.StatusUnprocessableEntity,
+	RateLimitExceeded:   http.StatusTooManyRequests,
+	HeadersTooLarge:     http.StatusRequestHeaderFieldsTooLarge,
+	InternalError:       http.StatusInternalServerError,
+	UpstreamUnreachable: http.StatusBadGateway,
+	Unavailable:         http.StatusServiceUnavailable,
+	UpstreamTimeout:     http.StatusGatewayTimeout,
 }
+
+// Codes lists the codes, sorted.
+func Codes() []Code { return slices.Sorted(maps.Keys(statuses)) }
+
+// Status returns the HTTP status that goes with the code.
+func (c Code) Status() int { return cmp.Or(statuses[c], http.StatusInternalServerError) }
 
 // Error is a failure whose words are fit for the person who caused it.
 // Any other error is internal: it is logged and never shown.
@@ -83,6 +78,18 @@ type Error struct {
 	Message    string
 	Fields     FieldErrors
 	RetryAfter time.Duration
+	// Allow lists the methods that would have done, with MethodNotAllowed.
+	Allow string
+}
+
+// NothingAt is the error for a path that has no route.
+func NothingAt(path string) *Error { return Errorf(NotFound, "There is nothing at %s.", Quote(path)) }
+
+// WrongMethod is the error for a path whose routes have other methods.
+func WrongMethod(method, allowed string) *Error {
+	problem := Errorf(MethodNotAllowed, "This address does not take %s. It takes %s.", Shorten(method, 20), allowed)
+	problem.Allow = allowed
+	return problem
 }
 
 // Errorf returns an Error. Messages may quote input, so secrets in them are masked.

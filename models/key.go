@@ -51,16 +51,11 @@ type Key struct {
 	TriedRevokedAt *time.Time
 }
 
+// KeysImported is what an import announces, so that no cache goes on calling its keys unknown.
+const KeysImported = "imported keys"
+
 // TableName avoids KEYS, which some SQL tools treat as a keyword.
 func (Key) TableName() string { return "api_keys" }
-
-// KeySecret leads from a secret to its key. A row never changes, and outlives
-// its secret so that a caller with an old one can be told what became of it.
-type KeySecret struct {
-	Hash       []byte `gorm:"primaryKey"`
-	KeyID      string
-	Generation int
-}
 
 // KeyStatus is where a key is in its life.
 type KeyStatus string

@@ -15,6 +15,8 @@ type LedgerEntry struct {
 	// A charge names its request, and the key or user that made it.
 	RequestID string
 	ActorID   string
+	// Reference, if there is one, is that of no other entry of the account.
+	Reference string
 	CreatedAt time.Time
 }
 
@@ -26,6 +28,7 @@ const (
 	LedgerGrant     LedgerKind = "grant"
 	LedgerDeduction LedgerKind = "deduction"
 	LedgerCharge    LedgerKind = "charge"
+	LedgerRefund    LedgerKind = "refund"
 )
 
 // Usage is how much of its plan an account has used.

@@ -1,6 +1,7 @@
 package models
 
 import (
+	"encoding/json"
 	"errors"
 	"math"
 	"slices"
@@ -44,6 +45,15 @@ func (l Limit) MarshalJSON() ([]byte, error) {
 		return []byte("null"), nil
 	}
 	return strconv.AppendInt(nil, int64(l), 10), nil
+}
+
+// UnmarshalJSON takes a number, or "none".
+func (l *Limit) UnmarshalJSON(data []byte) error {
+	if string(data) == `"none"` {
+		*l = Unlimited
+		return nil
+	}
+	return json.Unmarshal(data, (*int64)(l))
 }
 
 // Less returns what is left of the limit after some calls.

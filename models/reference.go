@@ -1,5 +1,40 @@
 package models
 
+import (
+	"net/http"
+	"slices"
+	"strings"
+)
+
+// Methods lists the methods that a route can have, in the order in which they are shown.
+var Methods = []string{
+	http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodPatch,
+	http.MethodDelete, http.MethodOptions, http.MethodTrace,
+}
+
+// MaxCost is the most credits that one call can cost.
+const MaxCost = 1_000_000_000
+
+// SplitScopes returns the scopes in lists that commas separate, each once.
+func SplitScopes(lists ...string) []string {
+	scopes := []string{}
+	for scope := range strings.SplitSeq(strings.Join(lists, ","), ",") {
+		if scope = Trim(scope); scope != "" {
+			scopes = append(scopes, scope)
+		}
+	}
+	slices.Sort(scopes)
+	return slices.Compact(scopes)
+}
+
+// TakesRest reports whether a path's parameter stands for all the rest of it, as Go, AWS and others write that.
+func TakesRest(parameter string) bool {
+	return strings.HasSuffix(parameter, "...") || strings.HasSuffix(parameter, "+") || strings.HasSuffix(parameter, "*") || strings.HasPrefix(parameter, "*")
+}
+
+// WholeQuery is where the field is that holds a query as it is typed, for a route whose parameters nobody has described.
+const WholeQuery = "url"
+
 // Operation is what an OpenAPI description tells people about a route, for the reference and the console.
 type Operation struct {
 	Tag, Summary, Description string

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"hash/crc32"
 	"regexp"
+	"strings"
 )
 
 const (
@@ -77,10 +78,19 @@ func (s Secret) DisplayPrefix() string {
 // Last4 returns the last 4 characters, which are part of the checksum.
 func (s Secret) Last4() string { return string(s[max(0, len(s)-4):]) }
 
+// In reports whether text quotes the secret. One that is short enough to be there by chance is in nothing.
+func (s Secret) In(text string) bool { return len(s) >= 16 && strings.Contains(text, string(s)) }
+
 // Reveal returns the plaintext, for the one response that may carry it.
 func (s Secret) Reveal() string { return string(s) }
 
-func (s Secret) String() string { return s.DisplayPrefix() + "…" }
+// String shows nothing of an imported key, whose start may be its secret part.
+func (s Secret) String() string {
+	if !s.WellFormed() {
+		return "…"
+	}
+	return s.DisplayPrefix() + "…"
+}
 
 // MarshalText keeps the plaintext out of JSON and structured logs.
 func (s Secret) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
@@ -91,11 +101,17 @@ var secretBody = regexp.MustCompile(`(_[0-9A-Za-z]{6})[0-9A-Za-z]{36,}`)
 
 // MaskSecrets cuts everything in text that looks like a secret down to its display prefix.
 func MaskSecrets(text string) string {
+	if !mayHoldSecret(text) {
+		return text
+	}
 	return secretBody.ReplaceAllString(text, "$1…")
 }
 
+// mayHoldSecret spares nearly all text the regular expressions.
+func mayHoldSecret(text string) bool { return len(text) > randomLength && strings.Contains(text, "_") }
+
 // HoldsSecret reports whether text has something in it that looks like a secret.
-func HoldsSecret(text string) bool { return secretBody.MatchString(text) }
+func HoldsSecret(text string) bool { return mayHoldSecret(text) && secretBody.MatchString(text) }
 
 // MaxPrefixLength is the most characters that a secret's prefix can have, with its closing underscore.
 const MaxPrefixLength = 32
@@ -105,6 +121,9 @@ var wholeBody = regexp.MustCompile(`_[0-9A-Za-z]{48}`)
 // HoldsRealSecret is HoldsSecret for free-form content, where a long hash after
 // an underscore is ordinary: it wants the checksum to hold too.
 func HoldsRealSecret(text string) bool {
+	if !mayHoldSecret(text) {
+		return false
+	}
 	for _, body := range wholeBody.FindAllStringIndex(text, -1) {
 		// Nothing marks where the prefix starts, as in API_KEY_sk_live_….
 		for start := body[0] - 1; start >= 0 && body[0]-start < MaxPrefixLength; start-- {

@@ -38,6 +38,7 @@ const (
 	PasswordReset TicketKind = "/reset/"
 	Confirmation  TicketKind = "/confirm/"
 	SignUp        TicketKind = "/signup/"
+	Portal        TicketKind = "/portal/"
 	// HalfSignedIn stands for a right password while the second factor is asked for.
 	HalfSignedIn TicketKind = "second-factor"
 )
@@ -51,6 +52,8 @@ func (k TicketKind) Lifetime() time.Duration {
 		return time.Hour
 	case HalfSignedIn:
 		return 10 * time.Minute
+	case Portal:
+		return 5 * time.Minute
 	default:
 		return Day
 	}

@@ -22,14 +22,40 @@ type PersonalToken struct {
 // TokenPrefixes holds how personal tokens start.
 var TokenPrefixes = map[Environment]string{Live: "vl_", Test: "sd_"}
 
-// IsPersonalToken tells one from an API key, whose prefix is longer or another.
-func (s Secret) IsPersonalToken() bool {
-	prefix := string(s[:max(0, len(s)-bodyLength)])
-	return prefix == TokenPrefixes[Live] || prefix == TokenPrefixes[Test]
+// ServiceToken lets the operator's own servers ask about keys and, if it is Admin, manage accounts.
+type ServiceToken struct {
+	ID        string
+	Name      string
+	Admin     bool
+	TokenHash []byte
+	Prefix    string
+	Last4     string
+	CreatedAt time.Time
+	// CreatedBy is a name, since the token may outlive its maker.
+	CreatedBy string
+}
+
+// ServiceTokenKind starts a service token's id, and ServiceTokenPrefix its secret.
+const (
+	ServiceTokenKind   = "svc"
+	ServiceTokenPrefix = "kwo_"
+)
+
+// hasPrefix wants the checksum too, since an imported key can start with anything.
+func (s Secret) hasPrefix(prefix string) bool {
+	return len(s) == len(prefix)+bodyLength && strings.HasPrefix(string(s), prefix) && s.WellFormed()
 }
 
 // IsSession reports whether the secret is a session's token.
-func (s Secret) IsSession() bool { return strings.HasPrefix(string(s), SessionPrefix) }
+func (s Secret) IsSession() bool { return s.hasPrefix(SessionPrefix) }
+
+// IsServiceToken reports whether the secret is one of the operator's.
+func (s Secret) IsServiceToken() bool { return s.hasPrefix(ServiceTokenPrefix) }
+
+// IsKey reports whether the secret is none of Keyward's tokens, and so can only be an API key.
+func (s Secret) IsKey() bool {
+	return !s.IsSession() && !s.IsServiceToken() && !s.hasPrefix(TokenPrefixes[Live]) && !s.hasPrefix(TokenPrefixes[Test])
+}
 
 // TokenName returns the environment as personal tokens spell it.
 func (e Environment) TokenName() string {

@@ -11,6 +11,8 @@ import (
 type User struct {
 	ID    string
 	Email string
+	// VisitorOf is the one account of someone who comes by portal links. They are not the user who has the same address.
+	VisitorOf string
 	// EmailConfirmed is whether a link that was mailed to the address, or the operator, has shown it to be theirs.
 	EmailConfirmed bool
 	Name           string
@@ -27,6 +29,12 @@ type User struct {
 	CodeFailures     int
 	CodesLockedUntil *time.Time
 }
+
+// ErrOnlyVisiting refuses a portal's visitor what belongs to a user.
+var ErrOnlyVisiting = Errorf(Forbidden, "You came by a portal link, which opens one account's keys, logs and usage, and nothing else.")
+
+// IsVisitor reports whether they come by portal links.
+func (u *User) IsVisitor() bool { return u.VisitorOf != "" }
 
 // HasSecondFactor reports whether signing in takes a code too.
 func (u *User) HasSecondFactor() bool { return len(u.TOTPSecret) > 0 }

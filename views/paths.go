@@ -27,10 +27,11 @@ const (
 	InvitationsPath  = "/settings/invitations"
 	TokensPath       = "/settings/api-tokens"
 
-	ProfilePath  = "/settings/profile"
-	SecurityPath = "/settings/security"
-	AccountsPath = "/settings/accounts"
-	OperatorPath = "/operator/accounts"
+	ProfilePath       = "/settings/profile"
+	SecurityPath      = "/settings/security"
+	AccountsPath      = "/settings/accounts"
+	OperatorPath      = "/operator/accounts"
+	ServiceTokensPath = "/operator/service-tokens"
 )
 
 // KeyPath returns the address of a key's page.

@@ -22,6 +22,9 @@ func notesOn(row *models.Access) string {
 	if row.Environment == models.Test {
 		notes = append(notes, "sandbox")
 	}
+	if row.Source == models.FromVerify || row.Source == models.FromProxy {
+		notes = append(notes, "the checks' answer; the API's own is not seen")
+	}
 	if row.Count > 1 {
 		notes = append(notes, models.Plural(row.Count, "refusal")+" in this second")
 	}
@@ -60,7 +63,7 @@ func (p RequestPage) remedy() remedy {
 	case models.AccountSuspended:
 		return remedy{text: "Only the operator of this service can lift a suspension."}
 	case models.WrongEnvironment:
-		return remedy{"Use a sandbox key for /api/sandbox/v1, or send this key to /api/v1.", link{label: "Open API Keys", path: KeysPath}}
+		return remedy{"Send a sandbox key to the sandbox's address, and a live key to the live one.", link{label: "Open API Keys", path: KeysPath}}
 	case models.IPNotAllowed:
 		if strings.Contains(p.Row.ErrorMessage, "account's") {
 			edit = link{label: "Open the account's allowlist", path: AccountPath}
@@ -81,6 +84,8 @@ func (p RequestPage) remedy() remedy {
 		return remedy{"Send each new request with a new random Idempotency-Key, such as a UUID, and repeat a key only to retry the very same request.", reference}
 	case models.IdempotencyRunning:
 		return remedy{text: "Nothing is wrong. Send the same request again after Retry-After, and it gets the first one's answer."}
+	case models.UpstreamUnreachable, models.UpstreamTimeout:
+		return remedy{text: "The call was not counted, and its credits were refunded. If it lasts, give the operator of this service this request's id."}
 	case models.InternalError, models.Unavailable:
 		return remedy{text: "The fault was this service's, and the call was not counted. It is safe to retry. If it lasts, give the operator this request's id."}
 	default:

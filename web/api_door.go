@@ -1,12 +1,12 @@
 package web
 
 import (
+	"bytes"
 	"context"
 	"errors"
+	"io"
 	"maps"
 	"net/http"
-	"strconv"
-	"time"
 
 	"github.com/labstack/echo/v4"
 
@@ -14,7 +14,6 @@ import (
 	"keyward/internal/catalog"
 	"keyward/internal/guard"
 	"keyward/internal/idempotency"
-	"keyward/internal/limits"
 	"keyward/models"
 )
 
@@ -22,7 +21,13 @@ import (
 func (s *Server) apiDoor(rules *catalog.Route, target models.Environment) echo.MiddlewareFunc {
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
-			decision, err := s.check(c, rules, target)
+			decision, err := s.check(c, rules, target, func() (idempotency.Fingerprint, error) {
+				body, err := bodyFor(c, rules)
+				if err != nil {
+					return idempotency.Fingerprint{}, err
+				}
+				return idempotency.FingerprintOf(c.Request(), io.NewSectionReader(bytes.NewReader(body), 0, int64(len(body))))
+			})
 			if decision == nil {
 				return err
 			}
@@ -47,23 +52,20 @@ func (s *Server) apiDoor(rules *catalog.Route, target models.Environment) echo.M
 }
 
 // check gathers a request's facts for the guard. The decision is nil if it does not get that far.
-func (s *Server) check(c echo.Context, rules *catalog.Route, target models.Environment) (*guard.Decision, error) {
+func (s *Server) check(c echo.Context, rules *catalog.Route, target models.Environment, fingerprint func() (idempotency.Fingerprint, error)) (*guard.Decision, error) {
 	request, exchange := c.Request(), handlers.ExchangeOf(c)
-	exchange.Route, exchange.Credential = rules, guard.CredentialIn(request.Header)
+	exchange.Route, exchange.Credential = rules, s.app.Format.CredentialIn(request.Header)
 	facts := guard.Request{
 		ID: exchange.RequestID, Origin: exchange.Origin, Header: request.Header, Route: rules, Target: target,
-		AccountID: models.Trim(request.Header.Get("X-Account-Id")),
-		Fingerprint: func() (idempotency.Fingerprint, error) {
-			body, err := bodyFor(c, rules)
-			return idempotency.FingerprintOf(request, body), err
-		},
+		AccountID:   models.Trim(request.Header.Get("X-Account-Id")),
+		Fingerprint: fingerprint,
 	}
 	switch run := exchange.Console; {
-	case run != nil && run.Route != rules:
+	case run != nil && run.Route.Name() != rules.Name():
 		return nil, echo.ErrNotFound
 	case run != nil:
 		facts.AsKey, facts.AccountID = run.KeyID, run.Actor.AccountID
-	case exchange.Credential == "": // only then, so that a bad key is never rescued by the cookie
+	case exchange.Credential == "" && !exchange.AtGateway && !rules.IsOperators(): // only then, so that a bad key is never rescued by the cookie
 		if err := s.checkSameSite(request); err != nil {
 			return nil, err
 		}
@@ -143,27 +145,6 @@ func send(c echo.Context, decision *guard.Decision, answer idempotency.Answer) e
 	return err
 }
 
-// The names are in Go's own letter case, which spares converting them for every request.
-var rateLimitHeaders = [][3]string{
-	{"X-Ratelimit-Limit", "X-Ratelimit-Remaining", "X-Ratelimit-Reset"},
-	{"X-Rate-Limit-Limit", "X-Rate-Limit-Remaining", "X-Rate-Limit-Reset"},
-}
-
-// describe sets the headers that tell a caller how their credential stands.
 func describe(c echo.Context, decision *guard.Decision) {
-	header := c.Response().Header()
-	if decision.SecretEnds != nil {
-		header.Set("X-Api-Key-Expires", decision.SecretEnds.Format(time.RFC3339Nano))
-	}
-	if decision.Replay != nil {
-		header.Set("X-Idempotent-Replay", "true")
-	}
-	if budget := decision.Tightest(c.Request().Context()); budget != (limits.Standing{}) {
-		for i, figure := range [3]int64{int64(budget.Limit), int64(budget.Remaining), budget.WholeSecond().Unix()} {
-			value := []string{strconv.FormatInt(figure, 10)}
-			for _, names := range rateLimitHeaders {
-				header[names[i]] = value
-			}
-		}
-	}
+	decision.Describe(c.Request().Context(), c.Response().Header())
 }

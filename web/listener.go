@@ -1,47 +1,66 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"net"
 
 	"keyward/internal/config"
 )
 
-// Listener is an open port. Opening it comes first, so that a start that cannot
+// Listener is the open ports. Opening them comes first, so that a start that cannot
 // succeed fails before it touches any data.
 type Listener struct {
 	net.Listener
-	// PublicURL starts every link that the server hands out.
-	PublicURL   string
-	certificate *tls.Certificate
+	// Gateway is nil if there is no upstream.
+	Gateway net.Listener
+	// PublicURL starts every link that the server hands out, and APIURL the addresses of the operator's API.
+	PublicURL, APIURL string
+	certificate       *tls.Certificate
 }
 
-// Listen loads the certificate, if there is one, and opens the port.
-func Listen(ctx context.Context, settings config.Settings) (*Listener, error) {
-	listener, scheme := &Listener{}, "http"
+// Listen loads the certificate, if there is one, and opens the ports.
+func Listen(ctx context.Context, settings config.Settings) (_ *Listener, err error) {
+	l := &Listener{}
 	if settings.TLSCert != "" {
 		certificate, err := tls.LoadX509KeyPair(string(settings.TLSCert), string(settings.TLSKey))
 		if err != nil {
 			return nil, fmt.Errorf("cannot load the TLS certificate: %w\nGive --tls-cert a PEM certificate chain and --tls-key its unencrypted PEM private key", err)
 		}
-		listener.certificate, scheme = &certificate, "https"
+		l.certificate = &certificate
 	}
-
-	var err error
-	if listener.Listener, err = new(net.ListenConfig).Listen(ctx, "tcp", string(settings.Listen)); err != nil {
-		return nil, fmt.Errorf("cannot listen on %s: %w\nStop the program that has this port, or choose another address with --listen", settings.Listen, err)
+	if l.Listener, l.PublicURL, err = l.open(ctx, settings.Listen, "--listen"); err != nil {
+		return nil, err
 	}
+	if settings.Upstream != "" {
+		if l.Gateway, l.APIURL, err = l.open(ctx, settings.GatewayListen, "--gateway-listen"); err != nil {
+			return nil, errors.Join(err, l.Close())
+		}
+	}
+	if len(settings.PublicURLs) > 0 {
+		l.PublicURL = string(settings.PublicURLs[0])
+	}
+	l.APIURL = cmp.Or(string(settings.APIURL), l.APIURL, l.PublicURL)
+	return l, nil
+}
 
-	host, _, _ := net.SplitHostPort(string(settings.Listen))
-	_, port, _ := net.SplitHostPort(listener.Addr().String())
+// open also returns the URL at which this machine reaches the port.
+func (l *Listener) open(ctx context.Context, address config.Address, flag string) (net.Listener, string, error) {
+	port, err := new(net.ListenConfig).Listen(ctx, "tcp", string(address))
+	if err != nil {
+		return nil, "", fmt.Errorf("cannot listen on %s: %w\nStop the program that has this port, or choose another address with %s", address, err, flag)
+	}
+	host, _, _ := net.SplitHostPort(string(address))
+	_, number, _ := net.SplitHostPort(port.Addr().String())
 	if host == "" || net.ParseIP(host).IsUnspecified() {
 		host = "localhost"
 	}
-	listener.PublicURL = scheme + "://" + net.JoinHostPort(host, port)
-	if len(settings.PublicURLs) > 0 {
-		listener.PublicURL = string(settings.PublicURLs[0])
+	scheme := "http://"
+	if l.certificate != nil {
+		scheme = "https://"
 	}
-	return listener, nil
+	return port, scheme + net.JoinHostPort(host, number), nil
 }

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/url"
 	"runtime/debug"
+	"strings"
 	"time"
 
 	"github.com/labstack/echo/v4"
@@ -20,18 +21,13 @@ const maxHeaderSize = 64 << 10
 // begin gives a request its id and origin, and the headers that every response has.
 func (s *Server) begin(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		request, began := c.Request(), time.Now()
-		exchange := &handlers.Exchange{RequestID: models.NewID("req"), Origin: s.network.OriginOf(request)}
+		request := c.Request()
+		exchange := &handlers.Exchange{RequestID: models.NewID("req"), Began: time.Now(), AtGateway: c.Echo() == s.gateway, Origin: s.network.OriginOf(request)}
 		if exchange.Console = console.IdentityIn(request.Context()); exchange.Console != nil {
 			exchange.Origin = exchange.Console.Origin
 		}
 		handlers.Begin(c, exchange)
-
-		header := c.Response().Header()
-		header.Set(echo.HeaderXRequestID, exchange.RequestID)
-		header.Set(echo.HeaderXContentTypeOptions, "nosniff")
-		// Everywhere, so that no route that shows a secret can forget it.
-		header.Set(echo.HeaderCacheControl, "no-store")
+		setCommonHeaders(c.Response().Header(), exchange.RequestID)
 
 		if err := next(c); err != nil {
 			c.Error(err)
@@ -39,9 +35,29 @@ func (s *Server) begin(next echo.HandlerFunc) echo.HandlerFunc {
 		if s.app.Log.Enabled(request.Context(), slog.LevelDebug) {
 			// The route, not the URL, which may hold a set-up token or a misplaced key.
 			s.app.Log.DebugContext(request.Context(), "request", "request_id", exchange.RequestID, "method", request.Method,
-				"route", c.Path(), "status", c.Response().Status, "ip", exchange.Origin.Address, "took", time.Since(began))
+				"route", c.Path(), "status", c.Response().Status, "ip", exchange.Origin.Address, "took", time.Since(exchange.Began))
 		}
 		return nil
+	}
+}
+
+func setCommonHeaders(header http.Header, requestID string) {
+	header.Set(echo.HeaderXRequestID, requestID)
+	header.Set(echo.HeaderXContentTypeOptions, "nosniff")
+	// Everywhere, so that no route that shows a secret can forget it.
+	header.Set(echo.HeaderCacheControl, "no-store")
+}
+
+// answerCORS answers an allowed origin's preflight, which has no key and spends nothing.
+func (s *Server) answerCORS(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		if request := c.Request(); isAPI(c) {
+			s.app.Format.SetCORS(c.Response().Header(), request.Method, request.Header)
+			if s.app.Format.Preflight(request.Method, request.Header) != "" {
+				return c.NoContent(http.StatusNoContent)
+			}
+		}
+		return next(c)
 	}
 }
 
@@ -67,12 +83,21 @@ func requireTransport(next echo.HandlerFunc) echo.HandlerFunc {
 	}
 }
 
-// checkLimits refuses what no route could take, so that no handler has to.
-func checkLimits(next echo.HandlerFunc) echo.HandlerFunc {
+func checkHeaderSize(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		if headerSize(c.Request()) > maxHeaderSize {
+			return models.Errorf(models.HeadersTooLarge, "The URL and headers can be at most %d KiB together.", maxHeaderSize>>10)
+		}
+		return next(c)
+	}
+}
+
+// checkURL refuses what no route of ours could take, so that no handler has to.
+func checkURL(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		request := c.Request()
-		if headerSize(request) > maxHeaderSize {
-			return models.Errorf(models.HeadersTooLarge, "The URL and headers can be at most %d KiB together.", maxHeaderSize>>10)
+		if strings.HasPrefix(c.Path(), forwardAuthRoot) { // Caddy hands on its client's query, which is not read
+			return next(c)
 		}
 		// Left to Query, a pair that cannot be read would be dropped, and its filter silently with it.
 		if request.URL.RawQuery != "" {

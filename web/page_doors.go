@@ -68,6 +68,16 @@ func (s *Server) signedInDoor(access catalog.Access) echo.MiddlewareFunc {
 	}
 }
 
+// refuseVisitors keeps a portal's visitor from the pages that would give them a credential of their own.
+func refuseVisitors(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		if handlers.ExchangeOf(c).Caller.User.IsVisitor() {
+			return models.ErrOnlyVisiting
+		}
+		return next(c)
+	}
+}
+
 func loginPathFor(request *http.Request) string {
 	wanted := request.URL.RequestURI()
 	if request.Method != http.MethodGet || wanted == "/" || models.HoldsSecret(wanted) {

@@ -20,6 +20,8 @@ type adminCommands struct {
 	SetAccount    setAccountCommand    `cmd:"" help:"Change an account's plan, limits or credits, and show them."`
 	ResetPassword resetPasswordCommand `cmd:"" help:"Give a user a new password and end their sessions."`
 	RevokeKey     revokeKeyCommand     `cmd:"" help:"Revoke a key. Running servers refuse it within a second."`
+	Import        importCommand        `cmd:"" help:"Bring in the keys of another system, which go on working as they are."`
+	ServiceToken  serviceTokenCommand  `cmd:"" help:"Print a new token for verify, forward-auth or the admin routes."`
 }
 
 type createUserCommand struct {

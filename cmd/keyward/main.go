@@ -19,6 +19,7 @@ import (
 
 type commands struct {
 	Serve serveCommand  `cmd:"" group:"On the server" help:"Serve the dashboard and the API."`
+	Check checkCommand  `cmd:"" group:"On the server" help:"Check the settings, and list the routes of the API that they guard."`
 	Demo  demoCommand   `cmd:"" group:"On the server" help:"Start a throwaway server with an account, keys and real traffic to look at."`
 	Admin adminCommands `cmd:"" group:"On the server" help:"Change users, accounts and keys. Safe beside a running server."`
 	Audit auditCommands `cmd:"" group:"On the server" help:"Verify the audit trail."`
@@ -39,9 +40,9 @@ const (
 var clientExitCodes = map[models.Code]int{
 	models.ValidationFailed:     exitBadUsage,
 	models.AuthenticationFailed: 3,
-	models.Forbidden:            4, models.SessionRequired: 4, models.AccountSuspended: 4,
-	models.NotFound:    5,
-	models.Unavailable: 6, models.RateLimitExceeded: 6,
+	models.Forbidden:            4,
+	models.NotFound:             5,
+	models.Unavailable:          6, models.RateLimitExceeded: 6,
 }
 
 func main() {

@@ -36,12 +36,12 @@ const (
 
 // shell runs the program in a folder of its own.
 type shell struct {
-	t   *testing.T
+	t   testing.TB
 	dir string
 	env []string
 }
 
-func newShell(t *testing.T, databaseURL string) *shell {
+func newShell(t testing.TB, databaseURL string) *shell {
 	t.Helper()
 	return &shell{t: t, dir: t.TempDir(), env: []string{"KEYWARD_DATABASE_URL=" + databaseURL, "KEYWARD_LISTEN=127.0.0.1:0"}}
 }
@@ -62,7 +62,7 @@ func (sh *shell) command(args ...string) *exec.Cmd {
 }
 
 type outcome struct {
-	t        *testing.T
+	t        testing.TB
 	exitCode int
 	output   string
 }
@@ -74,7 +74,7 @@ func (sh *shell) run(input string, args ...string) outcome {
 	return finish(sh.t, command)
 }
 
-func finish(t *testing.T, command *exec.Cmd) outcome {
+func finish(t testing.TB, command *exec.Cmd) outcome {
 	t.Helper()
 	output, err := command.CombinedOutput()
 	if command.ProcessState == nil {
@@ -99,7 +99,7 @@ func (sh *shell) createOwner() {
 }
 
 type process struct {
-	t       *testing.T
+	t       testing.TB
 	command *exec.Cmd
 	output  *testenv.Output
 	url     string
@@ -195,7 +195,7 @@ func (p *process) download(path, token string) string {
 	return string(body)
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)

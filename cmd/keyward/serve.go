@@ -9,6 +9,7 @@ import (
 
 	"keyward/internal/app"
 	"keyward/internal/config"
+	"keyward/models"
 	"keyward/views"
 	"keyward/web"
 )
@@ -49,6 +50,12 @@ func serve(ctx context.Context, a *app.App, listener *web.Listener) error {
 	a.Log.InfoContext(ctx, "listening", "address", listener.Addr().String(), "database", a.DB.Describe())
 	if a.Settings.AllowHTTP {
 		a.Log.WarnContext(ctx, "allow_http is on: keys and passwords can cross the network unencrypted")
+	}
+	for _, warning := range a.Warnings(a.Settings) {
+		a.Log.WarnContext(ctx, "check the settings", "because", warning)
+	}
+	if a.Gateway != nil {
+		fmt.Printf("\nThe gateway at %s guards %s, with %s.", listener.APIURL, a.Settings.Upstream, models.Plural(int64(len(a.Guarded.Routes)), "route"))
 	}
 	// Printed, not logged: the link opens the installation to whoever has it.
 	fmt.Printf("\nKeyward is running at %s\n\n", listener.PublicURL)

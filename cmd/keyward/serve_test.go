@@ -97,9 +97,10 @@ func TestTLS(t *testing.T) {
 	sh.run("", "serve", "--tls-cert", "key.pem", "--tls-key", "cert.pem").want(1, "cannot load the TLS certificate", "--tls-cert")
 }
 
-func (sh *shell) write(name, content string) {
+func (sh *shell) write(name, content string) string {
 	sh.t.Helper()
 	must(sh.t, os.WriteFile(filepath.Join(sh.dir, name), []byte(content), 0o600))
+	return name
 }
 
 func TestFlagBeatsVariableBeatsFile(t *testing.T) {

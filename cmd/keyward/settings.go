@@ -51,7 +51,11 @@ func openApp(ctx context.Context, settings config.Settings, publicURL string) (*
 
 // withApp runs a command's work on the data that its flags name.
 func withApp(ctx context.Context, command *kong.Context, storage config.Storage, work func(*app.App) error) error {
-	settings, err := loadSettings(command, config.Settings{Storage: storage})
+	return withSettings(ctx, command, config.Settings{Storage: storage}, work)
+}
+
+func withSettings(ctx context.Context, command *kong.Context, flags config.Settings, work func(*app.App) error) error {
+	settings, err := loadSettings(command, flags)
 	if err != nil {
 		return err
 	}

@@ -44,7 +44,7 @@ func presentAll[Row, Body any](rows []Row, present func(*Row) Body) []Body {
 
 // created answers a POST to a collection with its new member.
 func created(c echo.Context, id string, body any) error {
-	c.Response().Header().Set(echo.HeaderLocation, c.Path()+"/"+id)
+	c.Response().Header().Set(echo.HeaderLocation, c.Request().URL.EscapedPath()+"/"+id)
 	return c.JSON(http.StatusCreated, body)
 }
 

@@ -6,19 +6,20 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/catalog"
 )
 
 // Description serves the OpenAPI description, to anyone.
-type Description struct{}
+type Description struct {
+	Text func() ([]byte, error)
+}
 
 // Routes lists the routes.
 func (h Description) Routes() []handlers.Route {
 	return []handlers.Route{{Method: http.MethodGet, Path: "/openapi.json", Handle: h.show}}
 }
 
-func (Description) show(c echo.Context) error {
-	description, err := catalog.BuiltinDescription()
+func (h Description) show(c echo.Context) error {
+	description, err := h.Text()
 	if err != nil {
 		return err
 	}

@@ -35,8 +35,12 @@ func (h Usage) summary(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusOK, summaryBody{
+	return c.JSON(http.StatusOK, presentUsage(usage))
+}
+
+func presentUsage(usage models.Usage) summaryBody {
+	return summaryBody{
 		Today: usage.Today, DailyLimit: usage.Plan.PerDay, Month: usage.Month, MonthlyLimit: usage.Plan.PerMonth,
 		TokenBalance: usage.Plan.PerMonth.Less(usage.Month), CreditBalance: usage.Credits, ActiveKeys: usage.ActiveKeys,
-	})
+	}
 }

@@ -23,6 +23,8 @@ type Account struct {
 	Site
 	Accounts *accounts.Service
 	Listings *listings.Service
+	// ServesListings is whether the built-in API is on, and its settings worth showing.
+	ServesListings bool
 }
 
 // Routes lists the routes.
@@ -47,7 +49,7 @@ func (h Account) page(c echo.Context) func(views.Form) templ.Component {
 		values.Set("require_second_factor", strconv.FormatBool(shell.Account.RequireSecondFactor))
 		maps.Copy(values, form.Values)
 		form.Values = values
-		return views.Account(views.AccountPage{Shell: shell, Form: form, AllowlistsLocked: h.Accounts.Plans.AllowlistsLocked(shell.Account)})
+		return views.Account(views.AccountPage{Shell: shell, Form: form, ServesListings: h.ServesListings, AllowlistsLocked: h.Accounts.Plans.AllowlistsLocked(shell.Account)})
 	}
 }
 

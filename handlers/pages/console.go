@@ -28,9 +28,8 @@ import (
 // Console serves the test console, to owners and developers.
 type Console struct {
 	Site
-	Console   *console.Console
-	Catalog   *catalog.Catalog
-	PublicURL string
+	API
+	Console *console.Console
 }
 
 // Routes lists the routes.
@@ -55,7 +54,7 @@ func (h Console) show(c echo.Context) error {
 		}
 	}
 	page.Form.Values = values
-	page.Snippets = console.Call{Route: route, Values: values, Body: route.Doc.Example}.Snippets(h.PublicURL)
+	page.Snippets = console.Call{Route: route, Values: values, Body: route.Doc.Example}.Snippets(h.baseURL(route), h.KeyHeaders[0])
 	return Render(c, http.StatusOK, views.Console(page))
 }
 
@@ -70,7 +69,7 @@ func (h Console) run(c echo.Context) error {
 		return err
 	}
 	call.Route = route
-	page.Snippets = call.Snippets(h.PublicURL)
+	page.Snippets = call.Snippets(h.baseURL(route), h.KeyHeaders[0])
 
 	as := console.Identity{Actor: page.Viewer, KeyID: models.Shorten(form.Get("key_id"), models.MaxNameLength), Origin: handlers.ExchangeOf(c).Origin}
 	result, err := h.Console.Run(c.Request().Context(), as, call, form.Has("confirm"))
@@ -94,11 +93,11 @@ func (h Console) page(c echo.Context, routeName, keyID string) (page views.Conso
 		return page, nil, err
 	}
 	for _, route := range h.Catalog.Routes {
-		if !route.TakesKeys() {
+		if !h.Console.Reaches(route) {
 			continue
 		}
 		page.Routes = append(page.Routes, describeRoute(route))
-		isDefault := routeName == "" && (chosen == nil || (isSimpleRead(route) && slices.Contains(slices.Concat(route.Scopes...), keys.DefaultScope)))
+		isDefault := routeName == "" && (chosen == nil || (isSimpleRead(route) && !isSimpleRead(chosen)) || (isSimpleRead(route) && slices.Contains(slices.Concat(route.Scopes...), keys.DefaultScope)))
 		if isDefault || route.Name() == routeName {
 			chosen, page.Route = route, describeRoute(route)
 		}
@@ -112,7 +111,8 @@ func (h Console) page(c echo.Context, routeName, keyID string) (page views.Conso
 }
 
 func isSimpleRead(route *catalog.Route) bool {
-	return route.Access == catalog.Scoped && !route.Writes() && !strings.Contains(route.Path, "{")
+	needsValue := func(parameter models.Field) bool { return parameter.Required && !models.TakesRest(parameter.Name) }
+	return route.Access == catalog.Scoped && route.Method == http.MethodGet && route.Cost == 0 && !slices.ContainsFunc(route.Doc.Parameters, needsValue)
 }
 
 // readCall takes the form as the browser sends it: as multipart if it has a file.
@@ -152,7 +152,7 @@ func readCallWithFile(c echo.Context, call *console.Call) error {
 const shownBodySize = 200_000
 
 func presentResult(result console.Result) *views.ConsoleResult {
-	shown := &views.ConsoleResult{Status: result.Status, Took: result.Took, Size: int64(len(result.Body)), RequestID: result.Header.Get(echo.HeaderXRequestID)}
+	shown := &views.ConsoleResult{Status: result.Status, Took: result.Took, Size: int64(len(result.Body)), CutShort: result.CutShort, RequestID: result.Header.Get(echo.HeaderXRequestID)}
 	for _, name := range slices.Sorted(maps.Keys(result.Header)) {
 		shown.Headers = append(shown.Headers, views.Choice{Label: name, Value: strings.Join(result.Header[name], ", ")})
 	}

@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/catalog"
 	"keyward/internal/console"
 	"keyward/internal/keys"
 	"keyward/models"
@@ -36,13 +38,13 @@ func (h Keys) curlLine(account *models.Account, minted keys.Minted) string {
 	usable := func(scope string) bool {
 		return slices.Contains(minted.Key.Scopes, scope) && h.Keys.Plans.UpgradeFor(account, scope) == ""
 	}
-	path := ""
+	address := ""
 	for _, route := range h.Catalog.Routes {
-		if isSimpleRead(route) && route.MissingScope(usable) == "" && (path == "" || slices.Contains(slices.Concat(route.Scopes...), keys.DefaultScope)) {
-			path = route.Path
+		if isSimpleRead(route) && route.MissingScope(usable) == "" && (address == "" || slices.Contains(slices.Concat(route.Scopes...), keys.DefaultScope)) {
+			address = h.baseURL(route) + strings.TrimSuffix(route.Path, catalog.AnyPath)
 		}
 	}
-	path = cmp.Or(path, "/api/v1/console/usage/summary")
+	address = cmp.Or(address, h.PublicURL+"/api/v1/console/usage/summary")
 	// Double quotes work in every shell, Windows' too, and a secret has nothing that they expand.
-	return fmt.Sprintf(`curl %s -H "X-API-Key: %s"`, console.ShellWord(h.PublicURL+path), minted.Secret.Reveal())
+	return fmt.Sprintf(`curl %s -H "%s"`, console.ShellWord(address), h.KeyHeaders[0].Line(minted.Secret.Reveal()))
 }

@@ -13,7 +13,6 @@ import (
 	"keyward/handlers"
 	"keyward/internal/analytics"
 	"keyward/internal/audit"
-	"keyward/internal/catalog"
 	"keyward/internal/keys"
 	"keyward/models"
 	"keyward/views"
@@ -22,12 +21,10 @@ import (
 // Keys serves Developer > API Keys. Every member may look; owners and developers may change.
 type Keys struct {
 	Site
+	API
 	Keys    *keys.Service
 	Trail   *audit.Trail
 	Rollups *analytics.Rollups
-	Catalog *catalog.Catalog
-	// PublicURL starts the curl line.
-	PublicURL string
 }
 
 // Routes lists the routes.

@@ -13,8 +13,8 @@ import (
 	"keyward/views"
 )
 
-// Links serves sign-up, password reset and invitations, to anyone. Opening a
-// link changes nothing, since mail scanners open them too: its form does.
+// Links serves sign-up, password reset, invitations and portal links, to anyone. Opening
+// a mailed link changes nothing, since mail scanners open them too: its form does.
 type Links struct {
 	Entrance
 	SSO bool
@@ -34,6 +34,7 @@ func (h Links) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: reset, Handle: withForm(h.finishReset)},
 		{Method: http.MethodGet, Path: invite, Handle: h.showInvitation},
 		{Method: http.MethodPost, Path: invite, Handle: withForm(h.accept)},
+		{Method: http.MethodGet, Path: string(models.Portal) + "{token}", Handle: h.enterPortal},
 	}
 }
 
@@ -140,4 +141,13 @@ func (h Links) accept(c echo.Context, form url.Values) error {
 		})
 	}
 	return h.enter(c, claim, "", views.KeysPath)
+}
+
+// enterPortal asks nothing first: the operator's own site has just sent the browser here.
+func (h Links) enterPortal(c echo.Context) error {
+	if c.Request().Method == http.MethodHead {
+		return c.NoContent(http.StatusOK)
+	}
+	grant, err := h.Accounts.EnterPortal(c.Request().Context(), c.Param("token"), handlers.Client(c))
+	return h.finish(c, grant, err, views.KeysPath)
 }

@@ -38,7 +38,7 @@ const accountsPerPage = 25
 
 func (h Operator) list(c echo.Context) error {
 	ctx, page := c.Request().Context(), views.OperatorListPage{Shell: h.shell(c)}
-	found, refusal := h.Accounts.All(ctx, page.Viewer, c.QueryParam("q"), models.PageRequest{Limit: accountsPerPage, Cursor: c.QueryParam("cursor")})
+	found, refusal := h.Accounts.All(ctx, page.Viewer, accounts.Filter{Search: c.QueryParam("q")}, models.PageRequest{Limit: accountsPerPage, Cursor: c.QueryParam("cursor")})
 	for i := range found.Items {
 		usage, err := h.Meter.Read(ctx, &found.Items[i])
 		if err != nil {

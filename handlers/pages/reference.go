@@ -6,7 +6,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/catalog"
+	"keyward/internal/console"
 	"keyward/models"
 	"keyward/views"
 )
@@ -14,9 +14,9 @@ import (
 // Reference serves the API reference, to every member.
 type Reference struct {
 	Site
-	Catalog             *catalog.Catalog
+	API
+	Console             *console.Console
 	Plans               models.Plans
-	PublicURL           string
 	IdempotencyOptional bool
 }
 
@@ -26,11 +26,12 @@ func (h Reference) Routes() []handlers.Route {
 }
 
 func (h Reference) show(c echo.Context) error {
-	page := views.ReferencePage{Shell: h.shell(c), PublicURL: h.PublicURL}
+	page := views.ReferencePage{Shell: h.shell(c), PublicURL: h.PublicURL, UpstreamURL: h.UpstreamURL, KeyHeaders: h.KeyHeaders}
 	page.Plan = h.Plans.Of(page.Account)
 	for _, route := range h.Catalog.Routes {
 		described := describeRoute(route)
-		described.NeedsIdempotencyKey = route.NeedsIdempotencyKey && !h.IdempotencyOptional
+		described.NeedsIdempotencyKey = route.NeedsIdempotencyKey && (route.Upstream || !h.IdempotencyOptional)
+		described.InConsole = h.Console.Reaches(route)
 		// The plan is named only if no alternative will do without it.
 		if missing := route.MissingScope(func(scope string) bool { return h.Plans.UpgradeFor(page.Account, scope) == "" }); missing != "" {
 			described.NeedsPlan = h.Plans.UpgradeFor(page.Account, missing)
@@ -38,12 +39,4 @@ func (h Reference) show(c echo.Context) error {
 		page.Routes = append(page.Routes, described)
 	}
 	return Render(c, http.StatusOK, views.Reference(page))
-}
-
-func describeRoute(route *catalog.Route) views.Route {
-	return views.Route{
-		Method: route.Method, Path: route.Path, Operation: route.Doc, Scopes: route.Scopes, Cost: route.Cost, PerMinute: route.PerMinute,
-		TakesKeys: route.TakesKeys(), Personal: route.Access == catalog.Personal,
-		Public: route.Access == catalog.Public, OwnerOnly: route.OwnerOnly, Writes: route.Writes(), Upload: route.Upload,
-	}
 }

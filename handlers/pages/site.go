@@ -11,6 +11,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/wire"
 	"keyward/models"
 	"keyward/views"
 )
@@ -104,7 +105,7 @@ func renderAgain(c echo.Context, values url.Values, err error, page func(views.F
 	if len(problem.Fields) == 0 {
 		form.Problem = problem.Message
 	}
-	handlers.SetRetryAfter(c, problem)
+	wire.SetRetryAfter(c.Response().Header(), problem)
 	return Render(c, problem.Code.Status(), page(form))
 }
 

@@ -77,7 +77,7 @@ func (s *Service) checkInvitable(tx *database.Tx, ticket *models.Ticket) error {
 	var members int64
 	var invited []string
 	err := errors.Join(
-		tx.Model(&models.Membership{}).Where("account_id = ? AND user_id IN (SELECT id FROM users WHERE email = ?)", ticket.AccountID, ticket.Email).Count(&members).Error,
+		tx.Model(&models.Membership{}).Where("account_id = ? AND user_id IN (SELECT id FROM users WHERE email = ? AND visitor_of = '')", ticket.AccountID, ticket.Email).Count(&members).Error,
 		s.pending(tx.DB).Where("account_id = ?", ticket.AccountID).Pluck("email", &invited).Error,
 	)
 	switch {
@@ -114,6 +114,9 @@ func (s *Service) Accept(ctx context.Context, token string, user *models.User, c
 	ticket, err := s.Ticket(ctx, models.Invitation, token)
 	if err != nil {
 		return "", err
+	}
+	if user.IsVisitor() {
+		return "", models.ErrOnlyVisiting
 	}
 	if ticket.Email != user.Email {
 		return "", models.Errorf(models.Forbidden, "This invitation is for %s, and you are signed in as %s.", ticket.Email, user.Email)

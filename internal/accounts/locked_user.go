@@ -35,7 +35,13 @@ func (s *Service) writeUser(ctx context.Context, id string, work func(lockedUser
 	})
 }
 
-func (u lockedUser) save() error { return u.tx.Select("*").Omit("id").Updates(u.User).Error }
+// save gives a visitor no password, second factor or identity, with which they could come back unasked.
+func (u lockedUser) save() error {
+	if u.IsVisitor() {
+		return models.ErrOnlyVisiting
+	}
+	return u.tx.Select("*").Omit("id").Updates(u.User).Error
+}
 
 func (u lockedUser) record(by models.Actor, action models.Action, facts any) error {
 	for _, by.AccountID = range u.accountIDs {

@@ -9,14 +9,24 @@ import (
 	"keyward/models"
 )
 
-// All returns the accounts whose name or id has some words, newest first.
-func (s *Service) All(ctx context.Context, actor models.Actor, search string, request models.PageRequest) (page models.Page[models.Account], err error) {
+// Filter narrows a list of accounts. Its zero value keeps all.
+type Filter struct {
+	// Search holds words from an account's name or ids.
+	Search     string
+	ExternalID models.Optional[string]
+}
+
+// All returns the accounts, newest first.
+func (s *Service) All(ctx context.Context, actor models.Actor, filter Filter, request models.PageRequest) (page models.Page[models.Account], err error) {
 	if err := actor.RequireOperator(); err != nil {
 		return page, err
 	}
-	query, err := database.Search(s.DB.Read(ctx), search)
+	query, err := database.Search(s.DB.Read(ctx), filter.Search)
 	if err != nil {
 		return page, err
+	}
+	if filter.ExternalID.Set {
+		query = query.Where("external_id = ?", models.Trim(filter.ExternalID.Value))
 	}
 	return database.NewestFirst(query, request, "id", func(a *models.Account) string { return a.ID })
 }
@@ -29,11 +39,16 @@ func (s *Service) IDs(ctx context.Context) (ids []string, err error) {
 
 // Terms is what an operator can set. A nil limit goes back to the plan's.
 type Terms struct {
-	Plan                        string
-	PerMinute, PerDay, PerMonth models.Optional[*models.Limit]
-	// AddCredits takes credits away if it is negative.
+	Name       models.Optional[string]        `json:"name"`
+	ExternalID models.Optional[string]        `json:"external_id"`
+	Plan       string                         `json:"plan"`
+	PerMinute  models.Optional[*models.Limit] `json:"per_minute"`
+	PerDay     models.Optional[*models.Limit] `json:"per_day"`
+	PerMonth   models.Optional[*models.Limit] `json:"per_month"`
+	Suspended  models.Optional[bool]          `json:"suspended"`
+	// AddCredits takes credits away if it is negative. With a Reference, it does so once however often it is asked.
 	AddCredits int64
-	Suspended  models.Optional[bool]
+	Reference  string
 }
 
 // SetTerms changes the account with that id or name, all or nothing.
@@ -48,6 +63,18 @@ func (s *Service) SetTerms(ctx context.Context, actor models.Actor, idOrName str
 	if limit := terms.PerMinute.Value; limit != nil && (*limit < 1 || *limit > models.MaxPerMinute) {
 		problems.Add("per_minute", "The limit for a minute must be from 1 to %s.", models.MaxPerMinute)
 	}
+	for field, limit := range map[string]*models.Limit{"per_day": terms.PerDay.Value, "per_month": terms.PerMonth.Value} {
+		if limit != nil && *limit < 0 {
+			problems.Add(field, "A limit cannot be negative.")
+		}
+	}
+	if terms.Name.Set {
+		terms.Name.Value = problems.Line("name", terms.Name.Value, models.MaxNameLength)
+	}
+	if terms.Reference != "" {
+		terms.Reference = problems.Line("reference", terms.Reference, models.MaxNameLength)
+	}
+	externalID := models.Optional[*string]{Set: terms.ExternalID.Set, Value: checkExternalID(problems, terms.ExternalID.Value)}
 	if err := problems.Err(); err != nil {
 		return nil, err
 	}
@@ -61,6 +88,7 @@ func (s *Service) SetTerms(ctx context.Context, actor models.Actor, idOrName str
 		if terms.Plan != "" {
 			account.Plan = terms.Plan
 		}
+		account.Name, account.ExternalID = terms.Name.Or(account.Name), externalID.Or(account.ExternalID)
 		account.PerMinute = terms.PerMinute.Or(account.PerMinute)
 		account.PerDay = terms.PerDay.Or(account.PerDay)
 		account.PerMonth = terms.PerMonth.Or(account.PerMonth)
@@ -72,7 +100,7 @@ func (s *Service) SetTerms(ctx context.Context, actor models.Actor, idOrName str
 		if err := s.save(tx, actor, account); err != nil {
 			return err
 		}
-		return s.addCredits(tx, actor, terms.AddCredits)
+		return s.addCredits(tx, actor, terms.AddCredits, terms.Reference)
 	})
 }
 
@@ -80,12 +108,15 @@ type creditFacts struct {
 	Credits int64 `json:"credits"`
 }
 
-func (s *Service) addCredits(tx *database.Tx, actor models.Actor, amount int64) error {
-	entry := models.LedgerEntry{Kind: models.LedgerGrant, Amount: amount, Description: "Added by the operator", ActorID: actor.ID}
+func (s *Service) addCredits(tx *database.Tx, actor models.Actor, amount int64, reference string) error {
+	entry := models.LedgerEntry{Kind: models.LedgerGrant, Amount: amount, Description: "Added by the operator", ActorID: actor.ID, Reference: reference}
 	if amount == 0 {
 		return nil
 	} else if amount < 0 {
 		entry.Kind, entry.Description = models.LedgerDeduction, "Removed by the operator"
+	}
+	if posted, err := s.Ledger.Has(tx, reference, amount); err != nil || posted {
+		return err
 	}
 	if err := s.Ledger.Post(tx, &entry); models.HasCode(err, models.InsufficientCredits) {
 		return models.Invalid("credits", "The account has fewer than %s, and a balance cannot go below zero.", models.Plural(-amount, "credit"))

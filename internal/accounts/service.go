@@ -99,17 +99,24 @@ func (s *Service) createAccount(tx *database.Tx, actor models.Actor, name, plan 
 	case plan == "":
 		plan = s.Plans[0].Slug
 	}
-	account := &models.Account{ID: actor.AccountID, Name: name, SearchText: models.Fold(name + " " + actor.AccountID), Plan: plan, TimeZone: "UTC", CreatedAt: s.Clock.Now()}
+	account := &models.Account{Name: name, Plan: plan}
+	return account, s.insertAccount(tx, actor, account)
+}
+
+func (s *Service) insertAccount(tx *database.Tx, actor models.Actor, account *models.Account) error {
+	account.ID, account.TimeZone, account.CreatedAt = actor.AccountID, "UTC", s.Clock.Now()
+	account.SearchText = searchTextOf(account)
 	if err := tx.Create(account).Error; err != nil {
-		return nil, err
+		return err
 	}
 	if err := s.Furnish(tx, account.ID); err != nil {
-		return nil, err
+		return err
 	}
-	return account, s.Trail.Record(tx, actor, audit.Event{
-		Action: models.ActionAccountCreated, TargetID: account.ID, TargetName: name,
-		After: factsOf(account),
-	})
+	return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionAccountCreated, TargetID: account.ID, TargetName: account.Name, After: factsOf(account)})
+}
+
+func searchTextOf(account *models.Account) string {
+	return models.Fold(account.Name + " " + account.ID + " " + account.External())
 }
 
 func (s *Service) highestPlan() string { return s.Plans[len(s.Plans)-1].Slug }

@@ -14,14 +14,19 @@ import (
 
 // Sessions and personal tokens are read from the database on every request, so ending one holds at once on every node.
 
-// SessionLifetime is how long a sign-in lasts.
-const SessionLifetime = 30 * models.Day
+const (
+	// SessionLifetime is how long a sign-in lasts.
+	SessionLifetime = 30 * models.Day
+	// visitLifetime is short, because nothing tells Keyward when the operator's own system drops the visitor.
+	visitLifetime = 12 * time.Hour
+)
 
 var errSessionEnded = models.Errorf(models.AuthenticationFailed, "This session has ended. Sign in again.")
 
 // Grant is a new session's token, which is not stored, and its end.
 type Grant struct {
-	Token     models.Secret
+	Token models.Secret
+	// Email is empty for a visitor, who has proved nothing about the user with that address.
 	Email     string
 	ExpiresAt time.Time
 }
@@ -29,6 +34,9 @@ type Grant struct {
 func (s *Service) startSession(user lockedUser, method, accountID string, client Client) (Grant, error) {
 	now := s.Clock.Now()
 	grant := Grant{Token: models.NewSecret(models.SessionPrefix), Email: user.Email, ExpiresAt: now.Add(SessionLifetime)}
+	if user.IsVisitor() {
+		grant.Email, grant.ExpiresAt = "", now.Add(visitLifetime)
+	}
 	err := user.tx.Create(&models.Session{
 		ID: models.NewID("sess"), UserID: user.ID, AccountID: accountID, TokenHash: models.HashOf(grant.Token.Reveal()), Method: method,
 		IP: models.FormatAddress(client.Address), UserAgent: models.Shorten(client.UserAgent, 300), CreatedAt: now, ExpiresAt: grant.ExpiresAt,

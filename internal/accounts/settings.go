@@ -46,6 +46,7 @@ func (s *Service) SetPreferences(ctx context.Context, actor models.Actor, input 
 
 type accountFacts struct {
 	Name         string   `json:"name"`
+	ExternalID   string   `json:"external_id,omitempty"`
 	Plan         string   `json:"plan"`
 	PerMinute    string   `json:"per_minute,omitempty"`
 	PerDay       string   `json:"per_day,omitempty"`
@@ -65,7 +66,7 @@ func factsOf(account *models.Account) accountFacts {
 		return limit.String()
 	}
 	return accountFacts{
-		Name: account.Name, Plan: account.Plan, AllowedIPs: account.AllowedIPs.Entries(), TimeZone: account.TimeZone,
+		Name: account.Name, ExternalID: account.External(), Plan: account.Plan, AllowedIPs: account.AllowedIPs.Entries(), TimeZone: account.TimeZone,
 		SecondFactor: account.RequireSecondFactor, Suspended: account.SuspendedAt != nil,
 		PerMinute: words(account.PerMinute), PerDay: words(account.PerDay), PerMonth: words(account.PerMonth),
 	}
@@ -78,8 +79,9 @@ func (s *Service) save(tx *database.Tx, actor models.Actor, account *models.Acco
 		return nil
 	}
 	tx.Announce(account.ID)
+	account.SearchText = searchTextOf(account)
 	if err := tx.Select("*").Omit("id").Updates(account).Error; err != nil {
-		return err
+		return orTaken(err, account)
 	}
 	return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionAccountUpdated, TargetID: account.ID, TargetName: account.Name, Before: before, After: after})
 }

@@ -60,20 +60,25 @@ func (s *Service) SetRole(ctx context.Context, actor models.Actor, userID, roleN
 		if err := stepDown(tx, member); err != nil {
 			return err
 		}
-		return errors.Join(
-			tx.Model(&models.Membership{}).Where("account_id = ? AND user_id = ?", actor.AccountID, userID).Update("role", role).Error,
-			s.Trail.Record(tx, actor, audit.Event{
-				Action: models.ActionRoleChanged, TargetID: userID, TargetName: member.User.Email, Before: memberFacts{Role: member.Role}, After: memberFacts{Role: role},
-			}),
-		)
+		return s.changeRole(tx, actor, member, role)
 	})
+}
+
+func (s *Service) changeRole(tx *database.Tx, actor models.Actor, member Member, role models.Role) error {
+	return errors.Join(
+		tx.Model(&models.Membership{}).Where("account_id = ? AND user_id = ?", actor.AccountID, member.User.ID).Update("role", role).Error,
+		s.Trail.Record(tx, actor, audit.Event{
+			Action: models.ActionRoleChanged, TargetID: member.User.ID, TargetName: member.User.Email, Before: memberFacts{Role: member.Role}, After: memberFacts{Role: role},
+		}),
+	)
 }
 
 // stepDown refuses the last owner. For any other it withdraws their invitations, with which they could come back.
 func stepDown(tx *database.Tx, member Member) error {
 	var others int64
-	err := tx.Model(&models.Membership{}).Where("account_id = ? AND role = ? AND user_id <> ?", member.Account.ID, models.Owner, member.User.ID).Count(&others).Error
-	if err != nil || member.Role != models.Owner {
+	err := tx.Model(&models.Membership{}).Joins("JOIN users ON users.id = user_id AND visitor_of = ''").
+		Where("account_id = ? AND role = ? AND user_id <> ?", member.Account.ID, models.Owner, member.User.ID).Count(&others).Error
+	if err != nil || member.Role != models.Owner || member.User.IsVisitor() {
 		return err
 	}
 	if others == 0 {

@@ -17,7 +17,7 @@ import (
 
 var ticketNames = map[models.TicketKind]string{
 	models.Invitation: "invitation", models.PasswordReset: "reset link", models.Confirmation: "confirmation link",
-	models.SignUp: "sign-up link", models.HalfSignedIn: "sign-in",
+	models.SignUp: "sign-up link", models.HalfSignedIn: "sign-in", models.Portal: "portal link",
 }
 
 // issue stores a ticket and returns its token.

@@ -106,6 +106,9 @@ type tokenFacts struct {
 }
 
 func (s *Service) mintToken(user lockedUser, actor models.Actor, environment models.Environment) (models.Secret, error) {
+	if user.IsVisitor() {
+		return "", models.ErrOnlyVisiting
+	}
 	member, err := findMember(user.tx.DB, user.ID, actor.AccountID)
 	if models.HasCode(err, models.NotFound) && actor.AccountID == "" {
 		return "", models.ErrNoAccount

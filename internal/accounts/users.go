@@ -49,7 +49,7 @@ func (s *Service) CreateUser(ctx context.Context, input NewMember) (Enrolment, e
 
 	err = s.DB.Write(ctx, func(tx *database.Tx) (err error) {
 		// Two commands at once must not make two accounts of one name.
-		if err := tx.Lock("create-user"); err != nil {
+		if err := tx.Lock("create-account"); err != nil {
 			return err
 		}
 		if done.Account, done.NewAccount, err = s.findOrCreateAccount(tx, input.Account, input.Plan); err != nil {
@@ -95,7 +95,7 @@ func findOrCreateUser(tx *database.Tx, wanted *models.User) (user *models.User, 
 
 func findUser(query *gorm.DB, email string) (*models.User, error) {
 	var user models.User
-	err := query.Take(&user, "email = ?", models.NormalizeEmail(email)).Error
+	err := query.Take(&user, "email = ? AND visitor_of = ''", models.NormalizeEmail(email)).Error
 	return &user, database.OrNotFound(err, "user", email)
 }
 

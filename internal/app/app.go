@@ -4,17 +4,15 @@ package app
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
-	"slices"
 
 	"keyward/internal/accounts"
 	"keyward/internal/analytics"
 	"keyward/internal/audit"
 	"keyward/internal/billing"
-	"keyward/internal/catalog"
 	"keyward/internal/config"
 	"keyward/internal/database"
+	"keyward/internal/gateway"
 	"keyward/internal/guard"
 	"keyward/internal/idempotency"
 	"keyward/internal/keys"
@@ -23,6 +21,7 @@ import (
 	"keyward/internal/mail"
 	"keyward/internal/serversecret"
 	"keyward/internal/usage"
+	"keyward/internal/wire"
 	"keyward/models"
 )
 
@@ -46,8 +45,12 @@ type App struct {
 	Clock     models.Clock
 	Log       *slog.Logger
 
+	Routes
+	Format *wire.Format
+	// Gateway is nil if there is no upstream.
+	Gateway *gateway.Gateway
+
 	DB        *database.DB
-	Catalog   *catalog.Catalog
 	Trail     *audit.Trail
 	Accounts  *accounts.Service
 	Keys      *keys.Service
@@ -62,7 +65,7 @@ type App struct {
 // Open opens the database, creating or migrating it as needed.
 func Open(ctx context.Context, options Options) (*App, error) {
 	settings := options.Settings
-	routes, err := catalog.Builtin()
+	routes, err := LoadRoutes(settings)
 	if err != nil {
 		return nil, err
 	}
@@ -74,7 +77,7 @@ func Open(ctx context.Context, options Options) (*App, error) {
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	app := &App{Settings: settings, Secret: secret, PublicURL: options.PublicURL, Clock: options.Clock, Log: options.Log, DB: db, Catalog: routes}
+	app := &App{Settings: settings, Secret: secret, PublicURL: options.PublicURL, Clock: options.Clock, Log: options.Log, DB: db, Routes: routes}
 	app.wire()
 	return app, nil
 }
@@ -84,6 +87,8 @@ func (a *App) wire() {
 	plans, minutes, uses := a.Settings.AllPlans(), limits.NewMinutes(clock), keys.NewUses(db)
 	calls := limits.NewCalls(db, clock)
 
+	a.Format = wire.New(a.Settings.Format)
+	a.Gateway = gateway.New(a.Settings.OwnAPI, a.Format, a.Log)
 	a.Trail = audit.New(db, clock, a.Secret.Derive("audit signing"))
 	a.Ledger = &billing.Ledger{DB: db, Clock: clock}
 	a.Listings = &listings.Service{DB: db, Clock: clock, Trail: a.Trail}
@@ -99,7 +104,7 @@ func (a *App) wire() {
 	a.Meter = &billing.Meter{Plans: plans, Calls: calls, Ledger: a.Ledger, Keys: a.Keys}
 	a.Guard = &guard.Guard{
 		DB: db, Clock: clock, Cache: guard.NewCache(db, clock, a.Keys, a.Accounts), Accounts: a.Accounts, Uses: uses,
-		Plans: plans, Minutes: minutes, Calls: calls, Ledger: a.Ledger,
+		Plans: plans, Minutes: minutes, Calls: calls, Ledger: a.Ledger, Format: a.Format, AllScopes: a.Guarded.ScopeNames(),
 		Answers: idempotency.NewStore(db, clock), IdempotencyOptional: a.Settings.Idempotency == "optional",
 	}
 }
@@ -107,16 +112,7 @@ func (a *App) wire() {
 // CheckPlans refuses plans that do not fit the accounts or the API. A server
 // must not start with them; a command may, since that is how an account is moved.
 func (a *App) CheckPlans(ctx context.Context) error {
-	known := a.Catalog.ScopeNames()
-	for _, plan := range a.Settings.Plans {
-		for _, scope := range plan.Scopes {
-			// Mistyped, it would leave the scope that was meant open to every plan.
-			if !slices.Contains(known, scope) {
-				return fmt.Errorf("plans: %s has the scope %q, which the API does not have\nUse %s", plan.Slug, scope, models.Alternatives(known))
-			}
-		}
-	}
-	return a.Accounts.CheckPlans(ctx)
+	return errors.Join(a.CheckPlanScopes(a.Settings.Plans), a.Accounts.CheckPlans(ctx))
 }
 
 // Close closes the database.

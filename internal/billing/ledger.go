@@ -61,6 +61,19 @@ func (l *Ledger) Post(tx *database.Tx, entry *models.LedgerEntry) error {
 	return tx.Create(entry).Error
 }
 
+// Has reports whether the account that tx has locked has an entry with that reference, which must then be for the same amount.
+func (l *Ledger) Has(tx *database.Tx, reference string, amount int64) (bool, error) {
+	var earlier models.LedgerEntry
+	if reference == "" {
+		return false, nil
+	}
+	err := tx.Limit(1).Find(&earlier, "account_id = ? AND reference = ? AND reference <> ''", tx.Account().ID, reference).Error
+	if earlier.ID != "" && earlier.Amount != amount {
+		err = models.Errorf(models.Conflict, "The reference %s was used for %s.", models.Quote(reference), models.Plural(earlier.Amount, "credit"))
+	}
+	return earlier.ID != "", err
+}
+
 // List returns a pool's entries, newest first. A sandbox is never billed, so it has none.
 func (l *Ledger) List(ctx context.Context, pool models.Pool, request models.PageRequest) (models.Page[models.LedgerEntry], error) {
 	if pool.Environment != models.Live {

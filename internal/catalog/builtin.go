@@ -3,6 +3,7 @@ package catalog
 import (
 	_ "embed" // for the description
 	"encoding/json"
+	"maps"
 	"sync"
 
 	"go.yaml.in/yaml/v4"
@@ -11,21 +12,26 @@ import (
 //go:embed openapi.yaml
 var builtinYAML []byte
 
-// BuiltinDescription returns the OpenAPI description of Keyward's own API, as JSON.
-var BuiltinDescription = sync.OnceValues(func() ([]byte, error) {
-	var description map[string]any
+// Builtin returns the catalog of Keyward's own API.
+var Builtin = sync.OnceValues(func() (*Catalog, error) { return load("openapi.yaml", builtinYAML, true) })
+
+// BuiltinDescription returns the OpenAPI description of Keyward's own API as JSON: with or
+// without the listings API, and with the header in which this server takes a key.
+func BuiltinDescription(withListings bool, keyHeader string) ([]byte, error) {
+	type object = map[string]any // it is passed on, not read
+	var description struct {
+		OpenAPI    string            `json:"openapi"`
+		Info       object            `json:"info"`
+		Servers    []object          `json:"servers"`
+		Security   []object          `json:"security"`
+		Paths      map[string]object `json:"paths"`
+		Components map[string]object `json:"components"`
+	}
 	if err := yaml.Unmarshal(builtinYAML, &description); err != nil {
 		return nil, err
 	}
-	delete(description, "x-shared") // only the YAML's anchors need it
+	// The listings API is the paths that also stand under the sandbox's server.
+	maps.DeleteFunc(description.Paths, func(_ string, item object) bool { return !withListings && item["servers"] != nil })
+	description.Components["securitySchemes"]["ApiKey"] = object{"type": "apiKey", "in": "header", "name": keyHeader}
 	return json.Marshal(description)
-})
-
-// Builtin returns the catalog of Keyward's own API.
-var Builtin = sync.OnceValues(func() (*Catalog, error) {
-	description, err := BuiltinDescription()
-	if err != nil {
-		return nil, err
-	}
-	return Load(description)
-})
+}

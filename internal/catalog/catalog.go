@@ -3,8 +3,14 @@
 package catalog
 
 import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
 	"net/http"
 	"slices"
+	"strings"
+	"unicode"
 
 	"keyward/models"
 )
@@ -24,6 +30,9 @@ const (
 	SessionOnly
 	// OwnUser routes take a session, in whatever state its account is, or with none.
 	OwnUser
+	// Service routes take any of the operator's service tokens, and Admin routes one that was made for them.
+	Service
+	Admin
 	// Public routes take anyone.
 	Public
 )
@@ -46,6 +55,8 @@ type Route struct {
 	NeedsIdempotencyKey bool
 	// Upload is whether the body is a multipart form.
 	Upload bool
+	// Upstream is whether the operator's own API serves the route, and not Keyward.
+	Upstream bool
 
 	name string
 }
@@ -56,8 +67,16 @@ func (r *Route) Name() string { return r.name }
 // TakesKeys reports whether an API key can call the route.
 func (r *Route) TakesKeys() bool { return r.Access == Scoped || r.Access == Free }
 
+// IsOperators reports whether the route takes a service token.
+func (r *Route) IsOperators() bool { return r.Access == Service || r.Access == Admin }
+
 // Writes reports whether serving the route changes data or a balance.
 func (r *Route) Writes() bool { return !IsSafe(r.Method) || r.Cost > 0 }
+
+func (r *Route) hasRulesOf(other *Route) bool {
+	return r.Access == other.Access && r.Cost == other.Cost && r.PerMinute == other.PerMinute && r.NeedsIdempotencyKey == other.NeedsIdempotencyKey &&
+		slices.EqualFunc(r.Scopes, other.Scopes, slices.Equal)
+}
 
 // IsSafe reports whether a method only reads.
 func IsSafe(method string) bool {
@@ -103,6 +122,69 @@ type Catalog struct {
 	Routes []*Route
 	// Scopes is sorted by name.
 	Scopes []Scope
+
+	trees map[string]*tree // by method
+}
+
+// add takes a second route with the same requests only if it makes no difference which one a request is given.
+func (c *Catalog) add(route *Route) error {
+	route.name = route.Method + " " + route.Path
+	if route.Access == Public && (route.Scopes != nil || route.Cost > 0 || route.PerMinute > 0 || route.NeedsIdempotencyKey) {
+		return fmt.Errorf("%s is public, so it has no caller to have a scope, a cost, a rate limit or an idempotency key", route.name)
+	}
+	if strings.ContainsFunc(route.name+strings.Join(slices.Concat(route.Scopes...), ""), unicode.IsControl) {
+		return errors.New("a path or a scope cannot have a control character")
+	}
+	if c.trees == nil {
+		c.trees = map[string]*tree{}
+	}
+	c.trees[route.Method] = cmp.Or(c.trees[route.Method], &tree{})
+	place, err := c.trees[route.Method].place(route.Path)
+	switch {
+	case err != nil:
+		return err
+	case place.route == nil:
+		place.route = route
+	case !place.route.hasRulesOf(route):
+		return fmt.Errorf("%s takes the same requests as %s, but has other scopes or limits", route.name, place.route.name)
+	case place.route.name == route.name:
+		return nil
+	}
+	c.Routes = append(c.Routes, route)
+	return nil
+}
+
+// finish sorts the routes and lists their scopes.
+func (c *Catalog) finish() *Catalog {
+	slices.SortStableFunc(c.Routes, func(a, b *Route) int {
+		return cmp.Or(strings.Compare(a.Path, b.Path), slices.Index(models.Methods, a.Method)-slices.Index(models.Methods, b.Method))
+	})
+	byName := map[string][]*Route{}
+	for _, route := range c.Routes {
+		for _, name := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(route.Scopes...)))) {
+			byName[name] = append(byName[name], route)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(byName)) {
+		c.Scopes = append(c.Scopes, Scope{Name: name, Routes: byName[name]})
+	}
+	return c
+}
+
+// Only returns a catalog of the routes that keep says yes to.
+func (c *Catalog) Only(keep func(*Route) bool) *Catalog {
+	var kept Catalog
+	for _, route := range c.Routes {
+		if keep(route) {
+			_ = kept.add(new(*route)) // they were taken once
+		}
+	}
+	return kept.finish()
+}
+
+// With returns the routes and scopes of both catalogs, to show them. It matches no request.
+func (c *Catalog) With(other *Catalog) *Catalog {
+	return (&Catalog{Routes: slices.Concat(c.Routes, slices.DeleteFunc(slices.Clone(other.Routes), func(r *Route) bool { return c.Find(r.Method, r.Path) != nil }))}).finish()
 }
 
 // Find returns the route with exactly that method and path template, or nil.

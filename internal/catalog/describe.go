@@ -2,115 +2,166 @@ package catalog
 
 import (
 	"cmp"
-	"encoding/json"
-	"fmt"
-	"maps"
 	"slices"
 	"strings"
-
-	"github.com/getkin/kin-openapi/openapi3"
 
 	"keyward/models"
 )
 
-// maxNesting is how deep the reference follows a schema, which may contain itself.
-const maxNesting = 3
+// How much of a schema the reference shows. One may contain itself, or thousands of others.
+const (
+	maxNesting = 3
+	maxFields  = 200
+)
 
-func describe(item *openapi3.PathItem, operation *openapi3.Operation) models.Operation {
-	described := models.Operation{Summary: operation.Summary, Description: operation.Description}
-	if len(operation.Tags) > 0 {
-		described.Tag = operation.Tags[0]
+// describe returns what the reference and the console show of an operation, and whether its body is a multipart form.
+func describe(root, item, operation node, path string) (described models.Operation, upload bool) {
+	described = models.Operation{Summary: operation.get("summary").text(), Description: operation.get("description").text(), Parameters: parametersIn(path)}
+	if tags := operation.get("tags").texts(); len(tags) > 0 {
+		described.Tag = tags[0]
 	}
-	for _, reference := range slices.Concat(item.Parameters, operation.Parameters) {
-		parameter := reference.Value
-		field := fieldOf(parameter.Name, parameter.Schema, parameter.Required)
-		field.In, field.Description = parameter.In, cmp.Or(parameter.Description, field.Description)
-		if parameter.Example != nil {
-			field.Example = fmt.Sprint(parameter.Example)
+	for _, parameter := range slices.Concat(item.get("parameters").items(), operation.get("parameters").items()) {
+		describeParameter(&described, parameter.followed())
+	}
+	content := operation.get("requestBody").followed().get("content")
+	switch multipart, encoded := content.get("multipart/form-data"), content.get("application/x-www-form-urlencoded"); {
+	case jsonIn(content).exists():
+		describeJSON(&described, jsonIn(content))
+	case multipart.exists() || encoded.exists():
+		for _, field := range fieldsOf(cmp.Or(multipart, encoded).get("schema"), 1) {
+			described.Body = append(described.Body, inForm(field))
 		}
-		// An operation's own parameter replaces its path's.
-		described.Parameters = append(slices.DeleteFunc(described.Parameters, func(earlier models.Field) bool {
-			return earlier.Name == field.Name && earlier.In == field.In
-		}), field)
+		upload = multipart.exists()
+	default: // OpenAPI 2.0 says it apart
+		upload = slices.ContainsFunc(described.Body, func(field models.Field) bool { return field.In == "file" }) ||
+			(described.Example == "" && len(described.Body) > 0 && slices.Contains(cmp.Or(operation.get("consumes"), root.get("consumes")).texts(), "multipart/form-data"))
 	}
-	if operation.RequestBody != nil {
-		describeBody(&described, operation.RequestBody.Value.Content)
-	}
-	responses := operation.Responses.Map()
-	for _, status := range slices.Sorted(maps.Keys(responses)) {
-		response := responses[status].Value
-		answer := models.Answer{Status: status, Description: *cmp.Or(response.Description, new(""))}
-		if content := response.Content["application/json"]; content != nil && strings.HasPrefix(status, "2") {
-			answer.Fields = fieldsOf("", content.Schema, maxNesting)
+
+	for status, response := range operation.get("responses").pairs() {
+		response = response.followed()
+		answer := models.Answer{Status: status.text(), Description: response.get("description").text()}
+		if strings.HasPrefix(answer.Status, "2") {
+			answer.Fields = fieldsOf(cmp.Or(jsonIn(response.get("content")), response).get("schema"), maxNesting)
 		}
 		described.Answers = append(described.Answers, answer)
 	}
-	return described
+	return described, upload
 }
 
-func describeBody(described *models.Operation, content openapi3.Content) {
-	if form := content["multipart/form-data"]; form != nil {
-		described.Body = fieldsOf("", form.Schema, 1)
-		for i := range described.Body {
-			if described.Body[i].In = "form"; described.Body[i].Type == "file" {
-				described.Body[i].In = "file"
+// parametersIn lists those of a path, which descriptions forget to declare.
+func parametersIn(path string) (parameters []models.Field) {
+	for _, name := range variable.FindAllString(path, -1) {
+		parameters = append(parameters, models.Field{Name: strings.Trim(name, "{}"), In: "path", Type: "string", Required: true})
+	}
+	return parameters
+}
+
+func describeParameter(described *models.Operation, parameter node) {
+	// OpenAPI 2.0 has the type on the parameter itself.
+	field := fieldOf(parameter.get("name").text(), cmp.Or(parameter.get("schema"), parameter), parameter.get("required").isTrue())
+	field.In = strings.ToLower(parameter.get("in").text())
+	field.Description, field.Example = cmp.Or(parameter.get("description").text(), field.Description), cmp.Or(parameter.get("example").text(), field.Example)
+	// An operation's own parameter replaces its path's.
+	earlier := slices.IndexFunc(described.Parameters, func(other models.Field) bool { return other.Name == field.Name && other.In == field.In })
+	switch {
+	case field.In == "body":
+		describeJSON(described, parameter)
+	case field.In == "formdata":
+		described.Body = append(described.Body, inForm(field))
+	case earlier >= 0:
+		described.Parameters[earlier] = field
+	case (field.In == "query" || field.In == "header") && field.Name != "" && len(described.Parameters) < maxFields:
+		described.Parameters = append(described.Parameters, field)
+	}
+}
+
+func inForm(field models.Field) models.Field {
+	if field.In = "form"; field.Type == "file" {
+		field.In = "file"
+	}
+	return field
+}
+
+func jsonIn(content node) node {
+	for mediaType, body := range content.pairs() {
+		if strings.Contains(mediaType.text(), "json") || mediaType.text() == "*/*" {
+			return body
+		}
+	}
+	return node{}
+}
+
+func describeJSON(described *models.Operation, body node) {
+	described.Body, described.Example = fieldsOf(body.get("schema"), maxNesting), exampleOf(body)
+}
+
+type property struct {
+	name     string
+	schema   node
+	required bool
+}
+
+// propertiesOf lists an object's properties, the required ones first, with those of the schemas that it is made of.
+func propertiesOf(schema node) (properties []property) {
+	var required []string
+	parts := []node{schema.followed()}
+	for i := 0; i < min(len(parts), maxFields); i++ {
+		for _, part := range parts[i].get("allOf").items() {
+			parts = append(parts, part.followed())
+		}
+		required = append(required, parts[i].get("required").texts()...)
+		for name, schema := range parts[i].get("properties").pairs() {
+			if len(properties) == maxFields {
+				break
+			}
+			if !slices.ContainsFunc(properties, func(p property) bool { return p.name == name.text() }) {
+				properties = append(properties, property{name: name.text(), schema: schema.followed()})
 			}
 		}
-	} else if body := content["application/json"]; body != nil {
-		described.Body = fieldsOf("", body.Schema, maxNesting)
-		example, err := json.MarshalIndent(body.Example, "", "  ")
-		if described.Example = string(example); body.Example == nil || err != nil {
-			described.Example = "{}"
-		}
 	}
+	place := func(p property) uint { return uint(slices.Index(required, p.name)) } //nolint:gosec // -1 is meant to sort last
+	slices.SortStableFunc(properties, func(a, b property) int { return cmp.Compare(place(a), place(b)) })
+	for i := range properties {
+		properties[i].required = slices.Contains(required, properties[i].name)
+	}
+	return properties
 }
 
-// fieldsOf lists an object's fields, the required ones first and in their order.
-func fieldsOf(parent string, reference *openapi3.SchemaRef, depth int) (fields []models.Field) {
-	if reference == nil || reference.Value == nil || depth == 0 {
-		return nil
+func fieldsOf(schema node, depth int) []models.Field { return appendFields(nil, "", schema, depth) }
+
+func appendFields(fields []models.Field, parent string, schema node, depth int) []models.Field {
+	if depth == 0 {
+		return fields
 	}
-	schema := reference.Value
-	if schema.Items != nil && schema.Items.Value != nil {
-		parent, schema = strings.TrimSuffix(parent, ".")+"[].", schema.Items.Value
+	if items := schema.followed().get("items"); items.exists() {
+		parent, schema = strings.TrimSuffix(parent, ".")+"[].", items
 	}
-	for _, part := range schema.AllOf {
-		fields = append(fields, fieldsOf(parent, part, depth-1)...)
-	}
-	optional := slices.DeleteFunc(slices.Sorted(maps.Keys(schema.Properties)), func(name string) bool { return slices.Contains(schema.Required, name) })
-	for i, name := range slices.Concat(schema.Required, optional) {
-		property := schema.Properties[name]
-		fields = append(fields, fieldOf(parent+name, property, i < len(schema.Required)))
-		fields = append(fields, fieldsOf(parent+name+".", property, depth-1)...)
+	for _, property := range propertiesOf(schema) {
+		if len(fields) < maxFields {
+			fields = append(fields, fieldOf(parent+property.name, property.schema, property.required))
+			fields = appendFields(fields, parent+property.name+".", property.schema, depth-1)
+		}
 	}
 	return fields
 }
 
-func fieldOf(name string, reference *openapi3.SchemaRef, required bool) models.Field {
-	field := models.Field{Name: name, Required: required}
-	if reference == nil || reference.Value == nil {
-		return field
+func fieldOf(name string, schema node, required bool) models.Field {
+	schema = schema.followed()
+	types := schema.get("type").texts()
+	for _, alternative := range slices.Concat(schema.get("oneOf").items(), schema.get("anyOf").items()) {
+		types = append(types, alternative.followed().get("type").texts()...)
 	}
-	schema := reference.Value
-	types := slices.Clone(schema.Type.Slice())
-	for _, alternative := range slices.Concat(schema.OneOf, schema.AnyOf) {
-		types = append(types, alternative.Value.Type.Slice()...)
-	}
-	if schema.Nullable {
+	if schema.get("nullable").isTrue() {
 		types = append(types, "null")
 	}
-	switch schema.Format {
-	case "binary":
+	switch format := schema.get("format").text(); {
+	case format == "binary" || schema.get("contentMediaType").exists():
 		types = []string{"file"}
-	case "date-time":
+	case format == "date-time":
 		types = append([]string{"time"}, slices.DeleteFunc(types, func(name string) bool { return name == "string" })...)
 	}
-	field.Type, field.Description = models.Alternatives(types), schema.Description
-	for _, choice := range schema.Enum {
-		field.Choices = append(field.Choices, fmt.Sprint(choice))
+	return models.Field{
+		Name: name, Required: required, Type: models.Alternatives(slices.Compact(types)), Description: schema.get("description").text(),
+		Choices: schema.get("enum").texts(), Example: schema.get("example").text(),
 	}
-	if schema.Example != nil {
-		field.Example = fmt.Sprint(schema.Example)
-	}
-	return field
 }

@@ -2,152 +2,141 @@ package catalog
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
-	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 
-	"github.com/getkin/kin-openapi/openapi3"
+	"go.yaml.in/yaml/v4"
 
+	"keyward/internal/yamlfile"
 	"keyward/models"
 )
 
-// extensions is what an operation can say to Keyward.
-type extensions struct {
-	Scopes      []string `json:"x-keyward-scopes"`
-	Public      bool     `json:"x-keyward-public"`
-	Session     bool     `json:"x-keyward-session"`
-	Personal    bool     `json:"x-keyward-personal"`
-	OwnUser     bool     `json:"x-keyward-own-user"`
-	Free        bool     `json:"x-keyward-free"`
-	OwnerOnly   bool     `json:"x-keyward-owner-only"`
-	Cost        uint32   `json:"x-keyward-cost"`
-	RateLimit   *uint32  `json:"x-keyward-rate-limit"`
-	Idempotency string   `json:"x-keyward-idempotency"`
-}
+const maxProblems = 20
 
-func extensionsOf(operation *openapi3.Operation) (own extensions, err error) {
-	encoded, err := json.Marshal(operation.Extensions)
-	if err == nil {
-		err = json.Unmarshal(encoded, &own)
-	}
-	switch wrong, wrongType := errors.AsType[*json.UnmarshalTypeError](err); {
-	case wrongType:
-		err = fmt.Errorf("%s cannot be a %s", wrong.Field, wrong.Value)
-	case own.RateLimit != nil && *own.RateLimit == 0:
-		err = errors.New("x-keyward-rate-limit must be 1 or more")
-	case !slices.Contains([]string{"", "required", "optional"}, own.Idempotency):
-		err = errors.New("x-keyward-idempotency must be required or optional")
-	}
-	return own, err
-}
-
-var methodOrder = []string{
-	http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodPatch,
-	http.MethodDelete, http.MethodOptions, http.MethodTrace,
-}
-
-// Load reads an OpenAPI 3 description, in JSON or YAML. It follows no reference out of it.
-func Load(description []byte) (*Catalog, error) {
-	document, err := openapi3.NewLoader().LoadFromData(description)
+// Load reads the description of an API to guard: OpenAPI 2.0, 3.0 or 3.1, in JSON or YAML.
+func Load(path string) (*Catalog, error) {
+	content, err := yamlfile.Read(path, MaxFileSize)
 	if err != nil {
-		return nil, fmt.Errorf("read the OpenAPI description: %w", err)
+		return nil, fmt.Errorf("cannot read the OpenAPI file: %w", err)
 	}
-	base, err := document.Servers.BasePath()
-	if err != nil {
-		return nil, fmt.Errorf("read the OpenAPI description's server URL: %w", err)
-	}
+	return load(path, content, false)
+}
 
-	catalog := &Catalog{}
-	var problems []error
-	paths := document.Paths.Map()
-	for _, path := range slices.Sorted(maps.Keys(paths)) {
-		for _, method := range methodOrder {
-			operation := paths[path].GetOperation(method)
-			if operation == nil {
-				continue
-			}
-			route := &Route{Method: method, Path: strings.TrimSuffix(base, "/") + path, Doc: describe(paths[path], operation)}
-			route.name = method + " " + route.Path
-			if err := route.readRules(operation, document.Security, path); err != nil {
-				problems = append(problems, fmt.Errorf("%s %s: %w", method, path, err))
-			}
-			catalog.Routes = append(catalog.Routes, route)
+// loader collects a description's routes, and every mistake that leaves one unclear.
+type loader struct {
+	root     node
+	builtin  bool
+	catalog  Catalog
+	problems []error
+}
+
+func load(name string, content []byte, builtin bool) (*Catalog, error) {
+	root, err := newFiles().add(name, content)
+	if err != nil {
+		return nil, err
+	}
+	paths, err := root.get("paths").resolve()
+	if !paths.is(yaml.MappingNode) {
+		return nil, cmp.Or(err, fmt.Errorf("%s is not an OpenAPI description: it has no paths", name))
+	}
+	l := &loader{root: root, builtin: builtin}
+	for key := range root.pairs() {
+		if isExtension(key) {
+			l.reject(key.errorf("%s belongs on an operation, or on its path", key.text()))
 		}
 	}
-	catalog.Scopes = scopesOf(catalog.Routes)
-	return catalog, errors.Join(problems...)
+	for path, item := range paths.pairs() {
+		if !strings.HasPrefix(path.text(), "x-") {
+			l.readPath(path, item)
+		}
+	}
+	if len(l.catalog.Routes) == 0 && len(l.problems) == 0 {
+		l.reject(paths.errorf("no path has an operation"))
+	}
+	return l.catalog.finish(), errors.Join(l.problems...)
 }
 
-func (r *Route) readRules(operation *openapi3.Operation, security openapi3.SecurityRequirements, path string) error {
-	own, err := extensionsOf(operation)
-	if err != nil {
-		return err
+func (l *loader) reject(problem error) {
+	if problem != nil && len(l.problems) < maxProblems {
+		l.problems = append(l.problems, problem)
 	}
-	r.OwnerOnly, r.Cost, r.NeedsIdempotencyKey = own.OwnerOnly, int64(own.Cost), own.Idempotency == "required"
-	if own.RateLimit != nil {
-		r.PerMinute = models.Limit(*own.RateLimit)
-	}
-	r.Upload = operation.RequestBody != nil && operation.RequestBody.Value.Content["multipart/form-data"] != nil
+}
 
-	switch required := requiredScopes(*cmp.Or(operation.Security, &security)); {
-	case own.OwnUser:
-		r.Access = OwnUser
-	case own.Personal:
-		r.Access = Personal
-	case own.Session:
-		r.Access = SessionOnly
-	case own.Free:
-		r.Access = Free
-	case own.Public:
-		r.Access = Public
-	case own.Scopes != nil:
-		r.Scopes = [][]string{own.Scopes}
-	case len(required) > 0:
-		r.Scopes = required
-	default:
-		r.Scopes = [][]string{{impliedScope(r.Method, path, operation.Tags)}}
+func (l *loader) readPath(key, item node) {
+	item, err := item.resolve()
+	l.reject(err)
+	// Some generators tell operations apart by a query or a fragment, which is no part of the path.
+	path, _, _ := strings.Cut(strings.ReplaceAll(strings.ReplaceAll(key.text(), "{?", "?"), "#", "?"), "?")
+	path = "/" + strings.TrimLeft(path, "/")
+
+	for name, operation := range item.pairs() {
+		method := strings.ToUpper(name.text())
+		if !slices.Contains(models.Methods, method) {
+			continue
+		}
+		operation, err := operation.resolve()
+		l.reject(err)
+		route := &Route{Method: method, Path: l.basePath(operation, item) + path, Upstream: !l.builtin}
+		route.Doc, route.Upload = describe(l.root, item, operation, route.Path)
+		l.readRules(route, operation, item)
+		if route.Access == Scoped && route.Scopes == nil {
+			route.Scopes = requiredScopes(cmp.Or(operation.get("security"), l.root.get("security")))
+		}
+		if route.Access == Scoped && route.Scopes == nil {
+			route.Scopes = [][]string{{impliedScope(method, path, route.Doc.Tag)}}
+		}
+		if err := l.catalog.add(route); err != nil {
+			l.reject(name.errorf("%v", err))
+		}
 	}
-	return nil
+}
+
+var (
+	variable = regexp.MustCompile(`\{[^{}/]*\}`)
+	// People leave the scheme out, as in api.example.com/v1, or make it a variable with no default.
+	schemeAndHost = regexp.MustCompile(`^([^/]*//[^/]*|[^/]*[\w}][.:][\w{][^/]*|localhost|\{[^/]*\})`)
+)
+
+// basePath is that of the first server, of the nearest list of servers.
+func (l *loader) basePath(operation, item node) string {
+	base := l.root.get("basePath").text()
+	if servers := slices.Concat(operation.get("servers").items(), item.get("servers").items(), l.root.get("servers").items()); len(servers) > 0 {
+		base = variable.ReplaceAllStringFunc(cmp.Or(servers[0].get("url").text(), servers[0].text()), func(name string) string {
+			if value := servers[0].get("variables", strings.Trim(name, "{}"), "default"); value.exists() {
+				return value.text()
+			}
+			return name // it stays a parameter of the path
+		})
+		base = strings.TrimPrefix(schemeAndHost.ReplaceAllString(base, ""), ".")
+	}
+	return strings.TrimSuffix("/"+strings.Trim(base, "/"), "/")
 }
 
 // requiredScopes skips alternatives that name no scope: they would open the route to every key.
-func requiredScopes(security openapi3.SecurityRequirements) (alternatives [][]string) {
-	for _, requirement := range security {
-		if scopes := slices.Concat(slices.Collect(maps.Values(requirement))...); len(scopes) > 0 {
-			slices.Sort(scopes)
-			alternatives = append(alternatives, slices.Compact(scopes))
+func requiredScopes(security node) (alternatives [][]string) {
+	for _, requirement := range security.items() {
+		var scopes []string
+		for _, named := range requirement.pairs() {
+			scopes = append(scopes, named.texts()...)
+		}
+		slices.Sort(scopes)
+		scopes = slices.Compact(scopes)
+		if len(scopes) > 0 && !slices.ContainsFunc(alternatives, func(earlier []string) bool { return slices.Equal(earlier, scopes) }) {
+			alternatives = append(alternatives, scopes)
 		}
 	}
 	return alternatives
 }
 
-func impliedScope(method, path string, tags []string) string {
-	resource, _, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/")
-	if len(tags) > 0 {
-		resource = tags[0]
-	}
+func impliedScope(method, path, tag string) string {
+	segment, _, _ := strings.Cut(strings.TrimLeft(variable.ReplaceAllString(path, ""), "/"), "/")
+	// A comma would make two scopes of one, wherever they are listed.
+	resource := strings.Join(strings.Fields(strings.ReplaceAll(cmp.Or(tag, strings.Trim(segment, "*"), "api"), ",", " ")), " ")
 	if IsSafe(method) {
-		return cmp.Or(resource, "api") + ":read"
+		return resource + ":read"
 	}
-	return cmp.Or(resource, "api") + ":write"
-}
-
-func scopesOf(routes []*Route) []Scope {
-	byName := map[string][]*Route{}
-	for _, route := range routes {
-		for _, name := range slices.Concat(route.Scopes...) {
-			if !slices.Contains(byName[name], route) {
-				byName[name] = append(byName[name], route)
-			}
-		}
-	}
-	var scopes []Scope
-	for _, name := range slices.Sorted(maps.Keys(byName)) {
-		scopes = append(scopes, Scope{Name: name, Routes: byName[name]})
-	}
-	return scopes
+	return resource + ":write"
 }

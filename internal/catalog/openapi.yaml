@@ -20,6 +20,9 @@ x-shared:
     - {url: /api/v1, description: "Live data, or the sandbox for a sandbox key"}
     - {url: /api/sandbox/v1, description: The sandbox only}
   - &session [{Session: []}]
+  - &service [{Service: []}]
+  - &customerId {name: account_id, in: path, required: true, schema: {type: string}}
+  - &textOrNull {type: string, nullable: true}
   - &error {$ref: "#/components/responses/Error"}
   - &personal [{Bearer: []}]
   - &tokenError {$ref: "#/components/responses/TokenError"}
@@ -752,11 +755,236 @@ paths:
                   to: *widened
         default: *error
 
+  /verify:
+    post:
+      operationId: verifyKey
+      tags: [operator]
+      summary: Run the checks on a key that your own server was sent
+      x-keyward-service: true
+      security: *service
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [key]
+              additionalProperties: false
+              properties:
+                key: {type: string}
+                method: {type: string, default: GET}
+                path: {type: string, description: "As it was sent, with or without its query. It finds the route, and so the scopes, cost and budget."}
+                scopes: {type: array, items: {type: string}, description: "All are needed, besides the route's."}
+                ip: {type: string, description: "Without it, a key or account that has an allowlist is refused."}
+                cost: {type: integer, format: int64, description: "In credits, in place of the route's."}
+                environment: {type: string, enum: [live, test], default: live}
+      responses:
+        "200":
+          description: "The verdict, whichever it is."
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Verdict"}
+        default: *error
+  /admin/accounts:
+    get:
+      operationId: listAccounts
+      tags: [operator]
+      summary: List accounts, newest first
+      x-keyward-admin: true
+      security: *service
+      parameters: [{name: external_id, in: query, schema: {type: string}}, *search, *limit, *cursor]
+      responses:
+        "200":
+          description: A page of accounts.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [data, next_cursor]
+                properties:
+                  data: {type: array, items: {$ref: "#/components/schemas/Account"}}
+                  next_cursor: *nextCursor
+        default: *error
+    post:
+      operationId: createAccount
+      tags: [operator]
+      summary: Create an account
+      x-keyward-admin: true
+      security: *service
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name]
+              additionalProperties: false
+              properties:
+                name: {type: string, maxLength: 100}
+                external_id: {type: string, maxLength: 100, description: "The customer's id in your own system."}
+                plan: {type: string, description: By default the lowest.}
+      responses:
+        "201":
+          description: The account.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Account"}
+        default: *error
+  /admin/accounts/{account_id}:
+    parameters: [*customerId]
+    get:
+      operationId: getAccount
+      tags: [operator]
+      summary: Read an account and its usage
+      x-keyward-admin: true
+      security: *service
+      responses: &account
+        "200":
+          description: The account and its usage.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - {$ref: "#/components/schemas/Account"}
+                  - {type: object, required: [usage], properties: {usage: {$ref: "#/components/schemas/Usage"}}}
+        default: *error
+    patch:
+      operationId: editAccount
+      tags: [operator]
+      summary: Change an account's plan, limits or suspension
+      x-keyward-admin: true
+      security: *service
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                name: {type: string, maxLength: 100}
+                external_id: {type: string, maxLength: 100, nullable: true}
+                plan: {type: string}
+                per_minute: {type: integer, format: int64, nullable: true, description: "Null goes back to the plan's."}
+                per_day: &ownLimit {oneOf: [*count, {type: string, enum: [none]}], nullable: true, description: "Null goes back to the plan's; `none` is no limit."}
+                per_month: *ownLimit
+                suspended: {type: boolean}
+      responses: *account
+  /admin/accounts/{account_id}/credits:
+    parameters: [*customerId]
+    post:
+      operationId: addCredits
+      tags: [operator]
+      summary: Add credits, or take some away
+      x-keyward-admin: true
+      security: *service
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [amount]
+              additionalProperties: false
+              properties:
+                amount: *count
+                reference: {type: string, maxLength: 100, description: "Sent again with the same reference, the request changes nothing."}
+      responses: *account
+  /admin/accounts/{account_id}/keys:
+    parameters: [*customerId]
+    get:
+      operationId: listAccountKeys
+      tags: [operator]
+      summary: List an account's keys
+      x-keyward-admin: true
+      security: *service
+      parameters: [*search, *limit, *cursor]
+      responses: *keyList
+    post:
+      operationId: createAccountKey
+      tags: [operator]
+      summary: Create a key for an account
+      x-keyward-admin: true
+      security: *service
+      requestBody: {$ref: "#/components/requestBodies/NewKey"}
+      responses: *newKey
+  /admin/accounts/{account_id}/keys/{id}:
+    parameters: [*customerId, *keyId]
+    get:
+      operationId: getAccountKey
+      tags: [operator]
+      summary: Read a key
+      x-keyward-admin: true
+      security: *service
+      responses: *key
+    patch:
+      operationId: editAccountKey
+      tags: [operator]
+      summary: Edit a key
+      x-keyward-admin: true
+      security: *service
+      requestBody: {$ref: "#/components/requestBodies/KeyEdit"}
+      responses: *key
+    delete:
+      operationId: revokeAccountKey
+      tags: [operator]
+      summary: Revoke a key
+      x-keyward-admin: true
+      security: *service
+      responses: *key
+  /admin/accounts/{account_id}/keys/{id}/rotate:
+    parameters: [*customerId, *keyId]
+    post:
+      operationId: rotateAccountKey
+      tags: [operator]
+      summary: Give a key a new secret
+      x-keyward-admin: true
+      security: *service
+      requestBody: {$ref: "#/components/requestBodies/Rotation"}
+      responses: *rotatedKey
+  /admin/accounts/{account_id}/keys/{id}/end-grace:
+    parameters: [*customerId, *keyId]
+    post:
+      operationId: endAccountKeyGrace
+      tags: [operator]
+      summary: Stop the previous secret now
+      x-keyward-admin: true
+      security: *service
+      responses: *key
+  /admin/portal-links:
+    post:
+      operationId: createPortalLink
+      tags: [operator]
+      summary: Make a link that signs someone in to one customer's dashboard
+      x-keyward-admin: true
+      security: *service
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [external_id, account_name, email]
+              additionalProperties: false
+              properties:
+                external_id: {type: string, maxLength: 100}
+                account_name: {type: string, maxLength: 100, description: Used if the account is new.}
+                email: {type: string}
+                role: {type: string, enum: [owner, developer, auditor], default: owner}
+      responses:
+        "201":
+          description: "A link that works once, for five minutes."
+          content:
+            application/json:
+              schema: {type: object, required: [url, expires_at], properties: {url: {type: string}, expires_at: *time}}
+        default: *error
+
 components:
   securitySchemes:
     ApiKey: {type: apiKey, in: header, name: X-API-Key}
     Bearer: {type: http, scheme: bearer, description: "An API key, a personal token or a session token."}
     Session: {type: http, scheme: bearer, description: The token from `POST /session`.}
+    Service: {type: http, scheme: bearer, description: "The operator's service token. The admin routes want one that was made for them."}
 
   parameters:
     Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 200, default: 50}}
@@ -988,7 +1216,7 @@ components:
         latency_ms: {type: number}
         ip: {type: string, nullable: true}
         user_agent: {type: string}
-        source: {type: string, description: "`api` or `console`."}
+        source: {type: string, description: "`api`, `console`, `gateway`, `verify` or `forward_auth`."}
         resources: {type: array, items: {type: string}}
         user_id: {type: string, nullable: true, description: "The session's user, or who ran the console."}
         route: {type: string, nullable: true}
@@ -1116,13 +1344,45 @@ components:
       required: [id, type, amount, balance, description, actor_id, request_id, created_at]
       properties:
         id: {type: string}
-        type: {type: string, description: "`grant`, `deduction` or `charge`."}
+        type: {type: string, description: "`grant`, `deduction`, `charge` or `refund`."}
         amount: {type: integer, format: int64, description: "In credits; below zero when they were taken."}
         balance: {type: integer, format: int64, description: The credits after this entry.}
         description: {type: string}
         actor_id: {type: string, description: "The key or user that was charged for, or `admin`."}
         request_id: {type: string, nullable: true}
         created_at: *time
+    Account:
+      type: object
+      required: [id, name, external_id, plan, per_minute, per_day, per_month, suspended, created_at]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        external_id: *textOrNull
+        plan: {type: string}
+        per_minute: *count
+        per_day: &limitInForce {type: integer, format: int64, nullable: true, description: The limit in force; null for none.}
+        per_month: *limitInForce
+        suspended: {type: boolean}
+        created_at: *time
+    Verdict:
+      type: object
+      required: [valid, code, status, message, request_id, account_id, external_id, key_id, environment, scopes, rate_limit]
+      properties:
+        valid: {type: boolean}
+        code: {type: string, description: "`valid`, or the refusal's code."}
+        status: {type: integer, description: "200, or the status to refuse your caller with."}
+        message: *textOrNull
+        request_id: {type: string}
+        account_id: *textOrNull
+        external_id: *textOrNull
+        key_id: *textOrNull
+        environment: *textOrNull
+        scopes: {type: array, items: {type: string}}
+        rate_limit:
+          type: object
+          nullable: true
+          required: [limit, remaining, reset, retry_after]
+          properties: {limit: *count, remaining: *count, reset: *count, retry_after: *count}
     Usage:
       type: object
       required: [today, daily_limit, month, monthly_limit, token_balance, credit_balance, active_keys]

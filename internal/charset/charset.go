@@ -5,7 +5,9 @@ import (
 	"bufio"
 	"bytes"
 	"io"
+	"unicode/utf8"
 
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 )
 
@@ -18,6 +20,22 @@ func ToUTF8(data []byte) []byte {
 		data, _ = unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Bytes(data)
 	}
 	return bytes.TrimLeft(data, "\ufeff")
+}
+
+// Decode is ToUTF8 for a file: it also reads each byte that is not UTF-8 as Windows-1252, in which Excel and Notepad save.
+func Decode(data []byte) []byte {
+	if data = ToUTF8(data); utf8.Valid(data) {
+		return data
+	}
+	text := make([]byte, 0, len(data))
+	for len(data) > 0 {
+		character, size := utf8.DecodeRune(data)
+		if character == utf8.RuneError && size == 1 {
+			character = charmap.Windows1252.DecodeByte(data[0])
+		}
+		text, data = utf8.AppendRune(text, character), data[size:]
+	}
+	return text
 }
 
 // NewReader is ToUTF8 for a stream.

@@ -3,6 +3,7 @@ package client
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -82,11 +83,21 @@ func unreachable(serverURL string, err error) error {
 	return models.Errorf(models.Unavailable, "cannot reach %s: %v", serverURL, err)
 }
 
+// codesByStatus is how a refusal is told, since a server's settings can rename its codes.
+var codesByStatus = map[int]models.Code{
+	http.StatusUnauthorized: models.AuthenticationFailed, http.StatusForbidden: models.Forbidden, http.StatusNotFound: models.NotFound,
+	http.StatusUnprocessableEntity: models.ValidationFailed, http.StatusTooManyRequests: models.RateLimitExceeded, http.StatusServiceUnavailable: models.Unavailable,
+}
+
 func refusalIn(serverURL string, status int, body []byte) error {
-	var envelope struct{ Error models.Error }
-	switch _ = json.Unmarshal(body, &envelope); {
-	case envelope.Error.Code != "":
-		return &envelope.Error
+	var refusal struct {
+		Error  struct{ Message string }
+		Detail string // in the style of RFC 9457
+	}
+	_ = json.Unmarshal(body, &refusal)
+	switch message := cmp.Or(refusal.Error.Message, refusal.Detail); {
+	case message != "":
+		return &models.Error{Code: cmp.Or(codesByStatus[status], models.BadRequest), Message: message}
 	case status >= http.StatusBadGateway && status <= http.StatusGatewayTimeout:
 		return unreachable(serverURL, fmt.Errorf("a proxy answered %d", status))
 	default:

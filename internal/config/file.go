@@ -1,22 +1,18 @@
 package config
 
 import (
-	"bytes"
 	"encoding"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
-	"os"
 	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"go.yaml.in/yaml/v4"
 
-	"keyward/internal/charset"
+	"keyward/internal/yamlfile"
 	"keyward/models"
 )
 
@@ -41,59 +37,12 @@ func (r *fileReader) read(settings *Settings) {
 }
 
 // parse returns nil for a file with no settings in it.
-func (r *fileReader) parse() (root *yaml.Node, err error) {
-	content, err := readUpTo(r.path, maxFileSize+1)
+func (r *fileReader) parse() (*yaml.Node, error) {
+	content, err := yamlfile.Read(r.path, maxFileSize)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the settings file: %w", err)
 	}
-	if len(content) > maxFileSize {
-		return nil, fmt.Errorf("%s is larger than a settings file can be, 1 MiB", r.path)
-	}
-	// Bytes of a legacy code page do no harm in a comment. In a value, scalar refuses them.
-	content = bytes.ToValidUTF8(charset.ToUTF8(content), []byte(string(utf8.RuneError)))
-	content = bytes.ReplaceAll(content, []byte("\u00a0"), []byte(" ")) // what a space copied from a web page may be
-	for decoder := yaml.NewDecoder(bytes.NewReader(content)); ; {
-		var document yaml.Node
-		err := decoder.Decode(&document)
-		syntax, hasLine := errors.AsType[*yaml.LoadError](err)
-		switch {
-		case errors.Is(err, io.EOF):
-			return root, nil
-		case hasLine:
-			return nil, fmt.Errorf("%s, line %d: not valid YAML: %s", r.path, syntax.Mark.Line, explain(syntax, content))
-		case err != nil:
-			return nil, fmt.Errorf("%s is not valid YAML", r.path)
-		case len(document.Content) == 0 || isNull(document.Content[0]):
-		case root != nil:
-			return nil, fmt.Errorf("%s, line %d: a second YAML document starts here; settings go in one", r.path, document.Line)
-		default:
-			root = document.Content[0]
-		}
-	}
-}
-
-// explain names the unseen characters that the parser's own message does not.
-func explain(syntax *yaml.LoadError, content []byte) string {
-	lines := strings.Split(string(content), "\n")
-	switch line := lines[min(max(syntax.Mark.Line, 1), len(lines))-1]; {
-	case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
-		return "indent with spaces, not tabs"
-	case strings.HasPrefix(line, "```"):
-		return "remove the ``` lines that came along from Markdown"
-	default:
-		return syntax.Message
-	}
-}
-
-func isNull(node *yaml.Node) bool { return node.ShortTag() == "!!null" }
-
-func readUpTo(path string, limit int64) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	content, err := io.ReadAll(io.LimitReader(file, limit))
-	return content, errors.Join(err, file.Close())
+	return yamlfile.Parse(r.path, content)
 }
 
 // assign puts node into target. A setting with no value keeps its default.
@@ -105,11 +54,13 @@ func (r *fileReader) assign(name string, node *yaml.Node, target reflect.Value) 
 	_, isScalar := reflect.TypeAssert[encoding.TextUnmarshaler](target.Addr())
 	var err error
 	switch {
-	case isNull(node):
+	case yamlfile.IsNull(node):
 	case !isScalar && target.Kind() == reflect.Struct:
 		err = r.section(name, node, target)
 	case !isScalar && target.Kind() == reflect.Slice:
 		r.list(name, node, target)
+	case target.Type() == reflect.TypeFor[Renames]():
+		err = r.renames(name, node, target)
 	default:
 		err = r.scalar(node, target)
 	}
@@ -140,11 +91,24 @@ func (r *fileReader) section(parent string, node *yaml.Node, target reflect.Valu
 	return nil
 }
 
+func (r *fileReader) renames(parent string, node *yaml.Node, target reflect.Value) error {
+	if node.Kind != yaml.MappingNode {
+		return errors.New("expected lines of the form `our_code: your_code`")
+	}
+	renames := Renames{}
+	for pair := range slices.Chunk(node.Content, 2) {
+		code := models.Code(strings.ToLower(models.Trim(pair[0].Value)))
+		renames[code], r.lines[parent+"."+string(code)] = models.Code(models.Trim(pair[1].Value)), pair[0].Line
+	}
+	target.Set(reflect.ValueOf(renames))
+	return nil
+}
+
 // list takes a single value as a list of one.
 func (r *fileReader) list(name string, node *yaml.Node, target reflect.Value) {
 	items := []*yaml.Node{node}
 	if node.Kind == yaml.SequenceNode {
-		items = slices.DeleteFunc(slices.Clone(node.Content), isNull)
+		items = slices.DeleteFunc(slices.Clone(node.Content), yamlfile.IsNull)
 	}
 	target.Set(reflect.MakeSlice(target.Type(), len(items), len(items)))
 	for i, item := range items {
@@ -160,10 +124,6 @@ func (r *fileReader) scalar(node *yaml.Node, target reflect.Value) error {
 		return errors.New("expected a single value")
 	}
 	text := models.Trim(node.Value)
-	if strings.ContainsRune(text, utf8.RuneError) {
-		return errors.New("has a character that is not UTF-8; save the file as UTF-8")
-	}
-
 	switch value := target.Addr().Interface().(type) {
 	case *string:
 		*value = text

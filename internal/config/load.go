@@ -2,13 +2,10 @@ package config
 
 import (
 	"errors"
-	"fmt"
 	"reflect"
 	"slices"
 	"strings"
 	"time"
-
-	"keyward/models"
 )
 
 // Load returns the defaults, overridden by the file that flags names, overridden
@@ -29,7 +26,12 @@ func Load(flags Settings, given []string) (Settings, error) {
 	}
 	settings.check(file.reject)
 	settings.SignIn.check(file.reject)
+	settings.OwnAPI.check(file.reject)
+	settings.Format.check(file.reject)
 	checkPlans(settings.Plans, file.reject)
+	for i := range settings.Routes {
+		settings.Routes[i].Line = file.lines[itemName("routes", i)]
+	}
 	return settings, errors.Join(file.problems...)
 }
 
@@ -43,12 +45,6 @@ func (s *Settings) check(reject func(name string, problem error)) {
 	}
 	if time.Duration(s.AccessLogRetention) < time.Hour { // 0 could be meant as "for ever", and would delete all
 		reject("access_log_retention", errors.New("must be 1h or more; for ten years, write 3650d"))
-	}
-	if s.Keys.LivePrefix == s.Keys.TestPrefix {
-		reject("keys", errors.New("live_prefix and test_prefix must differ, so that people can tell the keys apart"))
-	}
-	if time.Duration(s.Keys.RotationGrace) > models.MaxGrace {
-		reject("keys.rotation_grace", fmt.Errorf("can be at most %d days", models.MaxGrace/models.Day))
 	}
 }
 

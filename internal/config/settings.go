@@ -3,6 +3,8 @@
 package config
 
 import (
+	"time"
+
 	"keyward/models"
 )
 
@@ -10,6 +12,8 @@ import (
 // the file. A field with a help text is also a flag and a variable.
 type Settings struct {
 	Storage `embed:"" yaml:",inline"`
+	OwnAPI  `embed:"" yaml:",inline" group:"Guarding your own API"`
+	Format  `kong:"-" yaml:",inline"`
 	SignIn  `embed:"" yaml:",inline" group:"Sign-in"`
 
 	Listen             Address     `yaml:"listen" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080)."`
@@ -23,7 +27,6 @@ type Settings struct {
 	AccessLogRetention Duration    `yaml:"access_log_retention" placeholder:"TIME" help:"How long the access log keeps a request (default 90d)."`
 	Idempotency        Idempotency `yaml:"idempotency" placeholder:"RULE" help:"Whether the built-in API's writes need an idempotency key: required (default) or optional."`
 
-	Keys   Keys   `yaml:"keys" kong:"-"`
 	Tokens Tokens `yaml:"tokens" kong:"-"`
 	Plans  []Plan `yaml:"plans" kong:"-"`
 }
@@ -35,13 +38,6 @@ type Storage struct {
 	DatabaseURL DatabaseURL `yaml:"database_url" placeholder:"URL" help:"Use this PostgreSQL database instead of SQLite."`
 }
 
-// Keys shapes the keys that the server mints.
-type Keys struct {
-	LivePrefix    Prefix   `yaml:"live_prefix"`
-	TestPrefix    Prefix   `yaml:"test_prefix"`
-	RotationGrace Duration `yaml:"rotation_grace"`
-}
-
 // Default returns the settings of a server that was given none.
 func Default() Settings {
 	return Settings{
@@ -50,10 +46,17 @@ func Default() Settings {
 		LogFormat:          "text",
 		AccessLogRetention: Duration(90 * models.Day),
 		Idempotency:        "required",
-		Keys: Keys{
-			LivePrefix:    "sk_live_",
-			TestPrefix:    "sk_test_",
-			RotationGrace: Duration(30 * models.Day),
+		OwnAPI: OwnAPI{GatewayListen: "127.0.0.1:8081", Gateway: Gateway{
+			ConnectTimeout: Duration(10 * time.Second), ResponseTimeout: Duration(time.Minute),
+			MaxStoredAnswer: 1 << 20, MaxIdempotentRequest: 100 << 20,
+		}},
+		Format: Format{
+			Keys: Keys{
+				LivePrefix: "sk_live_", TestPrefix: "sk_test_", Hash: SHA256, RotationGrace: Duration(30 * models.Day),
+				Headers: []Token{"X-API-Key", "Authorization"}, Schemes: []Token{"Bearer"},
+			},
+			RateLimitHeaders: []Token{"X-RateLimit", "X-Rate-Limit"},
+			Errors:           Errors{Style: Envelope},
 		},
 	}
 }

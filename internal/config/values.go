@@ -15,6 +15,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/dustin/go-humanize"
+
 	"keyward/models"
 )
 
@@ -107,8 +109,8 @@ func (p *Prefix) UnmarshalText(text []byte) error {
 	if !prefixForm.Match(text) || len(text) > models.MaxPrefixLength {
 		return fmt.Errorf("%s must be up to %d letters, digits and underscores that end in an underscore, such as acme_live_", models.Quote(string(text)), models.MaxPrefixLength)
 	}
-	if sample := models.NewSecret(string(text)); sample.IsSession() || sample.IsPersonalToken() {
-		return fmt.Errorf("%s is how session or personal tokens start; choose another", text)
+	if sample := models.NewSecret(string(text)); !sample.IsKey() {
+		return fmt.Errorf("%s is how session, personal or service tokens start; choose another", text)
 	}
 	*p = Prefix(text)
 	return nil
@@ -132,6 +134,34 @@ func (d *Duration) UnmarshalText(text []byte) error {
 	*d = Duration(duration)
 	return nil
 }
+
+// Count is a whole number that is not negative.
+type Count int64
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (c *Count) UnmarshalText(text []byte) error {
+	count, ok := models.ParseCount(string(text))
+	if *c = Count(count); !ok {
+		return fmt.Errorf("%s is not a whole number", models.Quote(string(text)))
+	}
+	return nil
+}
+
+// Size is a number of bytes, such as 512KiB or 2 MB.
+type Size int64
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (s *Size) UnmarshalText(text []byte) error {
+	size, err := humanize.ParseBytes(models.Trim(string(text)))
+	// The library drops commas, and would read 1,5 MB as 15.
+	if err != nil || size < 1 || size > 1<<40 || strings.Contains(string(text), ",") {
+		return fmt.Errorf("%s is not a size, such as 512KiB or 2MiB", models.Quote(string(text)))
+	}
+	*s = Size(size)
+	return nil
+}
+
+func (s Size) String() string { return humanize.IBytes(uint64(s)) } //nolint:gosec // never negative
 
 // LogLevel is the least severity that is logged.
 type LogLevel struct{ slog.Level }

@@ -44,7 +44,14 @@ func (c Call) given(in string) (pairs []pair) {
 func (c Call) target() string {
 	path, query := c.Route.Path, url.Values{}
 	for _, parameter := range c.given("path") {
-		path = strings.ReplaceAll(path, "{"+parameter.name+"}", url.PathEscape(parameter.value))
+		value := url.PathEscape(parameter.value)
+		if models.TakesRest(parameter.name) {
+			value = strings.ReplaceAll(url.PathEscape(strings.TrimPrefix(parameter.value, "/")), "%2F", "/")
+		}
+		path = strings.ReplaceAll(path, "{"+parameter.name+"}", value)
+	}
+	for _, parameter := range c.given(models.WholeQuery) {
+		query, _ = url.ParseQuery(strings.TrimPrefix(parameter.value, "?")) // check tells of what cannot be read
 	}
 	for _, parameter := range c.given("query") {
 		query.Set(parameter.name, parameter.value)
@@ -52,23 +59,34 @@ func (c Call) target() string {
 	return strings.TrimSuffix(path+"?"+query.Encode(), "?")
 }
 
-// json returns the body as it was typed, without the CRs that browsers add, or "" for a route that takes none.
-func (c Call) json() string {
-	if c.Route.Doc.Example == "" {
-		return ""
+// text returns a body that is no upload, with its type: JSON as it was typed, without the CRs that browsers add, or a form.
+func (c Call) text() (body, contentType string) {
+	if c.Route.Doc.Example != "" {
+		return models.Trim(strings.ReplaceAll(c.Body, "\r\n", "\n")), "application/json"
 	}
-	return models.Trim(strings.ReplaceAll(c.Body, "\r\n", "\n"))
+	form := url.Values{}
+	for _, field := range c.given("form") {
+		if !c.Route.Upload {
+			form.Set(field.name, field.value)
+		}
+	}
+	return form.Encode(), "application/x-www-form-urlencoded"
 }
 
 func (c Call) check() error {
 	problems := models.FieldErrors{}
 	for _, parameter := range c.given("path") {
-		if strings.Trim(parameter.value, ".") == "" {
+		if strings.Trim(parameter.value, ".") == "" && !models.TakesRest(parameter.name) {
 			problems.Add("path-"+parameter.name, "The path needs its %s.", parameter.name)
 		}
 	}
+	for _, parameter := range c.given(models.WholeQuery) {
+		if _, err := url.ParseQuery(parameter.value); err != nil {
+			problems.Add(models.WholeQuery+"-"+parameter.name, "Write a percent sign as %%25 and a semicolon as %%3B.")
+		}
+	}
 	for _, parameter := range c.given("header") {
-		if !httpguts.ValidHeaderFieldValue(parameter.value) {
+		if !httpguts.ValidHeaderFieldValue(parameter.value) || !httpguts.ValidHeaderFieldName(parameter.name) {
 			problems.Add("header-"+parameter.name, "A header must be one line of text.")
 		}
 	}
@@ -79,7 +97,8 @@ func (c Call) request(ctx context.Context) (*http.Request, error) {
 	if err := c.check(); err != nil {
 		return nil, err
 	}
-	body, contentType := bytes.NewBufferString(c.json()), "application/json"
+	text, contentType := c.text()
+	body := bytes.NewBufferString(text)
 	if c.Route.Upload {
 		// Writes to a buffer do not fail.
 		form := multipart.NewWriter(body)
@@ -99,7 +118,9 @@ func (c Call) request(ctx context.Context) (*http.Request, error) {
 	for _, header := range c.given("header") {
 		request.Header.Set(header.name, header.value)
 	}
-	request.Header.Set("Content-Type", contentType)
+	if body.Len() > 0 {
+		request.Header.Set("Content-Type", contentType)
+	}
 	request.Header.Set("User-Agent", c.UserAgent)
 	return request, nil
 }

@@ -3,7 +3,9 @@
 package console
 
 import (
+	"cmp"
 	"context"
+	"io"
 	"net/http"
 	"time"
 
@@ -15,15 +17,25 @@ import (
 	"keyward/models"
 )
 
-const runsPerMinute = 60
+const (
+	runsPerMinute = 60
+	// An upstream's answer may be a stream or a download that has no end.
+	longestRun    = 15 * time.Second
+	largestAnswer = 32 << 20
+)
 
 // Console runs requests.
 type Console struct {
 	Keys    *keys.Service
 	Minutes *limits.Minutes
 	Clock   models.Clock
-	// Server is the API's own handler.
-	Server http.Handler
+	// Server handles the built-in routes, and Gateway the operator's, if there is one.
+	Server, Gateway http.Handler
+}
+
+// Reaches reports whether the console can run a route.
+func (c *Console) Reaches(route *catalog.Route) bool {
+	return route.TakesKeys() && (!route.Upstream || c.Gateway != nil)
 }
 
 // Identity is who a console's request is from. It travels in the request's
@@ -48,6 +60,8 @@ func IdentityIn(ctx context.Context) *Identity {
 type Result struct {
 	idempotency.Answer
 	Took time.Duration
+	// CutShort is whether there was more to the answer.
+	CutShort bool
 }
 
 // Run sends a call as the key. A write with a live key must be confirmed.
@@ -68,6 +82,9 @@ func (c *Console) Run(ctx context.Context, as Identity, call Call, confirmed boo
 		return Result{}, models.Invalid("confirm", "This would change live data. Tick the box to run it.")
 	}
 	as.Route = call.Route
+	ctx, cancel := context.WithCancel(ctx)
+	defer time.AfterFunc(longestRun, cancel).Stop()
+	defer cancel()
 	request, err := call.request(context.WithValue(ctx, identityKey{}, &as))
 	if err != nil {
 		return Result{}, err
@@ -78,7 +95,34 @@ func (c *Console) Run(ctx context.Context, as Identity, call Call, confirmed boo
 			runsPerMinute, models.Plural(int64((wait+time.Second-1)/time.Second), "second")).RetryIn(wait)
 	}
 
-	recorder, began := idempotency.NewRecorder(), time.Now()
-	c.Server.ServeHTTP(recorder, request)
-	return Result{Answer: recorder.Answer, Took: time.Since(began)}, nil
+	if call.Route.Upstream {
+		return record(c.Gateway, request), nil
+	}
+	return record(c.Server, request), nil
+}
+
+func record(server http.Handler, request *http.Request) (result Result) {
+	recorder, began := &boundedRecorder{Recorder: idempotency.NewRecorder()}, time.Now()
+	defer func() {
+		cause := recover()
+		if cause != nil && cause != http.ErrAbortHandler { //nolint:errorlint // it is the very value that a handler panics with
+			panic(cause)
+		}
+		result = Result{Answer: recorder.Answer, Took: time.Since(began), CutShort: cause != nil || recorder.full || request.Context().Err() != nil}
+		result.Status = cmp.Or(result.Status, http.StatusGatewayTimeout)
+	}()
+	server.ServeHTTP(recorder, request)
+	return result
+}
+
+type boundedRecorder struct {
+	*idempotency.Recorder
+	full bool
+}
+
+func (r *boundedRecorder) Write(content []byte) (int, error) {
+	if r.full = len(r.Answer.Body)+len(content) > largestAnswer; r.full {
+		return 0, io.ErrShortWrite
+	}
+	return r.Recorder.Write(content)
 }

@@ -12,9 +12,9 @@ import (
 )
 
 // Snippets returns the call as programs that read the key from $API_KEY and need nothing installed.
-func (c Call) Snippets(baseURL string) []models.Snippet {
+func (c Call) Snippets(baseURL string, key models.KeyHeader) []models.Snippet {
 	address := baseURL + c.target()
-	snippets := []models.Snippet{{Language: "curl", Code: c.curl(address)}, {Language: "Python", Code: c.python(address)}, {Language: "Node", Code: c.node(address)}}
+	snippets := []models.Snippet{{Language: "curl", Code: c.curl(address, key)}, {Language: "Python", Code: c.python(address, key)}, {Language: "Node", Code: c.node(address, key)}}
 	for i := range snippets {
 		snippets[i].Code = models.MaskSecrets(snippets[i].Code)
 	}
@@ -49,10 +49,18 @@ func longLiteral(text, quote string) string {
 }
 
 func (c Call) headers() []pair {
-	if c.json() == "" {
-		return c.given("header")
+	if body, contentType := c.text(); body != "" {
+		return append(c.given("header"), pair{"Content-Type", contentType})
 	}
-	return append(c.given("header"), pair{"Content-Type", "application/json"})
+	return c.given("header")
+}
+
+// keyEntry is the key's header in Python or JavaScript, given how that language reads the variable.
+func keyEntry(key models.KeyHeader, variable string) string {
+	if key.Scheme != "" {
+		variable = literal(key.Scheme) + " + " + variable
+	}
+	return literal(key.Name) + ": " + variable
 }
 
 var notInFilename = regexp.MustCompile(`[^\pL\pN ._-]|^-`)
@@ -62,8 +70,8 @@ func (c Call) filename() string {
 	return cmp.Or(notInFilename.ReplaceAllString(c.Filename, "_"), "photo.jpg")
 }
 
-func (c Call) curl(address string) string {
-	lines := []string{"curl " + ShellWord(address), `-H "X-API-Key: $API_KEY"`}
+func (c Call) curl(address string, key models.KeyHeader) string {
+	lines := []string{"curl " + ShellWord(address), `-H "` + key.Line("$API_KEY") + `"`}
 	if c.Route.Method != http.MethodGet {
 		lines[0] = "curl -X " + c.Route.Method + " " + ShellWord(address)
 	}
@@ -71,8 +79,8 @@ func (c Call) curl(address string) string {
 		lines = append(lines, "-H "+ShellWord(header.name+": "+header.value))
 	}
 	// -d and -F would read a value that starts with @ as the name of a file to send.
-	if body := c.json(); body != "" {
-		lines = append(lines, "--data-raw "+ShellWord(body))
+	if body, _ := c.text(); body != "" {
+		return strings.Join(append(lines, "--data-raw "+ShellWord(body)), " \\\n  ")
 	}
 	for _, field := range c.given("form") {
 		lines = append(lines, "--form-string "+ShellWord(field.name+"="+field.value))
@@ -83,11 +91,11 @@ func (c Call) curl(address string) string {
 	return strings.Join(lines, " \\\n  ")
 }
 
-func (c Call) python(address string) string {
+func (c Call) python(address string, key models.KeyHeader) string {
 	var code, data strings.Builder
 	code.WriteString("import os, urllib.error, urllib.request\n\n")
 	headers := c.headers()
-	if body := c.json(); body != "" {
+	if body, _ := c.text(); body != "" {
 		data.WriteString("    data=" + longLiteral(body, "'''") + ".encode(),\n")
 	} else if c.Route.Upload {
 		const boundary = "keyward-console-boundary"
@@ -104,7 +112,8 @@ func (c Call) python(address string) string {
 		data.WriteString("        b\"--" + boundary + "--\",\n    ]),\n")
 		headers = append(headers, pair{"Content-Type", "multipart/form-data; boundary=" + boundary})
 	}
-	fmt.Fprintf(&code, "request = urllib.request.Request(\n    %s,\n    method=%q,\n    headers={\n        \"X-API-Key\": os.environ[\"API_KEY\"],\n", literal(address), c.Route.Method)
+	fmt.Fprintf(&code, "request = urllib.request.Request(\n    %s,\n    method=%q,\n    headers={\n        %s,\n",
+		literal(address), c.Route.Method, keyEntry(key, `os.environ["API_KEY"]`))
 	for _, header := range headers {
 		fmt.Fprintf(&code, "        %s: %s,\n", literal(header.name), literal(header.value))
 	}
@@ -114,10 +123,10 @@ func (c Call) python(address string) string {
 	return code.String()
 }
 
-func (c Call) node(address string) string {
+func (c Call) node(address string, key models.KeyHeader) string {
 	var code strings.Builder
 	body := ""
-	if text := c.json(); text != "" {
+	if text, _ := c.text(); text != "" {
 		body = "  body: " + longLiteral(text, "`") + ",\n"
 	} else if c.Route.Upload {
 		code.WriteString("import { openAsBlob } from \"node:fs\";\n\nconst body = new FormData();\n")
@@ -129,7 +138,7 @@ func (c Call) node(address string) string {
 		}
 		body = "  body,\n"
 	}
-	fmt.Fprintf(&code, "const response = await fetch(%s, {\n  method: %q,\n  headers: {\n    \"X-API-Key\": process.env.API_KEY,\n", literal(address), c.Route.Method)
+	fmt.Fprintf(&code, "const response = await fetch(%s, {\n  method: %q,\n  headers: {\n    %s,\n", literal(address), c.Route.Method, keyEntry(key, "process.env.API_KEY"))
 	for _, header := range c.headers() {
 		fmt.Fprintf(&code, "    %s: %s,\n", literal(header.name), literal(header.value))
 	}

@@ -2,11 +2,11 @@ package guard
 
 import (
 	"context"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/maypok86/otter/v2"
-	"golang.org/x/sync/semaphore"
 	"golang.org/x/sync/singleflight"
 
 	"keyward/internal/accounts"
@@ -17,10 +17,7 @@ import (
 
 const (
 	cachedUnknown = 10_000
-	// However many unknown keys arrive, they take only this many connections,
-	// and a valid key among them waits its turn instead of being refused.
-	concurrentSearches = 2
-	loadTimeout        = 10 * time.Second
+	loadTimeout   = 10 * time.Second
 
 	// ConfirmEvery is how often Confirm must run for a change made elsewhere to hold within a second.
 	ConfirmEvery = 250 * time.Millisecond
@@ -38,8 +35,10 @@ type Cache struct {
 	db    *database.DB
 	clock models.Clock
 
-	secrets  *table[models.SecretHash, models.KeySecret]
-	unknown  *otter.Cache[models.SecretHash, struct{}]
+	locator  *keys.Locator
+	secrets  *table[models.SecretHash, located]
+	unknown  atomic.Pointer[otter.Cache[models.SecretHash, struct{}]]
+	services *table[models.SecretHash, *models.ServiceToken]
 	keys     *table[string, *models.Key]
 	accounts *table[string, *models.Account]
 
@@ -47,45 +46,47 @@ type Cache struct {
 	confirming  singleflight.Group
 }
 
+type located struct {
+	keyID      string
+	generation int
+}
+
 // NewCache returns a cache that follows the database's changes.
 func NewCache(db *database.DB, clock models.Clock, keyService *keys.Service, accountService *accounts.Service) *Cache {
 	c := &Cache{
-		db:       db,
-		clock:    clock,
-		unknown:  otter.Must(&otter.Options[models.SecretHash, struct{}]{MaximumSize: cachedUnknown}),
+		db: db, clock: clock, locator: keys.NewLocator(db, keyService.Settings),
+		secrets:  newTable[models.SecretHash, located](nil),
+		services: newTable(accountService.IdentifyService),
 		keys:     newTable(keyService.Load),
 		accounts: newTable(accountService.Get),
 	}
-	searches := semaphore.NewWeighted(concurrentSearches)
-	c.secrets = newTable(func(ctx context.Context, hash models.SecretHash) (models.KeySecret, error) {
-		if _, known := c.unknown.GetIfPresent(hash); known {
-			return models.KeySecret{}, errUnknownKey
-		}
-		if err := searches.Acquire(ctx, 1); err != nil {
-			return models.KeySecret{}, err
-		}
-		defer searches.Release(1)
-		secret, found, err := keyService.Locate(ctx, hash)
-		if err == nil && !found {
-			// Safe to remember: nobody can send a secret before it is minted.
-			c.unknown.Set(hash, struct{}{})
-			err = errUnknownKey
-		}
-		return secret, err
-	})
+	c.forgetUnknown()
 	c.confirmedAt.Store(new(clock()))
 	db.Subscribe(database.Cache{Forget: c.forget, ForgetAll: c.forgetAll})
 	return c
 }
 
 func (c *Cache) forget(id string) {
-	c.keys.forget(id)
-	c.accounts.forget(id)
+	switch {
+	case id == models.KeysImported:
+		c.forgetUnknown()
+	case strings.HasPrefix(id, models.ServiceTokenKind):
+		c.services.forgetAll()
+	default:
+		c.keys.forget(id)
+		c.accounts.forget(id)
+	}
+}
+
+// forgetUnknown starts afresh, so that a search which is under way cannot put back what it did not find.
+func (c *Cache) forgetUnknown() {
+	c.unknown.Store(otter.Must(&otter.Options[models.SecretHash, struct{}]{MaximumSize: cachedUnknown}))
 }
 
 func (c *Cache) forgetAll() {
+	c.forgetUnknown()
 	c.secrets.forgetAll()
-	c.unknown.InvalidateAll()
+	c.services.forgetAll()
 	c.keys.forgetAll()
 	c.accounts.forgetAll()
 }
@@ -134,22 +135,55 @@ func (c *Cache) currentSecretOf(ctx context.Context, accountID, keyID string) (f
 	return found, err
 }
 
-func (c *Cache) lookUp(ctx context.Context, hash models.SecretHash) (found cachedSecret, err error) {
+func (c *Cache) serviceToken(ctx context.Context, secret models.Secret) (*models.ServiceToken, error) {
+	if err := c.checkConfirmed(ctx); err != nil {
+		return nil, err
+	}
+	return c.services.get(ctx, secret.Hash())
+}
+
+func (c *Cache) locate(ctx context.Context, secret models.Secret) (located, error) {
+	hash := secret.Hash()
+	if place, known := c.secrets.peek(hash); known {
+		return place, nil
+	}
+	refusal, unknown := errUnknownKey, c.unknown.Load()
+	if !secret.WellFormed() {
+		refusal = errMalformedKey
+	}
+	if _, known := unknown.GetIfPresent(hash); known {
+		return located{}, refusal
+	}
+	return c.secrets.getWith(ctx, hash, func(ctx context.Context, _ models.SecretHash) (located, error) {
+		switch row, err := c.locator.Locate(ctx, secret); {
+		case err != nil:
+			return located{}, err
+		case row == nil:
+			// Safe to remember: nobody can send a secret before it is minted, and an import says so.
+			unknown.Set(hash, struct{}{})
+			return located{}, refusal
+		default:
+			return located{row.KeyID, row.Generation}, nil
+		}
+	})
+}
+
+func (c *Cache) lookUp(ctx context.Context, secret models.Secret) (found cachedSecret, err error) {
 	if err := c.checkConfirmed(ctx); err != nil {
 		return found, err
 	}
-	secret, err := c.secrets.get(ctx, hash)
+	place, err := c.locate(ctx, secret)
 	if err != nil {
 		return found, err
 	}
-	found.generation = secret.Generation
-	if found.key, err = c.keys.get(ctx, secret.KeyID); err != nil {
+	found.generation = place.generation
+	if found.key, err = c.keys.get(ctx, place.keyID); err != nil {
 		return found, err
 	}
 	// Another node rotated the key, and its caller was quicker than the news.
-	if found.key.Generation < secret.Generation {
-		c.keys.forget(secret.KeyID)
-		if found.key, err = c.keys.get(ctx, secret.KeyID); err != nil {
+	if found.key.Generation < place.generation {
+		c.keys.forget(place.keyID)
+		if found.key, err = c.keys.get(ctx, place.keyID); err != nil {
 			return found, err
 		}
 	}

@@ -2,86 +2,84 @@ package guard
 
 import (
 	"context"
-	"net/http"
-	"strings"
-	"time"
 
 	"keyward/internal/accounts"
+	"keyward/internal/catalog"
 	"keyward/internal/keys"
 	"keyward/models"
 )
 
 var (
-	errMissingKey = models.Errorf(models.AuthenticationFailed,
-		"No API key was sent. Put it in a header, as `X-API-Key: <key>` or `Authorization: Bearer <key>`; a key in the URL, a cookie or the body is never read.")
 	errMalformedKey = models.Errorf(models.AuthenticationFailed, "This API key is not valid. Check that it was copied whole and unchanged.")
 	errUnknownKey   = models.Errorf(models.AuthenticationFailed, "This API key is not known here. Check that it is meant for this service.")
+
+	errMissingServiceToken = models.Errorf(models.AuthenticationFailed,
+		"No service token was sent. Operators: make one with `keyward admin service-token`, and send it as a bearer token or, from a proxy, in X-Keyward-Token.")
 )
 
-// CredentialIn returns the key or token in a request's headers, or "".
-func CredentialIn(header http.Header) models.Secret {
-	if key := models.Trim(header.Get("X-Api-Key")); key != "" {
-		return models.Secret(key)
-	}
-	const scheme = "bearer"
-	value := models.Trim(header.Get("Authorization"))
-	if len(value) > len(scheme) && strings.EqualFold(value[:len(scheme)], scheme) && strings.IndexByte(" \t", value[len(scheme)]) >= 0 {
-		return models.Secret(models.Trim(value[len(scheme):]))
-	}
-	return ""
-}
-
+// identify changes nothing, so it can be asked again while a request runs.
 func (g *Guard) identify(ctx context.Context, request *Request) (Caller, error) {
 	switch secret := request.Credential; {
 	case request.AsKey != "":
-		return g.identifyKey(ctx, request)
+		return g.keyCaller(g.Cache.currentSecretOf(ctx, request.AccountID, request.AsKey))
+	case secret == "" && request.Route.IsOperators():
+		return Caller{}, errMissingServiceToken
 	case secret == "":
-		return Caller{}, errMissingKey
-	case !secret.WellFormed():
-		return Caller{}, errMalformedKey
+		return Caller{}, g.Format.ErrMissingKey
+	case secret.IsKey():
+		return g.keyCaller(g.Cache.lookUp(ctx, secret))
+	case secret.IsServiceToken():
+		token, err := g.Cache.serviceToken(ctx, secret)
+		return Caller{Service: token}, err
 	case secret.IsSession():
 		member, err := g.Accounts.Identify(ctx, secret, request.AccountID)
 		return Caller{Member: member, Environment: models.Live}, err
-	case secret.IsPersonalToken():
+	default:
 		member, err := g.Accounts.IdentifyToken(ctx, secret)
 		if err != nil {
 			return Caller{}, err
 		}
 		return Caller{Member: member, Environment: member.Token.Environment}, nil
-	default:
-		return g.identifyKey(ctx, request)
 	}
 }
 
-func (g *Guard) identifyKey(ctx context.Context, request *Request) (Caller, error) {
-	var found cachedSecret
-	var err error
-	if request.AsKey != "" {
-		found, err = g.Cache.currentSecretOf(ctx, request.AccountID, request.AsKey)
-	} else {
-		found, err = g.Cache.lookUp(ctx, request.Credential.Hash())
-	}
+// keyCaller returns who a secret belongs to, also if it no longer works.
+func (g *Guard) keyCaller(found cachedSecret, err error) (Caller, error) {
 	if err != nil {
 		return Caller{}, err
 	}
-
-	key, now, from := found.key, g.Clock.Now(), request.Origin.Address
-	caller, err := found.admit(now)
-	switch {
-	case err == nil:
-		g.Uses.Note(key, found.generation, keys.Accepted, now, from)
-		if key.Environment == models.Live && len(request.Header["Origin"]) > 0 {
-			g.Uses.Note(key, found.generation, keys.FromBrowser, now, from)
-		}
-	case key.RevokedAt != nil && request.AsKey == "":
-		g.Uses.Note(key, key.Generation, keys.AfterRevocation, now, from)
-	}
+	caller := Caller{Member: accounts.Member{Account: found.account}, Environment: found.key.Environment, Key: found.key, generation: found.generation}
+	caller.SecretEnds, err = found.key.Admit(found.generation, g.Clock.Now())
 	return caller, err
 }
 
-// admit returns who the secret belongs to, also if it no longer works.
-func (s cachedSecret) admit(now time.Time) (caller Caller, err error) {
-	caller = Caller{Member: accounts.Member{Account: s.account}, Environment: s.key.Environment, Key: s.key}
-	caller.SecretEnds, err = s.key.Admit(s.generation, now)
-	return caller, err
+// identify is check 2, which also notes the use of a key.
+func (d *Decision) identify(ctx context.Context) (err error) {
+	d.Caller, err = d.guard.identify(ctx, &d.request)
+	key, uses, now, from := d.Key, d.guard.Uses, d.guard.Clock.Now(), d.request.Origin.Address
+	switch {
+	case key == nil:
+	case err == nil:
+		uses.Note(key, d.generation, keys.Accepted, now, from)
+		if key.Environment == models.Live && len(d.request.Header["Origin"]) > 0 {
+			uses.Note(key, d.generation, keys.FromBrowser, now, from)
+		}
+	case key.RevokedAt != nil && d.request.AsKey == "":
+		uses.Note(key, key.Generation, keys.AfterRevocation, now, from)
+	}
+	return err
+}
+
+// checkService keeps the operator's routes and the operator's tokens to each other.
+func (d *Decision) checkService() error {
+	switch route := d.request.Route; {
+	case d.Service == nil:
+		return models.Errorf(models.Forbidden, "This route is the operator's, and takes a service token.")
+	case !route.IsOperators():
+		return models.Errorf(models.Forbidden, "A service token belongs to no account. It opens only verify, forward-auth and the admin routes.")
+	case route.Access == catalog.Admin && !d.Service.Admin:
+		return models.Errorf(models.Forbidden, "This route needs a service token that was made with --admin.")
+	default:
+		return nil
+	}
 }

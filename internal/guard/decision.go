@@ -3,6 +3,7 @@ package guard
 import (
 	"context"
 	"errors"
+	"net/http"
 	"time"
 
 	"keyward/internal/catalog"
@@ -29,7 +30,12 @@ type Decision struct {
 
 	claim *idempotency.Claim
 	call  limits.Call
+	// charged is the credits that Refund would give back.
+	charged int64
 }
+
+// Route returns the route that the request was judged on.
+func (d *Decision) Route() *catalog.Route { return d.request.Route }
 
 func (d *Decision) admitCaller() { d.plan, d.identified = d.guard.Plans.Of(d.Account), true }
 
@@ -69,13 +75,18 @@ func (d *Decision) Spend() { d.call = limits.Call{} }
 
 // Release frees the idempotency key, and takes back a call that was not spent. Calling it again does nothing.
 func (d *Decision) Release() {
-	if d.call != (limits.Call{}) {
-		d.guard.Calls.Refund(d.call)
-		d.call, d.allowance = limits.Call{}, limits.Allowance{}
-	}
+	d.Uncount()
 	if d.claim != nil {
 		d.claim.Release()
 		d.claim = nil
+	}
+}
+
+// Uncount takes back a call that was not spent.
+func (d *Decision) Uncount() {
+	if d.call != (limits.Call{}) {
+		d.guard.Calls.Refund(d.call)
+		d.call, d.allowance = limits.Call{}, limits.Allowance{}
 	}
 }
 
@@ -89,6 +100,19 @@ func (d *Decision) Tightest(ctx context.Context) limits.Standing {
 	}
 	d.peekAllowance(ctx)
 	return d.tightest()
+}
+
+// Describe sets the headers that tell a caller how their credential stands.
+func (d *Decision) Describe(ctx context.Context, header http.Header) {
+	if d.SecretEnds != nil {
+		header.Set("X-Api-Key-Expires", d.SecretEnds.Format(time.RFC3339Nano))
+	}
+	if d.Replay != nil {
+		header.Set("X-Idempotent-Replay", "true")
+	}
+	if budget := d.Tightest(ctx); budget.Span != "" {
+		d.guard.Format.SetRateLimit(header, budget)
+	}
 }
 
 func (d *Decision) tightest() limits.Standing {
@@ -177,14 +201,14 @@ func (d *Decision) rateLimited() error {
 
 func (d *Decision) claimIdempotencyKey(ctx context.Context) error {
 	route := d.request.Route
-	if catalog.IsSafe(route.Method) {
+	if catalog.IsSafe(route.Method) || d.request.unanswered {
 		return nil
 	}
 	key, err := idempotency.KeyIn(d.request.Header)
 	switch {
 	case err != nil:
 		return err
-	case key == "" && route.NeedsIdempotencyKey && !d.guard.IdempotencyOptional:
+	case key == "" && route.NeedsIdempotencyKey && (route.Upstream || !d.guard.IdempotencyOptional):
 		return idempotency.ErrMissing
 	case key == "":
 		return nil

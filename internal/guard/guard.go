@@ -14,6 +14,7 @@ import (
 	"keyward/internal/idempotency"
 	"keyward/internal/keys"
 	"keyward/internal/limits"
+	"keyward/internal/wire"
 	"keyward/models"
 )
 
@@ -29,7 +30,10 @@ type Guard struct {
 	Calls    *limits.Calls
 	Answers  *idempotency.Store
 	Ledger   *billing.Ledger
-	// IdempotencyOptional lets a request go without a key where its route asks for one.
+	Format   *wire.Format
+	// AllScopes is every scope of the API.
+	AllScopes []string
+	// IdempotencyOptional lets a request to the built-in API go without a key where its route asks for one.
 	IdempotencyOptional bool
 }
 
@@ -48,9 +52,12 @@ type Request struct {
 	Header http.Header
 	// Fingerprint reads the body, so it is called only once the cheaper checks have passed.
 	Fingerprint func() (idempotency.Fingerprint, error)
+
+	// unanswered is for a door that sees no response, and so has none to keep for a retry.
+	unanswered bool
 }
 
-// Caller is who a request is from: a key, or a user with a session or a personal token.
+// Caller is who a request is from: a key, a user with a session or a personal token, or a service of the operator's.
 type Caller struct {
 	// Member has only the account, for a key.
 	accounts.Member
@@ -59,6 +66,10 @@ type Caller struct {
 	Key *models.Key
 	// SecretEnds is when the secret that was sent stops working, if it does.
 	SecretEnds *time.Time
+	generation int
+
+	// Service has no account.
+	Service *models.ServiceToken
 }
 
 // Pool returns the data that the caller sees.
@@ -83,8 +94,11 @@ func (g *Guard) Check(ctx context.Context, request Request) (d *Decision, err er
 	if err := request.Origin.CheckTransport(); err != nil || route.Access == catalog.Public { // 1
 		return d, err
 	}
-	if d.Caller, err = g.identify(ctx, &request); err != nil { // 2
+	if err := d.identify(ctx); err != nil { // 2
 		return d, err
+	}
+	if d.Service != nil || route.IsOperators() {
+		return d, d.checkService()
 	}
 	if route.Access == catalog.OwnUser && d.SessionID != "" {
 		return d, nil
@@ -132,13 +146,12 @@ func (g *Guard) Check(ctx context.Context, request Request) (d *Decision, err er
 // as one for an unknown path. It decides nothing, and takes nothing.
 func (g *Guard) Recognise(ctx context.Context, credential models.Secret) *Decision {
 	d := &Decision{guard: g, request: Request{Route: &catalog.Route{Access: catalog.Free}}}
-	if !credential.WellFormed() || credential.IsSession() || credential.IsPersonalToken() {
+	if credential == "" || !credential.IsKey() {
 		return d
 	}
-	if found, err := g.Cache.lookUp(ctx, credential.Hash()); err == nil {
-		if d.Caller, err = found.admit(g.Clock.Now()); err == nil {
-			d.admitCaller()
-		}
+	var err error
+	if d.Caller, err = g.keyCaller(g.Cache.lookUp(ctx, credential)); err == nil {
+		d.admitCaller()
 	}
 	return d
 }

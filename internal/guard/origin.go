@@ -27,9 +27,17 @@ type Network struct {
 }
 
 // OriginOf reads a request's origin. Forwarding headers count only from a trusted proxy.
-func (n Network) OriginOf(r *http.Request) Origin {
+func (n Network) OriginOf(r *http.Request) Origin { return n.originOf(r, false) }
+
+// ForwardedBy is OriginOf for a request from a proxy that has shown a service token, and so is trusted wherever it is.
+func (n Network) ForwardedBy(r *http.Request) Origin { return n.originOf(r, true) }
+
+// Reported is the origin of a request that another server has taken, and whose transport is that server's concern.
+func Reported(address netip.Addr) Origin { return Origin{Address: address, plainAllowed: true} }
+
+func (n Network) originOf(r *http.Request, trusted bool) Origin {
 	origin := Origin{Address: parseHop(r.RemoteAddr), HTTPS: r.TLS != nil}
-	if n.trusts(origin.Address) {
+	if trusted || n.trusts(origin.Address) {
 		// Each proxy appends its peer, so reading from the right, the first
 		// stranger is the client. Whatever stands left of it, the client wrote.
 		for _, hop := range slices.Backward(listIn(r.Header, "X-Forwarded-For")) {

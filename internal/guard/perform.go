@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -22,26 +23,19 @@ var errDeclined = errors.New("the work answered with an error")
 // The answer is Replay if a copy of the request got there first on another node.
 func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idempotency.Answer, error)) (answer idempotency.Answer, err error) {
 	defer d.Release()
-	// A client that hangs up will retry, and should find the work done, not cut off at its commit.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), performTimeout)
-	defer cancel()
-
 	// The body may have taken minutes to arrive, and the key may have been revoked meanwhile.
-	d.request.AccountID = d.Account.ID
-	if _, err := d.guard.identify(ctx, &d.request); err != nil {
+	if err := d.Recheck(ctx); err != nil {
 		return answer, err
 	}
-	err = d.guard.DB.WriteAccount(ctx, d.Account.ID, func(tx *database.Tx) (err error) {
-		if d.claim != nil {
-			if d.Replay, err = d.claim.Find(tx.DB); err != nil || d.Replay != nil {
-				return err
-			}
+	err = d.writeAccount(ctx, func(ctx context.Context, tx *database.Tx) (err error) {
+		if d.Replay, err = d.claim.Find(tx.DB); err != nil || d.Replay != nil {
+			return err
 		}
 		err = tx.Attempt(func() (err error) {
-			if err := d.charge(tx.Join(ctx), tx); err != nil {
+			if err := d.charge(ctx, tx); err != nil {
 				return err
 			}
-			if answer, err = work(tx.Join(ctx)); err == nil && answer.Status >= http.StatusBadRequest {
+			if answer, err = work(ctx); err == nil && answer.Status >= http.StatusBadRequest {
 				return errDeclined
 			}
 			return err
@@ -66,15 +60,26 @@ func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idem
 	}
 }
 
+// writeAccount gives work a context that joins the transaction, and that outlives
+// the client: one that hangs up will retry, and should find the work done, not cut off at its commit.
+func (d *Decision) writeAccount(ctx context.Context, work func(context.Context, *database.Tx) error) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), performTimeout)
+	defer cancel()
+	return d.guard.DB.WriteAccount(ctx, d.Account.ID, func(tx *database.Tx) error { return work(tx.Join(ctx), tx) })
+}
+
 func (d *Decision) charge(ctx context.Context, tx *database.Tx) error {
 	if !d.billed() {
 		return nil
 	}
-	if route := d.request.Route; route.Cost > 0 {
-		entry := models.LedgerEntry{Kind: models.LedgerCharge, Amount: -route.Cost, Description: route.Name(), RequestID: d.request.ID, ActorID: d.ID()}
-		if err := d.guard.Ledger.Post(tx, &entry); err != nil {
+	if d.charged = d.request.Route.Cost; d.charged > 0 {
+		if err := d.guard.Ledger.Post(tx, new(d.ledgerEntry(models.LedgerCharge, -d.charged))); err != nil {
 			return err
 		}
 	}
 	return d.takeFromPlan(ctx)
+}
+
+func (d *Decision) ledgerEntry(kind models.LedgerKind, amount int64) models.LedgerEntry {
+	return models.LedgerEntry{Kind: kind, Amount: amount, Description: cmp.Or(d.request.Route.Name(), "A verified call"), RequestID: d.request.ID, ActorID: d.ID()}
 }

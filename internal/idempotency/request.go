@@ -3,7 +3,6 @@
 package idempotency
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"hash"
@@ -11,6 +10,7 @@ import (
 	"mime"
 	"mime/multipart"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -48,25 +48,33 @@ type Fingerprint [sha256.Size]byte
 
 // FingerprintOf covers the method, path, query and body. Of a multipart body it
 // covers the parts, since clients choose a new boundary each time.
-func FingerprintOf(request *http.Request, body []byte) Fingerprint {
-	content, err := partsDigest(request.Header.Get("Content-Type"), body)
+func FingerprintOf(request *http.Request, body *io.SectionReader) (Fingerprint, error) {
+	fromStart := func() io.Reader { return io.NewSectionReader(body, 0, body.Size()) }
+	content, err := partsDigest(request.Header.Get("Content-Type"), fromStart())
 	kind := "parts"
 	if err != nil {
-		whole := sha256.Sum256(body)
-		content, kind = whole[:], "bytes"
+		whole := sha256.New()
+		if _, err := io.Copy(whole, fromStart()); err != nil {
+			return Fingerprint{}, err
+		}
+		content, kind = whole.Sum(nil), "bytes"
+	}
+	query := request.URL.RawQuery
+	if pairs, err := url.ParseQuery(query); err == nil {
+		query = pairs.Encode() // in any order
 	}
 	digest := sha256.New()
-	writeFields(digest, request.Method, request.URL.EscapedPath(), request.URL.Query().Encode(), kind, string(content))
-	return Fingerprint(digest.Sum(nil))
+	writeFields(digest, request.Method, request.URL.EscapedPath(), query, kind, string(content))
+	return Fingerprint(digest.Sum(nil)), nil
 }
 
-func partsDigest(contentType string, body []byte) ([]byte, error) {
+func partsDigest(contentType string, body io.Reader) ([]byte, error) {
 	mediaType, parameters, err := mime.ParseMediaType(contentType)
 	if err != nil || !strings.HasPrefix(mediaType, "multipart/") {
 		return nil, http.ErrNotMultipart
 	}
 	digest := sha256.New()
-	for parts := multipart.NewReader(bytes.NewReader(body), parameters["boundary"]); ; {
+	for parts := multipart.NewReader(body, parameters["boundary"]); ; {
 		part, err := parts.NextPart()
 		if err == io.EOF { // a wrapped EOF is a body that was cut short
 			return digest.Sum(nil), nil

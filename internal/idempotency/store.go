@@ -43,11 +43,13 @@ type storedAnswer struct {
 	KeyHash     []byte `gorm:"primaryKey"`
 	Fingerprint []byte
 	Answer      Answer `gorm:"embedded"`
-	ExpiresAt   time.Time
+	// DueAt is set while another server works on the request. Answer holds only if none has come by then.
+	DueAt     *time.Time
+	ExpiresAt time.Time
 }
 
-// Store keeps answers in the database, and in memory which requests are running.
-// Nothing of a running request is stored, so a crash cannot leave its key stuck.
+// Store keeps answers in the database, and in memory which requests are running. Nothing is
+// stored of one that runs here, and only for a time of one that was sent on, so a crash leaves no key stuck.
 type Store struct {
 	db      *database.DB
 	clock   models.Clock
@@ -74,7 +76,11 @@ func (s *Store) Begin(ctx context.Context, pool models.Pool, key string, fingerp
 	claim := &Claim{store: s, slot: slot{pool, sha256.Sum256([]byte(key))}, fingerprint: fingerprint}
 	// Claimed before the look-up: the other way round, the first request could finish in between.
 	holder, taken := s.running.LoadOrStore(claim.slot, fingerprint)
-	answer, err := claim.Find(s.db.Read(ctx))
+	stored, err := claim.find(s.db.Read(ctx))
+	if taken && stored != nil && stored.DueAt != nil { // it is overdue, but still running here
+		return nil, nil, errRunning
+	}
+	answer := stored.answer()
 	switch {
 	case answer != nil || err != nil:
 		if !taken {
@@ -90,26 +96,58 @@ func (s *Store) Begin(ctx context.Context, pool models.Pool, key string, fingerp
 	}
 }
 
-// Find returns the stored answer, or nil. Asked again under the account's
-// lock, it catches a copy of the request that ran on another node.
+// Find returns the stored answer, or nil, as it does with no claim. Asked again
+// under the account's lock, it catches a copy of the request that ran on another node.
 func (c *Claim) Find(query *gorm.DB) (*Answer, error) {
+	if c == nil {
+		return nil, nil
+	}
+	stored, err := c.find(query)
+	return stored.answer(), err
+}
+
+func (s *storedAnswer) answer() *Answer {
+	if s == nil {
+		return nil
+	}
+	return &s.Answer
+}
+
+func (c *Claim) row(query *gorm.DB) *gorm.DB {
+	return database.InPool(query, c.slot.pool).Where("key_hash = ?", c.slot.keyHash[:])
+}
+
+func (c *Claim) find(query *gorm.DB) (*storedAnswer, error) {
 	var stored storedAnswer
-	result := database.InPool(query, c.slot.pool).Limit(1).Find(&stored, "key_hash = ? AND expires_at > ?", c.slot.keyHash[:], c.store.clock.Now())
+	now := c.store.clock.Now()
+	result := c.row(query).Limit(1).Find(&stored, "expires_at > ?", now)
 	switch {
 	case result.Error != nil || result.RowsAffected == 0:
 		return nil, result.Error
 	case !bytes.Equal(stored.Fingerprint, c.fingerprint[:]):
 		return nil, errConflict
+	case stored.DueAt != nil && now.Before(*stored.DueAt):
+		return nil, errRunning
 	default:
-		return &stored.Answer, nil
+		return &stored, nil
 	}
 }
 
-// Save stores the answer in the transaction that did the work, over any that has expired.
-func (c *Claim) Save(tx *database.Tx, answer Answer) error {
+// Save stores the answer in the transaction that did the work, over any that has expired or was held.
+func (c *Claim) Save(tx *database.Tx, answer Answer) error { return c.save(tx, answer, nil) }
+
+// Hold stores the answer that retries get if, after the time allowed, neither Save nor Drop has come.
+func (c *Claim) Hold(tx *database.Tx, answer Answer, allowed time.Duration) error {
+	return c.save(tx, answer, new(c.store.clock.Now().Add(allowed)))
+}
+
+// Drop undoes Hold.
+func (c *Claim) Drop(tx *database.Tx) error { return c.row(tx.DB).Delete(&storedAnswer{}).Error }
+
+func (c *Claim) save(tx *database.Tx, answer Answer, dueAt *time.Time) error {
 	return tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(&storedAnswer{
 		AccountID: c.slot.pool.AccountID, Environment: c.slot.pool.Environment, KeyHash: c.slot.keyHash[:],
-		Fingerprint: c.fingerprint[:], Answer: answer, ExpiresAt: c.store.clock.Now().Add(Lifetime),
+		Fingerprint: c.fingerprint[:], Answer: answer, DueAt: dueAt, ExpiresAt: c.store.clock.Now().Add(Lifetime),
 	}).Error
 }
 

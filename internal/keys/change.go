@@ -67,8 +67,18 @@ func (s *Service) DefaultGrace() time.Duration { return time.Duration(s.Settings
 
 // Rotate gives a key a new secret. A secret that was still in its grace ends at once.
 func (s *Service) Rotate(ctx context.Context, actor models.Actor, id string, rotation Rotation) (Minted, error) {
-	var secret models.Secret
-	key, err := s.change(ctx, actor, id, models.ActionKeyRotated, func(tx *database.Tx, key *models.Key, now time.Time) error {
+	if err := actor.Require(models.ManageKeys); err != nil {
+		return Minted{}, err
+	}
+	key, err := s.Get(ctx, actor, id)
+	if err != nil {
+		return Minted{}, err
+	}
+	minted, err := s.newSecret(key.Environment)
+	if err != nil {
+		return Minted{}, err
+	}
+	key, err = s.change(ctx, actor, id, models.ActionKeyRotated, func(tx *database.Tx, key *models.Key, now time.Time) error {
 		if err := s.MayHold(actor, key.Scopes...); err != nil {
 			return err
 		}
@@ -85,14 +95,13 @@ func (s *Service) Rotate(ctx context.Context, actor models.Actor, id string, rot
 		key.RotatedAt, key.RotatedBy, key.PreviousPrefix = &now, actor.ID, key.Prefix
 		key.PreviousExpiresAt = new(now.Add(time.Duration(rotation.GraceSeconds) * time.Second))
 		key.PreviousLastUsedAt, key.PreviousLastUsedIP, key.BrowserUsedAt = nil, "", nil
-		var stored *models.KeySecret
-		secret, stored = s.mint(key)
-		return tx.Create(stored).Error
+		minted.giveTo(key)
+		return tx.Create(&minted.row).Error
 	})
 	if err != nil {
 		return Minted{}, err
 	}
-	return Minted{Key: key, Secret: secret}, nil
+	return Minted{Key: key, Secret: minted.secret}, nil
 }
 
 // EndGrace stops the previous secret now. With no grace running, it does nothing.
@@ -156,7 +165,7 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, act
 				return err
 			}
 		}
-		derive(key, now)
+		Derive(key, now)
 		return tx.Select("*").Where("account_id = ?", actor.AccountID).Updates(key).Error
 	})
 	if err != nil {
@@ -166,8 +175,8 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, act
 	return key, nil
 }
 
-// derive fills the columns that follow from a key's other ones.
-func derive(key *models.Key, now time.Time) {
+// Derive fills the columns that follow from a key's other ones.
+func Derive(key *models.Key, now time.Time) {
 	key.SearchText = models.Fold(key.Name + " " + key.ID + " " + key.Prefix + " " + key.PreviousPrefix)
 	key.SweepAt = nil
 	for _, lapse := range lapsesOf(key) {

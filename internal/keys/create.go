@@ -3,6 +3,7 @@ package keys
 import (
 	"context"
 	"slices"
+	"strings"
 	"time"
 
 	"keyward/internal/audit"
@@ -38,9 +39,15 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 		return Minted{}, err
 	}
 	key := &models.Key{AccountID: actor.AccountID, Environment: models.Live, CreatedBy: actor.ID}
-	var secret models.Secret
+	if strings.EqualFold(models.Trim(input.Environment), string(models.Test)) {
+		key.Environment = models.Test
+	}
+	minted, err := s.newSecret(key.Environment)
+	if err != nil {
+		return Minted{}, err
+	}
 
-	err := s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+	err = s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
 		if err := claimSubmission(tx, key, input.SubmissionID); err != nil {
 			return err
 		}
@@ -52,13 +59,12 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 		if err := s.MayHold(actor, key.Scopes...); err != nil {
 			return err
 		}
-		var stored *models.KeySecret
-		secret, stored = s.mint(key)
-		derive(key, now)
+		minted.giveTo(key)
+		Derive(key, now)
 		if err := tx.Create(key).Error; err != nil {
 			return err
 		}
-		if err := tx.Create(stored).Error; err != nil {
+		if err := tx.Create(&minted.row).Error; err != nil {
 			return err
 		}
 		return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionKeyCreated, TargetID: key.ID, TargetName: key.Name, After: factsOf(key)})
@@ -66,7 +72,7 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 	if err != nil {
 		return Minted{}, err
 	}
-	return Minted{Key: key, Secret: secret}, nil
+	return Minted{Key: key, Secret: minted.secret}, nil
 }
 
 // fill gives a new key what was asked for, and the defaults for what was not.
@@ -97,17 +103,4 @@ func claimSubmission(tx *database.Tx, key *models.Key, submissionID string) erro
 	}
 	key.SubmissionID = &submissionID
 	return nil
-}
-
-// mint gives key its next secret, and returns that with the row to store for it.
-func (s *Service) mint(key *models.Key) (models.Secret, *models.KeySecret) {
-	prefix := s.Settings.LivePrefix
-	if key.Environment == models.Test {
-		prefix = s.Settings.TestPrefix
-	}
-	secret := models.NewSecret(string(prefix))
-	key.Generation++
-	key.Prefix, key.Last4 = secret.DisplayPrefix(), secret.Last4()
-	hash := secret.Hash()
-	return secret, &models.KeySecret{Hash: hash[:], KeyID: key.ID, Generation: key.Generation}
 }

@@ -5,7 +5,6 @@ package keys
 import (
 	"context"
 	"database/sql"
-	"errors"
 	"slices"
 	"strings"
 
@@ -103,19 +102,7 @@ func (s *Service) CountActive(ctx context.Context, accountID string) (count int6
 	return count, err
 }
 
-// The look-ups below take no account, because they are how the account is found:
-// for a secret that a caller presents, or for an id that an operator gives.
-
-// Locate returns the key and generation that a secret belongs to, if any.
-func (s *Service) Locate(ctx context.Context, hash models.SecretHash) (secret models.KeySecret, found bool, err error) {
-	err = s.DB.Read(ctx).Select("key_id", "generation").Take(&secret, "hash = ?", hash[:]).Error
-	if errors.Is(err, gorm.ErrRecordNotFound) {
-		return secret, false, nil
-	}
-	return secret, err == nil, err
-}
-
-// Load returns the key with that id.
+// Load returns the key with that id. It takes no account, because it is how the account is found.
 func (s *Service) Load(ctx context.Context, id string) (*models.Key, error) {
 	var key models.Key
 	err := s.DB.Read(ctx).Take(&key, "id = ?", id).Error

@@ -13,6 +13,7 @@ CREATE TABLE changes (
 CREATE TABLE accounts (
     id                    TEXT PRIMARY KEY,
     name                  TEXT NOT NULL,
+    external_id           TEXT UNIQUE,
     search_text           TEXT NOT NULL,
     plan                  TEXT NOT NULL,
     per_minute            BIGINT,
@@ -28,7 +29,8 @@ CREATE INDEX accounts_by_name ON accounts (name);
 
 CREATE TABLE users (
     id                 TEXT PRIMARY KEY,
-    email              TEXT NOT NULL UNIQUE,
+    email              TEXT NOT NULL,
+    visitor_of         TEXT NOT NULL,
     email_confirmed    BOOLEAN NOT NULL,
     name               TEXT NOT NULL,
     password_hash      TEXT NOT NULL,
@@ -38,7 +40,8 @@ CREATE TABLE users (
     totp_secret        BYTEA,
     totp_last_step     BIGINT NOT NULL,
     code_failures      INTEGER NOT NULL,
-    codes_locked_until TIMESTAMPTZ
+    codes_locked_until TIMESTAMPTZ,
+    UNIQUE (email, visitor_of)
 );
 
 CREATE TABLE recovery_codes (
@@ -84,6 +87,17 @@ CREATE TABLE personal_tokens (
     created_at           TIMESTAMPTZ NOT NULL,
     UNIQUE (user_id, account_id, environment),
     FOREIGN KEY (account_id, user_id) REFERENCES memberships (account_id, user_id) ON DELETE CASCADE
+);
+
+CREATE TABLE service_tokens (
+    id         TEXT PRIMARY KEY,
+    name       TEXT NOT NULL UNIQUE,
+    admin      BOOLEAN NOT NULL,
+    token_hash BYTEA NOT NULL UNIQUE,
+    prefix     TEXT NOT NULL,
+    last4      TEXT NOT NULL,
+    created_at TIMESTAMPTZ NOT NULL,
+    created_by TEXT NOT NULL
 );
 
 CREATE TABLE tickets (
@@ -158,8 +172,11 @@ CREATE UNIQUE INDEX api_keys_by_submission ON api_keys (account_id, submission_i
 CREATE TABLE key_secrets (
     hash       BYTEA PRIMARY KEY,
     key_id     TEXT NOT NULL REFERENCES api_keys (id),
-    generation INTEGER NOT NULL
+    generation INTEGER NOT NULL,
+    scheme     TEXT NOT NULL,
+    hint       BYTEA
 );
+CREATE INDEX key_secrets_by_hint ON key_secrets (hint) WHERE hint IS NOT NULL;
 
 CREATE TABLE audit_entries (
     id            TEXT PRIMARY KEY,
@@ -200,9 +217,11 @@ CREATE TABLE ledger_entries (
     description TEXT NOT NULL,
     request_id  TEXT NOT NULL,
     actor_id    TEXT NOT NULL,
+    reference   TEXT NOT NULL,
     created_at  TIMESTAMPTZ NOT NULL,
     UNIQUE (account_id, sequence)
 );
+CREATE UNIQUE INDEX ledger_entries_by_reference ON ledger_entries (account_id, reference) WHERE reference <> '';
 
 CREATE TABLE stored_answers (
     account_id  TEXT NOT NULL REFERENCES accounts (id),
@@ -214,6 +233,7 @@ CREATE TABLE stored_answers (
     body        BYTEA,
     resources   TEXT,
     problem     TEXT,
+    due_at      TIMESTAMPTZ,
     expires_at  TIMESTAMPTZ NOT NULL,
     PRIMARY KEY (account_id, environment, key_hash)
 );

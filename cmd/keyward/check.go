@@ -1,0 +1,105 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/alecthomas/kong"
+
+	"keyward/internal/app"
+	"keyward/internal/catalog"
+	"keyward/internal/config"
+	"keyward/models"
+)
+
+type checkCommand struct {
+	config.Settings `embed:""`
+
+	JSON bool `name:"json" env:"-" help:"List the routes as JSON."`
+}
+
+type routeListing struct {
+	Method string `json:"method"`
+	Path   string `json:"path"`
+	// Scopes has all that the route names. AnyOf says which go together, where it has alternatives.
+	Scopes      []string     `json:"scopes"`
+	AnyOf       [][]string   `json:"any_of,omitempty"`
+	Public      bool         `json:"public,omitempty"`
+	Cost        int64        `json:"cost,omitempty"`
+	RateLimit   models.Limit `json:"rate_limit,omitempty"`
+	Idempotency string       `json:"idempotency,omitempty"`
+}
+
+// Run opens no database and no port.
+func (c *checkCommand) Run(command *kong.Context) error {
+	settings, err := loadSettings(command, c.Settings)
+	if err != nil {
+		return err
+	}
+	routes, err := app.LoadRoutes(settings)
+	if err != nil {
+		return err
+	}
+	if err := routes.CheckPlanScopes(settings.Plans); err != nil {
+		return err
+	}
+	for _, warning := range routes.Warnings(settings) {
+		fmt.Fprintln(os.Stderr, "Warning:", warning)
+	}
+	if c.JSON {
+		return printRoutesAsJSON(routes.Guarded)
+	}
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	for _, route := range routes.Guarded.Routes {
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", route.Method, route.Path, rulesOf(route)) // Flush has the error
+	}
+	_, _ = fmt.Fprintf(table, "\nThe settings are valid: %s, %s.\n",
+		models.Plural(int64(len(routes.Guarded.Routes)), "route"), models.Plural(int64(len(routes.Guarded.Scopes)), "scope"))
+	return table.Flush()
+}
+
+func printRoutesAsJSON(routes *catalog.Catalog) error {
+	var listings []routeListing
+	for _, route := range routes.Routes {
+		listing := routeListing{
+			Method: route.Method, Path: route.Path, Scopes: models.SplitScopes(slices.Concat(route.Scopes...)...),
+			Public: route.Access == catalog.Public, Cost: route.Cost, RateLimit: route.PerMinute,
+		}
+		if len(route.Scopes) > 1 {
+			listing.AnyOf = route.Scopes
+		}
+		if route.NeedsIdempotencyKey {
+			listing.Idempotency = "required"
+		}
+		listings = append(listings, listing)
+	}
+	encoder := json.NewEncoder(os.Stdout)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(listings)
+}
+
+func rulesOf(route *catalog.Route) string {
+	if route.Access == catalog.Public {
+		return "public"
+	}
+	var alternatives []string
+	for _, scopes := range route.Scopes {
+		alternatives = append(alternatives, cmp.Or(strings.Join(scopes, " and "), "any key"))
+	}
+	rules := []string{strings.Join(alternatives, ", or ")}
+	if route.Cost > 0 {
+		rules = append(rules, models.Plural(route.Cost, "credit"))
+	}
+	if route.PerMinute > 0 {
+		rules = append(rules, route.PerMinute.String()+" a minute")
+	}
+	if route.NeedsIdempotencyKey {
+		rules = append(rules, "needs an idempotency key")
+	}
+	return strings.Join(rules, "; ")
+}

@@ -1,0 +1,147 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/alecthomas/kong"
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+
+	"keyward/internal/app"
+	"keyward/internal/catalog"
+	"keyward/internal/config"
+	"keyward/internal/importer"
+	"keyward/internal/keys"
+	"keyward/internal/yamlfile"
+	"keyward/models"
+)
+
+type importCommand struct {
+	File        string          `arg:"" help:"CSV, JSON, JSON Lines or YAML, or - for standard input."`
+	From        string          `required:"" placeholder:"FORMAT" help:"sha256, plain, bcrypt, sanctum, unkey, drf, better-auth, kong or aws."`
+	Account     string          `placeholder:"NAME" help:"The account for the rows that name none. It is created if need be."`
+	ByOwner     bool            `help:"Give each owner in the file an account, under that external id."`
+	Scopes      []string        `placeholder:"SCOPE" help:"The scopes of the rows that name none, or only *."`
+	OpenAPI     config.Path     `name:"openapi" placeholder:"FILE" help:"The description that the server is given, if the settings file does not name it."`
+	DateOrder   string          `enum:"dmy,mdy," default:"" placeholder:"ORDER" help:"dmy or mdy: how to read a date such as 04/03/2030."`
+	ExpireAfter config.Duration `placeholder:"TIME" help:"End each key this long after its creation, as Sanctum's expiration setting does."`
+	DryRun      bool            `help:"Check the file and say what would happen, but write nothing."`
+}
+
+func (c *importCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) error {
+	content, err := c.content()
+	if err != nil {
+		return fmt.Errorf("cannot read the file: %w", err)
+	}
+	return withSettings(ctx, command, config.Settings{Storage: admin.Storage, OwnAPI: config.OwnAPI{OpenAPI: c.OpenAPI}}, func(a *app.App) error {
+		bar := &progress{}
+		defer bar.clear()
+		options := c.options(a, bar)
+		file, err := importer.Read(content, options)
+		if err != nil {
+			return fmt.Errorf("%s: %w", c.File, err)
+		}
+		store := importer.Store{DB: a.DB, Accounts: a.Accounts, Keys: a.Keys, Trail: a.Trail}
+		summary, err := store.Import(ctx, file, c.Account, c.DryRun, options)
+		if err != nil {
+			return fmt.Errorf("%s: nothing was imported: %w", c.File, err)
+		}
+		bar.clear()
+		c.report(summary, file, a.Catalog)
+		return nil
+	})
+}
+
+func (c *importCommand) content() ([]byte, error) {
+	if c.File != "-" {
+		return yamlfile.Read(c.File, importer.MaxFileSize)
+	}
+	content, err := io.ReadAll(io.LimitReader(os.Stdin, importer.MaxFileSize+1))
+	if len(content) > importer.MaxFileSize {
+		return nil, fmt.Errorf("it is larger than %d MiB", importer.MaxFileSize>>20)
+	}
+	return content, err
+}
+
+func (c *importCommand) options(a *app.App, bar *progress) importer.Options {
+	options := importer.Options{
+		Format: strings.ToLower(models.Trim(c.From)), ByOwner: c.ByOwner, DateOrder: c.DateOrder, ExpireAfter: time.Duration(c.ExpireAfter),
+		Scopes: models.SplitScopes(c.Scopes...), TestPrefix: string(a.Settings.Keys.TestPrefix), Now: a.Clock.Now(), Progress: bar.show,
+	}
+	if options.AllScopes = options.Scopes; len(options.Scopes) > 0 {
+		return options
+	}
+	for _, scope := range a.Guarded.Scopes {
+		if !scope.OwnerOnly() {
+			options.AllScopes = append(options.AllScopes, scope.Name)
+		}
+	}
+	if slices.Contains(a.Catalog.ScopeNames(), keys.DefaultScope) {
+		options.Scopes = []string{keys.DefaultScope}
+	}
+	return options
+}
+
+func (c *importCommand) report(summary importer.Summary, file *importer.File, routes *catalog.Catalog) {
+	count := func(number int) string { return models.FormatCount(int64(number)) }
+	active, expired, revoked := summary.Added[models.KeyActive], summary.Added[models.KeyExpired], summary.Added[models.KeyRevoked]
+	verb := "Imported"
+	if c.DryRun {
+		verb = "Dry run, so nothing was written. Would import"
+	}
+	fmt.Printf("%s %s into %s (%s new): %s active, %s expired, %s revoked.\n", verb, models.Plural(int64(active+expired+revoked), "key"),
+		models.Plural(int64(summary.Accounts), "account"), count(summary.NewAccounts), count(active), count(expired), count(revoked))
+	if summary.Known > 0 {
+		fmt.Printf("Already here: %s. Of those, revoked now because the file says so: %s.\n", count(summary.Known), count(summary.Revoked))
+	}
+
+	granted, known := map[string]int{}, routes.ScopeNames()
+	for _, row := range file.Rows {
+		for _, scope := range row.Key.Scopes {
+			granted[scope]++
+		}
+	}
+	for _, scope := range slices.Sorted(maps.Keys(granted)) {
+		fmt.Printf("  %s: %s", scope, models.Plural(int64(granted[scope]), "key"))
+		if _, found := slices.BinarySearch(known, scope); !found {
+			fmt.Print(", but no route that this command knows of has that scope")
+		}
+		fmt.Println()
+	}
+	for _, note := range slices.Sorted(maps.Keys(file.Notes)) {
+		fmt.Printf("Note: %s of the keys %s.\n", count(file.Notes[note]), note)
+	}
+}
+
+// progress draws a bar on a terminal, for a stage that is long enough to wait for.
+type progress struct {
+	stage string
+	bar   *progressbar.ProgressBar
+}
+
+const longStage = 5_000
+
+func (p *progress) show(stage string, done, total int) {
+	if total < longStage || done%256 != 0 || !term.IsTerminal(int(os.Stderr.Fd())) { //nolint:gosec // a descriptor fits
+		return
+	}
+	if stage != p.stage {
+		p.clear()
+		p.stage, p.bar = stage, progressbar.NewOptions(total, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription(stage),
+			progressbar.OptionThrottle(50*time.Millisecond), progressbar.OptionClearOnFinish())
+	}
+	_ = p.bar.Set(done) // a bar that cannot be drawn is no reason to stop
+}
+
+func (p *progress) clear() {
+	if p.bar != nil {
+		_, p.stage, p.bar = p.bar.Finish(), "", nil
+	}
+}

@@ -1,0 +1,41 @@
+# Traefik asks Keyward about each request, and then serves it or passes the refusal on.
+# A dynamic configuration, for its file provider. It follows Traefik's reference, and has not been run.
+#   api.example.com  where customers call
+#   127.0.0.1:8080   Keyward
+#   127.0.0.1:3000   your API
+#   SERVICE_TOKEN    from `keyward admin service-token --name traefik`
+http:
+  routers:
+    api:
+      rule: Host(`api.example.com`)
+      tls: {}
+      middlewares: [keyward-token, keyward-check, keyward-tidy]
+      service: api
+
+  middlewares:
+    keyward-token:
+      headers:
+        customRequestHeaders:
+          X-Keyward-Token: SERVICE_TOKEN
+    keyward-check:
+      forwardAuth:
+        address: http://127.0.0.1:8080/auth/check/traefik
+        # With true, a client behind a trusted balancer could name the method and URI that it is judged on.
+        trustForwardHeader: false
+        authResponseHeaders: [X-Request-Id]
+        # It removes the request's own matching headers first: the client's, and the service token.
+        authResponseHeadersRegex: ^X-Keyward-
+    keyward-tidy:
+      headers:
+        customRequestHeaders:
+          X-Keyward-Token: ""
+          X-API-Key: ""
+          Authorization: ""
+          X-Original-URL: ""
+          X-Rewrite-URL: ""
+
+  services:
+    api:
+      loadBalancer:
+        servers:
+          - url: http://127.0.0.1:3000

@@ -1,0 +1,153 @@
+package api
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/accounts"
+	"keyward/internal/billing"
+	"keyward/models"
+)
+
+const (
+	accountsPath = "/admin/accounts"
+	accountPath  = accountsPath + "/{" + handlers.AccountParameter + "}"
+)
+
+// Admin lets the operator's own system manage its customers, with a service token that was made for that.
+type Admin struct {
+	Accounts *accounts.Service
+	Meter    *billing.Meter
+	Keys     Keys
+}
+
+// Routes lists the routes.
+func (h Admin) Routes() []handlers.Route {
+	routes := []handlers.Route{
+		{Method: http.MethodGet, Path: accountsPath, Handle: h.list},
+		{Method: http.MethodPost, Path: accountsPath, Handle: h.create},
+		{Method: http.MethodGet, Path: accountPath, Handle: h.inAccount(h.show)},
+		{Method: http.MethodPatch, Path: accountPath, Handle: h.inAccount(h.edit)},
+		{Method: http.MethodPost, Path: accountPath + "/credits", Handle: h.inAccount(h.addCredits)},
+		{Method: http.MethodPost, Path: "/admin/portal-links", Handle: h.createPortalLink},
+	}
+	h.Keys.Path = accountPath + "/keys"
+	for _, route := range h.Keys.Routes() {
+		handle := route.Handle
+		route.Handle = h.inAccount(func(c echo.Context, _ *models.Account) error { return handle(c) })
+		routes = append(routes, route)
+	}
+	return routes
+}
+
+func (h Admin) inAccount(handle func(echo.Context, *models.Account) error) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		account, err := h.Accounts.Get(c.Request().Context(), c.Param(handlers.AccountParameter))
+		if err != nil {
+			return err
+		}
+		return handle(c, account)
+	}
+}
+
+type accountBody struct {
+	ID         string       `json:"id"`
+	Name       string       `json:"name"`
+	ExternalID *string      `json:"external_id"`
+	Plan       string       `json:"plan"`
+	PerMinute  models.Limit `json:"per_minute"`
+	PerDay     models.Limit `json:"per_day"`
+	PerMonth   models.Limit `json:"per_month"`
+	Suspended  bool         `json:"suspended"`
+	CreatedAt  time.Time    `json:"created_at"`
+}
+
+type accountWithUsage struct {
+	accountBody
+	Usage summaryBody `json:"usage"`
+}
+
+func (h Admin) present(account *models.Account) accountBody {
+	plan := h.Meter.Plans.Of(account)
+	return accountBody{
+		ID: account.ID, Name: account.Name, ExternalID: account.ExternalID, Plan: account.Plan,
+		PerMinute: plan.PerMinute, PerDay: plan.PerDay, PerMonth: plan.PerMonth, Suspended: account.SuspendedAt != nil, CreatedAt: account.CreatedAt,
+	}
+}
+
+func (h Admin) list(c echo.Context) error {
+	filter := accounts.Filter{Search: c.QueryParam("q"), ExternalID: models.Optional[string]{Set: c.QueryParams().Has("external_id"), Value: c.QueryParam("external_id")}}
+	return list(c, func(page models.PageRequest) (models.Page[models.Account], error) {
+		return h.Accounts.All(c.Request().Context(), handlers.Actor(c), filter, page)
+	}, h.present)
+}
+
+func (h Admin) create(c echo.Context) error {
+	var input accounts.Customer
+	if err := decode(c, &input); err != nil {
+		return err
+	}
+	account, err := h.Accounts.AddCustomer(c.Request().Context(), handlers.Actor(c), input)
+	if err != nil {
+		return err
+	}
+	return created(c, account.ID, h.present(account))
+}
+
+func (h Admin) show(c echo.Context, account *models.Account) error {
+	usage, err := h.Meter.Read(c.Request().Context(), account)
+	if err != nil {
+		return err
+	}
+	return c.JSON(http.StatusOK, accountWithUsage{h.present(account), presentUsage(usage)})
+}
+
+func (h Admin) edit(c echo.Context, account *models.Account) error {
+	var terms accounts.Terms
+	if err := decode(c, &terms); err != nil {
+		return err
+	}
+	return h.set(c, account, terms)
+}
+
+func (h Admin) addCredits(c echo.Context, account *models.Account) error {
+	var input struct {
+		Amount    int64  `json:"amount"`
+		Reference string `json:"reference"`
+	}
+	if err := decode(c, &input); err != nil {
+		return err
+	}
+	if input.Amount == 0 {
+		return models.Invalid("amount", "The amount is required: a number of credits, below zero to take some away.")
+	}
+	return h.set(c, account, accounts.Terms{AddCredits: input.Amount, Reference: input.Reference})
+}
+
+func (h Admin) set(c echo.Context, account *models.Account, terms accounts.Terms) error {
+	account, err := h.Accounts.SetTerms(c.Request().Context(), handlers.Actor(c), account.ID, terms)
+	if err != nil {
+		return err
+	}
+	return h.show(c, account)
+}
+
+type portalLinkBody struct {
+	URL       string    `json:"url"`
+	ExpiresAt time.Time `json:"expires_at"`
+}
+
+func (h Admin) createPortalLink(c echo.Context) (err error) {
+	var input accounts.PortalRequest
+	if err := decode(c, &input); err != nil {
+		return err
+	}
+	var body portalLinkBody
+	if body.URL, body.ExpiresAt, err = h.Accounts.PortalLink(c.Request().Context(), handlers.Actor(c), input); err != nil {
+		return err
+	}
+	return c.JSON(http.StatusCreated, body)
+}

@@ -1,0 +1,118 @@
+package api
+
+import (
+	"cmp"
+	"net/http"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/catalog"
+	"keyward/internal/guard"
+	"keyward/internal/wire"
+	"keyward/models"
+)
+
+// Verify runs the checks on a key that one of the operator's servers was sent. It takes a service token.
+type Verify struct {
+	Guard   *guard.Guard
+	Guarded *catalog.Catalog
+}
+
+// Routes lists the routes.
+func (h Verify) Routes() []handlers.Route {
+	return []handlers.Route{{Method: http.MethodPost, Path: "/verify", Handle: h.verify}}
+}
+
+type verifyInput struct {
+	Key         *string  `json:"key"`
+	Method      string   `json:"method"`
+	Path        string   `json:"path"`
+	Scopes      []string `json:"scopes"`
+	IP          string   `json:"ip"`
+	Cost        *int64   `json:"cost"`
+	Environment string   `json:"environment"`
+}
+
+func (in verifyInput) question() (guard.Question, error) {
+	problems := models.FieldErrors{}
+	question := guard.Question{Method: strings.ToUpper(cmp.Or(models.Trim(in.Method), http.MethodGet)), URI: in.Path, Scopes: in.Scopes, Cost: in.Cost}
+	question.Target = models.Choose(problems, "environment", cmp.Or(in.Environment, string(models.Live)), models.Live, models.Test)
+	if in.Key == nil {
+		problems.Add("key", `The key is required. If your caller sent none, pass "".`)
+	} else {
+		question.Credential = models.Secret(models.Trim(*in.Key))
+	}
+	network, ok := models.ParseNetwork(in.IP)
+	if question.Origin = guard.Reported(network.Addr()); in.IP != "" && (!ok || !network.IsSingleIP()) {
+		problems.Add("ip", "The ip must be one address, such as 203.0.113.7.")
+	}
+	if in.Cost != nil && (*in.Cost < 0 || *in.Cost > models.MaxCost) {
+		problems.Add("cost", "The cost must be from 0 to %s credits.", models.FormatCount(models.MaxCost))
+	}
+	for _, scope := range in.Scopes {
+		if scope == "" { // as from a variable that is not set
+			problems.Add("scopes", "A scope cannot be empty.")
+		}
+	}
+	return question, problems.Err()
+}
+
+type verdictBody struct {
+	Valid       bool           `json:"valid"`
+	Code        models.Code    `json:"code"`
+	Status      int            `json:"status"`
+	Message     *string        `json:"message"`
+	RequestID   string         `json:"request_id"`
+	AccountID   *string        `json:"account_id"`
+	ExternalID  *string        `json:"external_id"`
+	KeyID       *string        `json:"key_id"`
+	Environment *string        `json:"environment"`
+	Scopes      []string       `json:"scopes"`
+	RateLimit   *rateLimitBody `json:"rate_limit"`
+}
+
+type rateLimitBody struct {
+	Limit      models.Limit `json:"limit"`
+	Remaining  models.Limit `json:"remaining"`
+	Reset      int64        `json:"reset"`
+	RetryAfter int          `json:"retry_after"`
+}
+
+func (h Verify) verify(c echo.Context) error {
+	var input verifyInput
+	if err := decode(c, &input); err != nil {
+		return err
+	}
+	question, err := input.question()
+	if err != nil {
+		return err
+	}
+	ctx, exchange := c.Request().Context(), handlers.ExchangeOf(c)
+	question.ID = exchange.RequestID
+	decision, err := h.Guard.Judge(ctx, h.Guarded, question)
+	exchange.Judged(models.FromVerify, question, decision, err)
+	refusal := exchange.Problem
+	if err != nil && (refusal == nil || refusal.Code.Status() >= http.StatusInternalServerError) { // no verdict was reached
+		return err
+	}
+
+	body := verdictBody{Valid: true, Code: "valid", Status: http.StatusOK, RequestID: exchange.RequestID, Scopes: []string{}}
+	if budget := decision.Tightest(ctx); budget.Span != "" {
+		body.RateLimit = &rateLimitBody{Limit: budget.Limit, Remaining: budget.Remaining, Reset: budget.WholeSecond().Unix()}
+	}
+	if refusal != nil {
+		body.Valid, body.Code, body.Status, body.Message = false, h.Guard.Format.CodeOf(refusal), refusal.Code.Status(), &refusal.Message
+		if body.RateLimit != nil {
+			body.RateLimit.RetryAfter = wire.RetrySeconds(refusal)
+		}
+	}
+	if account := decision.Account; account != nil {
+		body.AccountID, body.ExternalID, body.Environment, body.Scopes = &account.ID, account.ExternalID, nullIfEmpty(string(decision.Environment)), decision.Scopes()
+	}
+	if decision.Key != nil {
+		body.KeyID = &decision.Key.ID
+	}
+	return c.JSON(http.StatusOK, body)
+}

@@ -1,0 +1,86 @@
+package accounts
+
+import (
+	"context"
+	"errors"
+
+	"gorm.io/gorm"
+
+	"keyward/internal/audit"
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+// ServiceTokens returns the operator's tokens that are not revoked, newest first.
+func (s *Service) ServiceTokens(ctx context.Context, actor models.Actor) (tokens []models.ServiceToken, err error) {
+	if err := actor.RequireOperator(); err != nil {
+		return nil, err
+	}
+	err = s.DB.Read(ctx).Order("id DESC").Find(&tokens).Error
+	return tokens, err
+}
+
+// MintServiceToken wants a name that no other token has, so that a form sent twice mints once.
+func (s *Service) MintServiceToken(ctx context.Context, actor models.Actor, name string, admin bool) (models.Secret, error) {
+	if err := actor.RequireOperator(); err != nil {
+		return "", err
+	}
+	problems, secret := models.FieldErrors{}, models.NewSecret(models.ServiceTokenPrefix)
+	token := &models.ServiceToken{
+		ID: models.NewID(models.ServiceTokenKind), Name: problems.Line("name", name, models.MaxNameLength), Admin: admin,
+		TokenHash: models.HashOf(secret.Reveal()), Prefix: secret.DisplayPrefix(), Last4: secret.Last4(), CreatedAt: s.Clock.Now(), CreatedBy: actor.Name,
+	}
+	if err := problems.Err(); err != nil {
+		return "", err
+	}
+	return secret, s.DB.Write(ctx, func(tx *database.Tx) error {
+		if err := tx.Create(token).Error; errors.Is(err, gorm.ErrDuplicatedKey) {
+			return models.Invalid("name", "A service token is named %s already. Choose another name, or revoke that one first.", models.Quote(token.Name))
+		} else if err != nil {
+			return err
+		}
+		return s.recordServiceToken(ctx, tx, actor, models.ActionServiceTokenCreated, token)
+	})
+}
+
+// RevokeServiceToken deletes the token with that id or name.
+func (s *Service) RevokeServiceToken(ctx context.Context, actor models.Actor, idOrName string) error {
+	if err := actor.RequireOperator(); err != nil {
+		return err
+	}
+	idOrName = models.Shorten(models.Trim(idOrName), models.MaxNameLength)
+	return s.DB.Write(ctx, func(tx *database.Tx) error {
+		var token models.ServiceToken
+		if err := tx.Take(&token, "id = ? OR name = ?", idOrName, idOrName).Error; err != nil {
+			return database.OrNotFound(err, "service token", idOrName)
+		}
+		tx.Announce(token.ID)
+		return errors.Join(tx.Delete(&token).Error, s.recordServiceToken(ctx, tx, actor, models.ActionServiceTokenRevoked, &token))
+	})
+}
+
+type serviceTokenFacts struct {
+	Prefix string `json:"prefix"`
+	Admin  bool   `json:"admin"`
+}
+
+// recordServiceToken writes to the trail of the first account, which is the operator's own, once there is one.
+func (s *Service) recordServiceToken(ctx context.Context, tx *database.Tx, actor models.Actor, action models.Action, token *models.ServiceToken) (err error) {
+	if actor.AccountID, err = s.DB.Fact(tx.Join(ctx), firstAccountFact); err != nil || actor.AccountID == "" {
+		return err
+	}
+	if _, err := tx.LockAccount(actor.AccountID); err != nil {
+		return err
+	}
+	return s.Trail.Record(tx, actor, audit.Event{Action: action, TargetID: token.ID, TargetName: token.Name, After: serviceTokenFacts{token.Prefix, token.Admin}})
+}
+
+// IdentifyService returns the service token with that hash.
+func (s *Service) IdentifyService(ctx context.Context, hash models.SecretHash) (*models.ServiceToken, error) {
+	var token models.ServiceToken
+	err := s.DB.Read(ctx).Take(&token, "token_hash = ?", hash[:]).Error
+	if errors.Is(err, gorm.ErrRecordNotFound) {
+		return nil, models.Errorf(models.AuthenticationFailed, "This service token was revoked, or is not known here.")
+	}
+	return &token, err
+}

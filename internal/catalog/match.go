@@ -1,0 +1,188 @@
+package catalog
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
+
+	"keyward/models"
+)
+
+// maxDecodings is how often a path may be percent-encoded over.
+const maxDecodings = 4
+
+// methodOverrides are the headers by which frameworks let a POST stand for another method.
+var methodOverrides = []string{"X-Http-Method-Override", "X-Http-Method", "X-Method-Override"}
+
+// MatchRequest is Match for a request's whole target, and refuses one that names a second method.
+func (c *Catalog) MatchRequest(method, target string, header http.Header) (*Route, error) {
+	path, query := SplitTarget(target)
+	var overrides []string
+	for _, name := range methodOverrides {
+		overrides = append(overrides, header[name]...)
+	}
+	if strings.Contains(query, "method") || strings.Contains(query, "%") {
+		values, _ := url.ParseQuery(strings.ReplaceAll(query, ";", "&")) // the pairs that can be read are there
+		overrides = append(overrides, values["_method"]...)
+	}
+	if slices.ContainsFunc(overrides, func(other string) bool { return !strings.EqualFold(other, method) }) {
+		return nil, models.Errorf(models.BadRequest, "A request cannot override its method. Send it with the method that it means.")
+	}
+	return c.Match(method, path)
+}
+
+// SplitTarget returns the path and the query of a request line's target, or of a whole URL, as they are written.
+func SplitTarget(target string) (path, query string) {
+	path, query, _ = strings.Cut(target, "?")
+	if _, rest, absolute := strings.Cut(path, "://"); absolute && !strings.HasPrefix(path, "/") {
+		_, path, _ = strings.Cut(rest, "/")
+		path = "/" + path
+	}
+	return path, query
+}
+
+// Match returns the route of a request, whose path is as the client sent it, without its query.
+//
+// The upstream gets those same bytes, and servers disagree on what they mean. So a path is
+// refused if any of their readings climbs out of its place, or finds a route with other rules.
+func (c *Catalog) Match(method, path string) (*Route, error) {
+	readings, err := readingsOf(path)
+	if err != nil {
+		return nil, err
+	}
+	route := c.find(method, readings[0], false)
+	if route == nil {
+		return nil, c.noRoute(method, path, readings[0])
+	}
+	for _, reading := range readings {
+		for _, other := range [...]*Route{c.find(method, reading, true), c.find(method, reading, false)} {
+			if other != nil && other != route && !other.hasRulesOf(route) {
+				return nil, models.Errorf(models.BadRequest, "This path could be read as %s or as %s. Spell it as the API's reference does.", route.Path, other.Path)
+			}
+		}
+	}
+	return route, nil
+}
+
+// find lets a HEAD go as its GET, unless that has a route of its own.
+func (c *Catalog) find(method string, segments []string, anyCase bool) *Route {
+	if method != http.MethodHead {
+		return c.trees[method].find(segments, anyCase)
+	}
+	return cmp.Or(c.trees[method].find(segments, anyCase), c.trees[http.MethodGet].find(segments, anyCase))
+}
+
+func (c *Catalog) noRoute(method, path string, segments []string) error {
+	allowed := slices.DeleteFunc(slices.Clone(models.Methods), func(other string) bool { return c.find(other, segments, false) == nil })
+	if len(allowed) == 0 {
+		return models.NothingAt(path)
+	}
+	return models.WrongMethod(method, strings.Join(allowed, ", "))
+}
+
+var (
+	errMalformedPath = models.Errorf(models.BadRequest, "The path must start with a slash, and be UTF-8 text with valid percent-encoding and no control character, backslash or #.")
+	errDotSegment    = models.Errorf(models.BadRequest, "The path cannot have a dot segment or two slashes in a row, however they are encoded.")
+)
+
+// readingsOf returns the path's segments as RFC 3986 has them, and then as other servers do.
+func readingsOf(path string) ([][]string, error) {
+	if !strings.HasPrefix(path, "/") || strings.ContainsAny(path, ` \#?`) {
+		return nil, errMalformedPath
+	}
+	if strings.Contains(path, "//") {
+		return nil, errDotSegment
+	}
+	raw := strings.Split(path[1:], "/")
+	readings := [][]string{raw}
+	if strings.ContainsFunc(path, func(r rune) bool { return r == '%' || r == ';' || r < ' ' || r > '~' }) {
+		var err error
+		if readings, err = otherReadings(raw); err != nil {
+			return nil, err
+		}
+	}
+	for _, reading := range readings {
+		if slices.ContainsFunc(reading, isDots) {
+			return nil, errDotSegment
+		}
+		if last := len(reading) - 1; last > 0 && reading[last] == "" { // many routers ignore a closing slash
+			readings = append(readings, reading[:last])
+		}
+	}
+	return readings, nil
+}
+
+func otherReadings(raw []string) ([][]string, error) {
+	decoded := make([]string, len(raw))
+	for i, segment := range raw {
+		var err error
+		if decoded[i], err = url.PathUnescape(segment); err != nil || !utf8.ValidString(decoded[i]) || strings.ContainsFunc(decoded[i], unicode.IsControl) {
+			return nil, errMalformedPath
+		}
+	}
+	readings := [][]string{decoded, raw}
+	whole := strings.Join(decoded, "/")
+	for range maxDecodings {
+		// WSGI and nginx decode before they split, IIS takes a backslash for a slash, and some fold full-width forms.
+		readings = append(readings, splitLoosely(whole, "/"), splitLoosely(norm.NFKC.String(whole), `/\`))
+		again := unescapeLoosely(whole)
+		if again == whole {
+			// Java's servers drop what follows a semicolon, and a proxy that decodes lets a ? or # end the path.
+			for _, reading := range readings {
+				readings = append(readings, withoutParameters(reading))
+			}
+			before, _, _ := strings.Cut(strings.ReplaceAll(whole, "#", "?"), "?")
+			return append(readings, splitLoosely(before, `/\`)), nil
+		}
+		whole = again
+	}
+	return nil, errMalformedPath
+}
+
+func splitLoosely(path, separators string) []string {
+	segments := strings.FieldsFunc(path, func(r rune) bool { return strings.ContainsRune(separators, r) })
+	if len(segments) == 0 {
+		return []string{""}
+	}
+	return segments
+}
+
+func withoutParameters(segments []string) (bare []string) {
+	for _, segment := range segments {
+		if segment, _, _ = strings.Cut(segment, ";"); strings.TrimSpace(segment) != "" {
+			bare = append(bare, strings.TrimSpace(segment))
+		}
+	}
+	if len(bare) == 0 {
+		return []string{""}
+	}
+	return bare
+}
+
+// unescapeLoosely decodes what can be decoded, and leaves any other percent sign as it is.
+func unescapeLoosely(text string) string {
+	var decoded strings.Builder
+	for i := 0; i < len(text); i++ {
+		if text[i] == '%' && i+3 <= len(text) {
+			if character, err := url.PathUnescape(text[i : i+3]); err == nil {
+				decoded.WriteString(character)
+				i += 2
+				continue
+			}
+		}
+		decoded.WriteByte(text[i])
+	}
+	return decoded.String()
+}
+
+// isDots includes blanks and control characters beside the dots, which some servers drop.
+func isDots(segment string) bool {
+	segment = strings.TrimFunc(segment, func(r rune) bool { return r <= ' ' })
+	return segment == "." || segment == ".."
+}

@@ -1,0 +1,93 @@
+// Package gateway sends admitted requests on to the operator's API, and settles
+// their count, their credits and their idempotency key by what comes of them.
+package gateway
+
+import (
+	"context"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/url"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"keyward/internal/config"
+	"keyward/internal/wire"
+	"keyward/models"
+)
+
+// Gateway is the way to the upstreams.
+type Gateway struct {
+	format    *wire.Format
+	log       *slog.Logger
+	settings  config.Gateway
+	upstreams map[models.Environment]*url.URL
+	pooled    *http.Transport
+	// fresh is for requests with an idempotency key. On a kept connection that the upstream has just
+	// closed, one that never arrived looks like one that may have; and Go would send it again by itself.
+	fresh    *http.Transport
+	buffers  buffers
+	stopping atomic.Bool
+}
+
+// New returns nil if the settings name no upstream.
+func New(settings config.OwnAPI, format *wire.Format, log *slog.Logger) *Gateway {
+	if settings.Upstream == "" {
+		return nil
+	}
+	g := &Gateway{format: format, log: log, settings: settings.Gateway, upstreams: map[models.Environment]*url.URL{}}
+	for environment, address := range map[models.Environment]config.BaseURL{models.Live: settings.Upstream, models.Test: settings.SandboxUpstream} {
+		if parsed, err := url.Parse(string(address)); address != "" && err == nil { // the settings have ruled an error out
+			g.upstreams[environment] = parsed
+		}
+	}
+	// It has no Proxy, so that HTTP_PROXY cannot send customers' requests elsewhere.
+	g.pooled = &http.Transport{
+		DialContext:            (&net.Dialer{Timeout: time.Duration(g.settings.ConnectTimeout)}).DialContext,
+		TLSHandshakeTimeout:    time.Duration(g.settings.ConnectTimeout),
+		ResponseHeaderTimeout:  time.Duration(g.settings.ResponseTimeout),
+		ExpectContinueTimeout:  time.Second,
+		MaxIdleConnsPerHost:    1024,
+		IdleConnTimeout:        time.Minute,
+		MaxResponseHeaderBytes: 1 << 20,
+		DisableCompression:     true,
+	}
+	g.fresh = g.pooled.Clone()
+	g.fresh.DisableKeepAlives = true
+	return g
+}
+
+// Target returns the only environment that the gateway serves, or "" if it serves both.
+func (g *Gateway) Target() models.Environment {
+	if g.upstreams[models.Test] == nil {
+		return models.Live
+	}
+	return ""
+}
+
+// Stop ends the streams that would keep a server from stopping. Other requests go on.
+func (g *Gateway) Stop() {
+	g.stopping.Store(true)
+	g.pooled.CloseIdleConnections()
+}
+
+func (g *Gateway) logFailure(ctx context.Context, what, requestID string, err error) {
+	if err != nil {
+		g.log.ErrorContext(ctx, "the gateway failed", "to", what, "request_id", requestID, "error", err)
+	}
+}
+
+const bufferSize = 32 << 10
+
+// buffers implements httputil.BufferPool.
+type buffers struct{ pool sync.Pool }
+
+func (b *buffers) Get() []byte {
+	if buffer, ok := b.pool.Get().(*[bufferSize]byte); ok {
+		return buffer[:]
+	}
+	return make([]byte, bufferSize)
+}
+
+func (b *buffers) Put(buffer []byte) { b.pool.Put((*[bufferSize]byte)(buffer)) }

@@ -1,0 +1,92 @@
+package testenv
+
+import (
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"syscall"
+	"testing"
+)
+
+// Server is a program that listens, and ends with its test.
+type Server struct {
+	Address string
+	tb      testing.TB
+	command func() *exec.Cmd
+	running *exec.Cmd
+	output  Output
+}
+
+func newServer(tb testing.TB, address string, command func() *exec.Cmd) *Server {
+	tb.Helper()
+	s := &Server{Address: address, tb: tb, command: command}
+	tb.Cleanup(func() {
+		if s.Stop(); tb.Failed() {
+			tb.Log(s.output.String())
+		}
+	})
+	s.Start()
+	return s
+}
+
+// Start waits until the program listens.
+func (s *Server) Start() {
+	s.tb.Helper()
+	s.running = s.command()
+	s.running.Stdout, s.running.Stderr = &s.output, &s.output
+	must(s.tb, s.running.Start())
+	Eventually(s.tb, s.running.Path+" listens", func() bool {
+		connection, err := new(net.Dialer).DialContext(s.tb.Context(), "tcp", s.Address)
+		return err == nil && connection.Close() == nil
+	})
+}
+
+// Stop ends the program at once.
+func (s *Server) Stop() {
+	if s.running != nil {
+		_ = s.running.Process.Signal(syscall.SIGKILL)
+		_, s.running = s.running.Wait(), nil
+	}
+}
+
+// Nginx runs nginx with some lines of its http block, which listen on address.
+func Nginx(tb testing.TB, address, config string) *Server {
+	tb.Helper()
+	program, dir := Program(tb, "install nginx, as with `apt-get install nginx`", "nginx", "/usr/sbin/nginx"), tb.TempDir()
+	whole := "daemon off; master_process off; pid nginx.pid; events {}\nhttp {\naccess_log off;\n"
+	for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
+		whole += kind + "_temp_path " + kind + ";\n"
+	}
+	must(tb, os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(whole+config+"\n}\n"), 0o600))
+	return newServer(tb, address, func() *exec.Cmd {
+		return exec.CommandContext(tb.Context(), program, "-p", dir, "-c", "nginx.conf", "-e", "stderr")
+	})
+}
+
+// Caddy runs Caddy with a Caddyfile whose site listens on address.
+func Caddy(tb testing.TB, address, config string) *Server {
+	tb.Helper()
+	program, dir := Program(tb, "install Caddy, as with `apt-get install caddy`", "caddy"), tb.TempDir()
+	must(tb, os.WriteFile(filepath.Join(dir, "Caddyfile"), []byte("{\n\tadmin off\n\tauto_https off\n}\n"+config), 0o600))
+	return newServer(tb, address, func() *exec.Cmd {
+		command := exec.CommandContext(tb.Context(), program, "run", "--config", "Caddyfile")
+		command.Dir, command.Env = dir, []string{"HOME=" + dir}
+		return command
+	})
+}
+
+// Address is FreeAddress for a test.
+func Address(tb testing.TB) string {
+	tb.Helper()
+	address, err := FreeAddress()
+	must(tb, err)
+	return address
+}
+
+func must(tb testing.TB, err error) {
+	tb.Helper()
+	if err != nil {
+		tb.Fatal(err)
+	}
+}

@@ -1,0 +1,121 @@
+// Package wire reads and writes the parts of requests and responses that the
+// settings shape: where a key is, and how limits, errors and CORS are told.
+package wire
+
+import (
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"keyward/internal/config"
+	"keyward/internal/limits"
+	"keyward/models"
+)
+
+const authorization = "Authorization"
+
+// Format is one server's wire format.
+type Format struct {
+	// ErrMissingKey says where to put a key.
+	ErrMissingKey *models.Error
+
+	settings config.Format
+	// Header names are kept in Go's own letter case, which spares converting them for every request.
+	keyHeaders       []string
+	rateLimitHeaders [][3]string
+}
+
+// New returns the format that the settings describe.
+func New(settings config.Format) *Format {
+	f := &Format{settings: settings}
+	for _, name := range settings.Keys.Headers {
+		f.keyHeaders = append(f.keyHeaders, http.CanonicalHeaderKey(string(name)))
+	}
+	for _, stem := range settings.RateLimitHeaders {
+		stem := http.CanonicalHeaderKey(string(stem))
+		f.rateLimitHeaders = append(f.rateLimitHeaders, [3]string{stem + "-Limit", stem + "-Remaining", stem + "-Reset"})
+	}
+	var ways []string
+	for _, header := range f.KeyHeaders() {
+		ways = append(ways, "`"+header.Line("<key>")+"`")
+	}
+	f.ErrMissingKey = models.Errorf(models.AuthenticationFailed,
+		"No API key was sent. Put it in a header, as %s; a key in the URL, a cookie or the body is never read.", models.Alternatives(ways))
+	return f
+}
+
+// KeyHeaders returns the ways to send a key. Samples show the first.
+func (f *Format) KeyHeaders() (headers []models.KeyHeader) {
+	for i, name := range f.settings.Keys.Headers {
+		if f.keyHeaders[i] != authorization || len(f.settings.Keys.Schemes) == 0 {
+			headers = append(headers, models.KeyHeader{Name: string(name)})
+			continue
+		}
+		for _, scheme := range f.settings.Keys.Schemes {
+			headers = append(headers, models.KeyHeader{Name: authorization, Scheme: string(scheme) + " "})
+		}
+	}
+	return headers
+}
+
+// CredentialIn returns the key or token in a request's headers, or "".
+func (f *Format) CredentialIn(header http.Header) models.Secret {
+	for _, name := range f.keyHeaders {
+		if values := header[name]; len(values) > 0 {
+			if key := f.keyIn(name, values[0]); key != "" {
+				return key
+			}
+		}
+	}
+	// Keyward's own tokens are bearers, wherever the operator's keys go.
+	if token := after("Bearer", header.Get(authorization)); !token.IsKey() {
+		return token
+	}
+	return ""
+}
+
+func (f *Format) keyIn(name, value string) models.Secret {
+	if name != authorization || len(f.settings.Keys.Schemes) == 0 {
+		return models.Secret(models.Trim(value))
+	}
+	for _, scheme := range f.settings.Keys.Schemes {
+		if key := after(string(scheme), value); key != "" {
+			return key
+		}
+	}
+	return ""
+}
+
+func after(scheme, value string) models.Secret {
+	value = models.Trim(value)
+	if len(value) > len(scheme) && strings.EqualFold(value[:len(scheme)], scheme) && strings.IndexByte(" \t", value[len(scheme)]) >= 0 {
+		return models.Secret(models.Trim(value[len(scheme):]))
+	}
+	return ""
+}
+
+// RemoveCredentials takes out of a request whatever this server would read as a credential, and any header that quotes one.
+func (f *Format) RemoveCredentials(header http.Header) {
+	sent := f.CredentialIn(header)
+	for name, values := range header {
+		isKeyHeader := slices.Contains(f.keyHeaders, name)
+		if slices.ContainsFunc(values, func(value string) bool {
+			return (isKeyHeader && f.keyIn(name, value) != "") || sent.In(value) || models.HoldsRealSecret(value)
+		}) {
+			delete(header, name)
+		}
+	}
+}
+
+// SetRateLimit tells a caller how a budget stands.
+func (f *Format) SetRateLimit(header http.Header, budget limits.Standing) {
+	figures := []string{
+		strconv.FormatInt(int64(budget.Limit), 10), strconv.FormatInt(int64(budget.Remaining), 10), strconv.FormatInt(budget.WholeSecond().Unix(), 10),
+	}
+	for _, names := range f.rateLimitHeaders {
+		for i, name := range names {
+			header[name] = figures[i : i+1 : i+1]
+		}
+	}
+}

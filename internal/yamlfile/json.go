@@ -1,0 +1,61 @@
+package yamlfile
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+
+	"go.yaml.in/yaml/v4"
+)
+
+// jsonReader exists because the YAML parser refuses some JSON, such as an emoji written as two escapes.
+type jsonReader struct {
+	*json.Decoder
+	content []byte
+	counted int64
+	line    int
+}
+
+func parseJSON(name string, content []byte) (*yaml.Node, error) {
+	// This also bounds the depth, and so the recursion below.
+	if syntax, wrong := errors.AsType[*json.SyntaxError](json.Unmarshal(content, new(json.RawMessage))); wrong {
+		return nil, fmt.Errorf("%s, line %d: not valid JSON: %w", name, 1+bytes.Count(content[:max(0, syntax.Offset-1)], []byte("\n")), syntax)
+	}
+	return FromJSON(content, 1), nil
+}
+
+// FromJSON returns the tree of JSON that is known to be valid, and that starts on that line of its file.
+func FromJSON(content []byte, line int) *yaml.Node {
+	reader := jsonReader{Decoder: json.NewDecoder(bytes.NewReader(content)), content: content, line: line}
+	reader.UseNumber()
+	return reader.value()
+}
+
+func (r *jsonReader) value() *yaml.Node {
+	token, _ := r.Token()
+	r.line += bytes.Count(r.content[r.counted:r.InputOffset()], []byte("\n"))
+	r.counted = r.InputOffset()
+
+	node := &yaml.Node{Kind: yaml.ScalarNode, Line: r.line}
+	switch token := token.(type) {
+	case json.Delim:
+		if node.Kind = yaml.MappingNode; token == '[' {
+			node.Kind = yaml.SequenceNode
+		}
+		for r.More() {
+			node.Content = append(node.Content, r.value())
+		}
+		_, _ = r.Token()
+	case string:
+		node.Tag, node.Value = "!!str", token
+	case json.Number:
+		node.Value = token.String()
+	case bool:
+		node.Value = strconv.FormatBool(token)
+	default:
+		node.Tag = "!!null"
+	}
+	return node
+}

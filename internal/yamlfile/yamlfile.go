@@ -1,0 +1,84 @@
+// Package yamlfile reads a YAML or JSON file, however it was saved, into a tree whose nodes know their lines.
+package yamlfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+
+	"keyward/internal/charset"
+)
+
+// Read returns the content of a file of at most limit bytes, which is a whole number of MiB.
+func Read(path string, limit int64) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	content, err := io.ReadAll(io.LimitReader(file, limit+1))
+	if err == nil && int64(len(content)) > limit {
+		err = fmt.Errorf("%s is larger than such a file can be, %d MiB", path, limit>>20)
+	}
+	return content, errors.Join(err, file.Close())
+}
+
+// Parse returns the one document in content, or nil if there is none. Its errors
+// start with the name and the line, and quote no value, which may be a password.
+func Parse(name string, content []byte) (*yaml.Node, error) {
+	content = charset.Decode(content)
+	content = bytes.ReplaceAll(content, []byte("\u00a0"), []byte(" ")) // what a space copied from a web page may be
+	if !bytes.HasPrefix(bytes.TrimSpace(content), []byte("{")) {
+		return parseYAML(name, content)
+	}
+	root, jsonErr := parseJSON(name, content)
+	if jsonErr == nil {
+		return root, nil
+	}
+	// YAML takes what people leave in JSON, such as a comma after the last item.
+	if root, err := parseYAML(name, content); err == nil && !bytes.Contains(content, []byte(" //")) {
+		return root, nil
+	}
+	return nil, jsonErr
+}
+
+func parseYAML(name string, content []byte) (root *yaml.Node, err error) {
+	for decoder := yaml.NewDecoder(bytes.NewReader(content)); ; {
+		var document yaml.Node
+		err := decoder.Decode(&document)
+		syntax, hasLine := errors.AsType[*yaml.LoadError](err)
+		switch {
+		case errors.Is(err, io.EOF):
+			return root, nil
+		case hasLine:
+			return nil, fmt.Errorf("%s, line %d: not valid YAML: %s", name, syntax.Mark.Line, explain(syntax, content))
+		case err != nil:
+			return nil, fmt.Errorf("%s is not valid YAML", name)
+		case len(document.Content) == 0 || IsNull(document.Content[0]):
+		case root != nil:
+			return nil, fmt.Errorf("%s, line %d: a second YAML document starts here; the file must have one", name, document.Line)
+		default:
+			root = document.Content[0]
+		}
+	}
+}
+
+// explain names the unseen characters that the parser's own message does not.
+func explain(syntax *yaml.LoadError, content []byte) string {
+	lines := strings.Split(string(content), "\n")
+	switch line := lines[min(max(syntax.Mark.Line, 1), len(lines))-1]; {
+	case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
+		return "indent with spaces, not tabs"
+	case strings.HasPrefix(line, "```"), strings.HasPrefix(lines[0], "```"):
+		return "remove the ``` lines that came along from Markdown"
+	default:
+		return syntax.Message
+	}
+}
+
+// IsNull reports whether a node has no value.
+func IsNull(node *yaml.Node) bool { return node.ShortTag() == "!!null" }
