@@ -129,7 +129,7 @@ type progress struct {
 const longStage = 5_000
 
 func (p *progress) show(stage string, done, total int) {
-	if total < longStage || done%256 != 0 || !term.IsTerminal(int(os.Stderr.Fd())) { //nolint:gosec // a descriptor fits
+	if total < longStage || done%256 != 0 || !term.IsTerminal(int(os.Stderr.Fd())) {
 		return
 	}
 	if stage != p.stage {

@@ -105,7 +105,7 @@ type property struct {
 func propertiesOf(schema node) (properties []property) {
 	var required []string
 	parts := []node{schema.followed()}
-	for i := 0; i < min(len(parts), maxFields); i++ {
+	for i := 0; i < len(parts) && i < maxFields; i++ {
 		for _, part := range parts[i].get("allOf").items() {
 			parts = append(parts, part.followed())
 		}
@@ -119,7 +119,7 @@ func propertiesOf(schema node) (properties []property) {
 			}
 		}
 	}
-	place := func(p property) uint { return uint(slices.Index(required, p.name)) } //nolint:gosec // -1 is meant to sort last
+	place := func(p property) uint { return uint(slices.Index(required, p.name)) } // -1 is meant to sort last
 	slices.SortStableFunc(properties, func(a, b property) int { return cmp.Compare(place(a), place(b)) })
 	for i := range properties {
 		properties[i].required = slices.Contains(required, properties[i].name)

@@ -57,7 +57,7 @@ func TestMatch(t *testing.T) {
 	for request, want := range matches {
 		method, target, _ := strings.Cut(request, " ")
 		route, err := catalog.MatchRequest(method, target, nil)
-		got := ""
+		var got string
 		if refusal, ok := errors.AsType[*models.Error](err); ok {
 			got = fmt.Sprint(refusal.Code.Status())
 		} else {

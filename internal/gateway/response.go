@@ -114,7 +114,7 @@ func (b *responseBody) recording() bool {
 
 func (b *responseBody) Read(buffer []byte) (int, error) {
 	count, err := b.upstream.Read(buffer)
-	if err != nil && err != io.EOF { //nolint:errorlint // a wrapped EOF is a body that was cut short
+	if err != nil && err != io.EOF { // a wrapped EOF is a body that was cut short
 		b.trip.failure = err
 	}
 	if !b.recording() {

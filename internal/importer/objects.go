@@ -129,16 +129,17 @@ func (r *record) set(column string, value *yaml.Node) {
 		value = value.Alias
 	}
 	text := value.Value
-	if column == "consumer" && value.Kind == yaml.MappingNode && len(value.Content) > 1 {
+	switch {
+	case column == "consumer" && value.Kind == yaml.MappingNode && len(value.Content) > 1:
 		text = value.Content[1].Value
-	} else if value.Kind != yaml.ScalarNode && slices.Contains(scopeColumns, column) {
+	case value.Kind != yaml.ScalarNode && slices.Contains(scopeColumns, column):
 		var scopes any
 		_ = value.Decode(&scopes) // what cannot be decoded is refused as a list
 		encoded, _ := json.Marshal(scopes)
 		if text = string(encoded); scopes == nil || text == "" {
 			text = "[…]"
 		}
-	} else if value.Kind != yaml.ScalarNode {
+	case value.Kind != yaml.ScalarNode:
 		text = "[…]" // no column that is read can be a list, and this is none's value
 	}
 	r.columns[column], r.cells = len(r.cells), append(r.cells, text)

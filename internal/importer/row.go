@@ -91,7 +91,7 @@ func (r *rowReader) readScopes() {
 	if i := slices.Index(scopes, "*"); i >= 0 {
 		scopes = models.SplitScopes(slices.Concat(slices.Delete(scopes, i, i+1), r.AllScopes)...)
 	} else if text == "" {
-		scopes = r.Options.Scopes
+		scopes = r.Scopes
 	}
 	switch r.Key.Scopes = scopes; {
 	case !ok || models.HoldsSecret(text) || strings.ContainsFunc(strings.Join(scopes, ""), unicode.IsControl):

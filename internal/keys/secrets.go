@@ -83,7 +83,8 @@ func (l *Locator) Locate(ctx context.Context, secret models.Secret) (*models.Key
 		return l.db.Read(ctx).Limit(4*models.MaxSharingHint).Find(&candidates, "hint IN ?", hintsOf(secret)).Error
 	})
 	for i := 0; err == nil && i < len(candidates); i++ {
-		row, matches := &candidates[i], false
+		row := &candidates[i]
+		var matches bool
 		if !row.IsSlow() {
 			// Sanctum also takes a token without its id, which the first query has found.
 			matches = row.Matches(secret) || bytes.Equal(row.Hash, models.HashOf(secret.Reveal()))

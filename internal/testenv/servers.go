@@ -54,10 +54,11 @@ func (s *Server) Stop() {
 func Nginx(tb testing.TB, address, config string) *Server {
 	tb.Helper()
 	program, dir := Program(tb, "install nginx, as with `apt-get install nginx`", "nginx", "/usr/sbin/nginx"), tb.TempDir()
-	whole := "daemon off; master_process off; pid nginx.pid; events {}\nhttp {\naccess_log off;\n"
-	for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
-		whole += kind + "_temp_path " + kind + ";\n"
-	}
+	const whole = `daemon off; master_process off; pid nginx.pid; events {}
+http {
+access_log off;
+client_body_temp_path body; proxy_temp_path proxy; fastcgi_temp_path fastcgi; uwsgi_temp_path uwsgi; scgi_temp_path scgi;
+`
 	must(tb, os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(whole+config+"\n}\n"), 0o600))
 	return newServer(tb, address, func() *exec.Cmd {
 		return exec.CommandContext(tb.Context(), program, "-p", dir, "-c", "nginx.conf", "-e", "stderr")
