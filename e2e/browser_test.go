@@ -66,11 +66,16 @@ func openBrowser(t *testing.T, s *server) *browser {
 func signedInBrowser(t *testing.T, s *server) *browser {
 	t.Helper()
 	b := openBrowser(t, s)
+	b.signIn()
+	return b
+}
+
+func (b *browser) signIn() {
+	b.t.Helper()
 	b.visit("/login")
 	b.fill("email", ownerEmail)
 	b.fill("password", password)
 	b.follow("Sign in")
-	return b
 }
 
 func (b *browser) do(steps ...chromedp.Action[chromedp.Void]) {

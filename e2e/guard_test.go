@@ -106,6 +106,7 @@ func TestCheckingAKeyRunsNoSQL(t *testing.T) {
 	k, unknown := s.owner().mint("listings:read"), s.caller(models.NewSecret("acme_").Reveal())
 	k.get(listingsPath).want(200)
 	unknown.get(listingsPath).want(401)
+	s.caller(flipOneLetter(k.secret)).get(listingsPath).want(401)
 
 	// With the tables gone, any query for a key would be a 500.
 	s.exec("ALTER TABLE call_counts RENAME TO hidden_counts")

@@ -18,6 +18,9 @@ var (
 	hiddenInput = regexp.MustCompile(`name="(\w+)" value="(.*?)"`)
 )
 
+// noWebhook is on every live key of these tests, and has a test of its own.
+const noWebhook = "No webhook tells you when this key may stop working"
+
 // checkup is a key's page, as its owner sees it now.
 type checkup struct {
 	t       *testing.T
@@ -31,7 +34,9 @@ func (s *server) checkUp(t *testing.T, k key, want ...string) checkup {
 	c.panel = healthPanel.FindString(string(c.browser.get(keysPage + "/" + k.id).want(200).body))
 	var titles []string
 	for _, title := range adviceTitle.FindAllStringSubmatch(c.panel, -1) {
-		titles = append(titles, title[1])
+		if title[1] != noWebhook {
+			titles = append(titles, title[1])
+		}
 	}
 	equal(t, "advice", titles, want)
 	return c

@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"keyward/internal/accounts"
+	"keyward/internal/config"
+	"keyward/internal/testenv/paystackfake"
 	"keyward/models"
 )
 
@@ -15,6 +17,7 @@ import (
 // A user is a role and what they send: a cookie, a bearer session, a live token or a sandbox token.
 const (
 	anyone    = "stranger key sandbox-key owner/* developer/* auditor/* operator/* service-token admin-token"
+	paystack  = "nobody-without-a-signature"
 	operators = "operator/cookie"
 	services  = "service-token admin-token"
 	admins    = "admin-token"
@@ -41,7 +44,9 @@ var audiences = map[string][]string{
 		"GET /setup", "POST /setup", "GET /login", "POST /login", "POST /logout", "GET /login/second-factor", "POST /login/second-factor",
 		"GET /login/oidc", "GET /login/oidc/callback", "GET /signup", "POST /signup", "GET /signup/:token", "POST /signup/:token",
 		"GET /forgot", "POST /forgot", "GET /reset/:token", "POST /reset/:token", "GET /invite/:token", "POST /invite/:token", "GET /portal/:token",
+		"POST /api/v1/leaks",
 	},
+	paystack: {"POST /webhooks/paystack"},
 	operators: {
 		"GET /operator/accounts", "GET /operator/accounts/:id", "POST /operator/accounts/:id",
 		"GET /operator/service-tokens", "POST /operator/service-tokens", "POST /operator/service-tokens/:id/revoke",
@@ -68,10 +73,14 @@ var audiences = map[string][]string{
 		"GET ~/keys/new", "POST ~/keys", "GET ~/keys/:id/edit", "POST ~/keys/:id/edit", "GET ~/keys/:id/rotate", "POST ~/keys/:id/rotate",
 		"POST ~/keys/:id/end-grace", "POST ~/keys/:id/extend-grace", "POST ~/keys/:id/mend", "GET ~/keys/:id/revoke", "POST ~/keys/:id/revoke",
 		"GET ~/console", "POST ~/console", "GET /settings/account/reset-sandbox", "POST /settings/account/reset-sandbox",
+		"GET ~/webhooks", "GET ~/webhooks/new", "POST ~/webhooks", "GET ~/webhooks/:id", "GET ~/webhooks/:id/edit", "POST ~/webhooks/:id/edit",
+		"POST ~/webhooks/:id/rotate", "POST ~/webhooks/:id/test", "POST ~/webhooks/:id/deliveries/:delivery/resend", "POST ~/webhooks/:id/on",
+		"POST ~/webhooks/:id/off", "GET ~/webhooks/:id/delete", "POST ~/webhooks/:id/delete",
 	},
 	pageOwners: {
 		"POST /settings/account", "POST /settings/members", "POST /settings/invitations/:id/withdraw", "POST /settings/members/:id/role",
 		"GET /settings/members/:id/remove", "POST /settings/members/:id/remove",
+		"GET /settings/billing", "POST /settings/billing/checkout", "POST /settings/billing/top-ups", "POST /settings/billing/remove-card",
 	},
 	memberSessions: {
 		"DELETE /api/v1/session", "GET /api/v1/keys", "GET /api/v1/keys/:id", "GET /api/v1/console/keys", "GET /api/v1/console/keys/:id",
@@ -81,6 +90,7 @@ var audiences = map[string][]string{
 		"POST /api/v1/keys", "PATCH /api/v1/keys/:id", "DELETE /api/v1/keys/:id", "POST /api/v1/keys/:id/rotate", "POST /api/v1/keys/:id/end-grace",
 		"POST /api/v1/console/keys", "PATCH /api/v1/console/keys/:id", "DELETE /api/v1/console/keys/:id", "POST /api/v1/console/keys/:id/rotate",
 		"POST /api/v1/console/keys/:id/end-grace",
+		"GET /api/v1/webhooks/endpoints", "POST /api/v1/webhooks/endpoints", "GET /api/v1/webhooks/endpoints/:id", "DELETE /api/v1/webhooks/endpoints/:id",
 	},
 	anyCredential: {"GET /api/v1/console/usage/summary", "GET /api/v1/tokens/verify", "GET /api/v1/tokens/limits"},
 	members:       {"POST /api/v1/tokens/generate/sandbox/token", "POST /api/v1/tokens/revoke/production", "POST /api/v1/tokens/revoke/sandbox"},
@@ -115,7 +125,9 @@ func (r *reply) turnedAway() bool {
 }
 
 func TestEveryRouteAgainstEveryRoleAndCredential(t *testing.T) {
-	s := onSQLite(t)
+	s := onSQLite(t, func(settings *config.Settings) {
+		settings.Billing.Paystack.SecretKey, settings.Billing.Paystack.BaseURL = paystackfake.SecretKey, config.BaseURL(paystackfake.New(t).URL)
+	})
 	owner := s.owner()
 	// The operator is only an auditor in this account, which their flag must not change.
 	claims := map[string]accounts.Claim{}
@@ -202,6 +214,6 @@ func TestPagesOfferOnlyWhatTheRoleAllows(t *testing.T) {
 	s.member("Acme", "auditor@example.com", "auditor")
 	browser := s.logIn("auditor@example.com")
 	for _, page := range []string{keysPage, keysPage + "/" + k.id, accessLogPage, analyticsPage, referencePage, membersPage, accountPage} {
-		browser.get(page).want(200).lacks(consolePage).lacks(k.id + "/revoke").lacks("/remove").lacks("/keys/new").lacks("/operator").lacks("reset-sandbox")
+		browser.get(page).want(200).lacks(consolePage).lacks(k.id + "/revoke").lacks("/remove").lacks("/keys/new").lacks("/operator").lacks("reset-sandbox").lacks(`href="` + webhooksPage).lacks(billingPage)
 	}
 }

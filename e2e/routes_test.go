@@ -20,7 +20,7 @@ func (s *server) idOf(table string) (id string) {
 
 func inOwnAccount(method, path string) bool {
 	audience := audienceOf(method, path)
-	return !slices.Contains([]string{anyone, operators, admins}, audience) && !strings.Contains(path, ":token")
+	return !slices.Contains([]string{anyone, paystack, operators, admins}, audience) && !strings.Contains(path, ":token")
 }
 
 func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
@@ -31,9 +31,12 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 		s.setTerms(accounts.Terms{AddCredits: 1})
 		review, file := owner.post(reviewsPath, object{"listing_number": 1}).want(201).text("id"), owner.upload(1, "a.png", picture()).want(201).text("id")
 		s.logIn(ownerEmail).post(membersPage, url.Values{"email": {"new@example.com"}, "role": {"owner"}}).want(200)
+		endpoint := owner.listen("live").id
+		owner.mint()
 		// The id of the owner's own thing for each parameter, by the segment before it.
 		ids := strings.NewReplacer("keys/:id", "keys/"+k.id, "listings/:number", "listings/1", "reviews/:id", "reviews/"+review,
 			"media/:id", "media/"+file, "sections/:name", "sections/details", "members/:id", "members/"+s.idOf("users"), "invitations/:id", "invitations/"+s.idOf("tickets"),
+			"webhooks/:id", "webhooks/"+endpoint, "endpoints/:id", "endpoints/"+endpoint, ":delivery", s.idOf("webhook_deliveries"),
 			"sessions/:id", "sessions/"+s.idOf("sessions"), "accounts/:id", "accounts/"+s.accountID("Acme"), ":request", k.get(listingsPath).header.Get("X-Request-Id"))
 		before := owner.get("/api/v1/audit").text("data.*.id")
 
@@ -72,7 +75,7 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 		outsider.with("X-Account-Id", s.accountID("Acme")).get("/api/v1/keys").refused(404, "not_found")
 		k.with("X-Account-Id", s.accountID("Other")).get(listingsPath + "/1").want(200)
 		equal(t, "the owner's audit trail", owner.get("/api/v1/audit").text("data.*.id"), before)
-	})
+	}, allowPrivateTargets)
 }
 
 func TestAUserPicksOneOfTheirAccounts(t *testing.T) {

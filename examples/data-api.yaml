@@ -6,6 +6,11 @@ keys:
   rotation_grace: 0s
 rate_limit_headers: [X-RateLimit]
 
+# To take payments, also set KEYWARD_PAYSTACK_SECRET_KEY, and give Paystack
+# https://<this server>/webhooks/paystack as its webhook URL.
+billing:
+  contact: billing@example.com
+
 routes:
   - {method: GET, path: /api/v1/benchmarks, scopes: [benchmarks:read]}
   - {method: GET, path: /api/v1/benchmarks/percentile, scopes: [benchmarks:read]}
@@ -27,17 +32,26 @@ plans:
     per_minute: 60
     per_day: 10000
     per_month: 10000
+    currency: USD
+    top_up: {calls: 10000, price: 5.00}
+    credit_pack: {credits: 100, price: 10.00}
   - slug: startup
     name: Startup
     per_minute: 100
     per_day: 100000
     per_month: 250000
+    currency: USD
+    top_up: {calls: 100000, price: 25.00}
+    credit_pack: {credits: 100, price: 10.00}
     scopes: [merchant:read]
   - slug: growth
     name: Growth
     per_minute: 300
     per_day: 500000
     per_month: 2000000
+    currency: USD
+    top_up: {calls: 1000000, price: 150.00}
+    credit_pack: {credits: 100, price: 10.00}
     scopes: [merchant:write, insights:read, compare:read]
   - slug: enterprise
     name: Enterprise

@@ -22,8 +22,25 @@ type Account struct {
 	AllowedIPs                  Allowlist `gorm:"column:allowed_ips;serializer:json"`
 	TimeZone                    string
 	RequireSecondFactor         bool
+	RevokeLeakedKeys            bool
 	SuspendedAt                 *time.Time
 	CreatedAt                   time.Time
+
+	// BoughtCalls are added to the quota of the month that ends at BoughtUntil.
+	BoughtCalls int64
+	BoughtUntil *time.Time
+	// TopUpCap is the most that top-ups may cost in a month. They are off while it is 0.
+	TopUpCap      Money
+	TopUpCurrency string
+	Alert         QuotaAlert `gorm:"embedded;embeddedPrefix:alert_"`
+}
+
+// BoughtAt returns the calls that were bought for the month of a time.
+func (a *Account) BoughtAt(now time.Time) int64 {
+	if a.BoughtUntil == nil || !now.Before(*a.BoughtUntil) {
+		return 0
+	}
+	return a.BoughtCalls
 }
 
 // NoValue stands in a header that must be sent and has nothing to say.

@@ -21,21 +21,25 @@ type Permission string
 
 // The permissions.
 const (
-	ManageKeys    Permission = "create, change, rotate or revoke keys"
-	CallAPI       Permission = "call the API"
-	ResetSandbox  Permission = "reset the sandbox"
-	ManageAccount Permission = "change the account's settings"
-	ManageMembers Permission = "invite, change or remove members"
-	SeeBilling    Permission = "read the account's transactions, or hold a key that can"
+	ManageKeys     Permission = "create, change, rotate or revoke keys"
+	ManageWebhooks Permission = "see or change webhooks"
+	Pay            Permission = "see or change how the account pays"
+	CallAPI        Permission = "call the API"
+	ResetSandbox   Permission = "reset the sandbox"
+	ManageAccount  Permission = "change the account's settings"
+	ManageMembers  Permission = "invite, change or remove members"
+	SeeBilling     Permission = "read the account's transactions, or hold a key that can"
 )
 
 var permitted = map[Permission][]Role{
-	ManageKeys:    {Owner, Developer},
-	CallAPI:       {Owner, Developer},
-	ResetSandbox:  {Owner, Developer},
-	ManageAccount: {Owner},
-	ManageMembers: {Owner},
-	SeeBilling:    {Owner},
+	ManageKeys:     {Owner, Developer},
+	ManageWebhooks: {Owner, Developer},
+	Pay:            {Owner},
+	CallAPI:        {Owner, Developer},
+	ResetSandbox:   {Owner, Developer},
+	ManageAccount:  {Owner},
+	ManageMembers:  {Owner},
+	SeeBilling:     {Owner},
 }
 
 // Actor is who does something, in which account and from where. Services take
@@ -63,7 +67,7 @@ func SystemActor(accountID string) Actor {
 	return Actor{ID: "system", Name: "Keyward", AccountID: accountID, Role: Owner}
 }
 
-// StrangerActor is whoever failed to sign in from an address.
+// StrangerActor is whoever, from an address, failed to sign in or reported a leak.
 func StrangerActor(ip string) Actor {
 	return Actor{ID: "anonymous", Name: "Someone not signed in", IP: ip}
 }

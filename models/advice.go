@@ -14,6 +14,8 @@ type AdviceKind int
 // The kinds.
 const (
 	AdviceStillTried AdviceKind = iota
+	AdviceLeaked
+	AdviceOldSecretLeaked
 	AdviceFromBrowser
 	AdviceOldSecretInUse
 	AdviceExpiresSoon
@@ -21,6 +23,7 @@ const (
 	AdviceUnused
 	AdviceOldSecret
 	AdviceUnusedScopes
+	AdviceNoWebhook
 )
 
 // How much time the one-click mends add.

@@ -51,11 +51,23 @@ const (
 	ActionPortalLinkCreated   Action = "member.portal_link_created"
 	ActionServiceTokenCreated Action = "service_token.created"
 	ActionServiceTokenRevoked Action = "service_token.revoked"
+
+	ActionKeyLeaked      Action = "key.leaked"
+	ActionWebhookCreated Action = "webhook.created"
+	ActionWebhookUpdated Action = "webhook.updated"
+	ActionWebhookDeleted Action = "webhook.deleted"
+	ActionPaymentPaid    Action = "payment.paid"
+	ActionPaymentFailed  Action = "payment.failed"
+	ActionCardSaved      Action = "billing.card_saved"
+	ActionCardRemoved    Action = "billing.card_removed"
+	ActionTopUpsChanged  Action = "billing.top_ups_changed"
 )
 
 // Actions lists the actions.
 var Actions = []Action{
-	ActionKeyCreated, ActionKeyUpdated, ActionKeyRotated, ActionKeyGraceExtended, ActionKeyGraceEnded, ActionKeyExpired, ActionKeyRevoked, ActionKeysImported,
+	ActionKeyCreated, ActionKeyUpdated, ActionKeyRotated, ActionKeyGraceExtended, ActionKeyGraceEnded, ActionKeyExpired, ActionKeyRevoked, ActionKeyLeaked, ActionKeysImported,
+	ActionWebhookCreated, ActionWebhookUpdated, ActionWebhookDeleted,
+	ActionPaymentPaid, ActionPaymentFailed, ActionCardSaved, ActionCardRemoved, ActionTopUpsChanged,
 	ActionAccountCreated, ActionAccountUpdated, ActionCreditsChanged, ActionSandboxReset,
 	ActionMemberAdded, ActionMemberInvited, ActionInvitationWithdrawn, ActionRoleChanged, ActionMemberRemoved, ActionPortalLinkCreated,
 	ActionSignedIn, ActionSignInFailed, ActionSessionEnded, ActionDeviceApproved, ActionDeviceDenied,

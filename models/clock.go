@@ -9,6 +9,9 @@ import (
 // Day is 24 hours, as every day is in UTC.
 const Day = 24 * time.Hour
 
+// SpelledTime is how a sentence names a time.
+const SpelledTime = "Jan 2, 2006 at 15:04 UTC"
+
 // Clock tells the time. It is time.Now, except in tests.
 type Clock func() time.Time
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"net/http"
 	"slices"
 	"strings"
@@ -90,6 +91,11 @@ func WrongMethod(method, allowed string) *Error {
 	problem := Errorf(MethodNotAllowed, "This address does not take %s. It takes %s.", Shorten(method, 20), allowed)
 	problem.Allow = allowed
 	return problem
+}
+
+// Throttled is the error for too many of something, such as "invitations".
+func Throttled(what string, wait time.Duration) error {
+	return Errorf(RateLimitExceeded, "Too many %s. Try again in %.0f min.", what, math.Ceil(wait.Minutes())).RetryIn(wait)
 }
 
 // Errorf returns an Error. Messages may quote input, so secrets in them are masked.

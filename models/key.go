@@ -49,6 +49,12 @@ type Key struct {
 	BrowserUsedAt *time.Time
 	// TriedRevokedAt is when the key was last sent after its revocation.
 	TriedRevokedAt *time.Time
+
+	// LeakedGeneration is the newest secret that was reported as leaked, or 0.
+	LeakedGeneration int
+	LeakedAt         *time.Time
+	// The expiry, and the end of a grace, of which the account has been warned.
+	WarnedExpiry, WarnedGrace *time.Time
 }
 
 // KeysImported is what an import announces, so that no cache goes on calling its keys unknown.
@@ -101,6 +107,21 @@ func (k *Key) MinuteLimit(plan Plan) Limit {
 // InGrace reports whether the grace window of the last rotation is open.
 func (k *Key) InGrace(now time.Time) bool {
 	return k.PreviousExpiresAt != nil && now.Before(*k.PreviousExpiresAt)
+}
+
+// Soon is how far ahead an account is warned of an end.
+const Soon = 7 * Day
+
+// ExpiresSoon reports whether the key still works, and has an expiry that is near.
+func (k *Key) ExpiresSoon(now time.Time) bool {
+	return k.ExpiresAt != nil && now.Before(*k.ExpiresAt) && k.ExpiresAt.Sub(now) <= Soon
+}
+
+// OldSecretWillFail reports whether the previous secret was used in the last day, and its grace
+// is in its last week or, if it is a short one, its last quarter.
+func (k *Key) OldSecretWillFail(now time.Time) bool {
+	return k.Status(now) == KeyRotating && k.PreviousLastUsedAt != nil && now.Sub(*k.PreviousLastUsedAt) < Day &&
+		k.PreviousExpiresAt.Sub(now) <= min(Soon, k.PreviousExpiresAt.Sub(*k.RotatedAt)/4)
 }
 
 // SecretInGraceEnds returns when the previous secret stops: with its grace, or with the key.

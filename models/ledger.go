@@ -17,6 +17,9 @@ type LedgerEntry struct {
 	ActorID   string
 	// Reference, if there is one, is that of no other entry of the account.
 	Reference string
+	// A payment has an entry even if it bought no credits.
+	PaymentID *string
+	Payment   *Payment
 	CreatedAt time.Time
 }
 
@@ -29,10 +32,12 @@ const (
 	LedgerDeduction LedgerKind = "deduction"
 	LedgerCharge    LedgerKind = "charge"
 	LedgerRefund    LedgerKind = "refund"
+	LedgerPayment   LedgerKind = "payment"
 )
 
 // Usage is how much of its plan an account has used.
 type Usage struct {
+	// Plan's quota includes the calls that were bought.
 	Plan Plan
 	// Days holds this month's calls by day, from the 1st through today.
 	Days         []int64

@@ -27,3 +27,11 @@ func FormatAddress(address netip.Addr) string {
 	}
 	return address.String()
 }
+
+// PlaceOf names an address for counting. One IPv6 subscriber has a whole /64.
+func PlaceOf(address netip.Addr) string {
+	if address.Is6() {
+		return netip.PrefixFrom(address, 64).Masked().String()
+	}
+	return address.String()
+}

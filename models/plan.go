@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // Limit is how many calls are allowed in some span of time.
@@ -72,6 +73,9 @@ type Plan struct {
 	Allowlists                  bool
 	// Scopes are those that need this plan or a higher one.
 	Scopes []string
+	// TopUp is a block of calls. It and CreditPack are priced in Currency.
+	TopUp, CreditPack Offer
+	Currency          string
 }
 
 // Plans is every plan, lowest first. There is at least one.
@@ -112,6 +116,18 @@ func (p Plans) Of(account *Account) Plan {
 	}
 	if account.PerMonth != nil {
 		plan.PerMonth = *account.PerMonth
+	}
+	if plan.PerMonth == Unlimited {
+		plan.TopUp = Offer{}
+	}
+	return plan
+}
+
+// At is Of, with the calls that the account has bought for that month.
+func (p Plans) At(account *Account, now time.Time) Plan {
+	plan := p.Of(account)
+	if plan.PerMonth != Unlimited {
+		plan.PerMonth += Limit(account.BoughtAt(now))
 	}
 	return plan
 }

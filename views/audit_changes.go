@@ -43,6 +43,19 @@ var actionLabels = map[models.Action]string{
 	models.ActionKeyGraceEnded:        "Grace ended",
 	models.ActionKeyExpired:           "Key expired",
 	models.ActionKeyRevoked:           "Key revoked",
+	models.ActionKeyLeaked:            "Leak reported",
+	models.ActionKeysImported:         "Keys imported",
+	models.ActionPortalLinkCreated:    "Portal link made",
+	models.ActionServiceTokenCreated:  "Service token made",
+	models.ActionServiceTokenRevoked:  "Service token revoked",
+	models.ActionWebhookCreated:       "Webhook added",
+	models.ActionWebhookUpdated:       "Webhook changed",
+	models.ActionWebhookDeleted:       "Webhook deleted",
+	models.ActionPaymentPaid:          "Payment made",
+	models.ActionPaymentFailed:        "Payment failed",
+	models.ActionCardSaved:            "Card saved",
+	models.ActionCardRemoved:          "Card removed",
+	models.ActionTopUpsChanged:        "Top-ups changed",
 }
 
 var fieldLabels = map[string]string{

@@ -1,6 +1,8 @@
 // Package views renders the dashboard. A page takes a plain struct and runs no query.
 package views
 
+import "keyward/models"
+
 // The pages' addresses.
 const (
 	SetupPath        = "/setup"
@@ -13,12 +15,14 @@ const (
 	ForgotPath       = "/forgot"
 	DevicePath       = "/device"
 
-	KeysPath         = "/manage/developer/keys"
+	KeysPath         = models.KeysPage
 	AuditPath        = "/manage/developer/audit"
 	AnalyticsPath    = "/manage/developer/analytics"
 	AccessLogPath    = "/manage/developer/access-log"
 	ConsolePath      = "/manage/developer/console"
 	ReferencePath    = "/manage/developer/reference"
+	WebhooksPath     = models.WebhooksPage
+	BillingPath      = models.BillingPage
 	PlanPath         = "/settings/plan"
 	AccountPath      = "/settings/account"
 	SandboxResetPath = AccountPath + "/reset-sandbox"
@@ -36,3 +40,6 @@ const (
 
 // KeyPath returns the address of a key's page.
 func KeyPath(id string) string { return KeysPath + "/" + id }
+
+// EndpointPath returns the address of a webhook endpoint's page.
+func EndpointPath(id string) string { return WebhooksPath + "/" + id }

@@ -79,7 +79,7 @@ func (p RequestPage) remedy() remedy {
 	case models.RateLimitExceeded:
 		return remedy{"Have the client wait for Retry-After, or pace it by X-RateLimit-Remaining. If it needs more, raise the key's limit or the plan.", plan}
 	case models.QuotaExhausted, models.InsufficientCredits:
-		return remedy{"Ask the operator of this service for more. The same request can then be sent again.", plan}
+		return remedy{"An owner can get more under Billing. The same request can then be sent again.", plan}
 	case models.IdempotencyMissing, models.IdempotencyInvalid, models.IdempotencyConflict:
 		return remedy{"Send each new request with a new random Idempotency-Key, such as a UUID, and repeat a key only to retry the very same request.", reference}
 	case models.IdempotencyRunning:

@@ -37,6 +37,7 @@ func (s *Server) addRoutes() error {
 		{Method: http.MethodGet, Path: static.Root + "{name}", Handle: answerStatic},
 	})
 	add(s.router, "", api.Device{Accounts: a.Accounts, PageURL: a.PublicURL + views.DevicePath}.Routes())
+	add(s.router, "", api.Paystack{Payments: a.Payments}.Routes())
 	add(s.router, "", s.forwardAuthRoutes(), s.proxyDoor)
 	s.addPages()
 
@@ -77,14 +78,16 @@ func (s *Server) addPages() {
 		pages.Device{Site: site, Accounts: a.Accounts}.Routes(),
 	), s.pageDoor, s.signedInDoor(catalog.SessionOnly), refuseVisitors)
 	add(s.router, "", slices.Concat(
-		pages.Keys{Site: site, API: about, Keys: a.Keys, Trail: a.Trail, Rollups: a.Rollups}.Routes(),
+		pages.Keys{Site: site, API: about, Keys: a.Keys, Trail: a.Trail, Rollups: a.Rollups, Webhooks: a.Webhooks}.Routes(),
 		pages.Analytics{Site: site, Rollups: a.Rollups, Keys: a.Keys}.Routes(),
 		pages.AccessLog{Site: site, Log: a.AccessLog, Keys: a.Keys, Accounts: a.Accounts, Retention: time.Duration(a.Settings.AccessLogRetention)}.Routes(),
 		pages.Audit{Site: site, Trail: a.Trail, Accounts: a.Accounts}.Routes(),
 		pages.Console{Site: site, API: about, Console: runner}.Routes(),
 		pages.Reference{Site: site, API: about, Console: runner, Plans: a.Guard.Plans, IdempotencyOptional: a.Guard.IdempotencyOptional}.Routes(),
 		pages.Members{Site: site, Accounts: a.Accounts, Keys: a.Keys}.Routes(),
-		pages.Plan{Site: site, Meter: a.Meter}.Routes(),
+		pages.Webhooks{Site: site, Webhooks: a.Webhooks}.Routes(),
+		pages.Plan{Site: site, Meter: a.Meter, Contact: a.Settings.Billing.Contact}.Routes(),
+		pages.Billing{Site: site, Payments: a.Payments, Meter: a.Meter, Contact: a.Settings.Billing.Contact}.Routes(),
 		pages.Account{Site: site, Accounts: a.Accounts, Listings: a.Listings, ServesListings: a.Settings.ServesListings()}.Routes(),
 	), s.pageDoor, s.signedInDoor(catalog.SessionOnly))
 }
@@ -104,6 +107,8 @@ func (s *Server) managementRoutes() []handlers.Route {
 		api.Audit{Trail: a.Trail}.Routes(),
 		api.AccessLog{Log: a.AccessLog}.Routes(),
 		api.Analytics{Rollups: a.Rollups}.Routes(),
+		api.Webhooks{Webhooks: a.Webhooks}.Routes(),
+		api.Leaks{Guard: a.Guard, Keys: a.Keys}.Routes(),
 		api.Verify{Guard: a.Guard, Guarded: a.Guarded}.Routes(),
 		api.Admin{Accounts: a.Accounts, Meter: a.Meter, Keys: keys}.Routes(),
 	)
@@ -117,7 +122,7 @@ func (s *Server) listingsRoutes() []handlers.Route {
 		api.Media{Listings: a.Listings}.Routes(),
 		api.Reviews{Listings: a.Listings}.Routes(),
 		api.Users{Accounts: a.Accounts}.Routes(),
-		api.Events{}.Routes(),
+		api.Events{Catalog: a.Webhooks.Catalog}.Routes(),
 		api.Transactions{Ledger: a.Ledger}.Routes(),
 	)
 }

@@ -3,6 +3,7 @@
 package api
 
 import (
+	"context"
 	"net/http"
 
 	"github.com/labstack/echo/v4"
@@ -40,6 +41,17 @@ func presentAll[Row, Body any](rows []Row, present func(*Row) Body) []Body {
 		bodies[i] = present(&rows[i])
 	}
 	return bodies
+}
+
+// byID serves the routes whose only input is the id in their path.
+func byID[Row, Body any](act func(context.Context, models.Actor, string) (*Row, error), present func(*Row) Body) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		row, err := act(c.Request().Context(), handlers.Actor(c), c.Param("id"))
+		if err != nil {
+			return err
+		}
+		return c.JSON(http.StatusOK, present(row))
+	}
 }
 
 // created answers a POST to a collection with its new member.

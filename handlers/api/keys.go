@@ -1,7 +1,6 @@
 package api
 
 import (
-	"context"
 	"net/http"
 	"time"
 
@@ -26,11 +25,11 @@ func (h Keys) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: h.Path, Handle: h.list},
 		{Method: http.MethodPost, Path: h.Path, Handle: h.create},
-		{Method: http.MethodGet, Path: h.Path + "/{id}", Handle: h.answerWith(h.Keys.Get)},
+		{Method: http.MethodGet, Path: h.Path + "/{id}", Handle: byID(h.Keys.Get, h.present)},
 		{Method: http.MethodPatch, Path: h.Path + "/{id}", Handle: h.edit},
-		{Method: http.MethodDelete, Path: h.Path + "/{id}", Handle: h.answerWith(h.Keys.Revoke)},
+		{Method: http.MethodDelete, Path: h.Path + "/{id}", Handle: byID(h.Keys.Revoke, h.present)},
 		{Method: http.MethodPost, Path: h.Path + "/{id}/rotate", Handle: h.rotate},
-		{Method: http.MethodPost, Path: h.Path + "/{id}/end-grace", Handle: h.answerWith(h.Keys.EndGrace)},
+		{Method: http.MethodPost, Path: h.Path + "/{id}/end-grace", Handle: byID(h.Keys.EndGrace, h.present)},
 	}
 }
 
@@ -78,17 +77,6 @@ func (h Keys) rotate(c echo.Context) error {
 	return c.JSON(http.StatusOK, mintedBody{h.present(minted.Key), minted.Secret.Reveal()})
 }
 
-// answerWith serves the routes whose only input is the key's id.
-func (h Keys) answerWith(act func(context.Context, models.Actor, string) (*models.Key, error)) echo.HandlerFunc {
-	return func(c echo.Context) error {
-		key, err := act(c.Request().Context(), handlers.Actor(c), c.Param("id"))
-		if err != nil {
-			return err
-		}
-		return c.JSON(http.StatusOK, h.present(key))
-	}
-}
-
 type keyBody struct {
 	ID                 string             `json:"id"`
 	Name               string             `json:"name"`
@@ -108,6 +96,7 @@ type keyBody struct {
 	PreviousExpiresAt  *time.Time         `json:"previous_expires_at"`
 	PreviousLastUsedAt *time.Time         `json:"previous_last_used_at"`
 	RevokedAt          *time.Time         `json:"revoked_at"`
+	LeakedAt           *time.Time         `json:"leaked_at"`
 }
 
 type mintedBody struct {
@@ -121,7 +110,7 @@ func (h Keys) present(key *models.Key) keyBody {
 		AllowedIPs: key.AllowedIPs.Entries(), PerMinute: key.PerMinute,
 		Prefix: key.Prefix, Last4: key.Last4, Status: key.Status(h.Clock.Now()),
 		CreatedAt: key.CreatedAt, CreatedBy: key.CreatedBy, LastUsedAt: key.LastUsedAt,
-		ExpiresAt: key.ExpiresAt, RotatedAt: key.RotatedAt, RevokedAt: key.RevokedAt,
+		ExpiresAt: key.ExpiresAt, RotatedAt: key.RotatedAt, RevokedAt: key.RevokedAt, LeakedAt: key.LeakedAt,
 	}
 	if body.Status == models.KeyRotating {
 		body.RotationStartedAt, body.PreviousExpiresAt, body.PreviousLastUsedAt = key.RotatedAt, key.PreviousExpiresAt, key.PreviousLastUsedAt

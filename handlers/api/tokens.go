@@ -164,7 +164,7 @@ type windowBody struct {
 
 func (h Tokens) limits(c echo.Context) error {
 	caller := handlers.ExchangeOf(c).Caller
-	plan := h.Guard.Plans.Of(caller.Account)
+	plan := h.Guard.Plans.At(caller.Account, h.Guard.Clock.Now())
 	left, err := h.Guard.Calls.Peek(c.Request().Context(), caller.Account.ID, plan)
 	if err != nil {
 		return err

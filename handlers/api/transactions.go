@@ -11,7 +11,7 @@ import (
 	"keyward/models"
 )
 
-// Transactions serves the credit ledger to owners, and to keys that an owner gave transactions:read.
+// Transactions serves the credit ledger, payments included, to owners, and to keys that an owner gave transactions:read.
 type Transactions struct {
 	Ledger *billing.Ledger
 }
@@ -30,6 +30,22 @@ type transactionBody struct {
 	ActorID     string            `json:"actor_id"`
 	RequestID   *string           `json:"request_id"`
 	CreatedAt   time.Time         `json:"created_at"`
+	Payment     *paymentBody      `json:"payment"`
+}
+
+type paymentBody struct {
+	Reference string       `json:"reference"`
+	Amount    models.Money `json:"amount"`
+	Currency  string       `json:"currency"`
+	Calls     int64        `json:"calls"`
+	Automatic bool         `json:"automatic"`
+}
+
+func presentPayment(payment *models.Payment) *paymentBody {
+	if payment == nil {
+		return nil
+	}
+	return &paymentBody{payment.Reference(), payment.Amount, payment.Currency, payment.Calls, payment.Automatic}
 }
 
 func (h Transactions) list(c echo.Context) error {
@@ -38,7 +54,7 @@ func (h Transactions) list(c echo.Context) error {
 	}, func(entry *models.LedgerEntry) transactionBody {
 		return transactionBody{
 			ID: entry.ID, Type: entry.Kind, Amount: entry.Amount, Balance: entry.Balance, Description: entry.Description,
-			ActorID: entry.ActorID, RequestID: nullIfEmpty(entry.RequestID), CreatedAt: entry.CreatedAt,
+			ActorID: entry.ActorID, RequestID: nullIfEmpty(entry.RequestID), CreatedAt: entry.CreatedAt, Payment: presentPayment(entry.Payment),
 		}
 	})
 }

@@ -47,6 +47,7 @@ func (h Account) page(c echo.Context) func(views.Form) templ.Component {
 		shell := h.shell(c)
 		values := url.Values{"time_zone": {shell.Account.TimeZone}, "allowed_ips": {strings.Join(shell.Account.AllowedIPs.Entries(), "\n")}}
 		values.Set("require_second_factor", strconv.FormatBool(shell.Account.RequireSecondFactor))
+		values.Set("revoke_leaked_keys", strconv.FormatBool(shell.Account.RevokeLeakedKeys))
 		maps.Copy(values, form.Values)
 		form.Values = values
 		return views.Account(views.AccountPage{Shell: shell, Form: form, ServesListings: h.ServesListings, AllowlistsLocked: h.Accounts.Plans.AllowlistsLocked(shell.Account)})
@@ -57,12 +58,18 @@ func (h Account) save(c echo.Context, form url.Values) (err error) {
 	err = h.Accounts.SetPreferences(c.Request().Context(), handlers.Actor(c), accounts.Preferences{
 		TimeZone:            models.Optional[string]{Set: form.Has("time_zone"), Value: form.Get("time_zone")},
 		AllowedIPs:          allowlistIn(form),
-		RequireSecondFactor: models.Optional[bool]{Set: form.Has("require_second_factor"), Value: slices.Contains(form["require_second_factor"], "true")},
+		RequireSecondFactor: switchIn(form, "require_second_factor"),
+		RevokeLeakedKeys:    switchIn(form, "revoke_leaked_keys"),
 	})
 	if err != nil {
 		return renderAgain(c, form, err, h.page(c))
 	}
 	return h.redirect(c, views.AccountPath, savedNotice)
+}
+
+// switchIn reads a checkbox that has a hidden "false" before it.
+func switchIn(form url.Values, name string) models.Optional[bool] {
+	return models.Optional[bool]{Set: form.Has(name), Value: slices.Contains(form[name], "true")}
 }
 
 // allowlistIn leaves the list alone if the form had no field for it.

@@ -30,6 +30,16 @@ func (h Keys) vitals(c echo.Context, all ...models.Key) (map[string]views.Vitals
 	return vitals, nil
 }
 
+// advice adds what is true of the whole account, which the list would repeat on every row.
+func (h Keys) advice(c echo.Context, key *models.Key) ([]models.Advice, error) {
+	vitals, err := h.vitals(c, *key)
+	if err != nil {
+		return nil, err
+	}
+	unheard, err := h.Webhooks.Unheard(c.Request().Context(), handlers.Actor(c), health.WorthHearing...)
+	return append(vitals[key.ID].Advice, health.OfWebhooks(key, unheard, h.Clock.Now())...), err
+}
+
 // mend serves a one-click mend whose form says what exactly to change, so that sending it twice changes nothing more.
 func (h Keys) mend(c echo.Context, form url.Values) error {
 	if form.Has("expires_at") {

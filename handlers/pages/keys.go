@@ -14,6 +14,7 @@ import (
 	"keyward/internal/analytics"
 	"keyward/internal/audit"
 	"keyward/internal/keys"
+	"keyward/internal/webhooks"
 	"keyward/models"
 	"keyward/views"
 )
@@ -22,9 +23,10 @@ import (
 type Keys struct {
 	Site
 	API
-	Keys    *keys.Service
-	Trail   *audit.Trail
-	Rollups *analytics.Rollups
+	Keys     *keys.Service
+	Trail    *audit.Trail
+	Rollups  *analytics.Rollups
+	Webhooks *webhooks.Service
 }
 
 // Routes lists the routes.
@@ -83,11 +85,9 @@ func (h Keys) show(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	vitals, err := h.vitals(c, *key)
-	if err != nil {
+	if page.Advice, err = h.advice(c, key); err != nil {
 		return err
 	}
-	page.Advice = vitals[key.ID].Advice
 	if page.Report, err = h.Rollups.Report(ctx, actor, analytics.Question{Range: analytics.LastDay, KeyID: key.ID}); err != nil {
 		return err
 	}

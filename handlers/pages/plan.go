@@ -14,7 +14,8 @@ import (
 // Plan serves Settings > Plan and usage. Every member may look; only owners see the ledger.
 type Plan struct {
 	Site
-	Meter *billing.Meter
+	Meter   *billing.Meter
+	Contact string
 }
 
 // Routes lists the routes.
@@ -29,7 +30,7 @@ const ledgerPageSize = 20
 
 func (h Plan) show(c echo.Context) (err error) {
 	ctx := c.Request().Context()
-	page := views.PlanPage{Shell: h.shell(c), Plans: h.Meter.Plans}
+	page := views.PlanPage{Shell: h.shell(c), Plans: h.Meter.Plans, Contact: h.Contact}
 	if page.Usage, err = h.Meter.Read(ctx, page.Account); err != nil {
 		return err
 	}

@@ -57,7 +57,7 @@ func (s *Service) withSecondFactor(ctx context.Context, userID, code string, gue
 		case code == "":
 			return errCodeNeeded
 		case user.CodesLockedUntil != nil && now.Before(*user.CodesLockedUntil):
-			return throttled("wrong codes", user.CodesLockedUntil.Sub(now))
+			return models.Throttled("wrong codes", user.CodesLockedUntil.Sub(now))
 		}
 		err = s.takeCode(user, code, guesser.IP)
 		if models.HasCode(err, models.ValidationFailed) {

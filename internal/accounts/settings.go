@@ -14,6 +14,7 @@ type Preferences struct {
 	TimeZone            models.Optional[string]
 	AllowedIPs          models.Optional[[]string]
 	RequireSecondFactor models.Optional[bool]
+	RevokeLeakedKeys    models.Optional[bool]
 }
 
 // SetPreferences changes the actor's account.
@@ -23,13 +24,14 @@ func (s *Service) SetPreferences(ctx context.Context, actor models.Actor, input 
 	}
 	return s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
 		account, problems := *tx.Account(), models.FieldErrors{}
+		account.RevokeLeakedKeys = input.RevokeLeakedKeys.Or(account.RevokeLeakedKeys)
 		if input.TimeZone.Set {
 			account.TimeZone = problems.TimeZone("time_zone", input.TimeZone.Value)
 		}
 		if input.AllowedIPs.Set {
 			account.AllowedIPs = problems.Allowlist("allowed_ips", input.AllowedIPs.Value, account.AllowedIPs, s.Plans.AllowlistsLocked(&account))
 		}
-		if account.RequireSecondFactor = input.RequireSecondFactor.Or(account.RequireSecondFactor); account.RequireSecondFactor {
+		if account.RequireSecondFactor = input.RequireSecondFactor.Or(account.RequireSecondFactor); input.RequireSecondFactor.Value {
 			self, err := findMember(tx.DB, actor.ID, account.ID)
 			if err != nil {
 				return err
@@ -54,6 +56,7 @@ type accountFacts struct {
 	AllowedIPs   []string `json:"allowed_ips,omitempty"`
 	TimeZone     string   `json:"time_zone"`
 	SecondFactor bool     `json:"requires_second_factor"`
+	RevokeLeaked bool     `json:"revokes_leaked_keys,omitempty"`
 	Suspended    bool     `json:"suspended"`
 }
 
@@ -67,7 +70,7 @@ func factsOf(account *models.Account) accountFacts {
 	}
 	return accountFacts{
 		Name: account.Name, ExternalID: account.External(), Plan: account.Plan, AllowedIPs: account.AllowedIPs.Entries(), TimeZone: account.TimeZone,
-		SecondFactor: account.RequireSecondFactor, Suspended: account.SuspendedAt != nil,
+		SecondFactor: account.RequireSecondFactor, RevokeLeaked: account.RevokeLeakedKeys, Suspended: account.SuspendedAt != nil,
 		PerMinute: words(account.PerMinute), PerDay: words(account.PerDay), PerMonth: words(account.PerMonth),
 	}
 }

@@ -3,7 +3,6 @@ package accounts
 import (
 	"context"
 	"errors"
-	"math"
 	"net/netip"
 	"time"
 
@@ -57,7 +56,7 @@ func (s *Service) CheckPassword(ctx context.Context, email, password string, cli
 	who := attempt{email: email, address: client.Address, browser: client.KnownBrowser}
 	// Asked here too, so that throttled guesses take no place in the queue for a core.
 	if wait := s.throttle.wait(who, s.Clock()); wait > 0 {
-		return Claim{}, throttled("failed sign-ins", wait)
+		return Claim{}, models.Throttled("failed sign-ins", wait)
 	}
 	user, err := findUser(s.DB.Read(ctx), email)
 	if err != nil && !models.HasCode(err, models.NotFound) {
@@ -66,7 +65,7 @@ func (s *Service) CheckPassword(ctx context.Context, email, password string, cli
 	err = s.passwords.inTurn(ctx, func() error {
 		began := s.Clock()
 		if wait := s.throttle.begin(who, began); wait > 0 {
-			return throttled("failed sign-ins", wait)
+			return models.Throttled("failed sign-ins", wait)
 		}
 		if !matches(user.PasswordHash, password) {
 			return ErrWrongPassword
@@ -89,10 +88,6 @@ func (s *Service) CheckPassword(ctx context.Context, email, password string, cli
 		return Claim{}, err
 	}
 	return claimOf(user, "password"), nil
-}
-
-func throttled(what string, wait time.Duration) error {
-	return models.Errorf(models.RateLimitExceeded, "Too many %s. Try again in %.0f min.", what, math.Ceil(wait.Minutes())).RetryIn(wait)
 }
 
 func (c Client) stranger() models.Actor { return models.StrangerActor(models.FormatAddress(c.Address)) }

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/maypok86/otter/v2"
+
+	"keyward/models"
 )
 
 // How many sign-ins may fail within throttleWindow.
@@ -48,16 +50,8 @@ func (a attempt) sources() []source {
 	if a.browser != "" {
 		return []source{{a.email, a.browser}}
 	}
-	from := place(a.address)
+	from := models.PlaceOf(a.address)
 	return []source{{a.email, from}, {place: from}, {email: a.email}}
-}
-
-// place names an address for counting. One IPv6 subscriber has a whole /64.
-func place(address netip.Addr) string {
-	if address.Is6() {
-		return netip.PrefixFrom(address, 64).Masked().String()
-	}
-	return address.String()
 }
 
 // wait returns how long until the attempt may be made; 0 means now.

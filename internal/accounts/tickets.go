@@ -10,7 +10,6 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/database"
-	"keyward/internal/limits"
 	"keyward/internal/mail"
 	"keyward/models"
 )
@@ -89,14 +88,6 @@ func (s *Service) mailTicket(ctx context.Context, ticket *models.Ticket, subject
 		s.Mailer.SendLater(mail.Message{To: ticket.Email, Subject: subject, Text: fmt.Sprintf(text, s.link(ticket.Kind, token))})
 	}
 	return err
-}
-
-// pace bounds how often one address, user or account may do something that costs others: send mail, or guess a code.
-func (s *Service) pace(who, what string, perMinute models.Limit) error {
-	if budget, admitted := s.Minutes.Take(limits.Budget{Owner: who, Route: what, Limit: perMinute}); !admitted {
-		return throttled(what, budget.ResetsAt.Sub(s.Clock()))
-	}
-	return nil
 }
 
 var errNoMail = models.Errorf(models.NotFound, "This server sends no e-mail. Ask the operator of this service.")

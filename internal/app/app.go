@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"net"
 
 	"keyward/internal/accounts"
 	"keyward/internal/analytics"
@@ -19,8 +20,13 @@ import (
 	"keyward/internal/limits"
 	"keyward/internal/listings"
 	"keyward/internal/mail"
+	"keyward/internal/notices"
+	"keyward/internal/payments"
+	"keyward/internal/paystack"
+	"keyward/internal/quota"
 	"keyward/internal/serversecret"
 	"keyward/internal/usage"
+	"keyward/internal/webhooks"
 	"keyward/internal/wire"
 	"keyward/models"
 )
@@ -60,6 +66,10 @@ type App struct {
 	Guard     *guard.Guard
 	AccessLog *usage.Log
 	Rollups   *analytics.Rollups
+	Webhooks  *webhooks.Service
+	Courier   *webhooks.Courier
+	Notices   *notices.Outbox
+	Payments  *payments.Service
 }
 
 // Open opens the database, creating or migrating it as needed.
@@ -91,20 +101,34 @@ func (a *App) wire() {
 	a.Gateway = gateway.New(a.Settings.OwnAPI, a.Format, a.Log)
 	a.Trail = audit.New(db, clock, a.Secret.Derive("audit signing"))
 	a.Ledger = &billing.Ledger{DB: db, Clock: clock}
-	a.Listings = &listings.Service{DB: db, Clock: clock, Trail: a.Trail}
+	a.Notices = &notices.Outbox{DB: db, Clock: clock, Mailer: mail.New(a.Settings.SMTPURL, a.Settings.MailFrom), PublicURL: a.PublicURL}
+	a.Webhooks = &webhooks.Service{
+		DB: db, Clock: clock, Trail: a.Trail, Box: a.Secret.Box("webhook secrets"), Catalog: webhooks.NewCatalog(a.Settings.ServesListings()),
+		AllowPrivate: a.Settings.Webhooks.AllowPrivateTargets, Resolve: net.DefaultResolver.LookupNetIP,
+	}
+	a.Courier = webhooks.NewCourier(a.Webhooks, a.Notices, a.Log)
+	quotas := quota.NewWatch(db, clock, plans, calls, a.Webhooks)
+	a.Payments = &payments.Service{
+		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Quotas: quotas, Minutes: minutes, Webhooks: a.Webhooks,
+		Notices: a.Notices, Box: a.Secret.Box("cards"), Paystack: paystack.New(a.Settings.Billing.Paystack), PublicURL: a.PublicURL,
+	}
+	quotas.OnRefusal = a.Payments.StartTopUp
+	a.Listings = &listings.Service{DB: db, Clock: clock, Trail: a.Trail, Webhooks: a.Webhooks}
 	a.Accounts = accounts.New(accounts.Parts{
 		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Minutes: minutes,
-		Mailer: mail.New(a.Settings.SMTPURL, a.Settings.MailFrom), PublicURL: a.PublicURL,
+		Mailer: a.Notices.Mailer, PublicURL: a.PublicURL,
 		Box: a.Secret.Box("second factor"), SetupKey: a.Secret.Derive("setup link"), Furnish: a.Listings.FillSandbox,
 		OpenSignUp: a.Settings.Signup, SandboxMayMintLive: a.Settings.Tokens.SandboxMayMintLive,
 	})
-	a.Keys = &keys.Service{DB: db, Clock: clock, Trail: a.Trail, Catalog: a.Catalog, Uses: uses, Plans: plans, Settings: a.Settings.Keys}
+	a.Keys = &keys.Service{
+		DB: db, Clock: clock, Trail: a.Trail, Catalog: a.Catalog, Uses: uses, Plans: plans, Webhooks: a.Webhooks, Notices: a.Notices, Settings: a.Settings.Keys,
+	}
 	a.AccessLog = usage.NewLog(db, clock)
 	a.Rollups = analytics.New(db, clock, a.AccessLog)
 	a.Meter = &billing.Meter{Plans: plans, Calls: calls, Ledger: a.Ledger, Keys: a.Keys}
 	a.Guard = &guard.Guard{
 		DB: db, Clock: clock, Cache: guard.NewCache(db, clock, a.Keys, a.Accounts), Accounts: a.Accounts, Uses: uses,
-		Plans: plans, Minutes: minutes, Calls: calls, Ledger: a.Ledger, Format: a.Format, AllScopes: a.Guarded.ScopeNames(),
+		Plans: plans, Minutes: minutes, Calls: calls, Quotas: quotas, Ledger: a.Ledger, Format: a.Format, AllScopes: a.Guarded.ScopeNames(),
 		Answers: idempotency.NewStore(db, clock), IdempotencyOptional: a.Settings.Idempotency == "optional",
 	}
 }

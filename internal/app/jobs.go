@@ -10,7 +10,10 @@ import (
 	"keyward/internal/analytics"
 	"keyward/internal/guard"
 	"keyward/internal/limits"
+	"keyward/internal/payments"
+	"keyward/internal/quota"
 	"keyward/internal/usage"
+	"keyward/internal/webhooks"
 )
 
 const jobTimeout = time.Minute
@@ -37,6 +40,13 @@ func (a *App) jobs() []job {
 		{name: "free idle minute windows", every: 30 * time.Second, run: a.Guard.Minutes.Prune},
 		{name: "prune idempotent answers", every: time.Minute, run: a.Guard.Answers.Prune},
 		{name: "sweep keys", every: 5 * time.Second, run: a.Keys.Sweep},
+		{name: "warn of keys that will stop", every: 5 * time.Second, run: a.Keys.Warn},
+		{name: "review quotas", every: quota.ReviewEvery, run: a.Guard.Quotas.ReviewMarked, last: a.Guard.Quotas.ReviewMarked},
+		{name: "find quotas that have started again", every: time.Minute, run: a.Guard.Quotas.MarkAlerted},
+		{name: "pursue payments", every: payments.PursueEvery, run: a.Payments.Pursue},
+		{name: "deliver webhooks", every: webhooks.DeliverEvery, run: a.Courier.Deliver, last: a.Courier.Stop},
+		{name: "prune webhook deliveries", every: time.Hour, run: a.Webhooks.Prune},
+		{name: "mail owners", every: time.Second, run: a.Notices.Send},
 		{name: "prune sessions", every: time.Hour, run: a.Accounts.Prune},
 		{name: "send e-mail", every: time.Second, run: a.Accounts.Mailer.Flush, last: a.Accounts.Mailer.Flush},
 	}

@@ -41,7 +41,7 @@ func (l *Ledger) CheckCovered(ctx context.Context, accountID string, cost int64)
 }
 
 func insufficient(cost, balance int64) error {
-	return models.Errorf(models.InsufficientCredits, "This takes %s, and the account has %s. The operator of this service can add more.",
+	return models.Errorf(models.InsufficientCredits, "This takes %s, and the account has %s. An owner can get more under Billing in the dashboard.",
 		models.Plural(cost, "credit"), models.FormatCount(balance))
 }
 
@@ -79,6 +79,6 @@ func (l *Ledger) List(ctx context.Context, pool models.Pool, request models.Page
 	if pool.Environment != models.Live {
 		return models.Page[models.LedgerEntry]{}, nil
 	}
-	query := l.DB.Read(ctx).Where("account_id = ?", pool.AccountID)
+	query := l.DB.Read(ctx).Preload("Payment").Where("account_id = ?", pool.AccountID)
 	return database.NewestFirst(query, request, "sequence", func(e *models.LedgerEntry) int64 { return e.Sequence })
 }

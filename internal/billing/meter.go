@@ -18,7 +18,7 @@ type Meter struct {
 
 // Read returns the account's usage.
 func (m *Meter) Read(ctx context.Context, account *models.Account) (usage models.Usage, err error) {
-	usage.Plan = m.Plans.Of(account)
+	usage.Plan = m.Plans.At(account, m.Ledger.Clock.Now())
 	if usage.Days, err = m.Calls.ByDay(ctx, account.ID); err != nil {
 		return usage, err
 	}

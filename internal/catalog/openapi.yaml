@@ -356,7 +356,7 @@ paths:
     get:
       operationId: listTransactions
       tags: [transactions]
-      summary: List the credit ledger, newest first
+      summary: List the credit ledger and payments, newest first
       x-keyward-scopes: [transactions:read]
       x-keyward-owner-only: true
       description: Only an owner may call this or hold a key that can. The sandbox is never billed, so its list is empty.
@@ -753,6 +753,86 @@ paths:
                   next_cursor: *nextCursor
                   from: &widened {type: string, format: date-time, description: "As asked, widened to whole minutes; to hours past 2 days ago, and to days past 100."}
                   to: *widened
+        default: *error
+
+  /webhooks/endpoints:
+    parameters: [*accountId]
+    get:
+      operationId: listEndpoints
+      tags: [webhooks]
+      summary: List webhook endpoints, newest first
+      x-keyward-session: true
+      security: *session
+      parameters: [*limit, *cursor]
+      responses:
+        "200":
+          description: A page of endpoints.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [data, next_cursor]
+                properties:
+                  data: {type: array, items: {$ref: "#/components/schemas/Endpoint"}}
+                  next_cursor: *nextCursor
+        default: *error
+    post:
+      operationId: createEndpoint
+      tags: [webhooks]
+      summary: Add a webhook endpoint
+      x-keyward-session: true
+      security: *session
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [url, events]
+              additionalProperties: false
+              properties:
+                url: {type: string, maxLength: 2000, example: "https://example.com/webhooks"}
+                events: {type: array, minItems: 1, items: {type: string}, example: [key.rotated, quota.exhausted]}
+                environment: {type: string, enum: [live, test], default: live}
+      responses:
+        "201": &endpoint
+          description: The endpoint. A new one has its `secret`, which is not shown again.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Endpoint"}}}
+        default: *error
+  /webhooks/endpoints/{id}:
+    parameters: [*accountId, {name: id, in: path, required: true, schema: {type: string}}]
+    get:
+      operationId: getEndpoint
+      tags: [webhooks]
+      summary: Get a webhook endpoint
+      x-keyward-session: true
+      security: *session
+      responses: {"200": *endpoint, default: *error}
+    delete:
+      operationId: deleteEndpoint
+      tags: [webhooks]
+      summary: Delete a webhook endpoint and its deliveries
+      x-keyward-session: true
+      security: *session
+      responses: {"200": *endpoint, default: *error}
+
+  /leaks:
+    post:
+      operationId: reportLeak
+      tags: [keys]
+      summary: Report a key that you found
+      description: Anyone may, 30 times a minute. The answer is the same whether or not the key is real.
+      x-keyward-public: true
+      security: []
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, required: [key], additionalProperties: false, properties: {key: {type: string}}}
+      responses:
+        "202":
+          description: The report is taken.
+          content: {application/json: {schema: {type: object, required: [message], properties: {message: {type: string}}}}}
         default: *error
 
   /verify:
@@ -1176,6 +1256,7 @@ components:
         previous_expires_at: *whileRotating
         previous_last_used_at: *whileRotating
         revoked_at: *timeOrNull
+        leaked_at: *timeOrNull
 
     AuditEntry:
       type: object
@@ -1339,18 +1420,40 @@ components:
         type: {type: string, example: key.rotated}
         description: {type: string}
         sample: {type: object, required: [type, timestamp, data], properties: {type: {type: string}, timestamp: *time, data: {type: object}}}
-    Transaction:
+    Endpoint:
       type: object
-      required: [id, type, amount, balance, description, actor_id, request_id, created_at]
+      required: [id, url, events, environment, enabled, failing_since, created_at]
       properties:
         id: {type: string}
-        type: {type: string, description: "`grant`, `deduction`, `charge` or `refund`."}
+        url: {type: string}
+        events: {type: array, items: {type: string}}
+        environment: {type: string, enum: [live, test]}
+        enabled: {type: boolean}
+        failing_since: *timeOrNull
+        created_at: *time
+        secret: {type: string}
+    Transaction:
+      type: object
+      required: [id, type, amount, balance, description, actor_id, request_id, created_at, payment]
+      properties:
+        id: {type: string}
+        type: {type: string, description: "`grant`, `deduction`, `charge`, `refund` or `payment`."}
         amount: {type: integer, format: int64, description: "In credits; below zero when they were taken."}
         balance: {type: integer, format: int64, description: The credits after this entry.}
         description: {type: string}
         actor_id: {type: string, description: "The key or user that was charged for, or `admin`."}
         request_id: {type: string, nullable: true}
         created_at: *time
+        payment:
+          type: object
+          nullable: true
+          required: [reference, amount, currency, calls, automatic]
+          properties:
+            reference: {type: string, description: The transaction's reference at Paystack.}
+            amount: {type: integer, format: int64, description: In hundredths of the currency.}
+            currency: {type: string}
+            calls: {type: integer, format: int64, description: What it added to the month's quota.}
+            automatic: {type: boolean}
     Account:
       type: object
       required: [id, name, external_id, plan, per_minute, per_day, per_month, suspended, created_at]

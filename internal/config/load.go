@@ -1,11 +1,14 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"reflect"
 	"slices"
 	"strings"
 	"time"
+
+	"keyward/models"
 )
 
 // Load returns the defaults, overridden by the file that flags names, overridden
@@ -24,7 +27,9 @@ func Load(flags Settings, given []string) (Settings, error) {
 			delete(file.lines, name)
 		}
 	}
+	settings.Billing.Paystack.SecretKey = cmp.Or(models.Trim(flags.PaystackSecretKey), settings.Billing.Paystack.SecretKey)
 	settings.check(file.reject)
+	settings.Billing.Paystack.check(file.reject)
 	settings.SignIn.check(file.reject)
 	settings.OwnAPI.check(file.reject)
 	settings.Format.check(file.reject)

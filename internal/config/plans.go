@@ -20,6 +20,10 @@ type Plan struct {
 	PerMonth   Limit    `yaml:"per_month"`
 	Allowlists bool     `yaml:"allowlists"`
 	Scopes     []string `yaml:"scopes"`
+
+	Currency   Currency   `yaml:"currency"`
+	TopUp      TopUp      `yaml:"top_up"`
+	CreditPack CreditPack `yaml:"credit_pack"`
 }
 
 // Limit is a number of calls. Left out, it is no limit.
@@ -43,6 +47,7 @@ func (s *Settings) AllPlans() (plans models.Plans) {
 		plans = append(plans, models.Plan{
 			Slug: strings.ToLower(plan.Slug), Name: cmp.Or(plan.Name, plan.Slug), Allowlists: plan.Allowlists, Scopes: plan.Scopes,
 			PerMinute: plan.PerMinute.value(), PerDay: plan.PerDay.value(), PerMonth: plan.PerMonth.value(),
+			Currency: string(plan.Currency), TopUp: plan.topUp(), CreditPack: plan.creditPack(),
 		})
 	}
 	return plans
@@ -62,6 +67,7 @@ func checkPlans(plans []Plan, reject func(name string, problem error)) {
 		if limit := plan.PerMinute.value(); limit < 1 || limit > models.MaxPerMinute {
 			reject(name, fmt.Errorf("needs a per_minute from 1 to %s", models.MaxPerMinute))
 		}
+		plan.checkOffers(name, reject)
 		for _, scope := range plan.Scopes {
 			if slices.ContainsFunc(lower, func(other Plan) bool { return slices.Contains(other.Scopes, scope) }) {
 				reject(name, fmt.Errorf("a lower plan has the scope %s; name a scope only on the lowest plan that has it", models.Quote(scope)))

@@ -27,8 +27,13 @@ type Settings struct {
 	AccessLogRetention Duration    `yaml:"access_log_retention" placeholder:"TIME" help:"How long the access log keeps a request (default 90d)."`
 	Idempotency        Idempotency `yaml:"idempotency" placeholder:"RULE" help:"Whether the built-in API's writes need an idempotency key: required (default) or optional."`
 
-	Tokens Tokens `yaml:"tokens" kong:"-"`
-	Plans  []Plan `yaml:"plans" kong:"-"`
+	// PaystackSecretKey lets billing.paystack.secret_key stay out of the file.
+	PaystackSecretKey string `yaml:"-" placeholder:"SECRET" help:"Paystack's secret key, in place of billing.paystack.secret_key. Better given as a variable."`
+
+	Webhooks Webhooks `yaml:"webhooks" kong:"-"`
+	Billing  Billing  `yaml:"billing" kong:"-"`
+	Tokens   Tokens   `yaml:"tokens" kong:"-"`
+	Plans    []Plan   `yaml:"plans" kong:"-"`
 }
 
 // Storage says where the data is. Every command that opens it takes these.
@@ -46,6 +51,7 @@ func Default() Settings {
 		LogFormat:          "text",
 		AccessLogRetention: Duration(90 * models.Day),
 		Idempotency:        "required",
+		Billing:            Billing{Paystack: Paystack{Timeout: Duration(20 * time.Second)}},
 		OwnAPI: OwnAPI{GatewayListen: "127.0.0.1:8081", Gateway: Gateway{
 			ConnectTimeout: Duration(10 * time.Second), ResponseTimeout: Duration(time.Minute),
 			MaxStoredAnswer: 1 << 20, MaxIdempotentRequest: 100 << 20,

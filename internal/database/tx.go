@@ -37,6 +37,16 @@ func (db *DB) Write(ctx context.Context, work func(tx *Tx) error) error {
 	})
 }
 
+// Change runs one statement, and reports whether it changed a row.
+func (db *DB) Change(ctx context.Context, statement string, values ...any) (changed bool, err error) {
+	err = db.Write(ctx, func(tx *Tx) error {
+		result := tx.Exec(statement, values...)
+		changed = result.RowsAffected > 0
+		return result.Error
+	})
+	return changed && err == nil, err
+}
+
 type joinedKey struct{}
 
 // Join returns a context in which Read and Write use this transaction. It lets

@@ -83,3 +83,12 @@ func (d *Decision) checkService() error {
 		return nil
 	}
 }
+
+// KeyOf returns the key of a secret, and which of its secrets that is. The key is nil if there is none.
+func (g *Guard) KeyOf(ctx context.Context, secret models.Secret) (key *models.Key, generation int, err error) {
+	found, err := g.Cache.lookUp(ctx, secret)
+	if models.HasCode(err, models.AuthenticationFailed) {
+		return nil, 0, nil
+	}
+	return found.key, found.generation, err
+}

@@ -37,7 +37,9 @@ type Decision struct {
 // Route returns the route that the request was judged on.
 func (d *Decision) Route() *catalog.Route { return d.request.Route }
 
-func (d *Decision) admitCaller() { d.plan, d.identified = d.guard.Plans.Of(d.Account), true }
+func (d *Decision) admitCaller() {
+	d.plan, d.identified = d.guard.Plans.At(d.Account, d.guard.Clock()), true
+}
 
 // FailedCheck returns the check that an error from Check or Perform comes from, or 0 if it is none's.
 func (d *Decision) FailedCheck(err error) models.Check {
@@ -158,10 +160,13 @@ func (d *Decision) takeFromMinute(ctx context.Context) error {
 }
 
 func (d *Decision) takeFromPlan(ctx context.Context) (err error) {
-	if d.call, d.allowance, err = d.guard.Calls.Take(ctx, d.Account.ID, d.plan); err != nil || d.call != (limits.Call{}) {
+	if d.call, d.allowance, err = d.guard.Calls.Take(ctx, d.Account.ID, d.plan); err != nil {
 		return err
+	} else if d.call == (limits.Call{}) {
+		return d.planRefusal()
 	}
-	return d.planRefusal()
+	d.guard.Quotas.Note(d.Account, d.allowance.Month, false)
+	return nil
 }
 
 func (d *Decision) checkPlan(ctx context.Context) (err error) {
@@ -176,8 +181,13 @@ func (d *Decision) planRefusal() error {
 	case day.Remaining == 0:
 		return d.rateLimited()
 	case month.Remaining == 0:
-		return models.Errorf(models.QuotaExhausted, "This account has used its %s calls for the month. The quota starts again at %s; the operator of this service can raise it.",
-			month.Limit, month.ResetsAt.Format(time.RFC3339))
+		d.guard.Quotas.Note(d.Account, month, true)
+		remedy := "An owner can get more under Billing in the dashboard."
+		if d.Account.TopUpCap > 0 {
+			remedy = "Top-ups are on, so calls resume when one clears; Billing in the dashboard shows how that stands."
+		}
+		return models.Errorf(models.QuotaExhausted, "This account has used its %s calls for the month. The quota starts again at %s. %s",
+			month.Limit, month.ResetsAt.Format(time.RFC3339), remedy)
 	default:
 		return nil
 	}

@@ -14,6 +14,7 @@ import (
 	"keyward/internal/idempotency"
 	"keyward/internal/keys"
 	"keyward/internal/limits"
+	"keyward/internal/quota"
 	"keyward/internal/wire"
 	"keyward/models"
 )
@@ -28,6 +29,7 @@ type Guard struct {
 	Plans    models.Plans
 	Minutes  *limits.Minutes
 	Calls    *limits.Calls
+	Quotas   *quota.Watch
 	Answers  *idempotency.Store
 	Ledger   *billing.Ledger
 	Format   *wire.Format

@@ -14,7 +14,6 @@ import (
 const (
 	unusedAfter = 30 * models.Day
 	oldAfter    = 90 * models.Day
-	soon        = 7 * models.Day
 
 	// The last day's error rate stands out if it is at least errorFloor, and errorFactor times
 	// that of the month before. Fewer requests than these would make that a matter of chance.
@@ -38,6 +37,7 @@ func Examine(key *models.Key, traffic *models.Traffic, routes *catalog.Catalog, 
 		e.stillTried()
 	case models.KeyExpired:
 	default:
+		e.leaked()
 		e.sentFromBrowser()
 		e.oldSecretInUse()
 		e.expiresSoon()
@@ -46,6 +46,19 @@ func Examine(key *models.Key, traffic *models.Traffic, routes *catalog.Catalog, 
 			e.oldSecret()
 			e.unusedScopes(routes)
 		}
+	}
+	return e.findings
+}
+
+// WorthHearing is the events that every account with a live key should get.
+var WorthHearing = []models.EventType{models.EventKeyRotated, models.EventQuotaExhausted}
+
+// OfWebhooks returns the advice for a key whose account does not get some of WorthHearing.
+func OfWebhooks(key *models.Key, unheard []models.EventType, now time.Time) []models.Advice {
+	e := examination{}
+	if status := key.Status(now); len(unheard) > 0 && key.Environment == models.Live && status != models.KeyRevoked && status != models.KeyExpired {
+		e.find(models.AdviceNoWebhook, "No webhook tells you when this key may stop working",
+			"No live endpoint gets %s, so the first sign could be a refused call.", models.Alternatives(unheard))
 	}
 	return e.findings
 }
@@ -69,6 +82,17 @@ func (e *examination) stillTried() {
 	}
 }
 
+func (e *examination) leaked() {
+	switch key := e.key; {
+	case key.LeakedAt == nil:
+	case key.LeakedGeneration == key.Generation:
+		e.find(models.AdviceLeaked, "This key was reported as leaked",
+			"Someone showed that they have its secret, on %s. Replace it with no grace, then look through the access log.", key.LeakedAt.Format(models.SpelledTime))
+	case key.LeakedGeneration == key.Generation-1 && key.InGrace(e.now):
+		e.find(models.AdviceOldSecretLeaked, "The old secret was reported as leaked", "It works until its grace ends. The new secret was not reported.")
+	}
+}
+
 func (e *examination) sentFromBrowser() {
 	if e.key.BrowserUsedAt != nil {
 		e.find(models.AdviceFromBrowser, "This live key was sent from a browser",
@@ -77,20 +101,15 @@ func (e *examination) sentFromBrowser() {
 }
 
 func (e *examination) oldSecretInUse() {
-	key := e.key
-	if !key.InGrace(e.now) || !e.within(models.Day, key.PreviousLastUsedAt) {
-		return
-	}
-	// Near the end is its last week, or the last quarter of a shorter grace.
-	if key.PreviousExpiresAt.Sub(e.now) <= min(soon, key.PreviousExpiresAt.Sub(*key.RotatedAt)/4) {
+	if e.key.OldSecretWillFail(e.now) {
 		e.find(models.AdviceOldSecretInUse, "The old secret is still in use, and its grace is nearly over",
 			"Whatever sends it will start to get 401. Give that the new secret, or give it more time.")
 	}
 }
 
 func (e *examination) expiresSoon() {
-	if expiry := e.key.ExpiresAt; expiry != nil && expiry.Sub(e.now) <= soon {
-		e.find(models.AdviceExpiresSoon, "This key expires within 7 days", "It stops working on %s.", expiry.Format("Jan 2, 2006 at 15:04 UTC"))
+	if e.key.ExpiresSoon(e.now) {
+		e.find(models.AdviceExpiresSoon, "This key expires within 7 days", "It stops working on %s.", e.key.ExpiresAt.Format(models.SpelledTime))
 	}
 }
 

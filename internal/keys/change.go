@@ -9,6 +9,7 @@ import (
 
 	"keyward/internal/audit"
 	"keyward/internal/database"
+	"keyward/internal/webhooks"
 	"keyward/models"
 )
 
@@ -158,10 +159,9 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, act
 		if err := alter(tx, key, now); err != nil {
 			return err
 		}
-		if after := factsOf(key); !reflect.DeepEqual(before, after) {
+		if !reflect.DeepEqual(before, factsOf(key)) {
 			tx.Announce(key.ID)
-			event := audit.Event{Action: action, TargetID: key.ID, TargetName: key.Name, Before: before, After: after}
-			if err := s.Trail.Record(tx, actor, event); err != nil {
+			if err := s.record(tx, actor, action, key, &before); err != nil {
 				return err
 			}
 		}
@@ -173,6 +173,19 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, act
 	}
 	pending.applyTo(key)
 	return key, nil
+}
+
+var events = map[models.Action]models.EventType{
+	models.ActionKeyCreated: models.EventKeyCreated, models.ActionKeyRotated: models.EventKeyRotated, models.ActionKeyRevoked: models.EventKeyRevoked,
+}
+
+// record writes a change's evidence: its audit entry and, if it has one, its event.
+func (s *Service) record(tx *database.Tx, actor models.Actor, action models.Action, key *models.Key, before *facts) error {
+	err := s.Trail.Record(tx, actor, audit.Event{Action: action, TargetID: key.ID, TargetName: key.Name, Before: before, After: factsOf(key)})
+	if kind := events[action]; err == nil && kind != "" {
+		return s.Webhooks.Emit(tx, key.Environment, webhooks.KeyEvent(kind, key))
+	}
+	return err
 }
 
 // Derive fills the columns that follow from a key's other ones.

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"keyward/internal/audit"
 	"keyward/internal/database"
 	"keyward/models"
 )
@@ -67,7 +66,7 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 		if err := tx.Create(&minted.row).Error; err != nil {
 			return err
 		}
-		return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionKeyCreated, TargetID: key.ID, TargetName: key.Name, After: factsOf(key)})
+		return s.record(tx, actor, models.ActionKeyCreated, key, nil)
 	})
 	if err != nil {
 		return Minted{}, err

@@ -1,5 +1,5 @@
 // Package keys mints, changes, rotates and revokes API keys. Every change
-// commits together with its audit entry.
+// commits together with its audit entry and its event.
 package keys
 
 import (
@@ -14,6 +14,8 @@ import (
 	"keyward/internal/catalog"
 	"keyward/internal/config"
 	"keyward/internal/database"
+	"keyward/internal/notices"
+	"keyward/internal/webhooks"
 	"keyward/models"
 )
 
@@ -25,6 +27,8 @@ type Service struct {
 	Catalog  *catalog.Catalog
 	Uses     *Uses
 	Plans    models.Plans
+	Webhooks *webhooks.Service
+	Notices  *notices.Outbox
 	Settings config.Keys
 }
 

@@ -106,6 +106,8 @@ type facts struct {
 	ExpiresAt         *time.Time         `json:"expires_at,omitempty"`
 	PreviousExpiresAt *time.Time         `json:"previous_expires_at,omitempty"`
 	RevokedAt         *time.Time         `json:"revoked_at,omitempty"`
+	LeakedAt          *time.Time         `json:"leaked_at,omitempty"`
+	LeakedGeneration  int                `json:"leaked_secret_number,omitempty"`
 }
 
 func factsOf(key *models.Key) facts {
@@ -113,5 +115,6 @@ func factsOf(key *models.Key) facts {
 		Name: key.Name, Environment: key.Environment, Scopes: key.Scopes, Prefix: key.Prefix,
 		AllowedIPs: key.AllowedIPs.Entries(), PerMinute: key.PerMinute,
 		ExpiresAt: key.ExpiresAt, PreviousExpiresAt: key.PreviousExpiresAt, RevokedAt: key.RevokedAt,
+		LeakedAt: key.LeakedAt, LeakedGeneration: key.LeakedGeneration,
 	}
 }

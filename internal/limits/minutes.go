@@ -52,6 +52,14 @@ func (m *Minutes) Take(budgets ...Budget) (tightest Standing, admitted bool) {
 	return m.tightest(now, budgets), true
 }
 
+// Pace bounds how often one address, user or account may do something that costs others, such as sending mail or guessing a code.
+func (m *Minutes) Pace(_ context.Context, who, what string, perMinute models.Limit) error {
+	if budget, admitted := m.Take(Budget{Owner: who, Route: what, Limit: perMinute}); !admitted {
+		return models.Throttled(what, budget.ResetsAt.Sub(m.clock()))
+	}
+	return nil
+}
+
 // Peek returns the tightest of the budgets, and counts nothing.
 func (m *Minutes) Peek(budgets ...Budget) Standing {
 	m.mu.Lock()

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"keyward/internal/database"
+	"keyward/internal/webhooks"
 	"keyward/models"
 )
 
@@ -24,8 +25,10 @@ func (s *Service) SetStatus(ctx context.Context, pool models.Pool, number int64,
 		if err := listing.CheckMove(to); err != nil {
 			return err
 		}
-		if listing.Status = to; to != models.ListingCancelled {
-			return nil
+		from := listing.Status
+		listing.Status = to
+		if err := s.Webhooks.Emit(tx, pool.Environment, webhooks.ListingEvent(listing, from)); err != nil || to != models.ListingCancelled {
+			return err
 		}
 		return ofListing(tx.Model(&models.Order{}), pool, number).Update("cancelled_at", now).Error
 	})

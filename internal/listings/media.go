@@ -12,6 +12,7 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/database"
+	"keyward/internal/webhooks"
 	"keyward/models"
 )
 
@@ -56,7 +57,10 @@ func (s *Service) AddMedia(ctx context.Context, pool models.Pool, upload Upload)
 		if err := tx.Create(media).Error; err != nil {
 			return err
 		}
-		return tx.Create(&models.MediaContent{MediaID: media.ID, Content: upload.Content}).Error
+		if err := tx.Create(&models.MediaContent{MediaID: media.ID, Content: upload.Content}).Error; err != nil {
+			return err
+		}
+		return s.Webhooks.Emit(tx, pool.Environment, webhooks.MediaUploaded(media))
 	})
 	return media, err
 }

@@ -6,6 +6,7 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/database"
+	"keyward/internal/webhooks"
 	"keyward/models"
 )
 
@@ -27,7 +28,10 @@ func (s *Service) Review(ctx context.Context, pool models.Pool, number int64) (*
 			return err
 		}
 		review.Findings = models.Examine(listing, comingOrders)
-		return tx.Create(review).Error
+		if err := tx.Create(review).Error; err != nil {
+			return err
+		}
+		return s.Webhooks.Emit(tx, pool.Environment, webhooks.ReviewCompleted(review))
 	})
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"keyward/internal/audit"
 	"keyward/internal/database"
+	"keyward/internal/webhooks"
 	"keyward/models"
 )
 
@@ -20,9 +21,10 @@ const maxAddressLength = 300
 
 // Service keeps listings.
 type Service struct {
-	DB    *database.DB
-	Clock models.Clock
-	Trail *audit.Trail
+	DB       *database.DB
+	Clock    models.Clock
+	Trail    *audit.Trail
+	Webhooks *webhooks.Service
 }
 
 // Filter narrows a list of listings. Its zero value keeps all.
@@ -106,7 +108,7 @@ func (s *Service) Create(ctx context.Context, pool models.Pool, input New) (*mod
 				return err
 			}
 		}
-		return nil
+		return s.Webhooks.Emit(tx, pool.Environment, webhooks.ListingEvent(listing, ""))
 	})
 }
 

@@ -22,9 +22,18 @@ CREATE TABLE accounts (
     allowed_ips           TEXT,
     time_zone             TEXT NOT NULL,
     require_second_factor BOOLEAN NOT NULL,
+    revoke_leaked_keys    BOOLEAN NOT NULL,
     suspended_at          TIMESTAMPTZ,
-    created_at            TIMESTAMPTZ NOT NULL
+    created_at            TIMESTAMPTZ NOT NULL,
+    bought_calls          BIGINT NOT NULL,
+    bought_until          TIMESTAMPTZ,
+    top_up_cap            BIGINT NOT NULL,
+    top_up_currency       TEXT NOT NULL,
+    alert_level           INTEGER NOT NULL,
+    alert_limit           BIGINT NOT NULL,
+    alert_until           TIMESTAMPTZ
 );
+CREATE INDEX accounts_alerted ON accounts (id) WHERE alert_level > 0;
 CREATE INDEX accounts_by_name ON accounts (name);
 
 CREATE TABLE users (
@@ -163,7 +172,11 @@ CREATE TABLE api_keys (
     previous_last_used_at TIMESTAMPTZ,
     previous_last_used_ip TEXT NOT NULL,
     browser_used_at       TIMESTAMPTZ,
-    tried_revoked_at      TIMESTAMPTZ
+    tried_revoked_at      TIMESTAMPTZ,
+    leaked_generation     INTEGER NOT NULL DEFAULT 0,
+    leaked_at             TIMESTAMPTZ,
+    warned_expiry         TIMESTAMPTZ,
+    warned_grace          TIMESTAMPTZ
 );
 CREATE INDEX api_keys_by_account ON api_keys (account_id, id);
 CREATE INDEX api_keys_to_sweep ON api_keys (sweep_at) WHERE sweep_at IS NOT NULL;
@@ -207,6 +220,37 @@ CREATE TABLE call_counts (
     PRIMARY KEY (account_id, month, day, run)
 );
 
+CREATE TABLE payments (
+    id         TEXT PRIMARY KEY,
+    account_id TEXT NOT NULL REFERENCES accounts (id),
+    actor_id   TEXT NOT NULL,
+    automatic  BOOLEAN NOT NULL,
+    calls      BIGINT NOT NULL,
+    credits    BIGINT NOT NULL,
+    amount     BIGINT NOT NULL,
+    currency   TEXT NOT NULL,
+    email      TEXT NOT NULL,
+    state      TEXT NOT NULL,
+    reason     TEXT NOT NULL,
+    page_url   TEXT NOT NULL,
+    sent_at    TIMESTAMPTZ,
+    due_at     TIMESTAMPTZ,
+    created_at TIMESTAMPTZ NOT NULL
+);
+CREATE INDEX payments_by_account ON payments (account_id, id);
+CREATE INDEX payments_due ON payments (due_at) WHERE due_at IS NOT NULL;
+CREATE UNIQUE INDEX payments_one_charge_at_a_time ON payments (account_id) WHERE automatic AND state = 'pending';
+
+CREATE TABLE cards (
+    account_id  TEXT PRIMARY KEY REFERENCES accounts (id),
+    sealed_code BYTEA NOT NULL,
+    email       TEXT NOT NULL,
+    brand       TEXT NOT NULL,
+    last4       TEXT NOT NULL,
+    expiry      TEXT NOT NULL,
+    rests_until TIMESTAMPTZ
+);
+
 CREATE TABLE ledger_entries (
     id          TEXT PRIMARY KEY,
     account_id  TEXT NOT NULL REFERENCES accounts (id),
@@ -218,10 +262,56 @@ CREATE TABLE ledger_entries (
     request_id  TEXT NOT NULL,
     actor_id    TEXT NOT NULL,
     reference   TEXT NOT NULL,
+    payment_id  TEXT REFERENCES payments (id),
     created_at  TIMESTAMPTZ NOT NULL,
     UNIQUE (account_id, sequence)
 );
 CREATE UNIQUE INDEX ledger_entries_by_reference ON ledger_entries (account_id, reference) WHERE reference <> '';
+CREATE UNIQUE INDEX ledger_entries_by_payment ON ledger_entries (payment_id) WHERE payment_id IS NOT NULL;
+
+CREATE TABLE webhook_endpoints (
+    id                  TEXT PRIMARY KEY,
+    account_id          TEXT NOT NULL REFERENCES accounts (id),
+    environment         TEXT NOT NULL,
+    url                 TEXT NOT NULL,
+    events              TEXT NOT NULL,
+    secret              BYTEA NOT NULL,
+    previous_secret     BYTEA,
+    generation          INTEGER NOT NULL,
+    previous_expires_at TIMESTAMPTZ,
+    failing_since       TIMESTAMPTZ,
+    off_reason          TEXT NOT NULL,
+    created_at          TIMESTAMPTZ NOT NULL
+);
+CREATE INDEX webhook_endpoints_by_account ON webhook_endpoints (account_id, id);
+
+CREATE TABLE webhook_deliveries (
+    id           TEXT PRIMARY KEY,
+    account_id   TEXT NOT NULL,
+    endpoint_id  TEXT NOT NULL REFERENCES webhook_endpoints (id) ON DELETE CASCADE,
+    type         TEXT NOT NULL,
+    body         TEXT NOT NULL,
+    failures     INTEGER NOT NULL,
+    due_at       TIMESTAMPTZ,
+    delivered_at TIMESTAMPTZ,
+    attempts     TEXT,
+    created_at   TIMESTAMPTZ NOT NULL
+);
+CREATE INDEX webhook_deliveries_by_endpoint ON webhook_deliveries (endpoint_id, id);
+CREATE INDEX webhook_deliveries_due ON webhook_deliveries (endpoint_id, due_at, id, account_id) WHERE due_at IS NOT NULL;
+CREATE INDEX webhook_deliveries_by_age ON webhook_deliveries (created_at);
+
+-- Mail to owners that is not sent yet.
+CREATE TABLE notices (
+    id         TEXT PRIMARY KEY,
+    account_id TEXT NOT NULL REFERENCES accounts (id),
+    recipient  TEXT NOT NULL,
+    subject    TEXT NOT NULL,
+    text       TEXT NOT NULL,
+    attempts   INTEGER NOT NULL,
+    due_at     TIMESTAMPTZ NOT NULL
+);
+CREATE INDEX notices_due ON notices (due_at);
 
 CREATE TABLE stored_answers (
     account_id  TEXT NOT NULL REFERENCES accounts (id),

@@ -1,0 +1,50 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/guard"
+	"keyward/internal/keys"
+	"keyward/models"
+)
+
+// Leaks takes reports of leaked keys from anyone, and tells nobody whether a key was real.
+type Leaks struct {
+	Guard *guard.Guard
+	Keys  *keys.Service
+}
+
+// Routes lists the routes.
+func (h Leaks) Routes() []handlers.Route {
+	return []handlers.Route{{Method: http.MethodPost, Path: "/leaks", Handle: h.report}}
+}
+
+const reportsPerMinute = 30
+
+func (h Leaks) report(c echo.Context) error {
+	ctx, from := c.Request().Context(), handlers.ExchangeOf(c).Origin.Address
+	if err := h.Guard.Minutes.Pace(ctx, models.PlaceOf(from), "leak reports", reportsPerMinute); err != nil {
+		return err
+	}
+	var input struct {
+		Key *string `json:"key"`
+	}
+	if err := decode(c, &input); err != nil {
+		return err
+	} else if input.Key == nil {
+		return models.Invalid("key", "The key is required.")
+	}
+	key, generation, err := h.Guard.KeyOf(ctx, models.Secret(models.Trim(*input.Key)))
+	if err == nil && key != nil {
+		err = h.Keys.ReportLeak(ctx, key, generation, models.StrangerActor(models.FormatAddress(from)))
+	}
+	if err != nil {
+		return err
+	}
+	return c.JSON(http.StatusAccepted, struct {
+		Message string `json:"message"`
+	}{"Thank you. If this is a working key, its owners are told."})
+}

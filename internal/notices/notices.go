@@ -1,0 +1,79 @@
+// Package notices mails an account's owners, from an outbox that is written with the change that it tells of.
+package notices
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"keyward/internal/database"
+	"keyward/internal/mail"
+	"keyward/models"
+)
+
+const (
+	batchSize = 20
+	firstWait = time.Minute
+	// Each wait is twice the last, so these take about 17 hours.
+	mostAttempts = 11
+)
+
+// Outbox holds mail until it is sent. With no Mailer it holds none.
+type Outbox struct {
+	DB        *database.DB
+	Clock     models.Clock
+	Mailer    *mail.Mailer
+	PublicURL string
+}
+
+type notice struct {
+	ID, AccountID            string
+	Recipient, Subject, Text string
+	Attempts                 int
+	DueAt                    time.Time
+}
+
+// Tell queues a mail to each owner of the account that tx has locked. It ends with a link to the page at path.
+func (o *Outbox) Tell(tx *database.Tx, subject, text, path string) error {
+	if o.Mailer == nil {
+		return nil
+	}
+	account := tx.Account()
+	var owners []string
+	err := tx.Table("memberships").Joins("JOIN users ON users.id = user_id").
+		Where("account_id = ? AND role = ?", account.ID, models.Owner).Distinct().Pluck("email", &owners).Error
+	for i := 0; err == nil && i < len(owners); i++ {
+		err = tx.Create(&notice{
+			ID: models.NewID("ntc"), AccountID: account.ID, Recipient: owners[i], DueAt: o.Clock.Now(), Subject: subject,
+			Text: text + "\n\n" + o.PublicURL + path + "\n\nYou get this as an owner of the account " + account.Name + ".\n",
+		}).Error
+	}
+	return err
+}
+
+// Send sends what is due. Any number of nodes may run it together.
+func (o *Outbox) Send(ctx context.Context) error {
+	if o.Mailer == nil {
+		return nil
+	}
+	var due []notice
+	err := o.DB.Read(ctx).Order("due_at, id").Limit(batchSize).Find(&due, "due_at <= ?", o.Clock.Now()).Error
+	for i := range due {
+		err = errors.Join(err, o.send(ctx, &due[i]))
+	}
+	return err
+}
+
+// send books the next attempt first, which also keeps other nodes off this one.
+func (o *Outbox) send(ctx context.Context, n *notice) error {
+	claimed, err := o.DB.Change(ctx, "UPDATE notices SET attempts = attempts + 1, due_at = ? WHERE account_id = ? AND id = ? AND attempts = ?",
+		o.Clock.Now().Add(firstWait<<n.Attempts), n.AccountID, n.ID, n.Attempts)
+	if err != nil || !claimed {
+		return err
+	}
+	failure := o.Mailer.Send(ctx, mail.Message{To: n.Recipient, Subject: n.Subject, Text: n.Text})
+	if failure == nil || n.Attempts+1 >= mostAttempts {
+		_, err = o.DB.Change(context.WithoutCancel(ctx), "DELETE FROM notices WHERE account_id = ? AND id = ?", n.AccountID, n.ID)
+	}
+	return errors.Join(failure, err)
+}

@@ -1,0 +1,146 @@
+// Package payments sells quota blocks and credits through Paystack.
+//
+// A payment is stored before Paystack hears of it, and keeps its one reference however often it is
+// tried. What it buys is granted in the transaction that marks it paid, on Paystack's word alone.
+package payments
+
+import (
+	"context"
+	"log/slog"
+	"net/url"
+	"time"
+
+	"keyward/internal/audit"
+	"keyward/internal/billing"
+	"keyward/internal/config"
+	"keyward/internal/database"
+	"keyward/internal/limits"
+	"keyward/internal/notices"
+	"keyward/internal/paystack"
+	"keyward/internal/quota"
+	"keyward/internal/serversecret"
+	"keyward/internal/webhooks"
+	"keyward/models"
+)
+
+// MaxQuantity is the most blocks or packs in one payment.
+const MaxQuantity = 100
+
+const checkoutsPerMinute = 10
+
+// Service takes payments.
+type Service struct {
+	DB       *database.DB
+	Clock    models.Clock
+	Log      *slog.Logger
+	Trail    *audit.Trail
+	Plans    models.Plans
+	Ledger   *billing.Ledger
+	Quotas   *quota.Watch
+	Minutes  *limits.Minutes
+	Webhooks *webhooks.Service
+	Notices  *notices.Outbox
+	Box      serversecret.Box
+	// Paystack is nil if the operator takes no payments.
+	Paystack  *paystack.Client
+	PublicURL string
+}
+
+// List returns the account's payments, newest first.
+func (s *Service) List(ctx context.Context, actor models.Actor, request models.PageRequest) (page models.Page[models.Payment], err error) {
+	if err := actor.Require(models.Pay); err != nil {
+		return page, err
+	}
+	return database.NewestFirst(s.DB.Read(ctx).Where("account_id = ?", actor.AccountID), request, "id", func(p *models.Payment) string { return p.ID })
+}
+
+// Purchase is what an owner asks to pay for.
+type Purchase struct {
+	// Goods is "calls" or "credits".
+	Goods    string
+	Quantity string
+}
+
+var errNotForSale = models.Errorf(models.Conflict, "This account's plan does not have that for sale. Ask the operator of this service.")
+
+// Checkout starts a payment, which its payer finishes at its PageURL.
+func (s *Service) Checkout(ctx context.Context, actor models.Actor, purchase Purchase) (*models.Payment, error) {
+	if err := actor.Require(models.Pay); err != nil {
+		return nil, err
+	}
+	quantity, ok := models.ParseCount(purchase.Quantity)
+	if !ok || quantity < 1 || quantity > MaxQuantity {
+		return nil, models.Invalid(purchase.Goods, "Enter a whole number from 1 to %d.", MaxQuantity)
+	}
+	if err := s.Minutes.Pace(ctx, actor.AccountID, "payments", checkoutsPerMinute); err != nil {
+		return nil, err
+	}
+	now := s.Clock.Now()
+	payment := &models.Payment{
+		ID: models.NewID("pay"), AccountID: actor.AccountID, ActorID: actor.ID, Email: actor.Name, State: models.PaymentPending, DueAt: new(now.Add(longestCall)), CreatedAt: now,
+	}
+	err := s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+		plan := s.Plans.Of(tx.Account())
+		payment.Currency = plan.Currency
+		switch purchase.Goods {
+		case "calls":
+			payment.Calls, payment.Amount = quantity*plan.TopUp.Size, models.Money(quantity)*plan.TopUp.Price
+		case "credits":
+			payment.Credits, payment.Amount = quantity*plan.CreditPack.Size, models.Money(quantity)*plan.CreditPack.Price
+		}
+		if payment.Amount == 0 || s.Paystack == nil {
+			return errNotForSale
+		}
+		return tx.Create(payment).Error
+	})
+	if err != nil {
+		return nil, err
+	}
+	return s.openPage(context.WithoutCancel(ctx), payment)
+}
+
+var errNoPage = models.Errorf(models.Unavailable, "Paystack did not open a payment page, and nothing was charged. Try again shortly.").RetryIn(5 * time.Second)
+
+func (s *Service) openPage(ctx context.Context, payment *models.Payment) (*models.Payment, error) {
+	opened, failure := s.Paystack.Initialize(ctx, s.orderFor(payment))
+	payment, err := s.change(ctx, payment, func(_ *database.Tx, payment *models.Payment) error {
+		if payment.PageURL = safePage(opened.PageURL); payment.PageURL == "" && payment.State == models.PaymentPending {
+			payment.State, payment.Reason, payment.DueAt = models.PaymentDropped, "Paystack opened no page.", nil
+		}
+		return nil
+	})
+	if err == nil && payment.PageURL == "" {
+		s.Log.ErrorContext(ctx, "Paystack opened no payment page", "payment", payment.ID, "error", failure)
+		return nil, errNoPage
+	}
+	return payment, err
+}
+
+func (s *Service) orderFor(payment *models.Payment) paystack.Order {
+	return paystack.Order{
+		Reference: payment.Reference(), Email: payment.Email, Amount: payment.Amount, Currency: payment.Currency, CallbackURL: s.PublicURL + models.BillingPage,
+	}
+}
+
+// safePage returns "" for an address that nobody should be sent to with their card.
+func safePage(address string) string {
+	page, err := url.Parse(address)
+	if err != nil || !models.Storable(address) || (page.Scheme != "https" && (page.Scheme != "http" || !config.IsLoopback(page.Hostname()))) {
+		return ""
+	}
+	return page.String()
+}
+
+// change stores what alter makes of a payment, as it is under its account's lock.
+func (s *Service) change(ctx context.Context, known *models.Payment, alter func(*database.Tx, *models.Payment) error) (*models.Payment, error) {
+	var payment models.Payment
+	return &payment, s.DB.WriteAccount(ctx, known.AccountID, func(tx *database.Tx) error {
+		if err := tx.Take(&payment, "account_id = ? AND id = ?", known.AccountID, known.ID).Error; err != nil {
+			return err
+		}
+		if err := alter(tx, &payment); err != nil {
+			return err
+		}
+		return tx.Select("*").Where("account_id = ?", known.AccountID).Updates(&payment).Error
+	})
+}

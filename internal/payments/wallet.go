@@ -1,0 +1,148 @@
+package payments
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"gorm.io/gorm"
+	"gorm.io/gorm/clause"
+
+	"keyward/internal/audit"
+	"keyward/internal/database"
+	"keyward/internal/paystack"
+	"keyward/models"
+)
+
+// Wallet returns how the account pays.
+func (s *Service) Wallet(ctx context.Context, actor models.Actor) (models.Wallet, error) {
+	if err := actor.Require(models.Pay); err != nil {
+		return models.Wallet{}, err
+	}
+	return walletOf(s.DB.Read(ctx), actor.AccountID, s.Clock.Now())
+}
+
+func walletOf(query *gorm.DB, accountID string, now time.Time) (wallet models.Wallet, err error) {
+	if wallet.Card, err = cardOf(query, accountID); err != nil {
+		return wallet, err
+	}
+	var charges []models.Payment
+	err = query.Find(&charges, "account_id = ? AND automatic AND (state = ? OR (state = ? AND created_at >= ?))",
+		accountID, models.PaymentPending, models.PaymentPaid, models.MonthEnd(now).AddDate(0, -1, 0)).Error
+	for i := range charges {
+		if wallet.Spent += charges[i].Amount; charges[i].State == models.PaymentPending {
+			wallet.Charging = &charges[i]
+		}
+	}
+	return wallet, err
+}
+
+func cardOf(query *gorm.DB, accountID string) (*models.Card, error) {
+	var cards []models.Card
+	if err := query.Find(&cards, "account_id = ?", accountID).Error; err != nil || len(cards) == 0 {
+		return nil, err
+	}
+	return &cards[0], nil
+}
+
+func (s *Service) saveCard(tx *database.Tx, payment *models.Payment, means paystack.Authorization) error {
+	if !means.Reusable || means.Code == "" {
+		return nil
+	}
+	tidy := func(text string) string { return models.Shorten(strings.TrimSpace(text), 30) }
+	card := &models.Card{
+		AccountID: payment.AccountID, SealedCode: s.Box.Seal(payment.AccountID, means.Code), Email: payment.Email,
+		Brand: strings.ToUpper(tidy(means.CardType)), Last4: tidy(means.Last4), Expiry: tidy(means.ExpMonth + "/" + means.ExpYear),
+	}
+	if err := tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(card).Error; err != nil {
+		return err
+	}
+	return s.Trail.Record(tx, payerOf(payment), audit.Event{Action: models.ActionCardSaved, TargetID: card.AccountID, TargetName: card.Name()})
+}
+
+// RemoveCard forgets the card, which also turns top-ups off.
+func (s *Service) RemoveCard(ctx context.Context, actor models.Actor) error {
+	if err := actor.Require(models.Pay); err != nil {
+		return err
+	}
+	var card *models.Card
+	err := s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) (err error) {
+		if card, err = cardOf(tx.DB, actor.AccountID); err != nil || card == nil {
+			return err
+		}
+		if err := tx.Delete(card).Error; err != nil {
+			return err
+		}
+		if err := s.setCap(tx, actor, 0, ""); err != nil {
+			return err
+		}
+		return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionCardRemoved, TargetID: card.AccountID, TargetName: card.Name()})
+	})
+	if err != nil || card == nil || s.Paystack == nil {
+		return err
+	}
+	code, err := s.Box.Open(card.AccountID, card.SealedCode)
+	if err == nil {
+		err = s.Paystack.Deactivate(context.WithoutCancel(ctx), code)
+	}
+	if err != nil { // without its code, this server cannot charge it either way
+		s.Log.WarnContext(ctx, "a removed card was not deactivated at Paystack", "account", card.AccountID, "error", err)
+	}
+	return nil
+}
+
+// SetTopUps turns top-ups on, with the most that they may cost in a month, or off. It lets a card that failed be tried again.
+func (s *Service) SetTopUps(ctx context.Context, actor models.Actor, on bool, monthlyCap string) error {
+	if err := actor.Require(models.Pay); err != nil {
+		return err
+	}
+	return s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+		if !on {
+			return s.setCap(tx, actor, 0, "")
+		}
+		plan := s.Plans.Of(tx.Account())
+		most, readable := models.ParseMoney(strings.TrimPrefix(strings.ToUpper(models.Trim(monthlyCap)), plan.Currency))
+		switch card, err := cardOf(tx.DB, actor.AccountID); {
+		case err != nil:
+			return err
+		case plan.TopUp.Size == 0 || s.Paystack == nil:
+			return errNotForSale
+		case card == nil:
+			return models.Errorf(models.Conflict, "Top-ups need a saved card. Pay once by card first.")
+		case !readable || most < plan.TopUp.Price:
+			return models.Invalid("cap", "Enter an amount of at least %s, the price of one block.", plan.TopUp.Price)
+		}
+		if err := restCard(tx, nil); err != nil {
+			return err
+		}
+		return s.setCap(tx, actor, most, plan.Currency)
+	})
+}
+
+func restCard(tx *database.Tx, until *time.Time) error {
+	return tx.Model(&models.Card{}).Where("account_id = ?", tx.Account().ID).Update("rests_until", until).Error
+}
+
+type capFacts struct {
+	Cap string `json:"monthly_cap,omitempty"`
+	On  bool   `json:"top_ups"`
+}
+
+func (s *Service) setCap(tx *database.Tx, actor models.Actor, most models.Money, currency string) error {
+	account := tx.Account()
+	facts := func() capFacts {
+		if account.TopUpCap == 0 {
+			return capFacts{}
+		}
+		return capFacts{Cap: account.TopUpCap.In(account.TopUpCurrency), On: true}
+	}
+	before := facts()
+	if account.TopUpCap, account.TopUpCurrency = most, currency; facts() == before {
+		return nil
+	}
+	tx.Announce(account.ID)
+	if err := tx.Select("top_up_cap", "top_up_currency").Updates(account).Error; err != nil {
+		return err
+	}
+	return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionTopUpsChanged, TargetID: account.ID, TargetName: account.Name, Before: before, After: facts()})
+}

@@ -1,0 +1,190 @@
+// Package paystack speaks the part of Paystack's API that takes a payment and charges a saved card.
+package paystack
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/hmac"
+	"crypto/sha512"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"keyward/internal/config"
+	"keyward/models"
+)
+
+const maxAnswerSize = 1 << 20
+
+// Client acts for one Paystack account.
+type Client struct {
+	secretKey, baseURL string
+	http               *http.Client
+}
+
+// New returns nil if no secret key is set.
+func New(settings config.Paystack) *Client {
+	if settings.SecretKey == "" {
+		return nil
+	}
+	return &Client{secretKey: settings.SecretKey, baseURL: cmp.Or(string(settings.BaseURL), "https://api.paystack.co"), http: &http.Client{
+		Timeout:       time.Duration(settings.Timeout),
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}
+}
+
+// Order asks for a payment. Paystack takes each reference once.
+type Order struct {
+	Reference string       `json:"reference"`
+	Email     string       `json:"email"`
+	Amount    models.Money `json:"amount"`
+	Currency  string       `json:"currency"`
+	// CallbackURL is where Paystack's page sends its payer afterwards.
+	CallbackURL       string `json:"callback_url,omitempty"`
+	AuthorizationCode string `json:"authorization_code,omitempty"`
+}
+
+// Transaction is what Paystack says of a payment. Which fields it fills in depends on what was asked.
+type Transaction struct {
+	Reference string `json:"reference"`
+	Status    string `json:"status"`
+	// Amount is above RequestedAmount where the payer bears the fees.
+	Amount          models.Money `json:"amount"`
+	RequestedAmount models.Money `json:"requested_amount"`
+	Currency        string       `json:"currency"`
+	Domain          string       `json:"domain"`
+	GatewayResponse string       `json:"gateway_response"`
+	// Paused is a charge that its payer must confirm at PageURL.
+	Paused        bool          `json:"paused"`
+	PageURL       string        `json:"authorization_url"`
+	Authorization Authorization `json:"authorization"`
+}
+
+// The statuses that end a transaction. With any other it is still open.
+const (
+	Success  = "success"
+	Failed   = "failed"
+	Reversed = "reversed"
+)
+
+// Authorization is the means by which a transaction was paid.
+type Authorization struct {
+	Code     string `json:"authorization_code"`
+	Reusable bool   `json:"reusable"`
+	CardType string `json:"card_type"`
+	Last4    string `json:"last4"`
+	ExpMonth string `json:"exp_month"`
+	ExpYear  string `json:"exp_year"`
+}
+
+// Refusal is an answer that says no. Any other error leaves open whether Paystack acted.
+type Refusal struct {
+	Status        int
+	Code, Message string
+	// Wait is how long a rate limit lasts.
+	Wait time.Duration
+}
+
+func (r *Refusal) Error() string { return fmt.Sprintf("Paystack answered %d: %s", r.Status, r.Message) }
+
+// IsUnknownReference reports whether Paystack has no such transaction, which it says with a 404 or a 400.
+func (r *Refusal) IsUnknownReference() bool {
+	return r.Code == "transaction_not_found" || (r.Status == http.StatusNotFound && r.Message != "") ||
+		(r.Status == http.StatusBadRequest && strings.Contains(strings.ToLower(r.Message), "not found"))
+}
+
+// IsDuplicate reports whether Paystack has the reference already.
+func (r *Refusal) IsDuplicate() bool {
+	return r.Code == "duplicate_reference" || strings.Contains(strings.ToLower(r.Message), "duplicate")
+}
+
+// Initialize opens a page at which the payer pays.
+func (c *Client) Initialize(ctx context.Context, order Order) (Transaction, error) {
+	return c.call(ctx, http.MethodPost, "/transaction/initialize", order, "")
+}
+
+// Charge charges a saved card.
+func (c *Client) Charge(ctx context.Context, order Order) (Transaction, error) {
+	return c.call(ctx, http.MethodPost, "/transaction/charge_authorization", order, order.AuthorizationCode)
+}
+
+// Verify returns how a transaction stands.
+func (c *Client) Verify(ctx context.Context, reference string) (Transaction, error) {
+	return c.call(ctx, http.MethodGet, "/transaction/verify/"+url.PathEscape(reference), nil, "")
+}
+
+// Deactivate ends a saved card's authorization.
+func (c *Client) Deactivate(ctx context.Context, code string) error {
+	_, err := c.call(ctx, http.MethodPost, "/customer/authorization/deactivate", struct {
+		Code string `json:"authorization_code"`
+	}{code}, code)
+	return err
+}
+
+// call keeps the secret key and a card's code out of its errors, even if Paystack quotes them.
+func (c *Client) call(ctx context.Context, method, path string, input any, code string) (Transaction, error) {
+	var body bytes.Buffer
+	if input != nil {
+		if err := json.NewEncoder(&body).Encode(input); err != nil {
+			return Transaction{}, err
+		}
+	}
+	request, err := http.NewRequestWithContext(ctx, method, c.baseURL+path, &body)
+	if err != nil {
+		return Transaction{}, err
+	}
+	request.Header.Set("Authorization", "Bearer "+c.secretKey)
+	request.Header.Set("Content-Type", "application/json")
+	response, err := c.http.Do(request)
+	if err != nil {
+		return Transaction{}, fmt.Errorf("reach Paystack: %w", err)
+	}
+	defer func() { _ = response.Body.Close() }()
+
+	var answer struct {
+		Status        bool
+		Code, Message string
+		Data          Transaction
+	}
+	err = json.NewDecoder(io.LimitReader(response.Body, maxAnswerSize)).Decode(&answer)
+	switch status := response.StatusCode; {
+	case status/100 == 4 || (status/100 == 2 && err == nil && !answer.Status):
+		seconds, _ := strconv.ParseUint(cmp.Or(response.Header.Get("X-Ratelimit-Reset"), response.Header.Get("Retry-After")), 10, 8)
+		message := strings.NewReplacer(c.secretKey, "…", cmp.Or(code, c.secretKey), "…").Replace(answer.Message)
+		return Transaction{}, &Refusal{Status: status, Code: answer.Code, Message: models.Shorten(message, 200), Wait: time.Duration(seconds) * time.Second} //nolint:gosec // at most 255
+	case status/100 != 2 || err != nil:
+		return Transaction{}, fmt.Errorf("read Paystack's answer: status %d, and not the JSON of a result", status)
+	default:
+		return answer.Data, nil
+	}
+}
+
+// IsOwnDomain reports whether a transaction's money is as real as the secret key is.
+func (c *Client) IsOwnDomain(t *Transaction) bool {
+	return t.Domain != "test" || !strings.HasPrefix(c.secretKey, "sk_live_")
+}
+
+var errForged = models.Errorf(models.AuthenticationFailed, "The x-paystack-signature header does not fit this body.")
+
+// ReadEvent checks a webhook's signature, and returns its transaction if it says that one succeeded.
+func (c *Client) ReadEvent(body []byte, signature string) (_ Transaction, succeeded bool, err error) {
+	mac := hmac.New(sha512.New, []byte(c.secretKey))
+	mac.Write(body)
+	if given, err := hex.DecodeString(signature); err != nil || !hmac.Equal(given, mac.Sum(nil)) {
+		return Transaction{}, false, errForged
+	}
+	var event struct {
+		Event string
+		Data  Transaction
+	}
+	// Other events have other shapes, and are none of ours.
+	readable := json.Unmarshal(body, &event) == nil
+	return event.Data, readable && event.Event == "charge.success" && event.Data.Status == Success, nil
+}

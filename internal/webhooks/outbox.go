@@ -1,0 +1,102 @@
+// Package webhooks tells accounts' own servers what happened, in the Standard Webhooks format.
+// An event is stored in the transaction that causes it, and sent from there until it arrives.
+package webhooks
+
+import (
+	"context"
+	"encoding/json"
+	"net/netip"
+	"slices"
+
+	"keyward/internal/audit"
+	"keyward/internal/database"
+	"keyward/internal/serversecret"
+	"keyward/models"
+)
+
+// Retention is how long a delivery is kept.
+const Retention = 30 * models.Day
+
+// Service keeps endpoints and their deliveries.
+type Service struct {
+	DB      *database.DB
+	Clock   models.Clock
+	Trail   *audit.Trail
+	Box     serversecret.Box
+	Catalog Catalog
+	// AllowPrivate lets endpoints be inside the server's own network.
+	AllowPrivate bool
+	Resolve      func(ctx context.Context, network, host string) ([]netip.Addr, error)
+}
+
+// Emit stores an event for each endpoint that wants it, of the account that tx has locked.
+func (s *Service) Emit(tx *database.Tx, environment models.Environment, event Event) error {
+	var endpoints []models.Endpoint
+	err := database.InPool(tx.DB, models.Pool{AccountID: tx.Account().ID, Environment: environment}).Find(&endpoints).Error
+	for i := 0; err == nil && i < len(endpoints); i++ {
+		if slices.Contains(endpoints[i].Events, event.kind) {
+			err = s.enqueue(tx, &endpoints[i], Payload{Type: event.kind, Data: event.data})
+		}
+	}
+	return err
+}
+
+// enqueue holds the event of an endpoint that is off, until it is switched on.
+func (s *Service) enqueue(tx *database.Tx, endpoint *models.Endpoint, payload Payload) error {
+	now := s.Clock.Now()
+	payload.Timestamp = now
+	body, err := json.Marshal(payload)
+	if err != nil {
+		return err
+	}
+	delivery := models.Delivery{ID: models.NewID("msg"), AccountID: endpoint.AccountID, EndpointID: endpoint.ID, Type: payload.Type, Body: string(body), CreatedAt: now}
+	if !endpoint.IsOff() {
+		delivery.DueAt = &now
+	}
+	return tx.Create(&delivery).Error
+}
+
+// Deliveries returns an endpoint's deliveries, newest first.
+func (s *Service) Deliveries(ctx context.Context, actor models.Actor, id string, request models.PageRequest) (page models.Page[models.Delivery], err error) {
+	if err := actor.Require(models.ManageWebhooks); err != nil {
+		return page, err
+	}
+	query := s.DB.Read(ctx).Where("account_id = ? AND endpoint_id = ?", actor.AccountID, id)
+	return database.NewestFirst(query, request, "id", func(d *models.Delivery) string { return d.ID })
+}
+
+var errOff = models.Errorf(models.Conflict, "This endpoint is off. Switch it on first.")
+
+// Resend starts a delivery afresh, under the same id.
+func (s *Service) Resend(ctx context.Context, actor models.Actor, id, deliveryID string) error {
+	return s.with(ctx, actor, id, func(tx *database.Tx, endpoint *models.Endpoint) error {
+		var delivery models.Delivery
+		if err := deliveriesOf(tx, endpoint).Take(&delivery, "id = ?", deliveryID).Error; err != nil {
+			return database.OrNotFound(err, "delivery", deliveryID)
+		}
+		if endpoint.IsOff() {
+			return errOff
+		}
+		return deliveriesOf(tx, endpoint).Where("id = ?", deliveryID).Select("due_at", "failures", "delivered_at").Updates(&models.Delivery{DueAt: new(s.Clock.Now())}).Error
+	})
+}
+
+// SendTest sends the catalog's sample of an event, marked as a test.
+func (s *Service) SendTest(ctx context.Context, actor models.Actor, id string, kind models.EventType) error {
+	return s.with(ctx, actor, id, func(tx *database.Tx, endpoint *models.Endpoint) error {
+		payload, known := s.Catalog.sample(kind)
+		switch {
+		case !known:
+			return models.Invalid("type", "There is no event %s.", models.Quote(string(kind)))
+		case endpoint.IsOff():
+			return errOff
+		}
+		payload.Test = true
+		return s.enqueue(tx, endpoint, payload)
+	})
+}
+
+// Prune deletes old deliveries, but none that is still being tried.
+func (s *Service) Prune(ctx context.Context) error {
+	return s.DB.DeleteInBatches(ctx, "webhook_deliveries", "id", "created_at < ? AND due_at IS NULL", s.Clock.Now().Add(-Retention))
+}
