@@ -229,6 +229,7 @@ func TestOldRowsGoAndTheirFiguresStay(t *testing.T) {
 		owner := s.owner()
 		k := owner.mint()
 		k.get(listingsPath)
+		check(t, s.AccessLog.Flush(t.Context()))
 		s.clock.Advance(time.Hour)
 		kept := k.get(listingsPath).id()
 		check(t, s.AccessLog.Flush(t.Context()))
@@ -276,7 +277,7 @@ func TestAnExportThatFailsIsNotMistakenForAWholeOne(t *testing.T) {
 		s.AccessLog.Record(models.Access{RequestID: fmt.Sprint("req_", i), AccountID: account, Status: 200, Environment: models.Live}, false)
 	}
 	check(t, s.AccessLog.Flush(t.Context()))
-	s.exec("UPDATE access_log SET replayed = 'damaged' WHERE sequence = 5")
+	s.exec("UPDATE access_log SET block = x'ffff' WHERE sequence = 0")
 
 	response, err := transport.RoundTrip(owner.request(http.MethodGet, accessLogPath+"?format=jsonl", nil))
 	check(t, err)

@@ -80,10 +80,12 @@ func TestChangesReachAnotherNode(t *testing.T) {
 func (s *server) countWrites(table string) (writes func() int) {
 	s.exec("CREATE TABLE writes (one INTEGER)")
 	if s.Settings.DatabaseURL == "" {
-		s.exec("CREATE TRIGGER counting AFTER UPDATE ON " + table + " BEGIN INSERT INTO writes VALUES (1); END")
+		for _, change := range []string{"INSERT", "UPDATE"} {
+			s.exec("CREATE TRIGGER counting_" + change + " AFTER " + change + " ON " + table + " BEGIN INSERT INTO writes VALUES (1); END")
+		}
 	} else {
 		s.exec("CREATE FUNCTION note_write() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO writes VALUES (1); RETURN NULL; END'")
-		s.exec("CREATE TRIGGER counting AFTER UPDATE ON " + table + " FOR EACH ROW EXECUTE FUNCTION note_write()")
+		s.exec("CREATE TRIGGER counting AFTER INSERT OR UPDATE ON " + table + " FOR EACH ROW EXECUTE FUNCTION note_write()")
 	}
 	return func() int { return s.count("SELECT COUNT(*) FROM writes") }
 }
@@ -92,7 +94,7 @@ func TestAHotKeyIsRarelyWritten(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
 		owner := s.owner()
 		hot, usedOnce := owner.mint(), owner.mint()
-		writes := s.countWrites("api_keys")
+		writes := s.countWrites("key_uses")
 		together(50, func(int) (last *reply) {
 			for range 40 {
 				s.clock.Advance(1e8)

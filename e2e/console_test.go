@@ -159,7 +159,7 @@ func TestTheConsoleGoesThroughEveryCheck(t *testing.T) {
 		s.logIn("developer@example.com").from("203.0.113.7").run(k, "GET /api/v1/c/transactions").want(403)
 		s.setTerms(accounts.Terms{PerMonth: limit(0)})
 		browser.run(k, list).says("quota_exhausted")
-		browser.get(keysPage + "/" + k.id).lacks("Key health") // the console is no browser to the key
+		browser.get(keysPage + "/" + k.id).lacks("sent from a browser") // the console is no browser to the key
 		owner.delete(k.path)
 		browser.run(k, list).says("was revoked")
 		browser.get(keysPage + "/" + k.id).lacks("Key health")

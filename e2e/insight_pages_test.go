@@ -112,13 +112,16 @@ func TestAnalyticsInChromium(t *testing.T) {
 	equal(t, "the first sparkline", evaluate[string](b, `document.querySelector("tbody [role=img]").ariaLabel`), "20 requests in the last 24 hours")
 	b.inspect("keys with traffic")
 	b.follow("Production backend")
+	b.sees("This key expires within 7 days", "This live key was sent from a browser")
 	b.inspect("key health")
 	b.follow("Extend by 90 days")
 	b.follow("Replace the secret")
 	b.click(confirmation)
 	b.follow("Done")
-	if strings.Contains(b.text("main"), "Key health") {
-		t.Error("there is still advice")
+	for _, advice := range []string{"This key expires within 7 days", "This live key was sent from a browser"} {
+		if strings.Contains(b.text("main"), advice) {
+			t.Errorf("%q is still there", advice)
+		}
 	}
 }
 

@@ -125,7 +125,7 @@ func TestDayAndMonthTurnOverAndOutliveARestart(t *testing.T) {
 		equal(t, "statuses", together(30, func(int) *reply { return k.get(listingsPath) }), map[int]int{200: 3, 402: 27})
 
 		s.clock.Advance(2*models.Day - time.Millisecond)
-		check(t, s.Guard.Calls.Prune(t.Context()))
+		check(t, s.Guard.Counters.Prune(t.Context()))
 		k.get(listingsPath).refused(402, "quota_exhausted").budget(8, 0, april)
 		s.restart()
 		k.get(summaryPath).has("today", 0).has("month", 8).has("token_balance", 0)

@@ -105,20 +105,11 @@ func (m *madeUpTraffic) send(b *testing.B, rows int, gap time.Duration) {
 func BenchmarkLogWriter(b *testing.B) {
 	const rows = 300_000
 	onEachDatabase(b, func(b *testing.B, start func(*testing.B) *server) {
-		// The second shows what ordinary indexes would cost, even with none for resources.
-		for _, indexes := range [][]string{nil, {"key_id", "status", "ip", "request_id", "time"}} {
-			b.Run(fmt.Sprint(len(indexes), " SQL indexes"), func(b *testing.B) {
-				s := start(b)
-				for _, column := range indexes {
-					s.exec("CREATE INDEX by_" + column + " ON access_log (account_id, " + column + ", sequence)")
-				}
-				traffic := newTraffic(b, s, time.Minute)
-				for b.Loop() {
-					traffic.send(b, rows, 50*time.Microsecond)
-				}
-				b.ReportMetric(float64(b.N*rows)/b.Elapsed().Seconds(), "rows/s")
-			})
+		traffic := newTraffic(b, start(b), time.Minute)
+		for b.Loop() {
+			traffic.send(b, rows, 50*time.Microsecond)
 		}
+		b.ReportMetric(float64(b.N*rows)/b.Elapsed().Seconds(), "rows/s")
 	})
 }
 

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/chromedp"
+
 	"keyward/internal/accounts"
 	"keyward/internal/config"
 	"keyward/internal/testenv"
@@ -104,7 +106,7 @@ func TestTwoHundredCallersAtAnEmptyQuotaCauseOneCharge(t *testing.T) {
 			charge.Answer()
 		})
 		shop.useUp(10)
-		check(t, s.Guard.Calls.Flush(t.Context()))
+		check(t, s.Guard.Counters.Flush(t.Context()))
 		nodes := []*server{s, s.secondNode()}
 		equal(t, "statuses", together(200, func(i int) *reply { return shop.key.at(nodes[i%2]).get(listingsPath) }), map[int]int{402: 200})
 		shop.ends("pending", 1, 0, 10)
@@ -338,8 +340,10 @@ func TestBillingAndWebhooksInChromium(t *testing.T) {
 	b.follow("Billing")
 	b.inspect("billing-empty")
 	b.click("Buy credits")
-	testenv.Eventually(t, "the browser has paid and come back", func() bool { return shop.count("SELECT COUNT(*) FROM cards") == 1 })
-	b.visit(billingPage)
+	testenv.Eventually(t, "the browser has paid and come back", func() bool {
+		back, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](`document.readyState === "complete" && document.body.innerText.includes("100 credits more")`))
+		return back
+	})
 	b.follow("Turn on top-ups")
 	shop.paystack.OnCharge(decline)
 	shop.useUp(10)

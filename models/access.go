@@ -8,7 +8,7 @@ import (
 // Access is one row of the access log: a request, and how it was answered.
 type Access struct {
 	// Sequence orders the rows of all accounts as they were written.
-	Sequence  int64 `gorm:"primaryKey;autoIncrement:false"`
+	Sequence  int64
 	RequestID string
 	AccountID string
 	// Time is when the request was answered.
@@ -32,12 +32,9 @@ type Access struct {
 	LatencyMicros int64
 	// Count is above 1 for a row that stands for the rest of a second's flood of refusals.
 	Count int64
-	// Resources has a space before and after each name, so that SQL can find a whole one.
+	// Resources has a space before and after each name, so that a search can find a whole one.
 	Resources string
 }
-
-// TableName implements GORM's Tabler.
-func (Access) TableName() string { return "access_log" }
 
 // Latency returns how long the server took to answer.
 func (a *Access) Latency() time.Duration { return time.Duration(a.LatencyMicros) * time.Microsecond }

@@ -40,6 +40,17 @@ type Key struct {
 	// SweepAt is the earliest expiry or end of grace that the audit trail does not have yet.
 	SweepAt *time.Time
 
+	KeyUse `gorm:"-"`
+
+	// LeakedGeneration is the newest secret that was reported as leaked, or 0.
+	LeakedGeneration int
+	LeakedAt         *time.Time
+	// The expiry, and the end of a grace, of which the account has been warned.
+	WarnedExpiry, WarnedGrace *time.Time
+}
+
+// KeyUse is when a key was last sent. It is kept apart from the key's row.
+type KeyUse struct {
 	LastUsedAt *time.Time
 	LastUsedIP string
 	// The previous secret's last use since the rotation.
@@ -49,12 +60,6 @@ type Key struct {
 	BrowserUsedAt *time.Time
 	// TriedRevokedAt is when the key was last sent after its revocation.
 	TriedRevokedAt *time.Time
-
-	// LeakedGeneration is the newest secret that was reported as leaked, or 0.
-	LeakedGeneration int
-	LeakedAt         *time.Time
-	// The expiry, and the end of a grace, of which the account has been warned.
-	WarnedExpiry, WarnedGrace *time.Time
 }
 
 // KeysImported is what an import announces, so that no cache goes on calling its keys unknown.
@@ -97,7 +102,7 @@ func (k *Key) ScopeGrantedAt(scope string) time.Time {
 }
 
 // MinuteLimit returns how many calls the key may make in a minute on that plan.
-func (k *Key) MinuteLimit(plan Plan) Limit {
+func (k *Key) MinuteLimit(plan *Plan) Limit {
 	if k.PerMinute == nil {
 		return plan.PerMinute
 	}

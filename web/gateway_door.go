@@ -97,6 +97,7 @@ func (s *Server) relay(c echo.Context, decision *guard.Decision, call *gateway.C
 	}
 
 	clear(response.Header()) // how its own answers are cached and sniffed is the upstream's to say
+	s.sayIfParting(response.Header())
 	err := s.app.Gateway.Forward(response.Writer, request, call)
 	if call.Status != 0 {
 		note()

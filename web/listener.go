@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"net"
 
@@ -15,8 +14,8 @@ import (
 // succeed fails before it touches any data.
 type Listener struct {
 	net.Listener
-	// Gateway is nil if there is no upstream.
-	Gateway net.Listener
+	// Gateway and Metrics are nil unless the settings ask for them.
+	Gateway, Metrics net.Listener
 	// PublicURL starts every link that the server hands out, and APIURL the addresses of the operator's API.
 	PublicURL, APIURL string
 	certificate       *tls.Certificate
@@ -25,6 +24,11 @@ type Listener struct {
 // Listen loads the certificate, if there is one, and opens the ports.
 func Listen(ctx context.Context, settings config.Settings) (_ *Listener, err error) {
 	l := &Listener{}
+	defer func() {
+		if err != nil {
+			l.closeAll()
+		}
+	}()
 	if settings.TLSCert != "" {
 		certificate, err := tls.LoadX509KeyPair(string(settings.TLSCert), string(settings.TLSKey))
 		if err != nil {
@@ -37,7 +41,12 @@ func Listen(ctx context.Context, settings config.Settings) (_ *Listener, err err
 	}
 	if settings.Upstream != "" {
 		if l.Gateway, l.APIURL, err = l.open(ctx, settings.GatewayListen, "--gateway-listen"); err != nil {
-			return nil, errors.Join(err, l.Close())
+			return nil, err
+		}
+	}
+	if settings.MetricsListen != "" {
+		if l.Metrics, _, err = l.open(ctx, settings.MetricsListen, "--metrics-listen"); err != nil {
+			return nil, err
 		}
 	}
 	if len(settings.PublicURLs) > 0 {
@@ -45,6 +54,14 @@ func Listen(ctx context.Context, settings config.Settings) (_ *Listener, err err
 	}
 	l.APIURL = cmp.Or(string(settings.APIURL), l.APIURL, l.PublicURL)
 	return l, nil
+}
+
+func (l *Listener) closeAll() {
+	for _, port := range []net.Listener{l.Listener, l.Gateway, l.Metrics} {
+		if port != nil {
+			_ = port.Close() // fails only if it is closed already
+		}
+	}
 }
 
 // open also returns the URL at which this machine reaches the port.

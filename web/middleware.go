@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -32,6 +33,9 @@ func (s *Server) begin(next echo.HandlerFunc) echo.HandlerFunc {
 		if err := next(c); err != nil {
 			c.Error(err)
 		}
+		if s.app.Metrics != nil && isAPI(c) {
+			s.measure(c, exchange)
+		}
 		if s.app.Log.Enabled(request.Context(), slog.LevelDebug) {
 			// The route, not the URL, which may hold a set-up token or a misplaced key.
 			s.app.Log.DebugContext(request.Context(), "request", "request_id", exchange.RequestID, "method", request.Method,
@@ -39,6 +43,14 @@ func (s *Server) begin(next echo.HandlerFunc) echo.HandlerFunc {
 		}
 		return nil
 	}
+}
+
+func (s *Server) measure(c echo.Context, exchange *handlers.Exchange) {
+	status, code := c.Response().Status, models.Code("")
+	if problem := exchange.Problem; problem != nil {
+		status, code = problem.Code.Status(), problem.Code
+	}
+	s.app.Metrics.Request(cmp.Or(exchange.Source, models.FromAPI), status, code, time.Since(exchange.Began).Seconds())
 }
 
 func setCommonHeaders(header http.Header, requestID string) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"keyward/models"
 	"keyward/static"
 )
 
@@ -17,6 +18,8 @@ const (
 
 type healthBody struct {
 	Status string `json:"status"`
+	// Redis is "ok" or "away", where there is one. A node is ready without it.
+	Redis string `json:"redis,omitempty"`
 }
 
 // answerHealthy asks nothing of the database: restarting the process would not bring that back.
@@ -27,10 +30,18 @@ func answerHealthy(c echo.Context) error {
 func (s *Server) answerReady(c echo.Context) error {
 	ctx, cancel := context.WithTimeout(c.Request().Context(), 2*time.Second)
 	defer cancel()
-	if s.app.DB.Ping(ctx) != nil {
+	body := healthBody{Status: "ok"}
+	switch {
+	case s.stopping.Load():
+		return models.Errorf(models.Unavailable, "This server is stopping.").RetryIn(time.Second)
+	case s.app.DB.Ping(ctx) != nil:
 		return errDatabaseAway
+	case s.app.Redis.Up():
+		body.Redis = "ok"
+	case s.app.Redis != nil:
+		body.Redis = "away"
 	}
-	return answerHealthy(c)
+	return c.JSON(http.StatusOK, body)
 }
 
 func (s *Server) answerAuditKey(c echo.Context) error {

@@ -57,7 +57,7 @@ func (s *Server) addPages() {
 	a := s.app
 	site := pages.Site{Cookies: s.cookies, Clock: a.Clock}
 	about := pages.API{Catalog: a.Catalog, PublicURL: a.PublicURL, UpstreamURL: s.listener.APIURL, KeyHeaders: a.Format.KeyHeaders()}
-	runner := &console.Console{Keys: a.Keys, Minutes: a.Guard.Minutes, Clock: a.Clock, Server: s.router}
+	runner := &console.Console{Keys: a.Keys, Counters: a.Guard.Counters, Server: s.router}
 	if s.gateway != nil {
 		runner.Gateway = s.gateway
 	}

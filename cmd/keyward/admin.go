@@ -21,6 +21,7 @@ type adminCommands struct {
 	ResetPassword resetPasswordCommand `cmd:"" help:"Give a user a new password and end their sessions."`
 	RevokeKey     revokeKeyCommand     `cmd:"" help:"Revoke a key. Running servers refuse it within a second."`
 	Import        importCommand        `cmd:"" help:"Bring in the keys of another system, which go on working as they are."`
+	Backup        backupCommand        `cmd:"" help:"Copy the SQLite database, as it is at one moment, to a new file."`
 	ServiceToken  serviceTokenCommand  `cmd:"" help:"Print a new token for verify, forward-auth or the admin routes."`
 }
 

@@ -54,7 +54,7 @@ func (sh *shell) command(args ...string) *exec.Cmd {
 	sh.t.Helper()
 	self, err := os.Executable()
 	must(sh.t, err)
-	ctx, cancel := context.WithTimeout(sh.t.Context(), 2*time.Minute) // ends a server that should not have started
+	ctx, cancel := context.WithTimeout(sh.t.Context(), 8*time.Minute) // ends a server that should not have started
 	sh.t.Cleanup(cancel)
 	command := exec.CommandContext(ctx, self, args...)
 	command.Dir, command.Env = sh.dir, append([]string{asProgram + "=1", "GORACE=atexit_sleep_ms=0"}, sh.env...)

@@ -57,6 +57,9 @@ func serve(ctx context.Context, a *app.App, listener *web.Listener) error {
 	if a.Gateway != nil {
 		fmt.Printf("\nThe gateway at %s guards %s, with %s.", listener.APIURL, a.Settings.Upstream, models.Plural(int64(len(a.Guarded.Routes)), "route"))
 	}
+	if listener.Metrics != nil {
+		fmt.Printf("\nMetrics are at http://%s/metrics", listener.Metrics.Addr())
+	}
 	// Printed, not logged: the link opens the installation to whoever has it.
 	fmt.Printf("\nKeyward is running at %s\n\n", listener.PublicURL)
 	if setupToken != "" {

@@ -7,7 +7,6 @@ import (
 	"os"
 	"regexp"
 	"strings"
-	"time"
 
 	"github.com/alecthomas/kong"
 
@@ -44,7 +43,6 @@ func openApp(ctx context.Context, settings config.Settings, publicURL string) (*
 		Settings:  settings,
 		PublicURL: publicURL,
 		Secret:    os.Getenv(serversecret.Variable),
-		Clock:     time.Now,
 		Log:       app.NewLogger(os.Stderr, settings),
 	})
 }

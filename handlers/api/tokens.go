@@ -164,8 +164,8 @@ type windowBody struct {
 
 func (h Tokens) limits(c echo.Context) error {
 	caller := handlers.ExchangeOf(c).Caller
-	plan := h.Guard.Plans.At(caller.Account, h.Guard.Clock.Now())
-	left, err := h.Guard.Calls.Peek(c.Request().Context(), caller.Account.ID, plan)
+	plan := h.Guard.Plans.Of(caller.Account)
+	left, err := h.Guard.Budgets(c.Request().Context(), caller)
 	if err != nil {
 		return err
 	}
@@ -174,7 +174,7 @@ func (h Tokens) limits(c echo.Context) error {
 	if caller.User != nil && caller.User.Operator {
 		body.RateLimits.Audience = "employee"
 	}
-	for _, budget := range []limits.Standing{h.Guard.MinuteOf(caller), left.Day, left.Month} {
+	for _, budget := range []limits.Standing{left.Minute, left.Day, left.Month} {
 		body.RateLimits.Limits = append(body.RateLimits.Limits, windowBody{
 			Window: budget.Span, Limit: budget.Limit, Used: budget.Used, Remaining: budget.Remaining,
 			ResetsIn: max(0, int64((budget.ResetsAt.Sub(h.Guard.Clock())+time.Second-1)/time.Second)), ResetsAt: budget.WholeSecond(),

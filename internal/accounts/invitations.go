@@ -43,7 +43,7 @@ func (s *Service) Invite(ctx context.Context, actor models.Actor, email, role st
 	if err := problems.Err(); err != nil {
 		return "", err
 	}
-	if err := s.Minutes.Pace(ctx, actor.AccountID, "invitations", invitationsPerMinute); err != nil {
+	if err := s.Counters.Pace(ctx, actor.AccountID, "invitations", invitationsPerMinute); err != nil {
 		return "", err
 	}
 	var accountName string

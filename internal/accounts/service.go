@@ -19,20 +19,20 @@ import (
 
 // Parts is what a Service works with.
 type Parts struct {
-	DB      *database.DB
-	Clock   models.Clock
-	Log     *slog.Logger
-	Trail   *audit.Trail
-	Plans   models.Plans
-	Ledger  *billing.Ledger
-	Minutes *limits.Minutes
+	DB       *database.DB
+	Clock    models.Clock
+	Log      *slog.Logger
+	Trail    *audit.Trail
+	Plans    models.Plans
+	Ledger   *billing.Ledger
+	Counters *limits.Counters
 	// Mailer is nil if no mail server is set. PublicURL starts the links.
 	Mailer    *mail.Mailer
 	PublicURL string
 	// Box keeps the secrets of second factors.
 	Box serversecret.Box
-	// SetupKey is where the set-up link's token comes from.
-	SetupKey []byte
+	// SetupKey is where the set-up link's token comes from, and ThrottleKey hides who failed to sign in.
+	SetupKey, ThrottleKey []byte
 	// Furnish gives a new account whatever else it starts with.
 	Furnish func(tx *database.Tx, accountID string) error
 
@@ -43,12 +43,12 @@ type Parts struct {
 type Service struct {
 	Parts
 	passwords *passwords
-	throttle  *throttle
+	throttle  throttle
 }
 
 // New returns a service made of those parts.
 func New(parts Parts) *Service {
-	return &Service{Parts: parts, passwords: newPasswords(), throttle: newThrottle()}
+	return &Service{Parts: parts, passwords: newPasswords(), throttle: throttle{parts.DB, parts.ThrottleKey}}
 }
 
 // Get returns an account by its id.

@@ -53,25 +53,23 @@ func (s *Service) CheckPassword(ctx context.Context, email, password string, cli
 		return Claim{}, err
 	}
 
-	who := attempt{email: email, address: client.Address, browser: client.KnownBrowser}
+	who := attempt{id: models.NewID("try"), email: email, address: client.Address, browser: client.KnownBrowser}
 	// Asked here too, so that throttled guesses take no place in the queue for a core.
-	if wait := s.throttle.wait(who, s.Clock()); wait > 0 {
-		return Claim{}, models.Throttled("failed sign-ins", wait)
+	if err := s.throttle.check(ctx, who, s.Clock.Now()); err != nil {
+		return Claim{}, err
 	}
 	user, err := findUser(s.DB.Read(ctx), email)
 	if err != nil && !models.HasCode(err, models.NotFound) {
 		return Claim{}, err
 	}
 	err = s.passwords.inTurn(ctx, func() error {
-		began := s.Clock()
-		if wait := s.throttle.begin(who, began); wait > 0 {
-			return models.Throttled("failed sign-ins", wait)
+		if err := s.throttle.begin(ctx, who, s.Clock.Now()); err != nil {
+			return err
 		}
 		if !matches(user.PasswordHash, password) {
 			return ErrWrongPassword
 		}
-		s.throttle.succeed(who, began)
-		return nil
+		return s.throttle.succeed(ctx, who)
 	})
 	if errors.Is(err, ErrWrongPassword) {
 		defer answerEvenly(time.Now())

@@ -27,7 +27,7 @@ func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password 
 	if problems.Password("password", password); len(problems) > 0 {
 		return problems.Err()
 	}
-	if err := s.Minutes.Pace(ctx, models.PlaceOf(client.Address), "requests for e-mail", mailRequestsPerMinute); err != nil {
+	if err := s.Counters.Pace(ctx, models.PlaceOf(client.Address), "requests for e-mail", mailRequestsPerMinute); err != nil {
 		return err
 	}
 	if ticket.PasswordHash, err = s.passwords.hash(ctx, password); err != nil {
@@ -54,7 +54,7 @@ func (s *Service) FinishSignUp(ctx context.Context, token, password string, clie
 	} else if !s.OpenSignUp {
 		return Claim{}, ErrSignUpClosed
 	}
-	err = s.Minutes.Pace(ctx, ticket.ID, "tries", mailRequestsPerMinute)
+	err = s.Counters.Pace(ctx, ticket.ID, "tries", mailRequestsPerMinute)
 	if err == nil {
 		err = s.passwords.inTurn(ctx, func() error {
 			if !matches(ticket.PasswordHash, password) {
@@ -108,7 +108,7 @@ func (s *Service) CreateAccount(ctx context.Context, actor models.Actor, name st
 	} else if err := problems.Err(); err != nil {
 		return "", err
 	}
-	if err := s.Minutes.Pace(ctx, actor.ID, "new accounts", 1); err != nil {
+	if err := s.Counters.Pace(ctx, actor.ID, "new accounts", 1); err != nil {
 		return "", err
 	}
 	err = s.writeUser(ctx, actor.ID, func(user lockedUser) error {

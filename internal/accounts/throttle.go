@@ -1,13 +1,14 @@
 package accounts
 
 import (
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/hex"
 	"net/netip"
-	"slices"
-	"sync"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
+	"keyward/internal/database"
 	"keyward/models"
 )
 
@@ -17,97 +18,91 @@ const (
 	failuresPerPair    = 10 // for one e-mail, from one address or known browser
 	failuresPerAddress = 15 // from one address, for any e-mails
 	failuresPerEmail   = 30 // for one e-mail, from anywhere; past it, each address gets one try
-
-	throttledSources = 100_000
 )
 
 // throttle slows password guessing without letting a stranger lock anyone out.
 // An e-mail under attack is never closed: an address that has not failed with it
 // still gets a try. And a browser in which the user signed in before is counted
 // apart, so that guesses from the same address do not reach it.
+//
+// Its counts are in the database, which every node shares. Hashing a password costs far more than writing them.
 type throttle struct {
-	mu       sync.Mutex
-	failures *otter.Cache[source, []time.Time]
+	db *database.DB
+	// key hides what was typed as an e-mail, which may be a password.
+	key []byte
 }
-
-// source is what failures are counted under: an e-mail, a place, or both.
-type source struct{ email, place string }
 
 // attempt is who is trying to sign in.
 type attempt struct {
+	id      string
 	email   string
 	address netip.Addr
 	browser string
 }
 
-func newThrottle() *throttle {
-	return &throttle{failures: otter.Must(&otter.Options[source, []time.Time]{MaximumSize: throttledSources})}
+type signInFailure struct {
+	Source, AttemptID string
+	At                time.Time
 }
 
 // sources returns the counts that an attempt adds to: the pair's, and unless
 // the browser is known, the address's and the e-mail's.
-func (a attempt) sources() []source {
+func (t throttle) sources(a attempt) []string {
+	source := func(email, place string) string {
+		mac := hmac.New(sha256.New, t.key)
+		mac.Write([]byte(email + " " + place))
+		return hex.EncodeToString(mac.Sum(nil)[:16])
+	}
 	if a.browser != "" {
-		return []source{{a.email, a.browser}}
+		return []string{source(a.email, a.browser)}
 	}
 	from := models.PlaceOf(a.address)
-	return []source{{a.email, from}, {place: from}, {email: a.email}}
+	return []string{source(a.email, from), source("", from), source(a.email, "")}
 }
 
-// wait returns how long until the attempt may be made; 0 means now.
-func (t *throttle) wait(a attempt, now time.Time) time.Duration {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.waitLocked(a, now)
-}
-
-func (t *throttle) waitLocked(a attempt, now time.Time) time.Duration {
-	untilBelow := func(s source, limit int) time.Duration {
-		failures, _ := t.failures.GetIfPresent(s)
+// check refuses an attempt that must wait.
+func (t throttle) check(ctx context.Context, a attempt, now time.Time) error {
+	sources := t.sources(a)
+	newest := make([][]time.Time, 3)
+	for i, source := range sources {
+		err := t.db.Read(ctx).Model(&signInFailure{}).Where("source = ? AND at > ?", source, now.Add(-throttleWindow)).Order("at DESC").Limit(failuresPerEmail).Pluck("at", &newest[i]).Error
+		if err != nil {
+			return err
+		}
+	}
+	untilBelow := func(failures []time.Time, limit int) time.Duration {
 		if len(failures) < limit {
 			return 0
 		}
-		return max(0, failures[len(failures)-limit].Add(throttleWindow).Sub(now))
+		return failures[limit-1].Add(throttleWindow).Sub(now)
 	}
-	sources := a.sources()
-	pair := sources[0]
-	if len(sources) == 1 {
-		return untilBelow(pair, failuresPerPair)
+	pair, address, email := newest[0], newest[1], newest[2]
+	if wait := max(untilBelow(pair, failuresPerPair), untilBelow(address, failuresPerAddress), min(untilBelow(email, failuresPerEmail), untilBelow(pair, 1))); wait > 0 {
+		return models.Throttled("failed sign-ins", wait)
 	}
-	address, email := sources[1], sources[2]
-	return max(
-		untilBelow(pair, failuresPerPair),
-		untilBelow(address, failuresPerAddress),
-		min(untilBelow(email, failuresPerEmail), untilBelow(pair, 1)),
-	)
+	return nil
 }
 
-// begin counts the attempt as failed before its password is checked, so that
-// guesses sent together cannot all slip under the limit. It counts nothing if
-// it returns a wait.
-func (t *throttle) begin(a attempt, now time.Time) time.Duration {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if wait := t.waitLocked(a, now); wait > 0 {
-		return wait
-	}
-	for _, s := range a.sources() {
-		failures, _ := t.failures.GetIfPresent(s)
-		t.failures.Set(s, append(failures[max(0, len(failures)-failuresPerEmail):], now))
-	}
-	return 0
+// begin counts the attempt as failed before its password is checked, so that guesses sent together cannot all slip under the limit.
+func (t throttle) begin(ctx context.Context, a attempt, now time.Time) error {
+	return t.db.Write(ctx, func(tx *database.Tx) error {
+		if err := tx.Lock("sign-ins"); err != nil {
+			return err
+		}
+		if err := t.check(tx.Join(ctx), a, now); err != nil {
+			return err
+		}
+		var failures []signInFailure
+		for _, source := range t.sources(a) {
+			failures = append(failures, signInFailure{source, a.id, now})
+		}
+		return tx.Create(failures).Error
+	})
 }
 
 // succeed takes back what begin counted, and forgives the pair its earlier failures.
-func (t *throttle) succeed(a attempt, began time.Time) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	sources := a.sources()
-	t.failures.Invalidate(sources[0])
-	for _, s := range sources[1:] {
-		failures, _ := t.failures.GetIfPresent(s)
-		if i := slices.Index(failures, began); i >= 0 {
-			t.failures.Set(s, slices.Delete(failures, i, i+1))
-		}
-	}
+func (t throttle) succeed(ctx context.Context, a attempt) error {
+	sources := t.sources(a)
+	_, err := t.db.Change(context.WithoutCancel(ctx), "DELETE FROM sign_in_failures WHERE source = ? OR (source IN ? AND attempt_id = ?)", sources[0], sources, a.id)
+	return err
 }

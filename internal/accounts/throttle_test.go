@@ -5,47 +5,64 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
-	"time"
+
+	"keyward/internal/database"
+	"keyward/internal/testenv"
+	"keyward/models"
 )
 
-func from(address string) attempt {
-	return attempt{email: "owner@example.com", address: netip.MustParseAddr(address)}
+// guesser returns a function that reports whether a sign-in from an address may be tried.
+func guesser(t *testing.T) func(address string, succeeds bool) bool {
+	t.Helper()
+	db, err := database.Open(t.Context(), "", t.TempDir())
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = db.Close() })
+	throttle, now := throttle{db: db}, testenv.NewClock().Now()
+	return func(address string, succeeds bool) bool {
+		try := attempt{id: models.NewID("try"), email: "owner@example.com", address: netip.MustParseAddr(address)}
+		err := throttle.begin(t.Context(), try, now)
+		if err == nil && succeeds {
+			err = throttle.succeed(t.Context(), try)
+		}
+		if err != nil && !models.HasCode(err, models.RateLimitExceeded) {
+			t.Fatal(err)
+		}
+		return err == nil
+	}
 }
 
 func TestABotnetGetsFewGuessesAndLocksNobodyOut(t *testing.T) {
-	throttle, now, guesses := newThrottle(), time.Now(), 0
-	for bot := range 100 {
-		for range 20 {
-			if throttle.begin(from(fmt.Sprint("203.0.113.", bot)), now) == 0 {
+	try, guesses := guesser(t), 0
+	for bot := range 20 {
+		for range 12 {
+			if try(fmt.Sprint("203.0.113.", bot), false) {
 				guesses++
 			}
 		}
 	}
-	if guesses != failuresPerEmail+97 {
-		t.Errorf("100 addresses made %d guesses", guesses)
-	}
-	if wait := throttle.begin(from("198.51.100.1"), now); wait != 0 {
-		t.Errorf("the owner must wait %v", wait)
+	if guesses != failuresPerEmail+17 || !try("198.51.100.1", true) {
+		t.Errorf("20 addresses made %d guesses, or the owner is locked out", guesses)
 	}
 }
 
 func TestAnIPv6SubscriberIsOneAddress(t *testing.T) {
-	throttle, now := newThrottle(), time.Now()
+	try := guesser(t)
 	for i := range failuresPerPair {
-		throttle.begin(from(fmt.Sprint("2001:db8::", i+1)), now)
+		try(fmt.Sprint("2001:db8::", i+1), false)
 	}
-	if same, other := throttle.wait(from("2001:db8::ffff"), now), throttle.wait(from("2001:db8:0:1::1"), now); same != throttleWindow || other != 0 {
-		t.Errorf("the same /64 waits %v, another %v", same, other)
+	if same, other := try("2001:db8::ffff", false), try("2001:db8:0:1::1", false); same || !other {
+		t.Errorf("the same /64 may try: %v; another: %v", same, other)
 	}
 }
 
 func TestSuccessIsNotCounted(t *testing.T) {
-	throttle, now := newThrottle(), time.Now()
-	for i := range 100 {
-		if wait := throttle.begin(from("198.51.100.1"), now); wait != 0 {
-			t.Fatalf("sign-in %d must wait %v", i, wait)
+	try := guesser(t)
+	for i := range 2 * failuresPerEmail {
+		if !try("198.51.100.1", true) {
+			t.Fatalf("sign-in %d must wait", i)
 		}
-		throttle.succeed(from("198.51.100.1"), now)
 	}
 }
 

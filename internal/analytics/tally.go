@@ -26,18 +26,24 @@ type tally struct {
 	latencies        *ddsketch.DDSketch // nil where they are not kept
 }
 
-func (t *tally) count(row *models.Access) {
-	t.requests += row.Count
-	if row.Status >= 400 {
-		t.errors += row.Count
+func (t *tally) count(run []sample, failed bool) {
+	for _, s := range run {
+		if t.requests += int64(s.count); failed {
+			t.errors += int64(s.count)
+		}
 	}
 }
 
-func (t *tally) countAndTime(row *models.Access) {
-	t.count(row)
-	// Most tallies of new rows have only a few, for which this store is the smallest.
-	_ = t.sketch(store.BufferedPaginatedStoreConstructor).AddWithCount(float64(max(1, row.LatencyMicros)), float64(row.Count)) // fails only below zero
+func (t *tally) countAndTime(run []sample, failed bool) {
+	t.count(run, failed)
+	bins := t.sketch(sparse).GetPositiveValueStore()
+	for _, s := range run {
+		bins.AddWithCount(int(s.latencyBin), float64(s.count))
+	}
 }
+
+// sparse is the smallest store for the few latencies that most tallies of new rows have.
+var sparse = store.BufferedPaginatedStoreConstructor
 
 func (t *tally) sketch(newStore store.Provider) *ddsketch.DDSketch {
 	if t.latencies == nil {

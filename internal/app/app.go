@@ -3,14 +3,17 @@ package app
 
 import (
 	"context"
+	"encoding/hex"
 	"errors"
 	"log/slog"
 	"net"
+	"time"
 
 	"keyward/internal/accounts"
 	"keyward/internal/analytics"
 	"keyward/internal/audit"
 	"keyward/internal/billing"
+	"keyward/internal/cluster"
 	"keyward/internal/config"
 	"keyward/internal/database"
 	"keyward/internal/gateway"
@@ -20,6 +23,7 @@ import (
 	"keyward/internal/limits"
 	"keyward/internal/listings"
 	"keyward/internal/mail"
+	"keyward/internal/metrics"
 	"keyward/internal/notices"
 	"keyward/internal/payments"
 	"keyward/internal/paystack"
@@ -38,8 +42,9 @@ type Options struct {
 	Secret string
 	// PublicURL starts the links that a server hands out. A command has none.
 	PublicURL string
-	Clock     models.Clock
-	Log       *slog.Logger
+	// Clock is nil for the real time.
+	Clock models.Clock
+	Log   *slog.Logger
 }
 
 // App is the services on one open database. Only wiring code holds it: a
@@ -55,6 +60,10 @@ type App struct {
 	Format *wire.Format
 	// Gateway is nil if there is no upstream.
 	Gateway *gateway.Gateway
+
+	// Redis and Metrics are nil unless the settings ask for them.
+	Redis   *cluster.Redis
+	Metrics *metrics.Metrics
 
 	DB        *database.DB
 	Trail     *audit.Trail
@@ -88,14 +97,24 @@ func Open(ctx context.Context, options Options) (*App, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	app := &App{Settings: settings, Secret: secret, PublicURL: options.PublicURL, Clock: options.Clock, Log: options.Log, DB: db, Routes: routes}
+	if app.Redis, err = cluster.Connect(string(settings.RedisURL), hex.EncodeToString(secret.Derive("redis prefix")[:4]), app.Log); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	if app.Clock == nil {
+		app.Clock = time.Now
+	}
 	app.wire()
+	app.Guard.Counters.OwnClock = options.Clock != nil
+	if settings.MetricsListen != "" {
+		app.watch()
+	}
 	return app, nil
 }
 
 func (a *App) wire() {
 	db, clock := a.DB, a.Clock
-	plans, minutes, uses := a.Settings.AllPlans(), limits.NewMinutes(clock), keys.NewUses(db)
-	calls := limits.NewCalls(db, clock)
+	plans, counters, uses := a.Settings.AllPlans(), limits.New(db, clock, a.Redis), keys.NewUses(db)
+	db.AfterChange = a.Redis.Announce
 
 	a.Format = wire.New(a.Settings.Format)
 	a.Gateway = gateway.New(a.Settings.OwnAPI, a.Format, a.Log)
@@ -107,17 +126,18 @@ func (a *App) wire() {
 		AllowPrivate: a.Settings.Webhooks.AllowPrivateTargets, Resolve: net.DefaultResolver.LookupNetIP,
 	}
 	a.Courier = webhooks.NewCourier(a.Webhooks, a.Notices, a.Log)
-	quotas := quota.NewWatch(db, clock, plans, calls, a.Webhooks)
+	quotas := quota.NewWatch(db, clock, plans, counters, a.Webhooks)
 	a.Payments = &payments.Service{
-		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Quotas: quotas, Minutes: minutes, Webhooks: a.Webhooks,
+		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Quotas: quotas, Counters: counters, Webhooks: a.Webhooks,
 		Notices: a.Notices, Box: a.Secret.Box("cards"), Paystack: paystack.New(a.Settings.Billing.Paystack), PublicURL: a.PublicURL,
 	}
 	quotas.OnRefusal = a.Payments.StartTopUp
 	a.Listings = &listings.Service{DB: db, Clock: clock, Trail: a.Trail, Webhooks: a.Webhooks}
 	a.Accounts = accounts.New(accounts.Parts{
-		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Minutes: minutes,
+		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Counters: counters,
 		Mailer: a.Notices.Mailer, PublicURL: a.PublicURL,
-		Box: a.Secret.Box("second factor"), SetupKey: a.Secret.Derive("setup link"), Furnish: a.Listings.FillSandbox,
+		Box: a.Secret.Box("second factor"), SetupKey: a.Secret.Derive("setup link"), ThrottleKey: a.Secret.Derive("sign-in throttle"),
+		Furnish:    a.Listings.FillSandbox,
 		OpenSignUp: a.Settings.Signup, SandboxMayMintLive: a.Settings.Tokens.SandboxMayMintLive,
 	})
 	a.Keys = &keys.Service{
@@ -125,11 +145,20 @@ func (a *App) wire() {
 	}
 	a.AccessLog = usage.NewLog(db, clock)
 	a.Rollups = analytics.New(db, clock, a.AccessLog)
-	a.Meter = &billing.Meter{Plans: plans, Calls: calls, Ledger: a.Ledger, Keys: a.Keys}
+	a.Meter = &billing.Meter{Plans: plans, Counters: counters, Ledger: a.Ledger, Keys: a.Keys}
 	a.Guard = &guard.Guard{
-		DB: db, Clock: clock, Cache: guard.NewCache(db, clock, a.Keys, a.Accounts), Accounts: a.Accounts, Uses: uses,
-		Plans: plans, Minutes: minutes, Calls: calls, Quotas: quotas, Ledger: a.Ledger, Format: a.Format, AllScopes: a.Guarded.ScopeNames(),
+		DB: db, Clock: clock, Cache: guard.NewCache(db, a.Redis, clock, a.Keys, a.Accounts), Accounts: a.Accounts, Uses: uses,
+		Plans: plans, Counters: counters, Redis: a.Redis, Quotas: quotas, Ledger: a.Ledger, Format: a.Format, AllScopes: a.Guarded.ScopeNames(),
 		Answers: idempotency.NewStore(db, clock), IdempotencyOptional: a.Settings.Idempotency == "optional",
+	}
+}
+
+func (a *App) watch() {
+	a.Metrics = metrics.New()
+	a.Metrics.Watch("access_log_backlog_bytes", "Access log rows that are not written yet. At 32 MiB, requests wait.", func() float64 { return float64(a.AccessLog.Backlog()) })
+	a.Metrics.Watch("cache_age_seconds", "The time since the database confirmed the key cache. At 60, requests are refused.", func() float64 { return a.Guard.Cache.Age().Seconds() })
+	if a.Redis != nil {
+		a.Metrics.Watch("redis_up", "1 while limits are shared through Redis.", func() float64 { return map[bool]float64{true: 1}[a.Redis.Up()] })
 	}
 }
 
@@ -139,5 +168,8 @@ func (a *App) CheckPlans(ctx context.Context) error {
 	return errors.Join(a.CheckPlanScopes(a.Settings.Plans), a.Accounts.CheckPlans(ctx))
 }
 
-// Close closes the database.
-func (a *App) Close() error { return a.DB.Close() }
+// Close closes the connections.
+func (a *App) Close() error {
+	a.Redis.Close()
+	return a.DB.Close()
+}

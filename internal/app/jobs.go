@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"sync"
 	"time"
 
 	"keyward/internal/analytics"
+	"keyward/internal/cluster"
 	"keyward/internal/guard"
 	"keyward/internal/limits"
 	"keyward/internal/payments"
@@ -16,7 +18,11 @@ import (
 	"keyward/internal/webhooks"
 )
 
-const jobTimeout = time.Minute
+const (
+	jobTimeout = time.Minute
+	// A heavy job rests for restFactor times as long as it ran, up to longestRest, and has longer to run.
+	restFactor, longestRest, heavyJobTimeout = 20, time.Minute, 15 * time.Minute
+)
 
 type job struct {
 	name  string
@@ -24,20 +30,26 @@ type job struct {
 	run   func(context.Context) error
 	// last is for a job that writes down what is in memory. It runs at the stop.
 	last func(context.Context) error
+	// heavy is for a job whose cost grows with the keys in use, and not with the time since it last ran.
+	heavy bool
 }
 
-func (a *App) jobs() []job {
+func (a *App) jobs(address string) []job {
+	host, _ := os.Hostname() // without one, the address must do
+	peers := &cluster.Peers{DB: a.DB, Clock: a.Clock, Log: a.Log, Self: cluster.Node{Name: host + " " + address, HasRedis: a.Redis != nil}}
 	return []job{
+		{name: "look for other nodes", every: cluster.GreetEvery, run: peers.Greet, last: peers.Leave},
+		{name: "probe Redis", every: cluster.ProbeEvery, run: a.Redis.Probe},
+		{name: "follow Redis", every: guard.ConfirmEvery, run: a.Guard.Cache.FollowRedis},
 		{name: "confirm the key cache", every: guard.ConfirmEvery, run: a.Guard.Cache.Confirm},
-		{name: "store keys' last use", every: 5 * time.Second, run: a.Keys.Uses.Flush, last: a.Keys.Uses.Flush},
-		{name: "store call counts", every: limits.FlushEvery, run: a.Guard.Calls.Flush, last: a.Guard.Calls.Flush},
+		{name: "store keys' last use", every: 5 * time.Second, run: a.Keys.Uses.Flush, last: a.Keys.Uses.Flush, heavy: true},
+		{name: "store call counts", every: limits.FlushEvery, run: a.Guard.Counters.Flush, last: a.Guard.Counters.Flush},
 		{name: "write the access log", every: usage.FlushEvery, run: a.AccessLog.Flush, last: a.AccessLog.Close},
 		{name: "index the access log", every: time.Second, run: a.AccessLog.Index},
-		{name: "sum up the access log", every: analytics.RollEvery, run: a.Rollups.Roll},
-		{name: "prune the access log", every: time.Minute, run: a.PruneAccessLog},
+		{name: "sum up the access log", every: analytics.RollEvery, run: a.Rollups.Roll, heavy: true},
+		{name: "prune the access log", every: 10 * time.Minute, run: a.PruneAccessLog, heavy: true},
 		{name: "prune rollups", every: time.Minute, run: a.Rollups.Prune},
-		{name: "free idle accounts' counts", every: time.Minute, run: a.Guard.Calls.Prune},
-		{name: "free idle minute windows", every: 30 * time.Second, run: a.Guard.Minutes.Prune},
+		{name: "free idle counts", every: 30 * time.Second, run: a.Guard.Counters.Prune},
 		{name: "prune idempotent answers", every: time.Minute, run: a.Guard.Answers.Prune},
 		{name: "sweep keys", every: 5 * time.Second, run: a.Keys.Sweep},
 		{name: "warn of keys that will stop", every: 5 * time.Second, run: a.Keys.Warn},
@@ -60,20 +72,21 @@ func (a *App) PruneAccessLog(ctx context.Context) error {
 	return a.AccessLog.Prune(ctx, a.Clock.Now().Add(-time.Duration(a.Settings.AccessLogRetention)))
 }
 
-// StartJobs starts the background work of a server. Call stop after the last
-// request was answered: it writes down what is still in memory.
-func (a *App) StartJobs(ctx context.Context) (stop func() error) {
+// StartJobs starts the background work of the server at an address. Call stop after
+// the last request was answered: it writes down what is still in memory.
+func (a *App) StartJobs(ctx context.Context, address string) (stop func() error) {
 	ctx = context.WithoutCancel(ctx)
 	running, cancel := context.WithCancel(ctx)
+	jobs := a.jobs(address)
 	var workers sync.WaitGroup
-	for _, job := range a.jobs() {
+	for _, job := range jobs {
 		workers.Go(func() { a.repeat(running, job) })
 	}
 	return func() error {
 		cancel()
 		workers.Wait()
 		var problems []error
-		for _, job := range a.jobs() {
+		for _, job := range jobs {
 			if job.last != nil {
 				job.run = job.last
 				problems = append(problems, job.once(ctx))
@@ -88,7 +101,11 @@ func (a *App) repeat(ctx context.Context, job job) {
 	ticker := time.NewTicker(job.every)
 	defer ticker.Stop()
 	for failing := false; ; {
+		began := time.Now()
 		err := job.once(ctx)
+		if a.Metrics.JobRan(job.name, err); job.heavy {
+			ticker.Reset(max(job.every, min(restFactor*time.Since(began), longestRest)))
+		}
 		switch {
 		case ctx.Err() != nil:
 			return
@@ -111,7 +128,11 @@ func (j job) once(ctx context.Context) error {
 		// Cut off at its commit, a flush could not tell whether it had been written.
 		ctx = context.WithoutCancel(ctx)
 	}
-	ctx, cancel := context.WithTimeout(ctx, jobTimeout)
+	timeout := jobTimeout
+	if j.heavy {
+		timeout = heavyJobTimeout
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	if err := j.run(ctx); err != nil {
 		return fmt.Errorf("%s: %w", j.name, err)

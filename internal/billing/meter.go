@@ -10,16 +10,16 @@ import (
 
 // Meter tells an account what it has used, from the same counts that refuse its calls.
 type Meter struct {
-	Plans  models.Plans
-	Calls  *limits.Calls
-	Ledger *Ledger
-	Keys   *keys.Service
+	Plans    models.Plans
+	Counters *limits.Counters
+	Ledger   *Ledger
+	Keys     *keys.Service
 }
 
 // Read returns the account's usage.
 func (m *Meter) Read(ctx context.Context, account *models.Account) (usage models.Usage, err error) {
 	usage.Plan = m.Plans.At(account, m.Ledger.Clock.Now())
-	if usage.Days, err = m.Calls.ByDay(ctx, account.ID); err != nil {
+	if usage.Days, err = m.Counters.ByDay(ctx, account.ID); err != nil {
 		return usage, err
 	}
 	for _, calls := range usage.Days {

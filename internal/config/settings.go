@@ -17,6 +17,9 @@ type Settings struct {
 	SignIn  `embed:"" yaml:",inline" group:"Sign-in"`
 
 	Listen             Address     `yaml:"listen" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080)."`
+	RedisURL           RedisURL    `yaml:"redis_url" placeholder:"URL" help:"Share limits with other nodes through this Redis."`
+	MetricsListen      Address     `yaml:"metrics_listen" placeholder:"HOST:PORT" help:"Serve Prometheus metrics at /metrics on this address, with no credential (default: off)."`
+	ShutdownDelay      Duration    `yaml:"shutdown_delay" placeholder:"TIME" help:"How long to go on serving after a stop is asked for, while /readyz fails (default 0s)."`
 	PublicURLs         []Origin    `yaml:"public_urls" name:"public-urls" placeholder:"URL" help:"Addresses at which users reach this server; links use the first (default: the listen address)."`
 	TrustedProxies     []Network   `yaml:"trusted_proxies" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For and X-Forwarded-Proto are believed (default: none)."`
 	TLSCert            Path        `yaml:"tls_cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`

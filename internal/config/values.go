@@ -98,6 +98,19 @@ func (d *DatabaseURL) UnmarshalText(text []byte) error {
 	return nil
 }
 
+// RedisURL locates Redis. It may hold a password, so no message repeats it.
+type RedisURL string
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (r *RedisURL) UnmarshalText(text []byte) error {
+	*r = RedisURL(models.Trim(string(text)))
+	parsed, err := url.Parse(string(*r))
+	if *r != "" && (err != nil || !slices.Contains([]string{"redis", "rediss", "unix"}, parsed.Scheme) || strings.Contains(parsed.Path+parsed.RawQuery+parsed.Fragment, "@")) {
+		return errors.New("expected a URL such as redis://:password@host:6379/0, or rediss://… for TLS, with any special character in the password percent-encoded")
+	}
+	return nil
+}
+
 // Prefix starts a key.
 type Prefix string
 

@@ -26,9 +26,8 @@ const (
 
 // Console runs requests.
 type Console struct {
-	Keys    *keys.Service
-	Minutes *limits.Minutes
-	Clock   models.Clock
+	Keys     *keys.Service
+	Counters *limits.Counters
 	// Server handles the built-in routes, and Gateway the operator's, if there is one.
 	Server, Gateway http.Handler
 }
@@ -89,8 +88,7 @@ func (c *Console) Run(ctx context.Context, as Identity, call Call, confirmed boo
 	if err != nil {
 		return Result{}, err
 	}
-	if budget, admitted := c.Minutes.Take(limits.Budget{Owner: as.Actor.AccountID, Route: "console", Limit: runsPerMinute}); !admitted {
-		wait := budget.ResetsAt.Sub(c.Clock())
+	if wait := c.Counters.Wait(ctx, limits.Budget{Owner: as.Actor.AccountID, Route: "console", Limit: runsPerMinute}); wait > 0 {
 		return Result{}, models.Errorf(models.RateLimitExceeded, "The console runs %d requests a minute for an account. Try again in %s.",
 			runsPerMinute, models.Plural(int64((wait+time.Second-1)/time.Second), "second")).RetryIn(wait)
 	}

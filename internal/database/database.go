@@ -15,6 +15,9 @@ import (
 
 // DB is an open, migrated database.
 type DB struct {
+	// AfterChange, if set, runs when a transaction that announced something has ended, before its caller can answer.
+	AfterChange func(context.Context)
+
 	// On SQLite these are a pool of readers and a single writer, so that writes
 	// queue here instead of failing on the file's lock. On PostgreSQL they are one pool.
 	reader, writer *gorm.DB

@@ -14,9 +14,10 @@ import (
 //go:embed migrations/*.sql
 var migrationFiles embed.FS
 
-// Migrations are written once, for PostgreSQL. SQLite needs other names for two types,
-// keeps a table in its key's order only if that is an INTEGER, and compares text by its bytes unasked.
-var sqliteTypes = strings.NewReplacer("TIMESTAMPTZ", "TIMESTAMP", "BYTEA", "BLOB", "BIGINT PRIMARY KEY", "INTEGER PRIMARY KEY", ` COLLATE "C"`, "")
+// Migrations are written once, for PostgreSQL. SQLite needs other names for two types, keeps a table in its key's
+// order only if that is an INTEGER or it is told to, compares text by its bytes unasked, and has no partitions.
+var sqliteTypes = strings.NewReplacer("TIMESTAMPTZ", "TIMESTAMP", "BYTEA", "BLOB", "BIGINT PRIMARY KEY", "INTEGER PRIMARY KEY",
+	"/* WITHOUT ROWID */", "WITHOUT ROWID", ` COLLATE "C"`, "", " PARTITION BY RANGE (sequence)", "")
 
 const migrationAttempts = 5
 

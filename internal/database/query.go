@@ -48,14 +48,6 @@ func InPool(query *gorm.DB, pool models.Pool) *gorm.DB {
 	return query.Where("account_id = ? AND environment = ?", pool.AccountID, pool.Environment)
 }
 
-// Contains returns the condition that a column holds the text that is its parameter, in the same letter case.
-func (db *DB) Contains(column string) string {
-	if db.isPostgres() {
-		return "strpos(" + column + ", ?) > 0"
-	}
-	return "instr(" + column + ", ?) > 0"
-}
-
 // Integers writes numbers as an SQL list, which for hundreds is much cheaper than a parameter each.
 func Integers(numbers []int64) string {
 	var list []byte

@@ -27,7 +27,11 @@ func (db *DB) Write(ctx context.Context, work func(tx *Tx) error) error {
 	}
 	tx := &Tx{db: db}
 	// Even after an error: a commit whose answer was lost may have gone through.
-	defer func() { db.changes.publish(tx.changed) }()
+	defer func() {
+		if db.changes.publish(tx.changed); len(tx.changed) > 0 && db.AfterChange != nil {
+			db.AfterChange(ctx)
+		}
+	}()
 	return db.writer.WithContext(ctx).Transaction(func(handle *gorm.DB) error {
 		tx.DB = handle
 		if err := work(tx); err != nil {

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"keyward/internal/accounts"
+	"keyward/internal/cluster"
 	"keyward/internal/database"
 	"keyward/internal/keys"
 	"keyward/models"
@@ -33,6 +34,7 @@ var errUnconfirmed = models.Errorf(models.Unavailable,
 // cache hands out is shared between requests and must not be changed.
 type Cache struct {
 	db    *database.DB
+	redis *cluster.Redis
 	clock models.Clock
 
 	locator  *keys.Locator
@@ -52,9 +54,9 @@ type located struct {
 }
 
 // NewCache returns a cache that follows the database's changes.
-func NewCache(db *database.DB, clock models.Clock, keyService *keys.Service, accountService *accounts.Service) *Cache {
+func NewCache(db *database.DB, redis *cluster.Redis, clock models.Clock, keyService *keys.Service, accountService *accounts.Service) *Cache {
 	c := &Cache{
-		db: db, clock: clock, locator: keys.NewLocator(db, keyService.Settings),
+		db: db, redis: redis, clock: clock, locator: keys.NewLocator(db, keyService.Settings),
 		secrets:  newTable[models.SecretHash, located](nil),
 		services: newTable(accountService.IdentifyService),
 		keys:     newTable(keyService.Load),
@@ -106,6 +108,27 @@ func (c *Cache) Confirm(ctx context.Context) error {
 	return err
 }
 
+// FollowRedis keeps an idle node's version current, so that it does not need the database for its next request.
+func (c *Cache) FollowRedis(ctx context.Context) error {
+	if !c.redis.Up() {
+		return nil
+	}
+	return c.redis.CatchUp(ctx, c.db.CatchUp)
+}
+
+// catchUp is for a cache that is known to be behind, and so refuses if it cannot.
+func (c *Cache) catchUp(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
+	defer cancel()
+	if c.redis.CatchUp(ctx, c.db.CatchUp) != nil {
+		return errUnconfirmed
+	}
+	return nil
+}
+
+// Age returns how long ago the cache was last known to be current.
+func (c *Cache) Age() time.Duration { return c.clock().Sub(*c.confirmedAt.Load()) }
+
 type cachedSecret struct {
 	generation int
 	key        *models.Key
@@ -114,7 +137,7 @@ type cachedSecret struct {
 
 // checkConfirmed asks once more before it refuses, since the process may only have been asleep.
 func (c *Cache) checkConfirmed(ctx context.Context) error {
-	if c.clock().Sub(*c.confirmedAt.Load()) > maxUnconfirmed && c.Confirm(ctx) != nil {
+	if c.Age() > maxUnconfirmed && c.Confirm(ctx) != nil {
 		return errUnconfirmed
 	}
 	return nil

@@ -55,17 +55,20 @@ func (g *Guard) keyCaller(found cachedSecret, err error) (Caller, error) {
 
 // identify is check 2, which also notes the use of a key.
 func (d *Decision) identify(ctx context.Context) (err error) {
+	if secret := d.request.Credential; !d.caughtUp && (d.request.AsKey != "" || (secret != "" && secret.IsKey()) || secret.IsServiceToken()) {
+		d.cacheVersion = d.guard.Redis.Seen() // sessions and personal tokens are never cached
+	}
 	d.Caller, err = d.guard.identify(ctx, &d.request)
 	key, uses, now, from := d.Key, d.guard.Uses, d.guard.Clock.Now(), d.request.Origin.Address
 	switch {
 	case key == nil:
 	case err == nil:
-		uses.Note(key, d.generation, keys.Accepted, now, from)
+		uses.Note(key.ID, d.generation, keys.Accepted, now, from)
 		if key.Environment == models.Live && len(d.request.Header["Origin"]) > 0 {
-			uses.Note(key, d.generation, keys.FromBrowser, now, from)
+			uses.Note(key.ID, d.generation, keys.FromBrowser, now, from)
 		}
 	case key.RevokedAt != nil && d.request.AsKey == "":
-		uses.Note(key, key.Generation, keys.AfterRevocation, now, from)
+		uses.Note(key.ID, key.Generation, keys.AfterRevocation, now, from)
 	}
 	return err
 }

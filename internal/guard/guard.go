@@ -4,12 +4,14 @@ package guard
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"time"
 
 	"keyward/internal/accounts"
 	"keyward/internal/billing"
 	"keyward/internal/catalog"
+	"keyward/internal/cluster"
 	"keyward/internal/database"
 	"keyward/internal/idempotency"
 	"keyward/internal/keys"
@@ -27,12 +29,13 @@ type Guard struct {
 	Accounts *accounts.Service
 	Uses     *keys.Uses
 	Plans    models.Plans
-	Minutes  *limits.Minutes
-	Calls    *limits.Calls
-	Quotas   *quota.Watch
-	Answers  *idempotency.Store
-	Ledger   *billing.Ledger
-	Format   *wire.Format
+	Counters *limits.Counters
+	// Redis is nil for a server that has none.
+	Redis   *cluster.Redis
+	Quotas  *quota.Watch
+	Answers *idempotency.Store
+	Ledger  *billing.Ledger
+	Format  *wire.Format
 	// AllScopes is every scope of the API.
 	AllScopes []string
 	// IdempotencyOptional lets a request to the built-in API go without a key where its route asks for one.
@@ -89,59 +92,66 @@ func (c *Caller) ID() string {
 
 // Check runs the checks in their documented order, and returns the first refusal.
 // The decision has what is known of the caller, also with a refusal. It must be released.
-func (g *Guard) Check(ctx context.Context, request Request) (d *Decision, err error) {
-	d = &Decision{guard: g, request: request}
-	route := request.Route
+func (g *Guard) Check(ctx context.Context, request Request) (*Decision, error) {
+	d := &Decision{guard: g, request: request}
+	err := d.check(ctx)
+	// Check 7 finds out on its way whether another node has changed a key. A request that ended before it must ask.
+	if errors.Is(err, limits.ErrStale) || g.Redis.IsBehind(ctx, d.cacheVersion) {
+		d = &Decision{guard: g, request: request, caughtUp: true}
+		if err = g.Cache.catchUp(ctx); err == nil {
+			err = d.check(ctx)
+		}
+	}
+	return d, err
+}
+
+func (d *Decision) check(ctx context.Context) error {
+	request, route := &d.request, d.request.Route
 
 	if err := request.Origin.CheckTransport(); err != nil || route.Access == catalog.Public { // 1
-		return d, err
+		return err
 	}
 	if err := d.identify(ctx); err != nil { // 2
-		return d, err
+		return err
 	}
 	if d.Service != nil || route.IsOperators() {
-		return d, d.checkService()
+		return d.checkService()
 	}
 	if route.Access == catalog.OwnUser && d.SessionID != "" {
-		return d, nil
+		return nil
 	}
 	if d.Account == nil {
-		return d, models.ErrNoAccount
+		return models.ErrNoAccount
 	}
 	d.admitCaller()
 	// So that a wrong allowlist or a spent limit never keeps anyone from revoking a key.
 	managing := d.SessionID != "" && route.Access != catalog.Scoped
 
 	if err := d.checkAccount(); err != nil { // 3
-		return d, err
+		return err
 	}
 	if err := d.checkEnvironment(); err != nil { // 4
-		return d, err
+		return err
 	}
 	if managing {
-		return d, nil
+		return nil
 	}
 	if err := d.checkAllowlists(); err != nil { // 5
-		return d, err
+		return err
 	}
 	if err := d.checkScopes(); err != nil { // 6
-		return d, err
+		return err
 	}
 	if err := d.takeFromMinute(ctx); err != nil || route.Access != catalog.Scoped { // 7
-		return d, err
+		return err
 	}
 	if err := d.claimIdempotencyKey(ctx); err != nil || d.Replay != nil || !d.billed() { // 8
-		return d, err
+		return err
 	}
-	if !route.Writes() {
-		return d, d.takeFromPlan(ctx) // 9
+	if err := d.checkPlan(); err != nil || route.Cost == 0 { // 9
+		return err
 	}
-	// A write is counted by Perform, once nothing else can refuse it. Counted here
-	// and refunded, it could cost another request the month's last call.
-	if err := d.checkPlan(ctx); err != nil || route.Cost == 0 { // 9
-		return d, err
-	}
-	return d, g.Ledger.CheckCovered(ctx, d.Account.ID, route.Cost) // 10
+	return d.guard.Ledger.CheckCovered(ctx, d.Account.ID, route.Cost) // 10
 }
 
 // Recognise finds the key of a request that Check did not get as far as, such

@@ -27,7 +27,7 @@ func (d *Decision) Dispatch(ctx context.Context, ifLost func() idempotency.Answe
 	case d.claim == nil && !d.billed():
 		return nil
 	case d.claim == nil && route.Cost == 0:
-		return d.takeFromPlan(ctx)
+		return d.countWrite(ctx)
 	}
 	if err := d.Recheck(ctx); err != nil { // its body may have taken minutes to arrive
 		return err

@@ -77,7 +77,7 @@ func (d *Decision) charge(ctx context.Context, tx *database.Tx) error {
 			return err
 		}
 	}
-	return d.takeFromPlan(ctx)
+	return d.countWrite(ctx)
 }
 
 func (d *Decision) ledgerEntry(kind models.LedgerKind, amount int64) models.LedgerEntry {

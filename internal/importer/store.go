@@ -148,19 +148,26 @@ func (s Store) place(ctx context.Context, tx *database.Tx, rows []*Row, format, 
 var (
 	keyTable = database.Bulk{Table: "api_keys", Columns: []string{
 		"id", "account_id", "name", "search_text", "environment", "scopes", "expires_at", "revoked_at", "created_at", "created_by", "generation", "prefix", "last4",
-		"sweep_at", "last_used_at", "rotated_by", "previous_prefix", "last_used_ip", "previous_last_used_ip",
+		"sweep_at", "rotated_by", "previous_prefix",
 	}}
 	secretTable = database.Bulk{Table: "key_secrets", Columns: []string{"hash", "key_id", "generation", "scheme", "hint"}}
 )
 
 func insert(tx *database.Tx, rows []*Row, options Options) error {
+	var uses []keys.StoredUse
 	err := keyTable.Insert(tx, len(rows), func(values []any, i int) []any {
 		options.progress("Writing", i, 2*len(rows))
 		k := &rows[i].Key
+		if k.LastUsedAt != nil {
+			uses = append(uses, keys.StoredUse{KeyID: k.ID, Generation: k.Generation, At: *k.LastUsedAt})
+		}
 		scopes, _ := json.Marshal(k.Scopes) // text cannot fail
 		return append(values, k.ID, k.AccountID, k.Name, k.SearchText, string(k.Environment), string(scopes), k.ExpiresAt, k.RevokedAt, k.CreatedAt, k.CreatedBy,
-			k.Generation, k.Prefix, k.Last4, k.SweepAt, k.LastUsedAt, "", "", "", "")
+			k.Generation, k.Prefix, k.Last4, k.SweepAt, "", "")
 	})
+	if err == nil {
+		err = keys.StoreUses(tx, uses)
+	}
 	if err != nil {
 		return err
 	}

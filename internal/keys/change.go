@@ -95,7 +95,6 @@ func (s *Service) Rotate(ctx context.Context, actor models.Actor, id string, rot
 		}
 		key.RotatedAt, key.RotatedBy, key.PreviousPrefix = &now, actor.ID, key.Prefix
 		key.PreviousExpiresAt = new(now.Add(time.Duration(rotation.GraceSeconds) * time.Second))
-		key.PreviousLastUsedAt, key.PreviousLastUsedIP, key.BrowserUsedAt = nil, "", nil
 		minted.giveTo(key)
 		return tx.Create(&minted.row).Error
 	})
@@ -146,7 +145,6 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, act
 	if err := actor.Require(models.ManageKeys); err != nil {
 		return nil, err
 	}
-	pending := s.Uses.pendingFor(actor.AccountID)
 	err = s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
 		if key, err = find(tx.Locked(), actor, id); err != nil {
 			return err
@@ -166,12 +164,15 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, act
 			}
 		}
 		Derive(key, now)
-		return tx.Select("*").Where("account_id = ?", actor.AccountID).Updates(key).Error
+		if err := tx.Select("*").Where("account_id = ?", actor.AccountID).Updates(key).Error; err != nil {
+			return err
+		}
+		key, err = s.withUses(tx.Join(ctx), key) // in here, so that no new secret is lost to a failure after the commit
+		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	pending.applyTo(key)
 	return key, nil
 }
 

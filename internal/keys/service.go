@@ -34,10 +34,16 @@ type Service struct {
 
 // Get returns one of the account's keys.
 func (s *Service) Get(ctx context.Context, actor models.Actor, id string) (*models.Key, error) {
-	pending := s.Uses.pendingFor(actor.AccountID)
 	key, err := find(s.DB.Read(ctx), actor, id)
-	pending.applyTo(key)
-	return key, err
+	if err != nil {
+		return nil, err
+	}
+	return s.withUses(ctx, key)
+}
+
+func (s *Service) withUses(ctx context.Context, key *models.Key) (*models.Key, error) {
+	one := []models.Key{*key}
+	return &one[0], s.Uses.attach(ctx, one)
 }
 
 func find(query *gorm.DB, actor models.Actor, id string) (*models.Key, error) {
@@ -67,12 +73,11 @@ func (s *Service) List(ctx context.Context, actor models.Actor, filter Filter, r
 	if filter.Revoked.Set {
 		query = query.Where("(revoked_at IS NOT NULL) = ?", filter.Revoked.Value)
 	}
-	pending := s.Uses.pendingFor(actor.AccountID)
 	page, err := database.NewestFirst(query, request, "id", func(k *models.Key) string { return k.ID })
-	for i := range page.Items {
-		pending.applyTo(&page.Items[i])
+	if err != nil {
+		return page, err
 	}
-	return page, err
+	return page, s.Uses.attach(ctx, page.Items)
 }
 
 // maxBriefs bounds a list to choose from.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -11,24 +12,16 @@ import (
 	"keyward/models"
 )
 
-// Uses remembers when each key was last used, and writes that down now and
-// then, so that a request never waits for a write.
+// Uses remembers when each secret was last used, and writes that down now and then, so that a request never
+// waits for a write. They have a narrow table of their own, so writing them touches few pages and can undo no change to a key.
 type Uses struct {
 	db *database.DB
 
-	mu        sync.Mutex
-	byAccount map[string]pendingUses
+	mu      sync.Mutex
+	pending map[string][]use // by key
 }
 
-type pendingUses map[usedSecret]use
-
-type usedSecret struct {
-	keyID      string
-	generation int
-	manner     Manner
-}
-
-// Manner is what is worth remembering about how a secret was sent.
+// Manner is what is worth remembering about how a secret was sent. Its numbers are stored.
 type Manner int
 
 // The manners.
@@ -38,115 +31,136 @@ const (
 	AfterRevocation
 )
 
+// use is the last time that one secret was sent in one manner.
 type use struct {
-	at   time.Time
-	from netip.Addr
+	generation int
+	manner     Manner
+	at         time.Time
+	from       netip.Addr
 }
 
 // NewUses returns a record that Flush writes to db.
-func NewUses(db *database.DB) *Uses {
-	return &Uses{db: db, byAccount: map[string]pendingUses{}}
-}
+func NewUses(db *database.DB) *Uses { return &Uses{db: db, pending: map[string][]use{}} }
 
 // Note records that the key's secret of that generation was sent.
-func (u *Uses) Note(key *models.Key, generation int, manner Manner, at time.Time, from netip.Addr) {
+func (u *Uses) Note(keyID string, generation int, manner Manner, at time.Time, from netip.Addr) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	pending := u.byAccount[key.AccountID]
-	if pending == nil {
-		pending = pendingUses{}
-		u.byAccount[key.AccountID] = pending
-	}
-	if secret := (usedSecret{key.ID, generation, manner}); !at.Before(pending[secret].at) {
-		pending[secret] = use{at, from}
+	uses, latest := u.pending[keyID], use{generation, manner, at, from}
+	switch i := slices.IndexFunc(uses, func(earlier use) bool { return earlier.generation == generation && earlier.manner == manner }); {
+	case i < 0:
+		u.pending[keyID] = append(uses, latest)
+	case !at.Before(uses[i].at):
+		uses[i] = latest
 	}
 }
 
-// pendingFor returns the uses that the database may not have yet. Take them
-// before reading keys: taken after, a flush in between would hide them from both.
-func (u *Uses) pendingFor(accountID string) pendingUses {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	return maps.Clone(u.byAccount[accountID])
+// StoredUse is a row of key_uses.
+type StoredUse struct {
+	KeyID      string
+	Generation int
+	Manner     Manner
+	At         time.Time
+	IP         string
 }
 
-// applyTo brings a key that was read from the database up to date.
-func (p pendingUses) applyTo(key *models.Key) {
-	isNewer := func(at time.Time, than *time.Time) bool { return than == nil || at.After(*than) }
-	for manner, field := range map[Manner]**time.Time{FromBrowser: &key.BrowserUsedAt, AfterRevocation: &key.TriedRevokedAt} {
-		if last, ok := p[usedSecret{key.ID, key.Generation, manner}]; ok && isNewer(last.at, *field) {
-			*field = &last.at
+func (u *Uses) pendingOf(keyIDs []string) (rows []StoredUse) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	for _, id := range keyIDs {
+		for _, last := range u.pending[id] {
+			rows = append(rows, StoredUse{id, last.generation, last.manner, last.at, models.FormatAddress(last.from)})
 		}
 	}
-	for _, generation := range []int{key.Generation - 1, key.Generation} {
-		last, ok := p[usedSecret{key.ID, generation, Accepted}]
-		if ok && isNewer(last.at, key.LastUsedAt) {
-			key.LastUsedAt, key.LastUsedIP = &last.at, models.FormatAddress(last.from)
+	return rows
+}
+
+// attach fills in the uses of keys that were read under their account.
+func (u *Uses) attach(ctx context.Context, keys []models.Key) error {
+	for some := range slices.Chunk(keys, keysPerWrite) {
+		byID := map[string]*models.Key{}
+		for i := range some {
+			byID[some[i].ID] = &some[i]
 		}
-		if ok && generation < key.Generation && !last.at.Before(*key.RotatedAt) && isNewer(last.at, key.PreviousLastUsedAt) {
-			key.PreviousLastUsedAt, key.PreviousLastUsedIP = &last.at, models.FormatAddress(last.from)
+		// Taken first: taken after, a flush in between would hide them from both.
+		ids := slices.Collect(maps.Keys(byID))
+		pending, stored := u.pendingOf(ids), []StoredUse{}
+		if err := u.db.Read(ctx).Table(usesTable.Table).Order("generation").Find(&stored, "key_id IN ?", ids).Error; err != nil {
+			return err
+		}
+		for _, last := range append(stored, pending...) {
+			last.applyTo(byID[last.KeyID])
 		}
 	}
+	return nil
+}
+
+func (last StoredUse) applyTo(key *models.Key) {
+	keep := func(field **time.Time) bool {
+		if *field != nil && last.At.Before(**field) {
+			return false
+		}
+		*field = &last.At
+		return true
+	}
+	switch {
+	case last.Manner == AfterRevocation:
+		keep(&key.TriedRevokedAt)
+	case last.Manner == FromBrowser && last.Generation == key.Generation:
+		keep(&key.BrowserUsedAt)
+	case last.Manner == Accepted:
+		if keep(&key.LastUsedAt) {
+			key.LastUsedIP = last.IP
+		}
+		if last.Generation == key.Generation-1 && !last.At.Before(*key.RotatedAt) && keep(&key.PreviousLastUsedAt) {
+			key.PreviousLastUsedIP = last.IP
+		}
+	}
+}
+
+const keysPerWrite = 1_000
+
+var usesTable = database.Bulk{
+	Table: "key_uses", Columns: []string{"key_id", "generation", "manner", "at", "ip"},
+	OnConflict: "(key_id, generation, manner) DO UPDATE SET at = excluded.at, ip = excluded.ip WHERE key_uses.at <= excluded.at",
+}
+
+// StoreUses writes uses that are later than the stored ones.
+func StoreUses(tx *database.Tx, rows []StoredUse) error {
+	if err := tx.Lock("key-uses"); err != nil { // two nodes that wrote the same rows in different orders would deadlock
+		return err
+	}
+	return usesTable.Insert(tx, len(rows), func(values []any, i int) []any {
+		return append(values, rows[i].KeyID, int64(rows[i].Generation), int64(rows[i].Manner), rows[i].At, rows[i].IP)
+	})
 }
 
 // Flush writes the uses down. What it could not write, it keeps for next time.
 func (u *Uses) Flush(ctx context.Context) error {
 	u.mu.Lock()
-	snapshot := make(map[string]pendingUses, len(u.byAccount))
-	for accountID, pending := range u.byAccount {
-		snapshot[accountID] = maps.Clone(pending)
-	}
+	keyIDs := slices.Collect(maps.Keys(u.pending))
 	u.mu.Unlock()
-	if len(snapshot) == 0 {
-		return nil
-	}
-
-	err := u.db.Write(ctx, func(tx *database.Tx) error {
-		// Two nodes that wrote the same keys in different orders would deadlock.
-		if err := tx.Lock("key-uses"); err != nil {
+	slices.Sort(keyIDs) // as the table is
+	for some := range slices.Chunk(keyIDs, keysPerWrite) {
+		rows := u.pendingOf(some)
+		if err := u.db.Write(ctx, func(tx *database.Tx) error { return StoreUses(tx, rows) }); err != nil {
 			return err
 		}
-		for accountID, pending := range snapshot {
-			for secret, last := range pending {
-				if err := storeUse(tx, accountID, secret, last); err != nil {
-					return err
-				}
-			}
-		}
-		return nil
-	})
-	if err == nil {
-		u.forget(snapshot)
+		u.forget(rows)
 	}
-	return err
-}
-
-// storeUse sets the last-used columns and no others, so it can undo nothing.
-func storeUse(tx *database.Tx, accountID string, secret usedSecret, last use) error {
-	if secret.manner != Accepted {
-		column := map[Manner]string{FromBrowser: "browser_used_at", AfterRevocation: "tried_revoked_at"}[secret.manner]
-		return tx.Model(&models.Key{}).Where("account_id = ? AND id = ? AND generation = ?", accountID, secret.keyID, secret.generation).Update(column, last.at).Error
-	}
-	from := models.FormatAddress(last.from)
-	err := tx.Exec(`UPDATE api_keys SET last_used_at = ?, last_used_ip = ?
-		WHERE account_id = ? AND id = ? AND (last_used_at IS NULL OR last_used_at < ?)`,
-		last.at, from, accountID, secret.keyID, last.at).Error
-	if err != nil {
-		return err
-	}
-	return tx.Exec(`UPDATE api_keys SET previous_last_used_at = ?, previous_last_used_ip = ?
-		WHERE account_id = ? AND id = ? AND generation = ? AND COALESCE(previous_last_used_at, rotated_at) <= ?`,
-		last.at, from, accountID, secret.keyID, secret.generation+1, last.at).Error
+	return nil
 }
 
 // forget drops the uses that were written, unless a newer one came meanwhile.
-func (u *Uses) forget(written map[string]pendingUses) {
+func (u *Uses) forget(written []StoredUse) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	for accountID, stored := range written {
-		maps.DeleteFunc(u.byAccount[accountID], func(secret usedSecret, last use) bool { return stored[secret] == last })
-		if len(u.byAccount[accountID]) == 0 {
-			delete(u.byAccount, accountID)
+	for _, row := range written {
+		u.pending[row.KeyID] = slices.DeleteFunc(u.pending[row.KeyID], func(last use) bool {
+			return last.generation == row.Generation && last.manner == row.Manner && last.at.Equal(row.At)
+		})
+		if len(u.pending[row.KeyID]) == 0 {
+			delete(u.pending, row.KeyID)
 		}
 	}
 }

@@ -24,8 +24,9 @@ func unwarned(query *gorm.DB, now time.Time) *gorm.DB {
 	soon := now.Add(models.Soon)
 	return query.Where(`sweep_at <= ? AND (
 		(expires_at > ? AND expires_at <= ? AND (warned_expiry IS NULL OR warned_expiry <> expires_at)) OR
-		(previous_last_used_at > ? AND previous_expires_at > ? AND (warned_grace IS NULL OR warned_grace <> previous_expires_at)))`,
-		soon, now, soon, now.Add(-models.Day), now)
+		(previous_expires_at > ? AND (warned_grace IS NULL OR warned_grace <> previous_expires_at) AND EXISTS (
+			SELECT 1 FROM key_uses WHERE key_id = api_keys.id AND key_uses.generation = api_keys.generation - 1 AND at > ?)))`,
+		soon, now, soon, now, now.Add(-models.Day))
 }
 
 func warningsFor(key *models.Key, now time.Time) (ofExpiry, ofGrace bool) {
@@ -37,25 +38,31 @@ func warningsFor(key *models.Key, now time.Time) (ofExpiry, ofGrace bool) {
 func (s *Service) Warn(ctx context.Context) error {
 	var candidates []models.Key
 	now, due := s.Clock.Now(), map[string][]string{}
-	err := unwarned(s.DB.Read(ctx), now).Select("id", "account_id", "expires_at", "warned_expiry", "rotated_at", "previous_expires_at", "previous_last_used_at", "warned_grace").Find(&candidates).Error
+	err := unwarned(s.DB.Read(ctx), now).Find(&candidates).Error
+	if err == nil {
+		err = s.Uses.attach(ctx, candidates)
+	}
 	for _, key := range candidates {
 		if ofExpiry, ofGrace := warningsFor(&key, now); (ofExpiry || ofGrace) && len(due[key.AccountID]) < keysPerWarning {
 			due[key.AccountID] = append(due[key.AccountID], key.ID)
 		}
 	}
 	for accountID, ids := range due {
-		err = errors.Join(err, s.DB.WriteAccount(ctx, accountID, func(tx *database.Tx) error { return s.warnOf(tx, ids) }))
+		err = errors.Join(err, s.DB.WriteAccount(ctx, accountID, func(tx *database.Tx) error { return s.warnOf(tx.Join(ctx), tx, ids) }))
 	}
 	return err
 }
 
-func (s *Service) warnOf(tx *database.Tx, ids []string) error {
+func (s *Service) warnOf(ctx context.Context, tx *database.Tx, ids []string) error {
 	var (
 		keys               []models.Key
 		expiring, stillOld []string
 		now, accountID     = s.Clock.Now(), tx.Account().ID
 	)
 	if err := tx.Order("id").Find(&keys, "account_id = ? AND id IN ? AND revoked_at IS NULL", accountID, ids).Error; err != nil {
+		return err
+	}
+	if err := s.Uses.attach(ctx, keys); err != nil {
 		return err
 	}
 	list := func(lines []string, key *models.Key, prefix string, ends *time.Time) []string {

@@ -3,6 +3,7 @@ package limits
 import (
 	"context"
 	"crypto/rand"
+	"maps"
 	"sync"
 	"time"
 
@@ -12,18 +13,19 @@ import (
 	"keyward/models"
 )
 
-// Calls counts each account's live calls by UTC day. It decides in memory,
-// and Flush writes the counts down so that they outlive a restart.
-type Calls struct {
+const keptWhenIdle = time.Hour
+
+// calls is this process's count of each account's live calls, by UTC day.
+type calls struct {
 	db    *database.DB
 	clock models.Clock
-	// run tells this process's stored counts from those of earlier runs and other nodes.
+	// run tells this process's counts from those of earlier runs and other nodes.
 	run     string
 	loading singleflight.Group
 
 	mu      sync.Mutex
-	tallies map[accountMonth]*tally
-	changed map[tallyDay]struct{}
+	months  map[accountMonth]*monthCounts
+	changed map[accountDay]struct{}
 }
 
 type accountMonth struct {
@@ -31,103 +33,96 @@ type accountMonth struct {
 	month     int // as 203001
 }
 
-// tally is one account's month. Its arrays are by day of the month, from 1.
-type tally struct {
+// monthCounts has its arrays by day of the month, from 1.
+type monthCounts struct {
 	accountMonth
-	own, others [32]int64
-	usedAt      time.Time
+	taken, refunded, others [32]int64
+	total                   int64
+	start, end, usedAt      time.Time
 }
 
-type tallyDay struct {
-	*tally
+type accountDay struct {
+	*monthCounts
 	day int
 }
 
-// NewCalls returns the counts that are kept in db.
-func NewCalls(db *database.DB, clock models.Clock) *Calls {
-	return &Calls{db: db, clock: clock, run: rand.Text(), tallies: map[accountMonth]*tally{}, changed: map[tallyDay]struct{}{}}
-}
-
-// Allowance is an account's day limit and month quota as they stand.
-type Allowance struct{ Day, Month Standing }
-
 // Call is one counted call, which Refund can take back. The zero value is none.
-type Call struct{ counted tallyDay }
+type Call struct{ counted accountDay }
 
-// Take counts a call, unless the plan's day or month is spent: then the Call is zero.
-func (c *Calls) Take(ctx context.Context, accountID string, plan models.Plan) (call Call, left Allowance, err error) {
-	err = c.withToday(ctx, accountID, func(today tallyDay) {
-		if left = today.allowance(plan); left.Day.Remaining > 0 && left.Month.Remaining > 0 {
-			c.add(today, 1)
-			call, left = Call{today}, today.allowance(plan)
-		}
-	})
-	return call, left, err
+func newCalls(db *database.DB, clock models.Clock) *calls {
+	return &calls{db: db, clock: clock, run: rand.Text()[:12], months: map[accountMonth]*monthCounts{}, changed: map[accountDay]struct{}{}}
 }
 
-// Refund takes a call back from the day on which it was counted.
-func (c *Calls) Refund(call Call) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.add(call.counted, -1)
-}
-
-func (c *Calls) add(day tallyDay, calls int64) {
-	day.own[day.day] += calls
-	c.changed[day] = struct{}{}
-}
-
-// Peek returns what is left of the plan, and counts nothing.
-func (c *Calls) Peek(ctx context.Context, accountID string, plan models.Plan) (left Allowance, err error) {
-	err = c.withToday(ctx, accountID, func(today tallyDay) { left = today.allowance(plan) })
-	return left, err
-}
-
-// ByDay returns the calls of each day of this month, through today.
-func (c *Calls) ByDay(ctx context.Context, accountID string) (days []int64, err error) {
-	err = c.withToday(ctx, accountID, func(today tallyDay) {
-		for day := 1; day <= today.day; day++ {
-			days = append(days, today.own[day]+today.others[day])
-		}
-	})
-	return days, err
-}
-
-// withToday calls use under the lock, once the account's month is in memory.
-func (c *Calls) withToday(ctx context.Context, accountID string, use func(today tallyDay)) error {
+// today loads the account's month if it is not in memory.
+func (c *calls) today(ctx context.Context, accountID string) (accountDay, error) {
 	now := c.clock.Now()
 	year, month, day := now.Date()
 	name := accountMonth{accountID, year*100 + int(month)}
 	for {
 		c.mu.Lock()
-		if t := c.tallies[name]; t != nil {
-			defer c.mu.Unlock()
-			t.usedAt = now
-			use(tallyDay{t, day})
-			return nil
+		counts := c.months[name]
+		if counts != nil {
+			counts.usedAt = now
 		}
 		c.mu.Unlock()
-		if _, err, _ := c.loading.Do(accountID, func() (any, error) { return nil, c.load(ctx, name) }); err != nil {
-			return err
+		if counts != nil {
+			return accountDay{counts, day}, nil
+		}
+		if _, err, _ := c.loading.Do(accountID, func() (any, error) { return nil, c.load(ctx, name, now) }); err != nil {
+			return accountDay{}, err
 		}
 	}
 }
 
-func (t tallyDay) allowance(plan models.Plan) Allowance {
-	var inMonth int64
-	for day := range t.own {
-		inMonth += t.own[day] + t.others[day]
+func (c *calls) count(today accountDay, ask *Ask, tally *Tally) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if ask.TakeCall && (tally.TookMinute || len(ask.Budgets) == 0) && ask.PerDay.Less(today.net()) > 0 && ask.PerMonth.Less(today.total) > 0 {
+		c.addLocked(today, 1, 0)
+		tally.Call = Call{today}
 	}
-	inDay := t.own[t.day] + t.others[t.day]
-	year, month := t.month/100, time.Month(t.month%100)
-	return Allowance{
-		Day: Standing{
-			Span: Day, Limit: plan.PerDay, Used: inDay, Remaining: plan.PerDay.Less(inDay),
-			ResetsAt: time.Date(year, month, t.day+1, 0, 0, 0, 0, time.UTC),
-		},
-		Month: Standing{
-			Span: Month, Limit: plan.PerMonth, Used: inMonth, Remaining: plan.PerMonth.Less(inMonth),
-			ResetsAt: time.Date(year, month+1, 1, 0, 0, 0, 0, time.UTC),
-		},
+	today.describe(ask, today.net(), today.total, tally)
+}
+
+// add returns this run's count of the day.
+func (c *calls) add(day accountDay, taken, refunded int64) callCount {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.addLocked(day, taken, refunded)
+	return c.rowOf(day)
+}
+
+func (c *calls) addLocked(day accountDay, taken, refunded int64) {
+	day.taken[day.day] += taken
+	day.refunded[day.day] += refunded
+	day.total += taken - refunded
+	c.changed[day] = struct{}{}
+}
+
+func (d accountDay) net() int64 { return d.taken[d.day] - d.refunded[d.day] + d.others[d.day] }
+
+func (d accountDay) describe(ask *Ask, inDay, inMonth int64, tally *Tally) {
+	tally.Day = Standing{Span: Day, Limit: ask.PerDay, Used: inDay, Remaining: ask.PerDay.Less(inDay), ResetsAt: d.start.Add(time.Duration(d.day) * models.Day)}
+	tally.Month = Standing{Span: Month, Limit: ask.PerMonth, Used: inMonth, Remaining: ask.PerMonth.Less(inMonth), ResetsAt: d.end}
+}
+
+func (c *calls) byDay(today accountDay) (days []int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for day := 1; day <= today.day; day++ {
+		days = append(days, accountDay{today.monthCounts, day}.net())
 	}
+	return days
+}
+
+// prune frees the months of idle accounts, once their counts are written down.
+func (c *calls) prune() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	unwritten := map[*monthCounts]bool{}
+	for day := range c.changed {
+		unwritten[day.monthCounts] = true
+	}
+	now := c.clock.Now()
+	maps.DeleteFunc(c.months, func(_ accountMonth, m *monthCounts) bool { return !unwritten[m] && now.Sub(m.usedAt) > keptWhenIdle })
 }

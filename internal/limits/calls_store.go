@@ -6,62 +6,86 @@ import (
 	"slices"
 	"time"
 
-	"gorm.io/gorm/clause"
-
 	"keyward/internal/database"
+	"keyward/models"
 )
 
 const (
 	// FlushEvery leaves time for the write itself within the 250 ms that a crash may lose.
 	FlushEvery = 200 * time.Millisecond
 
-	loadTimeout  = 10 * time.Second
-	keptWhenIdle = time.Hour
-	rowsPerQuery = 500
+	loadTimeout      = 10 * time.Second
+	accountsPerQuery = 500
 )
 
-// callCount is the calls that one run of a server admitted for an account on one day.
+// callCount is what one run of a server counted for an account on one day. Both figures
+// only grow, so of two reports of them, the higher is the newer.
 type callCount struct {
-	AccountID string `gorm:"primaryKey"`
-	Month     int    `gorm:"primaryKey;autoIncrement:false"`
-	Day       int    `gorm:"primaryKey;autoIncrement:false"`
-	Run       string `gorm:"primaryKey"`
-	Calls     int64
+	AccountID      string
+	Month, Day     int
+	Run            string
+	Calls, Refunds int64
 }
 
-func (c *Calls) load(ctx context.Context, name accountMonth) error {
-	// Others may be waiting for this load, so its first caller's hanging up must not end it.
+var callCounts = database.Bulk{
+	Table: "call_counts", Columns: []string{"account_id", "month", "day", "run", "calls", "refunds"},
+	OnConflict: "(account_id, month, day, run) DO UPDATE SET calls = excluded.calls, refunds = excluded.refunds",
+}
+
+func (c *calls) rowOf(d accountDay) callCount {
+	return callCount{d.accountID, d.month, d.day, c.run, d.taken[d.day], d.refunded[d.day]}
+}
+
+func (c *calls) ownCounts(name accountMonth) (counts []callCount) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if month := c.months[name]; month != nil {
+		for day, taken := range month.taken {
+			if taken > 0 {
+				counts = append(counts, c.rowOf(accountDay{month, day}))
+			}
+		}
+	}
+	return counts
+}
+
+func (c *calls) stored(ctx context.Context, name accountMonth) (counts []callCount, err error) {
+	// Others may be waiting for this, so its first caller's hanging up must not end it.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
 	defer cancel()
-	var counts []callCount
-	if err := c.db.Read(ctx).Find(&counts, "account_id = ? AND month = ?", name.accountID, name.month).Error; err != nil {
+	err = c.db.Read(ctx).Find(&counts, "account_id = ? AND month = ?", name.accountID, name.month).Error
+	return counts, err
+}
+
+func (c *calls) load(ctx context.Context, name accountMonth, now time.Time) error {
+	counts, err := c.stored(ctx, name)
+	if err != nil {
 		return err
 	}
-	loaded := &tally{accountMonth: name, usedAt: c.clock.Now()}
+	end := models.MonthEnd(now)
+	loaded := &monthCounts{accountMonth: name, start: end.AddDate(0, -1, 0), end: end, usedAt: now}
 	for _, count := range counts {
-		if count.Run == c.run {
-			loaded.own[count.Day] = count.Calls
+		if loaded.total += count.Calls - count.Refunds; count.Run == c.run {
+			loaded.taken[count.Day], loaded.refunded[count.Day] = count.Calls, count.Refunds
 		} else {
-			loaded.others[count.Day] += count.Calls
+			loaded.others[count.Day] += count.Calls - count.Refunds
 		}
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.tallies[name] == nil {
-		c.tallies[name] = loaded
+	if c.months[name] == nil {
+		c.months[name] = loaded
 	}
 	return nil
 }
 
-// Flush writes down the counts that changed, and learns what other nodes
-// counted for the same accounts. What it could not write, it keeps for next time.
-// Two calls must not overlap.
-func (c *Calls) Flush(ctx context.Context) error {
+// flush also learns what other nodes counted for the same accounts. What it could not write, it keeps for next time.
+func (c *calls) flush(ctx context.Context) error {
 	c.mu.Lock()
 	days := slices.Collect(maps.Keys(c.changed))
-	counts := make([]callCount, len(days))
+	counts, accountIDs := make([]callCount, len(days)), make([]string, len(days))
 	for i, day := range days {
-		counts[i] = callCount{AccountID: day.accountID, Month: day.month, Day: day.day, Run: c.run, Calls: day.own[day.day]}
+		counts[i], accountIDs[i] = c.rowOf(day), day.accountID
 	}
 	c.mu.Unlock()
 	if len(days) == 0 {
@@ -69,53 +93,39 @@ func (c *Calls) Flush(ctx context.Context) error {
 	}
 
 	err := c.db.Write(ctx, func(tx *database.Tx) error {
-		return tx.Clauses(clause.OnConflict{UpdateAll: true}).CreateInBatches(counts, rowsPerQuery).Error
+		return callCounts.Insert(tx, len(counts), func(values []any, i int) []any {
+			n := &counts[i]
+			return append(values, n.AccountID, int64(n.Month), int64(n.Day), n.Run, n.Calls, n.Refunds)
+		})
 	})
 	if err != nil {
 		return err
 	}
 	c.mu.Lock()
 	for i, day := range days {
-		if day.own[day.day] == counts[i].Calls {
+		if c.rowOf(day) == counts[i] {
 			delete(c.changed, day)
 		}
 	}
 	c.mu.Unlock()
-	return c.learnFromOthers(ctx, counts)
+	return c.learnFromOthers(ctx, counts[0].Month, accountIDs)
 }
 
-func (c *Calls) learnFromOthers(ctx context.Context, written []callCount) error {
-	for batch := range slices.Chunk(written, rowsPerQuery) {
-		var accountIDs []string
-		for _, count := range batch {
-			accountIDs = append(accountIDs, count.AccountID)
-		}
+func (c *calls) learnFromOthers(ctx context.Context, month int, accountIDs []string) error {
+	for some := range slices.Chunk(accountIDs, accountsPerQuery) {
 		var sums []callCount
-		err := c.db.Read(ctx).Select("account_id, month, day, CAST(SUM(calls) AS BIGINT) AS calls").Group("account_id, month, day").
-			Find(&sums, "account_id IN ? AND month = ? AND run <> ?", accountIDs, batch[0].Month, c.run).Error
+		err := c.db.Read(ctx).Select("account_id, day, CAST(SUM(calls - refunds) AS BIGINT) AS calls").Group("account_id, day").
+			Find(&sums, "account_id IN ? AND month = ? AND run <> ?", some, month, c.run).Error
 		if err != nil {
 			return err
 		}
 		c.mu.Lock()
 		for _, sum := range sums {
-			if t := c.tallies[accountMonth{sum.AccountID, sum.Month}]; t != nil {
-				t.others[sum.Day] = sum.Calls
+			if m := c.months[accountMonth{sum.AccountID, month}]; m != nil {
+				m.total, m.others[sum.Day] = m.total+sum.Calls-m.others[sum.Day], sum.Calls
 			}
 		}
 		c.mu.Unlock()
 	}
-	return nil
-}
-
-// Prune frees the tallies of idle accounts, once all counts are written down.
-func (c *Calls) Prune(context.Context) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	unwritten := map[*tally]bool{}
-	for day := range c.changed {
-		unwritten[day.tally] = true
-	}
-	now := c.clock.Now()
-	maps.DeleteFunc(c.tallies, func(_ accountMonth, t *tally) bool { return !unwritten[t] && now.Sub(t.usedAt) > keptWhenIdle })
 	return nil
 }

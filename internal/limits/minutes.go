@@ -1,7 +1,6 @@
 package limits
 
 import (
-	"context"
 	"maps"
 	"sync"
 	"time"
@@ -18,8 +17,8 @@ type Budget struct {
 
 type budgetName struct{ owner, route string }
 
-// Minutes keeps this process's sliding windows.
-type Minutes struct {
+// minutes keeps this process's sliding windows.
+type minutes struct {
 	clock models.Clock
 	start time.Time
 
@@ -28,54 +27,52 @@ type Minutes struct {
 	windows map[budgetName]*window
 }
 
-// NewMinutes returns windows that are all empty.
-func NewMinutes(clock models.Clock) *Minutes {
-	return &Minutes{clock: clock, start: clock(), windows: map[budgetName]*window{}}
+func newMinutes(clock models.Clock) *minutes {
+	return &minutes{clock: clock, start: clock(), windows: map[budgetName]*window{}}
 }
 
-// Take counts one call against all the budgets or, if one is spent, against none.
+// count takes, if it is asked to, one call from all the budgets or, if one is spent, from none.
 // It returns the tightest of them as it then stands.
-func (m *Minutes) Take(budgets ...Budget) (tightest Standing, admitted bool) {
+func (m *minutes) count(take bool, budgets []Budget) (tightest Standing, taken bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	now := m.tick()
-	if tightest = m.tightest(now, budgets); tightest.Remaining == 0 {
+	if tightest = m.tightest(now, budgets); !take || tightest.Remaining == 0 {
 		return tightest, false
 	}
-	for _, budget := range budgets {
-		name := budgetName{budget.Owner, budget.Route}
-		if m.windows[name] == nil {
-			m.windows[name] = &window{}
-		}
-		m.windows[name].admit(m.elapsed)
-	}
-	return m.tightest(now, budgets), true
+	return m.admit(now, budgets), true
 }
 
-// Pace bounds how often one address, user or account may do something that costs others, such as sending mail or guessing a code.
-func (m *Minutes) Pace(_ context.Context, who, what string, perMinute models.Limit) error {
-	if budget, admitted := m.Take(Budget{Owner: who, Route: what, Limit: perMinute}); !admitted {
-		return models.Throttled(what, budget.ResetsAt.Sub(m.clock()))
-	}
-	return nil
-}
-
-// Peek returns the tightest of the budgets, and counts nothing.
-func (m *Minutes) Peek(budgets ...Budget) Standing {
+// note counts a call that Redis has admitted.
+func (m *minutes) note(budgets []Budget) Standing {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.tightest(m.tick(), budgets)
+	return m.admit(m.tick(), budgets)
+}
+
+func (m *minutes) admit(now time.Time, budgets []Budget) Standing {
+	for _, budget := range budgets {
+		name := budgetName{budget.Owner, budget.Route}
+		w := m.windows[name]
+		if w == nil {
+			w = &window{}
+			m.windows[name] = w
+		}
+		w.expire(m.elapsed)
+		w.admit(m.elapsed)
+	}
+	return m.tightest(now, budgets)
 }
 
 // tick reads the clock under the lock, so that admissions are counted in the order of their times.
 // It uses the monotonic reading, which setting the machine's clock does not move.
-func (m *Minutes) tick() time.Time {
+func (m *minutes) tick() time.Time {
 	now := m.clock()
 	m.elapsed = max(m.elapsed, now.Sub(m.start))
 	return now
 }
 
-func (m *Minutes) tightest(now time.Time, budgets []Budget) (tightest Standing) {
+func (m *minutes) tightest(now time.Time, budgets []Budget) (tightest Standing) {
 	for _, budget := range budgets {
 		standing := Standing{Span: Minute, Route: budget.Route, Limit: budget.Limit, Remaining: budget.Limit, ResetsAt: now}
 		if w := m.windows[budgetName{budget.Owner, budget.Route}]; w != nil {
@@ -88,8 +85,8 @@ func (m *Minutes) tightest(now time.Time, budgets []Budget) (tightest Standing) 
 	return tightest
 }
 
-// Prune frees the windows that have been idle for a minute.
-func (m *Minutes) Prune(context.Context) error {
+// prune frees the windows that have been idle for a minute.
+func (m *minutes) prune() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.tick()
@@ -97,5 +94,4 @@ func (m *Minutes) Prune(context.Context) error {
 		w.expire(m.elapsed)
 		return w.total == 0
 	})
-	return nil
 }

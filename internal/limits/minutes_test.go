@@ -19,7 +19,7 @@ func TestMain(m *testing.M) {
 	if flag.Set("rapid.seed", "20300304") != nil || flag.Set("rapid.checks", "400") != nil || flag.Set("rapid.nofailfile", "true") != nil {
 		os.Exit(2)
 	}
-	m.Run()
+	testenv.Main(m)
 }
 
 // history is the reference model: the time of every admission, kept for ever.
@@ -43,14 +43,14 @@ var pauses = rapid.OneOf(
 func TestMinutesAgainstAPlainModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		clock := testenv.NewClock()
-		minutes := NewMinutes(clock.Now)
+		minutes := newMinutes(clock.Now)
 		limit := func(label string) models.Limit { return models.Limit(rapid.IntRange(1, 40).Draw(t, label)) }
 		budgets := []Budget{{Owner: "key", Limit: limit("key's limit")}, {Owner: "key", Route: "upload", Limit: limit("route's limit")}}
 		histories := make([]history, 2)
 
 		// take spends the key's budget, and with two the route's as well.
 		take := func(count int) (Standing, bool) {
-			standing, admitted := minutes.Take(budgets[:count]...)
+			standing, admitted := minutes.count(true, budgets[:count])
 			now, hasRoom, exactlyLeft := clock.Now(), true, models.Unlimited
 			for i, budget := range budgets[:count] {
 				hasRoom = hasRoom && histories[i].within(61*time.Second, now) < budget.Limit
@@ -83,7 +83,7 @@ func TestMinutesAgainstAPlainModel(t *testing.T) {
 			},
 			"use up, wait and retry": func(t *rapid.T) {
 				count := rapid.IntRange(1, 2).Draw(t, "budgets")
-				standing := minutes.Peek(budgets[:count]...)
+				standing, _ := minutes.count(false, budgets[:count])
 				for range standing.Remaining {
 					if _, admitted := take(count); !admitted {
 						t.Fatalf("fewer than the %d remaining were admitted", standing.Remaining)
@@ -98,31 +98,31 @@ func TestMinutesAgainstAPlainModel(t *testing.T) {
 				}
 			},
 			"change a limit": func(t *rapid.T) { budgets[rapid.IntRange(0, 1).Draw(t, "which")].Limit = limit("new limit") },
-			"prune":          func(t *rapid.T) { _ = minutes.Prune(t.Context()) },
+			"prune":          func(*rapid.T) { minutes.prune() },
 		})
 	})
 }
 
 func TestAWindowHasOneSizeAndIsFreedWhenIdle(t *testing.T) {
 	clock := testenv.NewClock()
-	minutes := NewMinutes(clock.Now)
+	minutes := newMinutes(clock.Now)
 	busy := Budget{Owner: "busy", Limit: models.MaxPerMinute}
-	minutes.Take(busy)
-	minutes.Take(Budget{Owner: "idle", Limit: 1})
-	minutes.Peek(Budget{Owner: "never admitted", Limit: 1})
+	minutes.count(true, []Budget{busy})
+	minutes.count(true, []Budget{{Owner: "idle", Limit: 1}})
+	minutes.count(false, []Budget{{Owner: "never admitted", Limit: 1}})
 
 	allocations := testing.AllocsPerRun(1, func() {
 		for range 50_000 {
 			clock.Advance(time.Millisecond)
-			minutes.Take(busy)
+			minutes.count(true, []Budget{busy})
 		}
 	})
 	if size := unsafe.Sizeof(window{}); allocations != 0 || size > 512 {
 		t.Errorf("a window takes %d bytes, and 50,000 admissions made %v allocations", size, allocations)
 	}
 	for _, want := range []int{1, 0} {
-		if err := minutes.Prune(t.Context()); err != nil || len(minutes.windows) != want {
-			t.Errorf("%d windows are kept, want %d (%v)", len(minutes.windows), want, err)
+		if minutes.prune(); len(minutes.windows) != want {
+			t.Errorf("%d windows are kept, want %d", len(minutes.windows), want)
 		}
 		clock.Advance(time.Minute)
 	}
@@ -130,10 +130,10 @@ func TestAWindowHasOneSizeAndIsFreedWhenIdle(t *testing.T) {
 
 func TestAClockThatGoesBackAdmitsNoMore(t *testing.T) {
 	clock := testenv.NewClock()
-	minutes, budget := NewMinutes(clock.Now), Budget{Owner: "key", Limit: 1}
-	minutes.Take(budget)
+	minutes, budget := newMinutes(clock.Now), Budget{Owner: "key", Limit: 1}
+	minutes.count(true, []Budget{budget})
 	clock.Advance(-time.Hour)
-	if _, admitted := minutes.Take(budget); admitted {
+	if _, admitted := minutes.count(true, []Budget{budget}); admitted {
 		t.Error("admitted")
 	}
 }
@@ -141,12 +141,12 @@ func TestAClockThatGoesBackAdmitsNoMore(t *testing.T) {
 func BenchmarkTake(b *testing.B) {
 	for _, keys := range []int{1, 100_000} {
 		b.Run(fmt.Sprint(keys, " keys"), func(b *testing.B) {
-			minutes, budgets := NewMinutes(time.Now), make([]Budget, keys)
+			minutes, budgets := newMinutes(time.Now), make([]Budget, keys)
 			for i := range budgets {
 				budgets[i] = Budget{Owner: models.NewID("key"), Limit: models.MaxPerMinute}
 			}
 			for i := 0; b.Loop(); i++ {
-				minutes.Take(budgets[i%keys])
+				minutes.count(true, []Budget{budgets[i%keys]})
 			}
 		})
 	}

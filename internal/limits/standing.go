@@ -1,4 +1,3 @@
-// Package limits counts calls: per minute in sliding windows, and per UTC day and month.
 package limits
 
 import (

@@ -73,7 +73,7 @@ func (s *Service) postpone(payment *models.Payment, atLeast time.Duration) {
 // verify asks Paystack about a payment, and acts on what it says.
 func (s *Service) verify(ctx context.Context, payment *models.Payment) (_ *models.Payment, unknown bool, err error) {
 	transaction, err := s.Paystack.Verify(ctx, payment.Reference())
-	refusal, refused := errors.AsType[*paystack.Refusal](err)
+	refusal, refused := errors.AsType[*paystack.RefusalError](err)
 	if err != nil && (!refused || !refusal.IsUnknownReference()) {
 		return payment, false, err
 	} else if refused {
@@ -94,7 +94,7 @@ func (s *Service) Refresh(ctx context.Context, actor models.Actor, reference str
 	} else if payment.ID == "" {
 		return nil, models.Errorf(models.NotFound, "This account has no payment %s.", models.Quote(reference))
 	}
-	if s.Paystack == nil || payment.DueAt == nil || s.Minutes.Pace(ctx, actor.AccountID, "payment checks", checkoutsPerMinute) != nil {
+	if s.Paystack == nil || payment.DueAt == nil || s.Counters.Pace(ctx, actor.AccountID, "payment checks", checkoutsPerMinute) != nil {
 		return &payment, nil //nolint:nilerr // Pursue will get to it
 	}
 	fresh, _, err := s.verify(context.WithoutCancel(ctx), &payment)

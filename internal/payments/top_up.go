@@ -47,7 +47,7 @@ func (s *Service) charge(ctx context.Context, known *models.Payment) error {
 	}
 
 	transaction, err := s.Paystack.Charge(ctx, order)
-	refusal, refused := errors.AsType[*paystack.Refusal](err)
+	refusal, refused := errors.AsType[*paystack.RefusalError](err)
 	switch {
 	case err == nil:
 		_, err = s.hear(ctx, payment, &transaction)
@@ -82,7 +82,7 @@ func (s *Service) cardIfStillWanted(ctx context.Context, tx *database.Tx, paymen
 }
 
 // confirmRefusal believes that a refused charge took no money only once Paystack has no transaction for it.
-func (s *Service) confirmRefusal(ctx context.Context, payment *models.Payment, refusal *paystack.Refusal) error {
+func (s *Service) confirmRefusal(ctx context.Context, payment *models.Payment, refusal *paystack.RefusalError) error {
 	_, unknown, err := s.verify(ctx, payment)
 	if err != nil || !unknown {
 		return err

@@ -84,24 +84,26 @@ type Authorization struct {
 	ExpYear  string `json:"exp_year"`
 }
 
-// Refusal is an answer that says no. Any other error leaves open whether Paystack acted.
-type Refusal struct {
+// RefusalError is an answer that says no. Any other error leaves open whether Paystack acted.
+type RefusalError struct {
 	Status        int
 	Code, Message string
 	// Wait is how long a rate limit lasts.
 	Wait time.Duration
 }
 
-func (r *Refusal) Error() string { return fmt.Sprintf("Paystack answered %d: %s", r.Status, r.Message) }
+func (r *RefusalError) Error() string {
+	return fmt.Sprintf("Paystack answered %d: %s", r.Status, r.Message)
+}
 
 // IsUnknownReference reports whether Paystack has no such transaction, which it says with a 404 or a 400.
-func (r *Refusal) IsUnknownReference() bool {
+func (r *RefusalError) IsUnknownReference() bool {
 	return r.Code == "transaction_not_found" || (r.Status == http.StatusNotFound && r.Message != "") ||
 		(r.Status == http.StatusBadRequest && strings.Contains(strings.ToLower(r.Message), "not found"))
 }
 
 // IsDuplicate reports whether Paystack has the reference already.
-func (r *Refusal) IsDuplicate() bool {
+func (r *RefusalError) IsDuplicate() bool {
 	return r.Code == "duplicate_reference" || strings.Contains(strings.ToLower(r.Message), "duplicate")
 }
 
@@ -158,7 +160,7 @@ func (c *Client) call(ctx context.Context, method, path string, input any, code 
 	case status/100 == 4 || (status/100 == 2 && err == nil && !answer.Status):
 		seconds, _ := strconv.ParseUint(cmp.Or(response.Header.Get("X-Ratelimit-Reset"), response.Header.Get("Retry-After")), 10, 8)
 		message := strings.NewReplacer(c.secretKey, "…", cmp.Or(code, c.secretKey), "…").Replace(answer.Message)
-		return Transaction{}, &Refusal{Status: status, Code: answer.Code, Message: models.Shorten(message, 200), Wait: time.Duration(seconds) * time.Second} //nolint:gosec // at most 255
+		return Transaction{}, &RefusalError{Status: status, Code: answer.Code, Message: models.Shorten(message, 200), Wait: time.Duration(seconds) * time.Second}
 	case status/100 != 2 || err != nil:
 		return Transaction{}, fmt.Errorf("read Paystack's answer: status %d, and not the JSON of a result", status)
 	default:

@@ -23,7 +23,7 @@ type Watch struct {
 	db       *database.DB
 	clock    models.Clock
 	plans    models.Plans
-	calls    *limits.Calls
+	counters *limits.Counters
 	webhooks *webhooks.Service
 
 	// OnRefusal, if set, runs in the review of an account with top-ups whose call was refused, while its quota is still spent.
@@ -34,8 +34,8 @@ type Watch struct {
 }
 
 // NewWatch returns a watch that also reviews each account that is changed.
-func NewWatch(db *database.DB, clock models.Clock, plans models.Plans, calls *limits.Calls, webhooks *webhooks.Service) *Watch {
-	w := &Watch{db: db, clock: clock, plans: plans, calls: calls, webhooks: webhooks, marked: map[string]bool{}}
+func NewWatch(db *database.DB, clock models.Clock, plans models.Plans, counters *limits.Counters, webhooks *webhooks.Service) *Watch {
+	w := &Watch{db: db, clock: clock, plans: plans, counters: counters, webhooks: webhooks, marked: map[string]bool{}}
 	db.Subscribe(database.Cache{ForgetAll: func() {}, Forget: func(id string) {
 		if strings.HasPrefix(id, "acct_") {
 			w.mark(id, false)
@@ -114,7 +114,7 @@ func (w *Watch) ReviewMarked(ctx context.Context) (err error) {
 // Review emits the events that are due to the account that tx has locked, and returns how its month stands.
 func (w *Watch) Review(ctx context.Context, tx *database.Tx) (limits.Standing, error) {
 	account := tx.Account()
-	left, err := w.calls.Peek(tx.Join(ctx), account.ID, w.plans.At(account, w.clock.Now()))
+	left, err := w.counters.Count(tx.Join(ctx), limits.ForPlan(account.ID, new(w.plans.At(account, w.clock.Now()))))
 	month := left.Month
 	if err != nil || !isNews(account.Alert, month) {
 		return month, err

@@ -1,15 +1,14 @@
 package usage
 
 import (
+	"cmp"
 	"net/url"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
-	"gorm.io/gorm"
-
-	"keyward/internal/database"
 	"keyward/models"
 )
 
@@ -68,19 +67,23 @@ func ReadFilter(query url.Values) (Filter, error) {
 	return filter, problems.Err()
 }
 
-// equality is one part of a filter that a column must equal.
+// equality is one part of a filter that a field must equal.
 type equality struct {
-	field         byte
-	column, value string
+	field byte
+	value string
+	in    func(*models.Access) string
 }
 
 func (f Filter) equalities() (wanted []equality) {
 	for _, e := range []equality{
-		{byKey, "key_id", f.KeyID}, {byEnvironment, "environment", f.Environment}, {byRoute, "route", f.Route},
-		{byCode, "error_code", f.ErrorCode}, {byAddress, "ip", f.IP},
+		{byKey, f.KeyID, func(row *models.Access) string { return row.KeyID }},
+		{byEnvironment, f.Environment, func(row *models.Access) string { return string(row.Environment) }},
+		{byRoute, f.Route, func(row *models.Access) string { return row.Route }},
+		{byCode, f.ErrorCode, func(row *models.Access) string { return string(row.ErrorCode) }},
+		{byAddress, f.IP, func(row *models.Access) string { return row.IP }},
 	} {
 		if e.value == None && e.field != byCode {
-			wanted = append(wanted, equality{e.field, e.column, ""})
+			wanted = append(wanted, equality{e.field, "", e.in})
 		} else if e.value != "" {
 			wanted = append(wanted, e)
 		}
@@ -92,7 +95,7 @@ func (f Filter) equalities() (wanted []equality) {
 func (f Filter) terms(accountID string) (all []term) {
 	var t terms
 	for _, e := range append(f.equalities(), equality{field: byStatus, value: f.Status}, equality{field: byResource, value: f.Resource}) {
-		if e.value != "" || e.column != "" {
+		if e.value != "" || e.in != nil {
 			all = append(all, t.of(accountID, e.field, e.value))
 		}
 	}
@@ -102,22 +105,15 @@ func (f Filter) terms(accountID string) (all []term) {
 	return all
 }
 
-// matching is the whole filter as SQL. The index only chooses which rows are put to it.
-func (l *Log) matching(query *gorm.DB, accountID string, f Filter) *gorm.DB {
-	for _, e := range f.equalities() {
-		query = query.Where(e.column+" = ?", e.value)
+// matcher is the whole filter. The index only chooses which rows are put to it.
+func (f Filter) matcher() func(*models.Access) bool {
+	equalities, resource, status := f.equalities(), models.JoinResources(f.Resource), cmp.Or(f.Status, "xxx")
+	lowest, _ := strconv.Atoi(strings.NewReplacer("x", "0", allErrors, "400").Replace(status))
+	highest, _ := strconv.Atoi(strings.NewReplacer("x", "9", allErrors, "999").Replace(status))
+	return func(row *models.Access) bool {
+		return (f.RequestID == "" || row.RequestID == f.RequestID) && lowest <= row.Status && row.Status <= highest &&
+			!row.Time.Before(f.Period.From) && (f.Period.To.IsZero() || row.Time.Before(f.Period.To)) &&
+			!slices.ContainsFunc(equalities, func(e equality) bool { return e.in(row) != e.value }) &&
+			(f.Resource == "" || strings.Contains(row.Resources, resource))
 	}
-	if f.RequestID != "" {
-		query = query.Where("request_id = ?", f.RequestID)
-	}
-	if f.Status != "" {
-		lowest, _ := strconv.Atoi(strings.NewReplacer("x", "0", allErrors, "400").Replace(f.Status))
-		highest, _ := strconv.Atoi(strings.NewReplacer("x", "9", allErrors, "999").Replace(f.Status))
-		query = query.Where("status BETWEEN ? AND ?", lowest, highest)
-	}
-	query = database.InPeriod(query, f.Period).Where("account_id = ?", accountID)
-	if f.Resource != "" { // last, since it costs most
-		query = query.Where(l.db.Contains("resources"), models.JoinResources(f.Resource))
-	}
-	return query
 }

@@ -2,11 +2,8 @@ package usage
 
 import (
 	"context"
-	"database/sql"
 	"encoding/binary"
 	"hash/crc32"
-	"maps"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -61,36 +58,68 @@ func (t *terms) of(accountID string, field byte, value string) term {
 	return term(crc32.ChecksumIEEE(t.scratch))
 }
 
-func postingID(segment int64, t term) int64 { return segment<<32 | int64(t) }
+// A segment can have tens of thousands of terms, so they share the table's rows, which are called shelves here.
+const shelfCount = 256
+
+func shelfID(segment int64, t term) int64 { return segment*shelfCount + int64(t%shelfCount) }
 
 // postings holds, for each term, its rows' places in a segment: 2 bytes each, rising.
 type postings struct {
 	terms
-	byTerm map[term][]byte
+	byTerm map[term]*[]byte
+	// recent spares most rows the hashing, since they have much in common with the row before.
+	recent [9]struct {
+		accountID, value string
+		list             *[]byte
+	}
 }
 
-func (p *postings) addRow(row *models.Access) {
-	place := uint16(row.Sequence % segmentRows) //nolint:gosec // it fits
-	add := func(field byte, value string) {
-		t := p.of(row.AccountID, field, value)
-		if list := p.byTerm[t]; len(list) == 0 || binary.BigEndian.Uint16(list[len(list)-2:]) != place {
-			p.byTerm[t] = binary.BigEndian.AppendUint16(list, place)
-		}
+var statusTexts = func() (texts [1000][2]string) {
+	for status := range texts {
+		texts[status] = [2]string{strconv.Itoa(status), strconv.Itoa(status/100) + "xx"}
 	}
-	status := strconv.Itoa(row.Status)
+	return texts
+}()
+
+func (p *postings) addRow(row *models.Access) {
+	place, slot := uint16(row.Sequence%segmentRows), 0 //nolint:gosec // it fits
+	add := func(field byte, value string) {
+		recent := &p.recent[slot]
+		if slot++; recent.list == nil || recent.accountID != row.AccountID || recent.value != value {
+			recent.accountID, recent.value, recent.list = row.AccountID, value, p.listOf(row.AccountID, field, value)
+		}
+		appendPlace(recent.list, place)
+	}
+	status := &statusTexts[min(max(0, row.Status), len(statusTexts)-1)]
 	add(anyRow, "")
 	add(byKey, row.KeyID)
 	add(byEnvironment, string(row.Environment))
 	add(byAddress, row.IP)
 	add(byRoute, row.Route)
-	add(byStatus, status)
-	add(byStatus, status[:1]+"xx")
+	add(byStatus, status[0])
+	add(byStatus, status[1])
 	if row.Status >= 400 {
 		add(byStatus, allErrors)
 		add(byCode, string(row.ErrorCode))
 	}
 	for resource := range strings.FieldsSeq(row.Resources) {
-		add(byResource, resource)
+		appendPlace(p.listOf(row.AccountID, byResource, resource), place)
+	}
+}
+
+func (p *postings) listOf(accountID string, field byte, value string) *[]byte {
+	t := p.of(accountID, field, value)
+	list := p.byTerm[t]
+	if list == nil {
+		list = new([]byte)
+		p.byTerm[t] = list
+	}
+	return list
+}
+
+func appendPlace(list *[]byte, place uint16) {
+	if end := len(*list); end == 0 || binary.BigEndian.Uint16((*list)[end-2:]) != place {
+		*list = binary.BigEndian.AppendUint16(*list, place)
 	}
 }
 
@@ -111,37 +140,54 @@ func (l *Log) Index(ctx context.Context) error {
 	}
 }
 
-var accessPostings = database.Bulk{Table: "access_postings", Columns: []string{"id", "places"}}
+var accessPostings = database.Bulk{Table: "access_postings", Columns: []string{"id", "terms"}}
 
 func (l *Log) indexSegment(ctx context.Context, number int64) error {
-	spans, found := segment{Number: number}, postings{byTerm: map[term][]byte{}}
-	var row models.Access
-	query := l.db.Read(ctx).Raw(`SELECT sequence, request_id, account_id, time, key_id, environment, ip, route, status, error_code, resources
-		FROM access_log WHERE sequence >= ? AND sequence < ? ORDER BY sequence`, number*segmentRows, (number+1)*segmentRows)
-	err := database.EachRow(query, func(rows *sql.Rows) error {
-		err := rows.Scan(&row.Sequence, &row.RequestID, &row.AccountID, &row.Time, &row.KeyID, (*string)(&row.Environment),
-			&row.IP, &row.Route, &row.Status, (*string)(&row.ErrorCode), &row.Resources)
-		if err == nil {
-			spans.cover(&row)
-			found.addRow(&row)
-		}
-		return err
+	spans, found := segment{Number: number}, postings{byTerm: map[term]*[]byte{}}
+	err := l.Scan(ctx, number*segmentRows, (number+1)*segmentRows, func(row *models.Access) {
+		spans.cover(row)
+		found.addRow(row)
 	})
 	if err != nil {
 		return err
 	}
-	sorted := slices.Sorted(maps.Keys(found.byTerm))
+	var shelves [shelfCount][]byte
+	for t, list := range found.byTerm {
+		shelves[t%shelfCount] = shelve(shelves[t%shelfCount], t, *list)
+	}
+	var filled []term
+	for t := range term(shelfCount) {
+		if shelves[t] != nil {
+			filled = append(filled, t)
+		}
+	}
 	return l.db.Write(ctx, func(tx *database.Tx) error {
-		if first, err := indexed.Claim(tx, number, number+1); err != nil || !first || len(sorted) == 0 {
+		if first, err := indexed.Claim(tx, number, number+1); err != nil || !first || len(filled) == 0 {
 			return err
 		}
 		if err := tx.Create(&spans).Error; err != nil {
 			return err
 		}
-		return accessPostings.Insert(tx, len(sorted), func(values []any, i int) []any {
-			return append(values, postingID(number, sorted[i]), found.byTerm[sorted[i]])
-		})
+		return accessPostings.Insert(tx, len(filled), func(values []any, i int) []any { return append(values, shelfID(number, filled[i]), shelves[filled[i]]) })
 	})
+}
+
+// shelve appends a term, the length of its posting, and the posting.
+func shelve(shelf []byte, t term, places []byte) []byte {
+	shelf = binary.BigEndian.AppendUint32(shelf, uint32(t))
+	return append(binary.BigEndian.AppendUint16(shelf, uint16(len(places))), places...) //nolint:gosec // 2 bytes for each of a segment's rows fit
+}
+
+// postingOn returns nil for a term that is not on the shelf.
+func postingOn(shelf []byte, t term) []byte {
+	for len(shelf) >= 6 {
+		end := min(len(shelf), 6+int(binary.BigEndian.Uint16(shelf[4:])))
+		if term(binary.BigEndian.Uint32(shelf)) == t {
+			return shelf[6:end]
+		}
+		shelf = shelf[end:]
+	}
+	return nil
 }
 
 func (s *segment) cover(row *models.Access) {

@@ -17,13 +17,10 @@ const (
 	// FlushEvery leaves time for the write itself within the 250 ms that a crash may lose.
 	FlushEvery = 100 * time.Millisecond
 
-	maxBacklog        = 50_000
+	maxBacklog        = 32 << 20 // bytes
 	longestWait       = 5 * time.Second
-	rowsPerCommit     = 4_096
+	blocksPerCommit   = 256
 	refusalsPerSecond = 100
-
-	// Written is how many rows the log has ever had, and so the next row's sequence.
-	Written database.Progress = "access_log"
 )
 
 // Log is the access log.
@@ -31,16 +28,18 @@ type Log struct {
 	db    *database.DB
 	clock models.Clock
 
-	backlog atomic.Int64 // rows that are not written yet
+	backlog atomic.Int64 // bytes that are not written yet
 
-	mu     sync.Mutex
-	queue  []models.Access
-	second time.Time
-	floods map[string]*flood // in that second, by key or user
+	mu       sync.Mutex
+	queue    []block
+	open     block         // which is being filled
+	previous models.Access // its last row
+	second   time.Time
+	floods   map[string]*flood // in that second, by key or user
 
 	flushing sync.Mutex
-	taken    []models.Access // from the queue, to be written first
-	doubtful int             // how many of those were in a commit that failed, and may have gone through
+	taken    []block // from the queue, to be written first
+	doubtful int     // how many of those were in a commit that failed, and may have gone through
 }
 
 // flood is one caller's refusals. Those past the limit are counted in the first of them.
@@ -55,6 +54,9 @@ func NewLog(db *database.DB, clock models.Clock) *Log {
 }
 
 var errBacklog = models.Errorf(models.Unavailable, "This server cannot write its access log fast enough, and serves no request unlogged. Try again shortly.").RetryIn(5 * time.Second)
+
+// Backlog returns how many bytes of rows are not written yet.
+func (l *Log) Backlog() int64 { return l.backlog.Load() }
 
 // WaitForRoom holds a request up while the queue is full, and refuses it if that lasts.
 func (l *Log) WaitForRoom(ctx context.Context) error {
@@ -91,12 +93,24 @@ func (l *Log) Record(row models.Access, refused bool) {
 			return
 		}
 	}
-	l.enqueue(row)
+	l.enqueue(&row)
 }
 
-func (l *Log) enqueue(row models.Access) {
-	l.queue = append(l.queue, row)
-	l.backlog.Add(1)
+func (l *Log) enqueue(row *models.Access) {
+	size := len(l.open.data)
+	l.open.add(row, &l.previous)
+	l.backlog.Add(int64(len(l.open.data) - size))
+	if l.previous = *row; l.open.count == blockRows {
+		l.closeBlock()
+	}
+}
+
+// closeBlock keeps the open block's buffer for the next, so each block is allocated once, at its size.
+func (l *Log) closeBlock() {
+	if full := l.open; full.count > 0 {
+		full.data = slices.Clone(full.data)
+		l.queue, l.open, l.previous = append(l.queue, full), block{data: l.open.data[:0]}, models.Access{}
+	}
 }
 
 // endSecond queues the floods' rows, if now is in another second than theirs.
@@ -104,7 +118,7 @@ func (l *Log) endSecond(now time.Time) {
 	if second := now.Truncate(time.Second); !second.Equal(l.second) {
 		for _, f := range l.floods {
 			if f.rest.Count > 0 {
-				l.enqueue(f.rest)
+				l.enqueue(&f.rest)
 			}
 		}
 		clear(l.floods)
@@ -125,58 +139,20 @@ func (l *Log) flush(ctx context.Context, now func() time.Time) error {
 	defer l.flushing.Unlock()
 	l.mu.Lock()
 	l.endSecond(now())
-	if len(l.taken) == 0 {
-		l.taken, l.queue = l.queue, make([]models.Access, 0, min(len(l.queue), rowsPerCommit))
-	} else {
-		l.taken, l.queue = slices.Concat(l.taken, l.queue), nil
-	}
+	l.closeBlock()
+	l.taken, l.queue = append(l.taken, l.queue...), nil
 	l.mu.Unlock()
 
 	for len(l.taken) > 0 {
-		written, err := l.writeSome(ctx)
+		written, err := l.write(ctx, l.taken[:min(len(l.taken), blocksPerCommit)])
 		if err != nil {
 			return err
 		}
+		for _, b := range l.taken[:written] {
+			l.backlog.Add(-int64(len(b.data)))
+		}
 		l.taken = l.taken[written:]
-		l.backlog.Add(-int64(written))
 	}
 	l.taken = nil
 	return nil
-}
-
-var accessLog = database.Bulk{Table: "access_log", Columns: []string{
-	"sequence", "request_id", "account_id", "time", "key_id", "user_id", "environment", "source", "ip", "user_agent", "method", "path", "route",
-	"status", "error_code", "error_message", "failed_check", "replayed", "latency_micros", "count", "resources",
-}}
-
-func (l *Log) writeSome(ctx context.Context) (written int, err error) {
-	rows := l.taken[:min(len(l.taken), rowsPerCommit)]
-	err = l.db.Write(ctx, func(tx *database.Tx) error {
-		if l.doubtful > 0 {
-			var found int64
-			if _, err := Written.Advance(tx, 0); err != nil { // waits for that commit, if it is still under way
-				return err
-			}
-			err := tx.Model(&models.Access{}).Where("sequence = ? AND request_id = ?", rows[0].Sequence, rows[0].RequestID).Count(&found).Error
-			if written = l.doubtful; err != nil || found > 0 {
-				return err
-			}
-		}
-		// Numbered under a lock that is held until the commit, so that no reader sees a row before the ones below it.
-		first, err := Written.Advance(tx, int64(len(rows)))
-		if err != nil {
-			return err
-		}
-		written, l.doubtful, rows[0].Sequence = len(rows), len(rows), first
-		return accessLog.Insert(tx, len(rows), func(values []any, i int) []any {
-			r := &rows[i]
-			return append(values, first+int64(i), r.RequestID, r.AccountID, r.Time, r.KeyID, r.UserID, string(r.Environment), string(r.Source),
-				r.IP, r.UserAgent, r.Method, r.Path, r.Route, int64(r.Status), string(r.ErrorCode), r.ErrorMessage, int64(r.FailedCheck),
-				r.Replayed, r.LatencyMicros, r.Count, r.Resources)
-		})
-	})
-	if err == nil {
-		l.doubtful = 0
-	}
-	return written, err
 }

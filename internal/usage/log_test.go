@@ -2,6 +2,7 @@ package usage
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -82,9 +83,10 @@ func TestSearchFindsWhatAPlainScanDoes(t *testing.T) {
 
 		for round := range 120 {
 			if round == 100 {
-				cut := rows[segmentRows+500].Time
+				kept := segmentRows + 8*blockRows // a block goes whole
+				cut := rows[kept-1].Time.Add(time.Millisecond)
 				must(t, log.Prune(t.Context(), cut))
-				rows = slices.DeleteFunc(rows, func(row models.Access) bool { return row.Time.Before(cut) })
+				rows = rows[kept:]
 			}
 			like, filter := &rows[random.IntN(len(rows))], Filter{}
 			for range random.IntN(4) {
@@ -122,7 +124,7 @@ func TestSearchFindsWhatAPlainScanDoes(t *testing.T) {
 		}
 
 		var left int64
-		must(t, log.db.Read(t.Context()).Raw("SELECT COUNT(*) FROM access_postings WHERE id < ?", postingID(1, 0)).Scan(&left).Error)
+		must(t, log.db.Read(t.Context()).Raw("SELECT COUNT(*) FROM access_postings WHERE id < ?", shelfID(1, 0)).Scan(&left).Error)
 		if left > 0 {
 			t.Errorf("%d postings of a pruned segment are left", left)
 		}
@@ -132,8 +134,9 @@ func TestSearchFindsWhatAPlainScanDoes(t *testing.T) {
 func TestACommitWhoseAnswerWasLostIsNotWrittenAgain(t *testing.T) {
 	testenv.OnBothDatabases(t, func(t *testing.T, url string) {
 		log, _ := openLog(t, url)
-		log.taken = []models.Access{{RequestID: "first", AccountID: "acct"}}
-		_, err := log.writeSome(t.Context())
+		log.taken = make([]block, 1)
+		log.taken[0].add(&models.Access{RequestID: "first", AccountID: "acct"}, &models.Access{})
+		_, err := log.write(t.Context(), log.taken)
 		must(t, err)
 		log.doubtful = 1 // as after an error
 
@@ -149,14 +152,64 @@ func TestAFullQueueRefusesRequestsAndDropsNoRow(t *testing.T) {
 	log, _ := openLog(t, "")
 	gone, hangUp := context.WithCancel(t.Context())
 	hangUp()
-	for range maxBacklog {
-		must(t, log.WaitForRoom(gone))
-		log.Record(models.Access{}, false)
+	var recorded int
+	for ; log.WaitForRoom(gone) == nil; recorded++ {
+		log.Record(models.Access{Path: strings.Repeat(strconv.Itoa(recorded%10), 64<<10)}, false)
 	}
-	if err := log.WaitForRoom(gone); !models.HasCode(err, models.Unavailable) {
-		t.Errorf("got %v", err)
+	if err := log.WaitForRoom(gone); !models.HasCode(err, models.Unavailable) || recorded != maxBacklog/(64<<10) || log.Flush(gone) == nil {
+		t.Errorf("after %d rows: %v", recorded, err)
 	}
-	if log.Flush(gone) == nil || len(log.taken) != maxBacklog {
-		t.Errorf("after a write that failed, %d rows are kept", len(log.taken))
+	must(t, log.Flush(t.Context()))
+	must(t, log.Scan(t.Context(), 0, 1<<20, func(*models.Access) { recorded-- }))
+	if recorded != 0 || log.Backlog() != 0 {
+		t.Errorf("%d rows are missing, and %d bytes wait", recorded, log.Backlog())
+	}
+}
+
+func TestOldRowsGoByTheirPartitionOnPostgreSQL(t *testing.T) {
+	log, clock := openLog(t, testenv.Postgres(t))
+	began := clock.Now()
+	for range 3 { // two rows an hour apart in each partition
+		for range 2 {
+			log.Record(models.Access{}, false)
+			must(t, log.Flush(t.Context()))
+			clock.Advance(time.Hour)
+		}
+		must(t, log.db.Write(t.Context(), func(tx *database.Tx) error {
+			_, err := Written.Advance(tx, partitions.Size-2)
+			return err
+		}))
+	}
+	for _, step := range []struct{ hours, fullPartitions, rows int }{{1, 2, 6}, {3, 1, 4}, {5, 0, 1}} {
+		must(t, log.Prune(t.Context(), began.Add(time.Duration(step.hours)*time.Hour)))
+		full, err := partitions.Full(t.Context(), log.db)
+		rows := 0
+		must(t, errors.Join(err, log.Scan(t.Context(), 0, 1<<30, func(*models.Access) { rows++ })))
+		if len(full) != step.fullPartitions || rows != step.rows {
+			t.Errorf("%+v: %d full partitions and %d rows are left", step, len(full), rows)
+		}
+	}
+}
+
+// The bytes are those of the first release, which every later one must read.
+func TestTheStoredFormatOfABlock(t *testing.T) {
+	first := models.Access{
+		Sequence: 7, RequestID: "r1", Path: "/p", Resources: " l:1 ", KeyID: "k", IP: "i", Route: "o", AccountID: "a", Method: "GET", UserAgent: "é", ErrorCode: "c",
+		ErrorMessage: "m", UserID: "u", Environment: "live", Source: "api", Time: time.UnixMilli(1000).UTC(), Status: 403, FailedCheck: 6, Replayed: true, LatencyMicros: 9, Count: 2,
+	}
+	second := first
+	second.Sequence, second.RequestID, second.Resources, second.Time = 8, "r2", "", time.UnixMilli(999).UTC()
+	const stored = "\xff\x7f\x02r1\x02/p\x05 l:1 \x01k\x01i\x01o\x01a\x03GET\x02é\x01c\x01m\x01u\x04live\x03api\xd0\x0f\xa6\x06\x0c\x02\x12\x04" +
+		"\x05\x02r2\x00\x01\xa6\x06\x0c\x02\x12\x04"
+	var b block
+	b.add(&first, &models.Access{})
+	b.add(&second, &first)
+	if rows, err := decode(nil, 7, []byte(stored)); err != nil || !slices.Equal(rows, []models.Access{first, second}) || string(b.data) != stored {
+		t.Errorf("wrote %q, and read %+v, %v", b.data, rows, err)
+	}
+	for end := 1; end < len(stored); end++ {
+		if rows, err := decode(nil, 7, []byte(stored[:end])); err == nil && !slices.Equal(rows, []models.Access{first}) {
+			t.Errorf("cut at %d, it reads as %+v", end, rows)
+		}
 	}
 }

@@ -15,7 +15,7 @@ const (
 	// A search reads more segments' postings at a time the longer it goes on.
 	fewestSegments = 2
 	mostSegments   = 256
-	rowsPerQuery   = 512
+	rowsPerQuery   = 1_024
 	exportPage     = 1_000
 )
 
@@ -31,7 +31,7 @@ func (l *Log) List(ctx context.Context, actor models.Actor, filter Filter, reque
 		}
 		before = new(int64(math.MaxInt64))
 	}
-	s := search{log: l, accountID: actor.AccountID, filter: filter, before: *before, wanted: request.Size() + 1}
+	s := search{log: l, accountID: actor.AccountID, filter: filter, matches: filter.matcher(), before: *before, wanted: request.Size() + 1}
 	err = s.run(ctx)
 	return models.PageOf(s.found, request, func(row *models.Access) int64 { return row.Sequence }), err
 }
@@ -68,6 +68,7 @@ type search struct {
 	log       *Log
 	accountID string
 	filter    Filter
+	matches   func(*models.Access) bool
 	before    int64
 	wanted    int
 	found     []models.Access
@@ -80,8 +81,12 @@ func (s *search) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if tail := segments * segmentRows; tail < s.before {
-		if err := s.take(ctx, "sequence >= ? AND sequence < ?", tail, s.before); err != nil || s.done() {
+	written, err := Written.Position(ctx, s.log.db)
+	if err != nil {
+		return err
+	}
+	for to, tail := min(written, s.before), segments*segmentRows; to > tail; to -= rowsPerQuery {
+		if err := s.take(ctx, max(tail, to-rowsPerQuery), to); err != nil || s.done() {
 			return err
 		}
 	}
@@ -93,12 +98,15 @@ func (s *search) run(ctx context.Context) error {
 	return err
 }
 
-// take adds the matching rows among those that a condition on the sequence names.
-func (s *search) take(ctx context.Context, condition string, values ...any) error {
-	var rows []models.Access
-	err := s.log.matching(s.log.db.Read(ctx).Where(condition, values...), s.accountID, s.filter).
-		Order("sequence DESC").Limit(s.wanted - len(s.found)).Find(&rows).Error
-	s.found = append(s.found, rows...)
+// take adds the matching rows from one sequence up to another.
+func (s *search) take(ctx context.Context, from, to int64) error {
+	before := len(s.found)
+	err := s.log.Scan(ctx, from, to, func(row *models.Access) {
+		if row.AccountID == s.accountID && s.matches(row) {
+			s.found = append(s.found, *row)
+		}
+	})
+	slices.Reverse(s.found[before:])
 	return err
 }
 
@@ -122,23 +130,23 @@ func (s *search) readSegments(ctx context.Context, oldest, newest int64) error {
 	var ids []int64
 	for number := oldest; number <= newest; number++ {
 		for _, t := range terms {
-			ids = append(ids, postingID(number, t))
+			ids = append(ids, shelfID(number, t))
 		}
 	}
-	lists := map[int64][]byte{}
-	err := database.EachRow(s.log.db.Read(ctx).Raw("SELECT id, places FROM access_postings WHERE id IN ("+database.Integers(ids)+")"), func(rows *sql.Rows) error {
+	shelves := map[int64][]byte{}
+	err := database.EachRow(s.log.db.Read(ctx).Raw("SELECT id, terms FROM access_postings WHERE id IN ("+database.Integers(ids)+")"), func(rows *sql.Rows) error {
 		var id int64
-		var places []byte
-		err := rows.Scan(&id, &places)
-		lists[id] = places
+		var shelf []byte
+		err := rows.Scan(&id, &shelf)
+		shelves[id] = shelf
 		return err
 	})
 
 	var candidates []int64 // falling
 	for number := newest; number >= oldest && err == nil && !s.done(); number-- {
-		places := lists[postingID(number, terms[0])]
+		places := postingOn(shelves[shelfID(number, terms[0])], terms[0])
 		for _, t := range terms[1:] {
-			places = intersect(places, lists[postingID(number, t)])
+			places = intersect(places, postingOn(shelves[shelfID(number, t)], t))
 		}
 		for i := len(places) - 2; i >= 0; i -= 2 {
 			if sequence := number*segmentRows + int64(binary.BigEndian.Uint16(places[i:])); sequence < s.before {
@@ -153,19 +161,17 @@ func (s *search) readSegments(ctx context.Context, oldest, newest int64) error {
 	return err
 }
 
+// test reads candidates that lie close together with one query.
 func (s *search) test(ctx context.Context, candidates []int64) (err error) {
-	for some := range slices.Chunk(candidates, rowsPerQuery) {
-		// Rows that lie close together are cheaper to scan than to name.
-		if highest, lowest := some[0], some[len(some)-1]; highest-lowest < 4*int64(len(some)) {
-			err = s.take(ctx, "sequence BETWEEN ? AND ?", lowest, highest)
-		} else {
-			err = s.take(ctx, "sequence IN ("+database.Integers(some)+")")
+	for len(candidates) > 0 && err == nil && !s.done() {
+		near := 1
+		for near < len(candidates) && candidates[near-1]-candidates[near] <= blockRows && candidates[0]-candidates[near] < rowsPerQuery {
+			near++
 		}
-		if err != nil || s.done() {
-			return err
-		}
+		err = s.take(ctx, candidates[near-1], candidates[0]+1)
+		candidates = candidates[near:]
 	}
-	return nil
+	return err
 }
 
 // intersect returns the places that two postings share.

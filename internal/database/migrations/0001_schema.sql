@@ -10,6 +10,13 @@ CREATE TABLE changes (
     subject  TEXT NOT NULL
 );
 
+-- The servers that are running.
+CREATE TABLE nodes (
+    name      TEXT PRIMARY KEY,
+    has_redis BOOLEAN NOT NULL,
+    seen_at   TIMESTAMPTZ NOT NULL
+);
+
 CREATE TABLE accounts (
     id                    TEXT PRIMARY KEY,
     name                  TEXT NOT NULL,
@@ -59,6 +66,13 @@ CREATE TABLE recovery_codes (
     used       BOOLEAN NOT NULL,
     expires_at TIMESTAMPTZ NOT NULL,
     PRIMARY KEY (user_id, code_hash)
+);
+
+CREATE TABLE sign_in_failures (
+    source     TEXT NOT NULL,
+    attempt_id TEXT NOT NULL,
+    at         TIMESTAMPTZ NOT NULL,
+    PRIMARY KEY (source, at, attempt_id)
 );
 
 CREATE TABLE memberships (
@@ -167,12 +181,6 @@ CREATE TABLE api_keys (
     previous_prefix       TEXT NOT NULL,
     previous_expires_at   TIMESTAMPTZ,
     sweep_at              TIMESTAMPTZ,
-    last_used_at          TIMESTAMPTZ,
-    last_used_ip          TEXT NOT NULL,
-    previous_last_used_at TIMESTAMPTZ,
-    previous_last_used_ip TEXT NOT NULL,
-    browser_used_at       TIMESTAMPTZ,
-    tried_revoked_at      TIMESTAMPTZ,
     leaked_generation     INTEGER NOT NULL DEFAULT 0,
     leaked_at             TIMESTAMPTZ,
     warned_expiry         TIMESTAMPTZ,
@@ -181,6 +189,15 @@ CREATE TABLE api_keys (
 CREATE INDEX api_keys_by_account ON api_keys (account_id, id);
 CREATE INDEX api_keys_to_sweep ON api_keys (sweep_at) WHERE sweep_at IS NOT NULL;
 CREATE UNIQUE INDEX api_keys_by_submission ON api_keys (account_id, submission_id) WHERE submission_id IS NOT NULL;
+
+CREATE TABLE key_uses (
+    key_id     TEXT COLLATE "C" NOT NULL,
+    generation INTEGER NOT NULL,
+    manner     INTEGER NOT NULL,
+    at         TIMESTAMPTZ NOT NULL,
+    ip         TEXT NOT NULL,
+    PRIMARY KEY (key_id, generation, manner)
+) /* WITHOUT ROWID */;
 
 CREATE TABLE key_secrets (
     hash       BYTEA PRIMARY KEY,
@@ -217,6 +234,7 @@ CREATE TABLE call_counts (
     day        INTEGER NOT NULL,
     run        TEXT NOT NULL,
     calls      BIGINT NOT NULL,
+    refunds    BIGINT NOT NULL,
     PRIMARY KEY (account_id, month, day, run)
 );
 
@@ -334,32 +352,15 @@ CREATE TABLE progress (
     name     TEXT PRIMARY KEY,
     position BIGINT NOT NULL
 );
-INSERT INTO progress VALUES ('access_log', 0), ('access_index', 0), ('rollups', 0);
+INSERT INTO progress VALUES ('access_log', 0), ('access_index', 0), ('rollups', 0), ('rollups_pass', 0);
 
--- It has no index or foreign key on purpose: see internal/usage/index.go.
+-- Each row is a block of requests, from that sequence on: see internal/usage.
 CREATE TABLE access_log (
-    sequence       BIGINT PRIMARY KEY,
-    request_id     TEXT NOT NULL,
-    account_id     TEXT NOT NULL,
-    time           TIMESTAMPTZ NOT NULL,
-    key_id         TEXT NOT NULL,
-    status         INTEGER NOT NULL,
-    error_code     TEXT NOT NULL,
-    route          TEXT NOT NULL,
-    ip             TEXT NOT NULL,
-    latency_micros BIGINT NOT NULL,
-    count          BIGINT NOT NULL,
-    resources      TEXT NOT NULL,
-    user_id        TEXT NOT NULL,
-    environment    TEXT NOT NULL,
-    source         TEXT NOT NULL,
-    user_agent     TEXT NOT NULL,
-    method         TEXT NOT NULL,
-    path           TEXT NOT NULL,
-    error_message  TEXT NOT NULL,
-    failed_check   INTEGER NOT NULL,
-    replayed       BOOLEAN NOT NULL
-);
+    sequence  BIGINT PRIMARY KEY,
+    requests  INTEGER NOT NULL,
+    last_time TIMESTAMPTZ NOT NULL,
+    block     BYTEA NOT NULL
+) PARTITION BY RANGE (sequence);
 
 CREATE TABLE access_segments (
     number           BIGINT PRIMARY KEY,
@@ -370,8 +371,8 @@ CREATE TABLE access_segments (
 );
 
 CREATE TABLE access_postings (
-    id     BIGINT PRIMARY KEY, -- the segment's number, then 32 bits of term
-    places BYTEA NOT NULL
+    id    BIGINT PRIMARY KEY, -- the segment's number, then 8 bits of term
+    terms BYTEA NOT NULL
 );
 
 -- Ordered by time first, so that what is written or pruned together lies together.
@@ -380,6 +381,7 @@ CREATE TABLE rollups (
     start      BIGINT NOT NULL, -- in Unix seconds
     account_id TEXT COLLATE "C" NOT NULL,
     key_id     TEXT COLLATE "C" NOT NULL,
+    through    BIGINT NOT NULL, -- a sequence of the access log
     total      BYTEA NOT NULL,
     routes     BYTEA,
     codes      BYTEA,

@@ -178,7 +178,7 @@ func (s *Server) initialize(w http.ResponseWriter, r *http.Request) {
 
 func (s *Server) page(w http.ResponseWriter, r *http.Request) {
 	paid := s.Pay(r.PathValue("reference"))
-	http.Redirect(w, r, paid.callbackURL+"?trxref="+paid.Reference+"&reference="+paid.Reference, http.StatusFound) //nolint:gosec // the test's own server
+	http.Redirect(w, r, paid.callbackURL+"?trxref="+paid.Reference+"&reference="+paid.Reference, http.StatusFound)
 }
 
 func (s *Server) charge(w http.ResponseWriter, r *http.Request) {
@@ -233,5 +233,5 @@ func refuse(w http.ResponseWriter, status int, code, message string) {
 		w.Header().Set("X-Ratelimit-Reset", "30")
 	}
 	w.WriteHeader(status)
-	_, _ = fmt.Fprintf(w, `{"status":false,"message":%q,"type":"validation_error","code":%q}`, message, code) //nolint:gosec // only tests read it
+	_, _ = fmt.Fprintf(w, `{"status":false,"message":%q,"type":"validation_error","code":%q}`, message, code)
 }

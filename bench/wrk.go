@@ -1,0 +1,52 @@
+package main
+
+import (
+	"context"
+	_ "embed"
+	"fmt"
+	"os/exec"
+	"strings"
+	"time"
+)
+
+const scriptFile = "load.lua"
+
+//go:embed load.lua
+var script []byte
+
+// load is one kind of request, sent over 32 connections as fast as it is answered.
+type load struct {
+	method, path, keysFile, body string
+	// asService sends the service token, and the key in the body.
+	asService bool
+}
+
+type round struct {
+	requests  int64
+	perSecond float64
+	p50, p99  time.Duration
+}
+
+func (l load) run(ctx context.Context, site *site, server string, duration time.Duration) (r round, err error) {
+	seconds := int(duration.Seconds())
+	args := []string{"-t1", "-c32", fmt.Sprint("-d", seconds+1), "--timeout", "10s", "-s", site.path(scriptFile), server + l.path, "--", fmt.Sprint(seconds), l.method, site.path(l.keysFile)}
+	if l.body != "" {
+		args = append(args, l.body)
+	}
+	if l.asService {
+		args = append(args, site.serviceToken)
+	}
+	output, err := exec.CommandContext(ctx, "wrk", args...).CombinedOutput()
+	var failures, p50, p99 int64
+	if _, figures, _ := strings.Cut(string(output), "\nresult"); err == nil {
+		_, err = fmt.Sscan(figures, &r.requests, &failures, &p50, &p99)
+	}
+	if err == nil && (failures > 0 || r.requests == 0) {
+		err = fmt.Errorf("%d of %d requests failed", failures, r.requests)
+	}
+	if err != nil {
+		return r, fmt.Errorf("wrk: %w\n%s", err, output)
+	}
+	r.perSecond, r.p50, r.p99 = float64(r.requests)/float64(seconds), time.Duration(p50)*time.Microsecond, time.Duration(p99)*time.Microsecond
+	return r, nil
+}

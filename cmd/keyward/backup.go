@@ -1,0 +1,40 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/alecthomas/kong"
+
+	"keyward/internal/app"
+	"keyward/internal/config"
+	"keyward/internal/serversecret"
+)
+
+type backupCommand struct {
+	File config.Path `arg:"" help:"The new file to write."`
+}
+
+func (c *backupCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) error {
+	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
+		if err := a.DB.BackUp(ctx, string(c.File)); err != nil {
+			return err
+		}
+		accounts, err := a.Accounts.IDs(ctx)
+		if err != nil {
+			return err
+		}
+		secret := "the file " + filepath.Join(string(a.Settings.DataDir), "secret")
+		if os.Getenv(serversecret.Variable) != "" {
+			secret = serversecret.Variable
+		}
+		fmt.Printf("Copied %s to %s.\nKeep the server's secret too, which is %s: the backup does not open without it.\n", a.DB.Describe(), c.File, secret)
+		fmt.Println("To restore, put it in an empty data folder as keyward.db, with that secret.")
+		if len(accounts) == 0 {
+			fmt.Fprintln(os.Stderr, "It has no account. If the server uses another database, give its --data-dir or --config.")
+		}
+		return nil
+	})
+}

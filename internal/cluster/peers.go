@@ -1,0 +1,63 @@
+package cluster
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"gorm.io/gorm/clause"
+
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+// GreetEvery is how often Greet should run.
+const GreetEvery = 10 * time.Second
+
+// Node is one server, as its peers see it.
+type Node struct {
+	// Name is its host and address, so that a restart is not taken for a second node.
+	Name     string `gorm:"primaryKey"`
+	HasRedis bool
+	SeenAt   time.Time
+}
+
+// Peers warns of nodes that share the database and no Redis.
+type Peers struct {
+	DB    *database.DB
+	Clock models.Clock
+	Log   *slog.Logger
+	Self  Node
+
+	warned bool
+}
+
+// Greet says that this node lives, and looks for others.
+func (p *Peers) Greet(ctx context.Context) error {
+	var others []Node
+	p.Self.SeenAt = p.Clock.Now()
+	err := p.DB.Write(ctx, func(tx *database.Tx) error {
+		if err := tx.Delete(&Node{}, "seen_at < ?", p.Self.SeenAt.Add(-2*GreetEvery)).Error; err != nil {
+			return err
+		}
+		if err := tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(&p.Self).Error; err != nil {
+			return err
+		}
+		return tx.Find(&others, "name <> ? AND NOT (has_redis AND ?)", p.Self.Name, p.Self.HasRedis).Error
+	})
+	if err != nil {
+		return err
+	}
+	if len(others) > 0 && !p.warned {
+		p.Log.WarnContext(ctx, "another node uses this database, and they share no Redis: minute limits are now per node, "+
+			"and day and month counts can overshoot. Give every node the same --redis-url", "other_node", others[0].Name)
+	}
+	p.warned = len(others) > 0
+	return nil
+}
+
+// Leave says that this node has stopped. If that fails, the others see it by its silence.
+func (p *Peers) Leave(ctx context.Context) error {
+	_, _ = p.DB.Change(ctx, "DELETE FROM nodes WHERE name = ?", p.Self.Name)
+	return nil
+}

@@ -1,0 +1,72 @@
+// Package metrics tells Prometheus how a server does. No label names a key, an account or a path, so their number is fixed.
+package metrics
+
+import (
+	"net/http"
+	"net/http/pprof"
+	"strconv"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"keyward/models"
+)
+
+// Metrics is one server's. A nil Metrics counts nothing.
+type Metrics struct {
+	registry    *prometheus.Registry
+	requests    *prometheus.CounterVec
+	latency     *prometheus.HistogramVec
+	jobFailures *prometheus.CounterVec
+}
+
+// New returns metrics that start at zero.
+func New() *Metrics {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	with := promauto.With(registry)
+	return &Metrics{
+		registry: registry,
+		requests: with.NewCounterVec(prometheus.CounterOpts{
+			Name: "keyward_requests_total", Help: "API requests, by their door, their status and Keyward's error code.",
+		}, []string{"source", "status", "code"}),
+		latency: with.NewHistogramVec(prometheus.HistogramOpts{
+			Name: "keyward_request_duration_seconds", Help: "The time to answer an API request, the upstream's included.", Buckets: prometheus.ExponentialBuckets(0.0001, 3, 13),
+		}, []string{"source"}),
+		jobFailures: with.NewCounterVec(prometheus.CounterOpts{Name: "keyward_job_failures_total", Help: "Runs of a background job that failed."}, []string{"task"}),
+	}
+}
+
+// Watch adds a figure that is read at each scrape.
+func (m *Metrics) Watch(name, help string, read func() float64) {
+	promauto.With(m.registry).NewGaugeFunc(prometheus.GaugeOpts{Name: "keyward_" + name, Help: help}, read)
+}
+
+// Request counts one that was answered.
+func (m *Metrics) Request(source models.Source, status int, code models.Code, seconds float64) {
+	m.requests.WithLabelValues(string(source), strconv.Itoa(status), string(code)).Inc()
+	m.latency.WithLabelValues(string(source)).Observe(seconds)
+}
+
+// JobRan counts a run that failed, and makes the job's count exist from its first run.
+func (m *Metrics) JobRan(name string, err error) {
+	if m == nil {
+		return
+	}
+	if failures := m.jobFailures.WithLabelValues(name); err != nil {
+		failures.Inc()
+	}
+}
+
+// Handler serves /metrics, and Go's profiles. Those hold no data; the command line, which may hold a password, is left out.
+func (m *Metrics) Handler() http.Handler {
+	routes := http.NewServeMux()
+	routes.Handle("GET /metrics", promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{}))
+	routes.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
+	for _, name := range []string{"allocs", "goroutine", "heap"} {
+		routes.Handle("GET /debug/pprof/"+name, pprof.Handler(name))
+	}
+	return routes
+}
