@@ -70,6 +70,8 @@ linters:
       - {linters: [gosec], text: "G304|G703"}
       # It takes an index from ranging over one slice for unsafe in another of the same length.
       - {linters: [gosec], text: G602}
+      # The benchmark starts the programs that it measures.
+      - {linters: [gosec], path: ^bench/, text: G204}
       # Tests start programs, write scripts and plant made-up passwords on purpose.
       - {linters: [gosec], path: '_test\.go|internal/testenv', text: "G101|G115|G204|G301|G302|G306|G404|G702|G704"}
       - {linters: [gocognit, unparam], path: '_test\.go'}

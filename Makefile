@@ -2,13 +2,15 @@
 TOOLS    := $(CURDIR)/.tools
 TEMPL    := $(TOOLS)/templ
 LINTER   := $(TOOLS)/golangci-lint
+LINTER_VERSION := 2.12.2
 
 # The race detector makes translated C and password hashing very slow, and finds nothing of ours in them.
 # No package that uses sync.Map may be added: its unchecked copy would cause false reports everywhere.
 UNCHECKED := modernc.org/sqlite/lib modernc.org/libc golang.org/x/crypto/argon2
 RACE      := -race $(UNCHECKED:%=-gcflags=%=-race=false)
+CONCURRENT := $(addprefix e2e/,$(addsuffix _test.go,cluster concurrency credits gateway_credits gateway_idempotency gateway_streams idempotency))
 
-.PHONY: help run watch generate lint test bench tools race-flags
+.PHONY: help run watch generate lint test race bench tools
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-9s %s\n", $$1, $$2 }' Makefile
@@ -30,22 +32,22 @@ lint: $(LINTER) node_modules ## Type-check and lint all source and tests
 	npm run --silent typecheck
 
 test: node_modules ## Run the tests with the race detector
-	GOFLAGS='$(RACE)' go test ./...
+	GOFLAGS='$(RACE)' go test -timeout 20m ./...
 
-bench: ## Run the benchmarks
+race: ## The same for only those that are about concurrency, which is quicker
+	GOFLAGS='$(RACE)' go test -vet=off -run "$$(sed -n 's/^func \(Test[A-Za-z0-9]*\)(t .*/^\1$$/p' $(CONCURRENT) | paste -sd '|' -)" ./e2e
+
+bench: ## Run Go's benchmarks; `go run ./bench` is the load test
 	go test -run '^$$' -bench . -benchmem ./...
 
 tools: $(TEMPL) $(LINTER) node_modules
-
-race-flags:
-	@echo $(RACE)
 
 # The tools are installed apart, so that their requirements stay out of go.mod.
 $(TEMPL): go.mod
 	GOBIN=$(TOOLS) go install -gcflags=all=-dwarf=false -ldflags='-s -w' github.com/a-h/templ/cmd/templ@$$(go list -m -f '{{.Version}}' github.com/a-h/templ)
 
 $(LINTER):
-	GOBIN=$(TOOLS) go install -gcflags=all=-dwarf=false -ldflags='-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+	GOBIN=$(TOOLS) go install -gcflags=all=-dwarf=false -ldflags='-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINTER_VERSION)
 
 node_modules: package-lock.json
 	npm ci --no-audit --no-fund

@@ -42,7 +42,8 @@ func main() {
 	} else {
 		err = run(ctx, o)
 	}
-	if stop(); err != nil {
+	stop()
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
@@ -78,7 +79,8 @@ func run(ctx context.Context, o options) (err error) {
 			if err != nil {
 				return fmt.Errorf("%s: %w", s.name, err)
 			}
-			if fmt.Print(result); result.logged != result.answered {
+			fmt.Print(result)
+			if result.logged != result.answered {
 				return fmt.Errorf("%d requests were answered, and %d logged", result.answered, result.logged)
 			}
 		}

@@ -79,7 +79,8 @@ func (s scenario) measure(ctx context.Context, site *site, bare baselines) (r re
 		if err := errors.Join(err, profiling.Wait()); err != nil {
 			return r, err
 		}
-		if r.theirs, r.ours, r.answered = append(r.theirs, theirs), append(r.ours, ours), r.answered+ours.requests; other == keyward {
+		r.theirs, r.ours, r.answered = append(r.theirs, theirs), append(r.ours, ours), r.answered+ours.requests
+		if other == keyward {
 			r.answered += theirs.requests
 		}
 	}
@@ -114,7 +115,8 @@ func fetch(ctx context.Context, url string, into io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if _, err = io.Copy(into, response.Body); response.StatusCode != http.StatusOK {
+	_, err = io.Copy(into, response.Body)
+	if response.StatusCode != http.StatusOK {
 		err = fmt.Errorf("%s: %s", url, response.Status)
 	}
 	return errors.Join(err, response.Body.Close())

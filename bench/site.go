@@ -74,7 +74,8 @@ func (s *site) storeKeys(ctx context.Context) (token []byte, err error) {
 	rows := []byte("name,key,account\n")
 	for i := range s.storedKeys {
 		secret := models.NewSecret("sk_live_").Reveal()
-		if rows = fmt.Appendf(rows, "Key %d,%s,Customer %d\n", i, secret, i/keysPerAccount); i%activeShare == 0 {
+		rows = fmt.Appendf(rows, "Key %d,%s,Customer %d\n", i, secret, i/keysPerAccount)
+		if i%activeShare == 0 {
 			active = fmt.Appendln(active, secret)
 		}
 	}

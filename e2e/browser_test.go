@@ -166,13 +166,17 @@ func (b *browser) html() string {
 }
 
 // inspect runs axe-core on the page, light and wide and then dark and narrow.
-// With KEYWARD_SCREENSHOTS naming a folder, it leaves a picture of each there.
+// With KEYWARD_SCREENSHOTS naming a folder, it tries the other two looks too, and leaves a picture of each there.
 func (b *browser) inspect(name string) {
 	b.t.Helper()
-	for _, look := range []struct {
+	folder, looks := os.Getenv("KEYWARD_SCREENSHOTS"), []struct {
 		scheme string
 		width  int64
-	}{{"dark", 375}, {"light", 1280}} {
+	}{{"light", 375}, {"dark", 1280}, {"dark", 375}, {"light", 1280}}
+	if folder == "" {
+		looks = looks[2:]
+	}
+	for _, look := range looks {
 		_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: look.scheme}},
 		})
@@ -180,10 +184,10 @@ func (b *browser) inspect(name string) {
 		b.do(chromedp.EmulateViewport(look.width, 800))
 		evaluate[bool](b, "document.getAnimations().forEach((a) => a.finish()), true")
 
-		if folder := os.Getenv("KEYWARD_SCREENSHOTS"); folder != "" {
+		if folder != "" {
 			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
 			check(b.t, err)
-			file := regexp.MustCompile(`\W+`).ReplaceAllString(name, "-") + "-" + look.scheme + ".png"
+			file := fmt.Sprintf("%s-%s-%d.png", regexp.MustCompile(`\W+`).ReplaceAllString(name, "-"), look.scheme, look.width)
 			check(b.t, os.WriteFile(filepath.Join(folder, file), picture, 0o600))
 		}
 		if evaluate[bool](b, "document.documentElement.scrollWidth > innerWidth") {

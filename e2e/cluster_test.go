@@ -37,7 +37,7 @@ func (p pair) doors(node *server, k key, service *client, token string, browser 
 		"gateway":      status(k.via(node.gateway).get("/orders")),
 		"forward-auth": status(proxy.get("/auth/check/caddy")),
 		"verify":       service.at(node).post("/api/v1/verify", object{"key": k.secret}).text("status"),
-		"console":      map[bool]string{true: "200", false: "401"}[strings.Contains(string(browser.at(node).run(k, "GET /orders").body), "200 OK")],
+		"console":      map[bool]string{true: "401", false: "200"}[strings.Contains(string(browser.at(node).run(k, "GET /orders").want(200).body), "was revoked")],
 	}
 }
 

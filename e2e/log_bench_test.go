@@ -89,7 +89,8 @@ func (m *madeUpTraffic) send(b *testing.B, rows int, gap time.Duration) {
 	for i := 1; i <= rows; i++ {
 		m.clock.Advance(gap)
 		row := m.row()
-		if m.log.Record(row, false); i <= 5000 {
+		m.log.Record(row, false)
+		if i <= 5000 {
 			m.sample = row
 		}
 		if i%2_000 == 0 || i == rows {

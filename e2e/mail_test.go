@@ -50,7 +50,8 @@ func (s *smtpSession) Mail(string, *smtp.MailOptions) error {
 }
 
 func (s *smtpSession) Rcpt(to string, _ *smtp.RcptOptions) error {
-	if s.to = to; strings.HasPrefix(to, "bounce") {
+	s.to = to
+	if strings.HasPrefix(to, "bounce") {
 		return errors.New("no such mailbox")
 	}
 	return nil

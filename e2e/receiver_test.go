@@ -89,7 +89,8 @@ func (r *receiver) hears(types ...string) []*reply {
 	})
 	var got []string
 	for _, event := range fresh {
-		if got = append(got, event.text("type")); !event.signedWith(r.secret) {
+		got = append(got, event.text("type"))
+		if !event.signedWith(r.secret) {
 			event.failf("its signature does not verify")
 		}
 	}

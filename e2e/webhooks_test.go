@@ -80,7 +80,8 @@ func TestRetriesFollowTheScheduleAndThenSwitchTheEndpointOff(t *testing.T) {
 		for _, wait := range []time.Duration{5 * time.Second, 5 * time.Minute, 30 * time.Minute, 2 * time.Hour, 5 * time.Hour, 10 * time.Hour, 14 * time.Hour, 20 * time.Hour, 24 * time.Hour} {
 			s.clock.Advance(wait - time.Millisecond)
 			r.hears()
-			if s.clock.Advance(time.Millisecond); wait > 5*time.Second {
+			s.clock.Advance(time.Millisecond)
+			if wait > 5*time.Second {
 				s.clock.Advance(wait / 10)
 			}
 			r.hears("key.created")[0].hasHeader("Webhook-Id", id).hasHeader("Webhook-Timestamp", strconv.FormatInt(s.Clock.Now().Unix(), 10))

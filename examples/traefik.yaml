@@ -1,5 +1,5 @@
 # Traefik asks Keyward about each request, and then serves it or passes the refusal on.
-# A dynamic configuration, for its file provider. It follows Traefik's reference, and has not been run.
+# A dynamic configuration, for its file provider.
 #   api.example.com  where customers call
 #   127.0.0.1:8080   Keyward
 #   127.0.0.1:3000   your API
@@ -9,10 +9,16 @@ http:
     api:
       rule: Host(`api.example.com`)
       tls: {}
-      middlewares: [keyward-token, keyward-check, keyward-tidy]
+      middlewares: [preflights, keyward-token, keyward-check, keyward-tidy]
       service: api
 
   middlewares:
+    # A browser's preflight has no key, so it is answered here and never reaches your API. Leave this out if no page calls it.
+    preflights:
+      headers:
+        accessControlAllowOriginList: [https://app.example.com]
+        accessControlAllowMethods: [GET, POST, PUT, PATCH, DELETE]
+        accessControlAllowHeaders: [X-API-Key, Authorization, Content-Type, Idempotency-Key]
     keyward-token:
       headers:
         customRequestHeaders:

@@ -66,16 +66,20 @@ func (e *Exchange) Judged(source models.Source, question guard.Question, decisio
 	e.Problem, _ = errors.AsType[*models.Error](err)
 }
 
-const exchangeKey = "exchange"
-
-// Begin gives a request its Exchange.
-func Begin(c echo.Context, exchange *Exchange) { c.Set(exchangeKey, exchange) }
-
-// ExchangeOf returns what Begin was given.
-func ExchangeOf(c echo.Context) *Exchange {
-	exchange, _ := c.Get(exchangeKey).(*Exchange)
-	return exchange
+// exchangeContext is Echo's context with an Exchange, which is cheaper to reach here than in its map.
+type exchangeContext struct {
+	echo.Context
+	exchange Exchange
 }
+
+// Begin returns the context that the rest of a request must use, with its Exchange.
+func Begin(c echo.Context) (echo.Context, *Exchange) {
+	begun := &exchangeContext{Context: c}
+	return begun, &begun.exchange
+}
+
+// ExchangeOf returns the Exchange of a context from Begin.
+func ExchangeOf(c echo.Context) *Exchange { return &c.(*exchangeContext).exchange }
 
 // AccountParameter is the part of an admin route's path that names the account to act in.
 const AccountParameter = "account_id"

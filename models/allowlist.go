@@ -22,7 +22,8 @@ func (l Allowlist) Allows(address netip.Addr) bool {
 func (l Allowlist) Entries() []string {
 	entries := make([]string, len(l))
 	for i, network := range l {
-		if entries[i] = network.String(); network.IsSingleIP() {
+		entries[i] = network.String()
+		if network.IsSingleIP() {
 			entries[i] = network.Addr().String()
 		}
 	}

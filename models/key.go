@@ -8,34 +8,24 @@ const MaxGrace = 365 * Day
 // Key is an API key. It keeps its id, name, scopes and history while its
 // secrets come and go. Only the hashes of secrets are stored, as KeySecret rows.
 type Key struct {
-	ID          string
-	AccountID   string
-	Name        string
-	SearchText  string
-	Environment Environment
-	Scopes      []string `gorm:"serializer:json"`
+	KeyPass
+	Name       string
+	SearchText string
 	// ScopesAddedAt has the scopes that an edit gave the key.
 	ScopesAddedAt map[string]time.Time `gorm:"serializer:json"`
-	AllowedIPs    Allowlist            `gorm:"column:allowed_ips;serializer:json"`
-	// PerMinute is the owner's own limit for this key. The plan's holds too.
-	PerMinute *Limit
-	ExpiresAt *time.Time
-	RevokedAt *time.Time
-	CreatedAt time.Time
-	CreatedBy string
+	CreatedAt     time.Time
+	CreatedBy     string
 	// SubmissionID names the form that made the key, so that sending the form
 	// again makes no second one.
 	SubmissionID *string
 
-	// Generation numbers the current secret, from 1. Prefix and Last4 are its visible parts.
-	Generation int
-	Prefix     string
-	Last4      string
+	// Prefix and Last4 are the visible parts of the current secret.
+	Prefix string
+	Last4  string
 
-	RotatedAt         *time.Time
-	RotatedBy         string
-	PreviousPrefix    string
-	PreviousExpiresAt *time.Time
+	RotatedAt      *time.Time
+	RotatedBy      string
+	PreviousPrefix string
 
 	// SweepAt is the earliest expiry or end of grace that the audit trail does not have yet.
 	SweepAt *time.Time
@@ -68,50 +58,12 @@ const KeysImported = "imported keys"
 // TableName avoids KEYS, which some SQL tools treat as a keyword.
 func (Key) TableName() string { return "api_keys" }
 
-// KeyStatus is where a key is in its life.
-type KeyStatus string
-
-// The statuses.
-const (
-	KeyActive   KeyStatus = "active"
-	KeyRotating KeyStatus = "rotating"
-	KeyExpired  KeyStatus = "expired"
-	KeyRevoked  KeyStatus = "revoked"
-)
-
-// Status follows from the clock alone; no background job has to run for it to change.
-func (k *Key) Status(now time.Time) KeyStatus {
-	switch {
-	case k.RevokedAt != nil:
-		return KeyRevoked
-	case k.ExpiresAt != nil && !now.Before(*k.ExpiresAt):
-		return KeyExpired
-	case k.InGrace(now):
-		return KeyRotating
-	default:
-		return KeyActive
-	}
-}
-
 // ScopeGrantedAt returns since when the key has one of its scopes.
 func (k *Key) ScopeGrantedAt(scope string) time.Time {
 	if added, ok := k.ScopesAddedAt[scope]; ok {
 		return added
 	}
 	return k.CreatedAt
-}
-
-// MinuteLimit returns how many calls the key may make in a minute on that plan.
-func (k *Key) MinuteLimit(plan *Plan) Limit {
-	if k.PerMinute == nil {
-		return plan.PerMinute
-	}
-	return min(*k.PerMinute, plan.PerMinute)
-}
-
-// InGrace reports whether the grace window of the last rotation is open.
-func (k *Key) InGrace(now time.Time) bool {
-	return k.PreviousExpiresAt != nil && now.Before(*k.PreviousExpiresAt)
 }
 
 // Soon is how far ahead an account is warned of an end.
@@ -127,26 +79,6 @@ func (k *Key) ExpiresSoon(now time.Time) bool {
 func (k *Key) OldSecretWillFail(now time.Time) bool {
 	return k.Status(now) == KeyRotating && k.PreviousLastUsedAt != nil && now.Sub(*k.PreviousLastUsedAt) < Day &&
 		k.PreviousExpiresAt.Sub(now) <= min(Soon, k.PreviousExpiresAt.Sub(*k.RotatedAt)/4)
-}
-
-// SecretInGraceEnds returns when the previous secret stops: with its grace, or with the key.
-func (k *Key) SecretInGraceEnds() *time.Time { return Earliest(k.PreviousExpiresAt, k.ExpiresAt) }
-
-// Admit decides whether the key's secret of that generation works now. If so,
-// it returns when the secret will stop working, or nil if it has no end.
-func (k *Key) Admit(generation int, now time.Time) (until *time.Time, err error) {
-	switch status := k.Status(now); {
-	case status == KeyRevoked:
-		return nil, Errorf(AuthenticationFailed, "This API key was revoked. Create a new one in the dashboard.")
-	case status == KeyExpired:
-		return nil, Errorf(AuthenticationFailed, "This API key expired at %s.", k.ExpiresAt.Format(time.RFC3339))
-	case generation == k.Generation:
-		return k.ExpiresAt, nil
-	case generation == k.Generation-1 && status == KeyRotating:
-		return k.SecretInGraceEnds(), nil
-	default:
-		return nil, Errorf(AuthenticationFailed, "This secret was replaced when its key was rotated. Use the new secret.")
-	}
 }
 
 // Earliest returns the earlier of two times, where nil means never.

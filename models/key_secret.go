@@ -41,7 +41,7 @@ const (
 const (
 	// MaxHintLength is the longest start of a secret that can find its row.
 	MaxHintLength = MaxPrefixLength + shownLength
-	// MaxSharingHint is how many rows one secret is tried against.
+	// MaxSharingHint is how many imported keys may have one hint, since a guess is tried against each.
 	MaxSharingHint = 4
 )
 

@@ -25,7 +25,7 @@ func (c Callers) key(id string) *models.Key {
 	if i := slices.IndexFunc(c.Keys, func(key models.Key) bool { return key.ID == id }); i >= 0 {
 		return &c.Keys[i]
 	}
-	return &models.Key{ID: id, Name: id}
+	return &models.Key{KeyPass: models.KeyPass{ID: id}, Name: id}
 }
 
 func (c Callers) user(id string) string {

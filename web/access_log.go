@@ -41,7 +41,7 @@ func (s *Server) logAccess(next echo.HandlerFunc) echo.HandlerFunc {
 		// Deferred, since answering an error can end in aborting the connection.
 		defer s.recordAccess(c, unchecked)
 		if err != nil {
-			c.Error(err)
+			s.answerError(err, c)
 		}
 		return nil
 	}
@@ -91,6 +91,9 @@ func accessRow(c echo.Context) models.Access {
 	}
 	if problem := exchange.Problem; problem != nil {
 		row.Status, row.ErrorCode, row.ErrorMessage = problem.Code.Status(), problem.Code, tidy(problem.Message, 500)
+		if exchange.Credential.In(path) { // the message may quote a part of the path, in which tidy finds no whole key
+			row.ErrorMessage = "The key was in the URL too."
+		}
 		if problem.Code == models.HTTPSRequired {
 			row.FailedCheck = models.CheckTransport
 		}

@@ -57,8 +57,11 @@ func (s *Server) check(c echo.Context, rules *catalog.Route, target models.Envir
 	exchange.Route, exchange.Credential = rules, s.app.Format.CredentialIn(request.Header)
 	facts := guard.Request{
 		ID: exchange.RequestID, Origin: exchange.Origin, Header: request.Header, Route: rules, Target: target,
-		AccountID:   models.Trim(request.Header.Get("X-Account-Id")),
-		Fingerprint: fingerprint,
+		AccountID: models.Trim(request.Header.Get("X-Account-Id")),
+		Fingerprint: func() (idempotency.Fingerprint, error) {
+			leaveLobby(request)
+			return fingerprint()
+		},
 	}
 	switch run := exchange.Console; {
 	case run != nil && run.Route.Name() != rules.Name():
@@ -74,6 +77,9 @@ func (s *Server) check(c echo.Context, rules *catalog.Route, target models.Envir
 	facts.Credential = exchange.Credential
 	decision, err := s.app.Guard.Check(request.Context(), facts)
 	exchange.Caller = decision.Caller
+	if err == nil && (rules.Access != catalog.Public || rules.Upstream) {
+		leaveLobby(request)
+	}
 	return decision, err
 }
 

@@ -21,7 +21,8 @@ import (
 // answerError is the one place where an error becomes a response.
 func (s *Server) answerError(err error, c echo.Context) {
 	problem, exchange, header := s.explain(c, err), handlers.ExchangeOf(c), c.Response().Header()
-	if exchange.Problem = problem; c.Response().Committed {
+	exchange.Problem = problem
+	if c.Response().Committed {
 		// Ending it normally would let the client take half of an answer for all of it.
 		panic(http.ErrAbortHandler)
 	}

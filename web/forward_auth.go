@@ -15,7 +15,11 @@ import (
 	"keyward/models"
 )
 
-const forwardAuthRoot = "/auth/check/"
+const (
+	forwardAuthRoot = "/auth/check/"
+	// statusHeader has the status that a proxy's client should get, where that cannot be the check's own.
+	statusHeader = "X-Keyward-Status"
+)
 
 // proxy names the two headers that a proxy always overwrites. It passes any
 // other on from the client, who could then choose the route that it is judged on.
@@ -63,14 +67,16 @@ func (s *Server) answerProxy(p proxy, target models.Environment) echo.HandlerFun
 		}}
 		s.app.Format.SetCORS(header, question.Method, request.Header)
 
-		decision, err := &guard.Decision{}, gateway.CheckTarget(question.URI, question.Credential)
-		if wanted := s.app.Format.Preflight(question.Method, request.Header); err == nil && wanted != "" {
-			// A proxy relays no 2xx, so the API behind it answers the preflight, which has no key.
-			_, err = s.app.Guarded.MatchRequest(wanted, question.URI, nil)
-		} else if err == nil {
-			decision, err = s.app.Guard.Judge(request.Context(), s.app.Guarded, question)
-			exchange.Judged(models.FromProxy, question, decision, err)
+		if s.app.Format.Preflight(question.Method, request.Header) != "" {
+			// It has no key, and a 2xx would send it on to the API. The example files make a 204 of this.
+			header.Set(statusHeader, strconv.Itoa(http.StatusNoContent))
+			return c.NoContent(http.StatusForbidden)
 		}
+		if err := gateway.CheckTarget(question.URI, question.Credential); err != nil {
+			return err
+		}
+		decision, err := s.app.Guard.Judge(request.Context(), s.app.Guarded, question)
+		exchange.Judged(models.FromProxy, question, decision, err)
 		decision.Describe(request.Context(), header)
 		if err != nil {
 			return err
@@ -86,7 +92,7 @@ func (s *Server) answerProxy(p proxy, target models.Environment) echo.HandlerFun
 // wrapForNginx puts a refusal's status and body into headers, from which the example configuration
 // builds it again: nginx drops a check's body, and makes 500 of any status but 401 and 403.
 func wrapForNginx(header http.Header, status int, body []byte) int {
-	header.Set("X-Keyward-Status", strconv.Itoa(status))
+	header.Set(statusHeader, strconv.Itoa(status))
 	header.Set("X-Keyward-Body", strings.TrimSpace(string(body)))
 	if status == http.StatusUnauthorized {
 		return status

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strings"
@@ -37,10 +38,8 @@ func (s *Server) gatewayDoor(next echo.HandlerFunc) echo.HandlerFunc {
 		if exchange.Console == nil && isSelfService(request.URL.Path) && (err != nil || !isSelfService(rules.Path)) {
 			return own(c)
 		}
-		if exchange.Source = models.FromGateway; err != nil {
-			return err
-		}
-		if err := gateway.CheckTarget(target, s.app.Format.CredentialIn(request.Header)); err != nil {
+		exchange.Source = models.FromGateway
+		if err := cmp.Or(gateway.CheckTarget(target, s.app.Format.CredentialIn(request.Header)), err); err != nil {
 			return err
 		}
 		return s.forward(c, rules)
@@ -61,7 +60,8 @@ func (s *Server) forward(c echo.Context, rules *catalog.Route) error {
 		return err
 	}
 	defer decision.Release()
-	if call.Decision = decision; err == nil && decision.Replay == nil {
+	call.Decision = decision
+	if err == nil && decision.Replay == nil {
 		err = s.app.Gateway.Dispatch(request.Context(), call)
 	}
 	switch {

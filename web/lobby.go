@@ -19,11 +19,12 @@ const (
 	weightOfConnection, weightOfByte = 12 << 10, 2
 )
 
-// lobby bounds the connections that are idle or still sending their headers. When it is full, the heaviest
+// lobby bounds the connections that are idle, or still sending their headers or a stranger's body. When it is full, the heaviest
 // and then the oldest are closed, so slow clients can neither use up the memory nor keep anyone out.
 type lobby struct {
 	log      *slog.Logger
 	weight   atomic.Int64
+	arrivals atomic.Int64
 	clearing atomic.Bool
 	warnedAt time.Time // only used while clearing
 
@@ -37,7 +38,7 @@ func newLobby(log *slog.Logger) *lobby { return &lobby{log: log, guests: map[*gu
 type guest struct {
 	*net.TCPConn
 	lobby *lobby
-	// weight is 0 while a request runs. since is in Unix nanoseconds.
+	// weight is 0 while a request runs. since is its place in the order of arrivals.
 	weight, since atomic.Int64
 }
 
@@ -63,28 +64,36 @@ func (g *guest) Read(buffer []byte) (int, error) {
 	return count, err
 }
 
-// follow is an http.Server's ConnState. A connection becomes active once its headers are whole.
-func (l *lobby) follow(connection net.Conn, state http.ConnState) {
+func guestOf(connection net.Conn) *guest {
 	if encrypted, ok := connection.(*tls.Conn); ok {
 		connection = encrypted.NetConn()
 	}
-	g, ok := connection.(*guest)
-	if !ok {
+	g, _ := connection.(*guest)
+	return g
+}
+
+func (g *guest) weigh(weight int64) { g.lobby.grow(weight - g.weight.Swap(weight)) }
+
+// follow is an http.Server's ConnState. A connection becomes active once its headers are whole.
+func (l *lobby) follow(connection net.Conn, state http.ConnState) {
+	g := guestOf(connection)
+	if g == nil {
 		return
 	}
 	var weight int64
 	if state == http.StateNew || state == http.StateIdle {
 		weight = weightOfConnection
-		g.since.Store(time.Now().UnixNano())
+		g.since.Store(l.arrivals.Add(1))
 	}
 	if state != http.StateActive && state != http.StateIdle {
 		l.mu.Lock()
-		if l.guests[g] = struct{}{}; state != http.StateNew {
+		l.guests[g] = struct{}{}
+		if state != http.StateNew {
 			delete(l.guests, g)
 		}
 		l.mu.Unlock()
 	}
-	l.grow(weight - g.weight.Swap(weight))
+	g.weigh(weight)
 }
 
 func (l *lobby) grow(by int64) {
@@ -97,7 +106,7 @@ func (l *lobby) grow(by int64) {
 func (l *lobby) makeRoom() {
 	if time.Since(l.warnedAt) > time.Minute {
 		l.warnedAt = time.Now()
-		l.log.Warn("closed connections that were idle or slow to send their headers, because there are too many", "open", l.count())
+		l.log.Warn("closed connections that were idle or slow to send their request, because there are too many", "open", l.count())
 	}
 	type waiter struct {
 		*guest

@@ -22,16 +22,18 @@ const maxHeaderSize = 64 << 10
 // begin gives a request its id and origin, and the headers that every response has.
 func (s *Server) begin(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
+		c, exchange := handlers.Begin(c)
 		request := c.Request()
-		exchange := &handlers.Exchange{RequestID: models.NewID("req"), Began: time.Now(), AtGateway: c.Echo() == s.gateway, Origin: s.network.OriginOf(request)}
+		exchange.Began = time.Now()
+		exchange.RequestID = models.NewRequestID(exchange.Began)
+		exchange.AtGateway, exchange.Origin = c.Echo() == s.gateway, s.network.OriginOf(request)
 		if exchange.Console = console.IdentityIn(request.Context()); exchange.Console != nil {
 			exchange.Origin = exchange.Console.Origin
 		}
-		handlers.Begin(c, exchange)
 		setCommonHeaders(c.Response().Header(), exchange.RequestID)
 
 		if err := next(c); err != nil {
-			c.Error(err)
+			s.answerError(err, c)
 		}
 		if s.app.Metrics != nil && isAPI(c) {
 			s.measure(c, exchange)
@@ -53,11 +55,14 @@ func (s *Server) measure(c echo.Context, exchange *handlers.Exchange) {
 	s.app.Metrics.Request(cmp.Or(exchange.Source, models.FromAPI), status, code, time.Since(exchange.Began).Seconds())
 }
 
+// Shared by all responses, which is safe while a header's values are replaced and never written to.
+var noSniff, noStore = []string{"nosniff"}, []string{"no-store"}
+
 func setCommonHeaders(header http.Header, requestID string) {
-	header.Set(echo.HeaderXRequestID, requestID)
-	header.Set(echo.HeaderXContentTypeOptions, "nosniff")
+	header[echo.HeaderXRequestID] = []string{requestID}
+	header[echo.HeaderXContentTypeOptions] = noSniff
 	// Everywhere, so that no route that shows a secret can forget it.
-	header.Set(echo.HeaderCacheControl, "no-store")
+	header[echo.HeaderCacheControl] = noStore
 }
 
 // answerCORS answers an allowed origin's preflight, which has no key and spends nothing.

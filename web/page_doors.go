@@ -62,6 +62,7 @@ func (s *Server) signedInDoor(access catalog.Access) echo.MiddlewareFunc {
 			case err != nil:
 				return err
 			default:
+				leaveLobby(request)
 				return next(c)
 			}
 		}

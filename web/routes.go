@@ -155,10 +155,10 @@ var echoParameters = strings.NewReplacer("{", ":", "}", "")
 
 func add(router *echo.Echo, root string, routes []handlers.Route, doors ...echo.MiddlewareFunc) {
 	for _, route := range routes {
-		path := root + echoParameters.Replace(route.Path)
-		router.Add(route.Method, path, route.Handle, doors...)
+		path, handle := root+echoParameters.Replace(route.Path), behind(route.Handle, doors...)
+		router.Add(route.Method, path, handle)
 		if route.Method == http.MethodGet {
-			router.Add(http.MethodHead, path, route.Handle, doors...)
+			router.Add(http.MethodHead, path, handle)
 		}
 	}
 }

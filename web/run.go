@@ -33,7 +33,8 @@ func (s *Server) Run(ctx context.Context) (err error) {
 		servers = append(servers, server)
 		go func() { failed <- serve(server, lobbyDoor{port, s.lobby}, certificate) }()
 	}
-	if start(s.router, s.listener, s.listener.certificate); s.gateway != nil {
+	start(s.router, s.listener, s.listener.certificate)
+	if s.gateway != nil {
 		start(s.gateway, s.listener.Gateway, s.listener.certificate)
 	}
 	if s.listener.Metrics != nil {
@@ -56,8 +57,9 @@ func (s *Server) newHTTPServer(handler http.Handler) *http.Server {
 	return &http.Server{
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 			s.sayIfParting(w.Header())
-			handler.ServeHTTP(w, request)
+			handler.ServeHTTP(w, awaitBody(request))
 		}),
+		ConnContext:       noteGuest,
 		ConnState:         s.lobby.follow,
 		ErrorLog:          slog.NewLogLogger(s.app.Log.Handler(), slog.LevelDebug),
 		ReadHeaderTimeout: 10 * time.Second,
@@ -100,12 +102,16 @@ func (s *Server) shutDown(ctx context.Context, servers []*http.Server) {
 	var stopping sync.WaitGroup
 	for _, server := range servers {
 		stopping.Go(func() {
-			if errors.Is(server.Shutdown(deadline), context.DeadlineExceeded) {
-				s.app.Log.WarnContext(ctx, "cut off requests that were still running", "waited", shutdownTimeout)
-				_ = server.Close() // its ports are closed already
-				time.Sleep(cutOffWait)
-			}
+			_ = server.Shutdown(deadline) // its ports are closed already, so only the deadline can fail it
+			_ = server.Close()
 		})
 	}
 	stopping.Wait()
+	if deadline.Err() != nil {
+		s.app.Log.WarnContext(ctx, "cut off requests that were still running", "waited", shutdownTimeout)
+		if s.gateway != nil {
+			s.app.Gateway.CutOff()
+		}
+		time.Sleep(cutOffWait)
+	}
 }

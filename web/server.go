@@ -5,6 +5,7 @@ package web
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"sync/atomic"
 
 	"github.com/labstack/echo/v4"
@@ -46,7 +47,8 @@ func New(a *app.App, listener *Listener) (*Server, error) {
 			return nil, fmt.Errorf("public_urls: %w", err)
 		}
 	}
-	if s.router = s.newRouter(checkURL); a.Gateway != nil {
+	s.router = s.newRouter(checkURL)
+	if a.Gateway != nil {
 		s.gateway = s.newRouter(s.gatewayDoor)
 	}
 	return s, s.addRoutes()
@@ -54,9 +56,19 @@ func New(a *app.App, listener *Listener) (*Server, error) {
 
 func (s *Server) newRouter(last echo.MiddlewareFunc) *echo.Echo {
 	router := echo.New()
-	router.HTTPErrorHandler = s.answerError
-	router.Use(s.begin, s.logAccess, recoverPanic, s.answerCORS, requireTransport, checkHeaderSize, last)
+	routed := func(c echo.Context) error { return c.Handler()(c) }
+	// No error gets past begin, so Echo's own error handler never runs.
+	whole := behind(routed, s.begin, s.logAccess, recoverPanic, s.answerCORS, requireTransport, checkHeaderSize, last)
+	router.Use(func(echo.HandlerFunc) echo.HandlerFunc { return whole })
 	return router
+}
+
+// behind puts doors before a handler, the outermost first. Echo would do that anew for each request.
+func behind(handle echo.HandlerFunc, doors ...echo.MiddlewareFunc) echo.HandlerFunc {
+	for _, door := range slices.Backward(doors) {
+		handle = door(handle)
+	}
+	return handle
 }
 
 // Routes returns the route table.

@@ -34,7 +34,8 @@ type completeCommand struct {
 func (c *completeCommand) Run(command *kong.Context) error {
 	node, typing := command.Model.Node, ""
 	for i, word := range c.Words {
-		if typing = word; i < len(c.Words)-1 {
+		typing = word
+		if i < len(c.Words)-1 {
 			if at := slices.IndexFunc(node.Children, func(child *kong.Node) bool { return child.Name == word }); at >= 0 {
 				node = node.Children[at]
 			}

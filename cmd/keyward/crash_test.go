@@ -36,7 +36,8 @@ func (p *process) browse(browser *http.Client, address string, form url.Values) 
 	must(p.t, err)
 	response, err := browser.Do(request)
 	must(p.t, err)
-	if must(p.t, response.Body.Close()); response.StatusCode != http.StatusOK {
+	must(p.t, response.Body.Close())
+	if response.StatusCode != http.StatusOK {
 		p.t.Fatalf("%s: %s", address, response.Status)
 	}
 	return strings.TrimPrefix(response.Header.Get("Refresh"), "0; url=")

@@ -152,7 +152,8 @@ func TestRedisGoesAwayAndComesBackEmpty(t *testing.T) {
 	}
 	for _, node := range nodes {
 		wantMonth(node)
-		if node.stop(); strings.Contains(node.output.String(), "hunter2") {
+		node.stop()
+		if strings.Contains(node.output.String(), "hunter2") {
 			t.Error("the log has Redis's password")
 		}
 	}

@@ -75,7 +75,8 @@ func (c *importCommand) options(a *app.App, bar *progress) importer.Options {
 		Format: strings.ToLower(models.Trim(c.From)), ByOwner: c.ByOwner, DateOrder: c.DateOrder, ExpireAfter: time.Duration(c.ExpireAfter),
 		Scopes: models.SplitScopes(c.Scopes...), TestPrefix: string(a.Settings.Keys.TestPrefix), Now: a.Clock.Now(), Progress: bar.show,
 	}
-	if options.AllScopes = options.Scopes; len(options.Scopes) > 0 {
+	options.AllScopes = options.Scopes
+	if len(options.Scopes) > 0 {
 		return options
 	}
 	for _, scope := range a.Guarded.Scopes {

@@ -28,6 +28,7 @@ type commands struct {
 	Logout     logoutCommand     `cmd:"" group:"From anywhere" help:"End that session."`
 	Keys       keysCommands      `cmd:"" group:"From anywhere" help:"Manage your account's API keys."`
 	Completion completionCommand `cmd:"" group:"From anywhere" help:"Print a script for your shell, as in: source <(keyward completion bash)"`
+	Version    versionCommand    `cmd:"" group:"From anywhere" help:"Print the version."`
 	Complete   completeCommand   `cmd:"" name:"__complete" hidden:""`
 }
 
@@ -52,8 +53,8 @@ func main() {
 	os.Exit(run(ctx, os.Args[1:]))
 }
 
-func run(ctx context.Context, args []string) (exitCode int) {
-	parser := kong.Must(&commands{},
+func newParser(ctx context.Context) *kong.Kong {
+	return kong.Must(&commands{},
 		kong.Name("keyward"),
 		kong.Description("API keys for any API: a dashboard, the checks, and an audit trail."),
 		kong.WithHyphenPrefixedParameters(true),
@@ -61,11 +62,19 @@ func run(ctx context.Context, args []string) (exitCode int) {
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
 		kong.BindTo(ctx, (*context.Context)(nil)),
 	)
-	if len(args) == 0 {
+}
+
+func run(ctx context.Context, args []string) (exitCode int) {
+	switch {
+	case len(args) == 0:
 		args = []string{"--help"}
+	case args[0] == "help":
+		args = append(args[1:], "--help")
+	case args[0] == "--version": // not a flag, which KEYWARD_VERSION would set for every command
+		args = []string{"version"}
 	}
 	dropEmptyVariables()
-	command, err := parser.Parse(args)
+	command, err := newParser(ctx).Parse(args)
 	if err != nil {
 		report(fmt.Errorf("%w\nAdd --help to see what the command takes", err))
 		return exitBadUsage

@@ -57,6 +57,8 @@ func TestAFullDiskRefusesWritesAndLosesNoRow(t *testing.T) {
 	}
 	server.must(503, "POST", "/keys", session, `{"name": "Later"}`)
 	reads.await(100, 200)
+	server.must(200, "GET", "/access-log", session, "")
+	server.must(200, "GET", "/analytics", session, "")
 
 	server.limitFiles(unix.RLIM_INFINITY)
 	server.must(201, "POST", "/listings", secret, `{"address": "1 Main Street"}`)
@@ -67,14 +69,19 @@ func TestAFullDiskRefusesWritesAndLosesNoRow(t *testing.T) {
 	sh.run("", "audit", "verify").want(0)
 }
 
-// dawdle opens connections that send a part of their headers, and no more.
-func (p *process) dawdle(connections, bytes int) (opened []net.Conn) {
+const (
+	slowHeaders = "GET /api/v1/listings HTTP/1.1\r\nX-Slow: "
+	slowBody    = "POST /api/v1/session HTTP/1.1\r\nHost: a\r\nContent-Type: application/json\r\nContent-Length: 1000000\r\n\r\n"
+)
+
+// dawdle opens connections that send the start of a request and some bytes, and no more.
+func (p *process) dawdle(connections int, start string, bytes int) (opened []net.Conn) {
 	p.t.Helper()
 	for range connections {
 		connection, err := new(net.Dialer).DialContext(p.t.Context(), "tcp", p.url[7:])
 		must(p.t, err)
 		p.t.Cleanup(func() { _ = connection.Close() })
-		_, _ = io.WriteString(connection, "GET /api/v1/listings HTTP/1.1\r\nX-Slow: "+strings.Repeat("a", bytes)) // it may be closed already
+		_, _ = io.WriteString(connection, start+strings.Repeat("a", bytes)) // it may be closed already
 		opened = append(opened, connection)
 	}
 	return opened
@@ -84,7 +91,7 @@ func TestSlowClientsAreClosedAndKeepNobodyOut(t *testing.T) {
 	t.Parallel()
 	_, server, _, secret := startWithKey(t)
 	reads := startTraffic(t, 4, server.verifies(secret))
-	slow := server.dawdle(400, 120<<10)
+	slow := server.dawdle(400, slowHeaders, 120<<10)
 	server.says("closed connections that were idle or slow")
 	reads.await(50, 200)
 	reads.stopWithOnly(200)
@@ -94,13 +101,35 @@ func TestSlowClientsAreClosedAndKeepNobodyOut(t *testing.T) {
 	server.must(200, "GET", "/tokens/verify", secret, "")
 }
 
+func TestStrangersSlowBodiesAreClosedAndACustomersIsNot(t *testing.T) {
+	t.Parallel()
+	_, server, _, secret := startWithKey(t)
+	body, upload := io.Pipe()
+	go func() {
+		_, _ = io.WriteString(upload, strings.Repeat(" ", 950<<10))
+		server.dawdle(60, slowBody, 900<<10)
+		server.says("closed connections that were idle or slow")
+		_, _ = io.WriteString(upload, `{"address": "1 Main Street"}`)
+		_ = upload.Close()
+	}()
+	response, err := server.client.Do(server.request("POST", "/listings", secret, body))
+	must(t, err)
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusCreated {
+		t.Errorf("the slow customer got %s", response.Status)
+	}
+}
+
 func BenchmarkSlowClients(b *testing.B) {
-	for _, size := range []int{100, 120 << 10} {
-		b.Run(fmt.Sprint("10000 with ", size, " bytes"), func(b *testing.B) {
+	for _, slow := range []struct {
+		name, start string
+		size        int
+	}{{"100 bytes of headers", slowHeaders, 100}, {"120 KiB of headers", slowHeaders, 120 << 10}, {"120 KiB of a body", slowBody, 120 << 10}} {
+		b.Run("10000 with "+slow.name, func(b *testing.B) {
 			_, server, _, secret := startWithKey(b)
 			reads := startTraffic(b, 4, server.verifies(secret))
 			for b.Loop() {
-				server.dawdle(10_000, size)
+				server.dawdle(10_000, slow.start, slow.size)
 			}
 			b.ReportMetric(float64(reads.stopWithOnly(200)), "served")
 			server.reportPeakMemory(b)

@@ -39,24 +39,26 @@ type shell struct {
 	t   testing.TB
 	dir string
 	env []string
+	// program is the test binary, unless a test has installed one.
+	program string
 }
 
 func newShell(t testing.TB, databaseURL string) *shell {
 	t.Helper()
-	return &shell{t: t, dir: t.TempDir(), env: []string{"KEYWARD_DATABASE_URL=" + databaseURL, "KEYWARD_LISTEN=127.0.0.1:0"}}
+	self, err := os.Executable()
+	must(t, err)
+	return &shell{t: t, program: self, dir: t.TempDir(), env: []string{"KEYWARD_DATABASE_URL=" + databaseURL, "KEYWARD_LISTEN=127.0.0.1:0"}}
 }
 
 func (sh *shell) with(variables ...string) *shell {
-	return &shell{t: sh.t, dir: sh.dir, env: slices.Concat(sh.env, variables)}
+	return &shell{t: sh.t, program: sh.program, dir: sh.dir, env: slices.Concat(sh.env, variables)}
 }
 
 func (sh *shell) command(args ...string) *exec.Cmd {
 	sh.t.Helper()
-	self, err := os.Executable()
-	must(sh.t, err)
 	ctx, cancel := context.WithTimeout(sh.t.Context(), 8*time.Minute) // ends a server that should not have started
 	sh.t.Cleanup(cancel)
-	command := exec.CommandContext(ctx, self, args...)
+	command := exec.CommandContext(ctx, sh.program, args...)
 	command.Dir, command.Env = sh.dir, append([]string{asProgram + "=1", "GORACE=atexit_sleep_ms=0"}, sh.env...)
 	return command
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 
 	"github.com/alecthomas/kong"
 
@@ -13,6 +14,8 @@ import (
 	"keyward/views"
 	"keyward/web"
 )
+
+const ballast = 24 << 20
 
 type serveCommand struct {
 	config.Settings `embed:""`
@@ -66,6 +69,9 @@ func serve(ctx context.Context, a *app.App, listener *web.Listener) error {
 		fmt.Printf("Create the first account with this one-time link:\n\n  %s%s?token=%s\n\n", listener.PublicURL, views.SetupPath, setupToken)
 	}
 
+	// Go collects whenever its heap has doubled, which for one as small as a server's at rest is
+	// a hundred times a second under load. This counts as heap, and is never touched, so it takes no memory.
+	defer runtime.KeepAlive(make([]byte, ballast))
 	if err := server.Run(ctx); err != nil {
 		return err
 	}

@@ -7,11 +7,9 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/http/httptrace"
-	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -25,15 +23,7 @@ func TestFirstStartNeedsNothing(t *testing.T) {
 	testenv.OnBothDatabases(t, func(t *testing.T, databaseURL string) {
 		sh := newShell(t, databaseURL)
 		server := sh.serve()
-		link := regexp.MustCompile(`http://\S+/setup\?token=(\w+)\n`)
-		testenv.Eventually(t, "the link is printed", func() bool { return link.MatchString(server.output.String()) })
-		form := url.Values{"token": {link.FindStringSubmatch(server.output.String())[1]}, "account_name": {"Acme"}, "email": {email}, "password": {password}}
-		request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, server.url+"/setup", strings.NewReader(form.Encode()))
-		must(t, err)
-		response, err := server.client.Do(request)
-		must(t, err)
-		must(t, response.Body.Close())
-
+		server.setUp()
 		session := server.signIn(password)
 		_, kept := server.mint(session)
 		id, revoked := server.mint(session)
@@ -151,8 +141,9 @@ func TestAnUnwritableDataFolderSaysWhatToDo(t *testing.T) {
 	dir, err := os.MkdirTemp("", "keyward-") //nolint:usetesting // t.TempDir is private to this user
 	must(t, err)
 	t.Cleanup(func() { must(t, os.RemoveAll(dir)) })
-	sh := &shell{t: t, dir: dir, env: []string{"KEYWARD_LISTEN=127.0.0.1:0"}}
-	program, err := os.ReadFile(sh.command().Path)
+	sh := newShell(t, "")
+	sh.dir = dir
+	program, err := os.ReadFile(sh.program)
 	must(t, err)
 	syscall.ForkLock.RLock() // a process forked meanwhile would hold the copy open, and it could not be run
 	err = os.WriteFile(filepath.Join(dir, "keyward"), program, 0o755)

@@ -26,7 +26,8 @@ type limitFlag struct {
 }
 
 func (f *limitFlag) UnmarshalText(text []byte) error {
-	if f.limit.Set = true; strings.EqualFold(string(text), "plan") {
+	f.limit.Set = true
+	if strings.EqualFold(string(text), "plan") {
 		return nil
 	}
 	limit, err := models.ParseLimit(string(text))
@@ -38,7 +39,8 @@ type creditsFlag int64
 
 func (f *creditsFlag) UnmarshalText(text []byte) error {
 	amount, ok := models.ParseAmount(string(text))
-	if *f = creditsFlag(amount); !ok {
+	*f = creditsFlag(amount)
+	if !ok {
 		return fmt.Errorf("%q is not a whole number of credits", text)
 	}
 	return nil

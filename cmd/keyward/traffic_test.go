@@ -75,7 +75,8 @@ func (l *traffic) stopWithOnly(status int) int {
 // try is call for any goroutine. The status is 0 if no whole answer came.
 func (p *process) try(method, path, token, idempotencyKey, body string) int {
 	request := p.request(method, path, token, strings.NewReader(body))
-	if request.GetBody = nil; idempotencyKey != "" { // without GetBody, Go does not retry a write by itself
+	request.GetBody = nil
+	if idempotencyKey != "" { // without GetBody, Go does not retry a write by itself
 		request.Header.Set("Idempotency-Key", idempotencyKey)
 	}
 	response, err := p.client.Do(request)

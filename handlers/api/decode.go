@@ -8,6 +8,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 	"unicode/utf8"
 
 	"github.com/labstack/echo/v4"
@@ -30,14 +31,15 @@ func decode(c echo.Context, target any) error {
 	if err != nil {
 		return err
 	}
-	fields := fieldsByName(reflect.ValueOf(target).Elem())
+	into := reflect.ValueOf(target).Elem()
+	fields := fieldsByName(into.Type())
 	problems := models.FieldErrors{}
 	for _, name := range slices.Sorted(maps.Keys(object)) {
 		if len(problems) == maxFieldProblems {
 			break
 		}
-		if field, known := fields[name]; known {
-			decodeField(problems, name, object[name], field)
+		if index, known := fields[name]; known {
+			decodeField(problems, name, object[name], into.FieldByIndex(index))
 		} else {
 			problems.Add(models.Shorten(name, 60), "There is no field %s here.%s", models.Quote(name), suggest(fields))
 		}
@@ -45,7 +47,7 @@ func decode(c echo.Context, target any) error {
 	return problems.Err()
 }
 
-func suggest(fields map[string]reflect.Value) string {
+func suggest(fields map[string][]int) string {
 	if len(fields) == 0 {
 		return ""
 	}
@@ -95,13 +97,19 @@ func nestsTooDeep(body []byte) bool {
 	return depth > maxDepth
 }
 
-func fieldsByName(target reflect.Value) map[string]reflect.Value {
-	fields := map[string]reflect.Value{}
-	for _, field := range reflect.VisibleFields(target.Type()) {
+var knownFields sync.Map // from a struct's type to its fieldsByName
+
+func fieldsByName(target reflect.Type) map[string][]int {
+	if fields, known := knownFields.Load(target); known {
+		return fields.(map[string][]int)
+	}
+	fields := map[string][]int{}
+	for _, field := range reflect.VisibleFields(target) {
 		if name := field.Tag.Get("json"); name != "" && name != "-" {
-			fields[name] = target.FieldByIndex(field.Index)
+			fields[name] = field.Index
 		}
 	}
+	knownFields.Store(target, fields)
 	return fields
 }
 

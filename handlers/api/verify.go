@@ -45,7 +45,8 @@ func (in verifyInput) question() (guard.Question, error) {
 		question.Credential = models.Secret(models.Trim(*in.Key))
 	}
 	network, ok := models.ParseNetwork(in.IP)
-	if question.Origin = guard.Reported(network.Addr()); in.IP != "" && (!ok || !network.IsSingleIP()) {
+	question.Origin = guard.Reported(network.Addr())
+	if in.IP != "" && (!ok || !network.IsSingleIP()) {
 		problems.Add("ip", "The ip must be one address, such as 203.0.113.7.")
 	}
 	if in.Cost != nil && (*in.Cost < 0 || *in.Cost > models.MaxCost) {

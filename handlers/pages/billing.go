@@ -62,7 +62,8 @@ func (h Billing) show(c echo.Context, form url.Values, refusal error) (err error
 	if err != nil {
 		return err
 	}
-	if page.Payments = paid.Items; refusal == nil { // the links would lead to the form's address
+	page.Payments = paid.Items
+	if refusal == nil { // the links would lead to the form's address
 		page.Pager = pager(c, paid.NextCursor)
 	}
 	values := url.Values{"calls": {"1"}, "credits": {"1"}, "cap": {(4 * page.Usage.Plan.TopUp.Price).String()}}

@@ -92,9 +92,11 @@ func operatorTerms(form url.Values) (accounts.Terms, error) {
 	problems := models.FieldErrors{}
 	terms := accounts.Terms{Plan: form.Get("plan"), Suspended: models.Optional[bool]{Set: form.Has("suspended"), Value: form.Get("suspended") == "true"}}
 	for name, field := range map[string]*models.Optional[*models.Limit]{"per_minute": &terms.PerMinute, "per_day": &terms.PerDay, "per_month": &terms.PerMonth} {
-		if field.Set = form.Has(name); strings.TrimSpace(form.Get(name)) != "" {
+		field.Set = form.Has(name)
+		if strings.TrimSpace(form.Get(name)) != "" {
 			limit, err := models.ParseLimit(form.Get(name))
-			if field.Value = &limit; err != nil {
+			field.Value = &limit
+			if err != nil {
 				problems.Add(name, "%v.", err)
 			}
 		}

@@ -85,7 +85,8 @@ func withForm(handle func(echo.Context, url.Values) error) echo.HandlerFunc {
 
 // renderForm shows a page whose form has these values and, if they were refused, the reason.
 func renderForm(c echo.Context, values url.Values, refusal error, form *views.Form, page func() templ.Component) error {
-	if form.Values = values; refusal == nil {
+	form.Values = values
+	if refusal == nil {
 		return Render(c, http.StatusOK, page())
 	}
 	return renderAgain(c, values, refusal, func(refused views.Form) templ.Component {

@@ -63,7 +63,8 @@ func (h Webhooks) show(c echo.Context, id string, secret models.Secret) (err err
 	if err != nil {
 		return err
 	}
-	if page.Deliveries = deliveries.Items; secret == "" { // the links would lead to the form's address
+	page.Deliveries = deliveries.Items
+	if secret == "" { // the links would lead to the form's address
 		page.Pager = pager(c, deliveries.NextCursor)
 	}
 	return Render(c, http.StatusOK, views.Endpoint(page))

@@ -41,7 +41,8 @@ func (s *Service) BeginDevice(ctx context.Context, client Client) (deviceCode, u
 	}
 	var random [1]byte
 	for len(userCode) < 8 {
-		if _, _ = rand.Read(random[:]); int(random[0]%32) < len(userCodeLetters) { // never fails
+		_, _ = rand.Read(random[:])
+		if int(random[0]%32) < len(userCodeLetters) { // never fails
 			userCode += string(userCodeLetters[random[0]%32])
 		}
 	}
@@ -97,7 +98,8 @@ func (s *Service) DecideDevice(ctx context.Context, actor models.Actor, userCode
 			return err
 		}
 		action := models.ActionDeviceDenied
-		if device.State = models.DeviceDenied; approve {
+		device.State = models.DeviceDenied
+		if approve {
 			action, device.State, device.UserID, device.AccountID = models.ActionDeviceApproved, models.DeviceApproved, actor.ID, actor.AccountID
 		}
 		return errors.Join(saveDevice(user.tx, device), s.Trail.Record(user.tx, actor, audit.Event{

@@ -104,7 +104,8 @@ const mailRequestsPerMinute = 5
 // AskForReset mails a link if the address has a user, and answers the same if it has none.
 func (s *Service) AskForReset(ctx context.Context, email string, client Client) error {
 	problems := models.FieldErrors{}
-	if email = problems.Email("email", email); s.Mailer == nil {
+	email = problems.Email("email", email)
+	if s.Mailer == nil {
 		return errNoMail
 	} else if err := problems.Err(); err != nil {
 		return err

@@ -67,7 +67,8 @@ func (s *Service) withSecondFactor(ctx context.Context, userID, code string, gue
 			}
 			return cmp.Or(user.save(), user.record(guesser, models.ActionSignInFailed, signInFacts{Reason: "wrong code"}))
 		}
-		if user.CodeFailures = 0; err != nil {
+		user.CodeFailures = 0
+		if err != nil {
 			return err
 		}
 		if err := user.save(); err != nil {
@@ -214,7 +215,8 @@ func (s *Service) replaceRecoveryCodes(user lockedUser) (codes []string, err err
 // RecoveryCodesLeft returns how many still work, and until when.
 func (s *Service) RecoveryCodesLeft(ctx context.Context, actor models.Actor) (left int64, until time.Time, err error) {
 	var codes []recoveryCode
-	if err = s.DB.Read(ctx).Find(&codes, "user_id = ? AND NOT used AND expires_at > ?", actor.ID, s.Clock.Now()).Error; len(codes) > 0 {
+	err = s.DB.Read(ctx).Find(&codes, "user_id = ? AND NOT used AND expires_at > ?", actor.ID, s.Clock.Now()).Error
+	if len(codes) > 0 {
 		until = codes[0].ExpiresAt
 	}
 	return int64(len(codes)), until, err

@@ -31,7 +31,8 @@ func (s *Service) SetPreferences(ctx context.Context, actor models.Actor, input 
 		if input.AllowedIPs.Set {
 			account.AllowedIPs = problems.Allowlist("allowed_ips", input.AllowedIPs.Value, account.AllowedIPs, s.Plans.AllowlistsLocked(&account))
 		}
-		if account.RequireSecondFactor = input.RequireSecondFactor.Or(account.RequireSecondFactor); input.RequireSecondFactor.Value {
+		account.RequireSecondFactor = input.RequireSecondFactor.Or(account.RequireSecondFactor)
+		if input.RequireSecondFactor.Value {
 			self, err := findMember(tx.DB, actor.ID, account.ID)
 			if err != nil {
 				return err

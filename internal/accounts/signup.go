@@ -24,7 +24,8 @@ func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password 
 	}
 	problems := models.FieldErrors{}
 	ticket := &models.Ticket{Kind: models.SignUp, AccountName: problems.Line("account_name", accountName, models.MaxNameLength), Email: problems.Email("email", email)}
-	if problems.Password("password", password); len(problems) > 0 {
+	problems.Password("password", password)
+	if len(problems) > 0 {
 		return problems.Err()
 	}
 	if err := s.Counters.Pace(ctx, models.PlaceOf(client.Address), "requests for e-mail", mailRequestsPerMinute); err != nil {
@@ -103,7 +104,8 @@ func (s *Service) foundAccount(tx *database.Tx, actor models.Actor, user *models
 // CreateAccount gives a user one more account, where sign-up is open.
 func (s *Service) CreateAccount(ctx context.Context, actor models.Actor, name string) (id string, err error) {
 	problems := models.FieldErrors{}
-	if name = problems.Line("account_name", name, models.MaxNameLength); !s.OpenSignUp {
+	name = problems.Line("account_name", name, models.MaxNameLength)
+	if !s.OpenSignUp {
 		return "", ErrSignUpClosed
 	} else if err := problems.Err(); err != nil {
 		return "", err

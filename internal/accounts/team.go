@@ -14,7 +14,8 @@ import (
 func (s *Service) writeTeam(ctx context.Context, actor models.Actor, work func(tx *database.Tx) error) error {
 	return s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
 		self, err := findMember(tx.DB, actor.ID, actor.AccountID)
-		if actor.Role = self.Role; err != nil {
+		actor.Role = self.Role
+		if err != nil {
 			return err
 		}
 		if err := actor.Require(models.ManageMembers); err != nil {

@@ -79,7 +79,8 @@ func (s *Service) mailTicket(ctx context.Context, ticket *models.Ticket, subject
 	err := s.DB.Write(ctx, func(tx *database.Tx) (err error) {
 		var recent int64
 		err = tx.Model(&models.Ticket{}).Where("email = ? AND kind = ? AND created_at > ?", ticket.Email, ticket.Kind, s.Clock.Now().Add(-mailWindow)).Count(&recent).Error
-		if ticket.Mailed = true; err == nil && recent < mailsPerAddress {
+		ticket.Mailed = true
+		if err == nil && recent < mailsPerAddress {
 			token, err = s.issue(tx, ticket)
 		}
 		return err

@@ -24,7 +24,8 @@ func (s *Service) IdentifyToken(ctx context.Context, secret models.Secret) (Memb
 		return Member{}, err
 	}
 	member, err := findMember(s.DB.Read(ctx), token.UserID, token.AccountID)
-	if member.Token = &token; models.HasCode(err, models.NotFound) {
+	member.Token = &token
+	if models.HasCode(err, models.NotFound) {
 		return Member{}, errUnknownToken
 	}
 	return member, err

@@ -42,10 +42,10 @@ const (
 // Rollups follows the log. A pass is stored in many short transactions, and each rollup notes the end of the
 // last pass that it has. So any number of nodes may make the same pass, or finish one after a crash, and count no row twice.
 type Rollups struct {
-	db      *database.DB
-	clock   models.Clock
-	log     *usage.Log
-	rolling sync.Mutex
+	db         *database.DB
+	clock      models.Clock
+	log        *usage.Log
+	oneAtATime sync.Mutex
 }
 
 // New returns the rollups of a log.
@@ -55,8 +55,8 @@ func New(db *database.DB, clock models.Clock, log *usage.Log) *Rollups {
 
 // Roll sums up all rows that were written when it began.
 func (r *Rollups) Roll(ctx context.Context) error {
-	r.rolling.Lock()
-	defer r.rolling.Unlock()
+	r.oneAtATime.Lock()
+	defer r.oneAtATime.Unlock()
 	written, err := usage.Written.Position(ctx, r.db)
 	for err == nil {
 		var from int64
@@ -71,9 +71,7 @@ func (r *Rollups) Roll(ctx context.Context) error {
 
 // freshen lets a reader see the requests that were just answered, unless that would keep it waiting.
 func (r *Rollups) freshen(ctx context.Context) error {
-	if err := r.log.Flush(context.WithoutCancel(ctx)); err != nil {
-		return err
-	}
+	r.log.Freshen(ctx)
 	from, err := rolled.Position(ctx, r.db)
 	if err != nil {
 		return err
@@ -82,7 +80,10 @@ func (r *Rollups) freshen(ctx context.Context) error {
 	if err != nil || end == from || end-from > rowsForReader {
 		return err
 	}
-	return r.Roll(ctx)
+	if err := r.Roll(ctx); !database.IsUnavailable(err) { // a full disk can still be read
+		return err
+	}
+	return nil
 }
 
 // makePass joins the pass that is under way, if there is one, whatever end it was asked for.

@@ -28,7 +28,8 @@ type tally struct {
 
 func (t *tally) count(run []sample, failed bool) {
 	for _, s := range run {
-		if t.requests += int64(s.count); failed {
+		t.requests += int64(s.count)
+		if failed {
 			t.errors += int64(s.count)
 		}
 	}

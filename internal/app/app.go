@@ -158,7 +158,12 @@ func (a *App) watch() {
 	a.Metrics.Watch("access_log_backlog_bytes", "Access log rows that are not written yet. At 32 MiB, requests wait.", func() float64 { return float64(a.AccessLog.Backlog()) })
 	a.Metrics.Watch("cache_age_seconds", "The time since the database confirmed the key cache. At 60, requests are refused.", func() float64 { return a.Guard.Cache.Age().Seconds() })
 	if a.Redis != nil {
-		a.Metrics.Watch("redis_up", "1 while limits are shared through Redis.", func() float64 { return map[bool]float64{true: 1}[a.Redis.Up()] })
+		a.Metrics.Watch("redis_up", "1 while limits are shared through Redis.", func() float64 {
+			if a.Redis.Up() {
+				return 1
+			}
+			return 0
+		})
 	}
 }
 

@@ -55,6 +55,7 @@ func (a *App) jobs(address string) []job {
 		{name: "warn of keys that will stop", every: 5 * time.Second, run: a.Keys.Warn},
 		{name: "review quotas", every: quota.ReviewEvery, run: a.Guard.Quotas.ReviewMarked, last: a.Guard.Quotas.ReviewMarked},
 		{name: "find quotas that have started again", every: time.Minute, run: a.Guard.Quotas.MarkAlerted},
+		{name: "make refunds that failed", every: time.Second, run: a.Ledger.PayOwed, last: a.Ledger.PayOwed},
 		{name: "pursue payments", every: payments.PursueEvery, run: a.Payments.Pursue},
 		{name: "deliver webhooks", every: webhooks.DeliverEvery, run: a.Courier.Deliver, last: a.Courier.Stop},
 		{name: "prune webhook deliveries", every: time.Hour, run: a.Webhooks.Prune},
@@ -103,7 +104,8 @@ func (a *App) repeat(ctx context.Context, job job) {
 	for failing := false; ; {
 		began := time.Now()
 		err := job.once(ctx)
-		if a.Metrics.JobRan(job.name, err); job.heavy {
+		a.Metrics.JobRan(job.name, err)
+		if job.heavy {
 			ticker.Reset(max(job.every, min(restFactor*time.Since(began), longestRest)))
 		}
 		switch {

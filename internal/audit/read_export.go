@@ -101,7 +101,8 @@ func jsonRecord(object []byte) (record, error) {
 		var value json.RawMessage
 		var text string
 		name, _ := decoder.Token()
-		if _ = decoder.Decode(&value); !utf8.Valid(value) || json.Unmarshal(value, &text) != nil {
+		_ = decoder.Decode(&value)
+		if !utf8.Valid(value) || json.Unmarshal(value, &text) != nil {
 			compact, _ := json.Marshal(value) // as it was stored, even if a tool has spaced or unescaped it
 			text = string(compact)
 		}

@@ -18,6 +18,8 @@ const maxBalance = 1_000_000_000_000_000
 type Ledger struct {
 	DB    *database.DB
 	Clock models.Clock
+
+	owed owed
 }
 
 func newest(query *gorm.DB, accountID string) (entry models.LedgerEntry, err error) {

@@ -76,7 +76,8 @@ func describeParameter(described *models.Operation, parameter node) {
 }
 
 func inForm(field models.Field) models.Field {
-	if field.In = "form"; field.Type == "file" {
+	field.In = "form"
+	if field.Type == "file" {
 		field.In = "file"
 	}
 	return field

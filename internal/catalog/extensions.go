@@ -28,7 +28,8 @@ var extensions = map[string]extension{
 	},
 	"cost": func(route *Route, value node) error {
 		cost, ok := models.ParseCount(value.text())
-		if route.Cost = cost; !ok || cost > models.MaxCost {
+		route.Cost = cost
+		if !ok || cost > models.MaxCost {
 			return errors.New("must be a whole number of credits, from 0 to " + models.FormatCount(models.MaxCost))
 		}
 		return nil

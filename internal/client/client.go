@@ -145,7 +145,8 @@ func (s Session) Keys(ctx context.Context, search string) ([]json.RawMessage, er
 		if err == nil {
 			err = json.Unmarshal(answer, &page)
 		}
-		if all = append(all, page.Data...); err != nil || page.NextCursor == "" {
+		all = append(all, page.Data...)
+		if err != nil || page.NextCursor == "" {
 			return all, err
 		}
 		query.Set("cursor", page.NextCursor)

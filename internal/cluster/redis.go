@@ -115,7 +115,8 @@ func (r *Redis) Probe(ctx context.Context) error {
 	if err != nil && r.marked {
 		r.log.WarnContext(ctx, "Redis was emptied: day and month counts come back from the database, and each node's own counters hold the minute that was lost")
 	}
-	if r.marked = true; r.away.Load() {
+	r.marked = true
+	if r.away.Load() {
 		r.outage.Add(1)
 		r.away.Store(false)
 		r.log.InfoContext(ctx, "Redis is back, and limits are shared again")

@@ -59,7 +59,8 @@ type Price models.Money
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (p *Price) UnmarshalText(text []byte) error {
 	amount, ok := models.ParseMoney(string(text))
-	if *p = Price(amount); !ok {
+	*p = Price(amount)
+	if !ok {
 		return fmt.Errorf("%s is not an amount, such as 25 or 25.50", models.Quote(string(text)))
 	}
 	return nil

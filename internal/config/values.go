@@ -154,7 +154,8 @@ type Count int64
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (c *Count) UnmarshalText(text []byte) error {
 	count, ok := models.ParseCount(string(text))
-	if *c = Count(count); !ok {
+	*c = Count(count)
+	if !ok {
 		return fmt.Errorf("%s is not a whole number", models.Quote(string(text)))
 	}
 	return nil

@@ -88,7 +88,7 @@ func (c *Console) Run(ctx context.Context, as Identity, call Call, confirmed boo
 	if err != nil {
 		return Result{}, err
 	}
-	if wait := c.Counters.Wait(ctx, limits.Budget{Owner: as.Actor.AccountID, Route: "console", Limit: runsPerMinute}); wait > 0 {
+	if wait := c.Counters.TakeOne(ctx, limits.Budget{Owner: as.Actor.AccountID, Route: "console", Limit: runsPerMinute}); wait > 0 {
 		return Result{}, models.Errorf(models.RateLimitExceeded, "The console runs %d requests a minute for an account. Try again in %s.",
 			runsPerMinute, models.Plural(int64((wait+time.Second-1)/time.Second), "second")).RetryIn(wait)
 	}

@@ -7,6 +7,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"sync"
 
 	"github.com/pressly/goose/v3"
 	"gorm.io/gorm"
@@ -18,9 +19,10 @@ type DB struct {
 	// AfterChange, if set, runs when a transaction that announced something has ended, before its caller can answer.
 	AfterChange func(context.Context)
 
-	// On SQLite these are a pool of readers and a single writer, so that writes
-	// queue here instead of failing on the file's lock. On PostgreSQL they are one pool.
+	// Two pools, so that writes which wait for a lock never keep a revocation from being read.
+	// SQLite has a single writer, so its writes queue here instead of failing on the file's lock.
 	reader, writer *gorm.DB
+	prepared       sync.Map // from a query of ReadRow's to its *sql.Stmt
 	pools          []*sql.DB
 	dialect        goose.Dialect
 	description    string
@@ -44,6 +46,12 @@ func Open(ctx context.Context, url, dataDir string) (*DB, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	return db, nil
+}
+
+func (db *DB) keep(pool *sql.DB, connections int) {
+	pool.SetMaxOpenConns(connections)
+	pool.SetMaxIdleConns(connections)
+	db.pools = append(db.pools, pool)
 }
 
 func openGORM(dialector gorm.Dialector) (*gorm.DB, error) {
@@ -83,6 +91,21 @@ func (db *DB) Read(ctx context.Context) *gorm.DB {
 		return tx.DB
 	}
 	return db.reader.WithContext(ctx)
+}
+
+// ReadRow is for the few look-ups that must cost least. Its query, which has $1 for a parameter, is parsed only once, and joins no transaction.
+func (db *DB) ReadRow(ctx context.Context, query string, values []any, into ...any) error {
+	statement, known := db.prepared.Load(query)
+	if !known {
+		fresh, err := db.reader.ConnPool.PrepareContext(ctx, query)
+		if err != nil {
+			return err
+		}
+		if statement, known = db.prepared.LoadOrStore(query, fresh); known {
+			defer fresh.Close() //nolint:errcheck // it was never used
+		}
+	}
+	return statement.(*sql.Stmt).QueryRowContext(ctx, values...).Scan(into...)
 }
 
 func (db *DB) isPostgres() bool { return db.dialect == goose.DialectPostgres }

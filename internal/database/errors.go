@@ -1,6 +1,7 @@
 package database
 
 import (
+	"database/sql"
 	"database/sql/driver"
 	"errors"
 	"io"
@@ -17,7 +18,7 @@ import (
 
 // OrNotFound turns "no such row" into the error that a user sees, naming what was looked for.
 func OrNotFound(err error, kind, id string) error {
-	if errors.Is(err, gorm.ErrRecordNotFound) {
+	if errors.Is(err, gorm.ErrRecordNotFound) || errors.Is(err, sql.ErrNoRows) {
 		return models.Errorf(models.NotFound, "There is no %s %s.", kind, models.Quote(id))
 	}
 	return err
@@ -35,8 +36,11 @@ func IsUnavailable(err error) bool {
 	}
 	_, cannotConnect := errors.AsType[*pgconn.ConnectError](err)
 	_, network := errors.AsType[net.Error](err)
-	return cannotConnect || network || errors.Is(err, driver.ErrBadConn) ||
-		errors.Is(err, pgconn.ErrConnClosed) || errors.Is(err, io.ErrUnexpectedEOF)
+	return cannotConnect || network || errors.Is(err, driver.ErrBadConn) || wasClosed(err)
+}
+
+func wasClosed(err error) bool {
+	return errors.Is(err, pgconn.ErrConnClosed) || errors.Is(err, io.ErrUnexpectedEOF)
 }
 
 // sqliteCode returns the primary result code of an SQLite error, and 0 for any other.

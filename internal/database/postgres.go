@@ -12,11 +12,12 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
 	"gorm.io/driver/postgres"
+	"gorm.io/gorm"
 )
 
 const (
-	postgresConnections    = 16
-	postgresConnectTimeout = 5 * time.Second
+	postgresWriters, postgresReaders = 12, 8
+	postgresConnectTimeout           = 5 * time.Second
 )
 
 func (db *DB) openPostgres(ctx context.Context, url string) error {
@@ -35,16 +36,20 @@ func (db *DB) openPostgres(ctx context.Context, url string) error {
 	// stricter default on the server would hide from them.
 	config.RuntimeParams["default_transaction_isolation"] = "read committed"
 
-	pool := stdlib.OpenDB(*config, stdlib.OptionAfterConnect(scanTimesInUTC))
-	db.pools = append(db.pools, pool)
-	pool.SetMaxOpenConns(postgresConnections)
-	pool.SetMaxIdleConns(postgresConnections)
-	if err := pool.PingContext(ctx); err != nil {
+	if db.writer, err = db.openPostgresPool(config, postgresWriters); err != nil {
+		return err
+	}
+	if err := db.pools[0].PingContext(ctx); err != nil {
 		return fmt.Errorf("cannot connect to PostgreSQL: %w\nCheck that the server is running, that the database exists, and that --database-url names both", err)
 	}
-	db.writer, err = openGORM(postgres.New(postgres.Config{Conn: pool}))
-	db.reader = db.writer
+	db.reader, err = db.openPostgresPool(config, postgresReaders)
 	return err
+}
+
+func (db *DB) openPostgresPool(config *pgx.ConnConfig, connections int) (*gorm.DB, error) {
+	pool := stdlib.OpenDB(*config, stdlib.OptionAfterConnect(scanTimesInUTC))
+	db.keep(pool, connections)
+	return openGORM(postgres.New(postgres.Config{Conn: pool}))
 }
 
 func scanTimesInUTC(_ context.Context, conn *pgx.Conn) error {

@@ -76,9 +76,7 @@ func (db *DB) openSQLitePool(path string, connections int, options string) (*gor
 	if err != nil {
 		return nil, err
 	}
-	db.pools = append(db.pools, pool)
-	pool.SetMaxOpenConns(connections)
-	pool.SetMaxIdleConns(connections)
+	db.keep(pool, connections)
 	return openGORM(sqlite.New(sqlite.Config{Conn: pool}))
 }
 

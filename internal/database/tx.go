@@ -25,20 +25,39 @@ func (db *DB) Write(ctx context.Context, work func(tx *Tx) error) error {
 	if outer, ok := ctx.Value(joinedKey{}).(*Tx); ok {
 		return work(outer)
 	}
-	tx := &Tx{db: db}
-	// Even after an error: a commit whose answer was lost may have gone through.
-	defer func() {
-		if db.changes.publish(tx.changed); len(tx.changed) > 0 && db.AfterChange != nil {
-			db.AfterChange(ctx)
-		}
-	}()
-	return db.writer.WithContext(ctx).Transaction(func(handle *gorm.DB) error {
-		tx.DB = handle
+	var announced []string
+	err := db.transact(ctx, func(handle *gorm.DB) error {
+		tx := &Tx{DB: handle, db: db}
 		if err := work(tx); err != nil {
 			return err
 		}
-		return tx.storeChanges()
+		if err := tx.storeChanges(); err != nil {
+			return err
+		}
+		announced = tx.changed
+		return nil
 	})
+	// Even after an error: a commit whose answer was lost may have gone through.
+	db.changes.publish(announced)
+	if len(announced) > 0 && db.AfterChange != nil {
+		db.AfterChange(ctx)
+	}
+	return err
+}
+
+// transact passes over pooled connections that PostgreSQL has closed, which show that only when a transaction begins.
+func (db *DB) transact(ctx context.Context, work func(*gorm.DB) error) (err error) {
+	for range postgresWriters + 1 {
+		began := false
+		err = db.writer.WithContext(ctx).Transaction(func(handle *gorm.DB) error {
+			began = true
+			return work(handle)
+		})
+		if began || !wasClosed(err) {
+			break
+		}
+	}
+	return err
 }
 
 // Change runs one statement, and reports whether it changed a row.

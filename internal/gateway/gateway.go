@@ -29,6 +29,7 @@ type Gateway struct {
 	fresh    *http.Transport
 	buffers  buffers
 	stopping atomic.Bool
+	cutOff   chan struct{}
 }
 
 // New returns nil if the settings name no upstream.
@@ -36,7 +37,7 @@ func New(settings config.OwnAPI, format *wire.Format, log *slog.Logger) *Gateway
 	if settings.Upstream == "" {
 		return nil
 	}
-	g := &Gateway{format: format, log: log, settings: settings.Gateway, upstreams: map[models.Environment]*url.URL{}}
+	g := &Gateway{format: format, log: log, settings: settings.Gateway, upstreams: map[models.Environment]*url.URL{}, cutOff: make(chan struct{})}
 	for environment, address := range map[models.Environment]config.BaseURL{models.Live: settings.Upstream, models.Test: settings.SandboxUpstream} {
 		if parsed, err := url.Parse(string(address)); address != "" && err == nil { // the settings have ruled an error out
 			g.upstreams[environment] = parsed
@@ -71,6 +72,9 @@ func (g *Gateway) Stop() {
 	g.stopping.Store(true)
 	g.pooled.CloseIdleConnections()
 }
+
+// CutOff ends the requests that have outlived their clients. Call it once.
+func (g *Gateway) CutOff() { close(g.cutOff) }
 
 func (g *Gateway) logFailure(ctx context.Context, what, requestID string, err error) {
 	if err != nil {

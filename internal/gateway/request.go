@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"cmp"
+	"errors"
 	"io"
 	"net/http"
 	"net/http/httputil"
@@ -100,9 +101,24 @@ func removeOwnCookies(header http.Header) {
 		return
 	}
 	kept := slices.DeleteFunc(strings.Split(strings.Join(header["Cookie"], "; "), ";"), isOwnCookie)
-	if header.Del("Cookie"); len(kept) > 0 {
+	header.Del("Cookie")
+	if len(kept) > 0 {
 		header.Set("Cookie", strings.TrimSpace(strings.Join(kept, ";")))
 	}
 }
 
 func isOwnCookie(pair string) bool { return strings.HasPrefix(strings.TrimSpace(pair), cookiePrefix) }
+
+// requestBody tells a client that breaks off from an upstream that does, since only the second earns a refund.
+type requestBody struct {
+	io.ReadCloser
+	trip *trip
+}
+
+func (b requestBody) Read(buffer []byte) (int, error) {
+	count, err := b.ReadCloser.Read(buffer)
+	if err != nil && err != io.EOF && !errors.Is(err, http.ErrBodyReadAfterClose) {
+		b.trip.cancel(errBodyBroken)
+	}
+	return count, err
+}

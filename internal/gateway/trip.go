@@ -55,6 +55,7 @@ var (
 	errUnreachable = models.Errorf(models.UpstreamUnreachable, "The API behind this gateway could not be reached. It is safe to try again.")
 	errLost        = models.Errorf(models.UpstreamUnreachable, "The API behind this gateway broke off its answer. It may have done the work.")
 	errTimeout     = models.Errorf(models.UpstreamTimeout, "The API behind this gateway did not answer in time. It may still do the work.")
+	errBodyBroken  = models.Errorf(models.BadRequest, "The body did not arrive whole.")
 
 	// The proxy would log each broken stream. Forward says what matters of that.
 	quiet = log.New(io.Discard, "", 0)
@@ -77,11 +78,18 @@ func (g *Gateway) Forward(w http.ResponseWriter, request *http.Request, call *Ca
 	}
 	defer t.cancel(nil)
 
-	t.run(w, request.WithContext(t.ctx))
+	request = request.WithContext(t.ctx)
+	if request.ContentLength != 0 && call.Body == nil {
+		request.Body = requestBody{request.Body, t}
+	}
+	t.run(w, request)
 	switch cause := context.Cause(t.ctx); {
 	case t.failure == nil:
 	case errors.Is(cause, context.Canceled): // the work may be done, so hanging up refunds nothing
 		call.Status = cmp.Or(call.Status, StatusClientGone)
+	case errors.Is(cause, errBodyBroken):
+		call.Decision.Spend()
+		return errBodyBroken
 	case !errors.Is(cause, errStreamEnded):
 		return t.fail()
 	case !t.body.isStream:
@@ -98,7 +106,12 @@ func (t *trip) outliveClient() (stop func() bool) {
 	t.ctx, t.cancel = context.WithCancelCause(context.WithoutCancel(client))
 	t.ctx = httptrace.WithClientTrace(t.ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { t.reached.Store(true) }})
 	return context.AfterFunc(client, func() {
-		time.AfterFunc(time.Duration(t.gateway.settings.ResponseTimeout), func() { t.cancel(context.DeadlineExceeded) })
+		select {
+		case <-time.After(time.Duration(t.gateway.settings.ResponseTimeout)):
+		case <-t.gateway.cutOff:
+		case <-t.ctx.Done():
+		}
+		t.cancel(context.Canceled)
 	})
 }
 

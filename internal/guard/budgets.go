@@ -41,7 +41,8 @@ func (d *Decision) takeFromMinute(ctx context.Context) (err error) {
 	if d.tally, err = d.guard.Counters.Count(ctx, ask); err != nil {
 		return err
 	}
-	if d.cacheVersion = ""; !d.tally.TookMinute {
+	d.cacheVersion = ""
+	if !d.tally.TookMinute {
 		return d.rateLimited()
 	}
 	return nil
@@ -114,8 +115,9 @@ func (d *Decision) Tightest(ctx context.Context) limits.Standing {
 
 // Budgets returns how a caller's own minute and its account's day and month stand, and takes nothing.
 func (g *Guard) Budgets(ctx context.Context, caller Caller) (limits.Tally, error) {
-	caller.Environment = models.Live
-	d := Decision{guard: g, Caller: caller, request: Request{Route: &catalog.Route{Access: catalog.Scoped}}}
+	d := g.newDecision(Request{Route: &catalog.Route{Access: catalog.Scoped}})
+	d.Caller = caller
+	d.Environment = models.Live
 	d.admitCaller()
 	return g.Counters.Count(ctx, d.ask())
 }

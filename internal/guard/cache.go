@@ -41,7 +41,7 @@ type Cache struct {
 	secrets  *table[models.SecretHash, located]
 	unknown  atomic.Pointer[otter.Cache[models.SecretHash, struct{}]]
 	services *table[models.SecretHash, *models.ServiceToken]
-	keys     *table[string, *models.Key]
+	keys     *table[string, *models.KeyPass]
 	accounts *table[string, *models.Account]
 
 	confirmedAt atomic.Pointer[time.Time]
@@ -59,7 +59,7 @@ func NewCache(db *database.DB, redis *cluster.Redis, clock models.Clock, keyServ
 		db: db, redis: redis, clock: clock, locator: keys.NewLocator(db, keyService.Settings),
 		secrets:  newTable[models.SecretHash, located](nil),
 		services: newTable(accountService.IdentifyService),
-		keys:     newTable(keyService.Load),
+		keys:     newTable(keyService.LoadPass),
 		accounts: newTable(accountService.Get),
 	}
 	c.forgetUnknown()
@@ -131,7 +131,7 @@ func (c *Cache) Age() time.Duration { return c.clock().Sub(*c.confirmedAt.Load()
 
 type cachedSecret struct {
 	generation int
-	key        *models.Key
+	key        *models.KeyPass
 	account    *models.Account
 }
 

@@ -17,17 +17,18 @@ var (
 		"No service token was sent. Operators: make one with `keyward admin service-token`, and send it as a bearer token or, from a proxy, in X-Keyward-Token.")
 )
 
-// identify changes nothing, so it can be asked again while a request runs.
-func (g *Guard) identify(ctx context.Context, request *Request) (Caller, error) {
+// caller changes nothing, so it can be asked again while a request runs.
+func (d *Decision) caller(ctx context.Context) (Caller, error) {
+	g, request := d.guard, &d.request
 	switch secret := request.Credential; {
 	case request.AsKey != "":
-		return g.keyCaller(g.Cache.currentSecretOf(ctx, request.AccountID, request.AsKey))
+		return d.keyCaller(g.Cache.currentSecretOf(ctx, request.AccountID, request.AsKey))
 	case secret == "" && request.Route.IsOperators():
 		return Caller{}, errMissingServiceToken
 	case secret == "":
 		return Caller{}, g.Format.ErrMissingKey
 	case secret.IsKey():
-		return g.keyCaller(g.Cache.lookUp(ctx, secret))
+		return d.keyCaller(g.Cache.lookUp(ctx, secret))
 	case secret.IsServiceToken():
 		token, err := g.Cache.serviceToken(ctx, secret)
 		return Caller{Service: token}, err
@@ -44,12 +45,12 @@ func (g *Guard) identify(ctx context.Context, request *Request) (Caller, error) 
 }
 
 // keyCaller returns who a secret belongs to, also if it no longer works.
-func (g *Guard) keyCaller(found cachedSecret, err error) (Caller, error) {
+func (d *Decision) keyCaller(found cachedSecret, err error) (Caller, error) {
 	if err != nil {
 		return Caller{}, err
 	}
 	caller := Caller{Member: accounts.Member{Account: found.account}, Environment: found.key.Environment, Key: found.key, generation: found.generation}
-	caller.SecretEnds, err = found.key.Admit(found.generation, g.Clock.Now())
+	caller.SecretEnds, err = found.key.Admit(found.generation, d.now)
 	return caller, err
 }
 
@@ -58,8 +59,8 @@ func (d *Decision) identify(ctx context.Context) (err error) {
 	if secret := d.request.Credential; !d.caughtUp && (d.request.AsKey != "" || (secret != "" && secret.IsKey()) || secret.IsServiceToken()) {
 		d.cacheVersion = d.guard.Redis.Seen() // sessions and personal tokens are never cached
 	}
-	d.Caller, err = d.guard.identify(ctx, &d.request)
-	key, uses, now, from := d.Key, d.guard.Uses, d.guard.Clock.Now(), d.request.Origin.Address
+	d.Caller, err = d.caller(ctx)
+	key, uses, now, from := d.Key, d.guard.Uses, d.now, d.request.Origin.Address
 	switch {
 	case key == nil:
 	case err == nil:
@@ -88,7 +89,7 @@ func (d *Decision) checkService() error {
 }
 
 // KeyOf returns the key of a secret, and which of its secrets that is. The key is nil if there is none.
-func (g *Guard) KeyOf(ctx context.Context, secret models.Secret) (key *models.Key, generation int, err error) {
+func (g *Guard) KeyOf(ctx context.Context, secret models.Secret) (key *models.KeyPass, generation int, err error) {
 	found, err := g.Cache.lookUp(ctx, secret)
 	if models.HasCode(err, models.AuthenticationFailed) {
 		return nil, 0, nil

@@ -20,6 +20,7 @@ type Decision struct {
 
 	guard      *Guard
 	request    Request
+	now        time.Time
 	identified bool
 	plan       models.Plan
 	// tally is the budgets as this request left them. Its Call is there until that is spent or taken back.
@@ -34,11 +35,15 @@ type Decision struct {
 	charged int64
 }
 
+func (g *Guard) newDecision(request Request) *Decision {
+	return &Decision{guard: g, request: request, now: g.Clock.Now()}
+}
+
 // Route returns the route that the request was judged on.
 func (d *Decision) Route() *catalog.Route { return d.request.Route }
 
 func (d *Decision) admitCaller() {
-	d.plan, d.identified = d.guard.Plans.At(d.Account, d.guard.Clock()), true
+	d.plan, d.identified = d.guard.Plans.At(d.Account, d.now), true
 }
 
 // FailedCheck returns the check that an error from Check or Perform comes from, or 0 if it is none's.

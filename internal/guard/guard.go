@@ -68,7 +68,7 @@ type Caller struct {
 	accounts.Member
 	Environment models.Environment
 
-	Key *models.Key
+	Key *models.KeyPass
 	// SecretEnds is when the secret that was sent stops working, if it does.
 	SecretEnds *time.Time
 	generation int
@@ -93,12 +93,12 @@ func (c *Caller) ID() string {
 // Check runs the checks in their documented order, and returns the first refusal.
 // The decision has what is known of the caller, also with a refusal. It must be released.
 func (g *Guard) Check(ctx context.Context, request Request) (*Decision, error) {
-	d := &Decision{guard: g, request: request}
+	d := g.newDecision(request)
 	err := d.check(ctx)
 	// Check 7 finds out on its way whether another node has changed a key. A request that ended before it must ask.
 	if errors.Is(err, limits.ErrStale) || g.Redis.IsBehind(ctx, d.cacheVersion) {
-		d = &Decision{guard: g, request: request, caughtUp: true}
-		if err = g.Cache.catchUp(ctx); err == nil {
+		d = g.newDecision(request)
+		if d.caughtUp, err = true, g.Cache.catchUp(ctx); err == nil {
 			err = d.check(ctx)
 		}
 	}
@@ -157,12 +157,12 @@ func (d *Decision) check(ctx context.Context) error {
 // Recognise finds the key of a request that Check did not get as far as, such
 // as one for an unknown path. It decides nothing, and takes nothing.
 func (g *Guard) Recognise(ctx context.Context, credential models.Secret) *Decision {
-	d := &Decision{guard: g, request: Request{Route: &catalog.Route{Access: catalog.Free}}}
+	d := g.newDecision(Request{Route: &catalog.Route{Access: catalog.Free}})
 	if credential == "" || !credential.IsKey() {
 		return d
 	}
 	var err error
-	if d.Caller, err = g.keyCaller(g.Cache.lookUp(ctx, credential)); err == nil {
+	if d.Caller, err = d.keyCaller(g.Cache.lookUp(ctx, credential)); err == nil {
 		d.admitCaller()
 	}
 	return d

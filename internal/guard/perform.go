@@ -81,5 +81,8 @@ func (d *Decision) charge(ctx context.Context, tx *database.Tx) error {
 }
 
 func (d *Decision) ledgerEntry(kind models.LedgerKind, amount int64) models.LedgerEntry {
-	return models.LedgerEntry{Kind: kind, Amount: amount, Description: cmp.Or(d.request.Route.Name(), "A verified call"), RequestID: d.request.ID, ActorID: d.ID()}
+	return models.LedgerEntry{
+		AccountID: d.Account.ID, Kind: kind, Amount: amount,
+		Description: cmp.Or(d.request.Route.Name(), "A verified call"), RequestID: d.request.ID, ActorID: d.ID(),
+	}
 }

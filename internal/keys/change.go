@@ -31,7 +31,8 @@ func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms
 func noteAddedScopes(key *models.Key, held []string, now time.Time) {
 	added := map[string]time.Time{}
 	for _, scope := range key.Scopes {
-		if added[scope] = now; slices.Contains(held, scope) {
+		added[scope] = now
+		if slices.Contains(held, scope) {
 			added[scope] = key.ScopeGrantedAt(scope)
 		}
 	}
@@ -157,8 +158,8 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, act
 		if err := alter(tx, key, now); err != nil {
 			return err
 		}
+		tx.Announce(key.ID) // also with no change: a second revocation must not be answered before the first holds
 		if !reflect.DeepEqual(before, factsOf(key)) {
-			tx.Announce(key.ID)
 			if err := s.record(tx, actor, action, key, &before); err != nil {
 				return err
 			}

@@ -37,7 +37,7 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 	if err := actor.Require(models.ManageKeys); err != nil {
 		return Minted{}, err
 	}
-	key := &models.Key{AccountID: actor.AccountID, Environment: models.Live, CreatedBy: actor.ID}
+	key := &models.Key{KeyPass: models.KeyPass{AccountID: actor.AccountID, Environment: models.Live}, CreatedBy: actor.ID}
 	if strings.EqualFold(models.Trim(input.Environment), string(models.Test)) {
 		key.Environment = models.Test
 	}

@@ -12,7 +12,7 @@ import (
 
 // ReportLeak flags the key of a secret that someone has found, and tells its owners once for each secret.
 // If the account has chosen so, the secret stops: a current one with its key, a previous one alone.
-func (s *Service) ReportLeak(ctx context.Context, found *models.Key, generation int, reporter models.Actor) error {
+func (s *Service) ReportLeak(ctx context.Context, found *models.KeyPass, generation int, reporter models.Actor) error {
 	if _, err := found.Admit(generation, s.Clock.Now()); err != nil {
 		return nil //nolint:nilerr // a secret that has stopped can do no harm
 	}

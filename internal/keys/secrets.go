@@ -3,6 +3,8 @@ package keys
 import (
 	"bytes"
 	"context"
+	"database/sql"
+	"errors"
 	"runtime"
 	"time"
 
@@ -75,19 +77,17 @@ func NewLocator(db *database.DB, settings config.Keys) *Locator {
 // Locate returns the row of a secret, or nil.
 func (l *Locator) Locate(ctx context.Context, secret models.Secret) (*models.KeySecret, error) {
 	var candidates []models.KeySecret
-	err := inTurn(ctx, l.searches, func() error {
-		err := l.db.Read(ctx).Find(&candidates, "hash = ?", models.HashOf(secret.Reveal())).Error
-		if err != nil || len(candidates) > 0 {
-			return err
-		}
-		return l.db.Read(ctx).Limit(4*models.MaxSharingHint).Find(&candidates, "hint IN ?", hintsOf(secret)).Error
+	hash := models.HashOf(secret.Reveal())
+	err := inTurn(ctx, l.searches, func() (err error) {
+		candidates, err = l.search(ctx, secret, hash)
+		return err
 	})
 	for i := 0; err == nil && i < len(candidates); i++ {
 		row := &candidates[i]
 		var matches bool
 		if !row.IsSlow() {
 			// Sanctum also takes a token without its id, which the first query has found.
-			matches = row.Matches(secret) || bytes.Equal(row.Hash, models.HashOf(secret.Reveal()))
+			matches = row.Matches(secret) || bytes.Equal(row.Hash, hash)
 		} else if matches, err = l.matchesSlowly(ctx, row, secret); matches {
 			l.remember(ctx, *row, secret)
 		}
@@ -96,6 +96,23 @@ func (l *Locator) Locate(ctx context.Context, secret models.Secret) (*models.Key
 		}
 	}
 	return nil, err
+}
+
+// search takes one query even for an unknown key, unless some row has a hint.
+func (l *Locator) search(ctx context.Context, secret models.Secret, hash []byte) (rows []models.KeySecret, err error) {
+	const itsOwnOrAnyHinted = `SELECT hash, key_id, generation, scheme, hint FROM key_secrets WHERE hash = $1
+		UNION ALL SELECT hash, key_id, generation, scheme, hint FROM key_secrets WHERE hint IS NOT NULL LIMIT 1`
+	var row models.KeySecret
+	switch err := l.db.ReadRow(ctx, itsOwnOrAnyHinted, []any{hash}, &row.Hash, &row.KeyID, &row.Generation, &row.Scheme, &row.Hint); {
+	case errors.Is(err, sql.ErrNoRows):
+		return nil, nil
+	case err != nil:
+		return nil, err
+	case bytes.Equal(row.Hash, hash):
+		return []models.KeySecret{row}, nil
+	}
+	err = l.db.Read(ctx).Limit(4*models.MaxSharingHint).Find(&rows, "hash = ? OR hint IN ?", hash, hintsOf(secret)).Error
+	return rows, err
 }
 
 func hintsOf(secret models.Secret) (hints [][]byte) {

@@ -5,6 +5,8 @@ package keys
 import (
 	"context"
 	"database/sql"
+	"encoding/json"
+	"errors"
 	"slices"
 	"strings"
 
@@ -116,4 +118,17 @@ func (s *Service) Load(ctx context.Context, id string) (*models.Key, error) {
 	var key models.Key
 	err := s.DB.Read(ctx).Take(&key, "id = ?", id).Error
 	return &key, database.OrNotFound(err, "key", id)
+}
+
+// LoadPass is Load for the checks, which after a start need it once for every key in use.
+func (s *Service) LoadPass(ctx context.Context, id string) (*models.KeyPass, error) {
+	pass := &models.KeyPass{ID: id}
+	var scopes, allowedIPs []byte
+	err := s.DB.ReadRow(ctx, `SELECT account_id, environment, scopes, COALESCE(allowed_ips, 'null'), per_minute, generation, expires_at, previous_expires_at, revoked_at
+		FROM api_keys WHERE id = $1`, []any{id},
+		&pass.AccountID, &pass.Environment, &scopes, &allowedIPs, &pass.PerMinute, &pass.Generation, &pass.ExpiresAt, &pass.PreviousExpiresAt, &pass.RevokedAt)
+	if err == nil {
+		err = errors.Join(json.Unmarshal(scopes, &pass.Scopes), json.Unmarshal(allowedIPs, &pass.AllowedIPs))
+	}
+	return pass, database.OrNotFound(err, "key", id)
 }

@@ -65,7 +65,8 @@ func (c *calls) load(ctx context.Context, name accountMonth, now time.Time) erro
 	end := models.MonthEnd(now)
 	loaded := &monthCounts{accountMonth: name, start: end.AddDate(0, -1, 0), end: end, usedAt: now}
 	for _, count := range counts {
-		if loaded.total += count.Calls - count.Refunds; count.Run == c.run {
+		loaded.total += count.Calls - count.Refunds
+		if count.Run == c.run {
 			loaded.taken[count.Day], loaded.refunded[count.Day] = count.Calls, count.Refunds
 		} else {
 			loaded.others[count.Day] += count.Calls - count.Refunds

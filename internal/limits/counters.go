@@ -7,6 +7,8 @@ import (
 	"errors"
 	"time"
 
+	"golang.org/x/sync/singleflight"
+
 	"keyward/internal/cluster"
 	"keyward/internal/database"
 	"keyward/models"
@@ -18,6 +20,7 @@ type Counters struct {
 	minutes *minutes
 	calls   *calls
 	redis   *cluster.Redis
+	seeding singleflight.Group
 	// OwnClock has Redis count by this process's clock. Its own is better, since it is the same for every node.
 	OwnClock bool
 }
@@ -70,7 +73,8 @@ func (c *Counters) Count(ctx context.Context, ask Ask) (tally Tally, err error) 
 			return tally, err
 		}
 	}
-	if tally = (Tally{}); len(ask.Budgets) > 0 {
+	tally = (Tally{})
+	if len(ask.Budgets) > 0 {
 		tally.Minute, tally.TookMinute = c.minutes.count(ask.TakeMinute, ask.Budgets)
 	}
 	if ask.AccountID != "" {
@@ -100,14 +104,14 @@ func (c *Counters) ByDay(ctx context.Context, accountID string) ([]int64, error)
 
 // Pace bounds how often one address, user or account may do something that costs others, such as sending mail or guessing a code.
 func (c *Counters) Pace(ctx context.Context, who, what string, perMinute models.Limit) error {
-	if wait := c.Wait(ctx, Budget{Owner: who, Route: what, Limit: perMinute}); wait > 0 {
+	if wait := c.TakeOne(ctx, Budget{Owner: who, Route: what, Limit: perMinute}); wait > 0 {
 		return models.Throttled(what, wait)
 	}
 	return nil
 }
 
-// Wait takes one from a budget and returns 0 or, if it is spent, returns how long that lasts.
-func (c *Counters) Wait(ctx context.Context, budget Budget) time.Duration {
+// TakeOne takes one from a budget and returns 0 or, if it is spent, returns how long that lasts.
+func (c *Counters) TakeOne(ctx context.Context, budget Budget) time.Duration {
 	tally, _ := c.Count(ctx, Ask{Budgets: []Budget{budget}, TakeMinute: true}) // only an account's counts can fail
 	if tally.TookMinute {
 		return 0

@@ -121,7 +121,8 @@ func TestAWindowHasOneSizeAndIsFreedWhenIdle(t *testing.T) {
 		t.Errorf("a window takes %d bytes, and 50,000 admissions made %v allocations", size, allocations)
 	}
 	for _, want := range []int{1, 0} {
-		if minutes.prune(); len(minutes.windows) != want {
+		minutes.prune()
+		if len(minutes.windows) != want {
 			t.Errorf("%d windows are kept, want %d", len(minutes.windows), want)
 		}
 		clock.Advance(time.Minute)

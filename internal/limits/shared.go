@@ -111,7 +111,7 @@ func luaLimit(limit models.Limit) string {
 // seed tells Redis what the database and this process know of a month: when a node first needs it, and after Redis was away or emptied.
 func (c *Counters) seed(ctx context.Context, name accountMonth) error {
 	outage := number(c.redis.Outage())
-	_, err, _ := c.calls.loading.Do("seed "+name.accountID, func() (any, error) {
+	_, err, _ := c.seeding.Do(name.accountID, func() (any, error) {
 		stored, err := c.calls.stored(ctx, name)
 		if err != nil {
 			return nil, err

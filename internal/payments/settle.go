@@ -88,7 +88,8 @@ func (s *Service) complete(ctx context.Context, tx *database.Tx, payment *models
 	} else if payment.DueAt == nil {
 		return nil
 	}
-	if payment.DueAt = nil; payment.Automatic {
+	payment.DueAt = nil
+	if payment.Automatic {
 		return nil
 	}
 	return s.saveCard(tx, payment, means)

@@ -30,7 +30,8 @@ func walletOf(query *gorm.DB, accountID string, now time.Time) (wallet models.Wa
 	err = query.Find(&charges, "account_id = ? AND automatic AND (state = ? OR (state = ? AND created_at >= ?))",
 		accountID, models.PaymentPending, models.PaymentPaid, models.MonthEnd(now).AddDate(0, -1, 0)).Error
 	for i := range charges {
-		if wallet.Spent += charges[i].Amount; charges[i].State == models.PaymentPending {
+		wallet.Spent += charges[i].Amount
+		if charges[i].State == models.PaymentPending {
 			wallet.Charging = &charges[i]
 		}
 	}
@@ -137,7 +138,8 @@ func (s *Service) setCap(tx *database.Tx, actor models.Actor, most models.Money,
 		return capFacts{Cap: account.TopUpCap.In(account.TopUpCurrency), On: true}
 	}
 	before := facts()
-	if account.TopUpCap, account.TopUpCurrency = most, currency; facts() == before {
+	account.TopUpCap, account.TopUpCurrency = most, currency
+	if facts() == before {
 		return nil
 	}
 	tx.Announce(account.ID)

@@ -18,7 +18,7 @@ func (s Secret) Box(purpose string) Box {
 
 // Seal encrypts text for the row with that id. Copied to another row, it does not open.
 func (b Box) Seal(id, text string) []byte {
-	return b.aead.Seal(nil, nil, []byte(text), []byte(id)) //nolint:gosec // this AEAD makes its own random nonce, and takes none
+	return b.aead.Seal(nil, nil, []byte(text), []byte(id)) // this AEAD makes its own random nonce, and takes none
 }
 
 // Open returns what was sealed.

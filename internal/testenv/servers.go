@@ -2,6 +2,7 @@ package testenv
 
 import (
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -22,7 +23,8 @@ func newServer(tb testing.TB, address string, command func() *exec.Cmd) *Server 
 	tb.Helper()
 	s := &Server{Address: address, tb: tb, command: command}
 	tb.Cleanup(func() {
-		if s.Stop(); tb.Failed() {
+		s.Stop()
+		if tb.Failed() {
 			tb.Log(s.output.String())
 		}
 	})
@@ -75,6 +77,23 @@ func Caddy(tb testing.TB, address, config string) *Server {
 		command.Dir, command.Env = dir, []string{"HOME=" + dir}
 		return command
 	})
+}
+
+// Traefik runs Traefik on address, with a file for its file provider.
+func Traefik(tb testing.TB, address, config string) *Server {
+	tb.Helper()
+	program, file := Program(tb, "install Traefik 3", "traefik"), filepath.Join(tb.TempDir(), "traefik.yaml")
+	must(tb, os.WriteFile(file, []byte(config), 0o600))
+	server := newServer(tb, address, func() *exec.Cmd {
+		return exec.CommandContext(tb.Context(), program, "--entryPoints.web.address="+address, "--providers.file.filename="+file,
+			"--providers.file.watch=false", "--providers.providersThrottleDuration=1ms", "--global.checkNewVersion=false", "--global.sendAnonymousUsage=false")
+	})
+	Eventually(tb, "Traefik has read its file", func() bool { // until then, it has no route
+		request, _ := http.NewRequestWithContext(tb.Context(), http.MethodGet, "http://"+address, nil)
+		response, err := http.DefaultClient.Do(request)
+		return err == nil && response.Body.Close() == nil && response.Header.Get("X-Request-Id") != ""
+	})
+	return server
 }
 
 // Redis runs a Redis that keeps nothing on disk, and returns it with its URL.

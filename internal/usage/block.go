@@ -2,21 +2,21 @@ package usage
 
 import (
 	"encoding/binary"
-	"errors"
+	"fmt"
 	"time"
 
 	"keyward/models"
 )
 
 // A database takes some microseconds for each row, which is more than all of a request's checks. So one
-// row of its table holds a block of requests, in this format:
+// row of its table holds a block of requests, after a byte that is blockFormat. Each request is:
 //
 //	a uvarint with a bit for each of texts that differs from the request before, the first text lowest
 //	each of those texts: a uvarint length, and its bytes
 //	varints: milliseconds since the request before (or since 1970), status, failed check, replayed, latency, count
 //
 // blockRows is the most requests in a block. It and the order of texts are part of the stored format.
-const blockRows = 64
+const blockRows, blockFormat = 64, 1
 
 func texts(row *models.Access) [14]*string {
 	return [...]*string{
@@ -34,6 +34,9 @@ type block struct {
 
 // add appends a row after previous, which is the zero value in an empty block.
 func (b *block) add(row, previous *models.Access) {
+	if b.count == 0 {
+		b.data = append(b.data, blockFormat)
+	}
 	now, before := texts(row), texts(previous)
 	var changed uint64
 	for i := range now {
@@ -61,11 +64,10 @@ func (b *block) add(row, previous *models.Access) {
 	b.count, b.lastTime = b.count+1, max(b.lastTime, at)
 }
 
-var errDamaged = errors.New("a block of the access log is damaged")
-
 // decode appends a block's rows. Their texts share one copy of data.
 func decode(rows []models.Access, sequence int64, data []byte) ([]models.Access, error) {
-	r, row, at := blockReader{data: data, copied: string(data)}, models.Access{}, int64(0)
+	r := blockReader{data: data, copied: string(data), place: 1, damaged: len(data) == 0 || data[0] != blockFormat}
+	first, row, at := sequence, models.Access{}, int64(0)
 	for fields := texts(&row); r.place < len(data) && !r.damaged; sequence++ {
 		changed := r.unsigned()
 		for i, text := range fields {
@@ -79,7 +81,7 @@ func decode(rows []models.Access, sequence int64, data []byte) ([]models.Access,
 		rows = append(rows, row)
 	}
 	if r.damaged {
-		return nil, errDamaged
+		return nil, fmt.Errorf("the access log's block with sequence %d is damaged, or from a newer release", first)
 	}
 	return rows, nil
 }

@@ -70,7 +70,7 @@ func (l *Log) WaitForRoom(ctx context.Context) error {
 }
 
 // Record queues a request that was just answered. It never fails and never waits:
-// a request that WaitForRoom let in has its place. refused says that no limit held it back.
+// a request that WaitForRoom let in has its place. Refusals take from no limit, so their rows are bounded here.
 func (l *Log) Record(row models.Access, refused bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -100,7 +100,8 @@ func (l *Log) enqueue(row *models.Access) {
 	size := len(l.open.data)
 	l.open.add(row, &l.previous)
 	l.backlog.Add(int64(len(l.open.data) - size))
-	if l.previous = *row; l.open.count == blockRows {
+	l.previous = *row
+	if l.open.count == blockRows {
 		l.closeBlock()
 	}
 }
@@ -128,6 +129,13 @@ func (l *Log) endSecond(now time.Time) {
 
 // Flush writes the queue. What it could not write, it keeps for next time.
 func (l *Log) Flush(ctx context.Context) error { return l.flush(ctx, l.clock.Now) }
+
+// Freshen lets a reader see the requests that were just answered. Where the database takes no write, it sees the rest.
+func (l *Log) Freshen(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), longestWait)
+	defer cancel()
+	_ = l.Flush(ctx) // the writer's job meets the same error, and reports it
+}
 
 // Close is Flush for when no more requests will come: it does not wait for the floods' second to end.
 func (l *Log) Close(ctx context.Context) error {

@@ -199,7 +199,7 @@ func TestTheStoredFormatOfABlock(t *testing.T) {
 	}
 	second := first
 	second.Sequence, second.RequestID, second.Resources, second.Time = 8, "r2", "", time.UnixMilli(999).UTC()
-	const stored = "\xff\x7f\x02r1\x02/p\x05 l:1 \x01k\x01i\x01o\x01a\x03GET\x02é\x01c\x01m\x01u\x04live\x03api\xd0\x0f\xa6\x06\x0c\x02\x12\x04" +
+	const stored = "\x01\xff\x7f\x02r1\x02/p\x05 l:1 \x01k\x01i\x01o\x01a\x03GET\x02é\x01c\x01m\x01u\x04live\x03api\xd0\x0f\xa6\x06\x0c\x02\x12\x04" +
 		"\x05\x02r2\x00\x01\xa6\x06\x0c\x02\x12\x04"
 	var b block
 	b.add(&first, &models.Access{})
@@ -207,7 +207,10 @@ func TestTheStoredFormatOfABlock(t *testing.T) {
 	if rows, err := decode(nil, 7, []byte(stored)); err != nil || !slices.Equal(rows, []models.Access{first, second}) || string(b.data) != stored {
 		t.Errorf("wrote %q, and read %+v, %v", b.data, rows, err)
 	}
-	for end := 1; end < len(stored); end++ {
+	if _, err := decode(nil, 7, []byte("\x02"+stored[1:])); err == nil || !strings.Contains(err.Error(), "sequence 7") {
+		t.Errorf("a block of a later format gave %v", err)
+	}
+	for end := 2; end < len(stored); end++ {
 		if rows, err := decode(nil, 7, []byte(stored[:end])); err == nil && !slices.Equal(rows, []models.Access{first}) {
 			t.Errorf("cut at %d, it reads as %+v", end, rows)
 		}

@@ -19,16 +19,14 @@ const (
 	exportPage     = 1_000
 )
 
-// List returns the account's rows that match, newest first. It has every request that this server has answered.
+// List returns the account's rows that match, newest first. While the database takes writes, it has every request that this server has answered.
 func (l *Log) List(ctx context.Context, actor models.Actor, filter Filter, request models.PageRequest) (page models.Page[models.Access], err error) {
 	before, err := models.CursorPosition[int64](request)
 	if err != nil {
 		return page, err
 	}
 	if before == nil {
-		if err := l.Flush(context.WithoutCancel(ctx)); err != nil {
-			return page, err
-		}
+		l.Freshen(ctx)
 		before = new(int64(math.MaxInt64))
 	}
 	s := search{log: l, accountID: actor.AccountID, filter: filter, matches: filter.matcher(), before: *before, wanted: request.Size() + 1}

@@ -26,7 +26,8 @@ func (l *Log) write(ctx context.Context, blocks []block) (written int, err error
 				return err
 			}
 			err := tx.Raw("SELECT COUNT(*) FROM access_log WHERE sequence = ? AND block = ?", blocks[0].sequence, blocks[0].data).Scan(&found).Error
-			if written = l.doubtful; err != nil || found > 0 {
+			written = l.doubtful
+			if err != nil || found > 0 {
 				return err
 			}
 		}

@@ -99,7 +99,8 @@ func (s *Service) checkEvents(problems models.FieldErrors, names []string) []mod
 	known, chosen := s.Catalog.Types(), map[models.EventType]bool{}
 	for _, name := range names {
 		event := models.EventType(strings.ToLower(models.Trim(name)))
-		if chosen[event] = true; !slices.Contains(known, event) {
+		chosen[event] = true
+		if !slices.Contains(known, event) {
 			problems.Add("events", "There is no event %s. Use %s.", models.Quote(name), models.Alternatives(known))
 			return nil
 		}

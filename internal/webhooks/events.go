@@ -115,9 +115,9 @@ func NewCatalog(servesListings bool) Catalog {
 
 	catalog := Catalog{
 		kind("A key was created.", key(models.EventKeyCreated, models.Key{})),
-		kind("A key got a new secret.", key(models.EventKeyRotated, models.Key{PreviousExpiresAt: &inAWeek})),
-		kind("A key was revoked.", key(models.EventKeyRevoked, models.Key{RevokedAt: &at})),
-		kind("A key expires within 7 days.", key(models.EventKeyExpiring, models.Key{ExpiresAt: &inAWeek})),
+		kind("A key got a new secret.", key(models.EventKeyRotated, models.Key{KeyPass: models.KeyPass{PreviousExpiresAt: &inAWeek}})),
+		kind("A key was revoked.", key(models.EventKeyRevoked, models.Key{KeyPass: models.KeyPass{RevokedAt: &at}})),
+		kind("A key expires within 7 days.", key(models.EventKeyExpiring, models.Key{KeyPass: models.KeyPass{ExpiresAt: &inAWeek}})),
 		kind("Someone reported a key as leaked.", key(models.EventKeyLeaked, models.Key{})),
 		kind("80% of the month's quota is used.", QuotaEvent(models.EventQuotaWarning, 8_000, 10_000, monthEnd)),
 		kind("The month's quota is used up, and calls are refused.", QuotaEvent(models.EventQuotaExhausted, 10_000, 10_000, monthEnd)),

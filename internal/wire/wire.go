@@ -110,9 +110,13 @@ func (f *Format) RemoveCredentials(header http.Header) {
 
 // SetRateLimit tells a caller how a budget stands.
 func (f *Format) SetRateLimit(header http.Header, budget limits.Standing) {
-	figures := []string{
-		strconv.FormatInt(int64(budget.Limit), 10), strconv.FormatInt(int64(budget.Remaining), 10), strconv.FormatInt(budget.WholeSecond().Unix(), 10),
-	}
+	// The three are cut from one text, which is one allocation.
+	digits := strconv.AppendInt(make([]byte, 0, 64), int64(budget.Limit), 10)
+	remainingAt := len(digits)
+	digits = strconv.AppendInt(digits, int64(budget.Remaining), 10)
+	resetAt := len(digits)
+	text := string(strconv.AppendInt(digits, budget.WholeSecond().Unix(), 10))
+	figures := []string{text[:remainingAt], text[remainingAt:resetAt], text[resetAt:]}
 	for _, names := range f.rateLimitHeaders {
 		for i, name := range names {
 			header[name] = figures[i : i+1 : i+1]

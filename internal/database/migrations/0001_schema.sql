@@ -205,7 +205,7 @@ CREATE TABLE key_secrets (
     generation INTEGER NOT NULL,
     scheme     TEXT NOT NULL,
     hint       BYTEA
-);
+) /* WITHOUT ROWID */;
 CREATE INDEX key_secrets_by_hint ON key_secrets (hint) WHERE hint IS NOT NULL;
 
 CREATE TABLE audit_entries (

@@ -1,0 +1,80 @@
+package guard
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"keyward/internal/catalog"
+	"keyward/internal/database"
+	"keyward/internal/idempotency"
+	"keyward/models"
+)
+
+// What follows is for work that another server does, and so cannot commit with its charge as Perform's does.
+
+// Dispatch counts and charges an admitted request before it is sent on. If it has an idempotency key,
+// ifLost is what retries get once it has had its time, unless Keep or Withdraw comes first.
+//
+// It sets Replay if a copy of the request got there first on another node.
+func (d *Decision) Dispatch(ctx context.Context, ifLost func() idempotency.Answer, allowed time.Duration) error {
+	switch route := d.request.Route; {
+	case route.Access != catalog.Scoped || !route.Writes(): // Check has counted it, if it counts
+		return nil
+	case d.claim == nil && !d.billed():
+		return nil
+	case d.claim == nil && route.Cost == 0:
+		return d.countWrite(ctx)
+	}
+	if err := d.Recheck(ctx); err != nil { // its body may have taken minutes to arrive
+		return err
+	}
+	return d.writeAccount(ctx, func(ctx context.Context, tx *database.Tx) (err error) {
+		if d.Replay, err = d.claim.Find(tx.DB); err != nil || d.Replay != nil {
+			return err
+		}
+		if err := d.charge(ctx, tx); err != nil || d.claim == nil {
+			return err
+		}
+		return d.claim.Hold(tx, ifLost(), allowed)
+	})
+}
+
+// Claimed reports whether the request runs under an idempotency key.
+func (d *Decision) Claimed() bool { return d.claim != nil }
+
+// Keep stores the answer of a dispatched request for its retries.
+func (d *Decision) Keep(ctx context.Context, answer idempotency.Answer) error {
+	return d.writeAccount(ctx, func(_ context.Context, tx *database.Tx) error { return d.claim.Save(tx, answer) })
+}
+
+// Withdraw frees the idempotency key of a dispatched request that never arrived.
+func (d *Decision) Withdraw(ctx context.Context) error {
+	return d.writeAccount(ctx, func(_ context.Context, tx *database.Tx) error { return d.claim.Drop(tx) })
+}
+
+// Refund gives back the credits of a dispatched request. Calling it again does nothing.
+func (d *Decision) Refund(ctx context.Context) error {
+	if d.charged == 0 {
+		return nil
+	}
+	entry := d.ledgerEntry(models.LedgerRefund, d.charged)
+	d.charged = 0
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), performTimeout)
+	defer cancel()
+	return d.guard.Ledger.Refund(ctx, entry)
+}
+
+// Recheck runs the checks of who may call what again, for a request that is still running. It takes nothing.
+func (d *Decision) Recheck(ctx context.Context) (err error) {
+	again := d.guard.newDecision(d.request)
+	if again.request.Route.Access == catalog.Public {
+		return nil
+	}
+	again.request.AccountID = d.Account.ID
+	if again.Caller, err = again.caller(ctx); err != nil {
+		return err
+	}
+	again.admitCaller()
+	return cmp.Or(again.checkAccount(), again.checkAllowlists(), again.checkScopes())
+}

@@ -1,0 +1,34 @@
+package guard
+
+import (
+	"slices"
+	"strings"
+)
+
+// IdentityHeaders tell an upstream who is calling, in the order of Identity's values.
+var IdentityHeaders = [...]string{"X-Keyward-Account", "X-Keyward-External-Id", "X-Keyward-Key", "X-Keyward-Environment", "X-Keyward-Scopes", "X-Keyward-User"}
+
+// Identity returns a value for each of IdentityHeaders, which is empty where the caller has none.
+func (d *Decision) Identity() (values [len(IdentityHeaders)]string) {
+	if d.Account == nil {
+		return values
+	}
+	keyID, userID := d.ID(), ""
+	if d.Key == nil {
+		keyID, userID = "", keyID
+	}
+	return [...]string{d.Account.ID, d.Account.External(), keyID, string(d.Environment), strings.Join(d.Scopes(), ","), userID}
+}
+
+// Scopes returns those that the caller has and its plan grants. A user has all.
+func (d *Decision) Scopes() []string {
+	held := d.guard.AllScopes
+	if d.Key != nil {
+		held = d.Key.Scopes
+	}
+	withheld := func(scope string) bool { return d.guard.Plans.UpgradeFor(d.Account, scope) != "" }
+	if slices.ContainsFunc(held, withheld) {
+		return slices.DeleteFunc(slices.Clone(held), withheld)
+	}
+	return held
+}
