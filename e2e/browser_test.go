@@ -4,13 +4,10 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 
 	"keyward/internal/testenv"
@@ -163,49 +160,4 @@ func (b *browser) sees(texts ...string) {
 func (b *browser) html() string {
 	b.t.Helper()
 	return evaluate[string](b, "document.documentElement.outerHTML")
-}
-
-// inspect runs axe-core on the page, light and wide and then dark and narrow.
-// With KEYWARD_SCREENSHOTS naming a folder, it tries the other two looks too, and leaves a picture of each there.
-func (b *browser) inspect(name string) {
-	b.t.Helper()
-	folder, looks := os.Getenv("KEYWARD_SCREENSHOTS"), []struct {
-		scheme string
-		width  int64
-	}{{"light", 375}, {"dark", 1280}, {"dark", 375}, {"light", 1280}}
-	if folder == "" {
-		looks = looks[2:]
-	}
-	for _, look := range looks {
-		_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
-			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: look.scheme}},
-		})
-		check(b.t, err)
-		b.do(chromedp.EmulateViewport(look.width, 800))
-		evaluate[bool](b, "document.getAnimations().forEach((a) => a.finish()), true")
-
-		if folder != "" {
-			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
-			check(b.t, err)
-			file := fmt.Sprintf("%s-%s-%d.png", regexp.MustCompile(`\W+`).ReplaceAllString(name, "-"), look.scheme, look.width)
-			check(b.t, os.WriteFile(filepath.Join(folder, file), picture, 0o600))
-		}
-		if evaluate[bool](b, "document.documentElement.scrollWidth > innerWidth") {
-			b.t.Errorf("%s scrolls sideways at %d px", name, look.width)
-		}
-		b.t.Run("axe/"+name+"/"+look.scheme, func(t *testing.T) {
-			if b.axe == "" {
-				testenv.Missing(t, "axe-core", "run `npm ci`")
-			}
-			if !evaluate[bool](b, "Boolean(window.axe)") {
-				evaluate[bool](b, b.axe+"\n; true")
-			}
-			violations, err := chromedp.Run(b.ctx, chromedp.Evaluate[[]string](`axe.run({preload: false, resultTypes: ["violations"]})
-				.then((r) => r.violations.flatMap((v) => v.nodes.map((n) => v.id + ": " + n.html + " " + n.failureSummary)))`, chromedp.EvalAwaitPromise))
-			check(t, err)
-			for _, violation := range violations {
-				t.Error(violation)
-			}
-		})
-	}
 }

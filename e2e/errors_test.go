@@ -56,11 +56,11 @@ func TestJSONIsTakenHoweverItWasSaved(t *testing.T) {
 	s := onSQLite(t)
 	k := s.owner().mint("listings:write")
 	const body = `{"address": "1 Rue de l'Été"}`
-	utf16 := "\xff\xfe"
+	utf16 := []byte("\xff\xfe")
 	for _, r := range body {
-		utf16 += string([]byte{byte(r), byte(r >> 8)})
+		utf16 = append(utf16, byte(r), byte(r>>8))
 	}
-	for _, saved := range []string{"\ufeff" + body, "\r\n" + body + "\r\n", utf16} {
+	for _, saved := range []string{"\ufeff" + body, "\r\n" + body + "\r\n", string(utf16)} {
 		k.post(listingsPath, saved).want(201).has("address", "1 Rue de l'Été")
 	}
 	for _, contentType := range []string{"application/json; charset=utf-8", "APPLICATION/JSON;charset=UTF-8", "application/x-www-form-urlencoded"} {

@@ -31,7 +31,6 @@ type till struct {
 func sell(t *testing.T, s *server) *till {
 	t.Helper()
 	shop := &till{server: s, t: t, paystack: paystackfake.New(t)}
-	s.stop()
 	withSettings(t, `
 webhooks: {allow_private_targets: true}
 billing: {paystack: {secret_key: `+paystackfake.SecretKey+`, base_url: "`+shop.paystack.URL+`"}}

@@ -29,9 +29,11 @@ const (
 // server is Keyward in this process, wired as cmd/keyward wires it, on a clock that the test moves.
 type server struct {
 	*app.App
-	tb  testing.TB
-	web *web.Server
-	url string
+	// Settings is a copy, which a test may change for the next restart.
+	Settings config.Settings
+	tb       testing.TB
+	web      *web.Server
+	url      string
 	// gateway is the address of its gateway, if it has one.
 	gateway string
 	clock   *testenv.Clock
@@ -88,7 +90,7 @@ func launch(tb testing.TB, settings config.Settings, clock *testenv.Clock, log *
 	ctx, cancel := context.WithCancel(context.Background())
 	listener, err := web.Listen(ctx, settings)
 	check(tb, err)
-	s := &server{tb: tb, url: "http://" + listener.Addr().String(), gateway: listener.APIURL, clock: clock, log: log}
+	s := &server{tb: tb, Settings: settings, url: "http://" + listener.Addr().String(), gateway: listener.APIURL, clock: clock, log: log}
 	s.App, err = app.Open(ctx, app.Options{Settings: settings, PublicURL: listener.PublicURL, Clock: clock.Now, Log: app.NewLogger(log, settings)})
 	check(tb, err)
 	s.web, err = web.New(s.App, listener)

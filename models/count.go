@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// A dot is not taken: 1.000 is one to some and a thousand to others.
+// A dot is taken only in 2.0: 1.000 is one to some and a thousand to others.
 var (
 	countForm     = regexp.MustCompile(`^\+?(\d+|\d{1,3}([,_' \x{a0}\x{202f}]\d{3})+)$`)
 	notADigit     = regexp.MustCompile(`\D`)
@@ -15,7 +15,7 @@ var (
 
 // ParseCount reads a whole number that is not negative, as people write one: 10000, 10,000 or 10 000.
 func ParseCount(text string) (int64, bool) {
-	text = Trim(text)
+	text = strings.TrimSuffix(Trim(text), ".0")
 	count, err := strconv.ParseInt(notADigit.ReplaceAllString(text, ""), 10, 54) // what JSON's readers hold exactly
 	return count, err == nil && countForm.MatchString(text)
 }

@@ -144,15 +144,15 @@ func TestEveryBadRowIsNamedAndNoSecretRepeated(t *testing.T) {
 }
 
 func TestAFileThatCannotBeRead(t *testing.T) {
-	sharing := "name,hash,prefix\n"
+	sharing := []byte("name,hash,prefix\n")
 	for i := range models.MaxSharingHint + 1 {
-		sharing += fmt.Sprintf("k,$2a$10$%053d,sk_\n", i)
+		sharing = fmt.Appendf(sharing, "k,$2a$10$%053d,sk_\n", i)
 	}
 	for _, test := range [][3]string{
 		{"sha256", "", "empty"}, {"sha256", "PK\x03\x04", "workbook"}, {"sha256", "name,key\na,b", "has the hash column"}, {"sha256", "hash\n" + digest, "lack the name column"},
 		{"sha256", "name,hash,Hash\n", "two columns"}, {"sha256", "[\n{\"hash\": 1,}]", "not valid JSON"}, {"md5", "a", "there is no format"},
 		{"sha256", `{"name": "a", "hash": "` + digest + "\"}\n{\"name\": \"b\"}\n{oops\n", "line 2: The hash is missing.\nline 3: It is not valid JSON"},
-		{"bcrypt", sharing, "line 6: More than 4 keys"}, {"bcrypt", fmt.Sprintf("name,hash,prefix\nk,$2a$20$%053d,a", 0), "cost 20"},
+		{"bcrypt", string(sharing), "line 6: More than 4 keys"}, {"bcrypt", fmt.Sprintf("name,hash,prefix\nk,$2a$20$%053d,a", 0), "cost 20"},
 		{"kong", "consumers:\n- keyauth_credentials:\n  - key: ${{ env \"DECK_KEY\" }}", "line 3: The key is a placeholder"},
 		{"better-auth", "key\n" + strings.Repeat("a", 64), "disableKeyHashing"},
 	} {
