@@ -79,7 +79,7 @@ func TestConsoleInChromium(t *testing.T) {
 	b.follow("Run")
 	b.sees("200", "12 Sample Street", `curl `)
 	b.click("Headers")
-	b.sees("X-Ratelimit-Remaining")
+	b.sees("X-RateLimit-Remaining")
 	b.inspect("console result")
 
 	b.choose("route", "POST /api/v1/media/upload")

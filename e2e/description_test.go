@@ -35,7 +35,7 @@ var describedRoutes = sync.OnceValue(func() (routes []describedRoute) {
 	for _, path := range document.Paths.InMatchingOrder() {
 		item := document.Paths.Value(path)
 		for method, operation := range item.Operations() {
-			pattern := regexp.MustCompile("^" + method + " /api(/sandbox)?/v1" + pathParameter.ReplaceAllString(path, "[^/]+") + "$")
+			pattern := regexp.MustCompile("^" + method + " (/api(/sandbox)?/v1)?" + pathParameter.ReplaceAllString(path, "[^/]+") + "$")
 			routes = append(routes, describedRoute{pattern, &routers.Route{Spec: document, Path: path, PathItem: item, Method: method, Operation: operation}})
 		}
 	}
@@ -70,6 +70,7 @@ func TestDescriptionIsValidAndCoversEveryRoute(t *testing.T) {
 	check(t, err)
 	check(t, document.Validate(t.Context()))
 
+	forPrograms := regexp.MustCompile(`^/(api/|oauth/|auth/|\.well-known/|healthz|readyz)`)
 	var described, routed []string
 	for path, item := range document.Paths.Map() {
 		servers := item.Servers
@@ -78,12 +79,12 @@ func TestDescriptionIsValidAndCoversEveryRoute(t *testing.T) {
 		}
 		for method := range item.Operations() {
 			for _, root := range servers {
-				described = append(described, method+" "+root.URL+pathParameter.ReplaceAllString(path, "*"))
+				described = append(described, method+" "+strings.TrimSuffix(root.URL, "/")+pathParameter.ReplaceAllString(path, "*"))
 			}
 		}
 	}
 	for _, route := range s.web.Routes() {
-		if strings.HasPrefix(route.Path, "/api/") && route.Method != http.MethodHead {
+		if forPrograms.MatchString(route.Path) && route.Method != http.MethodHead {
 			routed = append(routed, route.Method+" "+pathParameter.ReplaceAllString(route.Path, "*"))
 		}
 	}

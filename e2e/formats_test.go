@@ -1,6 +1,11 @@
 package e2e
 
 import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -91,4 +96,23 @@ func TestOtherHeadersAndProblemDetails(t *testing.T) {
 		has("status", 401).has("title", "Unauthorized").has("type", "about:blank").has("code", "authentication_failed").says("apikey: ")
 	stranger.with("apikey", k.secret).post(listingsPath, object{}).has("fields.address", []string{"The address is required."})
 	stranger.get("/api/v1/tokens/verify").has("message", "Unauthenticated.")
+}
+
+// Go's client changes the letter case of what it reads, so this one reads the bytes.
+func TestHeadersAreSpelledAsTheyAreDocumented(t *testing.T) {
+	s := inShop(t, "")
+	s.upstream.answers(func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("X-RateLimit-Limit", "7") })
+	s.owner.rotate(s.key, nil)
+	for address, path := range map[string]string{s.url: summaryPath, s.gateway: "/orders"} {
+		connection, err := new(net.Dialer).DialContext(t.Context(), "tcp", address[7:])
+		check(t, err)
+		_, _ = fmt.Fprintf(connection, "GET %s HTTP/1.0\r\nX-API-Key: %s\r\n\r\n", path, s.key.secret)
+		answer, err := io.ReadAll(connection)
+		check(t, errors.Join(err, connection.Close()))
+		for _, line := range []string{"X-RateLimit-Limit: 1000", "X-Rate-Limit-Reset: ", "X-API-Key-Expires: "} {
+			if !strings.Contains(string(answer), "\n"+line) || strings.Contains(string(answer), "Limit: 7") {
+				t.Errorf("%s: want %s in:\n%s", path, line, answer)
+			}
+		}
+	}
 }

@@ -133,6 +133,8 @@ func TestAdviceOnALiveKeyInABrowser(t *testing.T) {
 		s.checkUp(t, live, "This live key was sent from a browser").mend().says("goes on working for 24 hours")
 		fromPage(live) // the old secret, which is on its way out
 		s.restart()
+		s.checkUp(t, live, "The old secret was sent from a browser").mend()
+		live.get(listingsPath).want(401)
 		s.checkUp(t, live)
 	})
 }

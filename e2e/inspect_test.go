@@ -33,7 +33,7 @@ func (b *browser) inspect(name string) {
 		})
 		check(b.t, err)
 		b.do(chromedp.EmulateViewport(look.width, 800))
-		evaluate[bool](b, "document.getAnimations().forEach((a) => a.finish()), true")
+		evaluate[bool](b, "new Promise(requestAnimationFrame).then(() => (document.getAnimations().forEach((a) => a.finish()), true))")
 
 		if folder != "" {
 			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))

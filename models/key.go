@@ -48,6 +48,8 @@ type KeyUse struct {
 	PreviousLastUsedIP string
 	// BrowserUsedAt is when a browser last sent the current secret of a live key.
 	BrowserUsedAt *time.Time
+	// PreviousBrowserUsedAt is the same for the previous secret.
+	PreviousBrowserUsedAt *time.Time
 	// TriedRevokedAt is when the key was last sent after its revocation.
 	TriedRevokedAt *time.Time
 }

@@ -126,6 +126,7 @@ function enhanceCharts() {
     }
     const tooltip = Object.assign(document.createElement("p"), { className: "tooltip", hidden: true });
     chart.append(tooltip);
+    addEventListener("resize", () => (tooltip.hidden = true)); // where it was may be off the page now
     for (const area of chart.querySelectorAll("rect")) {
       const title = area.querySelector("title");
       if (!title) continue;

@@ -118,7 +118,7 @@ func Console(p ConsolePage) templ.Component {
 					}
 					return nil
 				})
-				templ_7745c5c3_Err = emptyState(iconKey, "No key to run as", "Create one first. A sandbox key is a safe start.").Render(templ.WithChildren(ctx, templ_7745c5c3_Var3), templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = emptyState(iconKey, "No key to run as", "Create one first.").Render(templ.WithChildren(ctx, templ_7745c5c3_Var3), templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

@@ -118,7 +118,7 @@ func KeyList(p KeyListPage) templ.Component {
 					}
 					return nil
 				})
-				templ_7745c5c3_Err = emptyState(iconKey, "No API keys yet", "A key lets a program call the API for this account. Owners and developers can create one; a sandbox key is a safe start.").Render(templ.WithChildren(ctx, templ_7745c5c3_Var4), templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = emptyState(iconKey, "No API keys yet", "A key lets a program call the API for this account. Owners and developers can create one.").Render(templ.WithChildren(ctx, templ_7745c5c3_Var4), templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

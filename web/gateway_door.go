@@ -81,7 +81,6 @@ func (s *Server) relay(c echo.Context, decision *guard.Decision, call *gateway.C
 	call.Decorate = func(header http.Header) {
 		header[echo.HeaderXRequestID] = []string{exchange.RequestID}
 		s.app.Format.SetCORS(header, request.Method, request.Header)
-		decision.Describe(request.Context(), header)
 	}
 	note := func() {
 		response.Status, response.Committed, exchange.Resources = call.Status, true, call.Resources
@@ -104,6 +103,7 @@ func (s *Server) relay(c echo.Context, decision *guard.Decision, call *gateway.C
 	} else {
 		setCommonHeaders(response.Header(), exchange.RequestID)
 		call.Decorate(response.Header())
+		describe(c, decision)
 	}
 	return err
 }

@@ -59,7 +59,7 @@ func (s *Server) addPages() {
 	about := pages.API{Catalog: a.Catalog, PublicURL: a.PublicURL, UpstreamURL: s.listener.APIURL, KeyHeaders: a.Format.KeyHeaders()}
 	runner := &console.Console{Keys: a.Keys, Counters: a.Guard.Counters, Server: s.router}
 	if s.gateway != nil {
-		runner.Gateway = s.gateway
+		runner.Gateway, about.NoSandbox = s.gateway, a.Gateway.Target() == models.Live
 	}
 	entrance, provider := pages.Entrance{Site: site, Accounts: a.Accounts}, s.identityProvider()
 

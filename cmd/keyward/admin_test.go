@@ -92,3 +92,23 @@ func TestSetAccountReachesARunningServer(t *testing.T) {
 		sh.run("", "serve", "--config", "plans.yaml").want(1, `the scope "listing:read"`)
 	})
 }
+
+func TestCommandsFollowTheServersPlansAndScopes(t *testing.T) {
+	t.Parallel()
+	testenv.OnBothDatabases(t, func(t *testing.T, databaseURL string) {
+		sh := newShell(t, databaseURL)
+		sh.write("own.yaml", "plans: [{slug: free, per_minute: 30, per_day: 5}, {slug: pro, per_minute: 90}]\nroutes: [{method: GET, path: /notes, scopes: [notes:read]}]")
+		sh.serve("--config", "own.yaml").stop()
+
+		sh.run(password, "admin", "create-user", "--email", email, "--account", "Acme", "--password-stdin").want(0, "on the pro plan")
+		sh.run("", "admin", "set-account", "Acme").want(0, "90", "unlimited")
+		sh.run("", "admin", "set-account", "Acme", "--plan", "free").want(0, "30")
+		bring := []string{"admin", "import", "-", "--from", "plain", "--account", "Customer"}
+		sh.run("name,key,scopes\na,0123456789abcdef0123,\n", bring...).want(1, "Give --scopes")
+		sh.run("name,key,scopes\na,0123456789abcdef0123,*\n", bring...).want(0, "notes:read: 1 key\n")
+		sh.serve("--config", "own.yaml").stop()
+
+		sh.run("", "serve").want(1, "which the settings do not have")
+		sh.run("", "admin", "set-account", "Acme", "--plan", "developer").want(0)
+	})
+}

@@ -20,7 +20,7 @@ import (
 type checkCommand struct {
 	config.Settings `embed:""`
 
-	JSON bool `name:"json" env:"-" help:"List the routes as JSON."`
+	JSON bool `name:"json" help:"List the routes as JSON."`
 }
 
 type routeListing struct {

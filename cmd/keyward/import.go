@@ -15,7 +15,6 @@ import (
 	"golang.org/x/term"
 
 	"keyward/internal/app"
-	"keyward/internal/catalog"
 	"keyward/internal/config"
 	"keyward/internal/importer"
 	"keyward/internal/keys"
@@ -29,7 +28,7 @@ type importCommand struct {
 	Account     string          `placeholder:"NAME" help:"The account for the rows that name none. It is created if need be."`
 	ByOwner     bool            `help:"Give each owner in the file an account, under that external id."`
 	Scopes      []string        `placeholder:"SCOPE" help:"The scopes of the rows that name none, or only *."`
-	OpenAPI     config.Path     `name:"openapi" placeholder:"FILE" help:"The description that the server is given, if the settings file does not name it."`
+	OpenAPI     config.Path     `name:"openapi" placeholder:"FILE" help:"Your API's description, if no server has started with it yet."`
 	DateOrder   string          `enum:"dmy,mdy," default:"" placeholder:"ORDER" help:"dmy or mdy: how to read a date such as 04/03/2030."`
 	ExpireAfter config.Duration `placeholder:"TIME" help:"End each key this long after its creation, as Sanctum's expiration setting does."`
 	DryRun      bool            `help:"Check the file and say what would happen, but write nothing."`
@@ -54,7 +53,7 @@ func (c *importCommand) Run(ctx context.Context, command *kong.Context, admin *a
 			return fmt.Errorf("%s: nothing was imported: %w", c.File, err)
 		}
 		bar.clear()
-		c.report(summary, file, a.Catalog)
+		c.report(summary, file, a.Served.Scopes)
 		return nil
 	})
 }
@@ -79,18 +78,14 @@ func (c *importCommand) options(a *app.App, bar *progress) importer.Options {
 	if len(options.Scopes) > 0 {
 		return options
 	}
-	for _, scope := range a.Guarded.Scopes {
-		if !scope.OwnerOnly() {
-			options.AllScopes = append(options.AllScopes, scope.Name)
-		}
-	}
-	if slices.Contains(a.Catalog.ScopeNames(), keys.DefaultScope) {
+	options.AllScopes = a.Served.Guarded
+	if slices.Contains(a.Served.Scopes, keys.DefaultScope) {
 		options.Scopes = []string{keys.DefaultScope}
 	}
 	return options
 }
 
-func (c *importCommand) report(summary importer.Summary, file *importer.File, routes *catalog.Catalog) {
+func (c *importCommand) report(summary importer.Summary, file *importer.File, known []string) {
 	count := func(number int) string { return models.FormatCount(int64(number)) }
 	active, expired, revoked := summary.Added[models.KeyActive], summary.Added[models.KeyExpired], summary.Added[models.KeyRevoked]
 	verb := "Imported"
@@ -100,19 +95,20 @@ func (c *importCommand) report(summary importer.Summary, file *importer.File, ro
 	fmt.Printf("%s %s into %s (%s new): %s active, %s expired, %s revoked.\n", verb, models.Plural(int64(active+expired+revoked), "key"),
 		models.Plural(int64(summary.Accounts), "account"), count(summary.NewAccounts), count(active), count(expired), count(revoked))
 	if summary.Known > 0 {
-		fmt.Printf("Already here: %s. Of those, revoked now because the file says so: %s.\n", count(summary.Known), count(summary.Revoked))
+		fmt.Printf("Already here: %s, which keep their scopes. Of those, revoked now because the file says so: %s.\n", count(summary.Known), count(summary.Revoked))
 	}
 
-	granted, known := map[string]int{}, routes.ScopeNames()
+	granted := map[string]int{}
 	for _, row := range file.Rows {
 		for _, scope := range row.Key.Scopes {
 			granted[scope]++
 		}
 	}
+	fmt.Println("Scopes in the file:")
 	for _, scope := range slices.Sorted(maps.Keys(granted)) {
 		fmt.Printf("  %s: %s", scope, models.Plural(int64(granted[scope]), "key"))
-		if _, found := slices.BinarySearch(known, scope); !found {
-			fmt.Print(", but no route that this command knows of has that scope")
+		if !slices.Contains(known, scope) {
+			fmt.Print(", but no route has that scope. If your API has it, give --openapi or --config")
 		}
 		fmt.Println()
 	}

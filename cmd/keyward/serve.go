@@ -38,6 +38,10 @@ func (s *serveCommand) Run(ctx context.Context, command *kong.Context) error {
 }
 
 func serve(ctx context.Context, a *app.App, listener *web.Listener) error {
+	// Stored first, so that the command which mends a stranded account knows these plans.
+	if err := a.StoreServed(ctx); err != nil {
+		return err
+	}
 	if err := a.CheckPlans(ctx); err != nil {
 		return err
 	}

@@ -11,6 +11,8 @@ type API struct {
 	Catalog *catalog.Catalog
 	// PublicURL is where Keyward's own routes are, and UpstreamURL where the operator's are.
 	PublicURL, UpstreamURL string
+	// NoSandbox is for a gateway that has no sandbox upstream.
+	NoSandbox bool
 	// KeyHeaders has the ways to send a key. Samples show the first.
 	KeyHeaders []models.KeyHeader
 }

@@ -63,7 +63,7 @@ func (h Keys) keyForm(c echo.Context, key *models.Key) func(views.Form) templ.Co
 		shell, plans := h.shell(c), h.Keys.Plans
 		return views.KeyForm(views.KeyFormPage{
 			Shell: shell, Form: form, Key: key, Scopes: h.scopeChoices(shell, held),
-			PlanLimit: plans.Of(shell.Account).PerMinute, AllowlistsLocked: plans.AllowlistsLocked(shell.Account),
+			PlanLimit: plans.Of(shell.Account).PerMinute, AllowlistsLocked: plans.AllowlistsLocked(shell.Account), NoSandbox: h.NoSandbox,
 		})
 	}
 }

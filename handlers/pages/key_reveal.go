@@ -40,6 +40,9 @@ func (h Keys) curlLine(account *models.Account, minted keys.Minted) string {
 	}
 	address := ""
 	for _, route := range h.Catalog.Routes {
+		if route.Upstream && h.NoSandbox && minted.Key.Environment == models.Test {
+			continue
+		}
 		if isSimpleRead(route) && route.MissingScope(usable) == "" && (address == "" || slices.Contains(slices.Concat(route.Scopes...), keys.DefaultScope)) {
 			address = h.baseURL(route) + strings.TrimSuffix(route.Path, catalog.AnyPath)
 		}

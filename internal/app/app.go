@@ -57,6 +57,8 @@ type App struct {
 	Log       *slog.Logger
 
 	Routes
+	Served Served
+	plans  models.Plans
 	Format *wire.Format
 	// Gateway is nil if there is no upstream.
 	Gateway *gateway.Gateway
@@ -97,6 +99,13 @@ func Open(ctx context.Context, options Options) (*App, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	app := &App{Settings: settings, Secret: secret, PublicURL: options.PublicURL, Clock: options.Clock, Log: options.Log, DB: db, Routes: routes}
+	app.plans = settings.AllPlans()
+	app.Served = servedBy(app.plans, routes)
+	if options.PublicURL == "" {
+		if err := app.followServer(ctx, settings); err != nil {
+			return nil, errors.Join(err, db.Close())
+		}
+	}
 	if app.Redis, err = cluster.Connect(string(settings.RedisURL), hex.EncodeToString(secret.Derive("redis prefix")[:4]), app.Log); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
@@ -113,7 +122,7 @@ func Open(ctx context.Context, options Options) (*App, error) {
 
 func (a *App) wire() {
 	db, clock := a.DB, a.Clock
-	plans, counters, uses := a.Settings.AllPlans(), limits.New(db, clock, a.Redis), keys.NewUses(db)
+	plans, counters, uses := a.plans, limits.New(db, clock, a.Redis), keys.NewUses(db)
 	db.AfterChange = a.Redis.Announce
 
 	a.Format = wire.New(a.Settings.Format)

@@ -12,6 +12,9 @@ import (
 //go:embed openapi.yaml
 var builtinYAML []byte
 
+//go:embed openapi_root.yaml
+var rootPathsYAML []byte
+
 // Builtin returns the catalog of Keyward's own API.
 var Builtin = sync.OnceValues(func() (*Catalog, error) { return load("openapi.yaml", builtinYAML, true) })
 
@@ -32,6 +35,9 @@ func BuiltinDescription(withListings bool, keyHeader string) ([]byte, error) {
 	}
 	// The listings API is the paths that also stand under the sandbox's server.
 	maps.DeleteFunc(description.Paths, func(_ string, item object) bool { return !withListings && item["servers"] != nil })
+	if err := yaml.Unmarshal(rootPathsYAML, &description.Paths); err != nil {
+		return nil, err
+	}
 	description.Components["securitySchemes"]["ApiKey"] = object{"type": "apiKey", "in": "header", "name": keyHeader}
 	return json.Marshal(description)
 }

@@ -23,3 +23,13 @@ func (tx *Tx) Settle(name, value string) (first bool, err error) {
 	result := tx.Clauses(clause.OnConflict{DoNothing: true}).Create(&fact{Name: name, Value: value})
 	return result.RowsAffected == 1, result.Error
 }
+
+// SetFact records a fact that may change. It writes nothing if the fact stands already.
+func (db *DB) SetFact(ctx context.Context, name, value string) error {
+	if current, err := db.Fact(ctx, name); err != nil || current == value {
+		return err
+	}
+	return db.Write(ctx, func(tx *Tx) error {
+		return tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(&fact{Name: name, Value: value}).Error
+	})
+}

@@ -47,6 +47,14 @@ func (t *trip) answered(w http.ResponseWriter, response *http.Response) {
 		t.Decision.Uncount()
 	}
 	t.Decorate(header)
+	// The proxy changes the letter case of the headers that it copies, so the caller's standing goes round it.
+	own := w.Header()
+	t.Decision.Describe(t.ctx, own)
+	for name, values := range own {
+		if values != nil {
+			delete(header, http.CanonicalHeaderKey(name))
+		}
+	}
 
 	switched := t.Status == http.StatusSwitchingProtocols
 	t.body = responseBody{trip: t, upstream: response.Body, isStream: switched || strings.HasPrefix(header.Get("Content-Type"), "text/event-stream")}

@@ -45,13 +45,18 @@ func (d *Decision) checkAllowlists() error {
 		cmp.Or(models.FormatAddress(address), "an unknown address"), whose)
 }
 
-var errSessionRequired = models.Errorf(models.SessionRequired, "An API key or a personal token cannot do this. Sign in with POST /api/v1/session and send that token.")
+var (
+	errSessionRequired = models.Errorf(models.SessionRequired, "An API key or a personal token cannot do this. Sign in with POST /api/v1/session and send that token.")
+	errUserRequired    = models.Errorf(models.SessionRequired, "An API key cannot do this. Send a personal token, or a session from POST /api/v1/session.")
+)
 
 func (d *Decision) checkScopes() error {
 	route := d.request.Route
 	switch {
 	case route.Access == catalog.Free, route.Access == catalog.Personal && d.Token != nil:
 		return nil
+	case route.Access == catalog.Personal:
+		return errUserRequired
 	case route.Access != catalog.Scoped:
 		return errSessionRequired
 	case d.Key == nil:

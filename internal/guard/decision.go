@@ -100,7 +100,7 @@ func (d *Decision) Uncount() {
 // Describe sets the headers that tell a caller how their credential stands.
 func (d *Decision) Describe(ctx context.Context, header http.Header) {
 	if d.SecretEnds != nil {
-		header.Set("X-Api-Key-Expires", d.SecretEnds.Format(time.RFC3339Nano))
+		header["X-API-Key-Expires"] = []string{d.SecretEnds.Format(time.RFC3339Nano)} // Set would change its letter case
 	}
 	if d.Replay != nil {
 		header.Set("X-Idempotent-Replay", "true")

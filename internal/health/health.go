@@ -97,6 +97,8 @@ func (e *examination) sentFromBrowser() {
 	if e.key.BrowserUsedAt != nil {
 		e.find(models.AdviceFromBrowser, "This live key was sent from a browser",
 			"A request came with an Origin header, so whoever opened that page could read the secret. Move the call to a server, and replace the secret.")
+	} else if e.key.PreviousBrowserUsedAt != nil && e.key.InGrace(e.now) {
+		e.find(models.AdviceOldSecretLeaked, "The old secret was sent from a browser", "Whoever opened that page can use it until its grace ends.")
 	}
 }
 

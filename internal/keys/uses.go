@@ -108,6 +108,8 @@ func (last StoredUse) applyTo(key *models.Key) {
 		keep(&key.TriedRevokedAt)
 	case last.Manner == FromBrowser && last.Generation == key.Generation:
 		keep(&key.BrowserUsedAt)
+	case last.Manner == FromBrowser && last.Generation == key.Generation-1:
+		keep(&key.PreviousBrowserUsedAt)
 	case last.Manner == Accepted:
 		if keep(&key.LastUsedAt) {
 			key.LastUsedIP = last.IP

@@ -21,9 +21,10 @@ type Format struct {
 	ErrMissingKey *models.Error
 
 	settings config.Format
-	// Header names are kept in Go's own letter case, which spares converting them for every request.
-	keyHeaders       []string
-	rateLimitHeaders [][3]string
+	// keyHeaders are in Go's own letter case, which spares converting them for every request.
+	keyHeaders []string
+	// rateLimitHeaders come in threes, and are sent as the settings spell them, for clients that mind.
+	rateLimitHeaders []string
 }
 
 // New returns the format that the settings describe.
@@ -33,8 +34,9 @@ func New(settings config.Format) *Format {
 		f.keyHeaders = append(f.keyHeaders, http.CanonicalHeaderKey(string(name)))
 	}
 	for _, stem := range settings.RateLimitHeaders {
-		stem := http.CanonicalHeaderKey(string(stem))
-		f.rateLimitHeaders = append(f.rateLimitHeaders, [3]string{stem + "-Limit", stem + "-Remaining", stem + "-Reset"})
+		for _, ending := range [...]string{"-Limit", "-Remaining", "-Reset"} {
+			f.rateLimitHeaders = append(f.rateLimitHeaders, string(stem)+ending)
+		}
 	}
 	var ways []string
 	for _, header := range f.KeyHeaders() {
@@ -117,9 +119,7 @@ func (f *Format) SetRateLimit(header http.Header, budget limits.Standing) {
 	resetAt := len(digits)
 	text := string(strconv.AppendInt(digits, budget.WholeSecond().Unix(), 10))
 	figures := []string{text[:remainingAt], text[remainingAt:resetAt], text[resetAt:]}
-	for _, names := range f.rateLimitHeaders {
-		for i, name := range names {
-			header[name] = figures[i : i+1 : i+1]
-		}
+	for i, name := range f.rateLimitHeaders {
+		header[name] = slices.Clip(figures[i%3 : i%3+1])
 	}
 }
