@@ -23,7 +23,7 @@ type Gateway struct {
 	log       *slog.Logger
 	settings  config.Gateway
 	upstreams map[models.Environment]*url.URL
-	pooled    *http.Transport
+	pooled    *readTransport
 	// fresh is for requests with an idempotency key. On a kept connection that the upstream has just
 	// closed, one that never arrived looks like one that may have; and Go would send it again by itself.
 	fresh    *http.Transport
@@ -44,17 +44,18 @@ func New(settings config.OwnAPI, format *wire.Format, log *slog.Logger) *Gateway
 		}
 	}
 	// It has no Proxy, so that HTTP_PROXY cannot send customers' requests elsewhere.
-	g.pooled = &http.Transport{
+	transport := &http.Transport{
 		DialContext:            (&net.Dialer{Timeout: time.Duration(g.settings.ConnectTimeout)}).DialContext,
 		TLSHandshakeTimeout:    time.Duration(g.settings.ConnectTimeout),
 		ResponseHeaderTimeout:  time.Duration(g.settings.ResponseTimeout),
 		ExpectContinueTimeout:  time.Second,
-		MaxIdleConnsPerHost:    1024,
-		IdleConnTimeout:        time.Minute,
+		MaxIdleConnsPerHost:    maxIdle,
+		IdleConnTimeout:        longestIdle,
 		MaxResponseHeaderBytes: 1 << 20,
 		DisableCompression:     true,
 	}
-	g.fresh = g.pooled.Clone()
+	g.pooled = &readTransport{others: transport, idle: idleConnections{byHost: map[string][]*connection{}}}
+	g.fresh = transport.Clone()
 	g.fresh.DisableKeepAlives = true
 	return g
 }
@@ -70,7 +71,8 @@ func (g *Gateway) Target() models.Environment {
 // Stop ends the streams that would keep a server from stopping. Other requests go on.
 func (g *Gateway) Stop() {
 	g.stopping.Store(true)
-	g.pooled.CloseIdleConnections()
+	g.pooled.others.CloseIdleConnections()
+	g.pooled.idle.closeAll()
 }
 
 // CutOff ends the requests that have outlived their clients. Call it once.

@@ -31,7 +31,7 @@ func (t *trip) answered(w http.ResponseWriter, response *http.Response) {
 	header := response.Header
 	t.Status, t.Resources = response.StatusCode, resourcesIn(header)
 	for name, values := range header {
-		if strings.HasPrefix(name, "X-Keyward-") {
+		if strings.HasPrefix(name, "X-Keyward-") || (t.Decision.Account != nil && t.gateway.format.TellsStanding(name)) {
 			delete(header, name)
 		} else if name == "Set-Cookie" {
 			header[name] = slices.DeleteFunc(values, isOwnCookie)
@@ -48,13 +48,7 @@ func (t *trip) answered(w http.ResponseWriter, response *http.Response) {
 	}
 	t.Decorate(header)
 	// The proxy changes the letter case of the headers that it copies, so the caller's standing goes round it.
-	own := w.Header()
-	t.Decision.Describe(t.ctx, own)
-	for name, values := range own {
-		if values != nil {
-			delete(header, http.CanonicalHeaderKey(name))
-		}
-	}
+	t.Decision.Describe(t.ctx, w.Header())
 
 	switched := t.Status == http.StatusSwitchingProtocols
 	t.body = responseBody{trip: t, upstream: response.Body, isStream: switched || strings.HasPrefix(header.Get("Content-Type"), "text/event-stream")}

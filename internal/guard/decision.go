@@ -9,6 +9,7 @@ import (
 	"keyward/internal/catalog"
 	"keyward/internal/idempotency"
 	"keyward/internal/limits"
+	"keyward/internal/wire"
 	"keyward/models"
 )
 
@@ -100,7 +101,7 @@ func (d *Decision) Uncount() {
 // Describe sets the headers that tell a caller how their credential stands.
 func (d *Decision) Describe(ctx context.Context, header http.Header) {
 	if d.SecretEnds != nil {
-		header["X-API-Key-Expires"] = []string{d.SecretEnds.Format(time.RFC3339Nano)} // Set would change its letter case
+		header[wire.ExpiresHeader] = []string{d.SecretEnds.Format(time.RFC3339Nano)} // Set would change its letter case
 	}
 	if d.Replay != nil {
 		header.Set("X-Idempotent-Replay", "true")

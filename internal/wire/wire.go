@@ -15,6 +15,9 @@ import (
 
 const authorization = "Authorization"
 
+// ExpiresHeader says when the secret that was sent stops working.
+const ExpiresHeader = "X-API-Key-Expires"
+
 // Format is one server's wire format.
 type Format struct {
 	// ErrMissingKey says where to put a key.
@@ -122,4 +125,10 @@ func (f *Format) SetRateLimit(header http.Header, budget limits.Standing) {
 	for i, name := range f.rateLimitHeaders {
 		header[name] = slices.Clip(figures[i%3 : i%3+1])
 	}
+}
+
+// TellsStanding reports whether a header is one in which Keyward tells a caller how their credential stands.
+func (f *Format) TellsStanding(name string) bool {
+	same := func(own string) bool { return len(own) == len(name) && strings.EqualFold(own, name) }
+	return same(ExpiresHeader) || slices.ContainsFunc(f.rateLimitHeaders, same)
 }
