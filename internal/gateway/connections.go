@@ -68,7 +68,8 @@ func (idle *idleConnections) put(c *connection) {
 	idle.mu.Lock()
 	defer idle.mu.Unlock()
 	c.idleSince = time.Now()
-	kept := append(idle.byHost[c.host], c)
+	kept := idle.byHost[c.host]
+	kept = append(kept, c)
 	for len(kept) > maxIdle || c.idleSince.Sub(kept[0].idleSince) > longestIdle {
 		kept[0].close()
 		kept = kept[1:]
