@@ -18,6 +18,8 @@ import (
 // Lifetime is how long an answer is kept.
 const Lifetime = 24 * time.Hour
 
+const lookUpTimeout = 10 * time.Second
+
 var (
 	errConflict = models.Errorf(models.IdempotencyConflict,
 		"This idempotency key was used for a request with another method, path, query or body. Use a new key for a new request.")
@@ -74,6 +76,9 @@ type Claim struct {
 // Begin returns the answer to replay or, if there is none, a claim that the caller must release.
 func (s *Store) Begin(ctx context.Context, pool models.Pool, key string, fingerprint Fingerprint) (*Claim, *Answer, error) {
 	claim := &Claim{store: s, slot: slot{pool, sha256.Sum256([]byte(key))}, fingerprint: fingerprint}
+	// From its claim on, a request outlives its client: copies have been told that it is running.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lookUpTimeout)
+	defer cancel()
 	// Claimed before the look-up: the other way round, the first request could finish in between.
 	holder, taken := s.running.LoadOrStore(claim.slot, fingerprint)
 	stored, err := claim.find(s.db.Read(ctx))
