@@ -41,7 +41,7 @@ func readUpTo(c echo.Context, limit int64, what string) ([]byte, error) {
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, tooLarge()
 	} else if err != nil {
-		return nil, models.Errorf(models.BadRequest, "The body did not arrive whole.")
+		return nil, models.ErrBodyBroken
 	}
 	exchange.body = body
 	return body, nil

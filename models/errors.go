@@ -83,6 +83,9 @@ type Error struct {
 	Allow string
 }
 
+// ErrBodyBroken is for a request whose client broke its body off.
+var ErrBodyBroken = Errorf(BadRequest, "The body did not arrive whole.")
+
 // NothingAt is the error for a path that has no route.
 func NothingAt(path string) *Error { return Errorf(NotFound, "There is nothing at %s.", Quote(path)) }
 

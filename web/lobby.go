@@ -87,8 +87,9 @@ func (l *lobby) follow(connection net.Conn, state http.ConnState) {
 	}
 	if state != http.StateActive && state != http.StateIdle {
 		l.mu.Lock()
-		l.guests[g] = struct{}{}
-		if state != http.StateNew {
+		if state == http.StateNew {
+			l.guests[g] = struct{}{}
+		} else {
 			delete(l.guests, g)
 		}
 		l.mu.Unlock()

@@ -74,8 +74,8 @@ func (c *importCommand) options(a *app.App, bar *progress) importer.Options {
 		Format: strings.ToLower(models.Trim(c.From)), ByOwner: c.ByOwner, DateOrder: c.DateOrder, ExpireAfter: time.Duration(c.ExpireAfter),
 		Scopes: models.SplitScopes(c.Scopes...), TestPrefix: string(a.Settings.Keys.TestPrefix), Now: a.Clock.Now(), Progress: bar.show,
 	}
-	options.AllScopes = options.Scopes
 	if len(options.Scopes) > 0 {
+		options.AllScopes = options.Scopes
 		return options
 	}
 	options.AllScopes = a.Served.Guarded

@@ -41,8 +41,8 @@ func (s *Service) BeginDevice(ctx context.Context, client Client) (deviceCode, u
 	}
 	var random [1]byte
 	for len(userCode) < 8 {
-		_, _ = rand.Read(random[:])
-		if int(random[0]%32) < len(userCodeLetters) { // never fails
+		_, _ = rand.Read(random[:]) // never fails
+		if int(random[0]%32) < len(userCodeLetters) {
 			userCode += string(userCodeLetters[random[0]%32])
 		}
 	}

@@ -102,7 +102,7 @@ func Open(ctx context.Context, options Options) (*App, error) {
 	app.plans = settings.AllPlans()
 	app.Served = servedBy(app.plans, routes)
 	if options.PublicURL == "" {
-		if err := app.followServer(ctx, settings); err != nil {
+		if err := app.followServer(ctx); err != nil {
 			return nil, errors.Join(err, db.Close())
 		}
 	}

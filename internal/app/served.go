@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 
-	"keyward/internal/config"
 	"keyward/models"
 )
 
@@ -51,7 +50,7 @@ func (a *App) StoreServed(ctx context.Context) error {
 }
 
 // followServer takes from the last server's start what a command's own settings leave open.
-func (a *App) followServer(ctx context.Context, own config.Settings) error {
+func (a *App) followServer(ctx context.Context) error {
 	text, err := a.DB.Fact(ctx, servedFact)
 	if err != nil || text == "" {
 		return err
@@ -60,6 +59,7 @@ func (a *App) followServer(ctx context.Context, own config.Settings) error {
 	if err := json.Unmarshal([]byte(text), &last); err != nil {
 		return fmt.Errorf("read the server's plans and scopes: %w", err)
 	}
+	own := &a.Settings
 	if own.OpenAPI == "" && len(own.Routes) == 0 && own.Upstream == "" {
 		a.Served.Scopes, a.Served.Guarded = last.Scopes, last.Guarded
 	}

@@ -118,7 +118,7 @@ type requestBody struct {
 func (b requestBody) Read(buffer []byte) (int, error) {
 	count, err := b.ReadCloser.Read(buffer)
 	if err != nil && err != io.EOF && !errors.Is(err, http.ErrBodyReadAfterClose) {
-		b.trip.cancel(errBodyBroken)
+		b.trip.cancel(models.ErrBodyBroken)
 	}
 	return count, err
 }

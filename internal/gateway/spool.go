@@ -33,7 +33,7 @@ func (g *Gateway) Spool(request *http.Request) (*Spool, error) {
 		err = spool.spill(io.MultiReader(bytes.NewReader(head), body))
 	}
 	if _, ours := errors.AsType[*fs.PathError](err); err != nil && !ours {
-		err = models.Errorf(models.BadRequest, "The body did not arrive whole.")
+		err = models.ErrBodyBroken
 	} else if err == nil && spool.Size() > int64(limit) {
 		err = tooLarge
 	}

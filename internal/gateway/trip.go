@@ -55,7 +55,6 @@ var (
 	errUnreachable = models.Errorf(models.UpstreamUnreachable, "The API behind this gateway could not be reached. It is safe to try again.")
 	errLost        = models.Errorf(models.UpstreamUnreachable, "The API behind this gateway broke off its answer. It may have done the work.")
 	errTimeout     = models.Errorf(models.UpstreamTimeout, "The API behind this gateway did not answer in time. It may still do the work.")
-	errBodyBroken  = models.Errorf(models.BadRequest, "The body did not arrive whole.")
 
 	// The proxy would log each broken stream. Forward says what matters of that.
 	quiet = log.New(io.Discard, "", 0)
@@ -87,9 +86,9 @@ func (g *Gateway) Forward(w http.ResponseWriter, request *http.Request, call *Ca
 	case t.failure == nil:
 	case errors.Is(cause, context.Canceled): // the work may be done, so hanging up refunds nothing
 		call.Status = cmp.Or(call.Status, StatusClientGone)
-	case errors.Is(cause, errBodyBroken):
+	case errors.Is(cause, models.ErrBodyBroken):
 		call.Decision.Spend()
-		return errBodyBroken
+		return models.ErrBodyBroken
 	case !errors.Is(cause, errStreamEnded):
 		return t.fail()
 	case !t.body.isStream:

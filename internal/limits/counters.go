@@ -73,7 +73,7 @@ func (c *Counters) Count(ctx context.Context, ask Ask) (tally Tally, err error) 
 			return tally, err
 		}
 	}
-	tally = (Tally{})
+	tally = Tally{}
 	if len(ask.Budgets) > 0 {
 		tally.Minute, tally.TookMinute = c.minutes.count(ask.TakeMinute, ask.Budgets)
 	}
