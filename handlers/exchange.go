@@ -34,6 +34,8 @@ type Exchange struct {
 	Origin     guard.Origin
 	Credential models.Secret
 	Caller     guard.Caller
+	// Decision is the guard's decision about the request. It is nil on routes that take no credential.
+	Decision *guard.Decision
 	// Console is set for a request that the test console makes.
 	Console *console.Identity
 
@@ -88,16 +90,24 @@ const AccountParameter = "account_id"
 func Actor(c echo.Context) models.Actor {
 	exchange := ExchangeOf(c)
 	caller := &exchange.Caller
+	actor := models.Actor{IP: models.FormatAddress(exchange.Origin.Address)}
+	if exchange.Decision != nil {
+		actor.Authority = exchange.Decision
+	}
 	if token := caller.Service; token != nil {
-		return models.Actor{
-			ID: token.ID, Name: "Service token " + token.Name, AccountID: c.Param(AccountParameter), Role: models.Owner, Operator: token.Admin,
-			IP: models.FormatAddress(exchange.Origin.Address),
-		}
+		actor.ID = token.ID
+		actor.Name = "Service token " + token.Name
+		actor.AccountID = c.Param(AccountParameter)
+		actor.Role = models.Owner
+		actor.Operator = token.Admin
+		return actor
 	}
-	actor := models.Actor{
-		ID: caller.User.ID, Name: caller.User.Email, Role: caller.Role, Operator: caller.User.Operator, SessionID: caller.SessionID,
-		Visitor: caller.User.IsVisitor(), IP: models.FormatAddress(exchange.Origin.Address),
-	}
+	actor.ID = caller.User.ID
+	actor.Name = caller.User.Email
+	actor.Role = caller.Role
+	actor.Operator = caller.User.Operator
+	actor.Visitor = caller.User.IsVisitor()
+	actor.SessionID = caller.SessionID
 	if caller.Account != nil {
 		actor.AccountID = caller.Account.ID
 	}

@@ -1,6 +1,9 @@
 package models
 
-import "slices"
+import (
+	"context"
+	"slices"
+)
 
 // Role is what a user is to an account.
 type Role string
@@ -55,6 +58,27 @@ type Actor struct {
 	// Visitor is whether they came by a portal link.
 	Visitor   bool
 	SessionID string
+	// Authority checks the actor's credential again. It is nil for commands and background jobs, which have none.
+	Authority Authority
+	// StaleSignIn is true in a browser whose user has not signed in recently. It is never true for a bearer token.
+	StaleSignIn bool
+}
+
+// Authority is the credential that a request was admitted with.
+type Authority interface {
+	// Reauthorize returns a refusal if the session or token, the membership or the role has changed since then.
+	Reauthorize(ctx context.Context) error
+}
+
+// ErrStaleSignIn refuses a sensitive change in a browser that may have been left signed in.
+var ErrStaleSignIn = Errorf(Forbidden, "This change needs a sign-in within the last 15 minutes. Sign in again, then repeat it.")
+
+// RequireRecentSignIn returns a refusal if the actor is in a browser and has not signed in recently.
+func (a Actor) RequireRecentSignIn() error {
+	if a.StaleSignIn {
+		return ErrStaleSignIn
+	}
+	return nil
 }
 
 // CommandActor is an operator who runs a command on the server.

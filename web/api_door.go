@@ -68,6 +68,7 @@ func (s *Server) check(c echo.Context, rules *catalog.Route, target models.Envir
 		return nil, echo.ErrNotFound
 	case run != nil:
 		facts.AsKey, facts.AccountID = run.KeyID, run.Actor.AccountID
+		facts.ConsoleUser = run.Actor.Authority
 	case exchange.Credential == "" && !exchange.AtGateway && !rules.IsOperators(): // only then, so that a bad key is never rescued by the cookie
 		if err := s.checkSameSite(request); err != nil {
 			return nil, err
@@ -76,7 +77,7 @@ func (s *Server) check(c echo.Context, rules *catalog.Route, target models.Envir
 	}
 	facts.Credential = exchange.Credential
 	decision, err := s.app.Guard.Check(request.Context(), facts)
-	exchange.Caller = decision.Caller
+	exchange.Caller, exchange.Decision = decision.Caller, decision
 	if err == nil && (rules.Access != catalog.Public || rules.Upstream) {
 		leaveLobby(request)
 	}

@@ -52,7 +52,8 @@ func (s *Server) signedInDoor(access catalog.Access) echo.MiddlewareFunc {
 			exchange.Credential = s.cookies.SessionToken(c)
 			decision, err := s.app.Guard.Check(request.Context(), guard.Request{Origin: exchange.Origin, Credential: exchange.Credential, Route: rules})
 			defer decision.Release()
-			switch exchange.Caller = decision.Caller; {
+			exchange.Caller, exchange.Decision = decision.Caller, decision
+			switch {
 			case models.HasCode(err, models.AuthenticationFailed):
 				return c.Redirect(http.StatusSeeOther, loginPathFor(request))
 			case errors.Is(err, models.ErrNoAccount):

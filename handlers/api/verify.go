@@ -91,6 +91,10 @@ func (h Verify) verify(c echo.Context) error {
 		return err
 	}
 	ctx, exchange := c.Request().Context(), handlers.ExchangeOf(c)
+	// The service token may have been revoked while the body arrived, and a verification can spend credits.
+	if err := exchange.Decision.Recheck(ctx); err != nil {
+		return err
+	}
 	question.ID = exchange.RequestID
 	decision, err := h.Guard.Judge(ctx, h.Guarded, question)
 	exchange.Judged(models.FromVerify, question, decision, err)

@@ -36,7 +36,12 @@ func (s *Service) AddCustomer(ctx context.Context, actor models.Actor, input Cus
 	if err := problems.Err(); err != nil {
 		return nil, err
 	}
-	return account, s.DB.Write(ctx, func(tx *database.Tx) error { return orTaken(s.insertAccount(tx, actor, account), account) })
+	return account, s.DB.Write(ctx, func(tx *database.Tx) error {
+		if err := tx.Authorize(ctx, actor); err != nil {
+			return err
+		}
+		return orTaken(s.insertAccount(tx, actor, account), account)
+	})
 }
 
 // checkExternalID returns nil for none.

@@ -89,10 +89,7 @@ func (s *Service) DecideDevice(ctx context.Context, actor models.Actor, userCode
 	if err := s.Counters.Pace(ctx, actor.ID, "codes", userCodesPerMinute); err != nil {
 		return err
 	}
-	return s.writeUser(ctx, actor.ID, func(user lockedUser) error {
-		if err := s.checkMinter(user, actor, TokenRequest{}); err != nil {
-			return err
-		}
+	return s.writeSelf(ctx, actor, func(user lockedUser) error {
 		device, err := s.waitingDevice(user.tx.Locked(), userCode)
 		if err != nil {
 			return err

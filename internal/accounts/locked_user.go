@@ -35,6 +35,16 @@ func (s *Service) writeUser(ctx context.Context, id string, work func(lockedUser
 	})
 }
 
+// writeSelf is writeUser for a user who changes their own settings. It checks their session or token again.
+func (s *Service) writeSelf(ctx context.Context, actor models.Actor, work func(lockedUser) error) error {
+	return s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+		if err := user.tx.Authorize(ctx, actor); err != nil {
+			return err
+		}
+		return work(user)
+	})
+}
+
 // save gives a visitor no password, second factor or identity, with which they could come back unasked.
 func (u lockedUser) save() error {
 	if u.IsVisitor() {

@@ -35,16 +35,15 @@ func (s *Service) PortalLink(ctx context.Context, actor models.Actor, input Port
 	}
 	err = s.DB.Write(ctx, func(tx *database.Tx) error {
 		account, _, err := s.EnsureCustomer(tx.Join(ctx), actor, customer)
-		if err == nil {
-			_, err = tx.LockAccount(account.ID)
-		}
 		if err != nil {
 			return err
 		}
 		actor.AccountID, ticket.AccountID = account.ID, account.ID
-		token, err := s.issue(tx, ticket)
-		link = s.link(models.Portal, token)
-		return errors.Join(err, s.Trail.Record(tx, actor, invitationEvent(models.ActionPortalLinkCreated, ticket)))
+		return s.DB.WriteAs(tx.Join(ctx), actor, func(tx *database.Tx) error {
+			token, err := s.issue(tx, ticket)
+			link = s.link(models.Portal, token)
+			return errors.Join(err, s.Trail.Record(tx, actor, invitationEvent(models.ActionPortalLinkCreated, ticket)))
+		})
 	})
 	return link, ticket.ExpiresAt, err
 }

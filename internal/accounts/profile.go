@@ -21,7 +21,7 @@ func (s *Service) SetName(ctx context.Context, actor models.Actor, name string) 
 	if err := problems.Err(); err != nil {
 		return err
 	}
-	return s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+	return s.writeSelf(ctx, actor, func(user lockedUser) error {
 		if user.Name == name {
 			return nil
 		}
@@ -53,7 +53,7 @@ func (s *Service) ChangePassword(ctx context.Context, actor models.Actor, client
 	if err := s.confirmPassword(ctx, actor, client, "current_password", current); err != nil {
 		return err
 	}
-	return s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+	return s.writeSelf(ctx, actor, func(user lockedUser) error {
 		user.PasswordHash = hash
 		return errors.Join(user.save(), endSignIns(user.tx, user.ID, actor.SessionID), user.record(actor, models.ActionPasswordChanged, nil))
 	})
@@ -161,7 +161,7 @@ func (s *Service) Confirm(ctx context.Context, actor models.Actor, token string)
 	if ticket.UserID != actor.ID {
 		return models.Errorf(models.Forbidden, "This link is for another user. Sign out, and sign in with the address that it was sent to.")
 	}
-	return s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+	return s.writeSelf(ctx, actor, func(user lockedUser) error {
 		if err := s.spend(user.tx, ticket); err != nil {
 			return err
 		}

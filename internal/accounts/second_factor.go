@@ -49,7 +49,11 @@ func tidyCode(code string) string {
 // A wrong code is counted and recorded, in the database, so that no other node or restart gives more guesses.
 func (s *Service) withSecondFactor(ctx context.Context, userID, code string, guesser models.Actor, work func(lockedUser) error) error {
 	var refusal error
-	err := s.writeUser(context.WithoutCancel(ctx), userID, func(user lockedUser) (err error) {
+	ctx = context.WithoutCancel(ctx)
+	err := s.writeUser(ctx, userID, func(user lockedUser) (err error) {
+		if err := user.tx.Authorize(ctx, guesser); err != nil {
+			return err
+		}
 		now := s.Clock.Now()
 		switch code = tidyCode(code); {
 		case !user.HasSecondFactor():
@@ -150,7 +154,7 @@ func (s *Service) TurnOnSecondFactor(ctx context.Context, actor models.Actor, cl
 	if !totpSecretForm.MatchString(secret) {
 		return nil, models.Errorf(models.BadRequest, "The form has lost its secret. Start again.")
 	}
-	err = s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+	err = s.writeSelf(ctx, actor, func(user lockedUser) error {
 		if user.HasSecondFactor() {
 			return models.Errorf(models.Conflict, "Your second factor is on already.")
 		}

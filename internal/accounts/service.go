@@ -35,6 +35,8 @@ type Parts struct {
 	SetupKey, ThrottleKey []byte
 	// Furnish gives a new account whatever else it starts with.
 	Furnish func(tx *database.Tx, accountID string) error
+	// OnOwnerGone runs under the account's lock when an owner is removed, leaves or gets another role.
+	OnOwnerGone func(tx *database.Tx, actor models.Actor, userID string) error
 
 	OpenSignUp, SandboxMayMintLive bool
 }

@@ -33,13 +33,13 @@ func (s *Service) MintServiceToken(ctx context.Context, actor models.Actor, name
 	if err := problems.Err(); err != nil {
 		return "", err
 	}
-	return secret, s.DB.Write(ctx, func(tx *database.Tx) error {
+	return secret, s.writeAsOperator(ctx, actor, func(tx *database.Tx) error {
 		if err := tx.Create(token).Error; errors.Is(err, gorm.ErrDuplicatedKey) {
 			return models.Invalid("name", "A service token is named %s already. Choose another name, or revoke that one first.", models.Quote(token.Name))
 		} else if err != nil {
 			return err
 		}
-		return s.recordServiceToken(ctx, tx, actor, models.ActionServiceTokenCreated, token)
+		return s.recordServiceToken(tx, actor, models.ActionServiceTokenCreated, token)
 	})
 }
 
@@ -49,13 +49,13 @@ func (s *Service) RevokeServiceToken(ctx context.Context, actor models.Actor, id
 		return err
 	}
 	idOrName = models.Shorten(models.Trim(idOrName), models.MaxNameLength)
-	return s.DB.Write(ctx, func(tx *database.Tx) error {
+	return s.writeAsOperator(ctx, actor, func(tx *database.Tx) error {
 		var token models.ServiceToken
 		if err := tx.Take(&token, "id = ? OR name = ?", idOrName, idOrName).Error; err != nil {
 			return database.OrNotFound(err, "service token", idOrName)
 		}
 		tx.Announce(token.ID)
-		return errors.Join(tx.Delete(&token).Error, s.recordServiceToken(ctx, tx, actor, models.ActionServiceTokenRevoked, &token))
+		return errors.Join(tx.Delete(&token).Error, s.recordServiceToken(tx, actor, models.ActionServiceTokenRevoked, &token))
 	})
 }
 
@@ -64,15 +64,27 @@ type serviceTokenFacts struct {
 	Admin  bool   `json:"admin"`
 }
 
-// recordServiceToken writes to the trail of the first account, which is the operator's own, once there is one.
-func (s *Service) recordServiceToken(ctx context.Context, tx *database.Tx, actor models.Actor, action models.Action, token *models.ServiceToken) (err error) {
-	if actor.AccountID, err = s.DB.Fact(tx.Join(ctx), firstAccountFact); err != nil || actor.AccountID == "" {
+// writeAsOperator runs a change that belongs to no customer. It locks the first account, which is the
+// operator's own and keeps the audit entries of such changes. Before set-up there is no account to lock.
+func (s *Service) writeAsOperator(ctx context.Context, actor models.Actor, work func(tx *database.Tx) error) (err error) {
+	if actor.AccountID, err = s.DB.Fact(ctx, firstAccountFact); err != nil {
 		return err
 	}
-	if _, err := tx.LockAccount(actor.AccountID); err != nil {
-		return err
+	if actor.AccountID == "" {
+		return s.DB.Write(ctx, work)
 	}
-	return s.Trail.Record(tx, actor, audit.Event{Action: action, TargetID: token.ID, TargetName: token.Name, After: serviceTokenFacts{token.Prefix, token.Admin}})
+	return s.DB.WriteAs(ctx, actor, work)
+}
+
+// recordServiceToken writes to the audit trail of the account that writeAsOperator has locked, if there is one.
+func (s *Service) recordServiceToken(tx *database.Tx, actor models.Actor, action models.Action, token *models.ServiceToken) error {
+	if tx.Account() == nil {
+		return nil
+	}
+	actor.AccountID = tx.Account().ID
+	return s.Trail.Record(tx, actor, audit.Event{
+		Action: action, TargetID: token.ID, TargetName: token.Name, After: serviceTokenFacts{token.Prefix, token.Admin},
+	})
 }
 
 // IdentifyService returns the service token with that hash.

@@ -22,7 +22,7 @@ func (s *Service) SetPreferences(ctx context.Context, actor models.Actor, input 
 	if err := actor.Require(models.ManageAccount); err != nil {
 		return err
 	}
-	return s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+	return s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
 		account, problems := *tx.Account(), models.FieldErrors{}
 		account.RevokeLeakedKeys = input.RevokeLeakedKeys.Or(account.RevokeLeakedKeys)
 		if input.TimeZone.Set {

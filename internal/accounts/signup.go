@@ -113,7 +113,7 @@ func (s *Service) CreateAccount(ctx context.Context, actor models.Actor, name st
 	if err := s.Counters.Pace(ctx, actor.ID, "new accounts", 1); err != nil {
 		return "", err
 	}
-	err = s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+	err = s.writeSelf(ctx, actor, func(user lockedUser) error {
 		id, err = s.foundAccount(user.tx, actor, user.User, name)
 		return err
 	})

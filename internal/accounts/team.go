@@ -9,20 +9,12 @@ import (
 	"keyward/models"
 )
 
-// writeTeam locks the account and reads the actor's role again, so that
-// an owner who has just been removed cannot get one more change in.
+// writeTeam is WriteAs for a change that only an owner may make to the team.
 func (s *Service) writeTeam(ctx context.Context, actor models.Actor, work func(tx *database.Tx) error) error {
-	return s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
-		self, err := findMember(tx.DB, actor.ID, actor.AccountID)
-		actor.Role = self.Role
-		if err != nil {
-			return err
-		}
-		if err := actor.Require(models.ManageMembers); err != nil {
-			return err
-		}
-		return work(tx)
-	})
+	if err := actor.Require(models.ManageMembers); err != nil {
+		return err
+	}
+	return s.DB.WriteAs(ctx, actor, work)
 }
 
 // Team returns all of the account's members, in the order in which they joined.
@@ -66,6 +58,9 @@ func (s *Service) SetRole(ctx context.Context, actor models.Actor, userID, roleN
 }
 
 func (s *Service) changeRole(tx *database.Tx, actor models.Actor, member Member, role models.Role) error {
+	if err := s.noteOwnerGone(tx, actor, member); err != nil {
+		return err
+	}
 	return errors.Join(
 		tx.Model(&models.Membership{}).Where("account_id = ? AND user_id = ?", actor.AccountID, member.User.ID).Update("role", role).Error,
 		s.Trail.Record(tx, actor, audit.Event{
@@ -106,7 +101,7 @@ func (s *Service) Remove(ctx context.Context, actor models.Actor, userID string)
 // Leave takes the actor out of one of their accounts. Their browsers' sessions go on in the others.
 func (s *Service) Leave(ctx context.Context, actor models.Actor, accountID string) error {
 	actor.AccountID = accountID
-	return s.DB.WriteAccount(ctx, accountID, func(tx *database.Tx) error {
+	return s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
 		member, err := findMember(tx.DB, actor.ID, accountID)
 		if err != nil {
 			return err
@@ -128,9 +123,20 @@ func (s *Service) removeMember(tx *database.Tx, actor models.Actor, member Membe
 	if err := stepDown(tx, member); err != nil {
 		return err
 	}
+	if err := s.noteOwnerGone(tx, actor, member); err != nil {
+		return err
+	}
 	return errors.Join(
 		tx.Delete(&models.Membership{}, "account_id = ? AND user_id = ?", actor.AccountID, member.User.ID).Error,
 		endTickets(tx, "was withdrawn", "kind = ? AND account_id = ? AND email = ?", models.Invitation, actor.AccountID, member.User.Email),
 		s.Trail.Record(tx, actor, audit.Event{Action: models.ActionMemberRemoved, TargetID: member.User.ID, TargetName: member.User.Email, Before: memberFacts{Role: member.Role}}),
 	)
+}
+
+// noteOwnerGone runs the OnOwnerGone hook if the member, who is about to lose their role, is an owner.
+func (s *Service) noteOwnerGone(tx *database.Tx, actor models.Actor, member Member) error {
+	if member.Role != models.Owner || s.OnOwnerGone == nil {
+		return nil
+	}
+	return s.OnOwnerGone(tx, actor, member.User.ID)
 }

@@ -1,7 +1,6 @@
 package accounts
 
 import (
-	"cmp"
 	"context"
 	"errors"
 
@@ -59,8 +58,8 @@ type TokenRequest struct {
 
 // MintToken is for a session or a personal token.
 func (s *Service) MintToken(ctx context.Context, actor models.Actor, request TokenRequest) (secret models.Secret, err error) {
-	err = s.writeUser(ctx, actor.ID, func(user lockedUser) error {
-		if err := s.checkMinter(user, actor, request); err != nil {
+	err = s.writeSelf(ctx, actor, func(user lockedUser) error {
+		if err := s.checkMinter(user, request); err != nil {
 			return err
 		}
 		var current models.PersonalToken
@@ -76,16 +75,9 @@ func (s *Service) MintToken(ctx context.Context, actor models.Actor, request Tok
 	return secret, err
 }
 
-// checkMinter looks the credential up again under the lock: a password reset since must not leave a new token behind.
-func (s *Service) checkMinter(user lockedUser, actor models.Actor, request TokenRequest) error {
-	var found int64
-	with, query := request.With, user.tx.Model(&models.Session{}).Where("id = ?", actor.SessionID)
-	if with != nil {
-		query = user.tx.Model(&models.PersonalToken{}).Where("id = ?", with.ID)
-	}
-	switch err := query.Where("user_id = ?", user.ID).Count(&found).Error; {
-	case err != nil || found == 0:
-		return cmp.Or[error](err, errSessionEnded)
+// checkMinter refuses a personal token that may not generate the token that it asks for.
+func (s *Service) checkMinter(user lockedUser, request TokenRequest) error {
+	switch with := request.With; {
 	case with == nil:
 		return nil
 	case user.HasSecondFactor() && !with.PassedSecondFactor:
@@ -135,7 +127,7 @@ func (s *Service) mintToken(user lockedUser, actor models.Actor, environment mod
 
 // RevokeToken reports whether the actor had one for that environment.
 func (s *Service) RevokeToken(ctx context.Context, actor models.Actor, environment models.Environment) (revoked bool, err error) {
-	err = s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+	err = s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
 		result := ownToken(tx, actor, environment).Delete(&models.PersonalToken{})
 		if revoked = result.RowsAffected > 0; !revoked {
 			return result.Error

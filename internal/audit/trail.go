@@ -45,6 +45,9 @@ type Event struct {
 // Record appends an entry in the transaction that makes the change, so that
 // neither can exist without the other. The transaction must hold the account's lock.
 func (t *Trail) Record(tx *database.Tx, actor models.Actor, event Event) error {
+	if err := tx.CheckAuthorized(actor); err != nil {
+		return fmt.Errorf("record %s: %w", event.Action, err)
+	}
 	details, err := difference(event.Before, event.After)
 	if err != nil {
 		return fmt.Errorf("describe %s: %w", event.Action, err)

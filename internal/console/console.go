@@ -80,6 +80,12 @@ func (c *Console) Run(ctx context.Context, as Identity, call Call, confirmed boo
 	if key.Environment == models.Live && call.Route.Writes() && !confirmed {
 		return Result{}, models.Invalid("confirm", "This would change live data. Tick the box to run it.")
 	}
+	// The form may have taken minutes to arrive. A write checks the user once more, in its transaction.
+	if user := as.Actor.Authority; user != nil {
+		if err := user.Reauthorize(ctx); err != nil {
+			return Result{}, err
+		}
+	}
 	as.Route = call.Route
 	ctx, cancel := context.WithCancel(ctx)
 	defer time.AfterFunc(longestRun, cancel).Stop()

@@ -15,6 +15,8 @@ type Tx struct {
 	db      *DB
 	changed []string
 	account *models.Account
+	// authorized is the credential that Authorize has checked in this transaction.
+	authorized models.Authority
 }
 
 // Write runs work in a transaction, which commits unless work returns an error.
@@ -76,6 +78,14 @@ type joinedKey struct{}
 // a request's work commit with its charge without knowing that there is one.
 func (tx *Tx) Join(ctx context.Context) context.Context {
 	return context.WithValue(ctx, joinedKey{}, tx)
+}
+
+// Detach returns a context in which Read and Write do not use the transaction that ctx may have joined.
+func Detach(ctx context.Context) context.Context {
+	if _, joined := ctx.Value(joinedKey{}).(*Tx); !joined {
+		return ctx
+	}
+	return context.WithValue(ctx, joinedKey{}, nil)
 }
 
 // Attempt runs work, and if that fails, undoes what it wrote. The transaction goes on.

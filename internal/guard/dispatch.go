@@ -1,7 +1,6 @@
 package guard
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -26,10 +25,10 @@ func (d *Decision) Dispatch(ctx context.Context, ifLost func() idempotency.Answe
 	case d.claim == nil && route.Cost == 0:
 		return d.countWrite(ctx)
 	}
-	if err := d.Recheck(ctx); err != nil { // its body may have taken minutes to arrive
-		return err
-	}
 	return d.writeAccount(ctx, func(ctx context.Context, tx *database.Tx) (err error) {
+		if err := d.Recheck(ctx); err != nil { // The body may have taken minutes to arrive.
+			return err
+		}
 		if d.Replay, err = d.claim.Find(tx.DB); err != nil || d.Replay != nil {
 			return err
 		}
@@ -65,16 +64,3 @@ func (d *Decision) Refund(ctx context.Context) error {
 	return d.guard.Ledger.Refund(ctx, entry)
 }
 
-// Recheck runs the checks of who may call what again, for a request that is still running. It takes nothing.
-func (d *Decision) Recheck(ctx context.Context) (err error) {
-	again := d.guard.newDecision(d.request)
-	if again.request.Route.Access == catalog.Public {
-		return nil
-	}
-	again.request.AccountID = d.Account.ID
-	if again.Caller, err = again.caller(ctx); err != nil {
-		return err
-	}
-	again.admitCaller()
-	return cmp.Or(again.checkAccount(), again.checkAllowlists(), again.checkScopes())
-}

@@ -49,6 +49,8 @@ type Request struct {
 	Credential models.Secret
 	// AsKey is the id of the key that the console runs as, in place of a credential.
 	AsKey string
+	// ConsoleUser is the credential of the user who runs the console as that key.
+	ConsoleUser models.Authority
 	// AccountID picks one of a signed-in user's accounts.
 	AccountID string
 	Route     *catalog.Route
@@ -124,8 +126,6 @@ func (d *Decision) check(ctx context.Context) error {
 		return models.ErrNoAccount
 	}
 	d.admitCaller()
-	// So that a wrong allowlist or a spent limit never keeps anyone from revoking a key.
-	managing := d.SessionID != "" && route.Access != catalog.Scoped
 
 	if err := d.checkAccount(); err != nil { // 3
 		return err
@@ -133,7 +133,7 @@ func (d *Decision) check(ctx context.Context) error {
 	if err := d.checkEnvironment(); err != nil { // 4
 		return err
 	}
-	if managing {
+	if d.isManaging() { // A wrong allowlist or a spent limit must never keep anyone from revoking a key.
 		return nil
 	}
 	if err := d.checkAllowlists(); err != nil { // 5

@@ -23,11 +23,11 @@ var errDeclined = errors.New("the work answered with an error")
 // The answer is Replay if a copy of the request got there first on another node.
 func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idempotency.Answer, error)) (answer idempotency.Answer, err error) {
 	defer d.Release()
-	// The body may have taken minutes to arrive, and the key may have been revoked meanwhile.
-	if err := d.Recheck(ctx); err != nil {
-		return answer, err
-	}
 	err = d.writeAccount(ctx, func(ctx context.Context, tx *database.Tx) (err error) {
+		// The body may have taken minutes to arrive, and the caller's access may have ended meanwhile.
+		if err := d.Recheck(ctx); err != nil {
+			return err
+		}
 		if d.Replay, err = d.claim.Find(tx.DB); err != nil || d.Replay != nil {
 			return err
 		}

@@ -44,7 +44,7 @@ func (s *Service) RemoveScopes(ctx context.Context, actor models.Actor, id strin
 	if err := actor.Require(models.ManageKeys); err != nil {
 		return nil, err
 	}
-	err = s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+	err = s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
 		if key, err = find(tx.DB, actor, id); err != nil {
 			return err
 		}
@@ -146,7 +146,7 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, act
 	if err := actor.Require(models.ManageKeys); err != nil {
 		return nil, err
 	}
-	err = s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+	err = s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
 		if key, err = find(tx.Locked(), actor, id); err != nil {
 			return err
 		}

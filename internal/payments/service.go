@@ -79,7 +79,7 @@ func (s *Service) Checkout(ctx context.Context, actor models.Actor, purchase Pur
 	payment := &models.Payment{
 		ID: models.NewID("pay"), AccountID: actor.AccountID, ActorID: actor.ID, Email: actor.Name, State: models.PaymentPending, DueAt: new(now.Add(longestCall)), CreatedAt: now,
 	}
-	err := s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+	err := s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
 		plan := s.Plans.Of(tx.Account())
 		payment.Currency = plan.Currency
 		switch purchase.Goods {

@@ -67,7 +67,7 @@ func (s *Service) RemoveCard(ctx context.Context, actor models.Actor) error {
 		return err
 	}
 	var card *models.Card
-	err := s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) (err error) {
+	err := s.DB.WriteAs(ctx, actor, func(tx *database.Tx) (err error) {
 		if card, err = cardOf(tx.DB, actor.AccountID); err != nil || card == nil {
 			return err
 		}
@@ -97,7 +97,7 @@ func (s *Service) SetTopUps(ctx context.Context, actor models.Actor, on bool, mo
 	if err := actor.Require(models.Pay); err != nil {
 		return err
 	}
-	return s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+	return s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
 		if !on {
 			return s.setCap(tx, actor, 0, "")
 		}

@@ -80,7 +80,7 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, terms Terms) (
 	if err := problems.Err(); err != nil {
 		return Signed{}, err
 	}
-	return Signed{endpoint, s.giveSecret(endpoint)}, s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+	return Signed{endpoint, s.giveSecret(endpoint)}, s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
 		var others []models.Endpoint
 		if err := tx.Find(&others, "account_id = ?", actor.AccountID).Error; err != nil {
 			return err
@@ -180,7 +180,7 @@ func (s *Service) with(ctx context.Context, actor models.Actor, id string, work 
 	if err := actor.Require(models.ManageWebhooks); err != nil {
 		return err
 	}
-	return s.DB.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error {
+	return s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
 		endpoint, err := find(tx.DB, actor.AccountID, id)
 		if err != nil {
 			return err
