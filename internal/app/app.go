@@ -157,7 +157,7 @@ func (a *App) wire() {
 	a.Meter = &billing.Meter{Plans: plans, Counters: counters, Ledger: a.Ledger, Keys: a.Keys}
 	a.Guard = &guard.Guard{
 		DB: db, Clock: clock, Cache: guard.NewCache(db, a.Redis, clock, a.Keys, a.Accounts), Accounts: a.Accounts, Uses: uses,
-		Plans: plans, Counters: counters, Redis: a.Redis, Quotas: quotas, Ledger: a.Ledger, Format: a.Format, AllScopes: a.Guarded.ScopeNames(),
+		Plans: plans, Counters: counters, Redis: a.Redis, Quotas: quotas, Ledger: a.Ledger, Format: a.Format, Grantable: a.Catalog, Guarded: a.Guarded,
 		Answers: idempotency.NewStore(db, clock), IdempotencyOptional: a.Settings.Idempotency == "optional",
 	}
 }

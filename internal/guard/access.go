@@ -60,11 +60,7 @@ func (d *Decision) checkScopes() error {
 	case route.Access != catalog.Scoped:
 		return errSessionRequired
 	case d.Key == nil:
-		permission := models.CallAPI
-		if route.OwnerOnly {
-			permission = models.SeeBilling
-		}
-		if err := (models.Actor{Role: d.Role}).Require(permission); err != nil {
+		if err := d.checkRole(); err != nil {
 			return err
 		}
 	}
@@ -85,4 +81,35 @@ func (d *Decision) checkScopes() error {
 		return models.Errorf(models.InsufficientScope, "The scope %s needs the %s plan, and this account is on %s.", withheld, plan, d.plan.Name)
 	}
 	return nil
+}
+
+// checkRole is the scope check for a session or a personal token, whose scopes follow from the user's role.
+func (d *Decision) checkRole() error {
+	if asked := d.request.askedScopes; len(asked) > 0 {
+		held := scopesOfRole(d.guard.Grantable, d.Role)
+		for _, scope := range asked {
+			if !slices.Contains(held, scope) {
+				return models.Errorf(models.InsufficientScope, "This user's role, %s, does not have the scope %s.", d.Role, models.Quote(scope))
+			}
+		}
+	}
+	return models.Actor{Role: d.Role}.Require(permissionFor(d.request.Route.OwnerOnly))
+}
+
+// scopesOfRole returns the scopes of an API that a user with the role could give to a key.
+func scopesOfRole(api *catalog.Catalog, role models.Role) []string {
+	user, scopes := models.Actor{Role: role}, []string{}
+	for _, scope := range api.Scopes {
+		if user.May(permissionFor(scope.OwnerOnly())) {
+			scopes = append(scopes, scope.Name)
+		}
+	}
+	return scopes
+}
+
+func permissionFor(ownerOnly bool) models.Permission {
+	if ownerOnly {
+		return models.SeeBilling
+	}
+	return models.CallAPI
 }

@@ -36,8 +36,8 @@ type Guard struct {
 	Answers *idempotency.Store
 	Ledger  *billing.Ledger
 	Format  *wire.Format
-	// AllScopes is every scope of the API.
-	AllScopes []string
+	// Grantable has every scope that a key can be given. Guarded has only the scopes of the guarded API.
+	Grantable, Guarded *catalog.Catalog
 	// IdempotencyOptional lets a request to the built-in API go without a key where its route asks for one.
 	IdempotencyOptional bool
 }
@@ -62,6 +62,8 @@ type Request struct {
 
 	// unanswered is for a door that sees no response, and so has none to keep for a retry.
 	unanswered bool
+	// askedScopes are the scopes that a verify request names, in addition to those of its route.
+	askedScopes []string
 }
 
 // Caller is who a request is from: a key, a user with a session or a personal token, or a service of the operator's.

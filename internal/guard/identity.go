@@ -20,11 +20,13 @@ func (d *Decision) Identity() (values [len(IdentityHeaders)]string) {
 	return [...]string{d.Account.ID, d.Account.External(), keyID, string(d.Environment), strings.Join(d.Scopes(), ","), userID}
 }
 
-// Scopes returns those that the caller has and its plan grants. A user has all.
+// Scopes returns those that the caller has and its plan grants. A user has the scopes of their role.
 func (d *Decision) Scopes() []string {
-	held := d.guard.AllScopes
+	var held []string
 	if d.Key != nil {
 		held = d.Key.Scopes
+	} else {
+		held = scopesOfRole(d.guard.Guarded, d.Role)
 	}
 	withheld := func(scope string) bool { return d.guard.Plans.UpgradeFor(d.Account, scope) != "" }
 	if slices.ContainsFunc(held, withheld) {

@@ -26,6 +26,7 @@ func (g *Guard) Judge(ctx context.Context, routes *catalog.Catalog, question Que
 		return g.Recognise(ctx, question.Credential), err
 	}
 	question.Route, question.unanswered = route, true
+	question.askedScopes = question.Scopes
 	d, err := g.Check(ctx, question.Request)
 	defer d.Release()
 	if err == nil {
