@@ -48,7 +48,7 @@ func (s *server) withProvider(t *testing.T) *provider {
 }
 
 // authorize starts a sign-in, lets alter change the request on its way to the provider, and returns the address to come back to.
-func (p *provider) authorize(c *client, user *mockoidc.MockUser, alter func(url.Values)) string {
+func (p *provider) authorize(c *client, user mockoidc.User, alter func(url.Values)) string {
 	p.t.Helper()
 	address, err := url.Parse(c.get("/login/oidc?next=" + p.next).want(302).header.Get("Location"))
 	check(p.t, err)

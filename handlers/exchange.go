@@ -33,7 +33,9 @@ type Exchange struct {
 	AtGateway  bool
 	Origin     guard.Origin
 	Credential models.Secret
-	Caller     guard.Caller
+	// ByCookie is true if the credential came from the browser's session cookie.
+	ByCookie bool
+	Caller   guard.Caller
 	// Decision is the guard's decision about the request. It is nil on routes that take no credential.
 	Decision *guard.Decision
 	// Console is set for a request that the test console makes.
@@ -93,6 +95,7 @@ func Actor(c echo.Context) models.Actor {
 	actor := models.Actor{IP: models.FormatAddress(exchange.Origin.Address)}
 	if exchange.Decision != nil {
 		actor.Authority = exchange.Decision
+		actor.StaleSignIn = exchange.ByCookie && !exchange.Decision.SignedInRecently()
 	}
 	if token := caller.Service; token != nil {
 		actor.ID = token.ID

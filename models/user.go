@@ -63,6 +63,8 @@ type Session struct {
 	UserAgent string
 	CreatedAt time.Time
 	ExpiresAt time.Time
+	// AuthenticatedAt is set if the user proved who they are before the session began, at an identity provider.
+	AuthenticatedAt *time.Time
 
 	User *User
 }

@@ -73,7 +73,7 @@ func (s *Server) check(c echo.Context, rules *catalog.Route, target models.Envir
 		if err := s.checkSameSite(request); err != nil {
 			return nil, err
 		}
-		exchange.Credential = s.cookies.SessionToken(c)
+		exchange.Credential, exchange.ByCookie = s.cookies.SessionToken(c), true
 	}
 	facts.Credential = exchange.Credential
 	decision, err := s.app.Guard.Check(request.Context(), facts)

@@ -49,7 +49,7 @@ func (s *Server) signedInDoor(access catalog.Access) echo.MiddlewareFunc {
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
 			request, exchange := c.Request(), handlers.ExchangeOf(c)
-			exchange.Credential = s.cookies.SessionToken(c)
+			exchange.Credential, exchange.ByCookie = s.cookies.SessionToken(c), true
 			decision, err := s.app.Guard.Check(request.Context(), guard.Request{Origin: exchange.Origin, Credential: exchange.Credential, Route: rules})
 			defer decision.Release()
 			exchange.Caller, exchange.Decision = decision.Caller, decision
@@ -62,12 +62,32 @@ func (s *Server) signedInDoor(access catalog.Access) echo.MiddlewareFunc {
 				return c.Redirect(http.StatusSeeOther, views.SecurityPath)
 			case err != nil:
 				return err
-			default:
-				leaveLobby(request)
-				return next(c)
 			}
+			leaveLobby(request)
+			if err = next(c); errors.Is(err, models.ErrStaleSignIn) {
+				return s.askToSignInAgain(c)
+			}
+			return err
 		}
 	}
+}
+
+var errStaleVisit = models.Errorf(models.Forbidden,
+	"This change needs a portal link that was opened within the last 15 minutes. Come back through the site that sent you here, then repeat it.")
+
+// askToSignInAgain sends the browser to the sign-in page, which leads back to the form that it has just sent.
+func (s *Server) askToSignInAgain(c echo.Context) error {
+	if handlers.ExchangeOf(c).Caller.User.IsVisitor() {
+		return errStaleVisit
+	}
+	if err := s.cookies.Keep(c, handlers.Notice, "Nothing was changed yet. "+models.ErrStaleSignIn.Message); err != nil {
+		return err
+	}
+	form, err := url.Parse(c.Request().Referer())
+	if err != nil {
+		form = &url.URL{}
+	}
+	return c.Redirect(http.StatusSeeOther, loginPathTo(form.RequestURI()))
 }
 
 // refuseVisitors keeps a portal's visitor from the pages that would give them a credential of their own.
@@ -81,11 +101,18 @@ func refuseVisitors(next echo.HandlerFunc) echo.HandlerFunc {
 }
 
 func loginPathFor(request *http.Request) string {
-	wanted := request.URL.RequestURI()
-	if request.Method != http.MethodGet || wanted == "/" || models.HoldsSecret(wanted) {
+	if request.Method != http.MethodGet {
 		return views.LoginPath
 	}
-	return views.LoginPath + "?next=" + url.QueryEscape(wanted)
+	return loginPathTo(request.URL.RequestURI())
+}
+
+// loginPathTo returns the address of the sign-in page that leads on to another page.
+func loginPathTo(next string) string {
+	if next == "/" || models.HoldsSecret(next) {
+		return views.LoginPath
+	}
+	return views.LoginPath + "?next=" + url.QueryEscape(next)
 }
 
 // checkSameSite refuses a change that another site's page asked a browser to make.

@@ -22,7 +22,7 @@ type Entrance struct {
 // enter is the one way from a first factor to a session's cookie. It leads through the second factor, if the user has one.
 func (e Entrance) enter(c echo.Context, claim accounts.Claim, code, next string) error {
 	ctx := c.Request().Context()
-	grant, err := e.Accounts.SignIn(ctx, claim, code, handlers.Client(c))
+	grant, err := e.Accounts.SignIn(ctx, claim, code, e.client(c))
 	if !models.HasCode(err, models.ValidationFailed) { // which is a code that is missing or wrong
 		return e.finish(c, grant, err, next)
 	}
@@ -34,6 +34,13 @@ func (e Entrance) enter(c echo.Context, claim accounts.Claim, code, next string)
 		return err
 	}
 	return c.Redirect(http.StatusSeeOther, views.SecondFactorPath+"?next="+url.QueryEscape(localPath(next)))
+}
+
+// client returns where a sign-in comes from, with the session that it will replace.
+func (e Entrance) client(c echo.Context) accounts.Client {
+	client := handlers.Client(c)
+	client.PreviousSession = e.Cookies.SessionToken(c)
+	return client
 }
 
 // finish ends any session that the browser had, which nobody could sign out of once its cookie is replaced.

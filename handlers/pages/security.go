@@ -23,7 +23,7 @@ type Security struct {
 func (h Security) Routes() []handlers.Route {
 	const root = views.SecurityPath
 	return []handlers.Route{
-		{Method: http.MethodGet, Path: root, Handle: func(c echo.Context) error { return h.show(c, nil) }},
+		{Method: http.MethodGet, Path: root, Handle: func(c echo.Context) error { return h.show(c, nil, nil) }},
 		{Method: http.MethodPost, Path: root + "/password", Handle: withForm(h.changePassword)},
 		{Method: http.MethodGet, Path: root + "/second-factor", Handle: h.showEnrolment},
 		{Method: http.MethodPost, Path: root + "/second-factor", Handle: withForm(h.turnOn)},
@@ -34,7 +34,7 @@ func (h Security) Routes() []handlers.Route {
 	}
 }
 
-func (h Security) show(c echo.Context, refusal error) (err error) {
+func (h Security) show(c echo.Context, form url.Values, refusal error) (err error) {
 	ctx, page := c.Request().Context(), views.SecurityPage{Shell: h.shell(c)}
 	if page.Sessions, err = h.Accounts.Sessions(ctx, page.Viewer); err != nil {
 		return err
@@ -42,20 +42,32 @@ func (h Security) show(c echo.Context, refusal error) (err error) {
 	if page.CodesLeft, page.CodesExpire, err = h.Accounts.RecoveryCodesLeft(ctx, page.Viewer); err != nil {
 		return err
 	}
-	return renderForm(c, nil, refusal, &page.Form, func() templ.Component { return views.Security(page) })
+	if page.PersonalTokens, err = h.Accounts.CountTokens(ctx, page.Viewer); err != nil {
+		return err
+	}
+	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Security(page) })
 }
 
 // answer shows a refusal beside its field, and otherwise says what was done.
 func (h Security) answer(c echo.Context, err error, notice string) error {
 	if err != nil {
-		return h.show(c, err)
+		return h.show(c, nil, err)
 	}
 	return h.redirect(c, views.SecurityPath, notice)
 }
 
 func (h Security) changePassword(c echo.Context, form url.Values) error {
-	err := h.Accounts.ChangePassword(c.Request().Context(), handlers.Actor(c), handlers.Client(c), form.Get("current_password"), form.Get("new_password"))
-	return h.answer(c, err, "Your password is changed, and your other sessions have ended.")
+	change := accounts.PasswordChange{
+		Current: form.Get("current_password"), New: form.Get("new_password"), RevokeTokens: form.Has("revoke_tokens"),
+	}
+	if err := h.Accounts.ChangePassword(c.Request().Context(), handlers.Actor(c), handlers.Client(c), change); err != nil {
+		// The checkbox keeps its state. The passwords are never sent back.
+		return h.show(c, url.Values{"revoke_tokens": form["revoke_tokens"]}, err)
+	}
+	if change.RevokeTokens {
+		return h.redirect(c, views.SecurityPath, "Your password is changed, and your other sessions and your personal tokens have ended.")
+	}
+	return h.redirect(c, views.SecurityPath, "Your password is changed, and your other sessions have ended.")
 }
 
 func (h Security) showEnrolment(c echo.Context) error {
@@ -88,7 +100,7 @@ func (h Security) turnOff(c echo.Context, form url.Values) error {
 func (h Security) renewCodes(c echo.Context, form url.Values) error {
 	codes, err := h.Accounts.RenewRecoveryCodes(c.Request().Context(), handlers.Actor(c), form.Get("otp"))
 	if err != nil {
-		return h.show(c, err)
+		return h.show(c, nil, err)
 	}
 	return Render(c, http.StatusOK, views.RecoveryCodes(codes, accounts.RecoveryLifetime))
 }

@@ -101,7 +101,7 @@ func (h SignIn) askForCode(c echo.Context) error {
 }
 
 func (h SignIn) takeCode(c echo.Context, form url.Values) error {
-	grant, err := h.Accounts.Resume(c.Request().Context(), h.Cookies.Kept(c, handlers.HalfSignedIn), form.Get("otp"), handlers.Client(c))
+	grant, err := h.Accounts.Resume(c.Request().Context(), h.Cookies.Kept(c, handlers.HalfSignedIn), form.Get("otp"), h.client(c))
 	switch {
 	case models.HasCode(err, models.Gone), models.HasCode(err, models.NotFound):
 		return h.refuseLogin(c, form, models.Errorf(models.AuthenticationFailed, "That sign-in has expired, or was finished already. Start again."))
@@ -116,7 +116,10 @@ func (h SignIn) beginSSO(c echo.Context) error {
 	if h.SSO == nil {
 		return echo.ErrNotFound
 	}
-	address, attempt, err := h.SSO.Begin(c.Request().Context(), models.Shorten(localPath(c.QueryParam("next")), 1000))
+	ctx, next := c.Request().Context(), models.Shorten(localPath(c.QueryParam("next")), 1000)
+	_, err := h.Accounts.Identify(ctx, h.Cookies.SessionToken(c), "")
+	signedIn := err == nil // A browser that is signed in comes here to prove that its user is still at it.
+	address, attempt, err := h.SSO.Begin(ctx, next, signedIn)
 	if err != nil {
 		return h.refuseLogin(c, c.QueryParams(), err)
 	}

@@ -97,6 +97,9 @@ func (s *Service) DecideDevice(ctx context.Context, actor models.Actor, userCode
 		action := models.ActionDeviceDenied
 		device.State = models.DeviceDenied
 		if approve {
+			if err := actor.RequireRecentSignIn(); err != nil {
+				return err
+			}
 			action, device.State, device.UserID, device.AccountID = models.ActionDeviceApproved, models.DeviceApproved, actor.ID, actor.AccountID
 		}
 		return errors.Join(saveDevice(user.tx, device), s.Trail.Record(user.tx, actor, audit.Event{
@@ -123,7 +126,7 @@ func (s *Service) PollDevice(ctx context.Context, deviceCode string, client Clie
 			return err
 		}
 		device.State = models.DeviceSignedIn
-		grant, err = s.startSession(user, byDevice, device.AccountID, client)
+		grant, err = s.startSession(user, models.Session{Method: byDevice, AccountID: device.AccountID}, client)
 		return errors.Join(err, saveDevice(user.tx, device))
 	})
 	return grant, err

@@ -22,20 +22,26 @@ func (s *Service) CheckIdentity(ctx context.Context, identity sso.Identity, invi
 	}
 	user := &models.User{}
 	if err := s.DB.Read(ctx).Limit(1).Find(user, "sso_subject = ?", identity.Subject).Error; err != nil || user.ID != "" {
-		return claimOf(user, bySSO), err
+		return identityClaim(user, identity), err
 	}
 
 	user, err := findUser(s.DB.Read(ctx), email)
 	switch {
 	case err == nil:
-		return claimOf(user, bySSO), s.linkIdentity(ctx, user.ID, identity, client)
+		return identityClaim(user, identity), s.linkIdentity(ctx, user.ID, identity, client)
 	case models.HasCode(err, models.NotFound):
 		user = s.newUser(email, "", true)
 		user.SSOSubject = &identity.Subject
-		return claimOf(user, bySSO), s.welcome(ctx, user, invitation, client)
+		return identityClaim(user, identity), s.welcome(ctx, user, invitation, client)
 	default:
 		return Claim{}, err
 	}
+}
+
+func identityClaim(user *models.User, identity sso.Identity) Claim {
+	claim := claimOf(user, bySSO)
+	claim.age = identity.Age
+	return claim
 }
 
 func (s *Service) linkIdentity(ctx context.Context, userID string, identity sso.Identity, client Client) error {

@@ -43,6 +43,9 @@ func (s *Service) Invite(ctx context.Context, actor models.Actor, email, role st
 	if err := problems.Err(); err != nil {
 		return "", err
 	}
+	if err := checkOwnerChange(actor, ticket.Role); err != nil {
+		return "", err
+	}
 	if err := s.Counters.Pace(ctx, actor.AccountID, "invitations", invitationsPerMinute); err != nil {
 		return "", err
 	}

@@ -63,7 +63,8 @@ func (s *Service) EnterPortal(ctx context.Context, token string, client Client) 
 		}
 		visitor, err := s.admitVisitor(tx, ticket, client)
 		if err == nil {
-			grant, err = s.startSession(lockedUser{User: visitor, tx: tx, trail: s.Trail, accountIDs: []string{ticket.AccountID}}, "portal link", ticket.AccountID, client)
+			user := lockedUser{User: visitor, tx: tx, trail: s.Trail, accountIDs: []string{ticket.AccountID}}
+			grant, err = s.startSession(user, models.Session{Method: "portal link", AccountID: ticket.AccountID}, client)
 		}
 		return err
 	})

@@ -31,11 +31,14 @@ func (s *Service) SetName(ctx context.Context, actor models.Actor, name string) 
 }
 
 // confirmPassword keeps whoever finds a browser signed in from locking its user out.
-// A user who came through single sign-on may have no password to ask for.
+// A user who came through single sign-on may have no password to ask for, and must have signed in recently instead.
 func (s *Service) confirmPassword(ctx context.Context, actor models.Actor, client Client, field, password string) error {
 	user, err := findUser(s.DB.Read(ctx), actor.Name)
-	if err != nil || user.PasswordHash == "" {
+	if err != nil {
 		return err
+	}
+	if user.PasswordHash == "" {
+		return actor.RequireRecentSignIn()
 	}
 	client.KnownBrowser = actor.SessionID
 	if _, err = s.CheckPassword(ctx, user.Email, password, client); errors.Is(err, ErrWrongPassword) || password == "" {
@@ -44,16 +47,28 @@ func (s *Service) confirmPassword(ctx context.Context, actor models.Actor, clien
 	return err
 }
 
-// ChangePassword ends the user's other sessions.
-func (s *Service) ChangePassword(ctx context.Context, actor models.Actor, client Client, current, password string) error {
-	hash, err := s.hashNewPassword(ctx, models.FieldErrors{}, "new_password", password)
+// PasswordChange is what a signed-in user enters to change their password.
+type PasswordChange struct {
+	Current, New string
+	// RevokeTokens also revokes the user's personal tokens, which whoever knew the old password could have generated.
+	RevokeTokens bool
+}
+
+// ChangePassword sets the user's password and ends their other sessions.
+func (s *Service) ChangePassword(ctx context.Context, actor models.Actor, client Client, change PasswordChange) error {
+	hash, err := s.hashNewPassword(ctx, models.FieldErrors{}, "new_password", change.New)
 	if err != nil {
 		return err
 	}
-	if err := s.confirmPassword(ctx, actor, client, "current_password", current); err != nil {
+	if err := s.confirmPassword(ctx, actor, client, "current_password", change.Current); err != nil {
 		return err
 	}
 	return s.writeSelf(ctx, actor, func(user lockedUser) error {
+		if change.RevokeTokens {
+			if err := s.revokeAllTokens(user, actor); err != nil {
+				return err
+			}
+		}
 		user.PasswordHash = hash
 		return errors.Join(user.save(), endSignIns(user.tx, user.ID, actor.SessionID), user.record(actor, models.ActionPasswordChanged, nil))
 	})

@@ -67,6 +67,9 @@ type serviceTokenFacts struct {
 // writeAsOperator runs a change that belongs to no customer. It locks the first account, which is the
 // operator's own and keeps the audit entries of such changes. Before set-up there is no account to lock.
 func (s *Service) writeAsOperator(ctx context.Context, actor models.Actor, work func(tx *database.Tx) error) (err error) {
+	if err := actor.RequireRecentSignIn(); err != nil {
+		return err
+	}
 	if actor.AccountID, err = s.DB.Fact(ctx, firstAccountFact); err != nil {
 		return err
 	}

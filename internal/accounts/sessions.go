@@ -19,6 +19,8 @@ const (
 	SessionLifetime = 30 * models.Day
 	// visitLifetime is short, because nothing tells Keyward when the operator's own system drops the visitor.
 	visitLifetime = 12 * time.Hour
+	// RecentSignIn is how long after a sign-in a browser may make sensitive changes.
+	RecentSignIn = 15 * time.Minute
 )
 
 var errSessionEnded = models.Errorf(models.AuthenticationFailed, "This session has ended. Sign in again.")
@@ -31,20 +33,31 @@ type Grant struct {
 	ExpiresAt time.Time
 }
 
-func (s *Service) startSession(user lockedUser, method, accountID string, client Client) (Grant, error) {
+// startSession stores a session. The caller has set how the user signed in and, if it is decided, the account.
+func (s *Service) startSession(user lockedUser, session models.Session, client Client) (Grant, error) {
 	now := s.Clock.Now()
 	grant := Grant{Token: models.NewSecret(models.SessionPrefix), Email: user.Email, ExpiresAt: now.Add(SessionLifetime)}
 	if user.IsVisitor() {
 		grant.Email, grant.ExpiresAt = "", now.Add(visitLifetime)
 	}
-	err := user.tx.Create(&models.Session{
-		ID: models.NewID("sess"), UserID: user.ID, AccountID: accountID, TokenHash: models.HashOf(grant.Token.Reveal()), Method: method,
-		IP: models.FormatAddress(client.Address), UserAgent: models.Shorten(client.UserAgent, 300), CreatedAt: now, ExpiresAt: grant.ExpiresAt,
-	}).Error
-	if err != nil {
+	if session.AccountID == "" && client.PreviousSession != "" {
+		// A user who signs in again to confirm a change must come back to the account that they were in.
+		err := user.tx.Model(&models.Session{}).Select("account_id").
+			Where("user_id = ? AND token_hash = ?", user.ID, models.HashOf(client.PreviousSession.Reveal())).
+			Scan(&session.AccountID).Error
+		if err != nil {
+			return grant, err
+		}
+	}
+	session.ID, session.UserID = models.NewID("sess"), user.ID
+	session.TokenHash = models.HashOf(grant.Token.Reveal())
+	session.IP = models.FormatAddress(client.Address)
+	session.UserAgent = models.Shorten(client.UserAgent, 300)
+	session.CreatedAt, session.ExpiresAt = now, grant.ExpiresAt
+	if err := user.tx.Create(&session).Error; err != nil {
 		return grant, err
 	}
-	return grant, user.record(client.as(user.User), models.ActionSignedIn, signInFacts{Method: method})
+	return grant, user.record(client.as(user.User), models.ActionSignedIn, signInFacts{Method: session.Method})
 }
 
 // Member is a user in one of their accounts. Account is nil for a user who has none.
@@ -55,6 +68,8 @@ type Member struct {
 	// One of these is what they came with.
 	SessionID string
 	Token     *models.PersonalToken
+	// SignedInAt is when the session's user last proved who they are.
+	SignedInAt time.Time
 }
 
 // Identify returns who holds a session's token: in the account with that id or,
@@ -72,6 +87,7 @@ func (s *Service) Identify(ctx context.Context, token models.Secret, accountID s
 		member, err = Member{User: session.User}, nil
 	}
 	member.SessionID = session.ID
+	member.SignedInAt = *cmp.Or(session.AuthenticatedAt, &session.CreatedAt)
 	return member, err
 }
 

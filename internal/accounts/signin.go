@@ -24,6 +24,8 @@ type Client struct {
 	UserAgent string
 	// KnownBrowser is the id of a browser that has proved an earlier sign-in with this e-mail.
 	KnownBrowser string
+	// PreviousSession is the token of the session that the browser has now, if it has one.
+	PreviousSession models.Secret
 }
 
 // Claim is a user who has passed a first factor. Only this package can make one, and
@@ -31,6 +33,8 @@ type Client struct {
 type Claim struct {
 	userID, passwordHash string
 	method               string
+	// age is how long ago an identity provider authenticated the user. It is zero for any other first factor.
+	age time.Duration
 }
 
 func claimOf(user *models.User, method string) Claim {
@@ -108,7 +112,11 @@ func (s *Service) admit(ctx context.Context, claim Claim, code string, client Cl
 // SignIn starts a session. A code that is missing or wrong is a validation error.
 func (s *Service) SignIn(ctx context.Context, claim Claim, code string, client Client) (grant Grant, err error) {
 	err = s.admit(ctx, claim, code, client, func(user lockedUser) error {
-		grant, err = s.startSession(user, claim.method, "", client)
+		session := models.Session{Method: claim.method}
+		if claim.age > 0 && !user.HasSecondFactor() { // A code that was just entered makes the sign-in recent.
+			session.AuthenticatedAt = new(s.Clock.Now().Add(-claim.age))
+		}
+		grant, err = s.startSession(user, session, client)
 		return err
 	})
 	return grant, err
@@ -136,7 +144,7 @@ func (s *Service) Resume(ctx context.Context, token, code string, client Client)
 		if err := s.spend(user.tx, ticket); err != nil {
 			return err
 		}
-		grant, err = s.startSession(user, ticket.Method, "", client)
+		grant, err = s.startSession(user, models.Session{Method: ticket.Method}, client)
 		return err
 	})
 	return grant, err

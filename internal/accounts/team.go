@@ -3,6 +3,7 @@ package accounts
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"keyward/internal/audit"
 	"keyward/internal/database"
@@ -15,6 +16,14 @@ func (s *Service) writeTeam(ctx context.Context, actor models.Actor, work func(t
 		return err
 	}
 	return s.DB.WriteAs(ctx, actor, work)
+}
+
+// checkOwnerChange asks for a recent sign-in if a change gives or takes the owner role.
+func checkOwnerChange(actor models.Actor, roles ...models.Role) error {
+	if slices.Contains(roles, models.Owner) {
+		return actor.RequireRecentSignIn()
+	}
+	return nil
 }
 
 // Team returns all of the account's members, in the order in which they joined.
@@ -49,6 +58,9 @@ func (s *Service) SetRole(ctx context.Context, actor models.Actor, userID, roleN
 		role := models.Choose(problems, "role", roleName, models.Roles...)
 		if len(problems) > 0 || role == member.Role {
 			return problems.Err()
+		}
+		if err := checkOwnerChange(actor, member.Role, role); err != nil {
+			return err
 		}
 		if err := stepDown(tx, member); err != nil {
 			return err
@@ -120,6 +132,9 @@ func (s *Service) Leave(ctx context.Context, actor models.Actor, accountID strin
 
 // The database deletes the member's personal tokens with the membership.
 func (s *Service) removeMember(tx *database.Tx, actor models.Actor, member Member) error {
+	if err := checkOwnerChange(actor, member.Role); err != nil {
+		return err
+	}
 	if err := stepDown(tx, member); err != nil {
 		return err
 	}

@@ -58,6 +58,9 @@ type TokenRequest struct {
 
 // MintToken is for a session or a personal token.
 func (s *Service) MintToken(ctx context.Context, actor models.Actor, request TokenRequest) (secret models.Secret, err error) {
+	if err := actor.RequireRecentSignIn(); err != nil {
+		return "", err
+	}
 	err = s.writeSelf(ctx, actor, func(user lockedUser) error {
 		if err := s.checkMinter(user, request); err != nil {
 			return err
@@ -127,14 +130,44 @@ func (s *Service) mintToken(user lockedUser, actor models.Actor, environment mod
 
 // RevokeToken reports whether the actor had one for that environment.
 func (s *Service) RevokeToken(ctx context.Context, actor models.Actor, environment models.Environment) (revoked bool, err error) {
+	if err := actor.RequireRecentSignIn(); err != nil {
+		return false, err
+	}
 	err = s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
-		result := ownToken(tx, actor, environment).Delete(&models.PersonalToken{})
-		if revoked = result.RowsAffected > 0; !revoked {
-			return result.Error
-		}
-		return s.Trail.Record(tx, actor, audit.Event{
-			Action: models.ActionTokenRevoked, TargetID: actor.ID, TargetName: actor.Name, After: tokenFacts{Environment: environment.TokenName()},
-		})
+		revoked, err = s.revokeToken(tx, actor, environment)
+		return err
 	})
 	return revoked, err
+}
+
+// CountTokens returns how many personal tokens the user has, in all of their accounts.
+func (s *Service) CountTokens(ctx context.Context, actor models.Actor) (count int64, err error) {
+	err = s.DB.Read(ctx).Model(&models.PersonalToken{}).Where("user_id = ?", actor.ID).Count(&count).Error
+	return count, err
+}
+
+// revokeAllTokens revokes the user's personal tokens in every account, and records each in its account's audit trail.
+func (s *Service) revokeAllTokens(user lockedUser, actor models.Actor) error {
+	var tokens []models.PersonalToken
+	if err := user.tx.Order("id").Find(&tokens, "user_id = ?", user.ID).Error; err != nil {
+		return err
+	}
+	for _, token := range tokens {
+		actor.AccountID = token.AccountID
+		if _, err := s.revokeToken(user.tx, actor, token.Environment); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Service) revokeToken(tx *database.Tx, actor models.Actor, environment models.Environment) (revoked bool, err error) {
+	result := ownToken(tx, actor, environment).Delete(&models.PersonalToken{})
+	if result.RowsAffected == 0 {
+		return false, result.Error
+	}
+	return true, s.Trail.Record(tx, actor, audit.Event{
+		Action: models.ActionTokenRevoked, TargetID: actor.ID, TargetName: actor.Name,
+		After: tokenFacts{Environment: environment.TokenName()},
+	})
 }

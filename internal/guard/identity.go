@@ -3,6 +3,8 @@ package guard
 import (
 	"slices"
 	"strings"
+
+	"keyward/internal/accounts"
 )
 
 // IdentityHeaders tell an upstream who is calling, in the order of Identity's values.
@@ -33,4 +35,9 @@ func (d *Decision) Scopes() []string {
 		return slices.DeleteFunc(slices.Clone(held), withheld)
 	}
 	return held
+}
+
+// SignedInRecently reports whether the caller's session is new enough for sensitive changes from a browser.
+func (d *Decision) SignedInRecently() bool {
+	return d.guard.Clock.Now().Sub(d.SignedInAt) <= accounts.RecentSignIn
 }

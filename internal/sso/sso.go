@@ -37,6 +37,8 @@ type Attempt struct {
 	Began                  time.Time
 	// Next is where the user was going.
 	Next string
+	// Again is true if the provider was asked to authenticate the user again, even if it has a session for them.
+	Again bool
 }
 
 // Identity is who the provider vouches for. The address is one that it has verified.
@@ -44,6 +46,8 @@ type Identity struct {
 	// Subject is unique across providers, and stays when the address changes.
 	Subject string
 	Email   string
+	// Age is how long ago the provider authenticated the user. It is zero if the provider does not say.
+	Age time.Duration
 }
 
 var client = &http.Client{Timeout: 15 * time.Second}
@@ -64,13 +68,18 @@ func (p *Provider) discover(ctx context.Context) (*oidc.Provider, *oauth2.Config
 }
 
 // Begin returns where to send the browser.
-func (p *Provider) Begin(ctx context.Context, next string) (address string, attempt Attempt, err error) {
+func (p *Provider) Begin(ctx context.Context, next string, again bool) (address string, attempt Attempt, err error) {
 	_, flow, err := p.discover(ctx)
 	if err != nil {
 		return "", attempt, err
 	}
-	attempt = Attempt{State: rand.Text(), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), Began: p.Clock.Now(), Next: next}
-	return flow.AuthCodeURL(attempt.State, oidc.Nonce(attempt.Nonce), oauth2.S256ChallengeOption(attempt.Verifier)), attempt, nil
+	attempt = Attempt{State: rand.Text(), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), Began: p.Clock.Now(), Next: next, Again: again}
+	options := []oauth2.AuthCodeOption{oidc.Nonce(attempt.Nonce), oauth2.S256ChallengeOption(attempt.Verifier)}
+	if again {
+		// OpenID Connect Core, 3.1.2.1: both ask for a new authentication, and max_age also requires auth_time in the token.
+		options = append(options, oauth2.SetAuthURLParam("prompt", "login"), oauth2.SetAuthURLParam("max_age", "0"))
+	}
+	return flow.AuthCodeURL(attempt.State, options...), attempt, nil
 }
 
 func (p *Provider) unreachable(ctx context.Context, err error) error {
@@ -116,11 +125,20 @@ func (p *Provider) Finish(ctx context.Context, attempt Attempt, query url.Values
 	var claims struct {
 		Email    string          `json:"email"`
 		Verified json.RawMessage `json:"email_verified"` // some providers send "true" as a string
+		AuthTime float64         `json:"auth_time"`
 	}
 	if token.Claims(&claims) != nil || claims.Email == "" || strings.Trim(string(claims.Verified), `"`) != "true" {
 		return Identity{}, refusal("The identity provider has not verified your e-mail address, so it cannot sign you in here.")
 	}
-	return Identity{Subject: token.Issuer + " " + token.Subject, Email: claims.Email}, nil
+	identity := Identity{Subject: token.Issuer + " " + token.Subject, Email: claims.Email}
+	if claims.AuthTime > 0 {
+		// Both times are the provider's, so a difference between its clock and ours does not matter.
+		identity.Age = max(0, token.IssuedAt.Sub(time.Unix(int64(claims.AuthTime), 0)))
+	}
+	if attempt.Again && identity.Age > AttemptLifetime {
+		return Identity{}, refusal("The identity provider did not ask you to sign in again. Sign out there first, then start again.")
+	}
+	return identity, nil
 }
 
 // SameProvider reports whether another identity's subject is from the provider that this one is from.
