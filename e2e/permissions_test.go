@@ -50,6 +50,7 @@ var audiences = map[string][]string{
 	operators: {
 		"GET /operator/accounts", "GET /operator/accounts/:id", "POST /operator/accounts/:id",
 		"GET /operator/service-tokens", "POST /operator/service-tokens", "POST /operator/service-tokens/:id/revoke",
+		"GET /operator/operators", "POST /operator/operators", "GET /operator/operators/:id/revoke", "POST /operator/operators/:id/revoke",
 	},
 	services: {
 		"POST /api/v1/verify", "GET /auth/check/nginx", "GET /auth/check/caddy", "GET /auth/check/traefik",

@@ -52,6 +52,9 @@ const (
 	ActionServiceTokenCreated Action = "service_token.created"
 	ActionServiceTokenRevoked Action = "service_token.revoked"
 
+	ActionOperatorGranted Action = "user.operator_granted"
+	ActionOperatorRevoked Action = "user.operator_revoked"
+
 	ActionKeyLeaked      Action = "key.leaked"
 	ActionWebhookCreated Action = "webhook.created"
 	ActionWebhookUpdated Action = "webhook.updated"
@@ -74,6 +77,7 @@ var Actions = []Action{
 	ActionUserUpdated, ActionEmailConfirmed, ActionPasswordChanged, ActionPasswordReset, ActionSSOLinked,
 	ActionSecondFactorOn, ActionSecondFactorOff, ActionRecoveryCodeUsed, ActionRecoveryCodesRenewed,
 	ActionTokenCreated, ActionTokenRevoked, ActionServiceTokenCreated, ActionServiceTokenRevoked,
+	ActionOperatorGranted, ActionOperatorRevoked,
 }
 
 // Verdict says whether an account's audit chain holds.

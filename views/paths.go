@@ -35,6 +35,7 @@ const (
 	SecurityPath      = "/settings/security"
 	AccountsPath      = "/settings/accounts"
 	OperatorPath      = "/operator/accounts"
+	OperatorsPath     = "/operator/operators"
 	ServiceTokensPath = "/operator/service-tokens"
 )
 

@@ -9,6 +9,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/accounts"
 	"keyward/internal/catalog"
 	"keyward/internal/guard"
 	"keyward/models"
@@ -80,14 +81,32 @@ func (s *Server) askToSignInAgain(c echo.Context) error {
 	if handlers.ExchangeOf(c).Caller.User.IsVisitor() {
 		return errStaleVisit
 	}
-	if err := s.cookies.Keep(c, handlers.Notice, "Nothing was changed yet. "+models.ErrStaleSignIn.Message); err != nil {
-		return err
-	}
 	form, err := url.Parse(c.Request().Referer())
 	if err != nil {
 		form = &url.URL{}
 	}
-	return c.Redirect(http.StatusSeeOther, loginPathTo(form.RequestURI()))
+	return s.redirectWithNotice(c, loginPathTo(form.RequestURI()), "Nothing was changed yet. "+models.ErrStaleSignIn.Message)
+}
+
+// admitOperator sends an operator who lacks a required second factor to the page where they can set one up.
+func (s *Server) admitOperator(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		switch err := s.app.Accounts.AdmitOperator(c.Request().Context(), handlers.ExchangeOf(c).Caller.User); {
+		case errors.Is(err, accounts.ErrOperatorNeedsSecondFactor):
+			return s.redirectWithNotice(c, views.SecurityPath, err.Error())
+		case err != nil:
+			return err
+		default:
+			return next(c)
+		}
+	}
+}
+
+func (s *Server) redirectWithNotice(c echo.Context, path, notice string) error {
+	if err := s.cookies.Keep(c, handlers.Notice, notice); err != nil {
+		return err
+	}
+	return c.Redirect(http.StatusSeeOther, path)
 }
 
 // refuseVisitors keeps a portal's visitor from the pages that would give them a credential of their own.

@@ -70,9 +70,14 @@ func (s *Server) addPages() {
 	add(s.router, "", slices.Concat(
 		pages.Profile{Site: site, Accounts: a.Accounts}.Routes(),
 		pages.Security{Site: site, Accounts: a.Accounts}.Routes(),
+	), s.pageDoor, s.signedInDoor(catalog.OwnUser), refuseVisitors)
+
+	// These need no account, so an operator can lift the suspension of their own.
+	add(s.router, "", slices.Concat(
+		pages.Operators{Site: site, Accounts: a.Accounts}.Routes(),
 		pages.Operator{Site: site, Accounts: a.Accounts, Meter: a.Meter}.Routes(),
 		pages.ServiceTokens{Site: site, Accounts: a.Accounts}.Routes(),
-	), s.pageDoor, s.signedInDoor(catalog.OwnUser), refuseVisitors)
+	), s.pageDoor, s.signedInDoor(catalog.OwnUser), refuseVisitors, s.admitOperator)
 	add(s.router, "", slices.Concat(
 		pages.Tokens{Site: site, Accounts: a.Accounts}.Routes(),
 		pages.Device{Site: site, Accounts: a.Accounts}.Routes(),

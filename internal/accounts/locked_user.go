@@ -2,6 +2,7 @@ package accounts
 
 import (
 	"context"
+	"slices"
 
 	"keyward/internal/audit"
 	"keyward/internal/database"
@@ -16,23 +17,33 @@ type lockedUser struct {
 	accountIDs []string
 }
 
-// writeUser locks accounts first and in order, and then the user, as everywhere, so that nothing deadlocks.
+// writeUser runs work in a transaction that has locked a user and all of their accounts.
 func (s *Service) writeUser(ctx context.Context, id string, work func(lockedUser) error) error {
 	return s.DB.Write(ctx, func(tx *database.Tx) error {
-		user := lockedUser{User: &models.User{}, tx: tx, trail: s.Trail}
-		if err := tx.Model(&models.Membership{}).Where("user_id = ?", id).Order("account_id").Pluck("account_id", &user.accountIDs).Error; err != nil {
+		user, err := s.lockUser(tx, id)
+		if err != nil {
 			return err
-		}
-		for _, accountID := range user.accountIDs {
-			if _, err := tx.LockAccount(accountID); err != nil {
-				return err
-			}
-		}
-		if err := tx.Locked().Take(user.User, "id = ?", id).Error; err != nil {
-			return database.OrNotFound(err, "user", id)
 		}
 		return work(user)
 	})
+}
+
+// lockUser locks the user's accounts and any other accounts that are named, and then the user.
+// Every transaction locks accounts in the order of their ids, and before a user, so that none can deadlock.
+func (s *Service) lockUser(tx *database.Tx, id string, otherAccountIDs ...string) (lockedUser, error) {
+	user := lockedUser{User: &models.User{}, tx: tx, trail: s.Trail}
+	if err := tx.Model(&models.Membership{}).Where("user_id = ?", id).Pluck("account_id", &user.accountIDs).Error; err != nil {
+		return user, err
+	}
+	user.accountIDs = append(user.accountIDs, otherAccountIDs...)
+	slices.Sort(user.accountIDs)
+	user.accountIDs = slices.Compact(user.accountIDs)
+	for _, accountID := range user.accountIDs {
+		if _, err := tx.LockAccount(accountID); err != nil {
+			return user, err
+		}
+	}
+	return user, database.OrNotFound(tx.Locked().Take(user.User, "id = ?", id).Error, "user", id)
 }
 
 // writeSelf is writeUser for a user who changes their own settings. It checks their session or token again.

@@ -38,7 +38,7 @@ type Parts struct {
 	// OnOwnerGone runs under the account's lock when an owner is removed, leaves or gets another role.
 	OnOwnerGone func(tx *database.Tx, actor models.Actor, userID string) error
 
-	OpenSignUp, SandboxMayMintLive bool
+	OpenSignUp, SandboxMayMintLive, OperatorsNeedSecondFactor bool
 }
 
 // Service keeps accounts and users.

@@ -148,6 +148,7 @@ func (a *App) wire() {
 		Box: a.Secret.Box("second factor"), SetupKey: a.Secret.Derive("setup link"), ThrottleKey: a.Secret.Derive("sign-in throttle"),
 		Furnish:    a.Listings.FillSandbox,
 		OpenSignUp: a.Settings.Signup, SandboxMayMintLive: a.Settings.Tokens.SandboxMayMintLive,
+		OperatorsNeedSecondFactor: a.Settings.Operators.RequireSecondFactor,
 	})
 	a.Keys = &keys.Service{
 		DB: db, Clock: clock, Trail: a.Trail, Catalog: a.Catalog, Uses: uses, Plans: plans, Webhooks: a.Webhooks, Notices: a.Notices, Settings: a.Settings.Keys,

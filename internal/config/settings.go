@@ -33,10 +33,11 @@ type Settings struct {
 	// PaystackSecretKey lets billing.paystack.secret_key stay out of the file.
 	PaystackSecretKey string `yaml:"-" placeholder:"SECRET" help:"Paystack's secret key, in place of billing.paystack.secret_key. Better given as a variable."`
 
-	Webhooks Webhooks `yaml:"webhooks" kong:"-"`
-	Billing  Billing  `yaml:"billing" kong:"-"`
-	Tokens   Tokens   `yaml:"tokens" kong:"-"`
-	Plans    []Plan   `yaml:"plans" kong:"-"`
+	Webhooks  Webhooks  `yaml:"webhooks" kong:"-"`
+	Billing   Billing   `yaml:"billing" kong:"-"`
+	Tokens    Tokens    `yaml:"tokens" kong:"-"`
+	Operators Operators `yaml:"operators" kong:"-"`
+	Plans     []Plan    `yaml:"plans" kong:"-"`
 }
 
 // Storage says where the data is. Every command that opens it takes these.

@@ -24,6 +24,11 @@ type Tokens struct {
 	SandboxMayMintLive bool `yaml:"sandbox_may_mint_live"`
 }
 
+// Operators is the rules for the users who run the service.
+type Operators struct {
+	RequireSecondFactor bool `yaml:"require_second_factor"`
+}
+
 func (s *SignIn) check(reject func(name string, problem error)) {
 	if s.SMTPURL != "" && s.MailFrom == "" {
 		reject("smtp_url", errors.New("needs mail_from too"))

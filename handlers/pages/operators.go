@@ -1,0 +1,87 @@
+package pages
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+
+	"github.com/a-h/templ"
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/accounts"
+	"keyward/models"
+	"keyward/views"
+)
+
+// Operators serves Operator > Operators, where operators add and revoke each other.
+type Operators struct {
+	Site
+	Accounts *accounts.Service
+}
+
+// Routes lists the routes.
+func (h Operators) Routes() []handlers.Route {
+	const revoke = views.OperatorsPath + "/{id}/revoke"
+	return []handlers.Route{
+		{Method: http.MethodGet, Path: views.OperatorsPath, Handle: func(c echo.Context) error { return h.list(c, nil, nil) }},
+		{Method: http.MethodPost, Path: views.OperatorsPath, Handle: withForm(h.grant)},
+		{Method: http.MethodGet, Path: revoke, Handle: h.confirmRevocation},
+		{Method: http.MethodPost, Path: revoke, Handle: withForm(h.revoke)},
+	}
+}
+
+func (h Operators) list(c echo.Context, form url.Values, refusal error) (err error) {
+	page := views.OperatorsPage{Shell: h.shell(c)}
+	if page.Operators, err = h.Accounts.Operators(c.Request().Context(), page.Viewer); err != nil {
+		return err
+	}
+	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Operators(page) })
+}
+
+func (h Operators) grant(c echo.Context, form url.Values) error {
+	if _, err := h.Accounts.GrantOperator(c.Request().Context(), handlers.Actor(c), form.Get("email")); err != nil {
+		return h.list(c, form, err)
+	}
+	return h.redirect(c, views.OperatorsPath, models.NormalizeEmail(form.Get("email"))+" is an operator.")
+}
+
+// named returns the operator whose id is in the path.
+func (h Operators) named(c echo.Context) (*models.User, error) {
+	operators, err := h.Accounts.Operators(c.Request().Context(), handlers.Actor(c))
+	if err != nil {
+		return nil, err
+	}
+	i := slices.IndexFunc(operators, func(user models.User) bool { return user.ID == c.Param("id") })
+	if i < 0 {
+		return nil, models.Errorf(models.NotFound, "There is no operator %s.", models.Quote(c.Param("id")))
+	}
+	return &operators[i], nil
+}
+
+func (h Operators) confirmRevocation(c echo.Context) error {
+	user, err := h.named(c)
+	if err != nil {
+		return err
+	}
+	tokens, err := h.Accounts.ServiceTokensMadeBy(c.Request().Context(), handlers.Actor(c), user.Email)
+	if err != nil {
+		return err
+	}
+	return Render(c, http.StatusOK, views.RevokeOperator(user, tokens))
+}
+
+func (h Operators) revoke(c echo.Context, form url.Values) error {
+	user, err := h.named(c)
+	if err != nil {
+		return err
+	}
+	actor := handlers.Actor(c)
+	if _, err := h.Accounts.RevokeOperator(c.Request().Context(), actor, user.Email, form["token"]); err != nil {
+		return h.list(c, nil, err)
+	}
+	if user.ID == actor.ID {
+		return h.redirect(c, views.ProfilePath, "You are no longer an operator.")
+	}
+	return h.redirect(c, views.OperatorsPath, user.Email+" is no longer an operator.")
+}

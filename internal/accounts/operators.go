@@ -1,0 +1,132 @@
+package accounts
+
+import (
+	"context"
+	"slices"
+
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+// ErrOperatorNeedsSecondFactor closes the operator's pages to an operator who must have a second factor and has none.
+var ErrOperatorNeedsSecondFactor = models.Errorf(models.Forbidden, "The operator's pages require a second factor. Set one up to go on.")
+
+// AdmitOperator refuses an operator who has no second factor, if the settings or any of their accounts require one.
+// Every account counts, because the operator could otherwise switch to one that does not require it.
+func (s *Service) AdmitOperator(ctx context.Context, user *models.User) error {
+	if !user.Operator || user.HasSecondFactor() {
+		return nil
+	}
+	memberships, err := s.Memberships(ctx, models.Actor{ID: user.ID})
+	if err != nil {
+		return err
+	}
+	requires := func(membership models.Membership) bool { return membership.Account.RequireSecondFactor }
+	if s.OperatorsNeedSecondFactor || slices.ContainsFunc(memberships, requires) {
+		return ErrOperatorNeedsSecondFactor
+	}
+	return nil
+}
+
+// Operators returns the users who run the service.
+func (s *Service) Operators(ctx context.Context, actor models.Actor) (users []models.User, err error) {
+	if err := actor.RequireOperator(); err != nil {
+		return nil, err
+	}
+	err = s.DB.Read(ctx).Order("email").Find(&users, "operator").Error
+	return users, err
+}
+
+// ServiceTokensMadeBy returns the working service tokens that the user with this address made on the operator's pages.
+func (s *Service) ServiceTokensMadeBy(ctx context.Context, actor models.Actor, email string) ([]models.ServiceToken, error) {
+	tokens, err := s.ServiceTokens(ctx, actor)
+	email = models.NormalizeEmail(email)
+	return slices.DeleteFunc(tokens, func(token models.ServiceToken) bool { return token.CreatedBy != email }), err
+}
+
+// GrantOperator makes the user with this address an operator. It reports false if they were one already.
+func (s *Service) GrantOperator(ctx context.Context, actor models.Actor, email string) (changed bool, err error) {
+	err = s.changeOperator(ctx, actor, email, func(user lockedUser) error {
+		if !user.EmailConfirmed {
+			// Any owner can create such a user for any address, by opening an invitation's link themselves.
+			return models.Invalid("email", "%s has not confirmed the address, so the user may be someone else's. "+
+				"They can confirm it under Profile, or you can run `keyward admin reset-password` for them.", user.Email)
+		}
+		changed = !user.Operator
+		return user.setOperator(actor, true)
+	})
+	return changed, err
+}
+
+// RevokeOperator takes the operator flag from the user with this address, and revokes the service tokens with these ids.
+// It reports false if the user was not an operator.
+func (s *Service) RevokeOperator(ctx context.Context, actor models.Actor, email string, tokenIDs []string) (changed bool, err error) {
+	err = s.changeOperator(ctx, actor, email, func(user lockedUser) error {
+		ctx := user.tx.Join(ctx)
+		operators, err := s.Operators(ctx, actor)
+		if err != nil {
+			return err
+		}
+		// A command may remove the last operator, because a command can also make a new one.
+		if user.Operator && len(operators) == 1 && actor.SessionID != "" {
+			return models.Errorf(models.Conflict, "%s is the last operator. Make someone else an operator first.", user.Email)
+		}
+		for _, id := range tokenIDs {
+			if err := s.RevokeServiceToken(ctx, actor, id); err != nil && !models.HasCode(err, models.NotFound) {
+				return err
+			}
+		}
+		changed = user.Operator
+		return user.setOperator(actor, false)
+	})
+	return changed, err
+}
+
+// changeOperator locks a user with their accounts and the operator's own account, whose audit trails all record the change.
+func (s *Service) changeOperator(ctx context.Context, actor models.Actor, email string, work func(lockedUser) error) error {
+	if err := actor.RequireOperator(); err != nil {
+		return err
+	}
+	if err := actor.RequireRecentSignIn(); err != nil {
+		return err
+	}
+	problems := models.FieldErrors{}
+	email = problems.Email("email", email)
+	if err := problems.Err(); err != nil {
+		return err
+	}
+	found, err := findUser(s.DB.Read(ctx), email)
+	if models.HasCode(err, models.NotFound) {
+		return models.Invalid("email", "There is no user with the address %s. Invite them to an account first.", email)
+	} else if err != nil {
+		return err
+	}
+	firstAccount, err := s.DB.Fact(ctx, firstAccountFact)
+	if err != nil {
+		return err
+	}
+	return s.DB.Write(ctx, func(tx *database.Tx) error {
+		user, err := s.lockUser(tx, found.ID, firstAccount)
+		if err != nil {
+			return err
+		}
+		if err := tx.Authorize(ctx, actor); err != nil {
+			return err
+		}
+		return work(user)
+	})
+}
+
+func (u lockedUser) setOperator(by models.Actor, operator bool) error {
+	if u.Operator == operator {
+		return nil
+	}
+	u.Operator = operator
+	if err := u.save(); err != nil {
+		return err
+	}
+	if operator {
+		return u.record(by, models.ActionOperatorGranted, nil)
+	}
+	return u.record(by, models.ActionOperatorRevoked, nil)
+}
