@@ -59,6 +59,7 @@ var audiences = map[string][]string{
 	admins: {
 		"GET /api/v1/admin/accounts", "POST /api/v1/admin/accounts", "GET @", "PATCH @", "POST @/credits", "GET @/keys", "POST @/keys", "GET @/keys/:id",
 		"PATCH @/keys/:id", "DELETE @/keys/:id", "POST @/keys/:id/rotate", "POST @/keys/:id/end-grace", "POST /api/v1/admin/portal-links",
+		"DELETE @/visitors",
 	},
 	pageMembers: {
 		"GET /", "GET /settings", "GET /settings/api-keys", "GET /operator", "GET ~/keys", "GET ~/keys/:id", "GET ~/analytics", "GET ~/access-log",

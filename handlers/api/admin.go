@@ -32,6 +32,7 @@ func (h Admin) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: accountPath, Handle: h.inAccount(h.show)},
 		{Method: http.MethodPatch, Path: accountPath, Handle: h.inAccount(h.edit)},
 		{Method: http.MethodPost, Path: accountPath + "/credits", Handle: h.inAccount(h.addCredits)},
+		{Method: http.MethodDelete, Path: accountPath + "/visitors", Handle: h.removeVisitor},
 		{Method: http.MethodPost, Path: "/admin/portal-links", Handle: h.createPortalLink},
 	}
 	h.Keys.Path = accountPath + "/keys"
@@ -150,4 +151,11 @@ func (h Admin) createPortalLink(c echo.Context) (err error) {
 		return err
 	}
 	return c.JSON(http.StatusCreated, body)
+}
+
+func (h Admin) removeVisitor(c echo.Context) error {
+	if err := h.Accounts.RemoveVisitor(c.Request().Context(), handlers.Actor(c), c.QueryParam("email")); err != nil {
+		return err
+	}
+	return c.NoContent(http.StatusNoContent)
 }

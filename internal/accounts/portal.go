@@ -40,6 +40,9 @@ func (s *Service) PortalLink(ctx context.Context, actor models.Actor, input Port
 		}
 		actor.AccountID, ticket.AccountID = account.ID, account.ID
 		return s.DB.WriteAs(tx.Join(ctx), actor, func(tx *database.Tx) error {
+			if err := s.setVisitorRole(tx, actor, ticket.Email, ticket.Role); err != nil {
+				return err
+			}
 			token, err := s.issue(tx, ticket)
 			link = s.link(models.Portal, token)
 			return errors.Join(err, s.Trail.Record(tx, actor, invitationEvent(models.ActionPortalLinkCreated, ticket)))
@@ -57,6 +60,10 @@ func (s *Service) EnterPortal(ctx context.Context, token string, client Client) 
 	err = s.DB.WriteAccount(ctx, ticket.AccountID, func(tx *database.Tx) error {
 		if tx.Account().RequireSecondFactor {
 			return models.ErrVisitorHasNoSecondFactor
+		}
+		// A newer link may have changed this one's role since it was read.
+		if ticket, err = s.usableTicket(tx.Locked(), ticket.Kind, ticket.TokenHash); err != nil {
+			return err
 		}
 		if err := s.spend(tx, ticket); err != nil {
 			return err

@@ -13,6 +13,7 @@ import (
 	"keyward/internal/database"
 	"keyward/internal/limits"
 	"keyward/internal/mail"
+	"keyward/internal/notices"
 	"keyward/internal/serversecret"
 	"keyward/models"
 )
@@ -26,6 +27,7 @@ type Parts struct {
 	Plans    models.Plans
 	Ledger   *billing.Ledger
 	Counters *limits.Counters
+	Notices  *notices.Outbox
 	// Mailer is nil if no mail server is set. PublicURL starts the links.
 	Mailer    *mail.Mailer
 	PublicURL string

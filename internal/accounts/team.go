@@ -103,11 +103,20 @@ func (s *Service) Remove(ctx context.Context, actor models.Actor, userID string)
 		if err != nil {
 			return err
 		}
-		if err := s.removeMember(tx, actor, member); err != nil {
+		return s.removeAndSignOut(tx, actor, member)
+	})
+}
+
+func (s *Service) removeAndSignOut(tx *database.Tx, actor models.Actor, member Member) error {
+	if err := s.removeMember(tx, actor, member); err != nil {
+		return err
+	}
+	if member.User.IsVisitor() {
+		if err := s.dismissVisitor(tx, member.User.Email); err != nil {
 			return err
 		}
-		return endSignIns(tx, userID, "")
-	})
+	}
+	return endSignIns(tx, member.User.ID, "")
 }
 
 // Leave takes the actor out of one of their accounts. Their browsers' sessions go on in the others.

@@ -144,7 +144,7 @@ func (a *App) wire() {
 	a.Listings = &listings.Service{DB: db, Clock: clock, Trail: a.Trail, Webhooks: a.Webhooks}
 	a.Accounts = accounts.New(accounts.Parts{
 		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Counters: counters,
-		Mailer: a.Notices.Mailer, PublicURL: a.PublicURL,
+		Notices: a.Notices, Mailer: a.Notices.Mailer, PublicURL: a.PublicURL,
 		Box: a.Secret.Box("second factor"), SetupKey: a.Secret.Derive("setup link"), ThrottleKey: a.Secret.Derive("sign-in throttle"),
 		Furnish:    a.Listings.FillSandbox,
 		OpenSignUp: a.Settings.Signup, SandboxMayMintLive: a.Settings.Tokens.SandboxMayMintLive,

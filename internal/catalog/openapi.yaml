@@ -1031,6 +1031,19 @@ paths:
       x-keyward-admin: true
       security: *service
       responses: *key
+  /admin/accounts/{account_id}/visitors:
+    parameters: [*customerId]
+    delete:
+      operationId: removeVisitor
+      tags: [operator]
+      summary: Remove someone who came by a portal link
+      x-keyward-admin: true
+      security: *service
+      parameters:
+        - {name: email, in: query, required: true, description: The address that the link was made for., schema: {type: string}}
+      responses:
+        "204": {description: "The visitor's sessions and unused links have ended, and they get no more mail."}
+        default: *error
   /admin/portal-links:
     post:
       operationId: createPortalLink
