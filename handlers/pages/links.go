@@ -78,10 +78,13 @@ func (h Links) showForgot(c echo.Context) error {
 }
 
 func (h Links) askForReset(c echo.Context, form url.Values) error {
-	if err := h.Accounts.AskForReset(c.Request().Context(), form.Get("email"), handlers.Client(c)); err != nil {
+	email, client := form.Get("email"), handlers.Client(c)
+	client.KnownBrowser = h.Cookies.KnownBrowser(c, email)
+	if err := h.Accounts.AskForReset(c.Request().Context(), email, client); err != nil {
 		return renderAgain(c, form, err, views.Forgot)
 	}
-	return h.redirect(c, views.LoginPath, "If that address has a user, a link to reset the password is on its way. It works for an hour.")
+	return h.redirect(c, views.LoginPath, "If that address has a user, a link to reset the password is on its way. It works for an hour. "+
+		"If several were asked for and no new one comes, use the newest link in your mailbox.")
 }
 
 func (h Links) finishReset(c echo.Context, form url.Values) error {

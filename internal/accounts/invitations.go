@@ -55,8 +55,14 @@ func (s *Service) Invite(ctx context.Context, actor models.Actor, email, role st
 			return err
 		}
 		token, err := s.issue(tx, ticket)
+		if err == nil && ticket.Mailed {
+			err = countInvitation(tx, ticket)
+		}
+		if err != nil {
+			return err
+		}
 		link, accountName = s.link(models.Invitation, token), tx.Account().Name
-		return errors.Join(err, s.Trail.Record(tx, actor, invitationEvent(models.ActionMemberInvited, ticket)))
+		return s.Trail.Record(tx, actor, invitationEvent(models.ActionMemberInvited, ticket))
 	})
 	if err != nil || s.Mailer == nil {
 		return link, err
@@ -71,9 +77,19 @@ func (s *Service) Invite(ctx context.Context, actor models.Actor, email, role st
 		s.Log.ErrorContext(ctx, "could not send an invitation", "error", err)
 		return "", errors.Join(
 			models.Errorf(models.Unavailable, "The e-mail could not be sent, so there is no invitation. Check the address, or ask the operator, whose log has the cause."),
-			s.Withdraw(context.WithoutCancel(ctx), actor, ticket.ID))
+			s.undoInvitation(context.WithoutCancel(ctx), actor, ticket))
 	}
 	return "", nil
+}
+
+// undoInvitation withdraws an invitation that could not be mailed, and takes it out of the day's mail.
+func (s *Service) undoInvitation(ctx context.Context, actor models.Actor, ticket *models.Ticket) error {
+	return s.DB.Write(ctx, func(tx *database.Tx) error {
+		if err := s.Withdraw(tx.Join(ctx), actor, ticket.ID); err != nil {
+			return err
+		}
+		return mail.GiveBack(tx, ticket.CreatedAt, invitationAllowances(ticket)...)
+	})
 }
 
 func (s *Service) checkInvitable(tx *database.Tx, ticket *models.Ticket) error {

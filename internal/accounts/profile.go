@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"keyward/internal/mail"
 	"keyward/models"
 )
 
@@ -135,8 +136,17 @@ func (s *Service) AskForReset(ctx context.Context, email string, client Client) 
 	} else if err != nil {
 		return err
 	}
-	return s.mailTicket(ctx, &models.Ticket{Kind: models.PasswordReset, UserID: user.ID, Email: email}, "Reset your Keyward password",
-		"To choose a new password, open this link within an hour:\n\n%s\n\nIf you did not ask for this, do nothing: your password stays as it is.\n")
+	reason := forReset
+	if client.KnownBrowser != "" {
+		reason = forOwnReset
+	}
+	return s.mailTicket(ctx, &models.Ticket{Kind: models.PasswordReset, UserID: user.ID, Email: email}, linkMail{
+		reason:     reason,
+		allowances: []mail.Allowance{mail.Daily(resetsPerDay, string(reason), email)},
+		subject:    "Reset your Keyward password",
+		text: "To choose a new password, open this link within an hour:\n\n%s\n\n" +
+			"If you did not ask for this, do nothing: your password stays as it is.\n",
+	})
 }
 
 // FinishReset sets the password and signs nobody in, so a second factor is still asked for.
@@ -162,8 +172,18 @@ func (s *Service) AskForConfirmation(ctx context.Context, actor models.Actor) er
 	if s.Mailer == nil {
 		return errNoMail
 	}
-	return s.mailTicket(ctx, &models.Ticket{Kind: models.Confirmation, UserID: actor.ID, Email: actor.Name}, "Confirm your address for Keyward",
-		"To confirm that this address is yours, open this link within a day, and sign in:\n\n%s\n\nIf you did not ask for this, do nothing.\n")
+	ticket := &models.Ticket{Kind: models.Confirmation, UserID: actor.ID, Email: actor.Name}
+	err := s.mailTicket(ctx, ticket, linkMail{
+		reason:     forConfirmation,
+		allowances: []mail.Allowance{mail.Daily(confirmationsPerDay, "confirmations", actor.Name)},
+		subject:    "Confirm your address for Keyward",
+		text: "To confirm that this address is yours, open this link within a day, and sign in:\n\n%s\n\n" +
+			"If you did not ask for this, do nothing.\n",
+	})
+	if err == nil && ticket.ID == "" {
+		return models.Errorf(models.RateLimitExceeded, "Several links were sent to you already. Use one of them, or ask again later.")
+	}
+	return err
 }
 
 // Confirm takes the link only from its own user. Otherwise whoever took someone

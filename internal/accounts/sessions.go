@@ -9,6 +9,7 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/database"
+	"keyward/internal/mail"
 	"keyward/models"
 )
 
@@ -141,8 +142,16 @@ func (s *Service) EndSession(ctx context.Context, actor models.Actor, id string)
 // EndOtherSessions ends all but the actor's own.
 func (s *Service) EndOtherSessions(ctx context.Context, actor models.Actor) error {
 	return s.writeSelf(ctx, actor, func(user lockedUser) error {
+		var others int64
+		err := user.tx.Model(&models.Session{}).Where("user_id = ? AND id <> ?", user.ID, actor.SessionID).Count(&others).Error
+		if err != nil {
+			return err
+		}
 		if err := endSignIns(user.tx, user.ID, actor.SessionID); err != nil {
 			return err
+		}
+		if others == 0 {
+			return nil // This is never paced, so it must not add to the audit trail when it ends no session.
 		}
 		return user.record(actor, models.ActionSessionEnded, sessionFacts{"all others"})
 	})
@@ -167,6 +176,7 @@ func (s *Service) Prune(ctx context.Context) error {
 		s.DB.DeleteInBatches(ctx, "sessions", "id", "expires_at <= ?", now),
 		s.DB.DeleteInBatches(ctx, "sign_in_failures", "source, at, attempt_id", "at <= ?", now.Add(-throttleWindow)),
 		s.DB.DeleteInBatches(ctx, "tickets", "id", "expires_at <= ?", now.Add(-30*models.Day)),
+		mail.PruneCounts(ctx, s.DB, now),
 		s.DB.DeleteInBatches(ctx, "devices", "code_hash", "expires_at <= ?", now.Add(-30*models.Day)),
 	)
 }

@@ -36,14 +36,20 @@ func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password 
 	}
 	defer answerEvenly(time.Now())
 	user, err := findUser(s.DB.Read(ctx), ticket.Email)
-	if models.HasCode(err, models.NotFound) {
-		return s.mailTicket(ctx, ticket, "Finish signing up for Keyward",
-			"To create your account, open this link within a day:\n\n%s\n\nIf you did not sign up, do nothing.\n")
-	} else if err != nil {
+	message := linkMail{reason: forSignUp, allowances: signUpAllowances(ticket.Email, client)}
+	switch {
+	case models.HasCode(err, models.NotFound):
+		message.subject = "Finish signing up for Keyward"
+		message.text = "To create your account, open this link within a day:\n\n%s\n\nIf you did not sign up, do nothing.\n"
+	case err != nil:
 		return err
+	default:
+		ticket = &models.Ticket{Kind: models.PasswordReset, UserID: user.ID, Email: user.Email}
+		message.subject = "You have a Keyward user already"
+		message.text = "Someone tried to sign up with this address, which has a user. " +
+			"If that was you, sign in instead, or choose a new password within an hour:\n\n%s\n"
 	}
-	return s.mailTicket(ctx, &models.Ticket{Kind: models.PasswordReset, UserID: user.ID, Email: user.Email}, "You have a Keyward user already",
-		"Someone tried to sign up with this address, which has a user. If that was you, sign in instead, or choose a new password within an hour:\n\n%s\n")
+	return s.mailTicket(ctx, ticket, message)
 }
 
 // FinishSignUp asks for the password again. Otherwise a stranger could sign up

@@ -3,14 +3,11 @@ package accounts
 import (
 	"context"
 	"crypto/rand"
-	"fmt"
 	"strings"
-	"time"
 
 	"gorm.io/gorm"
 
 	"keyward/internal/database"
-	"keyward/internal/mail"
 	"keyward/models"
 )
 
@@ -65,30 +62,6 @@ func endTickets(tx *database.Tx, reason, condition string, values ...any) error 
 // link is built from the public URL and never from a request, whose Host anyone can choose.
 func (s *Service) link(kind models.TicketKind, token string) string {
 	return s.PublicURL + string(kind) + token
-}
-
-const (
-	mailsPerAddress = 3
-	mailWindow      = 15 * time.Minute
-)
-
-// mailTicket issues a ticket and mails its link later, unless the address has had several lately.
-// text has a %s for the link.
-func (s *Service) mailTicket(ctx context.Context, ticket *models.Ticket, subject, text string) error {
-	var token string
-	err := s.DB.Write(ctx, func(tx *database.Tx) (err error) {
-		var recent int64
-		err = tx.Model(&models.Ticket{}).Where("email = ? AND kind = ? AND created_at > ?", ticket.Email, ticket.Kind, s.Clock.Now().Add(-mailWindow)).Count(&recent).Error
-		ticket.Mailed = true
-		if err == nil && recent < mailsPerAddress {
-			token, err = s.issue(tx, ticket)
-		}
-		return err
-	})
-	if err == nil && token != "" {
-		s.Mailer.SendLater(mail.Message{To: ticket.Email, Subject: subject, Text: fmt.Sprintf(text, s.link(ticket.Kind, token))})
-	}
-	return err
 }
 
 var errNoMail = models.Errorf(models.NotFound, "This server sends no e-mail. Ask the operator of this service.")

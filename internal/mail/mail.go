@@ -24,7 +24,9 @@ const (
 // Message is one e-mail.
 type Message struct {
 	To, Subject, Text string
-	failures          int
+	// Urgent is for a user's own reset. It has a queue of its own, which other mail can neither fill nor delay.
+	Urgent   bool
+	failures int
 }
 
 // Mailer sends through one server. A nil Mailer stands for none being set.
@@ -32,6 +34,7 @@ type Mailer struct {
 	server *url.URL
 	from   string
 	queue  chan Message
+	urgent chan Message
 }
 
 // New returns nil if no server is set.
@@ -40,7 +43,7 @@ func New(server config.SMTPURL, from config.Sender) *Mailer {
 	if server == "" || err != nil { // which the settings have ruled out
 		return nil
 	}
-	return &Mailer{server: parsed, from: string(from), queue: make(chan Message, maxQueued)}
+	return &Mailer{server: parsed, from: string(from), queue: make(chan Message, maxQueued), urgent: make(chan Message, maxQueued)}
 }
 
 // Send returns once the server has taken the message.
@@ -77,8 +80,12 @@ func (m *Mailer) options() []gomail.Option {
 // SendLater queues a message, so that neither the time that sending takes nor its
 // failure tells a stranger anything. The queue is in memory: it holds links, which no table may.
 func (m *Mailer) SendLater(message Message) bool {
+	queue := m.queue
+	if message.Urgent {
+		queue = m.urgent
+	}
 	select {
-	case m.queue <- message:
+	case queue <- message:
 		return true
 	default:
 		return false
@@ -90,14 +97,26 @@ func (m *Mailer) Flush(ctx context.Context) (err error) {
 	if m == nil {
 		return nil
 	}
-	for range len(m.queue) {
-		message := <-m.queue
+	var failed []Message
+	for range len(m.urgent) + len(m.queue) {
+		message := m.next()
 		if failure := m.Send(ctx, message); failure != nil {
-			if message.failures++; message.failures < attempts {
-				m.SendLater(message)
-			}
+			failed = append(failed, message)
 			err = failure
 		}
 	}
+	for _, message := range failed {
+		if message.failures++; message.failures < attempts {
+			m.SendLater(message)
+		}
+	}
 	return err
+}
+
+// next takes a queued message, an urgent one if there is any.
+func (m *Mailer) next() Message {
+	if len(m.urgent) > 0 {
+		return <-m.urgent
+	}
+	return <-m.queue
 }

@@ -16,6 +16,8 @@ const (
 	firstWait = time.Minute
 	// Each wait is twice the last, so these take about 17 hours.
 	mostAttempts = 11
+	// noticesPerSubject is how many notices with one subject an owner gets from one account in a day.
+	noticesPerSubject = 20
 )
 
 // Outbox holds mail until it is sent. With no Mailer it holds none.
@@ -34,6 +36,9 @@ type notice struct {
 }
 
 // Tell queues a mail to each owner of the account that tx has locked. It ends with a link to the page at path.
+//
+// Each subject has a daily allowance of its own for each owner of each account, so the subject must be a fixed text.
+// Neither a stranger's leak reports nor another account's notices can then keep this one from being sent.
 func (o *Outbox) Tell(tx *database.Tx, subject, text, path string) error {
 	if o.Mailer == nil {
 		return nil
@@ -42,13 +47,32 @@ func (o *Outbox) Tell(tx *database.Tx, subject, text, path string) error {
 	var owners []string
 	err := tx.Table("memberships").Joins("JOIN users ON users.id = user_id").
 		Where("account_id = ? AND role = ?", account.ID, models.Owner).Distinct().Pluck("email", &owners).Error
-	for i := 0; err == nil && i < len(owners); i++ {
-		err = tx.Create(&notice{
-			ID: models.NewID("ntc"), AccountID: account.ID, Recipient: owners[i], DueAt: o.Clock.Now(), Subject: subject,
-			Text: text + "\n\n" + o.PublicURL + path + "\n\nYou get this as an owner of the account " + account.Name + ".\n",
-		}).Error
+	if err != nil {
+		return err
 	}
-	return err
+	text += "\n\n" + o.PublicURL + path + "\n\nYou get this as an owner of the account " + account.Name + ".\n"
+	for _, owner := range owners {
+		if err := o.queueWithinAllowance(tx, owner, subject, text); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// queueWithinAllowance drops a notice that is past the day's allowance. The last one that is sent says so.
+func (o *Outbox) queueWithinAllowance(tx *database.Tx, recipient, subject, text string) error {
+	now, accountID := o.Clock.Now(), tx.Account().ID
+	taken, left, err := mail.Take(tx, now, mail.Daily(noticesPerSubject, "notices", accountID, subject, recipient))
+	if !taken {
+		return err
+	}
+	if left == 0 {
+		text += "\nYou will get no more mail with this subject from this account until midnight UTC. " +
+			"The dashboard's audit trail shows what else happens.\n"
+	}
+	return tx.Create(&notice{
+		ID: models.NewID("ntc"), AccountID: accountID, Recipient: recipient, DueAt: now, Subject: subject, Text: text,
+	}).Error
 }
 
 // Send sends what is due. Any number of nodes may run it together.

@@ -1,0 +1,146 @@
+package accounts
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"keyward/internal/database"
+	"keyward/internal/mail"
+	"keyward/models"
+)
+
+// mailReason says why a link is mailed. Each reason has allowances of its own, so no reason can use up another's.
+// It is stored as the ticket's Method.
+type mailReason string
+
+const (
+	forSignUp       mailReason = "sign-up"
+	forConfirmation mailReason = "confirmation"
+	// forReset is a request that anybody could have made.
+	forReset mailReason = "reset"
+	// forOwnReset is a request from a browser in which the user has signed in before.
+	forOwnReset mailReason = "reset from a known browser"
+)
+
+// How many links one address gets for one reason in a short time.
+const (
+	mailsPerWindow = 3
+	mailWindow     = 15 * time.Minute
+)
+
+// How many links one address gets in a day.
+const (
+	resetsPerDay        = 10
+	confirmationsPerDay = 10
+	signUpsPerDay       = 20
+	invitationsPerDay   = 20
+	// One account or network address may use only this much of those, so that it cannot shut the others out.
+	linksFromOneSource = 5
+	// linksPerMailbox bounds each kind of mail from strangers over all the "+tags" of an address.
+	linksPerMailbox = 100
+	// spareResetsPerDay is for resets past resetsPerDay. A stranger can cause at most 32 of them, one every 45 minutes.
+	spareResetsPerDay = 40
+	// invitationsPerAccount bounds the invitations that one account mails in a day, to anybody.
+	invitationsPerAccount = 1_000
+)
+
+func signUpAllowances(email string, client Client) []mail.Allowance {
+	return []mail.Allowance{
+		mail.Daily(linksFromOneSource, "sign-ups from", models.PlaceOf(client.Address), email),
+		mail.Daily(signUpsPerDay, "sign-ups", email),
+		mail.Daily(linksPerMailbox, "sign-ups to mailbox", mail.Mailbox(email)),
+	}
+}
+
+func invitationAllowances(invitation *models.Ticket) []mail.Allowance {
+	return []mail.Allowance{
+		mail.Daily(invitationsPerAccount, "invitations by", invitation.AccountID),
+		mail.Daily(linksFromOneSource, "invitations from", invitation.AccountID, invitation.Email),
+		mail.Daily(invitationsPerDay, "invitations", invitation.Email),
+		mail.Daily(linksPerMailbox, "invitations to mailbox", mail.Mailbox(invitation.Email)),
+	}
+}
+
+// countInvitation refuses an invitation that may not be mailed today.
+func countInvitation(tx *database.Tx, invitation *models.Ticket) error {
+	taken, _, err := mail.Take(tx, invitation.CreatedAt, invitationAllowances(invitation)...)
+	if err != nil {
+		return err
+	}
+	if !taken {
+		return models.Errorf(models.RateLimitExceeded,
+			"Too many invitations were sent today, to %s or by this account. Try again after midnight UTC.",
+			invitation.Email).RetryIn(mail.UntilTomorrow(invitation.CreatedAt))
+	}
+	return nil
+}
+
+// linkMail is a message that carries a ticket's link.
+type linkMail struct {
+	reason     mailReason
+	allowances []mail.Allowance
+	// text has a %s for the link.
+	subject, text string
+}
+
+// mailTicket issues a ticket and mails its link later, unless the address has had too many.
+// That is no error, because a stranger could learn from one who has a user. The ticket then has no ID.
+func (s *Service) mailTicket(ctx context.Context, ticket *models.Ticket, message linkMail) error {
+	ticket.Mailed = true
+	ticket.Method = string(message.reason)
+	var token string
+	err := s.DB.Write(ctx, func(tx *database.Tx) error {
+		allowed, err := s.countLink(tx, ticket.Email, message)
+		if allowed {
+			token, err = s.issue(tx, ticket)
+		}
+		return err
+	})
+	if err == nil && token != "" {
+		s.Mailer.SendLater(mail.Message{
+			To: ticket.Email, Subject: message.subject, Text: fmt.Sprintf(message.text, s.link(ticket.Kind, token)),
+			Urgent: message.reason == forReset || message.reason == forOwnReset,
+		})
+	}
+	return err
+}
+
+// countLink reports whether the message may be sent, and counts it if so.
+func (s *Service) countLink(tx *database.Tx, email string, message linkMail) (allowed bool, err error) {
+	if err := tx.Lock("mail to " + email); err != nil {
+		return false, err
+	}
+	now := s.Clock.Now()
+	const sameReason = "email = ? AND method = ? AND mailed"
+	var recent int64
+	err = tx.Model(&models.Ticket{}).Where(sameReason, email, message.reason).
+		Where("created_at > ?", now.Add(-mailWindow)).Count(&recent).Error
+	if err != nil {
+		return false, err
+	}
+	if recent >= mailsPerWindow {
+		return false, nil
+	}
+	allowed, _, err = mail.Take(tx, now, message.allowances...)
+	if err != nil {
+		return false, err
+	}
+	if allowed || message.reason != forReset {
+		return allowed, nil
+	}
+
+	// A stranger may have used up the day's resets. The user must still be able to reset, so past the
+	// allowance a link is sent whenever the mailbox holds none that works for a while longer.
+	var working int64
+	err = tx.Model(&models.Ticket{}).Where(sameReason, email, forReset).
+		Where("ended = '' AND expires_at > ?", now.Add(mailWindow)).Count(&working).Error
+	if err != nil {
+		return false, err
+	}
+	if working > 0 {
+		return false, nil
+	}
+	allowed, _, err = mail.Take(tx, now, mail.Daily(spareResetsPerDay, "spare resets", email))
+	return allowed, err
+}
