@@ -77,7 +77,7 @@ var audiences = map[string][]string{
 		"GET ~/console", "POST ~/console", "GET /settings/account/reset-sandbox", "POST /settings/account/reset-sandbox",
 		"GET ~/webhooks", "GET ~/webhooks/new", "POST ~/webhooks", "GET ~/webhooks/:id", "GET ~/webhooks/:id/edit", "POST ~/webhooks/:id/edit",
 		"POST ~/webhooks/:id/rotate", "POST ~/webhooks/:id/test", "POST ~/webhooks/:id/deliveries/:delivery/resend", "POST ~/webhooks/:id/on",
-		"POST ~/webhooks/:id/off", "GET ~/webhooks/:id/delete", "POST ~/webhooks/:id/delete",
+		"POST ~/webhooks/:id/end-grace", "POST ~/webhooks/:id/off", "GET ~/webhooks/:id/delete", "POST ~/webhooks/:id/delete",
 	},
 	pageOwners: {
 		"POST /settings/account", "POST /settings/members", "POST /settings/invitations/:id/withdraw", "POST /settings/members/:id/role",

@@ -8,7 +8,7 @@ import (
 )
 
 func TestATeamInChromium(t *testing.T) {
-	s := onSQLite(t)
+	s := onSQLite(t, allowPrivateTargets)
 	s.owner()
 	b := signedInBrowser(t, s)
 	b.follow("Members")
@@ -21,7 +21,10 @@ func TestATeamInChromium(t *testing.T) {
 	b.inspect("invitation")
 	b.fill("password", password)
 	b.follow("Create user and join")
-	s.signIn(newEmail).mintWith(object{"name": "Their laptop"})
+	developer := s.signIn(newEmail)
+	developer.rotate(developer.mintWith(object{"name": "Their old build server"}), nil)
+	developer.mintWith(object{"name": "Their laptop"})
+	developer.listen("test", "key.created")
 
 	b.follow("Profile")
 	b.fill("name", hostileText)
@@ -76,6 +79,8 @@ func TestATeamInChromium(t *testing.T) {
 	b.follow("Members")
 	b.sees(hostileText)
 	b.follow("Remove")
+	b.sees("Their laptop", "Their old build server", "They chose its URL")
+	b.inspect("removing a member")
 	b.follow("Remove member")
 	b.sees("Their laptop")
 	b.inspect("keys of a removed member")

@@ -144,6 +144,6 @@ func (h Keys) act(change func(context.Context, models.Actor, string) (*models.Ke
 		if err != nil {
 			return err
 		}
-		return h.redirect(c, views.KeyPath(key.ID), notice)
+		return h.redirect(c, pathAfterForm(c, views.KeyPath(key.ID)), notice)
 	}
 }

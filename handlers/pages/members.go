@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/a-h/templ"
 	"github.com/labstack/echo/v4"
@@ -32,7 +33,7 @@ func (h Members) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: one + "/role", Handle: withForm(h.setRole)},
 		{Method: http.MethodGet, Path: one + "/remove", Handle: h.confirmRemoval},
 		{Method: http.MethodPost, Path: one + "/remove", Handle: h.remove},
-		{Method: http.MethodGet, Path: views.KeysSeenPath, Handle: h.keysSeen},
+		{Method: http.MethodGet, Path: views.KeysSeenPath, Handle: h.showSecretsSeen},
 	}
 }
 
@@ -44,6 +45,11 @@ func (h Members) list(c echo.Context, form url.Values, link string, refusal erro
 	}
 	if page.Invitations, err = h.Accounts.Invitations(ctx, page.Viewer); err != nil {
 		return err
+	}
+	if page.Viewer.May(models.ManageMembers) {
+		if page.Removals, err = h.Accounts.LatestRemovals(ctx, page.Viewer); err != nil {
+			return err
+		}
 	}
 	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Members(page) })
 }
@@ -65,11 +71,29 @@ func (h Members) withdraw(c echo.Context) error {
 }
 
 func (h Members) setRole(c echo.Context, form url.Values) error {
-	err := h.Accounts.SetRole(c.Request().Context(), handlers.Actor(c), c.Param("id"), form.Get("role"))
+	userID, role := c.Param("id"), form.Get("role")
+	lowers := h.lowersRole(c, userID, role)
+	err := h.Accounts.SetRole(c.Request().Context(), handlers.Actor(c), userID, role)
 	if models.HasCode(err, models.Conflict) {
 		return h.list(c, nil, "", err)
 	}
+	if err == nil && lowers {
+		seen, err := h.secretsSeen(c, userID)
+		if !seen.IsEmpty() {
+			return h.done(c, err, views.SecretsSeenPath(userID), "The role is lowered. The secrets that they saw before still work.")
+		}
+	}
 	return h.done(c, err, views.MembersPath, savedNotice)
+}
+
+// lowersRole is false for an unknown member or role, which SetRole goes on to refuse.
+func (h Members) lowersRole(c echo.Context, userID, roleName string) bool {
+	member, err := h.Accounts.Member(c.Request().Context(), handlers.Actor(c), userID)
+	if err != nil {
+		return false
+	}
+	role := models.Choose(models.FieldErrors{}, "role", roleName, models.Roles...)
+	return slices.Index(models.Roles, role) > slices.Index(models.Roles, member.Role) // The roles are listed from high to low.
 }
 
 func (h Members) confirmRemoval(c echo.Context) error {
@@ -78,21 +102,16 @@ func (h Members) confirmRemoval(c echo.Context) error {
 	if err := cmp.Or(actor.Require(models.ManageMembers), err); err != nil {
 		return err
 	}
-	return Render(c, http.StatusOK, views.RemoveMember(member.User))
+	seen, err := h.secretsSeen(c, member.User.ID)
+	if err != nil {
+		return err
+	}
+	seen.Removing = true
+	return Render(c, http.StatusOK, views.RemoveMember(member.User, seen))
 }
 
 func (h Members) remove(c echo.Context) error {
 	err := h.Accounts.Remove(c.Request().Context(), handlers.Actor(c), c.Param("id"))
-	return h.done(c, err, views.KeysSeenPath+"?by="+url.QueryEscape(c.Param("id")), "The member is removed. Their sessions and personal tokens have ended.")
-}
-
-func (h Members) keysSeen(c echo.Context) error {
-	page := views.KeysSeenPage{Shell: h.shell(c), UserID: cmp.Or(c.QueryParam("by"), "nobody")}
-	filter := keys.Filter{SeenBy: page.UserID, Revoked: models.Some(false)}
-	found, err := h.Keys.List(c.Request().Context(), page.Viewer, filter, models.PageRequest{Cursor: c.QueryParam("cursor")})
-	if err != nil {
-		return err
-	}
-	page.Keys, page.Pager = found.Items, pager(c, found.NextCursor)
-	return Render(c, http.StatusOK, views.KeysSeen(page))
+	return h.done(c, err, views.SecretsSeenPath(c.Param("id")),
+		"The member is removed. Their sessions and personal tokens have ended.")
 }

@@ -27,6 +27,7 @@ func (h Webhooks) Routes() []handlers.Route {
 	switchOff := func(ctx context.Context, actor models.Actor, id string) error {
 		return h.Webhooks.SwitchOff(ctx, actor, id, "It was switched off by "+actor.Name+".")
 	}
+	endGrace := h.act(h.Webhooks.EndSecretGrace, "Deliveries are no longer signed with the old secret. Remove it from your receiver too.")
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: all, Handle: h.list},
 		{Method: http.MethodGet, Path: all + "/new", Handle: func(c echo.Context) error { return h.showForm(c, nil, c.QueryParams(), nil) }},
@@ -35,6 +36,7 @@ func (h Webhooks) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: one + "/edit", Handle: h.withEndpoint(h.showEdit)},
 		{Method: http.MethodPost, Path: one + "/edit", Handle: h.withEndpoint(h.edit)},
 		{Method: http.MethodPost, Path: one + "/rotate", Handle: withForm(h.rotate)},
+		{Method: http.MethodPost, Path: one + "/end-grace", Handle: endGrace},
 		{Method: http.MethodPost, Path: one + "/test", Handle: withForm(h.sendTest)},
 		{Method: http.MethodPost, Path: one + "/deliveries/{delivery}/resend", Handle: h.resend},
 		{Method: http.MethodPost, Path: one + "/on", Handle: h.act(h.Webhooks.SwitchOn, "The endpoint is on, and gets what it has missed.")},
@@ -146,7 +148,8 @@ func (h Webhooks) delete(c echo.Context) error {
 
 func (h Webhooks) act(do func(context.Context, models.Actor, string) error, notice string) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		return h.done(c, do(c.Request().Context(), handlers.Actor(c), c.Param("id")), views.EndpointPath(c.Param("id")), notice)
+		err := do(c.Request().Context(), handlers.Actor(c), c.Param("id"))
+		return h.done(c, err, pathAfterForm(c, views.EndpointPath(c.Param("id"))), notice)
 	}
 }
 

@@ -59,8 +59,6 @@ type Filter struct {
 	// Search holds words from a key's name, id or display prefix.
 	Search  string
 	Revoked models.Optional[bool]
-	// SeenBy is a user who made the key, or its current secret.
-	SeenBy string
 }
 
 // List returns the account's keys, newest first.
@@ -68,9 +66,6 @@ func (s *Service) List(ctx context.Context, actor models.Actor, filter Filter, r
 	query, err := database.Search(s.DB.Read(ctx).Where("account_id = ?", actor.AccountID), filter.Search)
 	if err != nil {
 		return models.Page[models.Key]{}, err
-	}
-	if filter.SeenBy != "" {
-		query = query.Where("(created_by = ? OR rotated_by = ?)", filter.SeenBy, filter.SeenBy)
 	}
 	if filter.Revoked.Set {
 		query = query.Where("(revoked_at IS NOT NULL) = ?", filter.Revoked.Value)

@@ -1,6 +1,7 @@
 package webhooks
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/base64"
@@ -146,10 +147,10 @@ func (s *Service) RotateSecret(ctx context.Context, actor models.Actor, id strin
 	return signed, err
 }
 
-// SwitchOff holds an endpoint's events back.
+// SwitchOff holds an endpoint's events back. An endpoint that is off already keeps its reason.
 func (s *Service) SwitchOff(ctx context.Context, actor models.Actor, id, reason string) error {
 	return s.change(ctx, actor, id, func(tx *database.Tx, endpoint *models.Endpoint) error {
-		endpoint.OffReason = reason
+		endpoint.OffReason = cmp.Or(endpoint.OffReason, reason)
 		return deliveriesOf(tx, endpoint).Where("due_at IS NOT NULL").Update("due_at", nil).Error
 	})
 }
@@ -199,7 +200,7 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, alt
 		if err := tx.Select("*").Where("account_id = ?", actor.AccountID).Updates(endpoint).Error; err != nil {
 			return err
 		}
-		return s.record(tx, actor, models.ActionWebhookUpdated, endpoint, factsOf(&before), factsOf(endpoint))
+		return s.record(tx, actor, models.ActionWebhookUpdated, endpoint, factsOf(&before), factsAfter(&before, endpoint))
 	})
 }
 
@@ -213,10 +214,32 @@ type facts struct {
 	Events      []models.EventType `json:"events"`
 	Generation  int                `json:"secret_number"`
 	OffReason   string             `json:"switched_off,omitempty"`
+	// URL says whether an edit changed the URL, whose path may be a password and stays out of the trail.
+	URL       string `json:"url,omitempty"`
+	OldSecret string `json:"old_secret,omitempty"`
 }
 
+const urlChanged, urlUnchanged = "changed", "unchanged"
+
 func factsOf(endpoint *models.Endpoint) *facts {
-	return &facts{endpoint.Host(), endpoint.Environment, endpoint.Events, endpoint.Generation, endpoint.OffReason}
+	return &facts{
+		Host: endpoint.Host(), Environment: endpoint.Environment, Events: endpoint.Events,
+		Generation: endpoint.Generation, OffReason: endpoint.OffReason,
+	}
+}
+
+// factsAfter adds the changes that comparing two sets of facts would not show.
+func factsAfter(before, after *models.Endpoint) *facts {
+	changed := factsOf(after)
+	switch {
+	case before.URL != after.URL:
+		changed.URL = urlChanged
+	case !slices.Equal(before.Events, after.Events):
+		changed.URL = urlUnchanged
+	case before.PreviousExpiresAt != nil && after.PreviousExpiresAt == nil:
+		changed.OldSecret = "ended"
+	}
+	return changed
 }
 
 func (s *Service) record(tx *database.Tx, actor models.Actor, action models.Action, endpoint *models.Endpoint, before, after *facts) error {
