@@ -12,6 +12,9 @@ const (
 	MaxPageSize     = 200
 )
 
+// MaxPageBytes is about how much JSON a page may hold. A page of large rows ends early, with a cursor.
+const MaxPageBytes = 4 << 20
+
 // PageRequest asks for part of a list. The zero value is the first page.
 type PageRequest struct {
 	Limit  int
@@ -34,8 +37,13 @@ func PageOf[Row any, Position string | int64](rows []Row, request PageRequest, p
 	if len(rows) <= size {
 		return Page[Row]{Items: rows}
 	}
-	last, _ := json.Marshal(position(&rows[size-1])) // a string or a number cannot fail
-	return Page[Row]{Items: rows[:size], NextCursor: base64.RawURLEncoding.EncodeToString(last)}
+	return Page[Row]{Items: rows[:size], NextCursor: CursorAfter(position(&rows[size-1]))}
+}
+
+// CursorAfter returns the cursor of the page that follows the row at a position.
+func CursorAfter[Position string | int64](position Position) string {
+	encoded, _ := json.Marshal(position) // a string or a number cannot fail
+	return base64.RawURLEncoding.EncodeToString(encoded)
 }
 
 // CursorPosition returns where the page before ended, or nil for the first page.

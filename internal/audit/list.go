@@ -61,7 +61,8 @@ func (t *Trail) matching(ctx context.Context, accountID string, filter Filter) *
 
 // List returns the account's entries, newest first.
 func (t *Trail) List(ctx context.Context, actor models.Actor, filter Filter, page models.PageRequest) (models.Page[models.AuditEntry], error) {
-	return database.NewestFirst(t.matching(ctx, actor.AccountID, filter), page, "sequence", func(e *models.AuditEntry) int64 { return e.Sequence })
+	query := t.matching(ctx, actor.AccountID, filter)
+	return database.NewestFirstBySize[models.AuditEntry, int64](query, page, "sequence", "octet_length(details)")
 }
 
 // Each calls visit with the account's entries, oldest first, as a Verifier takes them.

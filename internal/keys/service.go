@@ -70,7 +70,8 @@ func (s *Service) List(ctx context.Context, actor models.Actor, filter Filter, r
 	if filter.Revoked.Set {
 		query = query.Where("(revoked_at IS NOT NULL) = ?", filter.Revoked.Value)
 	}
-	page, err := database.NewestFirst(query, request, "id", func(k *models.Key) string { return k.ID })
+	const size = "octet_length(scopes) + COALESCE(octet_length(scopes_added_at), 0) + COALESCE(octet_length(allowed_ips), 0)"
+	page, err := database.NewestFirstBySize[models.Key, string](query, request, "id", size)
 	if err != nil {
 		return page, err
 	}

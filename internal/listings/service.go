@@ -34,6 +34,13 @@ type Filter struct {
 	Search string
 }
 
+// listingSize is the SQL for about how much JSON a listing makes. Its sections are stored as the JSON that is sent.
+// A byte of a file's name can take six bytes in JSON. The other fields are small.
+const listingSize = `octet_length(sections) + (
+	SELECT COALESCE(SUM(200 + 6 * octet_length(filename)), 0) FROM media
+	WHERE media.account_id = listings.account_id AND media.environment = listings.environment
+		AND media.listing_number = listings.number)`
+
 // List returns a pool's listings, newest first.
 func (s *Service) List(ctx context.Context, pool models.Pool, filter Filter, request models.PageRequest) (page models.Page[models.Listing], err error) {
 	query, err := database.Search(database.InPool(s.DB.Read(ctx), pool), filter.Search)
@@ -47,7 +54,7 @@ func (s *Service) List(ctx context.Context, pool models.Pool, filter Filter, req
 			return page, err
 		}
 	}
-	if page, err = database.NewestFirst(query, request, "number", func(l *models.Listing) int64 { return l.Number }); err != nil {
+	if page, err = database.NewestFirstBySize[models.Listing, int64](query, request, "number", listingSize); err != nil {
 		return page, err
 	}
 	return page, attachMedia(s.DB.Read(ctx), pool, page.Items)

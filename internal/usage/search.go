@@ -31,7 +31,11 @@ func (l *Log) List(ctx context.Context, actor models.Actor, filter Filter, reque
 	}
 	s := search{log: l, accountID: actor.AccountID, filter: filter, matches: filter.matcher(), before: *before, wanted: request.Size() + 1}
 	err = s.run(ctx)
-	return models.PageOf(s.found, request, func(row *models.Access) int64 { return row.Sequence }), err
+	page = models.PageOf(s.found, request, func(row *models.Access) int64 { return row.Sequence })
+	if page.NextCursor == "" && s.foundBytes > models.MaxPageBytes {
+		page.NextCursor = models.CursorAfter(s.found[len(s.found)-1].Sequence)
+	}
+	return page, err
 }
 
 // Get returns one of the account's requests.
@@ -70,9 +74,11 @@ type search struct {
 	before    int64
 	wanted    int
 	found     []models.Access
+	// foundBytes passes models.MaxPageBytes by at most one row.
+	foundBytes int
 }
 
-func (s *search) done() bool { return len(s.found) >= s.wanted }
+func (s *search) done() bool { return len(s.found) >= s.wanted || s.foundBytes > models.MaxPageBytes }
 
 func (s *search) run(ctx context.Context) error {
 	segments, err := indexed.Position(ctx, s.log.db)
@@ -98,13 +104,22 @@ func (s *search) run(ctx context.Context) error {
 
 // take adds the matching rows from one sequence up to another.
 func (s *search) take(ctx context.Context, from, to int64) error {
-	before := len(s.found)
+	var taken []models.Access // oldest first
 	err := s.log.Scan(ctx, from, to, func(row *models.Access) {
-		if row.AccountID == s.accountID && s.matches(row) {
-			s.found = append(s.found, *row)
+		if row.AccountID != s.accountID || !s.matches(row) {
+			return
+		}
+		taken = append(taken, detach(*row))
+		s.foundBytes += jsonSize(row)
+		// Drops the oldest rows as soon as the newer ones fill the page without them.
+		for s.foundBytes > models.MaxPageBytes && s.foundBytes-jsonSize(&taken[0]) > models.MaxPageBytes {
+			s.foundBytes -= jsonSize(&taken[0])
+			taken[0] = models.Access{}
+			taken = taken[1:]
 		}
 	})
-	slices.Reverse(s.found[before:])
+	slices.Reverse(taken)
+	s.found = append(s.found, taken...)
 	return err
 }
 
