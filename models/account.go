@@ -19,6 +19,8 @@ type Account struct {
 	Plan       string
 	// The operator's figures for this account, in place of its plan's.
 	PerMinute, PerDay, PerMonth *Limit
+	MaxKeys, SandboxPerDay      *Limit
+	MaxStorage                  *ByteLimit
 	AllowedIPs                  Allowlist `gorm:"column:allowed_ips;serializer:json"`
 	TimeZone                    string
 	RequireSecondFactor         bool

@@ -44,4 +44,7 @@ type Usage struct {
 	Today, Month int64
 	Credits      int64
 	ActiveKeys   int64
+	// Storage is in bytes.
+	Storage      int64
+	SandboxToday int64
 }

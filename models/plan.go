@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-// Limit is how many calls are allowed in some span of time.
+// Limit is how many of something are allowed, such as calls in a day.
 type Limit int64
 
 const (
@@ -31,6 +31,15 @@ func ParseLimit(text string) (Limit, error) {
 		return 0, errors.New(Quote(text) + " is not a whole number of calls, or none")
 	}
 	return Limit(count), nil
+}
+
+// ParseKeyLimit is ParseLimit for a number of keys.
+func ParseKeyLimit(text string) (Limit, error) {
+	limit, err := ParseLimit(text)
+	if err != nil {
+		return 0, errors.New(Quote(text) + " is not a whole number of keys, or none")
+	}
+	return limit, nil
 }
 
 func (l Limit) String() string {
@@ -76,6 +85,21 @@ type Plan struct {
 	// TopUp is a block of calls. It and CreditPack are priced in Currency.
 	TopUp, CreditPack Offer
 	Currency          string
+	Caps
+}
+
+// Caps are the limits that keep one account from using up the server. Each is for the whole account.
+type Caps struct {
+	// MaxKeys counts the keys that are neither revoked nor expired, live and sandbox together.
+	MaxKeys Limit
+	// MaxStorage counts media, listings and stored answers, live and sandbox together.
+	MaxStorage    ByteLimit
+	SandboxPerDay Limit
+}
+
+// NoCaps returns caps that limit nothing.
+func NoCaps() Caps {
+	return Caps{MaxKeys: Unlimited, MaxStorage: UnlimitedBytes, SandboxPerDay: Unlimited}
 }
 
 // Plans is every plan, lowest first. There is at least one.
@@ -84,10 +108,22 @@ type Plans []Plan
 // DefaultPlans returns the plans of a server whose settings name none.
 func DefaultPlans() Plans {
 	return Plans{
-		{Slug: "developer", Name: "Developer", PerMinute: 60, PerDay: 10_000, PerMonth: 10_000},
-		{Slug: "startup", Name: "Startup", PerMinute: 100, PerDay: 100_000, PerMonth: 250_000},
-		{Slug: "growth", Name: "Growth", PerMinute: 300, PerDay: 500_000, PerMonth: 2_000_000},
-		{Slug: "enterprise", Name: "Enterprise", PerMinute: 1_000, PerDay: Unlimited, PerMonth: Unlimited, Allowlists: true},
+		{
+			Slug: "developer", Name: "Developer", PerMinute: 60, PerDay: 10_000, PerMonth: 10_000,
+			Caps: Caps{MaxKeys: 100, MaxStorage: 1 << 30, SandboxPerDay: 50_000},
+		},
+		{
+			Slug: "startup", Name: "Startup", PerMinute: 100, PerDay: 100_000, PerMonth: 250_000,
+			Caps: Caps{MaxKeys: 500, MaxStorage: 10 << 30, SandboxPerDay: 200_000},
+		},
+		{
+			Slug: "growth", Name: "Growth", PerMinute: 300, PerDay: 500_000, PerMonth: 2_000_000,
+			Caps: Caps{MaxKeys: 2_000, MaxStorage: 100 << 30, SandboxPerDay: 1_000_000},
+		},
+		{
+			Slug: "enterprise", Name: "Enterprise", PerMinute: 1_000, PerDay: Unlimited, PerMonth: Unlimited, Allowlists: true,
+			Caps: NoCaps(),
+		},
 	}
 }
 
@@ -116,6 +152,15 @@ func (p Plans) Of(account *Account) Plan {
 	}
 	if account.PerMonth != nil {
 		plan.PerMonth = *account.PerMonth
+	}
+	if account.MaxKeys != nil {
+		plan.MaxKeys = *account.MaxKeys
+	}
+	if account.MaxStorage != nil {
+		plan.MaxStorage = *account.MaxStorage
+	}
+	if account.SandboxPerDay != nil {
+		plan.SandboxPerDay = *account.SandboxPerDay
 	}
 	if plan.PerMonth == Unlimited {
 		plan.TopUp = Offer{}

@@ -13,24 +13,38 @@ import (
 )
 
 type setAccountCommand struct {
-	Name       string      `arg:"" help:"The account's name or id."`
-	Plan       string      `help:"Move it to this plan. Figures of its own stay."`
-	PerMinute  limitFlag   `placeholder:"N" help:"Calls a minute for each key, or 'plan' for the plan's figure."`
-	PerDay     limitFlag   `placeholder:"N" help:"Calls a day, 'none' for no limit, or 'plan'."`
-	PerMonth   limitFlag   `placeholder:"N" help:"Calls a month, 'none' for no limit, or 'plan'."`
-	AddCredits creditsFlag `placeholder:"N" help:"Add credits, or take some away if N is negative."`
+	Name          string      `arg:"" help:"The account's name or id."`
+	Plan          string      `help:"Move it to this plan. Figures of its own stay."`
+	PerMinute     limitFlag   `placeholder:"N" help:"Calls a minute for each key, or 'plan' for the plan's figure."`
+	PerDay        limitFlag   `placeholder:"N" help:"Calls a day, 'none' for no limit, or 'plan'."`
+	PerMonth      limitFlag   `placeholder:"N" help:"Calls a month, 'none' for no limit, or 'plan'."`
+	SandboxPerDay limitFlag   `placeholder:"N" help:"Sandbox calls a day, 'none' for no limit, or 'plan'."`
+	MaxKeys       keysFlag    `placeholder:"N" help:"Active keys, 'none' for no limit, or 'plan'."`
+	MaxStorage    storageFlag `placeholder:"SIZE" help:"Storage, such as 5GiB, 'none' for no limit, or 'plan'."`
+	AddCredits    creditsFlag `placeholder:"N" help:"Add credits, or take some away if N is negative."`
 }
 
-type limitFlag struct {
-	limit models.Optional[*models.Limit]
+// ownLimit is an account's own figure for a limit, or "plan" to go back to the plan's.
+type ownLimit[Limit any] struct {
+	limit models.Optional[*Limit]
 }
 
-func (f *limitFlag) UnmarshalText(text []byte) error {
+type (
+	limitFlag   struct{ ownLimit[models.Limit] }
+	keysFlag    struct{ ownLimit[models.Limit] }
+	storageFlag struct{ ownLimit[models.ByteLimit] }
+)
+
+func (f *limitFlag) UnmarshalText(text []byte) error   { return f.read(text, models.ParseLimit) }
+func (f *keysFlag) UnmarshalText(text []byte) error    { return f.read(text, models.ParseKeyLimit) }
+func (f *storageFlag) UnmarshalText(text []byte) error { return f.read(text, models.ParseByteLimit) }
+
+func (f *ownLimit[Limit]) read(text []byte, parse func(string) (Limit, error)) error {
 	f.limit.Set = true
 	if strings.EqualFold(string(text), "plan") {
 		return nil
 	}
-	limit, err := models.ParseLimit(string(text))
+	limit, err := parse(string(text))
 	f.limit.Value = &limit
 	return err
 }
@@ -50,17 +64,18 @@ func (c *setAccountCommand) Run(ctx context.Context, command *kong.Context, admi
 	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
 		account, err := a.Accounts.SetTerms(ctx, models.CommandActor(""), c.Name, accounts.Terms{
 			Plan: c.Plan, PerMinute: c.PerMinute.limit, PerDay: c.PerDay.limit, PerMonth: c.PerMonth.limit, AddCredits: int64(c.AddCredits),
+			SandboxPerDay: c.SandboxPerDay.limit, MaxKeys: c.MaxKeys.limit, MaxStorage: c.MaxStorage.limit,
 		})
 		if err != nil {
 			return err
 		}
-		usage, err := a.Meter.Read(ctx, account)
+		usage, err := a.Meter.ReadWithCaps(ctx, account)
 		if err != nil {
 			return err
 		}
-		figure := func(own *models.Limit, effective models.Limit) string {
-			if own != nil {
-				return own.String() + " (its own)"
+		figure := func(isOwn bool, effective fmt.Stringer) string {
+			if isOwn {
+				return effective.String() + " (its own)"
 			} else if usage.Plan.Slug != account.Plan {
 				return "the plan's (give --config to see it)"
 			}
@@ -68,10 +83,20 @@ func (c *setAccountCommand) Run(ctx context.Context, command *kong.Context, admi
 		}
 		fmt.Printf("%s (%s)\n", account.Name, account.ID)
 		fmt.Printf("  plan:       %s\n", account.Plan)
-		fmt.Printf("  per minute: %s, for each key\n", figure(account.PerMinute, usage.Plan.PerMinute))
-		fmt.Printf("  per day:    %s, %s used\n", figure(account.PerDay, usage.Plan.PerDay), models.FormatCount(usage.Today))
-		fmt.Printf("  per month:  %s, %s used\n", figure(account.PerMonth, usage.Plan.PerMonth), models.FormatCount(usage.Month))
+		fmt.Printf("  per minute: %s, for each key\n", figure(account.PerMinute != nil, usage.Plan.PerMinute))
+		fmt.Printf("  per day:    %s, %s used\n", figure(account.PerDay != nil, usage.Plan.PerDay), models.FormatCount(usage.Today))
+		month := usage.Plan.PerMonth
+		if account.PerMonth != nil {
+			month = *account.PerMonth // without the calls that were bought
+		}
+		fmt.Printf("  per month:  %s, %s used\n", figure(account.PerMonth != nil, month), models.FormatCount(usage.Month))
 		fmt.Printf("  credits:    %s\n", models.FormatCount(usage.Credits))
+		fmt.Printf("  sandbox:    %s, %s used today\n",
+			figure(account.SandboxPerDay != nil, usage.Plan.SandboxPerDay), models.FormatCount(usage.SandboxToday))
+		fmt.Printf("  keys:       %s, %s active\n",
+			figure(account.MaxKeys != nil, usage.Plan.MaxKeys), models.FormatCount(usage.ActiveKeys))
+		fmt.Printf("  storage:    %s, %s used\n",
+			figure(account.MaxStorage != nil, usage.Plan.MaxStorage), models.FormatSize(usage.Storage))
 		return nil
 	})
 }

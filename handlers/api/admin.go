@@ -55,20 +55,25 @@ func (h Admin) inAccount(handle func(echo.Context, *models.Account) error) echo.
 }
 
 type accountBody struct {
-	ID         string       `json:"id"`
-	Name       string       `json:"name"`
-	ExternalID *string      `json:"external_id"`
-	Plan       string       `json:"plan"`
-	PerMinute  models.Limit `json:"per_minute"`
-	PerDay     models.Limit `json:"per_day"`
-	PerMonth   models.Limit `json:"per_month"`
-	Suspended  bool         `json:"suspended"`
-	CreatedAt  time.Time    `json:"created_at"`
+	ID            string           `json:"id"`
+	Name          string           `json:"name"`
+	ExternalID    *string          `json:"external_id"`
+	Plan          string           `json:"plan"`
+	PerMinute     models.Limit     `json:"per_minute"`
+	PerDay        models.Limit     `json:"per_day"`
+	PerMonth      models.Limit     `json:"per_month"`
+	MaxKeys       models.Limit     `json:"max_keys"`
+	MaxStorage    models.ByteLimit `json:"max_storage"`
+	SandboxPerDay models.Limit     `json:"sandbox_per_day"`
+	Suspended     bool             `json:"suspended"`
+	CreatedAt     time.Time        `json:"created_at"`
 }
 
 type accountWithUsage struct {
 	accountBody
-	Usage summaryBody `json:"usage"`
+	Usage        summaryBody `json:"usage"`
+	StorageUsed  int64       `json:"storage_used"`
+	SandboxToday int64       `json:"sandbox_today"`
 }
 
 func (h Admin) present(account *models.Account) accountBody {
@@ -76,6 +81,7 @@ func (h Admin) present(account *models.Account) accountBody {
 	return accountBody{
 		ID: account.ID, Name: account.Name, ExternalID: account.ExternalID, Plan: account.Plan,
 		PerMinute: plan.PerMinute, PerDay: plan.PerDay, PerMonth: plan.PerMonth, Suspended: account.SuspendedAt != nil, CreatedAt: account.CreatedAt,
+		MaxKeys: plan.MaxKeys, MaxStorage: plan.MaxStorage, SandboxPerDay: plan.SandboxPerDay,
 	}
 }
 
@@ -99,11 +105,11 @@ func (h Admin) create(c echo.Context) error {
 }
 
 func (h Admin) show(c echo.Context, account *models.Account) error {
-	usage, err := h.Meter.Read(c.Request().Context(), account)
+	usage, err := h.Meter.ReadWithCaps(c.Request().Context(), account)
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusOK, accountWithUsage{h.present(account), presentUsage(usage)})
+	return c.JSON(http.StatusOK, accountWithUsage{h.present(account), presentUsage(usage), usage.Storage, usage.SandboxToday})
 }
 
 func (h Admin) edit(c echo.Context, account *models.Account) error {

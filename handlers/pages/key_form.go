@@ -29,7 +29,7 @@ func (h Keys) create(c echo.Context, form url.Values) error {
 	minted, err := h.Keys.Create(c.Request().Context(), handlers.Actor(c), keys.New{
 		Terms: termsIn(form), Environment: form.Get("environment"), SubmissionID: form.Get("submission_id"),
 	})
-	if models.HasCode(err, models.ValidationFailed) {
+	if models.HasCode(err, models.ValidationFailed) || models.HasCode(err, models.Conflict) {
 		return renderAgain(c, form, err, h.keyForm(c, nil))
 	}
 	return h.reveal(c, minted, err)

@@ -59,7 +59,7 @@ func (h Operator) show(c echo.Context, form url.Values, refusal error) (err erro
 	if err != nil {
 		return err
 	}
-	if page.Customer.Usage, err = h.Meter.Read(ctx, account); err != nil {
+	if page.Customer.Usage, err = h.Meter.ReadWithCaps(ctx, account); err != nil {
 		return err
 	}
 	if page.Members, err = h.Accounts.Team(ctx, models.Actor{AccountID: account.ID}); err != nil {
@@ -67,10 +67,16 @@ func (h Operator) show(c echo.Context, form url.Values, refusal error) (err erro
 	}
 	page.Customer.Account = account
 	values := url.Values{"plan": {account.Plan}}
-	for name, own := range map[string]*models.Limit{"per_minute": account.PerMinute, "per_day": account.PerDay, "per_month": account.PerMonth} {
+	for name, own := range map[string]*models.Limit{
+		"per_minute": account.PerMinute, "per_day": account.PerDay, "per_month": account.PerMonth,
+		"max_keys": account.MaxKeys, "sandbox_per_day": account.SandboxPerDay,
+	} {
 		if own != nil {
 			values.Set(name, own.String())
 		}
+	}
+	if account.MaxStorage != nil {
+		values.Set("max_storage", account.MaxStorage.String())
 	}
 	maps.Copy(values, form)
 	return renderForm(c, values, refusal, &page.Form, func() templ.Component { return views.Operator(page) })
@@ -87,20 +93,30 @@ func (h Operator) save(c echo.Context, form url.Values) error {
 	return h.redirect(c, views.OperatorPath+"/"+url.PathEscape(c.Param("id")), savedNotice)
 }
 
+// limitIn reads one of an account's own limits from a form.
+func limitIn[Limit any](
+	form url.Values, problems models.FieldErrors, name string, parse func(string) (Limit, error),
+) models.Optional[*Limit] {
+	if strings.TrimSpace(form.Get(name)) == "" {
+		return models.Optional[*Limit]{Set: form.Has(name)}
+	}
+	limit, err := parse(form.Get(name))
+	if err != nil {
+		problems.Add(name, "%v.", err)
+	}
+	return models.Some(&limit)
+}
+
 // operatorTerms sets only what the form has a field for. An empty limit is the plan's.
 func operatorTerms(form url.Values) (accounts.Terms, error) {
 	problems := models.FieldErrors{}
 	terms := accounts.Terms{Plan: form.Get("plan"), Suspended: models.Optional[bool]{Set: form.Has("suspended"), Value: form.Get("suspended") == "true"}}
-	for name, field := range map[string]*models.Optional[*models.Limit]{"per_minute": &terms.PerMinute, "per_day": &terms.PerDay, "per_month": &terms.PerMonth} {
-		field.Set = form.Has(name)
-		if strings.TrimSpace(form.Get(name)) != "" {
-			limit, err := models.ParseLimit(form.Get(name))
-			field.Value = &limit
-			if err != nil {
-				problems.Add(name, "%v.", err)
-			}
-		}
-	}
+	terms.PerMinute = limitIn(form, problems, "per_minute", models.ParseLimit)
+	terms.PerDay = limitIn(form, problems, "per_day", models.ParseLimit)
+	terms.PerMonth = limitIn(form, problems, "per_month", models.ParseLimit)
+	terms.MaxKeys = limitIn(form, problems, "max_keys", models.ParseKeyLimit)
+	terms.MaxStorage = limitIn(form, problems, "max_storage", models.ParseByteLimit)
+	terms.SandboxPerDay = limitIn(form, problems, "sandbox_per_day", models.ParseLimit)
 	if form.Has("credits") {
 		var ok bool
 		if terms.AddCredits, ok = models.ParseAmount(form.Get("credits")); !ok {

@@ -31,7 +31,7 @@ const ledgerPageSize = 20
 func (h Plan) show(c echo.Context) (err error) {
 	ctx := c.Request().Context()
 	page := views.PlanPage{Shell: h.shell(c), Plans: h.Meter.Plans, Contact: h.Contact}
-	if page.Usage, err = h.Meter.Read(ctx, page.Account); err != nil {
+	if page.Usage, err = h.Meter.ReadWithCaps(ctx, page.Account); err != nil {
 		return err
 	}
 	if page.Viewer.May(models.SeeBilling) {

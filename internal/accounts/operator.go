@@ -46,6 +46,11 @@ type Terms struct {
 	PerDay     models.Optional[*models.Limit] `json:"per_day"`
 	PerMonth   models.Optional[*models.Limit] `json:"per_month"`
 	Suspended  models.Optional[bool]          `json:"suspended"`
+
+	MaxKeys       models.Optional[*models.Limit]     `json:"max_keys"`
+	MaxStorage    models.Optional[*models.ByteLimit] `json:"max_storage"`
+	SandboxPerDay models.Optional[*models.Limit]     `json:"sandbox_per_day"`
+
 	// AddCredits takes credits away if it is negative. With a Reference, it does so once however often it is asked.
 	AddCredits int64
 	Reference  string
@@ -63,7 +68,10 @@ func (s *Service) SetTerms(ctx context.Context, actor models.Actor, idOrName str
 	if limit := terms.PerMinute.Value; limit != nil && (*limit < 1 || *limit > models.MaxPerMinute) {
 		problems.Add("per_minute", "The limit for a minute must be from 1 to %s.", models.MaxPerMinute)
 	}
-	for field, limit := range map[string]*models.Limit{"per_day": terms.PerDay.Value, "per_month": terms.PerMonth.Value} {
+	for field, limit := range map[string]*models.Limit{
+		"per_day": terms.PerDay.Value, "per_month": terms.PerMonth.Value, "sandbox_per_day": terms.SandboxPerDay.Value,
+		"max_keys": terms.MaxKeys.Value, "max_storage": (*models.Limit)(terms.MaxStorage.Value),
+	} {
 		if limit != nil && *limit < 0 {
 			problems.Add(field, "A limit cannot be negative.")
 		}
@@ -92,6 +100,9 @@ func (s *Service) SetTerms(ctx context.Context, actor models.Actor, idOrName str
 		account.PerMinute = terms.PerMinute.Or(account.PerMinute)
 		account.PerDay = terms.PerDay.Or(account.PerDay)
 		account.PerMonth = terms.PerMonth.Or(account.PerMonth)
+		account.MaxKeys = terms.MaxKeys.Or(account.MaxKeys)
+		account.MaxStorage = terms.MaxStorage.Or(account.MaxStorage)
+		account.SandboxPerDay = terms.SandboxPerDay.Or(account.SandboxPerDay)
 		if !terms.Suspended.Or(account.SuspendedAt != nil) {
 			account.SuspendedAt = nil
 		} else if account.SuspendedAt == nil {

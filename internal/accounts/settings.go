@@ -2,6 +2,7 @@ package accounts
 
 import (
 	"context"
+	"fmt"
 	"reflect"
 
 	"keyward/internal/audit"
@@ -48,31 +49,36 @@ func (s *Service) SetPreferences(ctx context.Context, actor models.Actor, input 
 }
 
 type accountFacts struct {
-	Name         string   `json:"name"`
-	ExternalID   string   `json:"external_id,omitempty"`
-	Plan         string   `json:"plan"`
-	PerMinute    string   `json:"per_minute,omitempty"`
-	PerDay       string   `json:"per_day,omitempty"`
-	PerMonth     string   `json:"per_month,omitempty"`
-	AllowedIPs   []string `json:"allowed_ips,omitempty"`
-	TimeZone     string   `json:"time_zone"`
-	SecondFactor bool     `json:"requires_second_factor"`
-	RevokeLeaked bool     `json:"revokes_leaked_keys,omitempty"`
-	Suspended    bool     `json:"suspended"`
+	Name          string   `json:"name"`
+	ExternalID    string   `json:"external_id,omitempty"`
+	Plan          string   `json:"plan"`
+	PerMinute     string   `json:"per_minute,omitempty"`
+	PerDay        string   `json:"per_day,omitempty"`
+	PerMonth      string   `json:"per_month,omitempty"`
+	MaxKeys       string   `json:"max_keys,omitempty"`
+	MaxStorage    string   `json:"max_storage,omitempty"`
+	SandboxPerDay string   `json:"sandbox_per_day,omitempty"`
+	AllowedIPs    []string `json:"allowed_ips,omitempty"`
+	TimeZone      string   `json:"time_zone"`
+	SecondFactor  bool     `json:"requires_second_factor"`
+	RevokeLeaked  bool     `json:"revokes_leaked_keys,omitempty"`
+	Suspended     bool     `json:"suspended"`
+}
+
+// words writes a limit as text, since JSON's null could mean no limit or no figure of the account's own.
+func words[Limit fmt.Stringer](limit *Limit) string {
+	if limit == nil {
+		return ""
+	}
+	return (*limit).String()
 }
 
 func factsOf(account *models.Account) accountFacts {
-	// In words, since JSON's null could mean no limit or no figure of the account's own.
-	words := func(limit *models.Limit) string {
-		if limit == nil {
-			return ""
-		}
-		return limit.String()
-	}
 	return accountFacts{
 		Name: account.Name, ExternalID: account.External(), Plan: account.Plan, AllowedIPs: account.AllowedIPs.Entries(), TimeZone: account.TimeZone,
 		SecondFactor: account.RequireSecondFactor, RevokeLeaked: account.RevokeLeakedKeys, Suspended: account.SuspendedAt != nil,
 		PerMinute: words(account.PerMinute), PerDay: words(account.PerDay), PerMonth: words(account.PerMonth),
+		MaxKeys: words(account.MaxKeys), MaxStorage: words(account.MaxStorage), SandboxPerDay: words(account.SandboxPerDay),
 	}
 }
 

@@ -99,7 +99,9 @@ func Open(ctx context.Context, options Options) (*App, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	app := &App{Settings: settings, Secret: secret, PublicURL: options.PublicURL, Clock: options.Clock, Log: options.Log, DB: db, Routes: routes}
-	app.plans = settings.AllPlans()
+	if err := app.loadPlans(ctx); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
 	app.Served = servedBy(app.plans, routes)
 	if options.PublicURL == "" {
 		if err := app.followServer(ctx); err != nil {

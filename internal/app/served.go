@@ -1,6 +1,7 @@
 package app
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -8,7 +9,11 @@ import (
 	"keyward/models"
 )
 
-const servedFact = "served"
+const (
+	servedFact = "served"
+	// defaultCapsFact is set by a migration, in a database that was new when it ran.
+	defaultCapsFact = "default caps"
+)
 
 // Served is what a command must know of a server's settings. The server stores it at each start, so
 // that a command which is given no settings still makes accounts on its plans and keys with its scopes.
@@ -25,12 +30,49 @@ type servedPlan struct {
 	PerMinute int64  `json:"per_minute"`
 	PerDay    int64  `json:"per_day"`
 	PerMonth  int64  `json:"per_month"`
+	// The caps are absent from what a release without them stored, which means no limit.
+	MaxKeys       *int64 `json:"max_keys"`
+	MaxStorage    *int64 `json:"max_storage"`
+	SandboxPerDay *int64 `json:"sandbox_per_day"`
+}
+
+func servedPlanOf(plan models.Plan) servedPlan {
+	return servedPlan{
+		Slug: plan.Slug, Name: plan.Name,
+		PerMinute: int64(plan.PerMinute), PerDay: int64(plan.PerDay), PerMonth: int64(plan.PerMonth),
+		MaxKeys: new(int64(plan.MaxKeys)), MaxStorage: new(int64(plan.MaxStorage)), SandboxPerDay: new(int64(plan.SandboxPerDay)),
+	}
+}
+
+func (p servedPlan) plan() models.Plan {
+	none := new(int64(models.Unlimited))
+	return models.Plan{
+		Slug: p.Slug, Name: p.Name,
+		PerMinute: models.Limit(p.PerMinute), PerDay: models.Limit(p.PerDay), PerMonth: models.Limit(p.PerMonth),
+		Caps: models.Caps{
+			MaxKeys:       models.Limit(*cmp.Or(p.MaxKeys, none)),
+			MaxStorage:    models.ByteLimit(*cmp.Or(p.MaxStorage, none)),
+			SandboxPerDay: models.Limit(*cmp.Or(p.SandboxPerDay, none)),
+		},
+	}
+}
+
+// loadPlans reads the settings' plans. In a database that is older than the caps, the default plans have none.
+func (a *App) loadPlans(ctx context.Context) error {
+	a.plans = a.Settings.AllPlans()
+	defaultCaps, err := a.DB.Fact(ctx, defaultCapsFact)
+	if len(a.Settings.Plans) == 0 && defaultCaps == "" {
+		for i := range a.plans {
+			a.plans[i].Caps = models.NoCaps()
+		}
+	}
+	return err
 }
 
 func servedBy(plans models.Plans, routes Routes) Served {
 	served := Served{Scopes: routes.Catalog.ScopeNames()}
 	for _, plan := range plans {
-		served.Plans = append(served.Plans, servedPlan{plan.Slug, plan.Name, int64(plan.PerMinute), int64(plan.PerDay), int64(plan.PerMonth)})
+		served.Plans = append(served.Plans, servedPlanOf(plan))
 	}
 	for _, scope := range routes.Guarded.Scopes {
 		if !scope.OwnerOnly() {
@@ -66,9 +108,7 @@ func (a *App) followServer(ctx context.Context) error {
 	if own.Config == "" {
 		a.plans = nil
 		for _, plan := range last.Plans {
-			a.plans = append(a.plans, models.Plan{
-				Slug: plan.Slug, Name: plan.Name, PerMinute: models.Limit(plan.PerMinute), PerDay: models.Limit(plan.PerDay), PerMonth: models.Limit(plan.PerMonth),
-			})
+			a.plans = append(a.plans, plan.plan())
 		}
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 
 	"keyward/internal/keys"
 	"keyward/internal/limits"
+	"keyward/internal/storage"
 	"keyward/models"
 )
 
@@ -16,7 +17,20 @@ type Meter struct {
 	Keys     *keys.Service
 }
 
-// Read returns the account's usage.
+// ReadWithCaps is Read, with the account's storage and today's sandbox calls too.
+func (m *Meter) ReadWithCaps(ctx context.Context, account *models.Account) (models.Usage, error) {
+	usage, err := m.Read(ctx, account)
+	if err != nil {
+		return usage, err
+	}
+	if usage.SandboxToday, err = m.Counters.SandboxToday(ctx, account.ID); err != nil {
+		return usage, err
+	}
+	usage.Storage, err = storage.Used(m.Ledger.DB.Read(ctx), account.ID)
+	return usage, err
+}
+
+// Read returns the account's live calls, credits and active keys.
 func (m *Meter) Read(ctx context.Context, account *models.Account) (usage models.Usage, err error) {
 	usage.Plan = m.Plans.At(account, m.Ledger.Clock.Now())
 	if usage.Days, err = m.Counters.ByDay(ctx, account.ID); err != nil {

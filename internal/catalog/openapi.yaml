@@ -9,6 +9,9 @@ info:
     `x-keyward-scopes`. A sandbox key sees the account's sandbox data only, on either server.
     Routes marked `x-keyward-session` take a session and never a key. `x-keyward-cost` is a route's price in credits,
     and `x-keyward-rate-limit` its own budget for each key, a minute.
+
+    A plan can limit an account's active keys (409 `conflict`), its storage (413 `payload_too_large`) and its sandbox
+    calls a day (429 `rate_limit_exceeded`).
 servers:
   - url: /api/v1
 security:
@@ -38,7 +41,7 @@ x-shared:
   - &count {type: integer, format: int64}
   - &time {type: string, format: date-time}
   - &timeOrNull {type: string, format: date-time, nullable: true}
-  - &nextCursor {type: string, nullable: true, description: "Pass it as `cursor` for the next page; null on the last."}
+  - &nextCursor {type: string, nullable: true, description: "Pass it as `cursor` for the next page; null on the last. A page of large rows ends early, at about 4 MiB."}
 
 paths:
   /listings:
@@ -926,7 +929,12 @@ paths:
               schema:
                 allOf:
                   - {$ref: "#/components/schemas/Account"}
-                  - {type: object, required: [usage], properties: {usage: {$ref: "#/components/schemas/Usage"}}}
+                  - type: object
+                    required: [usage, storage_used, sandbox_today]
+                    properties:
+                      usage: {$ref: "#/components/schemas/Usage"}
+                      storage_used: {type: integer, format: int64, description: The bytes that count towards `max_storage`.}
+                      sandbox_today: {type: integer, format: int64, description: The calls that count towards `sandbox_per_day`.}
         default: *error
     patch:
       operationId: editAccount
@@ -948,6 +956,12 @@ paths:
                 per_minute: {type: integer, format: int64, nullable: true, description: "Null goes back to the plan's."}
                 per_day: &ownLimit {oneOf: [*count, {type: string, enum: [none]}], nullable: true, description: "Null goes back to the plan's; `none` is no limit."}
                 per_month: *ownLimit
+                sandbox_per_day: *ownLimit
+                max_keys: *ownLimit
+                max_storage:
+                  oneOf: [*count, {type: string}]
+                  nullable: true
+                  description: Bytes, or a size such as `5GiB`. Null goes back to the plan's; `none` is no limit.
                 suspended: {type: boolean}
       responses: *account
   /admin/accounts/{account_id}/credits:
@@ -1469,7 +1483,7 @@ components:
             automatic: {type: boolean}
     Account:
       type: object
-      required: [id, name, external_id, plan, per_minute, per_day, per_month, suspended, created_at]
+      required: [id, name, external_id, plan, per_minute, per_day, per_month, sandbox_per_day, max_keys, max_storage, suspended, created_at]
       properties:
         id: {type: string}
         name: {type: string}
@@ -1478,6 +1492,9 @@ components:
         per_minute: *count
         per_day: &limitInForce {type: integer, format: int64, nullable: true, description: The limit in force; null for none.}
         per_month: *limitInForce
+        sandbox_per_day: *limitInForce
+        max_keys: *limitInForce
+        max_storage: {type: integer, format: int64, nullable: true, description: "The limit in force, in bytes; null for none."}
         suspended: {type: boolean}
         created_at: *time
     Verdict:

@@ -21,6 +21,10 @@ type Plan struct {
 	Allowlists bool     `yaml:"allowlists"`
 	Scopes     []string `yaml:"scopes"`
 
+	MaxKeys       KeyLimit  `yaml:"max_keys"`
+	MaxStorage    ByteLimit `yaml:"max_storage"`
+	SandboxPerDay Limit     `yaml:"sandbox_per_day"`
+
 	Currency   Currency   `yaml:"currency"`
 	TopUp      TopUp      `yaml:"top_up"`
 	CreditPack CreditPack `yaml:"credit_pack"`
@@ -38,6 +42,34 @@ func (l *Limit) UnmarshalText(text []byte) error {
 
 func (l Limit) value() models.Limit { return *cmp.Or(l.calls, new(models.Unlimited)) }
 
+// KeyLimit is a number of keys. Left out, it is no limit.
+type KeyLimit struct{ keys *models.Limit }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (l *KeyLimit) UnmarshalText(text []byte) error {
+	keys, err := models.ParseKeyLimit(string(text))
+	l.keys = &keys
+	return err
+}
+
+// ByteLimit is a size. Left out, it is no limit.
+type ByteLimit struct{ bytes *models.ByteLimit }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (l *ByteLimit) UnmarshalText(text []byte) error {
+	bytes, err := models.ParseByteLimit(string(text))
+	l.bytes = &bytes
+	return err
+}
+
+func (p Plan) caps() models.Caps {
+	return models.Caps{
+		MaxKeys:       *cmp.Or(p.MaxKeys.keys, new(models.Unlimited)),
+		MaxStorage:    *cmp.Or(p.MaxStorage.bytes, new(models.UnlimitedBytes)),
+		SandboxPerDay: p.SandboxPerDay.value(),
+	}
+}
+
 // AllPlans returns the plans that the settings name, or else the default ones.
 func (s *Settings) AllPlans() (plans models.Plans) {
 	if len(s.Plans) == 0 {
@@ -47,7 +79,7 @@ func (s *Settings) AllPlans() (plans models.Plans) {
 		plans = append(plans, models.Plan{
 			Slug: strings.ToLower(plan.Slug), Name: cmp.Or(plan.Name, plan.Slug), Allowlists: plan.Allowlists, Scopes: plan.Scopes,
 			PerMinute: plan.PerMinute.value(), PerDay: plan.PerDay.value(), PerMonth: plan.PerMonth.value(),
-			Currency: string(plan.Currency), TopUp: plan.topUp(), CreditPack: plan.creditPack(),
+			Currency: string(plan.Currency), TopUp: plan.topUp(), CreditPack: plan.creditPack(), Caps: plan.caps(),
 		})
 	}
 	return plans

@@ -169,7 +169,12 @@ func (t *trip) refund() {
 
 func (t *trip) keep(answer idempotency.Answer) {
 	t.body.kept = true
-	t.gateway.logFailure(t.ctx, "store an answer", t.RequestID, t.Decision.Keep(t.ctx, answer))
+	ifFull := func() idempotency.Answer {
+		return t.gateway.errorAnswer(models.Errorf(models.Conflict,
+			"The first request with this idempotency key was answered with %d, but the account's storage was full, "+
+				"so that answer was not kept. The request was not run again.", answer.Status), t.RequestID)
+	}
+	t.gateway.logFailure(t.ctx, "store an answer", t.RequestID, t.Decision.Keep(t.ctx, answer, ifFull))
 }
 
 func (g *Gateway) errorAnswer(problem *models.Error, requestID string) idempotency.Answer {

@@ -11,19 +11,31 @@ import (
 
 // The checks that count.
 
-func (d *Decision) billed() bool {
-	return d.request.Route.Access == catalog.Scoped && d.Environment == models.Live
+// counted reports whether the request counts towards a day: the live one, or the sandbox's.
+func (d *Decision) counted() bool { return d.request.Route.Access == catalog.Scoped }
+
+func (d *Decision) billed() bool { return d.counted() && d.Environment == models.Live }
+
+// askPlan names the account's budgets in the caller's environment.
+func (d *Decision) askPlan() limits.Ask {
+	if d.Environment == models.Test {
+		return limits.ForSandbox(d.Account.ID, &d.plan)
+	}
+	return limits.ForPlan(d.Account.ID, &d.plan)
 }
 
 // ask names every budget that applies.
 func (d *Decision) ask() (ask limits.Ask) {
-	if d.billed() {
-		ask = limits.ForPlan(d.Account.ID, &d.plan)
+	if d.counted() {
+		ask = d.askPlan()
 	}
 	own := limits.Budget{Limit: d.plan.PerMinute}
-	if d.Key != nil {
+	switch {
+	case d.Key != nil:
 		own.Owner, own.Limit = d.Key.ID, d.Key.MinuteLimit(&d.plan)
-	} else {
+	case d.Environment == models.Test: // A test run must not use up the minute of the user's live token.
+		own.Owner = d.Account.ID + " " + d.User.ID + " sandbox"
+	default:
 		own.Owner = d.Account.ID + " " + d.User.ID
 	}
 	ask.Budgets = append(d.budgets[:0], own)
@@ -37,7 +49,9 @@ func (d *Decision) ask() (ask limits.Ask) {
 // A write is counted later, once nothing else can refuse it: counted here and refunded, it could cost another request the month's last call.
 func (d *Decision) takeFromMinute(ctx context.Context) (err error) {
 	ask := d.ask()
-	ask.TakeMinute, ask.TakeCall, ask.CacheVersion = true, d.billed() && !d.request.Route.Writes(), d.cacheVersion
+	ask.TakeMinute = true
+	ask.TakeCall = d.counted() && !d.request.Route.Writes()
+	ask.CacheVersion = d.cacheVersion
 	if d.tally, err = d.guard.Counters.Count(ctx, ask); err != nil {
 		return err
 	}
@@ -50,7 +64,7 @@ func (d *Decision) takeFromMinute(ctx context.Context) (err error) {
 
 // countWrite is check 9 again, for good.
 func (d *Decision) countWrite(ctx context.Context) error {
-	ask := limits.ForPlan(d.Account.ID, &d.plan)
+	ask := d.askPlan()
 	ask.TakeCall = true
 	tally, err := d.guard.Counters.Count(ctx, ask)
 	if err != nil {
@@ -63,7 +77,9 @@ func (d *Decision) countWrite(ctx context.Context) error {
 func (d *Decision) checkPlan() error {
 	switch day, month := d.tally.Day, d.tally.Month; {
 	case d.tally.Call != limits.Call{}:
-		d.guard.Quotas.Note(d.Account, month, false)
+		if d.billed() {
+			d.guard.Quotas.Note(d.Account, month, false)
+		}
 		return nil
 	case day.Remaining == 0:
 		return d.rateLimited()
@@ -85,6 +101,8 @@ func (d *Decision) rateLimited() error {
 	spent := d.tightest()
 	whose := "This key's"
 	switch {
+	case spent.Span != limits.Minute && d.Environment == models.Test:
+		whose = "This account's sandbox"
 	case spent.Span != limits.Minute:
 		whose = "This account's"
 	case spent.Route != "":
@@ -102,7 +120,7 @@ func (d *Decision) tightest() limits.Standing {
 
 // Tightest returns the budget that the caller has least of, or the zero value if the caller is not known.
 func (d *Decision) Tightest(ctx context.Context) limits.Standing {
-	if d.identified && (d.tally.Minute.Span == "" || (d.billed() && d.tally.Day.Span == "")) {
+	if d.identified && (d.tally.Minute.Span == "" || (d.counted() && d.tally.Day.Span == "")) {
 		ask := d.ask()
 		now, err := d.guard.Counters.Count(ctx, ask)
 		if err != nil { // the minute is then all that can be told
@@ -113,11 +131,12 @@ func (d *Decision) Tightest(ctx context.Context) limits.Standing {
 	return d.tightest()
 }
 
-// Budgets returns how a caller's own minute and its account's day and month stand, and takes nothing.
+// Budgets returns how a caller's own minute and its account's live day and month stand, and takes nothing.
 func (g *Guard) Budgets(ctx context.Context, caller Caller) (limits.Tally, error) {
 	d := g.newDecision(Request{Route: &catalog.Route{Access: catalog.Scoped}})
 	d.Caller = caller
-	d.Environment = models.Live
 	d.admitCaller()
-	return g.Counters.Count(ctx, d.ask())
+	ask := limits.ForPlan(d.Account.ID, &d.plan)
+	ask.Budgets = d.ask().Budgets
+	return g.Counters.Count(ctx, ask)
 }

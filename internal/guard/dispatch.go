@@ -20,9 +20,7 @@ func (d *Decision) Dispatch(ctx context.Context, ifLost func() idempotency.Answe
 	switch route := d.request.Route; {
 	case route.Access != catalog.Scoped || !route.Writes(): // Check has counted it, if it counts
 		return nil
-	case d.claim == nil && !d.billed():
-		return nil
-	case d.claim == nil && route.Cost == 0:
+	case d.claim == nil && (route.Cost == 0 || !d.billed()):
 		return d.countWrite(ctx)
 	}
 	return d.writeAccount(ctx, func(ctx context.Context, tx *database.Tx) (err error) {
@@ -32,19 +30,47 @@ func (d *Decision) Dispatch(ctx context.Context, ifLost func() idempotency.Answe
 		if d.Replay, err = d.claim.Find(tx.DB); err != nil || d.Replay != nil {
 			return err
 		}
-		if err := d.charge(ctx, tx); err != nil || d.claim == nil {
-			return err
+		if d.claim != nil {
+			if err := d.hold(tx, ifLost(), allowed); err != nil {
+				return err
+			}
 		}
-		return d.claim.Hold(tx, ifLost(), allowed)
+		return d.charge(ctx, tx)
 	})
+}
+
+// hold refuses the request if the account's storage is full. Once the upstream has done the work, it is too late for that.
+func (d *Decision) hold(tx *database.Tx, ifLost idempotency.Answer, allowed time.Duration) error {
+	allowance, err := d.storageAllowance(tx)
+	if err != nil {
+		return err
+	}
+	return allowance.Settle(func() error { return d.claim.Hold(tx, ifLost, allowed) })
 }
 
 // Claimed reports whether the request runs under an idempotency key.
 func (d *Decision) Claimed() bool { return d.claim != nil }
 
-// Keep stores the answer of a dispatched request for its retries.
-func (d *Decision) Keep(ctx context.Context, answer idempotency.Answer) error {
-	return d.writeAccount(ctx, func(_ context.Context, tx *database.Tx) error { return d.claim.Save(tx, answer) })
+// smallAnswer is the size of a body that is not worth replacing with an error.
+const smallAnswer = 4 << 10
+
+// Keep stores the answer of a dispatched request for its retries, even if that takes the account above max_storage.
+// If other requests have done so meanwhile, it stores ifFull in place of a large answer.
+// Otherwise an account could pass its limit by one answer for every request that it has under way.
+func (d *Decision) Keep(ctx context.Context, answer idempotency.Answer, ifFull func() idempotency.Answer) error {
+	return d.writeAccount(ctx, func(_ context.Context, tx *database.Tx) error {
+		if len(answer.Body) <= smallAnswer {
+			return d.claim.Save(tx, answer)
+		}
+		allowance, err := d.storageAllowance(tx)
+		if err != nil {
+			return err
+		}
+		if allowance.WasExceeded() {
+			return d.claim.Save(tx, ifFull())
+		}
+		return d.claim.Save(tx, answer)
+	})
 }
 
 // Withdraw frees the idempotency key of a dispatched request that never arrived.
@@ -63,4 +89,3 @@ func (d *Decision) Refund(ctx context.Context) error {
 	defer cancel()
 	return d.guard.Ledger.Refund(ctx, entry)
 }
-

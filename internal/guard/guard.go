@@ -147,10 +147,10 @@ func (d *Decision) check(ctx context.Context) error {
 	if err := d.takeFromMinute(ctx); err != nil || route.Access != catalog.Scoped { // 7
 		return err
 	}
-	if err := d.claimIdempotencyKey(ctx); err != nil || d.Replay != nil || !d.billed() { // 8
+	if err := d.claimIdempotencyKey(ctx); err != nil || d.Replay != nil { // 8
 		return err
 	}
-	if err := d.checkPlan(); err != nil || route.Cost == 0 { // 9
+	if err := d.checkPlan(); err != nil || route.Cost == 0 || !d.billed() { // 9
 		return err
 	}
 	return d.guard.Ledger.CheckCovered(ctx, d.Account.ID, route.Cost) // 10

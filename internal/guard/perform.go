@@ -9,6 +9,7 @@ import (
 
 	"keyward/internal/database"
 	"keyward/internal/idempotency"
+	"keyward/internal/storage"
 	"keyward/models"
 )
 
@@ -18,7 +19,8 @@ var errDeclined = errors.New("the work answered with an error")
 
 // Perform runs an admitted request's work in one transaction with its charge and
 // its stored answer, so that a crash leaves all three or none. An answer from
-// 400 up is stored, and its work and charge are undone. An error stores nothing.
+// 400 up is stored, and its work and charge are undone. An error stores nothing,
+// and that includes the refusal of a request that does not fit in the account's storage.
 //
 // The answer is Replay if a copy of the request got there first on another node.
 func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idempotency.Answer, error)) (answer idempotency.Answer, err error) {
@@ -31,11 +33,15 @@ func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idem
 		if d.Replay, err = d.claim.Find(tx.DB); err != nil || d.Replay != nil {
 			return err
 		}
+		allowance, err := d.storageAllowance(tx)
+		if err != nil {
+			return err
+		}
 		err = tx.Attempt(func() (err error) {
 			if err := d.charge(ctx, tx); err != nil {
 				return err
 			}
-			if answer, err = work(ctx); err == nil && answer.Status >= http.StatusBadRequest {
+			if answer, err = work(allowance.Attach(ctx)); err == nil && answer.Status >= http.StatusBadRequest {
 				return errDeclined
 			}
 			return err
@@ -44,9 +50,9 @@ func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idem
 		case err != nil && !errors.Is(err, errDeclined):
 			return err
 		case d.claim == nil:
-			return nil
+			return allowance.Settle(nil)
 		default:
-			return d.claim.Save(tx, answer)
+			return allowance.Settle(func() error { return d.claim.Save(tx, answer) })
 		}
 	})
 	switch {
@@ -68,9 +74,13 @@ func (d *Decision) writeAccount(ctx context.Context, work func(context.Context, 
 	return d.guard.DB.WriteAccount(ctx, d.Account.ID, func(tx *database.Tx) error { return work(tx.Join(ctx), tx) })
 }
 
+func (d *Decision) storageAllowance(tx *database.Tx) (*storage.Allowance, error) {
+	return storage.Begin(tx, d.guard.Plans.Of(tx.Account()).MaxStorage)
+}
+
 func (d *Decision) charge(ctx context.Context, tx *database.Tx) error {
-	if !d.billed() {
-		return nil
+	if !d.billed() { // A sandbox call is counted, and costs no credits.
+		return d.countWrite(ctx)
 	}
 	if d.charged = d.request.Route.Cost; d.charged > 0 {
 		if err := d.guard.Ledger.Post(tx, new(d.ledgerEntry(models.LedgerCharge, -d.charged))); err != nil {

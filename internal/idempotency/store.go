@@ -12,6 +12,7 @@ import (
 	"gorm.io/gorm/clause"
 
 	"keyward/internal/database"
+	"keyward/internal/storage"
 	"keyward/models"
 )
 
@@ -147,24 +148,27 @@ func (c *Claim) Hold(tx *database.Tx, answer Answer, allowed time.Duration) erro
 }
 
 // Drop undoes Hold.
-func (c *Claim) Drop(tx *database.Tx) error { return c.row(tx.DB).Delete(&storedAnswer{}).Error }
+func (c *Claim) Drop(tx *database.Tx) error { return deleteAnswers(tx, c.slot.pool, c.slot.keyHash[:]) }
 
 func (c *Claim) save(tx *database.Tx, answer Answer, dueAt *time.Time) error {
-	return tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(&storedAnswer{
+	if err := storage.Answers.Subtract(tx, c.slot.pool, "key_hash = ?", c.slot.keyHash[:]); err != nil {
+		return err
+	}
+	err := tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(&storedAnswer{
 		AccountID: c.slot.pool.AccountID, Environment: c.slot.pool.Environment, KeyHash: c.slot.keyHash[:],
 		Fingerprint: c.fingerprint[:], Answer: answer, DueAt: dueAt, ExpiresAt: c.store.clock.Now().Add(Lifetime),
 	}).Error
+	if err != nil {
+		return err
+	}
+	return storage.Answers.Add(tx, c.slot.pool, "key_hash = ?", c.slot.keyHash[:])
 }
 
 // Release lets the key be claimed again. Call it once.
 func (c *Claim) Release() { c.store.running.Delete(c.slot) }
 
 // Forget deletes a pool's answers, for when the data that they tell of is deleted.
+// The caller must clear the pool's storage total.
 func Forget(tx *database.Tx, pool models.Pool) error {
 	return database.InPool(tx.DB, pool).Delete(&storedAnswer{}).Error
-}
-
-// Prune deletes the answers that have expired.
-func (s *Store) Prune(ctx context.Context) error {
-	return s.db.DeleteInBatches(ctx, "stored_answers", "account_id, environment, key_hash", "expires_at <= ?", s.clock.Now())
 }

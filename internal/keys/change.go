@@ -22,9 +22,16 @@ func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms
 			return errRevoked
 		}
 		problems, held := models.FieldErrors{}, key.Scopes
+		wasExpired := key.Status(now) == models.KeyExpired
 		s.applyTerms(problems, tx.Account(), key, terms, now)
 		noteAddedScopes(key, held, now)
-		return cmp.Or(s.MayHold(actor, slices.Concat(held, key.Scopes)...), problems.Err())
+		if err := cmp.Or(s.MayHold(actor, slices.Concat(held, key.Scopes)...), problems.Err()); err != nil {
+			return err
+		}
+		if wasExpired && key.Status(now) != models.KeyExpired {
+			return s.checkRoomForKey(tx, actor)
+		}
+		return nil
 	})
 }
 

@@ -58,6 +58,9 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 		if err := s.MayHold(actor, key.Scopes...); err != nil {
 			return err
 		}
+		if err := s.checkRoomForKey(tx, actor); err != nil {
+			return err
+		}
 		minted.giveTo(key)
 		Derive(key, now)
 		if err := tx.Create(key).Error; err != nil {

@@ -15,10 +15,12 @@ import (
 
 const keptWhenIdle = time.Hour
 
-// calls is this process's count of each account's live calls, by UTC day.
+// calls is this process's count of each account's calls in one environment, by UTC day.
 type calls struct {
-	db    *database.DB
-	clock models.Clock
+	db      *database.DB
+	clock   models.Clock
+	table   database.Bulk
+	sandbox bool
 	// run tells this process's counts from those of earlier runs and other nodes.
 	run     string
 	loading singleflight.Group
@@ -31,6 +33,7 @@ type calls struct {
 type accountMonth struct {
 	accountID string
 	month     int // as 203001
+	sandbox   bool
 }
 
 // monthCounts has its arrays by day of the month, from 1.
@@ -49,15 +52,18 @@ type accountDay struct {
 // Call is one counted call, which Refund can take back. The zero value is none.
 type Call struct{ counted accountDay }
 
-func newCalls(db *database.DB, clock models.Clock) *calls {
-	return &calls{db: db, clock: clock, run: rand.Text()[:12], months: map[accountMonth]*monthCounts{}, changed: map[accountDay]struct{}{}}
+func newCalls(db *database.DB, clock models.Clock, environment models.Environment) *calls {
+	return &calls{
+		db: db, clock: clock, table: countsTable(environment), sandbox: environment == models.Test, run: rand.Text()[:12],
+		months: map[accountMonth]*monthCounts{}, changed: map[accountDay]struct{}{},
+	}
 }
 
 // today loads the account's month if it is not in memory.
 func (c *calls) today(ctx context.Context, accountID string) (accountDay, error) {
 	now := c.clock.Now()
 	year, month, day := now.Date()
-	name := accountMonth{accountID, year*100 + int(month)}
+	name := accountMonth{accountID, year*100 + int(month), c.sandbox}
 	for {
 		c.mu.Lock()
 		counts := c.months[name]

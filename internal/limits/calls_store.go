@@ -27,9 +27,15 @@ type callCount struct {
 	Calls, Refunds int64
 }
 
-var callCounts = database.Bulk{
-	Table: "call_counts", Columns: []string{"account_id", "month", "day", "run", "calls", "refunds"},
-	OnConflict: "(account_id, month, day, run) DO UPDATE SET calls = excluded.calls, refunds = excluded.refunds",
+func countsTable(environment models.Environment) database.Bulk {
+	table := database.Bulk{
+		Table: "call_counts", Columns: []string{"account_id", "month", "day", "run", "calls", "refunds"},
+		OnConflict: "(account_id, month, day, run) DO UPDATE SET calls = excluded.calls, refunds = excluded.refunds",
+	}
+	if environment == models.Test {
+		table.Table = "sandbox_call_counts"
+	}
+	return table
 }
 
 func (c *calls) rowOf(d accountDay) callCount {
@@ -53,7 +59,7 @@ func (c *calls) stored(ctx context.Context, name accountMonth) (counts []callCou
 	// Others may be waiting for this, so its first caller's hanging up must not end it.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
 	defer cancel()
-	err = c.db.Read(ctx).Find(&counts, "account_id = ? AND month = ?", name.accountID, name.month).Error
+	err = c.db.Read(ctx).Table(c.table.Table).Find(&counts, "account_id = ? AND month = ?", name.accountID, name.month).Error
 	return counts, err
 }
 
@@ -94,7 +100,7 @@ func (c *calls) flush(ctx context.Context) error {
 	}
 
 	err := c.db.Write(ctx, func(tx *database.Tx) error {
-		return callCounts.Insert(tx, len(counts), func(values []any, i int) []any {
+		return c.table.Insert(tx, len(counts), func(values []any, i int) []any {
 			n := &counts[i]
 			return append(values, n.AccountID, int64(n.Month), int64(n.Day), n.Run, n.Calls, n.Refunds)
 		})
@@ -115,14 +121,15 @@ func (c *calls) flush(ctx context.Context) error {
 func (c *calls) learnFromOthers(ctx context.Context, month int, accountIDs []string) error {
 	for some := range slices.Chunk(accountIDs, accountsPerQuery) {
 		var sums []callCount
-		err := c.db.Read(ctx).Select("account_id, day, CAST(SUM(calls - refunds) AS BIGINT) AS calls").Group("account_id, day").
+		err := c.db.Read(ctx).Table(c.table.Table).
+			Select("account_id, day, CAST(SUM(calls - refunds) AS BIGINT) AS calls").Group("account_id, day").
 			Find(&sums, "account_id IN ? AND month = ? AND run <> ?", some, month, c.run).Error
 		if err != nil {
 			return err
 		}
 		c.mu.Lock()
 		for _, sum := range sums {
-			if m := c.months[accountMonth{sum.AccountID, month}]; m != nil {
+			if m := c.months[accountMonth{sum.AccountID, month, c.sandbox}]; m != nil {
 				m.total, m.others[sum.Day] = m.total+sum.Calls-m.others[sum.Day], sum.Calls
 			}
 		}

@@ -18,16 +18,27 @@ import (
 type Counters struct {
 	clock   models.Clock
 	minutes *minutes
-	calls   *calls
-	redis   *cluster.Redis
-	seeding singleflight.Group
+	// Sandbox calls are counted apart, so that they never touch the live quota.
+	live, sandbox *calls
+	redis         *cluster.Redis
+	seeding       singleflight.Group
 	// OwnClock has Redis count by this process's clock. Its own is better, since it is the same for every node.
 	OwnClock bool
 }
 
 // New returns counters that outlive a restart in db, and are shared in redis unless that is nil.
 func New(db *database.DB, clock models.Clock, redis *cluster.Redis) *Counters {
-	return &Counters{clock: clock, minutes: newMinutes(clock), calls: newCalls(db, clock), redis: redis}
+	return &Counters{
+		clock: clock, minutes: newMinutes(clock), redis: redis,
+		live: newCalls(db, clock, models.Live), sandbox: newCalls(db, clock, models.Test),
+	}
+}
+
+func (c *Counters) calls(sandbox bool) *calls {
+	if sandbox {
+		return c.sandbox
+	}
+	return c.live
 }
 
 // Ask is what a request wants to know of its budgets, and to take from them.
@@ -39,6 +50,8 @@ type Ask struct {
 	AccountID        string
 	PerDay, PerMonth models.Limit
 	TakeCall         bool
+	// Sandbox asks about the account's sandbox calls instead of its live ones.
+	Sandbox bool
 	// CacheVersion, if set, must still be the cluster's, or nothing is taken and the error is ErrStale.
 	CacheVersion string
 }
@@ -46,6 +59,11 @@ type Ask struct {
 // ForPlan returns an ask about an account's day and month.
 func ForPlan(accountID string, plan *models.Plan) Ask {
 	return Ask{AccountID: accountID, PerDay: plan.PerDay, PerMonth: plan.PerMonth}
+}
+
+// ForSandbox returns an ask about an account's sandbox calls, which have a limit for the day only.
+func ForSandbox(accountID string, plan *models.Plan) Ask {
+	return Ask{AccountID: accountID, Sandbox: true, PerDay: plan.SandboxPerDay, PerMonth: models.Unlimited}
 }
 
 // Tally is the budgets as an ask left them.
@@ -64,7 +82,7 @@ var ErrStale = errors.New("the cache is behind")
 func (c *Counters) Count(ctx context.Context, ask Ask) (tally Tally, err error) {
 	var today accountDay
 	if ask.AccountID != "" {
-		if today, err = c.calls.today(ctx, ask.AccountID); err != nil {
+		if today, err = c.calls(ask.Sandbox).today(ctx, ask.AccountID); err != nil {
 			return tally, err
 		}
 	}
@@ -78,28 +96,41 @@ func (c *Counters) Count(ctx context.Context, ask Ask) (tally Tally, err error) 
 		tally.Minute, tally.TookMinute = c.minutes.count(ask.TakeMinute, ask.Budgets)
 	}
 	if ask.AccountID != "" {
-		c.calls.count(today, &ask, &tally)
+		c.calls(ask.Sandbox).count(today, &ask, &tally)
 	}
 	return tally, nil
 }
 
 // Refund takes a call back from the day on which it was counted.
 func (c *Counters) Refund(call Call) {
-	own := c.calls.add(call.counted, 0, 1)
+	own := c.calls(call.counted.sandbox).add(call.counted, 0, 1)
 	_ = c.raise(context.Background(), call.counted.accountMonth, "", own) // if Redis is away, it is told when it is back
 }
 
-// ByDay returns the calls of each day of this month, through today.
+// ByDay returns the live calls of each day of this month, through today.
 func (c *Counters) ByDay(ctx context.Context, accountID string) ([]int64, error) {
-	today, err := c.calls.today(ctx, accountID)
+	return c.byDay(ctx, c.live, accountID)
+}
+
+// SandboxToday returns today's sandbox calls.
+func (c *Counters) SandboxToday(ctx context.Context, accountID string) (int64, error) {
+	days, err := c.byDay(ctx, c.sandbox, accountID)
+	if err != nil {
+		return 0, err
+	}
+	return days[len(days)-1], nil
+}
+
+func (c *Counters) byDay(ctx context.Context, counts *calls, accountID string) ([]int64, error) {
+	today, err := counts.today(ctx, accountID)
 	if err != nil {
 		return nil, err
 	}
 	if days, err := c.sharedDays(ctx, today); err == nil {
 		return days, nil
 	}
-	_ = c.calls.learnFromOthers(ctx, today.month, []string{accountID}) // without the database, what is in memory must do
-	return c.calls.byDay(today), nil
+	_ = counts.learnFromOthers(ctx, today.month, []string{accountID}) // without the database, what is in memory must do
+	return counts.byDay(today), nil
 }
 
 // Pace bounds how often one address, user or account may do something that costs others, such as sending mail or guessing a code.
@@ -120,11 +151,14 @@ func (c *Counters) TakeOne(ctx context.Context, budget Budget) time.Duration {
 }
 
 // Flush writes down the counts that changed. Two calls must not overlap.
-func (c *Counters) Flush(ctx context.Context) error { return c.calls.flush(ctx) }
+func (c *Counters) Flush(ctx context.Context) error {
+	return errors.Join(c.live.flush(ctx), c.sandbox.flush(ctx))
+}
 
 // Prune frees what is idle.
 func (c *Counters) Prune(context.Context) error {
 	c.minutes.prune()
-	c.calls.prune()
+	c.live.prune()
+	c.sandbox.prune()
 	return nil
 }

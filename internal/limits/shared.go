@@ -41,6 +41,9 @@ func bit(on bool) string {
 }
 
 func (c *Counters) monthKey(name accountMonth) string {
+	if name.sandbox {
+		return c.redis.Key("sandbox-calls:" + name.accountID + ":" + number(name.month))
+	}
 	return c.redis.Key("calls:" + name.accountID + ":" + number(name.month))
 }
 
@@ -71,7 +74,7 @@ func (c *Counters) countShared(ctx context.Context, ask Ask, today accountDay) (
 		tally.Minute = Tighter(tally.Minute, Standing{Span: Minute, Route: budget.Route, Limit: budget.Limit, Used: used, Remaining: budget.Limit.Less(used), ResetsAt: now.Add(wait)})
 	}
 	if answer[2] == 1 {
-		c.calls.add(today, 1, 0)
+		c.calls(ask.Sandbox).add(today, 1, 0)
 		tally.Call = Call{today}
 	}
 	if ask.AccountID != "" {
@@ -90,7 +93,7 @@ func (c *Counters) runCount(ctx context.Context, ask *Ask, today accountDay) ([]
 		keys[1], day = c.monthKey(today.accountMonth), number(today.day)
 	}
 	arguments := append(make([]string, 0, 11), ask.CacheVersion, now, bit(ask.TakeMinute), bit(ask.TakeCall),
-		c.calls.run, number(c.redis.Outage()), day, luaLimit(ask.PerDay), luaLimit(ask.PerMonth))
+		c.calls(ask.Sandbox).run, number(c.redis.Outage()), day, luaLimit(ask.PerDay), luaLimit(ask.PerMonth))
 	for _, budget := range ask.Budgets {
 		keys, arguments = append(keys, c.redis.Key("minute:"+budget.Owner+":"+budget.Route)), append(arguments, number(budget.Limit))
 	}
@@ -111,12 +114,13 @@ func luaLimit(limit models.Limit) string {
 // seed tells Redis what the database and this process know of a month: when a node first needs it, and after Redis was away or emptied.
 func (c *Counters) seed(ctx context.Context, name accountMonth) error {
 	outage := number(c.redis.Outage())
-	_, err, _ := c.seeding.Do(name.accountID, func() (any, error) {
-		stored, err := c.calls.stored(ctx, name)
+	counts := c.calls(name.sandbox)
+	_, err, _ := c.seeding.Do(c.monthKey(name), func() (any, error) {
+		stored, err := counts.stored(ctx, name)
 		if err != nil {
 			return nil, err
 		}
-		return nil, c.raise(ctx, name, outage, slices.Concat(stored, c.calls.ownCounts(name))...)
+		return nil, c.raise(ctx, name, outage, slices.Concat(stored, counts.ownCounts(name))...)
 	})
 	return err
 }
@@ -125,7 +129,7 @@ func (c *Counters) raise(ctx context.Context, name accountMonth, outage string, 
 	if !c.redis.Up() {
 		return cluster.ErrAway
 	}
-	arguments := []string{c.calls.run, outage}
+	arguments := []string{c.calls(name.sandbox).run, outage}
 	for _, count := range counts {
 		arguments = append(arguments, count.Run, number(count.Day), number(count.Calls), number(count.Refunds))
 	}
@@ -137,7 +141,7 @@ func (c *Counters) sharedDays(ctx context.Context, today accountDay) ([]int64, e
 	if !c.redis.Up() {
 		return nil, cluster.ErrAway
 	}
-	if _, err := c.countShared(ctx, Ask{AccountID: today.accountID}, today); err != nil { // which seeds it
+	if _, err := c.countShared(ctx, Ask{AccountID: today.accountID, Sandbox: today.sandbox}, today); err != nil { // which seeds it
 		return nil, err
 	}
 	answer, err := c.redis.Run(ctx, daysScript, []string{c.monthKey(today.accountMonth)}, number(today.day))

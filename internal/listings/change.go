@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"keyward/internal/database"
+	"keyward/internal/storage"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )
@@ -16,6 +17,7 @@ const maxSectionsSize = 1 << 20
 
 // SetStatus moves a listing forwards. Cancelling it frees its orders' slots.
 func (s *Service) SetStatus(ctx context.Context, pool models.Pool, number int64, status string) (*models.Listing, error) {
+	storage.Exempt(ctx) // A status only moves forwards, so a repeated request changes nothing.
 	problems := models.FieldErrors{}
 	to := models.Choose(problems, "status", status, models.ListingStatuses...)
 	if err := problems.Err(); err != nil {
@@ -79,7 +81,14 @@ func (s *Service) change(ctx context.Context, pool models.Pool, number int64,
 		if err := alter(tx, listing, listing.UpdatedAt); err != nil {
 			return err
 		}
-		return tx.Select("status", "sections", "updated_at").Updates(listing).Error // by its whole primary key, which has the pool
+		if err := storage.Listings.Subtract(tx, pool, "number = ?", number); err != nil {
+			return err
+		}
+		// This updates by the whole primary key, which has the pool.
+		if err := tx.Select("status", "sections", "updated_at").Updates(listing).Error; err != nil {
+			return err
+		}
+		return storage.Listings.Add(tx, pool, "number = ?", number)
 	})
 	return listing, err
 }

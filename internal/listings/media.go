@@ -12,6 +12,7 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/database"
+	"keyward/internal/storage"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )
@@ -53,11 +54,17 @@ func (s *Service) AddMedia(ctx context.Context, pool models.Pool, upload Upload)
 		if len(listing.Media) >= maxMediaPerListing {
 			return models.Errorf(models.Conflict, "A listing can have at most %d files.", maxMediaPerListing)
 		}
+		if err := storage.Expect(ctx, media.Size); err != nil {
+			return err
+		}
 		media.CreatedAt = now
 		if err := tx.Create(media).Error; err != nil {
 			return err
 		}
 		if err := tx.Create(&models.MediaContent{MediaID: media.ID, Content: upload.Content}).Error; err != nil {
+			return err
+		}
+		if err := storage.Media.Add(tx, pool, "listing_number = ? AND id = ?", listing.Number, media.ID); err != nil {
 			return err
 		}
 		return s.Webhooks.Emit(tx, pool.Environment, webhooks.MediaUploaded(media))

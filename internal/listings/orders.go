@@ -9,6 +9,7 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/database"
+	"keyward/internal/storage"
 	"keyward/models"
 )
 
@@ -57,7 +58,10 @@ func book(tx *database.Tx, pool models.Pool, listing *models.Listing, order mode
 	}
 	order.ID, order.CreatedAt = models.NewID("ord"), listing.CreatedAt
 	order.AccountID, order.Environment, order.ListingNumber = pool.AccountID, pool.Environment, listing.Number
-	return tx.Create(&order).Error
+	if err := tx.Create(&order).Error; err != nil {
+		return err
+	}
+	return storage.Orders.Add(tx, pool, "listing_number = ? AND id = ?", listing.Number, order.ID)
 }
 
 // bookedAround returns the starts of the orders that overlap a period. Orders

@@ -6,6 +6,7 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/database"
+	"keyward/internal/storage"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )
@@ -31,6 +32,9 @@ func (s *Service) Review(ctx context.Context, pool models.Pool, number int64) (*
 		if err := tx.Create(review).Error; err != nil {
 			return err
 		}
+		if err := storage.Reviews.Add(tx, pool, "id = ?", review.ID); err != nil {
+			return err
+		}
 		return s.Webhooks.Emit(tx, pool.Environment, webhooks.ReviewCompleted(review))
 	})
 }
@@ -53,8 +57,12 @@ func findReview(query *gorm.DB, pool models.Pool, id string) (*models.Review, er
 
 // DeleteReview deletes a review and returns it. Its credit stays spent.
 func (s *Service) DeleteReview(ctx context.Context, pool models.Pool, id string) (review *models.Review, err error) {
+	storage.Exempt(ctx)
 	err = s.DB.WriteAccount(ctx, pool.AccountID, func(tx *database.Tx) error {
 		if review, err = findReview(tx.DB, pool, id); err != nil {
+			return err
+		}
+		if err := storage.Reviews.Subtract(tx, pool, "id = ?", id); err != nil {
 			return err
 		}
 		return database.InPool(tx.DB, pool).Delete(review).Error

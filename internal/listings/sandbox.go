@@ -7,6 +7,7 @@ import (
 	"keyward/internal/audit"
 	"keyward/internal/database"
 	"keyward/internal/idempotency"
+	"keyward/internal/storage"
 	"keyward/models"
 )
 
@@ -50,6 +51,9 @@ func (s *Service) ResetSandbox(ctx context.Context, actor models.Actor) error {
 			return err
 		}
 		if err := idempotency.Forget(tx, pool); err != nil {
+			return err
+		}
+		if err := storage.Clear(tx, pool); err != nil {
 			return err
 		}
 		if err := s.FillSandbox(tx, actor.AccountID); err != nil {

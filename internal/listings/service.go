@@ -13,6 +13,7 @@ import (
 
 	"keyward/internal/audit"
 	"keyward/internal/database"
+	"keyward/internal/storage"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )
@@ -129,7 +130,10 @@ func (s *Service) insert(tx *database.Tx, pool models.Pool, listing *models.List
 	listing.SearchText = models.Fold(listing.Address)
 	listing.CreatedAt = s.Clock.Now()
 	listing.UpdatedAt = listing.CreatedAt
-	return tx.Create(listing).Error
+	if err := tx.Create(listing).Error; err != nil {
+		return err
+	}
+	return storage.Listings.Add(tx, pool, "number = ?", listing.Number)
 }
 
 // checkReference takes a string or a number, since callers' own ids come as either.

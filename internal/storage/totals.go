@@ -1,0 +1,68 @@
+// Package storage keeps a running total of the bytes that each account stores, and enforces max_storage.
+//
+// A total changes in the transaction that changes the rows, which must hold the account's lock.
+// The database measures the rows, so a row counts the same when it is added and when it is removed.
+package storage
+
+import (
+	"fmt"
+	"slices"
+
+	"gorm.io/gorm"
+
+	"keyward/internal/database"
+	"keyward/models"
+)
+
+// rowOverhead stands for a row's fixed columns and index entries. Without it, tiny rows would be nearly free.
+const rowOverhead = 512
+
+// Table is a table whose rows count as storage.
+type Table struct {
+	name string
+	// size is the SQL for the bytes in a row's columns of varying length.
+	size string
+}
+
+// The tables that count. A change to a size needs a migration that computes the totals again.
+var (
+	Listings = Table{"listings", `octet_length(address) + octet_length(search_text) + octet_length(sections)
+		+ COALESCE(octet_length(owner_user_id), 0)
+		+ COALESCE(octet_length(agent_one_id), 0) + COALESCE(octet_length(agent_two_id), 0)`}
+	Orders  = Table{"orders", "0"}
+	Media   = Table{"media", "size + octet_length(filename)"}
+	Reviews = Table{"reviews", "octet_length(findings)"}
+	Answers = Table{"stored_answers", `octet_length(header) + COALESCE(octet_length(body), 0)
+		+ COALESCE(octet_length(resources), 0) + COALESCE(octet_length(problem), 0)`}
+)
+
+// Add counts the pool's rows that meet a condition. Call it after they are written.
+func (t Table) Add(tx *database.Tx, pool models.Pool, condition string, values ...any) error {
+	return t.adjust(tx, pool, "+", condition, values)
+}
+
+// Subtract stops counting the pool's rows that meet a condition. Call it before they are changed or deleted.
+func (t Table) Subtract(tx *database.Tx, pool models.Pool, condition string, values ...any) error {
+	return t.adjust(tx, pool, "-", condition, values)
+}
+
+func (t Table) adjust(tx *database.Tx, pool models.Pool, sign, condition string, values []any) error {
+	statement := fmt.Sprintf(`INSERT INTO storage_totals (account_id, environment, bytes)
+		SELECT account_id, environment, %sSUM(%d + %s) FROM %s
+		WHERE account_id = ? AND environment = ? AND %s GROUP BY account_id, environment
+		ON CONFLICT (account_id, environment) DO UPDATE SET bytes = storage_totals.bytes + excluded.bytes`,
+		sign, rowOverhead, t.size, t.name, condition)
+	return tx.Exec(statement, slices.Concat([]any{pool.AccountID, pool.Environment}, values)...).Error
+}
+
+// Clear sets a pool's total to zero, for when all of its rows are deleted.
+func Clear(tx *database.Tx, pool models.Pool) error {
+	return tx.Exec("DELETE FROM storage_totals WHERE account_id = ? AND environment = ?", pool.AccountID, pool.Environment).Error
+}
+
+// Used returns the bytes that an account stores, live and in the sandbox together. It reads at most two rows.
+func Used(query *gorm.DB, accountID string) (bytes int64, err error) {
+	const total = "SELECT CAST(COALESCE(SUM(bytes), 0) AS BIGINT) FROM storage_totals WHERE account_id = ?"
+	err = query.Raw(total, accountID).Scan(&bytes).Error
+	return bytes, err
+}
