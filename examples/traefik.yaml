@@ -1,5 +1,5 @@
 # Traefik asks Keyward about each request, and then serves it or passes the refusal on.
-# A dynamic configuration, for its file provider.
+# A dynamic configuration, for the file provider of Traefik 3.6 or later.
 #   api.example.com  where customers call
 #   127.0.0.1:8080   Keyward
 #   127.0.0.1:3000   your API
@@ -10,6 +10,17 @@ http:
       rule: Host(`api.example.com`)
       tls: {}
       middlewares: [preflights, keyward-token, keyward-check, keyward-tidy]
+    # These two routers see the request after the check. The account is "-" on a public route.
+    api-public:
+      parentRefs: [api]
+      rule: Header(`X-Keyward-Account`, `-`)
+      priority: 2
+      service: api
+    api-guarded:
+      parentRefs: [api]
+      rule: PathPrefix(`/`)
+      priority: 1
+      middlewares: [keyward-private]
       service: api
 
   middlewares:
@@ -30,7 +41,8 @@ http:
         trustForwardHeader: false
         authResponseHeaders: [X-Request-Id]
         # It removes the request's own matching headers first: the client's, and the service token.
-        authResponseHeadersRegex: ^X-Keyward-
+        # A WSGI server reads X_Keyward_Scopes as X-Keyward-Scopes, so the pattern covers other spellings too.
+        authResponseHeadersRegex: (?i)^X[^a-z0-9]Keyward[^a-z0-9]
     keyward-tidy:
       headers:
         customRequestHeaders:
@@ -39,6 +51,17 @@ http:
           Authorization: ""
           X-Original-URL: ""
           X-Rewrite-URL: ""
+          Forwarded: ""
+          X-Forwarded-Scheme: ""
+          X-Forwarded-Ssl: ""
+    # No cache may keep a guarded answer. Traefik can only replace a header, so this must be as strict as any of your API's.
+    keyward-private:
+      headers:
+        customResponseHeaders:
+          Cache-Control: private, no-store
+          X-Accel-Expires: "0"
+          Surrogate-Control: ""
+          CDN-Cache-Control: ""
 
   services:
     api:

@@ -75,6 +75,9 @@ func (s *Server) answerProxy(p proxy, target models.Environment) echo.HandlerFun
 		if err := gateway.CheckTarget(question.URI, question.Credential); err != nil {
 			return err
 		}
+		if err := gateway.CheckHeaderNames(request.Header); err != nil {
+			return err
+		}
 		decision, err := s.app.Guard.Judge(request.Context(), s.app.Guarded, question)
 		exchange.Judged(models.FromProxy, question, decision, err)
 		decision.Describe(request.Context(), header)

@@ -20,6 +20,9 @@ const maxDecodings = 4
 // methodOverrides are the headers by which frameworks let a POST stand for another method.
 var methodOverrides = []string{"X-Http-Method-Override", "X-Http-Method", "X-Method-Override"}
 
+// IsMethodOverride reports whether a header, named in Go's canonical letter case, can override a request's method.
+func IsMethodOverride(name string) bool { return slices.Contains(methodOverrides, name) }
+
 // MatchRequest is Match for a request's whole target, and refuses one that names a second method.
 func (c *Catalog) MatchRequest(method, target string, header http.Header) (*Route, error) {
 	path, query := SplitTarget(target)

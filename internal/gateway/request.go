@@ -83,19 +83,6 @@ func (t *trip) addOwnHeaders(header http.Header, host string) {
 
 var ownHeaders = slices.Concat(guard.IdentityHeaders[:], forwardingHeaders[:])
 
-// isReserved finds the headers that an upstream believes because they come from its gateway.
-// CGI and its heirs read an underscore in a name as a hyphen.
-func isReserved(name string) bool {
-	if strings.Contains(name, "_") {
-		name = http.CanonicalHeaderKey(strings.ReplaceAll(name, "_", "-"))
-		if strings.Contains(name, "Method") { // an override that the catalog did not see
-			return true
-		}
-	}
-	return strings.HasPrefix(name, "X-Keyward-") || strings.HasPrefix(name, "X-Forwarded-") || slices.Contains(forwardingHeaders[:], name) ||
-		name == "X-Original-Url" || name == "X-Rewrite-Url" // with which IIS and Symfony serve another path
-}
-
 func removeOwnCookies(header http.Header) {
 	if !slices.ContainsFunc(header["Cookie"], func(line string) bool { return strings.Contains(line, cookiePrefix) }) {
 		return

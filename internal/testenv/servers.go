@@ -96,6 +96,23 @@ func Traefik(tb testing.TB, address, config string) *Server {
 	return server
 }
 
+// WSGI runs a Python module's `application` in the standard library's WSGI server.
+// That server drops no header, so a test sees all that a proxy lets through.
+func WSGI(tb testing.TB, module string) *Server {
+	tb.Helper()
+	const serve = `
+import sys, wsgiref.simple_server as wsgi
+wsgi.WSGIRequestHandler.log_message = lambda *_: None
+wsgi.make_server(sys.argv[1], int(sys.argv[2]), application).serve_forever()
+`
+	program := Program(tb, "install Python 3", "python3")
+	address := Address(tb)
+	host, port, _ := net.SplitHostPort(address)
+	return newServer(tb, address, func() *exec.Cmd {
+		return exec.CommandContext(tb.Context(), program, "-c", module+serve, host, port)
+	})
+}
+
 // Redis runs a Redis that keeps nothing on disk, and returns it with its URL.
 func Redis(tb testing.TB) (*Server, string) {
 	tb.Helper()
