@@ -16,7 +16,7 @@ func TestTheGatewaySendsOnWhatItChecked(t *testing.T) {
 	inBothShops(t, "", func(t *testing.T, s *shop) {
 		s.setTerms(accounts.Terms{ExternalID: models.Some("cus_7")})
 		const target = "/orders/a%2fb%7E|c?q=a;b&bad=%zz&"
-		r := s.key.get(target).want(200).has("uri", target).hasHeader("X-RateLimit-Remaining", "999").hasHeader("Cache-Control", "")
+		r := s.key.get(target).want(200).has("uri", target).hasHeader("X-RateLimit-Remaining", "999").hasHeader("Cache-Control", "private")
 		for name, want := range map[string]string{
 			"X-Keyward-Account": s.accountID("Acme"), "X-Keyward-External-Id": "cus_7", "X-Keyward-Key": s.key.id, "X-Keyward-Environment": "live",
 			"X-Keyward-Scopes": "orders", "X-Request-Id": r.header.Get("X-Request-Id"), "X-Forwarded-For": "127.0.0.1",

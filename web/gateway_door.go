@@ -95,13 +95,13 @@ func (s *Server) relay(c echo.Context, decision *guard.Decision, call *gateway.C
 		_, _ = connection.SetReadDeadline(time.Time{}), connection.EnableFullDuplex()
 	}
 
-	clear(response.Header()) // how its own answers are cached and sniffed is the upstream's to say
+	clear(response.Header()) // the upstream's headers replace those of Keyward's own answers
 	s.sayIfParting(response.Header())
 	err := s.app.Gateway.Forward(response.Writer, request, call)
 	if call.Status != 0 {
 		note()
 	} else {
-		setCommonHeaders(response.Header(), exchange.RequestID)
+		setCommonHeaders(response.Header(), exchange)
 		call.Decorate(response.Header())
 		describe(c, decision)
 	}

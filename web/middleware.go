@@ -14,6 +14,7 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/console"
+	"keyward/internal/gateway"
 	"keyward/models"
 )
 
@@ -30,7 +31,7 @@ func (s *Server) begin(next echo.HandlerFunc) echo.HandlerFunc {
 		if exchange.Console = console.IdentityIn(request.Context()); exchange.Console != nil {
 			exchange.Origin = exchange.Console.Origin
 		}
-		setCommonHeaders(c.Response().Header(), exchange.RequestID)
+		setCommonHeaders(c.Response().Header(), exchange)
 
 		if err := next(c); err != nil {
 			s.answerError(err, c)
@@ -58,11 +59,14 @@ func (s *Server) measure(c echo.Context, exchange *handlers.Exchange) {
 // Shared by all responses, which is safe while a header's values are replaced and never written to.
 var noSniff, noStore = []string{"nosniff"}, []string{"no-store"}
 
-func setCommonHeaders(header http.Header, requestID string) {
-	header[echo.HeaderXRequestID] = []string{requestID}
+func setCommonHeaders(header http.Header, exchange *handlers.Exchange) {
+	header[echo.HeaderXRequestID] = []string{exchange.RequestID}
 	header[echo.HeaderXContentTypeOptions] = noSniff
 	// Everywhere, so that no route that shows a secret can forget it.
 	header[echo.HeaderCacheControl] = noStore
+	if exchange.AtGateway {
+		gateway.ForbidNginxCache(header)
+	}
 }
 
 // answerCORS answers an allowed origin's preflight, which has no key and spends nothing.

@@ -41,6 +41,10 @@ func setPageHeaders(c echo.Context) {
 	// Not no-referrer: browsers then send "Origin: null", and over plain HTTP
 	// that header is all that shows a form to be our own.
 	header.Set(echo.HeaderReferrerPolicy, "same-origin")
+	if handlers.ExchangeOf(c).Origin.HTTPS {
+		// One year. It leaves out includeSubDomains, because other hosts under this name are not Keyward's.
+		header.Set(echo.HeaderStrictTransportSecurity, "max-age=31536000")
+	}
 }
 
 // signedInDoor lets a signed-in browser through, and sends any other to where it can mend that.

@@ -84,6 +84,14 @@ func TestTLS(t *testing.T) {
 		t.Fatalf("it runs at %s", server.url)
 	}
 	server.signIn(password)
+	request := server.request("GET", "", "", nil)
+	request.URL.Path = "/login"
+	page, err := server.client.Do(request)
+	must(t, err)
+	must(t, page.Body.Close())
+	if got := page.Header.Get("Strict-Transport-Security"); got != "max-age=31536000" {
+		t.Errorf("Strict-Transport-Security is %q", got)
+	}
 	sh.run("", "serve", "--tls-cert", "key.pem", "--tls-key", "cert.pem").want(1, "cannot load the TLS certificate", "--tls-cert")
 }
 

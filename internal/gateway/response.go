@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"keyward/internal/catalog"
 	"keyward/internal/guard"
 	"keyward/internal/idempotency"
 	"keyward/models"
@@ -47,6 +48,9 @@ func (t *trip) answered(w http.ResponseWriter, response *http.Response) {
 		t.Decision.Uncount()
 	}
 	t.Decorate(header)
+	if t.Decision.Route().Access != catalog.Public {
+		t.gateway.makePrivate(header)
+	}
 	// The proxy changes the letter case of the headers that it copies, so the caller's standing goes round it.
 	t.Decision.Describe(t.ctx, w.Header())
 

@@ -26,6 +26,8 @@ type Format struct {
 	settings config.Format
 	// keyHeaders are in Go's own letter case, which spares converting them for every request.
 	keyHeaders []string
+	// callerHeaders are the key headers, and the other headers that decide who the caller is.
+	callerHeaders []string
 	// rateLimitHeaders come in threes, and are sent as the settings spell them, for clients that mind.
 	rateLimitHeaders []string
 }
@@ -36,6 +38,11 @@ func New(settings config.Format) *Format {
 	for _, name := range settings.Keys.Headers {
 		f.keyHeaders = append(f.keyHeaders, http.CanonicalHeaderKey(string(name)))
 	}
+	f.callerHeaders = slices.Clone(f.keyHeaders)
+	if !slices.Contains(f.callerHeaders, authorization) {
+		f.callerHeaders = append(f.callerHeaders, authorization)
+	}
+	f.callerHeaders = append(f.callerHeaders, "X-Account-Id")
 	for _, stem := range settings.RateLimitHeaders {
 		for _, ending := range [...]string{"-Limit", "-Remaining", "-Reset"} {
 			f.rateLimitHeaders = append(f.rateLimitHeaders, string(stem)+ending)
@@ -63,6 +70,9 @@ func (f *Format) KeyHeaders() (headers []models.KeyHeader) {
 	}
 	return headers
 }
+
+// CallerHeaders returns the names of the request headers that decide who the caller is. Do not change the result.
+func (f *Format) CallerHeaders() []string { return f.callerHeaders }
 
 // CredentialIn returns the key or token in a request's headers, or "".
 func (f *Format) CredentialIn(header http.Header) models.Secret {
