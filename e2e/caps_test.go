@@ -153,6 +153,7 @@ func TestACustomPlanHasNoCapsUnlessItNamesThem(t *testing.T) {
 
 func TestCapsInChromium(t *testing.T) {
 	s := onSQLite(t)
+	s.owner()
 	b := signedInBrowser(t, s)
 	s.exec("UPDATE users SET operator = TRUE")
 	b.visit("/operator/accounts/" + s.accountID("Acme"))
