@@ -26,7 +26,7 @@ const (
 	PlanPath         = "/settings/plan"
 	AccountPath      = "/settings/account"
 	SandboxResetPath = AccountPath + "/reset-sandbox"
-	MembersPath      = "/settings/members"
+	MembersPath      = models.MembersPage
 	KeysSeenPath     = MembersPath + "/keys"
 	InvitationsPath  = "/settings/invitations"
 	TokensPath       = "/settings/api-tokens"

@@ -54,6 +54,11 @@ func (s *Service) Invite(ctx context.Context, actor models.Actor, email, role st
 		if err := s.checkInvitable(tx, ticket); err != nil {
 			return err
 		}
+		if ticket.Role == models.Owner {
+			if err := s.tellOwners(tx, actor, "An owner was invited", ticket.Email+" was invited to be an owner."); err != nil {
+				return err
+			}
+		}
 		token, err := s.issue(tx, ticket)
 		if err == nil && ticket.Mailed {
 			err = countInvitation(tx, ticket)

@@ -3,7 +3,6 @@ package accounts
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"keyward/internal/audit"
 	"keyward/internal/database"
@@ -16,14 +15,6 @@ func (s *Service) writeTeam(ctx context.Context, actor models.Actor, work func(t
 		return err
 	}
 	return s.DB.WriteAs(ctx, actor, work)
-}
-
-// checkOwnerChange asks for a recent sign-in if a change gives or takes the owner role.
-func checkOwnerChange(actor models.Actor, roles ...models.Role) error {
-	if slices.Contains(roles, models.Owner) {
-		return actor.RequireRecentSignIn()
-	}
-	return nil
 }
 
 // Team returns all of the account's members, in the order in which they joined.
@@ -70,7 +61,7 @@ func (s *Service) SetRole(ctx context.Context, actor models.Actor, userID, roleN
 }
 
 func (s *Service) changeRole(tx *database.Tx, actor models.Actor, member Member, role models.Role) error {
-	if err := s.noteOwnerGone(tx, actor, member); err != nil {
+	if err := s.beforeRoleChange(tx, actor, member.User, member.Role, role); err != nil {
 		return err
 	}
 	return errors.Join(
@@ -147,7 +138,7 @@ func (s *Service) removeMember(tx *database.Tx, actor models.Actor, member Membe
 	if err := stepDown(tx, member); err != nil {
 		return err
 	}
-	if err := s.noteOwnerGone(tx, actor, member); err != nil {
+	if err := s.beforeRoleChange(tx, actor, member.User, member.Role, noRole); err != nil {
 		return err
 	}
 	return errors.Join(
@@ -155,12 +146,4 @@ func (s *Service) removeMember(tx *database.Tx, actor models.Actor, member Membe
 		endTickets(tx, "was withdrawn", "kind = ? AND account_id = ? AND email = ?", models.Invitation, actor.AccountID, member.User.Email),
 		s.Trail.Record(tx, actor, audit.Event{Action: models.ActionMemberRemoved, TargetID: member.User.ID, TargetName: member.User.Email, Before: memberFacts{Role: member.Role}}),
 	)
-}
-
-// noteOwnerGone runs the OnOwnerGone hook if the member, who is about to lose their role, is an owner.
-func (s *Service) noteOwnerGone(tx *database.Tx, actor models.Actor, member Member) error {
-	if member.Role != models.Owner || s.OnOwnerGone == nil {
-		return nil
-	}
-	return s.OnOwnerGone(tx, actor, member.User.ID)
 }

@@ -116,6 +116,9 @@ type memberFacts struct {
 }
 
 func (s *Service) addMember(tx *database.Tx, actor models.Actor, user *models.User, role models.Role) error {
+	if err := s.beforeRoleChange(tx, actor, user, noRole, role); err != nil {
+		return err
+	}
 	err := tx.Create(&models.Membership{AccountID: actor.AccountID, UserID: user.ID, Role: role, CreatedAt: s.Clock.Now()}).Error
 	if errors.Is(err, gorm.ErrDuplicatedKey) {
 		return models.Errorf(models.Conflict, "%s is a member of this account already.", user.Email)

@@ -44,9 +44,7 @@ func (o *Outbox) Tell(tx *database.Tx, subject, text, path string) error {
 		return nil
 	}
 	account := tx.Account()
-	var owners []string
-	err := tx.Table("memberships").Joins("JOIN users ON users.id = user_id").
-		Where("account_id = ? AND role = ?", account.ID, models.Owner).Distinct().Pluck("email", &owners).Error
+	owners, err := ownersOf(tx)
 	if err != nil {
 		return err
 	}
