@@ -23,6 +23,9 @@ type Route struct {
 	Method string
 	Path   string
 	Handle echo.HandlerFunc
+	// EndsAccess exempts a route from the pace of management writes, so that nothing delays a revocation.
+	// Such a route must store nothing when there is nothing left to end.
+	EndsAccess bool
 }
 
 // Exchange is what the server has established about a request.

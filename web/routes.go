@@ -160,7 +160,7 @@ var echoParameters = strings.NewReplacer("{", ":", "}", "")
 
 func add(router *echo.Echo, root string, routes []handlers.Route, doors ...echo.MiddlewareFunc) {
 	for _, route := range routes {
-		path, handle := root+echoParameters.Replace(route.Path), behind(route.Handle, doors...)
+		path, handle := root+echoParameters.Replace(route.Path), behind(paced(route), doors...)
 		router.Add(route.Method, path, handle)
 		if route.Method == http.MethodGet {
 			router.Add(http.MethodHead, path, handle)

@@ -35,6 +35,9 @@ func (e export[Row, Body]) answer(c echo.Context) error {
 		return list(c, e.page, e.present)
 	}
 
+	if err := handlers.PaceWrite(c); err != nil { // An export adds an entry to the audit trail.
+		return err
+	}
 	out := bufio.NewWriterSize(download{c, e.name, format}, 64<<10)
 	var err error
 	if format == "csv" {

@@ -27,9 +27,9 @@ func (h Keys) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: h.Path, Handle: h.create},
 		{Method: http.MethodGet, Path: h.Path + "/{id}", Handle: byID(h.Keys.Get, h.present)},
 		{Method: http.MethodPatch, Path: h.Path + "/{id}", Handle: h.edit},
-		{Method: http.MethodDelete, Path: h.Path + "/{id}", Handle: byID(h.Keys.Revoke, h.present)},
+		{Method: http.MethodDelete, Path: h.Path + "/{id}", Handle: byID(h.Keys.Revoke, h.present), EndsAccess: true},
 		{Method: http.MethodPost, Path: h.Path + "/{id}/rotate", Handle: h.rotate},
-		{Method: http.MethodPost, Path: h.Path + "/{id}/end-grace", Handle: byID(h.Keys.EndGrace, h.present)},
+		{Method: http.MethodPost, Path: h.Path + "/{id}/end-grace", Handle: byID(h.Keys.EndGrace, h.present), EndsAccess: true},
 	}
 }
 

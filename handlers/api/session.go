@@ -20,7 +20,7 @@ type Session struct {
 func (h Session) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodPost, Path: "/session", Handle: h.start},
-		{Method: http.MethodDelete, Path: "/session", Handle: h.end},
+		{Method: http.MethodDelete, Path: "/session", Handle: h.end, EndsAccess: true},
 	}
 }
 

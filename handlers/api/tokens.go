@@ -33,9 +33,15 @@ func (h Tokens) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: TokensPath + "/generate/sandbox/token", Handle: h.generate(models.Test)},
 		{Method: http.MethodGet, Path: TokensPath + "/verify", Handle: h.verify},
 		{Method: http.MethodGet, Path: TokensPath + "/limits", Handle: h.limits},
-		{Method: http.MethodPost, Path: TokensPath + "/revoke", Handle: h.revokeSent},
-		{Method: http.MethodPost, Path: TokensPath + "/revoke/production", Handle: h.revoke(models.Live, "Production")},
-		{Method: http.MethodPost, Path: TokensPath + "/revoke/sandbox", Handle: h.revoke(models.Test, "Sandbox")},
+		{Method: http.MethodPost, Path: TokensPath + "/revoke", Handle: h.revokeSent, EndsAccess: true},
+		{
+			Method: http.MethodPost, Path: TokensPath + "/revoke/production", EndsAccess: true,
+			Handle: h.revoke(models.Live, "Production"),
+		},
+		{
+			Method: http.MethodPost, Path: TokensPath + "/revoke/sandbox", EndsAccess: true,
+			Handle: h.revoke(models.Test, "Sandbox"),
+		},
 	}
 }
 

@@ -23,7 +23,7 @@ func (h Webhooks) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: all, Handle: h.list},
 		{Method: http.MethodPost, Path: all, Handle: h.create},
 		{Method: http.MethodGet, Path: all + "/{id}", Handle: byID(h.Webhooks.Get, presentEndpoint)},
-		{Method: http.MethodDelete, Path: all + "/{id}", Handle: byID(h.Webhooks.Delete, presentEndpoint)},
+		{Method: http.MethodDelete, Path: all + "/{id}", Handle: byID(h.Webhooks.Delete, presentEndpoint), EndsAccess: true},
 	}
 }
 

@@ -29,7 +29,7 @@ func (h Billing) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: views.BillingPath, Handle: h.open},
 		{Method: http.MethodPost, Path: views.BillingPath + "/checkout", Handle: withForm(h.checkOut)},
 		{Method: http.MethodPost, Path: views.BillingPath + "/top-ups", Handle: withForm(h.setTopUps)},
-		{Method: http.MethodPost, Path: views.BillingPath + "/remove-card", Handle: h.removeCard},
+		{Method: http.MethodPost, Path: views.BillingPath + "/remove-card", Handle: h.removeCard, EndsAccess: true},
 	}
 }
 

@@ -43,11 +43,17 @@ func (h Keys) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: one + "/edit", Handle: withForm(h.edit)},
 		{Method: http.MethodGet, Path: one + "/rotate", Handle: h.confirm(views.RotatePage)},
 		{Method: http.MethodPost, Path: one + "/rotate", Handle: withForm(h.rotate)},
-		{Method: http.MethodPost, Path: one + "/end-grace", Handle: h.act(h.Keys.EndGrace, "The old secret no longer works.")},
+		{
+			Method: http.MethodPost, Path: one + "/end-grace", EndsAccess: true,
+			Handle: h.act(h.Keys.EndGrace, "The old secret no longer works."),
+		},
 		{Method: http.MethodPost, Path: one + "/extend-grace", Handle: h.act(h.Keys.ExtendGrace, "The old secret has more time.")},
 		{Method: http.MethodPost, Path: one + "/mend", Handle: withForm(h.mend)},
 		{Method: http.MethodGet, Path: one + "/revoke", Handle: h.confirm(views.RevokePage)},
-		{Method: http.MethodPost, Path: one + "/revoke", Handle: h.act(h.Keys.Revoke, "The key is revoked. Every request with it is now refused.")},
+		{
+			Method: http.MethodPost, Path: one + "/revoke", EndsAccess: true,
+			Handle: h.act(h.Keys.Revoke, "The key is revoked. Every request with it is now refused."),
+		},
 	}
 }
 

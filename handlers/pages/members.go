@@ -29,10 +29,10 @@ func (h Members) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.MembersPath, Handle: func(c echo.Context) error { return h.list(c, nil, "", nil) }},
 		{Method: http.MethodPost, Path: views.MembersPath, Handle: withForm(h.invite)},
-		{Method: http.MethodPost, Path: views.InvitationsPath + "/{id}/withdraw", Handle: h.withdraw},
-		{Method: http.MethodPost, Path: one + "/role", Handle: withForm(h.setRole)},
+		{Method: http.MethodPost, Path: views.InvitationsPath + "/{id}/withdraw", Handle: h.withdraw, EndsAccess: true},
+		{Method: http.MethodPost, Path: one + "/role", Handle: withForm(h.setRole), EndsAccess: true},
 		{Method: http.MethodGet, Path: one + "/remove", Handle: h.confirmRemoval},
-		{Method: http.MethodPost, Path: one + "/remove", Handle: h.remove},
+		{Method: http.MethodPost, Path: one + "/remove", Handle: h.remove, EndsAccess: true},
 		{Method: http.MethodGet, Path: views.KeysSeenPath, Handle: h.showSecretsSeen},
 	}
 }
@@ -73,6 +73,11 @@ func (h Members) withdraw(c echo.Context) error {
 func (h Members) setRole(c echo.Context, form url.Values) error {
 	userID, role := c.Param("id"), form.Get("role")
 	lowers := h.lowersRole(c, userID, role)
+	if !lowers {
+		if err := handlers.PaceWrite(c); err != nil {
+			return err
+		}
+	}
 	err := h.Accounts.SetRole(c.Request().Context(), handlers.Actor(c), userID, role)
 	if models.HasCode(err, models.Conflict) {
 		return h.list(c, nil, "", err)

@@ -29,8 +29,8 @@ func (h Security) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: root + "/second-factor", Handle: withForm(h.turnOn)},
 		{Method: http.MethodPost, Path: root + "/second-factor/off", Handle: withForm(h.turnOff)},
 		{Method: http.MethodPost, Path: root + "/recovery-codes", Handle: withForm(h.renewCodes)},
-		{Method: http.MethodPost, Path: root + "/sessions/end-others", Handle: h.endOthers},
-		{Method: http.MethodPost, Path: root + "/sessions/{id}/end", Handle: h.endSession},
+		{Method: http.MethodPost, Path: root + "/sessions/end-others", Handle: h.endOthers, EndsAccess: true},
+		{Method: http.MethodPost, Path: root + "/sessions/{id}/end", Handle: h.endSession, EndsAccess: true},
 	}
 }
 

@@ -23,7 +23,7 @@ func (h Tokens) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.TokensPath, Handle: func(c echo.Context) error { return h.show(c, "") }},
 		{Method: http.MethodPost, Path: views.TokensPath, Handle: inEnvironment(h.generate)},
-		{Method: http.MethodPost, Path: views.TokensPath + "/revoke", Handle: inEnvironment(h.revoke)},
+		{Method: http.MethodPost, Path: views.TokensPath + "/revoke", Handle: inEnvironment(h.revoke), EndsAccess: true},
 	}
 }
 

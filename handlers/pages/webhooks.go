@@ -36,13 +36,13 @@ func (h Webhooks) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: one + "/edit", Handle: h.withEndpoint(h.showEdit)},
 		{Method: http.MethodPost, Path: one + "/edit", Handle: h.withEndpoint(h.edit)},
 		{Method: http.MethodPost, Path: one + "/rotate", Handle: withForm(h.rotate)},
-		{Method: http.MethodPost, Path: one + "/end-grace", Handle: endGrace},
+		{Method: http.MethodPost, Path: one + "/end-grace", Handle: endGrace, EndsAccess: true},
 		{Method: http.MethodPost, Path: one + "/test", Handle: withForm(h.sendTest)},
 		{Method: http.MethodPost, Path: one + "/deliveries/{delivery}/resend", Handle: h.resend},
 		{Method: http.MethodPost, Path: one + "/on", Handle: h.act(h.Webhooks.SwitchOn, "The endpoint is on, and gets what it has missed.")},
-		{Method: http.MethodPost, Path: one + "/off", Handle: h.act(switchOff, "")},
+		{Method: http.MethodPost, Path: one + "/off", Handle: h.act(switchOff, ""), EndsAccess: true},
 		{Method: http.MethodGet, Path: one + "/delete", Handle: h.withEndpoint(confirmDelete)},
-		{Method: http.MethodPost, Path: one + "/delete", Handle: h.delete},
+		{Method: http.MethodPost, Path: one + "/delete", Handle: h.delete, EndsAccess: true},
 	}
 }
 

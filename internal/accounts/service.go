@@ -27,7 +27,11 @@ type Parts struct {
 	Plans    models.Plans
 	Ledger   *billing.Ledger
 	Counters *limits.Counters
-	Notices  *notices.Outbox
+	// Pace bounds management writes and sign-ins.
+	Pace *limits.Hourly
+	// AccountsPerUser is how many accounts one user may start.
+	AccountsPerUser models.Limit
+	Notices         *notices.Outbox
 	// Mailer is nil if no mail server is set. PublicURL starts the links.
 	Mailer    *mail.Mailer
 	PublicURL string

@@ -100,6 +100,9 @@ func (c Client) as(user *models.User) models.Actor {
 
 // admit checks the second factor, if the user has one, and then lets grant give them something.
 func (s *Service) admit(ctx context.Context, claim Claim, code string, client Client, grant func(lockedUser) error) error {
+	if err := s.paceSignIn(ctx, claim); err != nil {
+		return err
+	}
 	return s.withSecondFactor(ctx, claim.userID, code, client.stranger(), func(user lockedUser) error {
 		// A password reset since the check ends all sessions; this one must not slip in behind it.
 		if user.PasswordHash != claim.passwordHash {
@@ -107,6 +110,12 @@ func (s *Service) admit(ctx context.Context, claim Claim, code string, client Cl
 		}
 		return grant(user)
 	})
+}
+
+// paceSignIn bounds the sessions, tickets, tokens and audit entries that one user's sign-ins store.
+// Only someone who has passed the first factor is counted, so a stranger cannot use the pace up.
+func (s *Service) paceSignIn(ctx context.Context, claim Claim) error {
+	return s.Pace.Take(ctx, claim.userID, "sign-ins")
 }
 
 // SignIn starts a session. A code that is missing or wrong is a validation error.
@@ -124,6 +133,9 @@ func (s *Service) SignIn(ctx context.Context, claim Claim, code string, client C
 
 // Suspend returns a token that stands for a claim while its user is asked for their code.
 func (s *Service) Suspend(ctx context.Context, claim Claim) (token string, err error) {
+	if err := s.paceSignIn(ctx, claim); err != nil {
+		return "", err
+	}
 	err = s.writeUser(ctx, claim.userID, func(user lockedUser) error {
 		if user.PasswordHash != claim.passwordHash {
 			return ErrWrongPassword

@@ -100,8 +100,14 @@ func (s *Service) foundAccount(tx *database.Tx, actor models.Actor, user *models
 	if first, err := s.DB.Fact(tx.Join(tx.Statement.Context), firstAccountFact); err != nil || first == "" {
 		return "", errors.Join(err, models.Errorf(models.Conflict, "This service is not set up yet."))
 	}
+	if err := s.checkMayFound(tx, user); err != nil {
+		return "", err
+	}
 	actor.AccountID = models.NewID("acct")
 	if _, err := s.createAccount(tx, actor, name, s.Plans[0].Slug); err != nil {
+		return "", err
+	}
+	if err := tx.Create(&accountFounder{UserID: user.ID, AccountID: actor.AccountID}).Error; err != nil {
 		return "", err
 	}
 	return actor.AccountID, s.addMember(tx, actor, user, models.Owner)

@@ -151,6 +151,9 @@ func (a *App) wire() {
 		Furnish:    a.Listings.FillSandbox,
 		OpenSignUp: a.Settings.Signup, SandboxMayMintLive: a.Settings.Tokens.SandboxMayMintLive,
 		OperatorsNeedSecondFactor: a.Settings.Operators.RequireSecondFactor,
+
+		Pace:            limits.NewHourly(counters, models.Limit(a.Settings.ManagementWritesPerHour)),
+		AccountsPerUser: models.Limit(a.Settings.AccountsPerUser),
 	})
 	a.Keys = &keys.Service{
 		DB: db, Clock: clock, Trail: a.Trail, Catalog: a.Catalog, Uses: uses, Plans: plans, Webhooks: a.Webhooks, Notices: a.Notices, Settings: a.Settings.Keys,

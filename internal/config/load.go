@@ -31,6 +31,7 @@ func Load(flags Settings, given []string) (Settings, error) {
 	settings.check(file.reject)
 	settings.Billing.Paystack.check(file.reject)
 	settings.SignIn.check(file.reject)
+	settings.AbuseLimits.check(file.reject)
 	settings.OwnAPI.check(file.reject)
 	settings.Format.check(file.reject)
 	checkPlans(settings.Plans, file.reject)

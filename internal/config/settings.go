@@ -11,10 +11,11 @@ import (
 // Settings is all that an operator can set. A field's yaml name is its name in
 // the file. A field with a help text is also a flag and a variable.
 type Settings struct {
-	Storage `embed:"" yaml:",inline"`
-	OwnAPI  `embed:"" yaml:",inline" group:"Guarding your own API"`
-	Format  `kong:"-" yaml:",inline"`
-	SignIn  `embed:"" yaml:",inline" group:"Sign-in"`
+	Storage     `embed:"" yaml:",inline"`
+	OwnAPI      `embed:"" yaml:",inline" group:"Guarding your own API"`
+	Format      `kong:"-" yaml:",inline"`
+	SignIn      `embed:"" yaml:",inline" group:"Sign-in"`
+	AbuseLimits `embed:"" yaml:",inline" group:"Limits against abuse"`
 
 	Listen             Address     `yaml:"listen" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080)."`
 	RedisURL           RedisURL    `yaml:"redis_url" placeholder:"URL" help:"Share limits with other nodes through this Redis."`
@@ -51,6 +52,7 @@ type Storage struct {
 func Default() Settings {
 	return Settings{
 		Storage:            Storage{DataDir: "keyward-data"},
+		AbuseLimits:        defaultAbuseLimits(),
 		Listen:             "127.0.0.1:8080",
 		LogFormat:          "text",
 		AccessLogRetention: Duration(90 * models.Day),
