@@ -4,6 +4,8 @@ import (
 	"net/url"
 	"testing"
 	"time"
+
+	"github.com/chromedp/chromedp"
 )
 
 // cappedPlan is the settings of a server whose only plan has the given limits, such as "max_keys: 3".
@@ -166,4 +168,8 @@ func TestCapsInChromium(t *testing.T) {
 	b.visit("/settings/plan")
 	b.sees("storage is full", "100 GiB")
 	b.inspect("plan-caps")
+	b.do(chromedp.EmulateViewport(1024, 800)) // The narrowest window that shows the plans as a table.
+	overflow := evaluate[int](b, `[...document.querySelectorAll("table")]
+		.reduce((most, table) => Math.max(most, table.offsetWidth - table.parentElement.clientWidth), 0)`)
+	equal(t, "pixels by which a table overflows", overflow, 0)
 }
