@@ -53,4 +53,5 @@ func TestRemovingAnOperatorFromATeamSaysThatTheyAreStillOne(t *testing.T) {
 
 	owner, removal := s.logIn("second@example.com"), membersPage+"/"+s.userID(ownerEmail)+"/remove"
 	owner.get(removal).says("is still an operator")
+	owner.get(owner.post(removal, nil).want(303).header.Get("Location")).says("still an operator")
 }

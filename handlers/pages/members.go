@@ -116,7 +116,14 @@ func (h Members) confirmRemoval(c echo.Context) error {
 }
 
 func (h Members) remove(c echo.Context) error {
-	err := h.Accounts.Remove(c.Request().Context(), handlers.Actor(c), c.Param("id"))
-	return h.done(c, err, views.SecretsSeenPath(c.Param("id")),
-		"The member is removed. Their sessions and personal tokens have ended.")
+	ctx, actor := c.Request().Context(), handlers.Actor(c)
+	member, err := h.Accounts.Member(ctx, actor, c.Param("id"))
+	if err := cmp.Or(actor.Require(models.ManageMembers), err); err != nil {
+		return err
+	}
+	notice := "The member is removed. Their sessions and personal tokens have ended."
+	if member.User.Operator {
+		notice += " They are still an operator of this service."
+	}
+	return h.done(c, h.Accounts.Remove(ctx, actor, member.User.ID), views.SecretsSeenPath(member.User.ID), notice)
 }
