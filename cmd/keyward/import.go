@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"io"
 	"maps"
 	"os"
 	"slices"
@@ -62,11 +61,7 @@ func (c *importCommand) content() ([]byte, error) {
 	if c.File != "-" {
 		return yamlfile.Read(c.File, importer.MaxFileSize)
 	}
-	content, err := io.ReadAll(io.LimitReader(os.Stdin, importer.MaxFileSize+1))
-	if len(content) > importer.MaxFileSize {
-		return nil, fmt.Errorf("it is larger than %d MiB", importer.MaxFileSize>>20)
-	}
-	return content, err
+	return yamlfile.ReadOpen(os.Stdin, "standard input", importer.MaxFileSize)
 }
 
 func (c *importCommand) options(a *app.App, bar *progress) importer.Options {

@@ -75,7 +75,7 @@ func VerifyExport(file io.Reader, verifier *Verifier) (count int64, err error) {
 
 func readJSONLines(text *bufio.Reader, visit func(record) error) (line int, err error) {
 	lines := bufio.NewScanner(text)
-	lines.Buffer(nil, 4<<20)
+	lines.Buffer(nil, maxRowSize)
 	for line = 1; lines.Scan(); line++ {
 		if object := []byte(models.Trim(lines.Text())); len(object) > 0 {
 			fields, err := jsonRecord(object)
@@ -86,6 +86,9 @@ func readJSONLines(text *bufio.Reader, visit func(record) error) (line int, err 
 				return line, err
 			}
 		}
+	}
+	if errors.Is(lines.Err(), bufio.ErrTooLong) {
+		return line, errRowTooLong
 	}
 	return line, lines.Err()
 }
@@ -119,13 +122,18 @@ func readCSV(text *bufio.Reader, visit func(record) error) (line int, err error)
 	if separator == nil {
 		return 1, errors.New("this is not an audit export: it is not JSON Lines, and no CSV header names previous_hash")
 	}
-	rows := csv.NewReader(text)
+	limiter := &rowLimiter{text: text}
+	rows := csv.NewReader(limiter)
 	rows.Comma = rune(separator[1][0])
 	rows.FieldsPerRecord, rows.TrimLeadingSpace = -1, rows.Comma != '\t'
 
 	var header []string
 	for {
+		limiter.startRow()
 		cells, err := rows.Read()
+		if limiter.exceeded() {
+			return limiter.rowLine, errRowTooLong
+		}
 		if syntax, ok := errors.AsType[*csv.ParseError](err); ok {
 			return syntax.Line, fmt.Errorf("this is not valid CSV: %w", syntax.Err)
 		} else if errors.Is(err, io.EOF) {

@@ -6,26 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 
 	"go.yaml.in/yaml/v4"
 
 	"keyward/internal/charset"
 )
-
-// Read returns the content of a file of at most limit bytes, which is a whole number of MiB.
-func Read(path string, limit int64) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	content, err := io.ReadAll(io.LimitReader(file, limit+1))
-	if err == nil && int64(len(content)) > limit {
-		err = fmt.Errorf("%s is larger than such a file can be, %d MiB", path, limit>>20)
-	}
-	return content, errors.Join(err, file.Close())
-}
 
 // Parse returns the one document in content, or nil if there is none. Its errors
 // start with the name and the line, and quote no value, which may be a password.
