@@ -178,7 +178,9 @@ func TestAnExportVerifiesOfflineHoweverItWasSaved(t *testing.T) {
 	for _, name := range []string{`=HYPERLINK("x")`, "'quoted", `Café, "<b>"; 日本`} {
 		owner.mintWith(object{"name": name})
 	}
+	unexported := s.auditEntries()
 	for _, format := range []string{"csv", "jsonl"} {
+		s.replaceTrail(unexported) // Each export adds an entry.
 		export := string(owner.get("/api/v1/audit?format="+format).hasHeader("Content-Disposition", "attachment; filename=audit."+format).body)
 		utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(export)
 		check(t, err)

@@ -17,6 +17,7 @@ const (
 	ActionAccountUpdated   Action = "account.updated"
 	ActionCreditsChanged   Action = "account.credits_changed"
 	ActionSandboxReset     Action = "account.sandbox_reset"
+	ActionLogExported      Action = "log.exported"
 	ActionMemberAdded      Action = "member.added"
 	ActionPasswordReset    Action = "user.password_reset"
 	ActionKeyCreated       Action = "key.created"
@@ -71,7 +72,7 @@ var Actions = []Action{
 	ActionKeyCreated, ActionKeyUpdated, ActionKeyRotated, ActionKeyGraceExtended, ActionKeyGraceEnded, ActionKeyExpired, ActionKeyRevoked, ActionKeyLeaked, ActionKeysImported,
 	ActionWebhookCreated, ActionWebhookUpdated, ActionWebhookDeleted,
 	ActionPaymentPaid, ActionPaymentFailed, ActionCardSaved, ActionCardRemoved, ActionTopUpsChanged,
-	ActionAccountCreated, ActionAccountUpdated, ActionCreditsChanged, ActionSandboxReset,
+	ActionAccountCreated, ActionAccountUpdated, ActionCreditsChanged, ActionSandboxReset, ActionLogExported,
 	ActionMemberAdded, ActionMemberInvited, ActionInvitationWithdrawn, ActionRoleChanged, ActionMemberRemoved, ActionPortalLinkCreated,
 	ActionSignedIn, ActionSignInFailed, ActionSessionEnded, ActionDeviceApproved, ActionDeviceDenied,
 	ActionUserUpdated, ActionEmailConfirmed, ActionPasswordChanged, ActionPasswordReset, ActionSSOLinked,

@@ -15,6 +15,7 @@ var actionLabels = map[models.Action]string{
 	models.ActionAccountUpdated:       "Account changed",
 	models.ActionCreditsChanged:       "Credits changed",
 	models.ActionSandboxReset:         "Sandbox reset",
+	models.ActionLogExported:          "Log exported",
 	models.ActionMemberAdded:          "Member added",
 	models.ActionPasswordReset:        "Password reset",
 	models.ActionMemberInvited:        "Member invited",

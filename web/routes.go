@@ -110,7 +110,7 @@ func (s *Server) managementRoutes() []handlers.Route {
 		api.Keys{Keys: a.Keys, Clock: a.Clock, Path: "/console/keys"}.Routes(),
 		api.Usage{Meter: a.Meter}.Routes(),
 		api.Audit{Trail: a.Trail}.Routes(),
-		api.AccessLog{Log: a.AccessLog}.Routes(),
+		api.AccessLog{Log: a.AccessLog, Trail: a.Trail}.Routes(),
 		api.Analytics{Rollups: a.Rollups}.Routes(),
 		api.Webhooks{Webhooks: a.Webhooks}.Routes(),
 		api.Leaks{Guard: a.Guard, Keys: a.Keys}.Routes(),

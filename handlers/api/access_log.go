@@ -8,13 +8,15 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/audit"
 	"keyward/internal/usage"
 	"keyward/models"
 )
 
 // AccessLog serves the access log, to a session of any role.
 type AccessLog struct {
-	Log *usage.Log
+	Log   *usage.Log
+	Trail *audit.Trail
 }
 
 // Routes lists the routes.
@@ -33,8 +35,13 @@ func (h AccessLog) list(c echo.Context) error {
 		page: func(page models.PageRequest) (models.Page[models.Access], error) {
 			return h.Log.List(ctx, actor, filter, page)
 		},
-		each: func(visit func(*models.Access) error) error { return h.Log.Each(ctx, actor, filter, visit) },
+		each:     func(visit func(*models.Access) error) error { return h.Log.Each(ctx, actor, filter, visit) },
+		recorder: exportRecorder{trail: h.Trail, title: "Access log", filters: accessFilters},
 	}.answer(c)
+}
+
+var accessFilters = []string{
+	"key_id", "environment", "route", "status", "error_code", "resource", "ip", "request_id", "from", "to",
 }
 
 type accessBody struct {

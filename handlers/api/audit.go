@@ -32,5 +32,8 @@ func (h Audit) list(c echo.Context) error {
 			return h.Trail.List(ctx, actor, filter, page)
 		},
 		each: func(visit func(*models.AuditEntry) error) error { return h.Trail.Each(ctx, actor, filter, visit) },
+		recorder: exportRecorder{
+			trail: h.Trail, title: "Audit trail", filters: []string{"action", "actor_id", "target_id", "from", "to"},
+		},
 	}.answer(c)
 }

@@ -4,11 +4,14 @@ import (
 	"bufio"
 	"encoding/csv"
 	"encoding/json"
+	"errors"
 	"net/http"
+	"time"
 
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/audit"
 	"keyward/models"
 )
 
@@ -20,6 +23,8 @@ type export[Row, Body any] struct {
 	present func(*Row) Body
 	page    func(models.PageRequest) (models.Page[Row], error)
 	each    func(visit func(*Row) error) error
+
+	recorder exportRecorder
 }
 
 // answer sends the page that the query asks for or, if it names a format, streams every row.
@@ -38,33 +43,49 @@ func (e export[Row, Body]) answer(c echo.Context) error {
 	if err := handlers.PaceWrite(c); err != nil { // An export adds an entry to the audit trail.
 		return err
 	}
-	out := bufio.NewWriterSize(download{c, e.name, format}, 64<<10)
-	var err error
-	if format == "csv" {
-		err = e.writeCSV(out)
-	} else {
-		lines := json.NewEncoder(out)
-		err = e.each(func(row *Row) error { return lines.Encode(e.present(row)) })
-	}
+	return e.stream(c, format)
+}
+
+// stream sends every row, and records the export. The record is written before the last bytes are sent,
+// so no client gets a whole export that the audit trail does not show.
+func (e export[Row, Body]) stream(c echo.Context, format string) error {
+	file := download{c, e.name, format}
+	out := bufio.NewWriterSize(file, 64<<10)
+	facts := audit.ExportFacts{Format: format}
+	write, err := e.rowWriter(out, format)
 	if err != nil {
 		return err
 	}
-	download{c, e.name, format}.begin() // also with no rows
+	err = e.each(func(row *Row) error {
+		facts.Rows++
+		return write(row)
+	})
+	if err != nil && !c.Response().Committed { // No row has left the server.
+		return err
+	}
+	facts.Complete = err == nil
+	if err := errors.Join(err, e.recorder.record(c, facts)); err != nil {
+		return err
+	}
+	file.begin() // also with no rows
 	return out.Flush()
 }
 
-func (e export[Row, Body]) writeCSV(out *bufio.Writer) error {
-	table := csv.NewWriter(out)
-	if err := table.Write(e.columns); err != nil {
-		return err
+// rowWriter writes the format's header, if it has one, and returns a function that writes a row.
+func (e export[Row, Body]) rowWriter(out *bufio.Writer, format string) (func(*Row) error, error) {
+	if format != "csv" {
+		lines := json.NewEncoder(out)
+		return func(row *Row) error { return lines.Encode(e.present(row)) }, nil
 	}
-	return e.each(func(row *Row) error {
+	table := csv.NewWriter(out) // It writes straight into out, which is buffered already.
+	write := func(row *Row) error {
 		cells := e.cells(row)
 		for i := range cells {
 			cells[i] = models.ToCell(cells[i])
 		}
 		return table.Write(cells)
-	})
+	}
+	return write, table.Write(e.columns)
 }
 
 // download sends its headers with its first bytes, so that an early failure can still be answered as an error.
@@ -83,5 +104,7 @@ func (d download) begin() {
 
 func (d download) Write(content []byte) (int, error) {
 	d.begin()
+	// It fails only for a response without a connection, which cannot stall.
+	_ = http.NewResponseController(d.c.Response().Writer).SetWriteDeadline(time.Now().Add(longestExportStall))
 	return d.c.Response().Write(content)
 }

@@ -1,0 +1,37 @@
+package api
+
+import (
+	"net/url"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/internal/audit"
+	"keyward/models"
+)
+
+const (
+	maxRecordedFilterLength = 300
+	// longestExportStall ends an export whose client has stopped reading, so that it cannot put off its record.
+	longestExportStall = 5 * time.Minute
+)
+
+// exportRecorder writes exports of one log into the audit trail.
+type exportRecorder struct {
+	trail *audit.Trail
+	title string
+	// filters names the query parameters that are recorded. Any other could hold a secret.
+	filters []string
+}
+
+func (r exportRecorder) record(c echo.Context, facts audit.ExportFacts) error {
+	filter := url.Values{}
+	for _, name := range r.filters {
+		if value := models.Trim(c.QueryParam(name)); value != "" {
+			filter.Set(name, models.Shorten(models.MaskSecrets(value), maxRecordedFilterLength))
+		}
+	}
+	facts.Filter = filter.Encode()
+	return r.trail.RecordExport(c.Request().Context(), handlers.Actor(c), r.title, facts)
+}
