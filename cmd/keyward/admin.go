@@ -53,6 +53,8 @@ func (c *createUserCommand) Run(ctx context.Context, command *kong.Context, admi
 		fmt.Printf("Added %s (%s) to %q as %s.\n", done.User.Email, done.User.ID, done.Account.Name, done.Role)
 		if !done.NewUser {
 			fmt.Println("This user existed, and keeps their password.")
+		} else {
+			warnOfWeakPassword(password, done.User.Email)
 		}
 		return nil
 	})
@@ -77,6 +79,7 @@ func (c *resetPasswordCommand) Run(ctx context.Context, command *kong.Context, a
 			return err
 		}
 		fmt.Printf("Reset the password of %s and ended their sessions and personal tokens.\n", user.Email)
+		warnOfWeakPassword(password, user.Email)
 		if !user.EmailConfirmed {
 			fmt.Println("The address was not confirmed, and now is. Whoever made this user may have been someone else: its holder should check which accounts it is in.")
 		}

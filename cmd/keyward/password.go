@@ -11,8 +11,16 @@ import (
 
 	"golang.org/x/term"
 
+	"keyward/internal/accounts"
 	"keyward/internal/charset"
 )
+
+// warnOfWeakPassword does not refuse the password, because operators' scripts must keep working.
+func warnOfWeakPassword(password, email string) {
+	if reason := accounts.PasswordWeakness(password, email); reason != "" {
+		fmt.Fprintln(os.Stderr, "Warning:", reason, "Ask the user to change it.")
+	}
+}
 
 // readPassword reads standard input, without an echo if someone is typing it.
 func readPassword(ctx context.Context) (string, error) {

@@ -158,7 +158,7 @@ func (s *Service) AcceptAsNew(ctx context.Context, token, password string, clien
 	if err != nil {
 		return Claim{}, err
 	}
-	hash, err := s.hashNewPassword(ctx, models.FieldErrors{}, "password", password)
+	hash, err := s.hashChosenPassword(ctx, "password", password, ticket.Email)
 	if err != nil {
 		return Claim{}, err
 	}

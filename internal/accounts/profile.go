@@ -57,7 +57,7 @@ type PasswordChange struct {
 
 // ChangePassword sets the user's password and ends their other sessions.
 func (s *Service) ChangePassword(ctx context.Context, actor models.Actor, client Client, change PasswordChange) error {
-	hash, err := s.hashNewPassword(ctx, models.FieldErrors{}, "new_password", change.New)
+	hash, err := s.hashChosenPassword(ctx, "new_password", change.New, actor.Name)
 	if err != nil {
 		return err
 	}
@@ -155,7 +155,7 @@ func (s *Service) FinishReset(ctx context.Context, token, password string, clien
 	if err != nil {
 		return err
 	}
-	hash, err := s.hashNewPassword(ctx, models.FieldErrors{}, "password", password)
+	hash, err := s.hashChosenPassword(ctx, "password", password, ticket.Email)
 	if err != nil {
 		return err
 	}

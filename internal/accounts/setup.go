@@ -53,6 +53,7 @@ func (s *Service) SetUp(ctx context.Context, input Setup) (Claim, error) {
 	}
 	problems := models.FieldErrors{}
 	name := problems.Line("account_name", input.AccountName, models.MaxNameLength)
+	refuseWeakPassword(problems, "password", input.Password, input.Email)
 	user, err := s.operatorsUser(ctx, problems, input.Email, input.Password)
 	if err != nil {
 		return Claim{}, err

@@ -25,6 +25,7 @@ func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password 
 	problems := models.FieldErrors{}
 	ticket := &models.Ticket{Kind: models.SignUp, AccountName: problems.Line("account_name", accountName, models.MaxNameLength), Email: problems.Email("email", email)}
 	problems.Password("password", password)
+	refuseWeakPassword(problems, "password", password, ticket.Email)
 	if len(problems) > 0 {
 		return problems.Err()
 	}
