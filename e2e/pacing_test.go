@@ -152,7 +152,7 @@ func TestAUserCanStartOnlySoManyAccounts(t *testing.T) {
 }
 
 func TestASuspendedOwnerCannotStartAnAccount(t *testing.T) {
-	onBoth(t, func(t *testing.T, s *server) {
+	onBoth(t, func(_ *testing.T, s *server) {
 		s.owner()
 		s.outsider()
 		s.member("Other", "partner@example.com", "owner")

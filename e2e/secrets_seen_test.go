@@ -6,7 +6,7 @@ import (
 )
 
 func TestRemovalListsEverySecretThatStillWorks(t *testing.T) {
-	onBoth(t, func(t *testing.T, s *server) {
+	onBoth(t, func(_ *testing.T, s *server) {
 		owner, developer := s.owner(), s.member("Acme", newEmail, "developer")
 		named := func(c *client, name string) key { return c.mintWith(object{"name": name}) }
 		inGrace := developer.rotate(named(owner, "Rotated twice"), nil)
@@ -46,7 +46,7 @@ func TestRemovalListsEverySecretThatStillWorks(t *testing.T) {
 }
 
 func TestRemovalListsTheirWebhookEndpoints(t *testing.T) {
-	onBoth(t, func(t *testing.T, s *server) {
+	onBoth(t, func(_ *testing.T, s *server) {
 		owner, developer := s.owner(), s.member("Acme", newEmail, "developer")
 		browser, theirs := s.logIn(ownerEmail), s.logIn(newEmail)
 		listen := func(c *client) *receiver { return c.listen("test", "key.created") }
@@ -86,12 +86,12 @@ func TestRemovalListsTheirWebhookEndpoints(t *testing.T) {
 		browser.get(list).says(eventsOnly.id + "/edit").says(redirected.id + "/edit").says("may have changed")
 
 		s.member("Acme", "auditor@example.com", "auditor")
-		s.logIn("auditor@example.com").get(list).want(200).lacks(created.URL)
+		s.logIn("auditor@example.com").get(list).want(200).lacks(created.URL).says("only API keys")
 	}, allowPrivateTargets)
 }
 
 func TestSecretsOfAMemberWhoLeftOrWasDemoted(t *testing.T) {
-	onBoth(t, func(t *testing.T, s *server) {
+	onBoth(t, func(_ *testing.T, s *server) {
 		s.owner()
 		s.member("Acme", newEmail, "developer").mintWith(object{"name": "Their laptop"})
 		browser, id := s.logIn(ownerEmail), s.userID(newEmail)
