@@ -46,15 +46,21 @@ plans:
 func openTill(t *testing.T, s *server) *till {
 	t.Helper()
 	shop := sell(t, s)
-	reference := shop.checkOut("credits", "1")
-	shop.paystack.Pay(reference)
-	shop.browser.get(billingPage + "?reference=" + reference).want(303)
+	shop.buy(shop.browser, "credits", "1", "save_card", "true")
 	shop.setCap("USD 50").want(303)
 	return shop
 }
 
 func (shop *till) checkOut(goods, quantity string) (reference string) {
-	return path.Base(shop.browser.post(billingPage+"/checkout", url.Values{goods: {quantity}}).want(200).header.Get("Refresh"))
+	return path.Base(shop.browser.post(billingPage+"/checkout", form(goods, quantity, "save_card", "true")).want(200).header.Get("Refresh"))
+}
+
+// buy sends the checkout form with these fields, pays, and comes back.
+func (shop *till) buy(payer *client, fields ...string) (reference string) {
+	reference = path.Base(payer.post(billingPage+"/checkout", form(fields...)).want(200).header.Get("Refresh"))
+	shop.paystack.Pay(reference)
+	payer.get(billingPage + "?reference=" + reference).want(303)
+	return reference
 }
 
 func (shop *till) setCap(amount string) *reply {
@@ -339,6 +345,7 @@ func TestBillingAndWebhooksInChromium(t *testing.T) {
 
 	b.follow("Billing")
 	b.inspect("billing-empty")
+	evaluate[bool](b, `document.getElementById("credits").form.elements.save_card.checked = true`)
 	b.click("Buy credits")
 	testenv.Eventually(t, "the browser has paid and come back", func() bool {
 		back, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](`document.readyState === "complete" && document.body.innerText.includes("100 credits more")`))

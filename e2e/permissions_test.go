@@ -48,7 +48,7 @@ var audiences = map[string][]string{
 	},
 	paystack: {"POST /webhooks/paystack"},
 	operators: {
-		"GET /operator/accounts", "GET /operator/accounts/:id", "POST /operator/accounts/:id",
+		"GET /operator/accounts", "GET /operator/accounts/:id", "POST /operator/accounts/:id", "POST /operator/accounts/:id/take-back",
 		"GET /operator/service-tokens", "POST /operator/service-tokens", "POST /operator/service-tokens/:id/revoke",
 		"GET /operator/operators", "POST /operator/operators", "GET /operator/operators/:id/revoke", "POST /operator/operators/:id/revoke",
 	},

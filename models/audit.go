@@ -56,22 +56,23 @@ const (
 	ActionOperatorGranted Action = "user.operator_granted"
 	ActionOperatorRevoked Action = "user.operator_revoked"
 
-	ActionKeyLeaked      Action = "key.leaked"
-	ActionWebhookCreated Action = "webhook.created"
-	ActionWebhookUpdated Action = "webhook.updated"
-	ActionWebhookDeleted Action = "webhook.deleted"
-	ActionPaymentPaid    Action = "payment.paid"
-	ActionPaymentFailed  Action = "payment.failed"
-	ActionCardSaved      Action = "billing.card_saved"
-	ActionCardRemoved    Action = "billing.card_removed"
-	ActionTopUpsChanged  Action = "billing.top_ups_changed"
+	ActionKeyLeaked       Action = "key.leaked"
+	ActionWebhookCreated  Action = "webhook.created"
+	ActionWebhookUpdated  Action = "webhook.updated"
+	ActionWebhookDeleted  Action = "webhook.deleted"
+	ActionPaymentPaid     Action = "payment.paid"
+	ActionPaymentFailed   Action = "payment.failed"
+	ActionPaymentRefunded Action = "payment.refunded"
+	ActionCardSaved       Action = "billing.card_saved"
+	ActionCardRemoved     Action = "billing.card_removed"
+	ActionTopUpsChanged   Action = "billing.top_ups_changed"
 )
 
 // Actions lists the actions.
 var Actions = []Action{
 	ActionKeyCreated, ActionKeyUpdated, ActionKeyRotated, ActionKeyGraceExtended, ActionKeyGraceEnded, ActionKeyExpired, ActionKeyRevoked, ActionKeyLeaked, ActionKeysImported,
 	ActionWebhookCreated, ActionWebhookUpdated, ActionWebhookDeleted,
-	ActionPaymentPaid, ActionPaymentFailed, ActionCardSaved, ActionCardRemoved, ActionTopUpsChanged,
+	ActionPaymentPaid, ActionPaymentFailed, ActionPaymentRefunded, ActionCardSaved, ActionCardRemoved, ActionTopUpsChanged,
 	ActionAccountCreated, ActionAccountUpdated, ActionCreditsChanged, ActionSandboxReset, ActionLogExported,
 	ActionMemberAdded, ActionMemberInvited, ActionInvitationWithdrawn, ActionRoleChanged, ActionMemberRemoved, ActionPortalLinkCreated,
 	ActionSignedIn, ActionSignInFailed, ActionSessionEnded, ActionDeviceApproved, ActionDeviceDenied,

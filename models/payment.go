@@ -1,7 +1,9 @@
 package models
 
 import (
+	"cmp"
 	"fmt"
+	"math/big"
 	"regexp"
 	"strconv"
 	"strings"
@@ -62,6 +64,19 @@ type Payment struct {
 	// DueAt is when Paystack is next asked about it.
 	DueAt     *time.Time
 	CreatedAt time.Time
+
+	// SaveCard is whether the payer asked for the card to be saved.
+	SaveCard bool
+	// CardHolderID is the user whose card an automatic charge was sent to.
+	CardHolderID string
+
+	// Refunded is the total that went back to the payer, by refunds and chargebacks. It never falls.
+	Refunded    Money
+	ChargedBack bool
+	// TakenBack counts the refunded calls or credits that were removed, and Shortfall those that were already gone.
+	TakenBack, Shortfall int64
+	// RefundReportedAt is when a webhook last told of a refund, and RefundCheckAt when Paystack is next asked for the total.
+	RefundReportedAt, RefundCheckAt *time.Time
 }
 
 // PaymentState is how far a payment has come. Only PaymentPaid is final, since Paystack may yet clear any other.
@@ -83,11 +98,33 @@ func (p *Payment) Reference() string { return strings.Replace(p.ID, "_", "-", 1)
 func PaymentID(reference string) string { return strings.Replace(reference, "-", "_", 1) }
 
 // Goods says what it buys.
-func (p *Payment) Goods() string {
+func (p *Payment) Goods() string { return p.Units(cmp.Or(p.Calls, p.Credits)) }
+
+// Units writes a number of the calls or credits that the payment buys.
+func (p *Payment) Units(count int64) string {
 	if p.Calls > 0 {
-		return Plural(p.Calls, "call")
+		return Plural(count, "call")
 	}
-	return Plural(p.Credits, "credit")
+	return Plural(count, "credit")
+}
+
+// RefundedUnits returns the calls or credits that the refunded money had paid for, rounded down.
+func (p *Payment) RefundedUnits() int64 {
+	if p.Amount == 0 {
+		return 0
+	}
+	share := new(big.Int).Mul(big.NewInt(cmp.Or(p.Calls, p.Credits)), big.NewInt(int64(p.Refunded)))
+	return share.Div(share, big.NewInt(int64(p.Amount))).Int64()
+}
+
+// RefundSummary says what was refunded, and what was taken back for it.
+func (p *Payment) RefundSummary() string {
+	summary := fmt.Sprintf("%s of the payment %s is refunded. Taken back: %s.",
+		p.Refunded.In(p.Currency), p.Reference(), p.Units(p.TakenBack))
+	if p.Shortfall > 0 {
+		summary += " Already used or expired: " + p.Units(p.Shortfall) + "."
+	}
+	return summary
 }
 
 // Card is an account's saved card.
@@ -99,9 +136,13 @@ type Card struct {
 	Brand, Last4, Expiry string
 	// RestsUntil keeps a card that failed from being tried at every refused call.
 	RestsUntil *time.Time
+	// HolderID is the user who saved the card.
+	HolderID string
+	// TopUpsApproved is whether the holder has turned top-ups on for this card.
+	TopUpsApproved bool
 }
 
-// Name is what the card is called on pages and in the audit trail.
+// Name is what the card is called on the billing page.
 func (c *Card) Name() string { return strings.TrimSpace(c.Brand + " ending in " + c.Last4) }
 
 // Wallet is how an account pays.
@@ -112,17 +153,25 @@ type Wallet struct {
 	Spent Money
 	// Charging is the automatic charge that is under way, or nil.
 	Charging *Payment
+	// HolderIsOwner is whether the user who saved the card is an owner of the account now.
+	HolderIsOwner bool
 }
+
+// Approved reports whether the card's holder has allowed top-ups, and is still an owner.
+func (w Wallet) Approved() bool { return w.Card != nil && w.Card.TopUpsApproved && w.HolderIsOwner }
 
 // WhyNoTopUp says what keeps the next block from being charged, or returns "" if nothing does.
 func (w Wallet) WhyNoTopUp(account *Account, plan Plan, now time.Time) string {
 	switch {
 	case account.TopUpCap == 0 || w.Card == nil:
 		return "Top-ups are off."
+	case !w.Approved():
+		return "Top-ups need the approval of the owner who saved the card."
 	case plan.TopUp.Size == 0 || plan.Currency != account.TopUpCurrency:
 		return "The plan has changed since top-ups were turned on. Set them again."
 	case w.Card.RestsUntil != nil && now.Before(*w.Card.RestsUntil):
-		return "The last charge failed, so the card is left alone until " + w.Card.RestsUntil.Format(SpelledTime) + ". Saving the settings below tries it again."
+		return "The last charge failed, so the card is left alone until " + w.Card.RestsUntil.Format(SpelledTime) +
+			". It is tried again when its holder saves the settings below."
 	case w.Spent+plan.TopUp.Price > account.TopUpCap:
 		return "Another block would pass this month's cap."
 	default:

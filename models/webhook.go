@@ -42,6 +42,8 @@ type Endpoint struct {
 	// OffReason is empty while the endpoint is on.
 	OffReason string
 	CreatedAt time.Time
+	// HidesPayments is true if the URL was chosen by someone who may not read payment details.
+	HidesPayments bool
 }
 
 // TableName implements GORM's Tabler.

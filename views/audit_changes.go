@@ -54,6 +54,7 @@ var actionLabels = map[models.Action]string{
 	models.ActionWebhookDeleted:       "Webhook deleted",
 	models.ActionPaymentPaid:          "Payment made",
 	models.ActionPaymentFailed:        "Payment failed",
+	models.ActionPaymentRefunded:      "Payment refunded",
 	models.ActionCardSaved:            "Card saved",
 	models.ActionCardRemoved:          "Card removed",
 	models.ActionTopUpsChanged:        "Top-ups changed",

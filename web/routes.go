@@ -55,7 +55,7 @@ func (s *Server) addRoutes() error {
 
 func (s *Server) addPages() {
 	a := s.app
-	site := pages.Site{Cookies: s.cookies, Clock: a.Clock}
+	site := pages.Site{Cookies: s.cookies, Clock: a.Clock, Forms: a.Forms}
 	about := pages.API{Catalog: a.Catalog, PublicURL: a.PublicURL, UpstreamURL: s.listener.APIURL, KeyHeaders: a.Format.KeyHeaders()}
 	runner := &console.Console{Keys: a.Keys, Counters: a.Guard.Counters, Server: s.router}
 	if s.gateway != nil {
@@ -75,7 +75,7 @@ func (s *Server) addPages() {
 	// These need no account, so an operator can lift the suspension of their own.
 	add(s.router, "", slices.Concat(
 		pages.Operators{Site: site, Accounts: a.Accounts}.Routes(),
-		pages.Operator{Site: site, Accounts: a.Accounts, Meter: a.Meter}.Routes(),
+		pages.Operator{Site: site, Accounts: a.Accounts, Meter: a.Meter, Payments: a.Payments}.Routes(),
 		pages.ServiceTokens{Site: site, Accounts: a.Accounts}.Routes(),
 	), s.pageDoor, s.signedInDoor(catalog.OwnUser), refuseVisitors, s.admitOperator)
 	add(s.router, "", slices.Concat(

@@ -19,6 +19,7 @@ type adminCommands struct {
 	CreateUser    createUserCommand    `cmd:"" help:"Add a user to an account, creating either if need be."`
 	SetAccount    setAccountCommand    `cmd:"" help:"Change an account's plan, limits or credits, and show them."`
 	SetOperator   setOperatorCommand   `cmd:"" help:"Make a user an operator, or take that away."`
+	TakeBack      takeBackCommand      `cmd:"" help:"Take back the calls or credits of a refunded payment."`
 	ResetPassword resetPasswordCommand `cmd:"" help:"Give a user a new password and end their sessions."`
 	RevokeKey     revokeKeyCommand     `cmd:"" help:"Revoke a key. Running servers refuse it within a second."`
 	Import        importCommand        `cmd:"" help:"Bring in the keys of another system, which go on working as they are."`

@@ -27,7 +27,7 @@ type Billing struct {
 func (h Billing) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.BillingPath, Handle: h.open},
-		{Method: http.MethodPost, Path: views.BillingPath + "/checkout", Handle: withForm(h.checkOut)},
+		{Method: http.MethodPost, Path: views.BillingPath + "/checkout", Handle: h.once(views.BillingPath, h.checkOut)},
 		{Method: http.MethodPost, Path: views.BillingPath + "/top-ups", Handle: withForm(h.setTopUps)},
 		{Method: http.MethodPost, Path: views.BillingPath + "/remove-card", Handle: h.removeCard, EndsAccess: true},
 	}
@@ -80,7 +80,8 @@ func (h Billing) checkOut(c echo.Context, form url.Values) error {
 	if form.Has("calls") {
 		goods = "calls"
 	}
-	payment, err := h.Payments.Checkout(c.Request().Context(), handlers.Actor(c), payments.Purchase{Goods: goods, Quantity: form.Get(goods)})
+	purchase := payments.Purchase{Goods: goods, Quantity: form.Get(goods), SaveCard: form.Get("save_card") == "true"}
+	payment, err := h.Payments.Checkout(c.Request().Context(), handlers.Actor(c), purchase)
 	if err != nil {
 		return h.show(c, form, err)
 	}

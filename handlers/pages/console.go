@@ -64,6 +64,15 @@ func (h Console) run(c echo.Context) error {
 		return err
 	}
 	form := call.Values
+	if models.Trim(form.Get(idempotencyField)) != "" { // the API replays a repeat, and the console shows that
+		return h.send(c, call)
+	}
+	back := views.ConsolePath + "?" + url.Values{"route": {form.Get("route")}, "key_id": {form.Get("key_id")}}.Encode()
+	return h.unlessRepeated(c, form, back, func() error { return h.send(c, call) })
+}
+
+func (h Console) send(c echo.Context, call console.Call) error {
+	form := call.Values
 	page, route, err := h.page(c, form.Get("route"), form.Get("key_id"))
 	if err != nil {
 		return err

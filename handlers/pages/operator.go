@@ -12,6 +12,7 @@ import (
 	"keyward/handlers"
 	"keyward/internal/accounts"
 	"keyward/internal/billing"
+	"keyward/internal/payments"
 	"keyward/models"
 	"keyward/views"
 )
@@ -21,6 +22,7 @@ type Operator struct {
 	Site
 	Accounts *accounts.Service
 	Meter    *billing.Meter
+	Payments *payments.Service
 }
 
 // Routes lists the routes.
@@ -31,6 +33,7 @@ func (h Operator) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: views.OperatorPath, Handle: h.list},
 		{Method: http.MethodGet, Path: one, Handle: func(c echo.Context) error { return h.show(c, nil, nil) }},
 		{Method: http.MethodPost, Path: one, Handle: withForm(h.save)},
+		{Method: http.MethodPost, Path: one + "/take-back", Handle: withForm(h.takeBack)},
 	}
 }
 
@@ -65,6 +68,17 @@ func (h Operator) show(c echo.Context, form url.Values, refusal error) (err erro
 	if page.Members, err = h.Accounts.Team(ctx, models.Actor{AccountID: account.ID}); err != nil {
 		return err
 	}
+	paid, err := h.Payments.ListPaid(ctx, page.Viewer, account.ID, models.PageRequest{Limit: ledgerPageSize, Cursor: c.QueryParam("cursor")})
+	if err != nil {
+		return err
+	}
+	page.Payments = paid.Items
+	if refusal == nil { // the links would lead to the form's address
+		page.Pager = pager(c, paid.NextCursor)
+	}
+	if page.Shortfalls, err = h.Payments.Shortfalls(ctx, page.Viewer, account.ID); err != nil {
+		return err
+	}
 	page.Customer.Account = account
 	values := url.Values{"plan": {account.Plan}}
 	for name, own := range map[string]*models.Limit{
@@ -82,7 +96,23 @@ func (h Operator) show(c echo.Context, form url.Values, refusal error) (err erro
 	return renderForm(c, values, refusal, &page.Form, func() templ.Component { return views.Operator(page) })
 }
 
+func customerPath(c echo.Context) string {
+	return views.OperatorPath + "/" + url.PathEscape(c.Param("id"))
+}
+
+func (h Operator) takeBack(c echo.Context, form url.Values) error {
+	payment, err := h.Payments.TakeBack(c.Request().Context(), handlers.Actor(c), c.Param("id"), form.Get("reference"), form.Get("refunded"))
+	if err != nil {
+		return h.show(c, form, err)
+	}
+	return h.redirect(c, customerPath(c), payment.RefundSummary())
+}
+
 func (h Operator) save(c echo.Context, form url.Values) error {
+	return h.unlessRepeated(c, form, customerPath(c), func() error { return h.setTerms(c, form) })
+}
+
+func (h Operator) setTerms(c echo.Context, form url.Values) error {
 	terms, err := operatorTerms(form)
 	if err == nil {
 		_, err = h.Accounts.SetTerms(c.Request().Context(), handlers.Actor(c), c.Param("id"), terms)
@@ -90,7 +120,7 @@ func (h Operator) save(c echo.Context, form url.Values) error {
 	if err != nil {
 		return h.show(c, form, err)
 	}
-	return h.redirect(c, views.OperatorPath+"/"+url.PathEscape(c.Param("id")), savedNotice)
+	return h.redirect(c, customerPath(c), savedNotice)
 }
 
 // limitIn reads one of an account's own limits from a form.

@@ -29,7 +29,7 @@ func (h Profile) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: confirm, Handle: h.showConfirmation},
 		{Method: http.MethodPost, Path: confirm, Handle: h.confirm},
 		{Method: http.MethodGet, Path: views.AccountsPath, Handle: func(c echo.Context) error { return h.listAccounts(c, nil, nil) }},
-		{Method: http.MethodPost, Path: views.AccountsPath, Handle: withForm(h.createAccount)},
+		{Method: http.MethodPost, Path: views.AccountsPath, Handle: h.once(views.AccountsPath, h.createAccount)},
 		{Method: http.MethodPost, Path: one + "/switch", Handle: h.switchAccount},
 		{Method: http.MethodPost, Path: one + "/leave", Handle: h.leave, EndsAccess: true},
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/forms"
 	"keyward/internal/wire"
 	"keyward/models"
 	"keyward/views"
@@ -20,6 +21,7 @@ import (
 type Site struct {
 	Cookies *handlers.Cookies
 	Clock   models.Clock
+	Forms   *forms.Sent
 }
 
 // shell returns the frame around a signed-in user's page.

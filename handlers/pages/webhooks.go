@@ -31,7 +31,7 @@ func (h Webhooks) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: all, Handle: h.list},
 		{Method: http.MethodGet, Path: all + "/new", Handle: func(c echo.Context) error { return h.showForm(c, nil, c.QueryParams(), nil) }},
-		{Method: http.MethodPost, Path: all, Handle: withForm(h.create)},
+		{Method: http.MethodPost, Path: all, Handle: h.once(all, h.create)},
 		{Method: http.MethodGet, Path: one, Handle: func(c echo.Context) error { return h.show(c, c.Param("id"), "") }},
 		{Method: http.MethodGet, Path: one + "/edit", Handle: h.withEndpoint(h.showEdit)},
 		{Method: http.MethodPost, Path: one + "/edit", Handle: h.withEndpoint(h.edit)},

@@ -16,6 +16,7 @@ import (
 	"keyward/internal/cluster"
 	"keyward/internal/config"
 	"keyward/internal/database"
+	"keyward/internal/forms"
 	"keyward/internal/gateway"
 	"keyward/internal/guard"
 	"keyward/internal/idempotency"
@@ -81,6 +82,7 @@ type App struct {
 	Courier   *webhooks.Courier
 	Notices   *notices.Outbox
 	Payments  *payments.Service
+	Forms     *forms.Sent
 }
 
 // Open opens the database, creating or migrating it as needed.
@@ -130,6 +132,7 @@ func (a *App) wire() {
 	a.Format = wire.New(a.Settings.Format)
 	a.Gateway = gateway.New(a.Settings.OwnAPI, a.Format, a.Log)
 	a.Trail = audit.New(db, clock, a.Secret.Derive("audit signing"))
+	a.Forms = &forms.Sent{DB: db, Clock: clock}
 	a.Ledger = &billing.Ledger{DB: db, Clock: clock}
 	a.Notices = &notices.Outbox{DB: db, Clock: clock, Mailer: mail.New(a.Settings.SMTPURL, a.Settings.MailFrom), PublicURL: a.PublicURL}
 	a.Webhooks = &webhooks.Service{
@@ -148,8 +151,9 @@ func (a *App) wire() {
 		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Counters: counters,
 		Notices: a.Notices, Mailer: a.Notices.Mailer, PublicURL: a.PublicURL,
 		Box: a.Secret.Box("second factor"), SetupKey: a.Secret.Derive("setup link"), ThrottleKey: a.Secret.Derive("sign-in throttle"),
-		Furnish:    a.Listings.FillSandbox,
-		OpenSignUp: a.Settings.Signup, SandboxMayMintLive: a.Settings.Tokens.SandboxMayMintLive,
+		OnOwnerGone: a.Payments.ForgetCardOf,
+		Furnish:     a.Listings.FillSandbox,
+		OpenSignUp:  a.Settings.Signup, SandboxMayMintLive: a.Settings.Tokens.SandboxMayMintLive,
 		OperatorsNeedSecondFactor: a.Settings.Operators.RequireSecondFactor,
 
 		Pace:            limits.NewHourly(counters, models.Limit(a.Settings.ManagementWritesPerHour)),

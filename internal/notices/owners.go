@@ -9,6 +9,7 @@ import (
 
 // DropUnlessOwner deletes the mail that is waiting for an address from the account that tx has locked.
 // It keeps that mail if the address is still an owner's, because a visitor and a user can have the same address.
+// Receipts are always kept.
 func (o *Outbox) DropUnlessOwner(tx *database.Tx, email string) error {
 	owners, err := ownersOf(tx)
 	if err != nil {
@@ -17,7 +18,7 @@ func (o *Outbox) DropUnlessOwner(tx *database.Tx, email string) error {
 	if slices.Contains(owners, email) {
 		return nil
 	}
-	return tx.Delete(&notice{}, "account_id = ? AND recipient = ?", tx.Account().ID, email).Error
+	return tx.Delete(&notice{}, "account_id = ? AND recipient = ? AND NOT is_record", tx.Account().ID, email).Error
 }
 
 // ownersOf returns the addresses of the owners of the account that tx has locked.

@@ -59,6 +59,8 @@ type Purchase struct {
 	// Goods is "calls" or "credits".
 	Goods    string
 	Quantity string
+	// SaveCard is the payer's consent to keep the card for top-ups.
+	SaveCard bool
 }
 
 var errNotForSale = models.Errorf(models.Conflict, "This account's plan does not have that for sale. Ask the operator of this service.")
@@ -67,6 +69,11 @@ var errNotForSale = models.Errorf(models.Conflict, "This account's plan does not
 func (s *Service) Checkout(ctx context.Context, actor models.Actor, purchase Purchase) (*models.Payment, error) {
 	if err := actor.Require(models.Pay); err != nil {
 		return nil, err
+	}
+	if purchase.SaveCard {
+		if err := actor.RequireRecentSignIn(); err != nil {
+			return nil, err
+		}
 	}
 	quantity, ok := models.ParseCount(purchase.Quantity)
 	if !ok || quantity < 1 || quantity > MaxQuantity {
@@ -77,7 +84,8 @@ func (s *Service) Checkout(ctx context.Context, actor models.Actor, purchase Pur
 	}
 	now := s.Clock.Now()
 	payment := &models.Payment{
-		ID: models.NewID("pay"), AccountID: actor.AccountID, ActorID: actor.ID, Email: actor.Name, State: models.PaymentPending, DueAt: new(now.Add(longestCall)), CreatedAt: now,
+		ID: models.NewID("pay"), AccountID: actor.AccountID, ActorID: actor.ID, Email: actor.Name, State: models.PaymentPending,
+		SaveCard: purchase.SaveCard, DueAt: new(now.Add(longestCall)), CreatedAt: now,
 	}
 	err := s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
 		plan := s.Plans.Of(tx.Account())
@@ -141,6 +149,10 @@ func (s *Service) change(ctx context.Context, known *models.Payment, alter func(
 		if err := alter(tx, &payment); err != nil {
 			return err
 		}
-		return tx.Select("*").Where("account_id = ?", known.AccountID).Updates(&payment).Error
+		return store(tx, &payment)
 	})
+}
+
+func store(tx *database.Tx, payment *models.Payment) error {
+	return tx.Select("*").Where("account_id = ?", payment.AccountID).Updates(payment).Error
 }

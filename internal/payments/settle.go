@@ -12,7 +12,7 @@ import (
 	"keyward/models"
 )
 
-// cardRest is how long a card that failed is left alone, unless an owner says otherwise.
+// cardRest is how long a card that failed is left alone, unless its holder says otherwise.
 const cardRest = models.Day
 
 // Receive takes a webhook of Paystack's. It may come before the charge's own answer, and any number of times.
@@ -20,22 +20,31 @@ func (s *Service) Receive(ctx context.Context, body []byte, signature string) er
 	if s.Paystack == nil {
 		return models.Errorf(models.NotFound, "This server takes no payments.")
 	}
-	transaction, succeeded, err := s.Paystack.ReadEvent(body, signature)
-	if err != nil || !succeeded || !models.Storable(transaction.Reference) {
+	event, err := s.Paystack.ReadEvent(body, signature)
+	if err != nil {
 		return err
+	}
+	if event.Reference == "" || !models.Storable(event.Reference) {
+		return nil
 	}
 	// It takes no account, because it is how the account is found. The operator's other sales come here too.
 	var payment models.Payment
-	if err := s.DB.Read(ctx).Limit(1).Find(&payment, "id = ?", models.PaymentID(transaction.Reference)).Error; err != nil || payment.ID == "" {
+	if err := s.DB.Read(ctx).Limit(1).Find(&payment, "id = ?", models.PaymentID(event.Reference)).Error; err != nil {
 		return err
 	}
+	if payment.ID == "" {
+		return nil
+	}
 	_, err = s.change(ctx, &payment, func(tx *database.Tx, payment *models.Payment) error {
+		if event.Refund != nil {
+			return s.receiveRefund(ctx, tx, payment, *event.Refund)
+		}
 		if payment.State == models.PaymentPaid {
 			return nil
 		}
 		// Verifying has the last word on one that does not fit, and is the only source of a card.
 		payment.DueAt = new(s.Clock.Now())
-		if !s.covers(&transaction, payment) {
+		if !s.covers(event.Paid, payment) {
 			return nil
 		}
 		return s.grant(ctx, tx, payment)
@@ -77,7 +86,7 @@ func (s *Service) hear(ctx context.Context, known *models.Payment, transaction *
 func (s *Service) covers(transaction *paystack.Transaction, payment *models.Payment) bool {
 	withFees := transaction.RequestedAmount == payment.Amount && transaction.Amount > payment.Amount
 	return transaction.Reference == payment.Reference() && transaction.Currency == payment.Currency &&
-		(transaction.Amount == payment.Amount || withFees) && s.Paystack.IsOwnDomain(transaction)
+		(transaction.Amount == payment.Amount || withFees) && s.Paystack.IsOwnDomain(transaction.Domain)
 }
 
 func (s *Service) complete(ctx context.Context, tx *database.Tx, payment *models.Payment, means paystack.Authorization) error {
@@ -95,15 +104,9 @@ func (s *Service) complete(ctx context.Context, tx *database.Tx, payment *models
 	return s.saveCard(tx, payment, means)
 }
 
-type paymentFacts struct {
-	Amount string `json:"amount"`
-	Goods  string `json:"for"`
-	Reason string `json:"reason,omitempty"`
-}
-
-func (s *Service) record(tx *database.Tx, action models.Action, payment *models.Payment) error {
-	facts := paymentFacts{payment.Amount.In(payment.Currency), payment.Goods(), payment.Reason}
-	return s.Trail.Record(tx, payerOf(payment), audit.Event{Action: action, TargetID: payment.ID, TargetName: payment.Reference(), After: facts})
+// record leaves out the amount, the goods and the bank's reason, because every role may read the audit trail.
+func (s *Service) record(tx *database.Tx, actor models.Actor, action models.Action, payment *models.Payment) error {
+	return s.Trail.Record(tx, actor, audit.Event{Action: action, TargetID: payment.ID, TargetName: payment.Reference()})
 }
 
 func payerOf(payment *models.Payment) models.Actor {
@@ -126,7 +129,16 @@ func (s *Service) grant(ctx context.Context, tx *database.Tx, payment *models.Pa
 	if err != nil {
 		return err
 	}
-	return s.record(tx, models.ActionPaymentPaid, payment)
+	if err := s.record(tx, payerOf(payment), models.ActionPaymentPaid, payment); err != nil {
+		return err
+	}
+	if payment.Automatic {
+		if err := s.sendReceipt(tx, payment); err != nil {
+			return err
+		}
+	}
+	// The webhook of a refund can arrive before that of its payment.
+	return s.takeBackRefunded(ctx, tx, models.SystemActor(payment.AccountID), payment)
 }
 
 // addCalls gives an account that is over its quota, as after a downgrade, the whole block too.
@@ -137,11 +149,16 @@ func (s *Service) addCalls(ctx context.Context, tx *database.Tx, calls int64) er
 	}
 	account, over := tx.Account(), max(0, month.Used-int64(month.Limit))
 	account.BoughtCalls, account.BoughtUntil = account.BoughtAt(s.Clock.Now())+over+calls, &month.ResetsAt
+	return s.storeBoughtCalls(ctx, tx)
+}
+
+func (s *Service) storeBoughtCalls(ctx context.Context, tx *database.Tx) error {
+	account := tx.Account()
 	tx.Announce(account.ID)
 	if err := tx.Select("bought_calls", "bought_until").Updates(account).Error; err != nil {
 		return err
 	}
-	_, err = s.Quotas.Review(ctx, tx)
+	_, err := s.Quotas.Review(ctx, tx)
 	return err
 }
 
@@ -152,7 +169,8 @@ func (s *Service) fail(tx *database.Tx, payment *models.Payment, reason string) 
 	payment.State, payment.Reason, payment.DueAt = models.PaymentFailed, models.Shorten(reason, 200), nil
 	advice := "You can try again here:"
 	if payment.Automatic {
-		advice = "Live calls are refused until the quota has room. The card is not tried again for a day, unless you save the top-up settings or pay with another:"
+		advice = "Live calls are refused until the quota has room. " +
+			"The card is not tried again for a day, unless its holder saves the top-up settings:"
 		if err := restCard(tx, new(s.Clock.Now().Add(cardRest))); err != nil {
 			return err
 		}
@@ -160,7 +178,7 @@ func (s *Service) fail(tx *database.Tx, payment *models.Payment, reason string) 
 	if err := s.Webhooks.Emit(tx, models.Live, webhooks.PaymentFailed(payment)); err != nil {
 		return err
 	}
-	if err := s.record(tx, models.ActionPaymentFailed, payment); err != nil {
+	if err := s.record(tx, payerOf(payment), models.ActionPaymentFailed, payment); err != nil {
 		return err
 	}
 	return s.Notices.Tell(tx, "A payment failed", fmt.Sprintf("The payment of %s for %s failed: %s\n\n%s",

@@ -38,6 +38,7 @@ func (s *Service) charge(ctx context.Context, known *models.Payment) error {
 			return err
 		}
 		payment.SentAt, payment.Email = &now, card.Email
+		payment.CardHolderID = card.HolderID
 		order = s.orderFor(payment)
 		order.AuthorizationCode, err = s.Box.Open(card.AccountID, card.SealedCode)
 		return err

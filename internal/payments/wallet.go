@@ -6,11 +6,9 @@ import (
 	"time"
 
 	"gorm.io/gorm"
-	"gorm.io/gorm/clause"
 
 	"keyward/internal/audit"
 	"keyward/internal/database"
-	"keyward/internal/paystack"
 	"keyward/models"
 )
 
@@ -25,6 +23,11 @@ func (s *Service) Wallet(ctx context.Context, actor models.Actor) (models.Wallet
 func walletOf(query *gorm.DB, accountID string, now time.Time) (wallet models.Wallet, err error) {
 	if wallet.Card, err = cardOf(query, accountID); err != nil {
 		return wallet, err
+	}
+	if wallet.Card != nil {
+		if wallet.HolderIsOwner, err = isOwner(query, accountID, wallet.Card.HolderID); err != nil {
+			return wallet, err
+		}
 	}
 	var charges []models.Payment
 	err = query.Find(&charges, "account_id = ? AND automatic AND (state = ? OR (state = ? AND created_at >= ?))",
@@ -46,24 +49,17 @@ func cardOf(query *gorm.DB, accountID string) (*models.Card, error) {
 	return &cards[0], nil
 }
 
-func (s *Service) saveCard(tx *database.Tx, payment *models.Payment, means paystack.Authorization) error {
-	if !means.Reusable || means.Code == "" {
-		return nil
-	}
-	tidy := func(text string) string { return models.Shorten(strings.TrimSpace(text), 30) }
-	card := &models.Card{
-		AccountID: payment.AccountID, SealedCode: s.Box.Seal(payment.AccountID, means.Code), Email: payment.Email,
-		Brand: strings.ToUpper(tidy(means.CardType)), Last4: tidy(means.Last4), Expiry: tidy(means.ExpMonth + "/" + means.ExpYear),
-	}
-	if err := tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(card).Error; err != nil {
+// mayChangeSettings is the check before every change to the card or to top-ups.
+func mayChangeSettings(actor models.Actor) error {
+	if err := actor.Require(models.Pay); err != nil {
 		return err
 	}
-	return s.Trail.Record(tx, payerOf(payment), audit.Event{Action: models.ActionCardSaved, TargetID: card.AccountID, TargetName: card.Name()})
+	return actor.RequireRecentSignIn()
 }
 
 // RemoveCard forgets the card, which also turns top-ups off.
 func (s *Service) RemoveCard(ctx context.Context, actor models.Actor) error {
-	if err := actor.Require(models.Pay); err != nil {
+	if err := mayChangeSettings(actor); err != nil {
 		return err
 	}
 	var card *models.Card
@@ -71,13 +67,10 @@ func (s *Service) RemoveCard(ctx context.Context, actor models.Actor) error {
 		if card, err = cardOf(tx.DB, actor.AccountID); err != nil || card == nil {
 			return err
 		}
-		if err := tx.Delete(card).Error; err != nil {
-			return err
-		}
 		if err := s.setCap(tx, actor, 0, ""); err != nil {
 			return err
 		}
-		return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionCardRemoved, TargetID: card.AccountID, TargetName: card.Name()})
+		return s.deleteCard(tx, actor, card)
 	})
 	if err != nil || card == nil || s.Paystack == nil {
 		return err
@@ -92,16 +85,21 @@ func (s *Service) RemoveCard(ctx context.Context, actor models.Actor) error {
 	return nil
 }
 
-// SetTopUps turns top-ups on, with the most that they may cost in a month, or off. It lets a card that failed be tried again.
+var errNotTheHolder = models.Errorf(models.Forbidden,
+	"Only the person who saved this card may turn on top-ups or raise their cap. To use your own card, save it when you next pay.")
+
+// SetTopUps turns top-ups on, with the most that they may cost in a month, or off.
+// Any owner may lower the cap or turn them off. All else is for the card's holder.
 func (s *Service) SetTopUps(ctx context.Context, actor models.Actor, on bool, monthlyCap string) error {
-	if err := actor.Require(models.Pay); err != nil {
+	if err := mayChangeSettings(actor); err != nil {
 		return err
 	}
 	return s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
 		if !on {
 			return s.setCap(tx, actor, 0, "")
 		}
-		plan := s.Plans.Of(tx.Account())
+		account := tx.Account()
+		plan := s.Plans.Of(account)
 		most, readable := models.ParseMoney(strings.TrimPrefix(strings.ToUpper(models.Trim(monthlyCap)), plan.Currency))
 		switch card, err := cardOf(tx.DB, actor.AccountID); {
 		case err != nil:
@@ -109,12 +107,17 @@ func (s *Service) SetTopUps(ctx context.Context, actor models.Actor, on bool, mo
 		case plan.TopUp.Size == 0 || s.Paystack == nil:
 			return errNotForSale
 		case card == nil:
-			return models.Errorf(models.Conflict, "Top-ups need a saved card. Pay once by card first.")
+			return models.Errorf(models.Conflict, "Top-ups need a saved card. Pay once by card first, and choose to save it.")
 		case !readable || most < plan.TopUp.Price:
 			return models.Invalid("cap", "Enter an amount of at least %s, the price of one block.", plan.TopUp.Price)
-		}
-		if err := restCard(tx, nil); err != nil {
-			return err
+		case card.HolderID == actor.ID:
+			// The holder's word also lets a card that failed be tried again.
+			approval := &models.Card{AccountID: card.AccountID, TopUpsApproved: true}
+			if err := tx.Select("top_ups_approved", "rests_until").Updates(approval).Error; err != nil {
+				return err
+			}
+		case most > account.TopUpCap || plan.Currency != account.TopUpCurrency:
+			return errNotTheHolder
 		}
 		return s.setCap(tx, actor, most, plan.Currency)
 	})
@@ -124,6 +127,7 @@ func restCard(tx *database.Tx, until *time.Time) error {
 	return tx.Model(&models.Card{}).Where("account_id = ?", tx.Account().ID).Update("rests_until", until).Error
 }
 
+// capFacts has no amounts, because every role may read the audit trail.
 type capFacts struct {
 	Cap string `json:"monthly_cap,omitempty"`
 	On  bool   `json:"top_ups"`
@@ -131,20 +135,25 @@ type capFacts struct {
 
 func (s *Service) setCap(tx *database.Tx, actor models.Actor, most models.Money, currency string) error {
 	account := tx.Account()
-	facts := func() capFacts {
-		if account.TopUpCap == 0 {
-			return capFacts{}
-		}
-		return capFacts{Cap: account.TopUpCap.In(account.TopUpCurrency), On: true}
-	}
-	before := facts()
-	account.TopUpCap, account.TopUpCurrency = most, currency
-	if facts() == before {
+	if most == account.TopUpCap && currency == account.TopUpCurrency {
 		return nil
 	}
+	before, after := capFacts{On: account.TopUpCap > 0}, capFacts{On: most > 0}
+	switch {
+	case before.On != after.On:
+	case currency != account.TopUpCurrency:
+		after.Cap = "in another currency"
+	case most > account.TopUpCap:
+		after.Cap = "raised"
+	default:
+		after.Cap = "lowered"
+	}
+	account.TopUpCap, account.TopUpCurrency = most, currency
 	tx.Announce(account.ID)
 	if err := tx.Select("top_up_cap", "top_up_currency").Updates(account).Error; err != nil {
 		return err
 	}
-	return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionTopUpsChanged, TargetID: account.ID, TargetName: account.Name, Before: before, After: facts()})
+	return s.Trail.Record(tx, actor, audit.Event{
+		Action: models.ActionTopUpsChanged, TargetID: account.ID, TargetName: account.Name, Before: before, After: after,
+	})
 }

@@ -1,13 +1,10 @@
-// Package paystack speaks the part of Paystack's API that takes a payment and charges a saved card.
+// Package paystack speaks the part of Paystack's API that takes a payment, charges a saved card and reports refunds.
 package paystack
 
 import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/hmac"
-	"crypto/sha512"
-	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -53,6 +50,7 @@ type Order struct {
 
 // Transaction is what Paystack says of a payment. Which fields it fills in depends on what was asked.
 type Transaction struct {
+	ID        int64  `json:"id"`
 	Reference string `json:"reference"`
 	Status    string `json:"status"`
 	// Amount is above RequestedAmount where the payer bears the fees.
@@ -130,63 +128,55 @@ func (c *Client) Deactivate(ctx context.Context, code string) error {
 	return err
 }
 
-// call keeps the secret key and a card's code out of its errors, even if Paystack quotes them.
 func (c *Client) call(ctx context.Context, method, path string, input any, code string) (Transaction, error) {
+	var transaction Transaction
+	if err := c.request(ctx, method, path, input, code, &transaction); err != nil {
+		return Transaction{}, err
+	}
+	return transaction, nil
+}
+
+// request decodes the answer into data.
+// It keeps the secret key and a card's code out of its errors, even if Paystack quotes them.
+func (c *Client) request(ctx context.Context, method, path string, input any, code string, data any) error {
 	var body bytes.Buffer
 	if input != nil {
 		if err := json.NewEncoder(&body).Encode(input); err != nil {
-			return Transaction{}, err
+			return err
 		}
 	}
 	request, err := http.NewRequestWithContext(ctx, method, c.baseURL+path, &body)
 	if err != nil {
-		return Transaction{}, err
+		return err
 	}
 	request.Header.Set("Authorization", "Bearer "+c.secretKey)
 	request.Header.Set("Content-Type", "application/json")
 	response, err := c.http.Do(request)
 	if err != nil {
-		return Transaction{}, fmt.Errorf("reach Paystack: %w", err)
+		return fmt.Errorf("reach Paystack: %w", err)
 	}
 	defer func() { _ = response.Body.Close() }()
 
 	var answer struct {
 		Status        bool
 		Code, Message string
-		Data          Transaction
+		Data          any
 	}
+	answer.Data = data
 	err = json.NewDecoder(io.LimitReader(response.Body, maxAnswerSize)).Decode(&answer)
 	switch status := response.StatusCode; {
 	case status/100 == 4 || (status/100 == 2 && err == nil && !answer.Status):
 		seconds, _ := strconv.ParseUint(cmp.Or(response.Header.Get("X-Ratelimit-Reset"), response.Header.Get("Retry-After")), 10, 8)
 		message := strings.NewReplacer(c.secretKey, "…", cmp.Or(code, c.secretKey), "…").Replace(answer.Message)
-		return Transaction{}, &RefusalError{Status: status, Code: answer.Code, Message: models.Shorten(message, 200), Wait: time.Duration(seconds) * time.Second}
+		return &RefusalError{Status: status, Code: answer.Code, Message: models.Shorten(message, 200), Wait: time.Duration(seconds) * time.Second}
 	case status/100 != 2 || err != nil:
-		return Transaction{}, fmt.Errorf("read Paystack's answer: status %d, and not the JSON of a result", status)
+		return fmt.Errorf("read Paystack's answer: status %d, and not the JSON of a result", status)
 	default:
-		return answer.Data, nil
+		return nil
 	}
 }
 
-// IsOwnDomain reports whether a transaction's money is as real as the secret key is.
-func (c *Client) IsOwnDomain(t *Transaction) bool {
-	return t.Domain != "test" || !strings.HasPrefix(c.secretKey, "sk_live_")
-}
-
-var errForged = models.Errorf(models.AuthenticationFailed, "The x-paystack-signature header does not fit this body.")
-
-// ReadEvent checks a webhook's signature, and returns its transaction if it says that one succeeded.
-func (c *Client) ReadEvent(body []byte, signature string) (_ Transaction, succeeded bool, err error) {
-	mac := hmac.New(sha512.New, []byte(c.secretKey))
-	mac.Write(body)
-	if given, err := hex.DecodeString(signature); err != nil || !hmac.Equal(given, mac.Sum(nil)) {
-		return Transaction{}, false, errForged
-	}
-	var event struct {
-		Event string
-		Data  Transaction
-	}
-	// Other events have other shapes, and are none of ours.
-	readable := json.Unmarshal(body, &event) == nil
-	return event.Data, readable && event.Event == "charge.success" && event.Data.Status == Success, nil
+// IsOwnDomain reports whether the money of a domain, "test" or "live", is as real as the secret key is.
+func (c *Client) IsOwnDomain(domain string) bool {
+	return domain != "test" || !strings.HasPrefix(c.secretKey, "sk_live_")
 }

@@ -74,6 +74,7 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, terms Terms) (
 	}
 	problems := models.FieldErrors{}
 	endpoint := &models.Endpoint{ID: models.NewID("whe"), AccountID: actor.AccountID, Environment: models.Live, CreatedAt: s.Clock.Now()}
+	endpoint.HidesPayments = !actor.May(models.SeeBilling)
 	if terms.Environment != "" {
 		endpoint.Environment = models.Choose(problems, "environment", terms.Environment, models.Live, models.Test)
 	}
@@ -129,6 +130,9 @@ func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms
 	problems := models.FieldErrors{}
 	address, events := s.checkURL(ctx, problems, terms.URL), s.checkEvents(problems, terms.Events)
 	return s.change(ctx, actor, id, func(_ *database.Tx, endpoint *models.Endpoint) error {
+		if address != endpoint.URL {
+			endpoint.HidesPayments = !actor.May(models.SeeBilling)
+		}
 		endpoint.URL, endpoint.Events = address, events
 		return problems.Err()
 	})

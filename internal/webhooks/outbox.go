@@ -5,6 +5,7 @@ package webhooks
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"net/netip"
 	"slices"
 
@@ -62,7 +63,14 @@ func (s *Service) Deliveries(ctx context.Context, actor models.Actor, id string,
 		return page, err
 	}
 	query := s.DB.Read(ctx).Where("account_id = ? AND endpoint_id = ?", actor.AccountID, id)
-	return database.NewestFirst(query, request, "id", func(d *models.Delivery) string { return d.ID })
+	page, err = database.NewestFirst(query, request, "id", func(d *models.Delivery) string { return d.ID })
+	if actor.May(models.SeeBilling) {
+		return page, err
+	}
+	for i := range page.Items {
+		err = errors.Join(err, hidePaymentDetails(&page.Items[i]))
+	}
+	return page, err
 }
 
 var errOff = models.Errorf(models.Conflict, "This endpoint is off. Switch it on first.")

@@ -60,6 +60,12 @@ func (c *Courier) send(ctx context.Context, endpoint *models.Endpoint, delivery 
 }
 
 func (c *Courier) signedRequest(ctx context.Context, endpoint *models.Endpoint, delivery *models.Delivery, now time.Time) (*http.Request, error) {
+	// This is decided for each attempt, because the URL may have changed since the event was stored.
+	if endpoint.HidesPayments {
+		if err := hidePaymentDetails(delivery); err != nil {
+			return nil, err
+		}
+	}
 	sealed := [][]byte{endpoint.Secret}
 	if endpoint.InGrace(now) {
 		sealed = append(sealed, endpoint.PreviousSecret)

@@ -23,6 +23,7 @@ const (
 
 // Transaction is one payment, as the stand-in tells of it.
 type Transaction struct {
+	ID              int64  `json:"id"`
 	Reference       string `json:"reference"`
 	Status          string `json:"status,omitempty"`
 	Amount          int64  `json:"amount"`
@@ -57,6 +58,9 @@ type Server struct {
 	cardEmail    string
 	charges      []string
 	onCharge     func(Charge)
+	lastID       int64
+	refunds      []refund
+	disputes     []dispute
 }
 
 // New starts a stand-in at which every charge succeeds.
@@ -68,6 +72,7 @@ func New(tb testing.TB) *Server {
 	for pattern, handle := range map[string]http.HandlerFunc{
 		"POST /transaction/initialize": s.initialize, "POST /transaction/charge_authorization": s.charge,
 		"GET /transaction/verify/{reference}": s.verify, "POST /customer/authorization/deactivate": s.deactivate,
+		"GET /refund": s.listRefunds, "GET /dispute": s.listDisputes,
 	} {
 		conforms := checker(tb, pattern)
 		routes.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
@@ -123,8 +128,13 @@ func (s *Server) Pay(reference string) Transaction {
 
 // Webhook returns the body and the signature of a charge.success event.
 func Webhook(transaction Transaction) (body, signature string) {
-	data, _ := json.Marshal(transaction) // it has only strings and numbers
-	body = fmt.Sprintf(`{"event":"charge.success","data":%s}`, data)
+	return Event("charge.success", transaction)
+}
+
+// Event returns the body and the signature of any event.
+func Event(name string, content any) (body, signature string) {
+	data, _ := json.Marshal(content) // it has only strings and numbers
+	body = fmt.Sprintf(`{"event":%q,"data":%s}`, name, data)
 	mac := hmac.New(sha512.New, []byte(SecretKey))
 	mac.Write([]byte(body))
 	return body, hex.EncodeToString(mac.Sum(nil))
@@ -156,8 +166,9 @@ func (s *Server) open(w http.ResponseWriter, r *http.Request, isCharge bool) (_ 
 	default:
 		ok = true
 	}
+	s.lastID++
 	return Transaction{
-		Reference: order.Reference, Amount: order.Amount, RequestedAmount: order.Amount, Currency: order.Currency, Domain: "live",
+		ID: s.lastID, Reference: order.Reference, Amount: order.Amount, RequestedAmount: order.Amount, Currency: order.Currency, Domain: "live",
 		email: order.Email, callbackURL: order.CallbackURL, charged: isCharge,
 	}, ok
 }

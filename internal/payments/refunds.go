@@ -1,0 +1,79 @@
+package payments
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"keyward/internal/database"
+	"keyward/internal/paystack"
+	"keyward/models"
+)
+
+// receiveRefund acts on the webhook of a refund or a resolved dispute.
+//
+// A refund's webhook has no reliable id, so a repeat looks like a second refund of the same amount.
+// Its amount therefore counts only as the least that was refunded, and CheckRefunds asks Paystack for the total.
+func (s *Service) receiveRefund(ctx context.Context, tx *database.Tx, payment *models.Payment, refund paystack.Refund) error {
+	now := s.Clock.Now()
+	payment.RefundReportedAt, payment.RefundCheckAt = &now, &now
+	return s.applyRefund(ctx, tx, payment, refund)
+}
+
+func (s *Service) applyRefund(ctx context.Context, tx *database.Tx, payment *models.Payment, refund paystack.Refund) error {
+	if refund.Amount == 0 || refund.Currency != payment.Currency || !s.Paystack.IsOwnDomain(refund.Domain) {
+		return nil
+	}
+	system := models.SystemActor(payment.AccountID)
+	if refund.Chargeback && !payment.ChargedBack {
+		payment.ChargedBack = true
+		if err := s.stopTopUps(tx, system, "A payment was charged back."); err != nil {
+			return err
+		}
+	}
+	return s.raiseRefunded(ctx, tx, system, payment, refund.Amount)
+}
+
+// CheckRefunds asks Paystack how much of each reported payment is refunded. Any number of nodes may run it together.
+func (s *Service) CheckRefunds(ctx context.Context) error {
+	if s.Paystack == nil {
+		return nil
+	}
+	var due []models.Payment
+	err := s.DB.Read(ctx).Order("refund_check_at").Limit(pursuedTogether).Find(&due, "refund_check_at <= ?", s.Clock.Now()).Error
+	for i := range due {
+		if failure := s.checkRefunds(ctx, &due[i]); failure != nil {
+			err = errors.Join(err, fmt.Errorf("%s: %w", due[i].ID, failure))
+		}
+	}
+	return err
+}
+
+// checkRefunds asks again and again for three days, with doubling waits, since Paystack's lists may lag its webhooks.
+// It schedules the next check first, so that a failure cannot lose it.
+func (s *Service) checkRefunds(ctx context.Context, known *models.Payment) error {
+	now := s.Clock.Now()
+	age := now.Sub(*known.RefundReportedAt)
+	next := now.Add(max(shortestWait, min(age, 24*time.Hour)))
+	claimed, err := s.DB.Change(ctx, "UPDATE payments SET refund_check_at = ? WHERE account_id = ? AND id = ? AND refund_check_at = ?",
+		next, known.AccountID, known.ID, *known.RefundCheckAt)
+	if !claimed {
+		return err
+	}
+	transaction, err := s.Paystack.Verify(ctx, known.Reference())
+	if err != nil {
+		return err
+	}
+	total, err := s.Paystack.Refunded(ctx, transaction)
+	if err != nil {
+		return err
+	}
+	_, err = s.change(ctx, known, func(tx *database.Tx, payment *models.Payment) error {
+		if now.Sub(*payment.RefundReportedAt) > giveUpAfter {
+			payment.RefundCheckAt = nil
+		}
+		return s.applyRefund(ctx, tx, payment, total)
+	})
+	return err
+}

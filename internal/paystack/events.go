@@ -1,0 +1,68 @@
+package paystack
+
+import (
+	"crypto/hmac"
+	"crypto/sha512"
+	"encoding/hex"
+	"encoding/json"
+
+	"keyward/models"
+)
+
+// Event is what a webhook says of one transaction. It has no Reference if it is of a kind that Keyward does not use.
+type Event struct {
+	Reference string
+	// Either Paid or Refund is set.
+	Paid   *Transaction
+	Refund *Refund
+}
+
+var errForged = models.Errorf(models.AuthenticationFailed, "The x-paystack-signature header does not fit this body.")
+
+// ReadEvent checks a webhook's signature, and returns what it says.
+func (c *Client) ReadEvent(body []byte, signature string) (Event, error) {
+	mac := hmac.New(sha512.New, []byte(c.secretKey))
+	mac.Write(body)
+	given, err := hex.DecodeString(signature)
+	if err != nil {
+		return Event{}, errForged
+	}
+	if !hmac.Equal(given, mac.Sum(nil)) {
+		return Event{}, errForged
+	}
+	return parseEvent(body), nil
+}
+
+func parseEvent(body []byte) Event {
+	var envelope struct {
+		Event string
+		Data  json.RawMessage
+	}
+	if json.Unmarshal(body, &envelope) != nil {
+		return Event{}
+	}
+	switch envelope.Event {
+	case "charge.success":
+		var paid Transaction
+		if json.Unmarshal(envelope.Data, &paid) == nil && paid.Status == Success {
+			return Event{Reference: paid.Reference, Paid: &paid}
+		}
+	case "refund.processed":
+		var refund refundRecord
+		if json.Unmarshal(envelope.Data, &refund) == nil {
+			return Event{
+				Reference: refund.Reference,
+				Refund:    &Refund{Amount: refund.returned(), Currency: refund.Currency, Domain: refund.Domain},
+			}
+		}
+	case "charge.dispute.resolve":
+		var dispute disputeRecord
+		if json.Unmarshal(envelope.Data, &dispute) == nil {
+			return Event{
+				Reference: dispute.Transaction.Reference,
+				Refund:    &Refund{Amount: dispute.returned(), Currency: dispute.Currency, Domain: dispute.Domain, Chargeback: true},
+			}
+		}
+	}
+	return Event{}
+}
