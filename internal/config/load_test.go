@@ -3,6 +3,7 @@ package config
 import (
 	"os"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -60,7 +61,7 @@ func TestFileIsReadHoweverItWasSaved(t *testing.T) {
 		"an empty setting":  sample + "log_level:\n",
 	} {
 		got, err := load(t, dir, content, Settings{})
-		if diff := cmp.Diff(want, got, sameNetwork, cmp.AllowUnexported(Limit{})); err != nil || diff != "" {
+		if diff := cmp.Diff(want, got, sameNetwork, cmp.Exporter(func(reflect.Type) bool { return true })); err != nil || diff != "" {
 			t.Errorf("%s: %v\n%s", name, err, diff)
 		}
 	}
