@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"keyward/internal/accounts"
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/internal/testenv"
 )
 

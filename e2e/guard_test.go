@@ -7,7 +7,7 @@ import (
 	"unicode"
 
 	"keyward/internal/accounts"
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

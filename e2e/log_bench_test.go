@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
-	"keyward/internal/config"
 	"keyward/internal/keys"
+	"keyward/internal/platform/config"
 	"keyward/internal/testenv"
 	"keyward/internal/usage"
 	"keyward/models"

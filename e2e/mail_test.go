@@ -15,7 +15,7 @@ import (
 	"github.com/emersion/go-sasl"
 	"github.com/emersion/go-smtp"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 )
 
 // mailbox is a real SMTP server that wants a login and keeps what it is sent.

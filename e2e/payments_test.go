@@ -11,7 +11,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"keyward/internal/accounts"
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/internal/testenv"
 	"keyward/internal/testenv/paystackfake"
 	"keyward/models"

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"keyward/internal/accounts"
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/internal/testenv/paystackfake"
 	"keyward/models"
 )

@@ -9,7 +9,7 @@ import (
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/internal/testenv"
 )
 

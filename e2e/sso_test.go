@@ -11,7 +11,7 @@ import (
 
 	"github.com/oauth2-proxy/mockoidc"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 )
 
 // provider is a real OpenID Connect provider, which checks PKCE and signs its tokens.

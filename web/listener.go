@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"net"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 )
 
 // Listener is the open ports. Opening them comes first, so that a start that cannot

@@ -9,7 +9,7 @@ import (
 
 	"keyward/internal/accounts"
 	"keyward/internal/app"
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"keyward/internal/app"
 	"keyward/internal/audit"
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"keyward/internal/app"
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/internal/serversecret"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"keyward/internal/app"
 	"keyward/internal/catalog"
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"keyward/internal/app"
-	"keyward/internal/config"
 	"keyward/internal/demo"
+	"keyward/internal/platform/config"
 	"keyward/web"
 )
 

@@ -14,9 +14,9 @@ import (
 	"golang.org/x/term"
 
 	"keyward/internal/app"
-	"keyward/internal/config"
 	"keyward/internal/importer"
 	"keyward/internal/keys"
+	"keyward/internal/platform/config"
 	"keyward/internal/yamlfile"
 	"keyward/models"
 )

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"keyward/internal/client"
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

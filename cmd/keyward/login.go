@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"keyward/internal/client"
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"keyward/internal/app"
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/internal/serversecret"
 	"keyward/web"
 )

@@ -4,7 +4,7 @@ import (
 	"io"
 	"log/slog"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

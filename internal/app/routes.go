@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"keyward/internal/catalog"
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"net/http"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

@@ -12,7 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/internal/wire"
 	"keyward/models"
 )

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/internal/testenv"
 )
 

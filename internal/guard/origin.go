@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

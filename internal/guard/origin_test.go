@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"testing"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

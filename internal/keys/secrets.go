@@ -12,8 +12,8 @@ import (
 	"golang.org/x/sync/semaphore"
 	"gorm.io/gorm/clause"
 
-	"keyward/internal/config"
 	"keyward/internal/database"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	gomail "github.com/wneessen/go-mail"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 )
 
 func (f *Format) allows(request http.Header) bool {

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"keyward/internal/config"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 

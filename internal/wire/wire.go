@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"keyward/internal/config"
 	"keyward/internal/limits"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 
