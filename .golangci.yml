@@ -57,7 +57,7 @@ linters:
           files: ["**/handlers/*.go", "**/handlers/**/*.go"]
           deny:
             - {pkg: gorm.io, desc: no handler writes a query}
-            - {pkg: keyward/internal/database, desc: no handler writes a query}
+            - {pkg: keyward/internal/platform/database, desc: no handler writes a query}
             - {pkg: keyward/internal/app, desc: a handler holds only the services that it uses}
         product:
           files: ["!$test"]

@@ -9,7 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/usage"
 	"keyward/models"
 )

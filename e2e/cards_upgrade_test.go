@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"keyward/internal/audit"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

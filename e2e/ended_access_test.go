@@ -5,7 +5,7 @@ import (
 	"net/url"
 	"testing"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
 	"keyward/models"
 )

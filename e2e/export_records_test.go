@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"keyward/internal/audit"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
 	"keyward/models"
 )

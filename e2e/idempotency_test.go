@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"keyward/internal/accounts"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
 )
 

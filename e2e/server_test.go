@@ -13,8 +13,8 @@ import (
 
 	"keyward/internal/accounts"
 	"keyward/internal/app"
-	"keyward/internal/database"
 	"keyward/internal/platform/config"
+	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
 	"keyward/web"
 )

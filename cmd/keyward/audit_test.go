@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
 )
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"keyward/internal/billing"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
 	"keyward/models"
 )

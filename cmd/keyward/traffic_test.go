@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
 )
 

@@ -1,7 +1,7 @@
 package accounts
 
 import (
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

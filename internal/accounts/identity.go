@@ -5,7 +5,7 @@ import (
 	"context"
 	"errors"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/sso"
 	"keyward/models"
 )

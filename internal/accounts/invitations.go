@@ -9,8 +9,8 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/audit"
-	"keyward/internal/database"
 	"keyward/internal/mail"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"strings"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

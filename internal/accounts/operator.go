@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"keyward/internal/audit"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

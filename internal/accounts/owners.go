@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

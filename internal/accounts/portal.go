@@ -6,7 +6,7 @@ import (
 	"errors"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -10,10 +10,10 @@ import (
 
 	"keyward/internal/audit"
 	"keyward/internal/billing"
-	"keyward/internal/database"
 	"keyward/internal/limits"
 	"keyward/internal/mail"
 	"keyward/internal/notices"
+	"keyward/internal/platform/database"
 	"keyward/internal/serversecret"
 	"keyward/models"
 )

@@ -8,8 +8,8 @@ import (
 
 	"gorm.io/gorm"
 
-	"keyward/internal/database"
 	"keyward/internal/mail"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

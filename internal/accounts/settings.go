@@ -6,7 +6,7 @@ import (
 	"reflect"
 
 	"keyward/internal/audit"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

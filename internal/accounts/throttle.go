@@ -8,7 +8,7 @@ import (
 	"net/netip"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
-	"keyward/internal/database"
 	"keyward/internal/mail"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

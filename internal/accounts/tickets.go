@@ -7,7 +7,7 @@ import (
 
 	"gorm.io/gorm"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

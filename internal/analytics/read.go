@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/usage"
 	"keyward/models"
 )

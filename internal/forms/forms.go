@@ -4,7 +4,7 @@ package forms
 import (
 	"context"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

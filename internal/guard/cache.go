@@ -11,8 +11,8 @@ import (
 
 	"keyward/internal/accounts"
 	"keyward/internal/cluster"
-	"keyward/internal/database"
 	"keyward/internal/keys"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"keyward/internal/catalog"
-	"keyward/internal/database"
 	"keyward/internal/idempotency"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -7,8 +7,8 @@ import (
 	"net/http"
 	"time"
 
-	"keyward/internal/database"
 	"keyward/internal/idempotency"
+	"keyward/internal/platform/database"
 	"keyward/internal/storage"
 	"keyward/models"
 )

@@ -5,7 +5,7 @@ import (
 	"context"
 
 	"keyward/internal/catalog"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/storage"
 	"keyward/models"
 )

@@ -11,7 +11,7 @@ import (
 	"gorm.io/gorm"
 	"gorm.io/gorm/clause"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/storage"
 	"keyward/models"
 )

@@ -10,8 +10,8 @@ import (
 
 	"keyward/internal/accounts"
 	"keyward/internal/audit"
-	"keyward/internal/database"
 	"keyward/internal/keys"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -3,7 +3,7 @@ package keys
 import (
 	"strings"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

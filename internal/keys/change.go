@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"keyward/internal/audit"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )

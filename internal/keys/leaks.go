@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )

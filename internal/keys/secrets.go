@@ -12,8 +12,8 @@ import (
 	"golang.org/x/sync/semaphore"
 	"gorm.io/gorm/clause"
 
-	"keyward/internal/database"
 	"keyward/internal/platform/config"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

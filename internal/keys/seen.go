@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

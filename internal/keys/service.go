@@ -14,9 +14,9 @@ import (
 
 	"keyward/internal/audit"
 	"keyward/internal/catalog"
-	"keyward/internal/database"
 	"keyward/internal/notices"
 	"keyward/internal/platform/config"
+	"keyward/internal/platform/database"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"keyward/internal/audit"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

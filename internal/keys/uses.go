@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"gorm.io/gorm"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )

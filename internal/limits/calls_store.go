@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"keyward/internal/cluster"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

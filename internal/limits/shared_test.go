@@ -9,7 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"keyward/internal/cluster"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
 	"keyward/models"
 )

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/storage"
 	"keyward/internal/webhooks"
 	"keyward/models"

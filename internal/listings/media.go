@@ -11,7 +11,7 @@ import (
 	"github.com/gabriel-vasile/mimetype"
 	"gorm.io/gorm"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/storage"
 	"keyward/internal/webhooks"
 	"keyward/models"

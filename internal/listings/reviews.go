@@ -5,7 +5,7 @@ import (
 
 	"gorm.io/gorm"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/storage"
 	"keyward/internal/webhooks"
 	"keyward/models"

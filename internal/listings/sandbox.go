@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 
 	"keyward/internal/audit"
-	"keyward/internal/database"
 	"keyward/internal/idempotency"
+	"keyward/internal/platform/database"
 	"keyward/internal/storage"
 	"keyward/models"
 )

@@ -6,8 +6,8 @@ import (
 	"errors"
 	"time"
 
-	"keyward/internal/database"
 	"keyward/internal/mail"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -3,7 +3,7 @@ package notices
 import (
 	"slices"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -1,7 +1,7 @@
 package notices
 
 import (
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -10,8 +10,8 @@ import (
 	"gorm.io/gorm/clause"
 
 	"keyward/internal/audit"
-	"keyward/internal/database"
 	"keyward/internal/paystack"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

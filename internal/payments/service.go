@@ -12,11 +12,11 @@ import (
 
 	"keyward/internal/audit"
 	"keyward/internal/billing"
-	"keyward/internal/database"
 	"keyward/internal/limits"
 	"keyward/internal/notices"
 	"keyward/internal/paystack"
 	"keyward/internal/platform/config"
+	"keyward/internal/platform/database"
 	"keyward/internal/quota"
 	"keyward/internal/serversecret"
 	"keyward/internal/webhooks"

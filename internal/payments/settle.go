@@ -6,8 +6,8 @@ import (
 	"fmt"
 
 	"keyward/internal/audit"
-	"keyward/internal/database"
 	"keyward/internal/paystack"
+	"keyward/internal/platform/database"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )

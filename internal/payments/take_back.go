@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

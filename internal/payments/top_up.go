@@ -6,8 +6,8 @@ import (
 	"net/http"
 	"time"
 
-	"keyward/internal/database"
 	"keyward/internal/paystack"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

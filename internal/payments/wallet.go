@@ -8,7 +8,7 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/audit"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

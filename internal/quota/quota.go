@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"keyward/internal/database"
 	"keyward/internal/limits"
+	"keyward/internal/platform/database"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )

@@ -3,7 +3,7 @@ package storage
 import (
 	"context"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
 	"keyward/models"
 )

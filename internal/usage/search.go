@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -5,7 +5,7 @@ import (
 	"database/sql"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"keyward/internal/database"
 	"keyward/internal/notices"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

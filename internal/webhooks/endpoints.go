@@ -12,7 +12,7 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/audit"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

@@ -10,7 +10,7 @@ import (
 	"slices"
 
 	"keyward/internal/audit"
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/internal/serversecret"
 	"keyward/models"
 )

@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"time"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 

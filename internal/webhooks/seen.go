@@ -5,7 +5,7 @@ import (
 	"database/sql"
 	"encoding/json"
 
-	"keyward/internal/database"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 
