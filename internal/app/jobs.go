@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"keyward/internal/analytics"
-	"keyward/internal/cluster"
 	"keyward/internal/guard"
 	"keyward/internal/limits"
 	"keyward/internal/payments"
+	"keyward/internal/platform/cluster"
 	"keyward/internal/quota"
 	"keyward/internal/usage"
 	"keyward/internal/webhooks"

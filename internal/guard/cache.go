@@ -10,8 +10,8 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"keyward/internal/accounts"
-	"keyward/internal/cluster"
 	"keyward/internal/keys"
+	"keyward/internal/platform/cluster"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )

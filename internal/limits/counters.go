@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
-	"keyward/internal/cluster"
+	"keyward/internal/platform/cluster"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )

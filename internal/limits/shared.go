@@ -9,7 +9,7 @@ import (
 
 	"github.com/redis/rueidis"
 
-	"keyward/internal/cluster"
+	"keyward/internal/platform/cluster"
 	"keyward/models"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"keyward/internal/cluster"
+	"keyward/internal/platform/cluster"
 	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
 	"keyward/models"
