@@ -10,7 +10,7 @@ import (
 
 	"keyward/internal/app"
 	"keyward/internal/platform/config"
-	"keyward/internal/serversecret"
+	"keyward/internal/platform/serversecret"
 )
 
 type backupCommand struct {

@@ -12,7 +12,7 @@ import (
 
 	"keyward/internal/app"
 	"keyward/internal/platform/config"
-	"keyward/internal/serversecret"
+	"keyward/internal/platform/serversecret"
 	"keyward/models"
 )
 

@@ -14,7 +14,7 @@ import (
 	"keyward/internal/mail"
 	"keyward/internal/notices"
 	"keyward/internal/platform/database"
-	"keyward/internal/serversecret"
+	"keyward/internal/platform/serversecret"
 	"keyward/models"
 )
 

@@ -17,8 +17,8 @@ import (
 	"keyward/internal/paystack"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/database"
+	"keyward/internal/platform/serversecret"
 	"keyward/internal/quota"
-	"keyward/internal/serversecret"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )

@@ -11,7 +11,7 @@ import (
 
 	"keyward/internal/audit"
 	"keyward/internal/platform/database"
-	"keyward/internal/serversecret"
+	"keyward/internal/platform/serversecret"
 	"keyward/models"
 )
 
