@@ -12,7 +12,7 @@ import (
 	"golang.org/x/term"
 
 	"keyward/internal/accounts"
-	"keyward/internal/charset"
+	"keyward/internal/platform/charset"
 )
 
 // warnOfWeakPassword does not refuse the password, because operators' scripts must keep working.

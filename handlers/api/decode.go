@@ -14,7 +14,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/charset"
+	"keyward/internal/platform/charset"
 	"keyward/models"
 )
 

@@ -16,7 +16,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"keyward/internal/charset"
+	"keyward/internal/platform/charset"
 	"keyward/models"
 )
 

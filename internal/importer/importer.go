@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"keyward/internal/charset"
+	"keyward/internal/platform/charset"
 	"keyward/models"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"keyward/internal/charset"
+	"keyward/internal/platform/charset"
 )
 
 // Parse returns the one document in content, or nil if there is none. Its errors

@@ -7,7 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"keyward/internal/charset"
+	"keyward/internal/platform/charset"
 	"keyward/models"
 )
 
