@@ -17,7 +17,7 @@ import (
 	"keyward/internal/importer"
 	"keyward/internal/keys"
 	"keyward/internal/platform/config"
-	"keyward/internal/yamlfile"
+	"keyward/internal/platform/yamlfile"
 	"keyward/models"
 )
 

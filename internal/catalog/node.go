@@ -13,7 +13,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"keyward/internal/yamlfile"
+	"keyward/internal/platform/yamlfile"
 	"keyward/models"
 )
 

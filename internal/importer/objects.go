@@ -10,7 +10,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"keyward/internal/yamlfile"
+	"keyward/internal/platform/yamlfile"
 )
 
 // objectWalker finds the objects that have the format's secret, however an export has wrapped them.

@@ -12,7 +12,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"keyward/internal/yamlfile"
+	"keyward/internal/platform/yamlfile"
 	"keyward/models"
 )
 
