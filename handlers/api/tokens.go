@@ -11,7 +11,7 @@ import (
 	"keyward/handlers"
 	"keyward/internal/accounts"
 	"keyward/internal/guard"
-	"keyward/internal/limits"
+	"keyward/internal/ratelimit"
 	"keyward/models"
 )
 
@@ -160,12 +160,12 @@ type planBody struct {
 }
 
 type windowBody struct {
-	Window    limits.Span  `json:"window"`
-	Limit     models.Limit `json:"limit"`
-	Used      int64        `json:"used"`
-	Remaining models.Limit `json:"remaining"`
-	ResetsIn  int64        `json:"resets_in_seconds"`
-	ResetsAt  time.Time    `json:"resets_at"`
+	Window    ratelimit.Span `json:"window"`
+	Limit     models.Limit   `json:"limit"`
+	Used      int64          `json:"used"`
+	Remaining models.Limit   `json:"remaining"`
+	ResetsIn  int64          `json:"resets_in_seconds"`
+	ResetsAt  time.Time      `json:"resets_at"`
 }
 
 func (h Tokens) limits(c echo.Context) error {
@@ -180,7 +180,7 @@ func (h Tokens) limits(c echo.Context) error {
 	if caller.User != nil && caller.User.Operator {
 		body.RateLimits.Audience = "employee"
 	}
-	for _, budget := range []limits.Standing{left.Minute, left.Day, left.Month} {
+	for _, budget := range []ratelimit.Standing{left.Minute, left.Day, left.Month} {
 		body.RateLimits.Limits = append(body.RateLimits.Limits, windowBody{
 			Window: budget.Span, Limit: budget.Limit, Used: budget.Used, Remaining: budget.Remaining,
 			ResetsIn: max(0, int64((budget.ResetsAt.Sub(h.Guard.Clock())+time.Second-1)/time.Second)), ResetsAt: budget.WholeSecond(),

@@ -10,11 +10,11 @@ import (
 
 	"keyward/internal/audit"
 	"keyward/internal/billing"
-	"keyward/internal/limits"
 	"keyward/internal/mail"
 	"keyward/internal/notices"
 	"keyward/internal/platform/database"
 	"keyward/internal/platform/serversecret"
+	"keyward/internal/ratelimit"
 	"keyward/models"
 )
 
@@ -26,9 +26,9 @@ type Parts struct {
 	Trail    *audit.Trail
 	Plans    models.Plans
 	Ledger   *billing.Ledger
-	Counters *limits.Counters
+	Counters *ratelimit.Counters
 	// Pace bounds management writes and sign-ins.
-	Pace *limits.Hourly
+	Pace *ratelimit.Hourly
 	// AccountsPerUser is how many accounts one user may start.
 	AccountsPerUser models.Limit
 	Notices         *notices.Outbox

@@ -18,7 +18,6 @@ import (
 	"keyward/internal/guard"
 	"keyward/internal/idempotency"
 	"keyward/internal/keys"
-	"keyward/internal/limits"
 	"keyward/internal/listings"
 	"keyward/internal/mail"
 	"keyward/internal/notices"
@@ -30,6 +29,7 @@ import (
 	"keyward/internal/platform/metrics"
 	"keyward/internal/platform/serversecret"
 	"keyward/internal/quota"
+	"keyward/internal/ratelimit"
 	"keyward/internal/usage"
 	"keyward/internal/webhooks"
 	"keyward/internal/wire"
@@ -126,7 +126,7 @@ func Open(ctx context.Context, options Options) (*App, error) {
 
 func (a *App) wire() {
 	db, clock := a.DB, a.Clock
-	plans, counters, uses := a.plans, limits.New(db, clock, a.Redis), keys.NewUses(db)
+	plans, counters, uses := a.plans, ratelimit.New(db, clock, a.Redis), keys.NewUses(db)
 	db.AfterChange = a.Redis.Announce
 
 	a.Format = wire.New(a.Settings.Format)
@@ -156,7 +156,7 @@ func (a *App) wire() {
 		OpenSignUp:  a.Settings.Signup, SandboxMayMintLive: a.Settings.Tokens.SandboxMayMintLive,
 		OperatorsNeedSecondFactor: a.Settings.Operators.RequireSecondFactor,
 
-		Pace:            limits.NewHourly(counters, models.Limit(a.Settings.ManagementWritesPerHour)),
+		Pace:            ratelimit.NewHourly(counters, models.Limit(a.Settings.ManagementWritesPerHour)),
 		AccountsPerUser: models.Limit(a.Settings.AccountsPerUser),
 	})
 	a.Keys = &keys.Service{

@@ -10,10 +10,10 @@ import (
 
 	"keyward/internal/analytics"
 	"keyward/internal/guard"
-	"keyward/internal/limits"
 	"keyward/internal/payments"
 	"keyward/internal/platform/cluster"
 	"keyward/internal/quota"
+	"keyward/internal/ratelimit"
 	"keyward/internal/usage"
 	"keyward/internal/webhooks"
 )
@@ -43,7 +43,7 @@ func (a *App) jobs(address string) []job {
 		{name: "follow Redis", every: guard.ConfirmEvery, run: a.Guard.Cache.FollowRedis},
 		{name: "confirm the key cache", every: guard.ConfirmEvery, run: a.Guard.Cache.Confirm},
 		{name: "store keys' last use", every: 5 * time.Second, run: a.Keys.Uses.Flush, last: a.Keys.Uses.Flush, heavy: true},
-		{name: "store call counts", every: limits.FlushEvery, run: a.Guard.Counters.Flush, last: a.Guard.Counters.Flush},
+		{name: "store call counts", every: ratelimit.FlushEvery, run: a.Guard.Counters.Flush, last: a.Guard.Counters.Flush},
 		{name: "write the access log", every: usage.FlushEvery, run: a.AccessLog.Flush, last: a.AccessLog.Close},
 		{name: "index the access log", every: time.Second, run: a.AccessLog.Index},
 		{name: "sum up the access log", every: analytics.RollEvery, run: a.Rollups.Roll, heavy: true},

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"keyward/internal/keys"
-	"keyward/internal/limits"
+	"keyward/internal/ratelimit"
 	"keyward/internal/storage"
 	"keyward/models"
 )
@@ -12,7 +12,7 @@ import (
 // Meter tells an account what it has used, from the same counts that refuse its calls.
 type Meter struct {
 	Plans    models.Plans
-	Counters *limits.Counters
+	Counters *ratelimit.Counters
 	Ledger   *Ledger
 	Keys     *keys.Service
 }

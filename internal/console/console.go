@@ -13,7 +13,7 @@ import (
 	"keyward/internal/guard"
 	"keyward/internal/idempotency"
 	"keyward/internal/keys"
-	"keyward/internal/limits"
+	"keyward/internal/ratelimit"
 	"keyward/models"
 )
 
@@ -27,7 +27,7 @@ const (
 // Console runs requests.
 type Console struct {
 	Keys     *keys.Service
-	Counters *limits.Counters
+	Counters *ratelimit.Counters
 	// Server handles the built-in routes, and Gateway the operator's, if there is one.
 	Server, Gateway http.Handler
 }
@@ -94,7 +94,7 @@ func (c *Console) Run(ctx context.Context, as Identity, call Call, confirmed boo
 	if err != nil {
 		return Result{}, err
 	}
-	if wait := c.Counters.TakeOne(ctx, limits.Budget{Owner: as.Actor.AccountID, Route: "console", Limit: runsPerMinute}); wait > 0 {
+	if wait := c.Counters.TakeOne(ctx, ratelimit.Budget{Owner: as.Actor.AccountID, Route: "console", Limit: runsPerMinute}); wait > 0 {
 		return Result{}, models.Errorf(models.RateLimitExceeded, "The console runs %d requests a minute for an account. Try again in %s.",
 			runsPerMinute, models.Plural(int64((wait+time.Second-1)/time.Second), "second")).RetryIn(wait)
 	}

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"keyward/internal/catalog"
-	"keyward/internal/limits"
+	"keyward/internal/ratelimit"
 	"keyward/models"
 )
 
@@ -17,19 +17,19 @@ func (d *Decision) counted() bool { return d.request.Route.Access == catalog.Sco
 func (d *Decision) billed() bool { return d.counted() && d.Environment == models.Live }
 
 // askPlan names the account's budgets in the caller's environment.
-func (d *Decision) askPlan() limits.Ask {
+func (d *Decision) askPlan() ratelimit.Ask {
 	if d.Environment == models.Test {
-		return limits.ForSandbox(d.Account.ID, &d.plan)
+		return ratelimit.ForSandbox(d.Account.ID, &d.plan)
 	}
-	return limits.ForPlan(d.Account.ID, &d.plan)
+	return ratelimit.ForPlan(d.Account.ID, &d.plan)
 }
 
 // ask names every budget that applies.
-func (d *Decision) ask() (ask limits.Ask) {
+func (d *Decision) ask() (ask ratelimit.Ask) {
 	if d.counted() {
 		ask = d.askPlan()
 	}
-	own := limits.Budget{Limit: d.plan.PerMinute}
+	own := ratelimit.Budget{Limit: d.plan.PerMinute}
 	switch {
 	case d.Key != nil:
 		own.Owner, own.Limit = d.Key.ID, d.Key.MinuteLimit(&d.plan)
@@ -40,7 +40,7 @@ func (d *Decision) ask() (ask limits.Ask) {
 	}
 	ask.Budgets = append(d.budgets[:0], own)
 	if route := d.request.Route; route.PerMinute > 0 {
-		ask.Budgets = append(ask.Budgets, limits.Budget{Owner: own.Owner, Route: route.Name(), Limit: route.PerMinute})
+		ask.Budgets = append(ask.Budgets, ratelimit.Budget{Owner: own.Owner, Route: route.Name(), Limit: route.PerMinute})
 	}
 	return ask
 }
@@ -76,7 +76,7 @@ func (d *Decision) countWrite(ctx context.Context) error {
 
 func (d *Decision) checkPlan() error {
 	switch day, month := d.tally.Day, d.tally.Month; {
-	case d.tally.Call != limits.Call{}:
+	case d.tally.Call != ratelimit.Call{}:
 		if d.billed() {
 			d.guard.Quotas.Note(d.Account, month, false)
 		}
@@ -101,9 +101,9 @@ func (d *Decision) rateLimited() error {
 	spent := d.tightest()
 	whose := "This key's"
 	switch {
-	case spent.Span != limits.Minute && d.Environment == models.Test:
+	case spent.Span != ratelimit.Minute && d.Environment == models.Test:
 		whose = "This account's sandbox"
-	case spent.Span != limits.Minute:
+	case spent.Span != ratelimit.Minute:
 		whose = "This account's"
 	case spent.Route != "":
 		whose = "This route's"
@@ -114,17 +114,17 @@ func (d *Decision) rateLimited() error {
 		whose, models.Plural(int64(spent.Limit), "call"), spent.Span).RetryIn(max(time.Nanosecond, spent.ResetsAt.Sub(d.guard.Clock())))
 }
 
-func (d *Decision) tightest() limits.Standing {
-	return limits.Tighter(limits.Tighter(d.tally.Minute, d.tally.Day), d.tally.Month)
+func (d *Decision) tightest() ratelimit.Standing {
+	return ratelimit.Tighter(ratelimit.Tighter(d.tally.Minute, d.tally.Day), d.tally.Month)
 }
 
 // Tightest returns the budget that the caller has least of, or the zero value if the caller is not known.
-func (d *Decision) Tightest(ctx context.Context) limits.Standing {
+func (d *Decision) Tightest(ctx context.Context) ratelimit.Standing {
 	if d.identified && (d.tally.Minute.Span == "" || (d.counted() && d.tally.Day.Span == "")) {
 		ask := d.ask()
 		now, err := d.guard.Counters.Count(ctx, ask)
 		if err != nil { // the minute is then all that can be told
-			now, _ = d.guard.Counters.Count(ctx, limits.Ask{Budgets: ask.Budgets})
+			now, _ = d.guard.Counters.Count(ctx, ratelimit.Ask{Budgets: ask.Budgets})
 		}
 		d.tally.Minute, d.tally.Day, d.tally.Month = now.Minute, now.Day, now.Month
 	}
@@ -132,11 +132,11 @@ func (d *Decision) Tightest(ctx context.Context) limits.Standing {
 }
 
 // Budgets returns how a caller's own minute and its account's live day and month stand, and takes nothing.
-func (g *Guard) Budgets(ctx context.Context, caller Caller) (limits.Tally, error) {
+func (g *Guard) Budgets(ctx context.Context, caller Caller) (ratelimit.Tally, error) {
 	d := g.newDecision(Request{Route: &catalog.Route{Access: catalog.Scoped}})
 	d.Caller = caller
 	d.admitCaller()
-	ask := limits.ForPlan(d.Account.ID, &d.plan)
+	ask := ratelimit.ForPlan(d.Account.ID, &d.plan)
 	ask.Budgets = d.ask().Budgets
 	return g.Counters.Count(ctx, ask)
 }

@@ -8,7 +8,7 @@ import (
 
 	"keyward/internal/catalog"
 	"keyward/internal/idempotency"
-	"keyward/internal/limits"
+	"keyward/internal/ratelimit"
 	"keyward/internal/wire"
 	"keyward/models"
 )
@@ -25,8 +25,8 @@ type Decision struct {
 	identified bool
 	plan       models.Plan
 	// tally is the budgets as this request left them. Its Call is there until that is spent or taken back.
-	tally   limits.Tally
-	budgets [2]limits.Budget // room for ask
+	tally   ratelimit.Tally
+	budgets [2]ratelimit.Budget // room for ask
 	// cacheVersion is what the cache was up to before it was read, until Redis has confirmed that.
 	cacheVersion string
 	caughtUp     bool
@@ -79,7 +79,7 @@ var checksByCode = map[models.Code]models.Check{
 }
 
 // Spend says that the request was served, so its call stays counted.
-func (d *Decision) Spend() { d.tally.Call = limits.Call{} }
+func (d *Decision) Spend() { d.tally.Call = ratelimit.Call{} }
 
 // Release frees the idempotency key, and takes back a call that was not spent. Calling it again does nothing.
 func (d *Decision) Release() {
@@ -92,9 +92,9 @@ func (d *Decision) Release() {
 
 // Uncount takes back a call that was not spent.
 func (d *Decision) Uncount() {
-	if d.tally.Call != (limits.Call{}) {
+	if d.tally.Call != (ratelimit.Call{}) {
 		d.guard.Counters.Refund(d.tally.Call)
-		d.tally.Call, d.tally.Day, d.tally.Month = limits.Call{}, limits.Standing{}, limits.Standing{}
+		d.tally.Call, d.tally.Day, d.tally.Month = ratelimit.Call{}, ratelimit.Standing{}, ratelimit.Standing{}
 	}
 }
 

@@ -13,10 +13,10 @@ import (
 	"keyward/internal/catalog"
 	"keyward/internal/idempotency"
 	"keyward/internal/keys"
-	"keyward/internal/limits"
 	"keyward/internal/platform/cluster"
 	"keyward/internal/platform/database"
 	"keyward/internal/quota"
+	"keyward/internal/ratelimit"
 	"keyward/internal/wire"
 	"keyward/models"
 )
@@ -29,7 +29,7 @@ type Guard struct {
 	Accounts *accounts.Service
 	Uses     *keys.Uses
 	Plans    models.Plans
-	Counters *limits.Counters
+	Counters *ratelimit.Counters
 	// Redis is nil for a server that has none.
 	Redis   *cluster.Redis
 	Quotas  *quota.Watch
@@ -100,7 +100,7 @@ func (g *Guard) Check(ctx context.Context, request Request) (*Decision, error) {
 	d := g.newDecision(request)
 	err := d.check(ctx)
 	// Check 7 finds out on its way whether another node has changed a key. A request that ended before it must ask.
-	if errors.Is(err, limits.ErrStale) || g.Redis.IsBehind(ctx, d.cacheVersion) {
+	if errors.Is(err, ratelimit.ErrStale) || g.Redis.IsBehind(ctx, d.cacheVersion) {
 		d = g.newDecision(request)
 		if d.caughtUp, err = true, g.Cache.catchUp(ctx); err == nil {
 			err = d.check(ctx)

@@ -12,13 +12,13 @@ import (
 
 	"keyward/internal/audit"
 	"keyward/internal/billing"
-	"keyward/internal/limits"
 	"keyward/internal/notices"
 	"keyward/internal/paystack"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/database"
 	"keyward/internal/platform/serversecret"
 	"keyward/internal/quota"
+	"keyward/internal/ratelimit"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )
@@ -37,7 +37,7 @@ type Service struct {
 	Plans    models.Plans
 	Ledger   *billing.Ledger
 	Quotas   *quota.Watch
-	Counters *limits.Counters
+	Counters *ratelimit.Counters
 	Webhooks *webhooks.Service
 	Notices  *notices.Outbox
 	Box      serversecret.Box

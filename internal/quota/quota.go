@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"keyward/internal/limits"
 	"keyward/internal/platform/database"
+	"keyward/internal/ratelimit"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )
@@ -23,7 +23,7 @@ type Watch struct {
 	db       *database.DB
 	clock    models.Clock
 	plans    models.Plans
-	counters *limits.Counters
+	counters *ratelimit.Counters
 	webhooks *webhooks.Service
 
 	// OnRefusal, if set, runs in the review of an account with top-ups whose call was refused, while its quota is still spent.
@@ -34,7 +34,7 @@ type Watch struct {
 }
 
 // NewWatch returns a watch that also reviews each account that is changed.
-func NewWatch(db *database.DB, clock models.Clock, plans models.Plans, counters *limits.Counters, webhooks *webhooks.Service) *Watch {
+func NewWatch(db *database.DB, clock models.Clock, plans models.Plans, counters *ratelimit.Counters, webhooks *webhooks.Service) *Watch {
 	w := &Watch{db: db, clock: clock, plans: plans, counters: counters, webhooks: webhooks, marked: map[string]bool{}}
 	db.Subscribe(database.Cache{ForgetAll: func() {}, Forget: func(id string) {
 		if strings.HasPrefix(id, "acct_") {
@@ -44,7 +44,7 @@ func NewWatch(db *database.DB, clock models.Clock, plans models.Plans, counters 
 	return w
 }
 
-func levelOf(month limits.Standing) models.QuotaLevel {
+func levelOf(month ratelimit.Standing) models.QuotaLevel {
 	switch {
 	case month.Remaining == 0:
 		return models.QuotaSpent
@@ -55,16 +55,16 @@ func levelOf(month limits.Standing) models.QuotaLevel {
 	}
 }
 
-func isCurrent(alert models.QuotaAlert, month limits.Standing) bool {
+func isCurrent(alert models.QuotaAlert, month ratelimit.Standing) bool {
 	return alert.Limit == month.Limit && alert.Until != nil && alert.Until.Equal(month.ResetsAt)
 }
 
-func isNews(alert models.QuotaAlert, month limits.Standing) bool {
+func isNews(alert models.QuotaAlert, month ratelimit.Standing) bool {
 	return levelOf(month) > alert.Level || (alert.Level > 0 && !isCurrent(alert, month))
 }
 
 // Note takes how a request left, or found, the account's month.
-func (w *Watch) Note(account *models.Account, month limits.Standing, refused bool) {
+func (w *Watch) Note(account *models.Account, month ratelimit.Standing, refused bool) {
 	if wantsTopUp := refused && account.TopUpCap > 0; wantsTopUp || isNews(account.Alert, month) {
 		w.mark(account.ID, wantsTopUp)
 	}
@@ -82,7 +82,7 @@ func (w *Watch) MarkAlerted(ctx context.Context) error {
 	err := w.db.Read(ctx).Find(&alerted, "alert_level > 0").Error
 	now := w.clock.Now()
 	for i := range alerted {
-		if month := (limits.Standing{Limit: w.plans.At(&alerted[i], now).PerMonth, ResetsAt: models.MonthEnd(now)}); !isCurrent(alerted[i].Alert, month) {
+		if month := (ratelimit.Standing{Limit: w.plans.At(&alerted[i], now).PerMonth, ResetsAt: models.MonthEnd(now)}); !isCurrent(alerted[i].Alert, month) {
 			w.mark(alerted[i].ID, false)
 		}
 	}
@@ -112,9 +112,9 @@ func (w *Watch) ReviewMarked(ctx context.Context) (err error) {
 }
 
 // Review emits the events that are due to the account that tx has locked, and returns how its month stands.
-func (w *Watch) Review(ctx context.Context, tx *database.Tx) (limits.Standing, error) {
+func (w *Watch) Review(ctx context.Context, tx *database.Tx) (ratelimit.Standing, error) {
 	account := tx.Account()
-	left, err := w.counters.Count(tx.Join(ctx), limits.ForPlan(account.ID, new(w.plans.At(account, w.clock.Now()))))
+	left, err := w.counters.Count(tx.Join(ctx), ratelimit.ForPlan(account.ID, new(w.plans.At(account, w.clock.Now()))))
 	month := left.Month
 	if err != nil || !isNews(account.Alert, month) {
 		return month, err
@@ -130,7 +130,7 @@ func (w *Watch) Review(ctx context.Context, tx *database.Tx) (limits.Standing, e
 }
 
 // eventsBetween does not warn again after a top-up that leaves the account above 80%.
-func eventsBetween(alert models.QuotaAlert, month limits.Standing) (events []models.EventType) {
+func eventsBetween(alert models.QuotaAlert, month ratelimit.Standing) (events []models.EventType) {
 	told, level := alert.Level, levelOf(month)
 	if told == models.QuotaSpent && level < told {
 		events = append(events, models.EventQuotaRestored)

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"keyward/internal/limits"
 	"keyward/internal/platform/config"
+	"keyward/internal/ratelimit"
 	"keyward/models"
 )
 
@@ -124,7 +124,7 @@ func (f *Format) RemoveCredentials(header http.Header) {
 }
 
 // SetRateLimit tells a caller how a budget stands.
-func (f *Format) SetRateLimit(header http.Header, budget limits.Standing) {
+func (f *Format) SetRateLimit(header http.Header, budget ratelimit.Standing) {
 	// The three are cut from one text, which is one allocation.
 	digits := strconv.AppendInt(make([]byte, 0, 64), int64(budget.Limit), 10)
 	remainingAt := len(digits)

@@ -1,6 +1,6 @@
-// Package limits counts calls: per minute in sliding windows, and per UTC day and month.
+// Package ratelimit counts calls: per minute in sliding windows, and per UTC day and month.
 // The counts are in Redis where there is one, and each process has its own beside them, for when there is none.
-package limits
+package ratelimit
 
 import (
 	"context"
