@@ -11,9 +11,9 @@ import (
 	"keyward/handlers"
 	"keyward/handlers/api"
 	"keyward/handlers/pages"
+	"keyward/internal/apiformat"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/database"
-	"keyward/internal/wire"
 	"keyward/models"
 	"keyward/views"
 )
@@ -30,7 +30,7 @@ func (s *Server) answerError(err error, c echo.Context) {
 	status := problem.Code.Status()
 	if wantsPage(c) {
 		setPageHeaders(c)
-		wire.SetRetryAfter(header, problem)
+		apiformat.SetRetryAfter(header, problem)
 		err = pages.Render(c, status, views.Error(views.ErrorPage{
 			Status: status, Message: problem.Message, RequestID: exchange.RequestID, SignedIn: exchange.Caller.User != nil,
 		}))

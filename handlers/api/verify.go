@@ -8,9 +8,9 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/apiformat"
 	"keyward/internal/catalog"
 	"keyward/internal/guard"
-	"keyward/internal/wire"
 	"keyward/models"
 )
 
@@ -110,7 +110,7 @@ func (h Verify) verify(c echo.Context) error {
 	if refusal != nil {
 		body.Valid, body.Code, body.Status, body.Message = false, h.Guard.Format.CodeOf(refusal), refusal.Code.Status(), &refusal.Message
 		if body.RateLimit != nil {
-			body.RateLimit.RetryAfter = wire.RetrySeconds(refusal)
+			body.RateLimit.RetryAfter = apiformat.RetrySeconds(refusal)
 		}
 	}
 	if account := decision.Account; account != nil {

@@ -11,8 +11,8 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/apiformat"
 	"keyward/internal/forms"
-	"keyward/internal/wire"
 	"keyward/models"
 	"keyward/views"
 )
@@ -108,7 +108,7 @@ func renderAgain(c echo.Context, values url.Values, err error, page func(views.F
 	if len(problem.Fields) == 0 {
 		form.Problem = problem.Message
 	}
-	wire.SetRetryAfter(c.Response().Header(), problem)
+	apiformat.SetRetryAfter(c.Response().Header(), problem)
 	return Render(c, problem.Code.Status(), page(form))
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"keyward/internal/accounts"
 	"keyward/internal/analytics"
+	"keyward/internal/apiformat"
 	"keyward/internal/audit"
 	"keyward/internal/billing"
 	"keyward/internal/forms"
@@ -32,7 +33,6 @@ import (
 	"keyward/internal/ratelimit"
 	"keyward/internal/usage"
 	"keyward/internal/webhooks"
-	"keyward/internal/wire"
 	"keyward/models"
 )
 
@@ -60,7 +60,7 @@ type App struct {
 	Routes
 	Served Served
 	plans  models.Plans
-	Format *wire.Format
+	Format *apiformat.Format
 	// Gateway is nil if there is no upstream.
 	Gateway *gateway.Gateway
 
@@ -129,7 +129,7 @@ func (a *App) wire() {
 	plans, counters, uses := a.plans, ratelimit.New(db, clock, a.Redis), keys.NewUses(db)
 	db.AfterChange = a.Redis.Announce
 
-	a.Format = wire.New(a.Settings.Format)
+	a.Format = apiformat.New(a.Settings.Format)
 	a.Gateway = gateway.New(a.Settings.OwnAPI, a.Format, a.Log)
 	a.Trail = audit.New(db, clock, a.Secret.Derive("audit signing"))
 	a.Forms = &forms.Sent{DB: db, Clock: clock}

@@ -12,14 +12,14 @@ import (
 	"sync/atomic"
 	"time"
 
+	"keyward/internal/apiformat"
 	"keyward/internal/platform/config"
-	"keyward/internal/wire"
 	"keyward/models"
 )
 
 // Gateway is the way to the upstreams.
 type Gateway struct {
-	format    *wire.Format
+	format    *apiformat.Format
 	log       *slog.Logger
 	settings  config.Gateway
 	upstreams map[models.Environment]*url.URL
@@ -33,7 +33,7 @@ type Gateway struct {
 }
 
 // New returns nil if the settings name no upstream.
-func New(settings config.OwnAPI, format *wire.Format, log *slog.Logger) *Gateway {
+func New(settings config.OwnAPI, format *apiformat.Format, log *slog.Logger) *Gateway {
 	if settings.Upstream == "" {
 		return nil
 	}

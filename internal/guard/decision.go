@@ -6,10 +6,10 @@ import (
 	"net/http"
 	"time"
 
+	"keyward/internal/apiformat"
 	"keyward/internal/catalog"
 	"keyward/internal/idempotency"
 	"keyward/internal/ratelimit"
-	"keyward/internal/wire"
 	"keyward/models"
 )
 
@@ -101,7 +101,7 @@ func (d *Decision) Uncount() {
 // Describe sets the headers that tell a caller how their credential stands.
 func (d *Decision) Describe(ctx context.Context, header http.Header) {
 	if d.SecretEnds != nil {
-		header[wire.ExpiresHeader] = []string{d.SecretEnds.Format(time.RFC3339Nano)} // Set would change its letter case
+		header[apiformat.ExpiresHeader] = []string{d.SecretEnds.Format(time.RFC3339Nano)} // Set would change its letter case
 	}
 	if d.Replay != nil {
 		header.Set("X-Idempotent-Replay", "true")

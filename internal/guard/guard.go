@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"keyward/internal/accounts"
+	"keyward/internal/apiformat"
 	"keyward/internal/billing"
 	"keyward/internal/catalog"
 	"keyward/internal/idempotency"
@@ -17,7 +18,6 @@ import (
 	"keyward/internal/platform/database"
 	"keyward/internal/quota"
 	"keyward/internal/ratelimit"
-	"keyward/internal/wire"
 	"keyward/models"
 )
 
@@ -35,7 +35,7 @@ type Guard struct {
 	Quotas  *quota.Watch
 	Answers *idempotency.Store
 	Ledger  *billing.Ledger
-	Format  *wire.Format
+	Format  *apiformat.Format
 	// Grantable has every scope that a key can be given. Guarded has only the scopes of the guarded API.
 	Grantable, Guarded *catalog.Catalog
 	// IdempotencyOptional lets a request to the built-in API go without a key where its route asks for one.

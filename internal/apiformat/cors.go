@@ -1,4 +1,4 @@
-package wire
+package apiformat
 
 import (
 	"net/http"

@@ -1,6 +1,6 @@
-// Package wire reads and writes the parts of requests and responses that the
+// Package apiformat reads and writes the parts of requests and responses that the
 // settings shape: where a key is, and how limits, errors and CORS are told.
-package wire
+package apiformat
 
 import (
 	"net/http"
