@@ -9,8 +9,8 @@ import (
 	"os/exec"
 	"path/filepath"
 
+	"keyward/internal/accesslog"
 	"keyward/internal/platform/database"
-	"keyward/internal/usage"
 	"keyward/models"
 )
 
@@ -107,8 +107,8 @@ func (s *site) logSince(ctx context.Context, from int64) (served, end int64, err
 	if err != nil {
 		return 0, 0, err
 	}
-	if end, err = usage.Written.Position(ctx, db); err == nil {
-		err = usage.NewLog(db, nil).Scan(ctx, from, end, func(row *models.Access) {
+	if end, err = accesslog.Written.Position(ctx, db); err == nil {
+		err = accesslog.NewLog(db, nil).Scan(ctx, from, end, func(row *models.Access) {
 			if row.ErrorCode == "" {
 				served++
 			}

@@ -14,10 +14,10 @@ import (
 	"testing"
 	"time"
 
+	"keyward/internal/accesslog"
 	"keyward/internal/keys"
 	"keyward/internal/platform/config"
 	"keyward/internal/testenv"
-	"keyward/internal/usage"
 	"keyward/models"
 )
 
@@ -34,7 +34,7 @@ func onEachDatabase(b *testing.B, run func(b *testing.B, start func(*testing.B) 
 // the rollups. One request in five lists 50 listings, and one in ten fails.
 type madeUpTraffic struct {
 	server *server
-	log    *usage.Log
+	log    *accesslog.Log
 	clock  *testenv.Clock
 	random *rand.Rand
 
@@ -50,7 +50,7 @@ func newTraffic(b *testing.B, s *server, lasting time.Duration) *madeUpTraffic {
 	b.Helper()
 	s.owner()
 	m := &madeUpTraffic{server: s, clock: testenv.NewClock(), random: rand.New(rand.NewPCG(2030, 5)), accountID: s.accountID("Acme")}
-	m.log = usage.NewLog(s.DB, m.clock.Now)
+	m.log = accesslog.NewLog(s.DB, m.clock.Now)
 	for i := range 1000 {
 		minted, err := s.Keys.Create(b.Context(), models.CommandActor(m.accountID), keys.New{Terms: keys.Terms{Name: models.Some(fmt.Sprint("Key ", i))}})
 		check(b, err)

@@ -8,14 +8,14 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/accesslog"
 	"keyward/internal/audit"
-	"keyward/internal/usage"
 	"keyward/models"
 )
 
 // AccessLog serves the access log, to a session of any role.
 type AccessLog struct {
-	Log   *usage.Log
+	Log   *accesslog.Log
 	Trail *audit.Trail
 }
 
@@ -25,7 +25,7 @@ func (h AccessLog) Routes() []handlers.Route {
 }
 
 func (h AccessLog) list(c echo.Context) error {
-	filter, err := usage.ReadFilter(c.QueryParams())
+	filter, err := accesslog.ReadFilter(c.QueryParams())
 	if err != nil {
 		return err
 	}

@@ -11,9 +11,9 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/accesslog"
 	"keyward/internal/accounts"
 	"keyward/internal/keys"
-	"keyward/internal/usage"
 	"keyward/models"
 	"keyward/views"
 )
@@ -21,7 +21,7 @@ import (
 // AccessLog serves the access log, to every member.
 type AccessLog struct {
 	Site
-	Log       *usage.Log
+	Log       *accesslog.Log
 	Keys      *keys.Service
 	Accounts  *accounts.Service
 	Retention time.Duration
@@ -39,7 +39,7 @@ func (h AccessLog) list(c echo.Context) error {
 	page := views.AccessLogPage{Shell: h.shell(c), Retention: h.Retention}
 	var rows models.Page[models.Access]
 	query, refusal := withRecentHours(c.Request().URL.Query(), page.Now)
-	filter, err := usage.ReadFilter(query)
+	filter, err := accesslog.ReadFilter(query)
 	refusal = cmp.Or(err, refusal)
 	if refusal == nil {
 		rows, refusal = h.Log.List(c.Request().Context(), page.Viewer, filter, models.PageRequest{Cursor: c.QueryParam("cursor")})

@@ -10,9 +10,9 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/accesslog"
 	"keyward/internal/analytics"
 	"keyward/internal/keys"
-	"keyward/internal/usage"
 	"keyward/models"
 	"keyward/views"
 )
@@ -57,7 +57,7 @@ func readQuestion(c echo.Context) (question analytics.Question, err error) {
 	}
 	name := models.Choose(problems, "range", cmp.Or(c.QueryParam("range"), analytics.LastDay.Name), names...)
 	question.Range = analytics.Ranges[max(0, slices.Index(names, name))]
-	if question.KeyID = c.QueryParam("key_id"); question.KeyID != usage.None {
+	if question.KeyID = c.QueryParam("key_id"); question.KeyID != accesslog.None {
 		question.KeyID = problems.ID("key_id", question.KeyID, "key")
 	}
 	skip, _ := strconv.Atoi(c.QueryParam("skip"))

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"keyward/internal/usage"
+	"keyward/internal/accesslog"
 	"keyward/models"
 )
 
@@ -51,7 +51,7 @@ func (r *Rollups) Report(ctx context.Context, actor models.Actor, question Quest
 	report.To = now.Truncate(step).Add(step)
 	report.From = report.To.Add(-time.Duration(question.Range.steps) * step)
 	subject := cmp.Or(question.KeyID, wholeAccount)
-	if subject == usage.None {
+	if subject == accesslog.None {
 		subject = ""
 	}
 

@@ -10,8 +10,8 @@ import (
 	"sync"
 	"time"
 
+	"keyward/internal/accesslog"
 	"keyward/internal/platform/database"
-	"keyward/internal/usage"
 	"keyward/models"
 )
 
@@ -44,12 +44,12 @@ const (
 type Rollups struct {
 	db         *database.DB
 	clock      models.Clock
-	log        *usage.Log
+	log        *accesslog.Log
 	oneAtATime sync.Mutex
 }
 
 // New returns the rollups of a log.
-func New(db *database.DB, clock models.Clock, log *usage.Log) *Rollups {
+func New(db *database.DB, clock models.Clock, log *accesslog.Log) *Rollups {
 	return &Rollups{db: db, clock: clock, log: log}
 }
 
@@ -57,7 +57,7 @@ func New(db *database.DB, clock models.Clock, log *usage.Log) *Rollups {
 func (r *Rollups) Roll(ctx context.Context) error {
 	r.oneAtATime.Lock()
 	defer r.oneAtATime.Unlock()
-	written, err := usage.Written.Position(ctx, r.db)
+	written, err := accesslog.Written.Position(ctx, r.db)
 	for err == nil {
 		var from int64
 		if from, err = rolled.Position(ctx, r.db); from >= written {
@@ -76,7 +76,7 @@ func (r *Rollups) freshen(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	end, err := usage.Written.Position(ctx, r.db)
+	end, err := accesslog.Written.Position(ctx, r.db)
 	if err != nil || end == from || end-from > rowsForReader {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"net"
 	"time"
 
+	"keyward/internal/accesslog"
 	"keyward/internal/accounts"
 	"keyward/internal/analytics"
 	"keyward/internal/apiformat"
@@ -31,7 +32,6 @@ import (
 	"keyward/internal/platform/serversecret"
 	"keyward/internal/quota"
 	"keyward/internal/ratelimit"
-	"keyward/internal/usage"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )
@@ -76,7 +76,7 @@ type App struct {
 	Ledger    *billing.Ledger
 	Meter     *billing.Meter
 	Guard     *guard.Guard
-	AccessLog *usage.Log
+	AccessLog *accesslog.Log
 	Rollups   *analytics.Rollups
 	Webhooks  *webhooks.Service
 	Courier   *webhooks.Courier
@@ -162,7 +162,7 @@ func (a *App) wire() {
 	a.Keys = &keys.Service{
 		DB: db, Clock: clock, Trail: a.Trail, Catalog: a.Catalog, Uses: uses, Plans: plans, Webhooks: a.Webhooks, Notices: a.Notices, Settings: a.Settings.Keys,
 	}
-	a.AccessLog = usage.NewLog(db, clock)
+	a.AccessLog = accesslog.NewLog(db, clock)
 	a.Rollups = analytics.New(db, clock, a.AccessLog)
 	a.Meter = &billing.Meter{Plans: plans, Counters: counters, Ledger: a.Ledger, Keys: a.Keys}
 	a.Guard = &guard.Guard{

@@ -8,13 +8,13 @@ import (
 	"sync"
 	"time"
 
+	"keyward/internal/accesslog"
 	"keyward/internal/analytics"
 	"keyward/internal/guard"
 	"keyward/internal/payments"
 	"keyward/internal/platform/cluster"
 	"keyward/internal/quota"
 	"keyward/internal/ratelimit"
-	"keyward/internal/usage"
 	"keyward/internal/webhooks"
 )
 
@@ -44,7 +44,7 @@ func (a *App) jobs(address string) []job {
 		{name: "confirm the key cache", every: guard.ConfirmEvery, run: a.Guard.Cache.Confirm},
 		{name: "store keys' last use", every: 5 * time.Second, run: a.Keys.Uses.Flush, last: a.Keys.Uses.Flush, heavy: true},
 		{name: "store call counts", every: ratelimit.FlushEvery, run: a.Guard.Counters.Flush, last: a.Guard.Counters.Flush},
-		{name: "write the access log", every: usage.FlushEvery, run: a.AccessLog.Flush, last: a.AccessLog.Close},
+		{name: "write the access log", every: accesslog.FlushEvery, run: a.AccessLog.Flush, last: a.AccessLog.Close},
 		{name: "index the access log", every: time.Second, run: a.AccessLog.Index},
 		{name: "sum up the access log", every: analytics.RollEvery, run: a.Rollups.Roll, heavy: true},
 		{name: "prune the access log", every: 10 * time.Minute, run: a.PruneAccessLog, heavy: true},

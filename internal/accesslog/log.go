@@ -1,6 +1,6 @@
-// Package usage keeps the access log: every request of every key, written in
+// Package accesslog keeps the access log: every request of every key, written in
 // batches and never dropped, and searchable by an index of its own.
-package usage
+package accesslog
 
 import (
 	"context"
