@@ -1,5 +1,5 @@
-// Package health works out advice about a key from how it is really used.
-package health
+// Package advice works out advice about a key from how it is really used.
+package advice
 
 import (
 	"fmt"
