@@ -14,8 +14,8 @@ import (
 	"golang.org/x/term"
 
 	"keyward/internal/app"
-	"keyward/internal/importer"
 	"keyward/internal/keys"
+	"keyward/internal/keys/importer"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/yamlfile"
 	"keyward/models"
