@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"keyward/internal/billing"
+	"keyward/internal/billing/credits"
 	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
 	"keyward/models"
@@ -28,7 +28,7 @@ func TestTakeBack(t *testing.T) {
 		must(t, db.WriteAccount(t.Context(), account.ID, func(tx *database.Tx) error {
 			must(t, tx.Create(payment).Error)
 			must(t, tx.Exec("UPDATE accounts SET bought_calls = 1000, bought_until = ?", models.MonthEnd(now)).Error)
-			ledger := &billing.Ledger{DB: db, Clock: time.Now}
+			ledger := &credits.Ledger{DB: db, Clock: time.Now}
 			return ledger.Post(tx, &models.LedgerEntry{Kind: models.LedgerPayment, PaymentID: &payment.ID})
 		}))
 		must(t, db.Close())

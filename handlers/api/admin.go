@@ -8,7 +8,7 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/accounts"
-	"keyward/internal/billing"
+	"keyward/internal/billing/credits"
 	"keyward/models"
 )
 
@@ -20,7 +20,7 @@ const (
 // Admin lets the operator's own system manage its customers, with a service token that was made for that.
 type Admin struct {
 	Accounts *accounts.Service
-	Meter    *billing.Meter
+	Meter    *credits.Meter
 	Keys     Keys
 }
 

@@ -7,13 +7,13 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/billing"
+	"keyward/internal/billing/credits"
 	"keyward/models"
 )
 
 // Transactions serves the credit ledger, payments included, to owners, and to keys that an owner gave transactions:read.
 type Transactions struct {
-	Ledger *billing.Ledger
+	Ledger *credits.Ledger
 }
 
 // Routes lists the routes.

@@ -6,13 +6,13 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/billing"
+	"keyward/internal/billing/credits"
 	"keyward/models"
 )
 
 // Usage tells any key or session how much of the plan is left, and spends none of it.
 type Usage struct {
-	Meter *billing.Meter
+	Meter *credits.Meter
 }
 
 // Routes lists the routes.

@@ -9,7 +9,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/billing"
+	"keyward/internal/billing/credits"
 	"keyward/internal/payments"
 	"keyward/models"
 	"keyward/views"
@@ -19,7 +19,7 @@ import (
 type Billing struct {
 	Site
 	Payments *payments.Service
-	Meter    *billing.Meter
+	Meter    *credits.Meter
 	Contact  string
 }
 

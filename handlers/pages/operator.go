@@ -11,7 +11,7 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/accounts"
-	"keyward/internal/billing"
+	"keyward/internal/billing/credits"
 	"keyward/internal/payments"
 	"keyward/models"
 	"keyward/views"
@@ -21,7 +21,7 @@ import (
 type Operator struct {
 	Site
 	Accounts *accounts.Service
-	Meter    *billing.Meter
+	Meter    *credits.Meter
 	Payments *payments.Service
 }
 

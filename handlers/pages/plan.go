@@ -6,7 +6,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/billing"
+	"keyward/internal/billing/credits"
 	"keyward/models"
 	"keyward/views"
 )
@@ -14,7 +14,7 @@ import (
 // Plan serves Settings > Plan and usage. Every member may look; only owners see the ledger.
 type Plan struct {
 	Site
-	Meter   *billing.Meter
+	Meter   *credits.Meter
 	Contact string
 }
 

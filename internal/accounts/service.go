@@ -9,7 +9,7 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/audit"
-	"keyward/internal/billing"
+	"keyward/internal/billing/credits"
 	"keyward/internal/mail"
 	"keyward/internal/notices"
 	"keyward/internal/platform/database"
@@ -25,7 +25,7 @@ type Parts struct {
 	Log      *slog.Logger
 	Trail    *audit.Trail
 	Plans    models.Plans
-	Ledger   *billing.Ledger
+	Ledger   *credits.Ledger
 	Counters *ratelimit.Counters
 	// Pace bounds management writes and sign-ins.
 	Pace *ratelimit.Hourly

@@ -14,7 +14,7 @@ import (
 	"keyward/internal/analytics"
 	"keyward/internal/apiformat"
 	"keyward/internal/audit"
-	"keyward/internal/billing"
+	"keyward/internal/billing/credits"
 	"keyward/internal/forms"
 	"keyward/internal/gateway"
 	"keyward/internal/guard"
@@ -73,8 +73,8 @@ type App struct {
 	Accounts  *accounts.Service
 	Keys      *keys.Service
 	Listings  *listings.Service
-	Ledger    *billing.Ledger
-	Meter     *billing.Meter
+	Ledger    *credits.Ledger
+	Meter     *credits.Meter
 	Guard     *guard.Guard
 	AccessLog *accesslog.Log
 	Rollups   *analytics.Rollups
@@ -133,7 +133,7 @@ func (a *App) wire() {
 	a.Gateway = gateway.New(a.Settings.OwnAPI, a.Format, a.Log)
 	a.Trail = audit.New(db, clock, a.Secret.Derive("audit signing"))
 	a.Forms = &forms.Sent{DB: db, Clock: clock}
-	a.Ledger = &billing.Ledger{DB: db, Clock: clock}
+	a.Ledger = &credits.Ledger{DB: db, Clock: clock}
 	a.Notices = &notices.Outbox{DB: db, Clock: clock, Mailer: mail.New(a.Settings.SMTPURL, a.Settings.MailFrom), PublicURL: a.PublicURL}
 	a.Webhooks = &webhooks.Service{
 		DB: db, Clock: clock, Trail: a.Trail, Box: a.Secret.Box("webhook secrets"), Catalog: webhooks.NewCatalog(a.Settings.ServesListings()),
@@ -164,7 +164,7 @@ func (a *App) wire() {
 	}
 	a.AccessLog = accesslog.NewLog(db, clock)
 	a.Rollups = analytics.New(db, clock, a.AccessLog)
-	a.Meter = &billing.Meter{Plans: plans, Counters: counters, Ledger: a.Ledger, Keys: a.Keys}
+	a.Meter = &credits.Meter{Plans: plans, Counters: counters, Ledger: a.Ledger, Keys: a.Keys}
 	a.Guard = &guard.Guard{
 		DB: db, Clock: clock, Cache: guard.NewCache(db, a.Redis, clock, a.Keys, a.Accounts), Accounts: a.Accounts, Uses: uses,
 		Plans: plans, Counters: counters, Redis: a.Redis, Quotas: quotas, Ledger: a.Ledger, Format: a.Format, Grantable: a.Catalog, Guarded: a.Guarded,

@@ -10,7 +10,7 @@ import (
 
 	"keyward/internal/accounts"
 	"keyward/internal/apiformat"
-	"keyward/internal/billing"
+	"keyward/internal/billing/credits"
 	"keyward/internal/catalog"
 	"keyward/internal/idempotency"
 	"keyward/internal/keys"
@@ -34,7 +34,7 @@ type Guard struct {
 	Redis   *cluster.Redis
 	Quotas  *quota.Watch
 	Answers *idempotency.Store
-	Ledger  *billing.Ledger
+	Ledger  *credits.Ledger
 	Format  *apiformat.Format
 	// Grantable has every scope that a key can be given. Guarded has only the scopes of the guarded API.
 	Grantable, Guarded *catalog.Catalog

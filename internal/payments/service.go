@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"keyward/internal/audit"
-	"keyward/internal/billing"
+	"keyward/internal/billing/credits"
 	"keyward/internal/notices"
 	"keyward/internal/paystack"
 	"keyward/internal/platform/config"
@@ -35,7 +35,7 @@ type Service struct {
 	Log      *slog.Logger
 	Trail    *audit.Trail
 	Plans    models.Plans
-	Ledger   *billing.Ledger
+	Ledger   *credits.Ledger
 	Quotas   *quota.Watch
 	Counters *ratelimit.Counters
 	Webhooks *webhooks.Service

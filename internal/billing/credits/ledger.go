@@ -1,6 +1,6 @@
-// Package billing keeps accounts' credits, which are money: every change is a
+// Package credits keeps accounts' credits, which are money: every change is a
 // ledger entry, and a balance never goes below zero.
-package billing
+package credits
 
 import (
 	"context"
