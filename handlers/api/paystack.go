@@ -6,7 +6,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/payments"
+	"keyward/internal/billing/payments"
 )
 
 // Paystack takes Paystack's webhooks, whose signature is their credential.

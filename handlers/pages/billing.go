@@ -10,7 +10,7 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/billing/credits"
-	"keyward/internal/payments"
+	"keyward/internal/billing/payments"
 	"keyward/models"
 	"keyward/views"
 )

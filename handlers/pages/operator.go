@@ -12,7 +12,7 @@ import (
 	"keyward/handlers"
 	"keyward/internal/accounts"
 	"keyward/internal/billing/credits"
-	"keyward/internal/payments"
+	"keyward/internal/billing/payments"
 	"keyward/models"
 	"keyward/views"
 )

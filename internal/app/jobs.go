@@ -10,8 +10,8 @@ import (
 
 	"keyward/internal/accesslog"
 	"keyward/internal/analytics"
+	"keyward/internal/billing/payments"
 	"keyward/internal/guard"
-	"keyward/internal/payments"
 	"keyward/internal/platform/cluster"
 	"keyward/internal/quota"
 	"keyward/internal/ratelimit"
