@@ -10,7 +10,7 @@ import (
 	"gorm.io/gorm/clause"
 
 	"keyward/internal/audit"
-	"keyward/internal/paystack"
+	"keyward/internal/billing/paystack"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )

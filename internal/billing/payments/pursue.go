@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"keyward/internal/paystack"
+	"keyward/internal/billing/paystack"
 	"keyward/models"
 )
 

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"keyward/internal/paystack"
+	"keyward/internal/billing/paystack"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )

@@ -12,8 +12,8 @@ import (
 
 	"keyward/internal/audit"
 	"keyward/internal/billing/credits"
+	"keyward/internal/billing/paystack"
 	"keyward/internal/notices"
-	"keyward/internal/paystack"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/database"
 	"keyward/internal/platform/serversecret"

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"keyward/internal/audit"
-	"keyward/internal/paystack"
+	"keyward/internal/billing/paystack"
 	"keyward/internal/platform/database"
 	"keyward/internal/webhooks"
 	"keyward/models"
