@@ -14,6 +14,7 @@ import (
 	"keyward/internal/analytics"
 	"keyward/internal/apiformat"
 	"keyward/internal/audit"
+	"keyward/internal/billing/alerts"
 	"keyward/internal/billing/credits"
 	"keyward/internal/billing/payments"
 	"keyward/internal/billing/paystack"
@@ -30,7 +31,6 @@ import (
 	"keyward/internal/platform/database"
 	"keyward/internal/platform/metrics"
 	"keyward/internal/platform/serversecret"
-	"keyward/internal/quota"
 	"keyward/internal/ratelimit"
 	"keyward/internal/webhooks"
 	"keyward/models"
@@ -140,7 +140,7 @@ func (a *App) wire() {
 		AllowPrivate: a.Settings.Webhooks.AllowPrivateTargets, Resolve: net.DefaultResolver.LookupNetIP,
 	}
 	a.Courier = webhooks.NewCourier(a.Webhooks, a.Notices, a.Log)
-	quotas := quota.NewWatch(db, clock, plans, counters, a.Webhooks)
+	quotas := alerts.NewWatch(db, clock, plans, counters, a.Webhooks)
 	a.Payments = &payments.Service{
 		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Quotas: quotas, Counters: counters, Webhooks: a.Webhooks,
 		Notices: a.Notices, Box: a.Secret.Box("cards"), Paystack: paystack.New(a.Settings.Billing.Paystack), PublicURL: a.PublicURL,

@@ -10,10 +10,10 @@ import (
 
 	"keyward/internal/accesslog"
 	"keyward/internal/analytics"
+	"keyward/internal/billing/alerts"
 	"keyward/internal/billing/payments"
 	"keyward/internal/guard"
 	"keyward/internal/platform/cluster"
-	"keyward/internal/quota"
 	"keyward/internal/ratelimit"
 	"keyward/internal/webhooks"
 )
@@ -54,7 +54,7 @@ func (a *App) jobs(address string) []job {
 		{name: "prune idempotent answers", every: time.Minute, run: a.Guard.Answers.Prune},
 		{name: "sweep keys", every: 5 * time.Second, run: a.Keys.Sweep},
 		{name: "warn of keys that will stop", every: 5 * time.Second, run: a.Keys.Warn},
-		{name: "review quotas", every: quota.ReviewEvery, run: a.Guard.Quotas.ReviewMarked, last: a.Guard.Quotas.ReviewMarked},
+		{name: "review quotas", every: alerts.ReviewEvery, run: a.Guard.Quotas.ReviewMarked, last: a.Guard.Quotas.ReviewMarked},
 		{name: "find quotas that have started again", every: time.Minute, run: a.Guard.Quotas.MarkAlerted},
 		{name: "make refunds that failed", every: time.Second, run: a.Ledger.PayOwed, last: a.Ledger.PayOwed},
 		{name: "pursue payments", every: payments.PursueEvery, run: a.Payments.Pursue},

@@ -10,13 +10,13 @@ import (
 
 	"keyward/internal/accounts"
 	"keyward/internal/apiformat"
+	"keyward/internal/billing/alerts"
 	"keyward/internal/billing/credits"
 	"keyward/internal/catalog"
 	"keyward/internal/idempotency"
 	"keyward/internal/keys"
 	"keyward/internal/platform/cluster"
 	"keyward/internal/platform/database"
-	"keyward/internal/quota"
 	"keyward/internal/ratelimit"
 	"keyward/models"
 )
@@ -32,7 +32,7 @@ type Guard struct {
 	Counters *ratelimit.Counters
 	// Redis is nil for a server that has none.
 	Redis   *cluster.Redis
-	Quotas  *quota.Watch
+	Quotas  *alerts.Watch
 	Answers *idempotency.Store
 	Ledger  *credits.Ledger
 	Format  *apiformat.Format

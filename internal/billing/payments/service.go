@@ -11,13 +11,13 @@ import (
 	"time"
 
 	"keyward/internal/audit"
+	"keyward/internal/billing/alerts"
 	"keyward/internal/billing/credits"
 	"keyward/internal/billing/paystack"
 	"keyward/internal/notices"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/database"
 	"keyward/internal/platform/serversecret"
-	"keyward/internal/quota"
 	"keyward/internal/ratelimit"
 	"keyward/internal/webhooks"
 	"keyward/models"
@@ -36,7 +36,7 @@ type Service struct {
 	Trail    *audit.Trail
 	Plans    models.Plans
 	Ledger   *credits.Ledger
-	Quotas   *quota.Watch
+	Quotas   *alerts.Watch
 	Counters *ratelimit.Counters
 	Webhooks *webhooks.Service
 	Notices  *notices.Outbox

@@ -1,5 +1,5 @@
-// Package quota tells an account, once each time, that its month's quota runs low, is spent, or has room again.
-package quota
+// Package alerts tells an account, once each time, that its month's quota runs low, is spent, or has room again.
+package alerts
 
 import (
 	"context"
