@@ -11,7 +11,7 @@ import (
 	"keyward/internal/audit"
 	"keyward/internal/billing/credits"
 	"keyward/internal/mail"
-	"keyward/internal/notices"
+	"keyward/internal/mail/notices"
 	"keyward/internal/platform/database"
 	"keyward/internal/platform/serversecret"
 	"keyward/internal/ratelimit"

@@ -25,7 +25,7 @@ import (
 	"keyward/internal/keys"
 	"keyward/internal/listings"
 	"keyward/internal/mail"
-	"keyward/internal/notices"
+	"keyward/internal/mail/notices"
 	"keyward/internal/platform/cluster"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/database"

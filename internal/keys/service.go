@@ -14,7 +14,7 @@ import (
 
 	"keyward/internal/audit"
 	"keyward/internal/catalog"
-	"keyward/internal/notices"
+	"keyward/internal/mail/notices"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/database"
 	"keyward/internal/webhooks"

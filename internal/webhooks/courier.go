@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"keyward/internal/notices"
+	"keyward/internal/mail/notices"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )

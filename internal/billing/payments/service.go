@@ -14,7 +14,7 @@ import (
 	"keyward/internal/billing/alerts"
 	"keyward/internal/billing/credits"
 	"keyward/internal/billing/paystack"
-	"keyward/internal/notices"
+	"keyward/internal/mail/notices"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/database"
 	"keyward/internal/platform/serversecret"
