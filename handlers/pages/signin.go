@@ -11,7 +11,7 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/accounts"
-	"keyward/internal/sso"
+	"keyward/internal/auth/sso"
 	"keyward/models"
 	"keyward/views"
 )

@@ -5,8 +5,8 @@ import (
 	"context"
 	"errors"
 
+	"keyward/internal/auth/sso"
 	"keyward/internal/platform/database"
-	"keyward/internal/sso"
 	"keyward/models"
 )
 
