@@ -66,6 +66,8 @@ linters:
   exclusions:
     warn-unused: false
     rules:
+      # A transaction's callback names its context even if it does not use it, so that it hides the caller's.
+      - {linters: [revive], text: "parameter 'ctx' seems to be unused", source: 'func\(ctx context\.Context, (tx|user|_) '}
       # Keyward opens the files that its operator names.
       - {linters: [gosec], text: "G304|G703"}
       # It takes an index from ranging over one slice for unsafe in another of the same length.

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"crypto/ed25519"
 	"encoding/base64"
 	"encoding/csv"
@@ -89,7 +90,7 @@ var tamperings = map[string]struct {
 func (s *server) replaceTrail(entries []models.AuditEntry) {
 	s.tb.Helper()
 	s.exec("DELETE FROM audit_entries")
-	check(s.tb, s.DB.Write(s.tb.Context(), func(tx *database.Tx) error { return tx.Create(entries).Error }))
+	check(s.tb, s.DB.Write(s.tb.Context(), func(ctx context.Context, tx *database.Tx) error { return tx.Create(entries).Error }))
 }
 
 func TestTamperingIsCaughtAndNamed(t *testing.T) {

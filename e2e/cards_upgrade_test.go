@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"os"
 	"strings"
 	"testing"
@@ -55,7 +56,7 @@ func TestAnUpgradeKeepsOnlyTheTopUpsThatTheCardsHolderSet(t *testing.T) {
 			{"the holder has left", "user_gone", 0, []step{saves("user_gone"), setsCap("user_gone")}},
 		} {
 			for _, step := range row.steps {
-				check(t, s.DB.WriteAccount(t.Context(), accountID, func(tx *database.Tx) error {
+				check(t, s.DB.WriteAccount(t.Context(), accountID, func(ctx context.Context, tx *database.Tx) error {
 					actor := models.Actor{ID: step.actorID, AccountID: accountID}
 					return s.Trail.Record(tx, actor, audit.Event{Action: step.action, TargetID: accountID, TargetName: step.name})
 				}))

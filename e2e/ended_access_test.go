@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"io"
 	"net/url"
 	"testing"
@@ -147,7 +148,7 @@ func TestAMemberRemovedWhileTheirRequestWaitsForTheLockChangesNothing(t *testing
 	s := start(t, testenv.Postgres(t))
 	k := s.owner().mint()
 	developer, answered := s.member("Acme", "developer@example.com", "developer"), make(chan *reply)
-	check(t, s.DB.WriteAccount(t.Context(), s.accountID("Acme"), func(tx *database.Tx) error {
+	check(t, s.DB.WriteAccount(t.Context(), s.accountID("Acme"), func(ctx context.Context, tx *database.Tx) error {
 		go func() { answered <- developer.delete(k.path) }()
 		testenv.Eventually(t, "the request waits for the lock", func() bool {
 			return s.count("SELECT COUNT(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'") > 0

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bufio"
+	"context"
 	"net"
 	"net/http"
 	"strings"
@@ -47,7 +48,7 @@ func TestABrokenOffExportIsRecordedAfterAccessEnded(t *testing.T) {
 	actor := models.SystemActor(s.accountID("Acme"))
 	large := audit.Event{Action: models.ActionAccountUpdated, TargetName: strings.Repeat("a", 1<<20)}
 	for range 16 {
-		check(t, s.DB.WriteAccount(t.Context(), actor.AccountID, func(tx *database.Tx) error { return s.Trail.Record(tx, actor, large) }))
+		check(t, s.DB.WriteAccount(t.Context(), actor.AccountID, func(ctx context.Context, tx *database.Tx) error { return s.Trail.Record(tx, actor, large) }))
 	}
 	connection, err := new(net.Dialer).DialContext(t.Context(), "tcp", hostOf(s.url))
 	check(t, err)

@@ -135,7 +135,7 @@ func TestTwentyCopiesRunOnce(t *testing.T) {
 func (s *server) holdAccount() (release func()) {
 	id, held, released, done := s.accountID("Acme"), make(chan struct{}), make(chan struct{}), make(chan error)
 	go func() {
-		done <- s.DB.WriteAccount(s.tb.Context(), id, func(*database.Tx) error {
+		done <- s.DB.WriteAccount(s.tb.Context(), id, func(context.Context, *database.Tx) error {
 			close(held)
 			<-released
 			return nil

@@ -156,7 +156,7 @@ func (s *server) signIn(email string) *client {
 // exec changes the database behind the server's back.
 func (s *server) exec(statement string, values ...any) {
 	s.tb.Helper()
-	check(s.tb, s.DB.Write(s.tb.Context(), func(tx *database.Tx) error { return tx.Exec(statement, values...).Error }))
+	check(s.tb, s.DB.Write(s.tb.Context(), func(ctx context.Context, tx *database.Tx) error { return tx.Exec(statement, values...).Error }))
 }
 
 // count runs a query that gives one number.

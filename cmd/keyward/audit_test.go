@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"encoding/base64"
 	"path/filepath"
 	"strings"
@@ -39,7 +40,9 @@ func TestAuditVerify(t *testing.T) {
 		db, err := database.Open(t.Context(), databaseURL, filepath.Join(sh.dir, "keyward-data"))
 		must(t, err)
 		defer db.Close()
-		must(t, db.Write(t.Context(), func(tx *database.Tx) error { return tx.Exec("DELETE FROM audit_entries WHERE sequence = 2").Error }))
+		must(t, db.Write(t.Context(), func(ctx context.Context, tx *database.Tx) error {
+			return tx.Exec("DELETE FROM audit_entries WHERE sequence = 2").Error
+		}))
 		sh.run("", "audit", "verify").want(1, "entry 3 (aud_", "where entry 2 should")
 	})
 }

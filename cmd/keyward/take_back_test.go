@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"path/filepath"
 	"testing"
 	"time"
@@ -25,7 +26,7 @@ func TestTakeBack(t *testing.T) {
 			ID: models.NewID("pay"), AccountID: account.ID, Calls: 1000, Amount: 2500, Currency: "USD",
 			State: models.PaymentPaid, CreatedAt: now,
 		}
-		must(t, db.WriteAccount(t.Context(), account.ID, func(tx *database.Tx) error {
+		must(t, db.WriteAccount(t.Context(), account.ID, func(ctx context.Context, tx *database.Tx) error {
 			must(t, tx.Create(payment).Error)
 			must(t, tx.Exec("UPDATE accounts SET bought_calls = 1000, bought_until = ?", models.MonthEnd(now)).Error)
 			ledger := &credits.Ledger{DB: db, Clock: time.Now}

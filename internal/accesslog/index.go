@@ -161,7 +161,7 @@ func (l *Log) indexSegment(ctx context.Context, number int64) error {
 			filled = append(filled, t)
 		}
 	}
-	return l.db.Write(ctx, func(tx *database.Tx) error {
+	return l.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		if first, err := indexed.Claim(tx, number, number+1); err != nil || !first || len(filled) == 0 {
 			return err
 		}

@@ -175,7 +175,7 @@ func TestOldRowsGoByTheirPartitionOnPostgreSQL(t *testing.T) {
 			must(t, log.Flush(t.Context()))
 			clock.Advance(time.Hour)
 		}
-		must(t, log.db.Write(t.Context(), func(tx *database.Tx) error {
+		must(t, log.db.Write(t.Context(), func(ctx context.Context, tx *database.Tx) error {
 			_, err := Written.Advance(tx, partitions.Size-2)
 			return err
 		}))

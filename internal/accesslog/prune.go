@@ -51,7 +51,7 @@ func (l *Log) pruneIndex(ctx context.Context, before time.Time) error {
 		return err
 	}
 	for _, number := range old {
-		err := l.db.Write(ctx, func(tx *database.Tx) error {
+		err := l.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 			if err := tx.Exec("DELETE FROM access_postings WHERE id >= ? AND id < ?", shelfID(number, 0), shelfID(number+1, 0)).Error; err != nil {
 				return err
 			}

@@ -19,7 +19,7 @@ var (
 
 // write stores the first of some blocks, and returns how many.
 func (l *Log) write(ctx context.Context, blocks []block) (written int, err error) {
-	err = l.db.Write(ctx, func(tx *database.Tx) error {
+	err = l.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		if l.doubtful > 0 {
 			var found int64
 			if _, err := Written.Advance(tx, 0); err != nil { // waits for that commit, if it is still under way

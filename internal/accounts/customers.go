@@ -36,7 +36,7 @@ func (s *Service) AddCustomer(ctx context.Context, actor models.Actor, input Cus
 	if err := problems.Err(); err != nil {
 		return nil, err
 	}
-	return account, s.DB.Write(ctx, func(tx *database.Tx) error {
+	return account, s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		if err := tx.Authorize(ctx, actor); err != nil {
 			return err
 		}
@@ -64,7 +64,7 @@ func orTaken(err error, account *models.Account) error {
 
 // EnsureCustomer returns the account with the external id or, with none given, with the id or name. It makes one if there is none.
 func (s *Service) EnsureCustomer(ctx context.Context, actor models.Actor, input Customer) (account *models.Account, created bool, err error) {
-	err = s.DB.Write(ctx, func(tx *database.Tx) error {
+	err = s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		if err := tx.Lock("create-account"); err != nil {
 			return err
 		}
@@ -72,14 +72,14 @@ func (s *Service) EnsureCustomer(ctx context.Context, actor models.Actor, input 
 		if id := checkExternalID(problems, input.ExternalID); len(problems) > 0 {
 			return problems.Err()
 		} else if id == nil {
-			account, err = s.Find(tx.Join(ctx), input.Name)
+			account, err = s.Find(ctx, input.Name)
 		} else {
 			account = &models.Account{}
 			err = database.OrNotFound(tx.Take(account, "external_id = ?", *id).Error, "account", *id)
 		}
 		// A mistyped id must not become the name of a new account.
 		if created = models.HasCode(err, models.NotFound) && !strings.HasPrefix(input.Name, "acct_"); created {
-			account, err = s.AddCustomer(tx.Join(ctx), actor, input)
+			account, err = s.AddCustomer(ctx, actor, input)
 		}
 		return err
 	})

@@ -47,7 +47,7 @@ func (s *Service) BeginDevice(ctx context.Context, client Client) (deviceCode, u
 		}
 	}
 	deviceCode, now := rand.Text()+rand.Text(), s.Clock.Now()
-	return deviceCode, userCode[:4] + "-" + userCode[4:], s.DB.Write(ctx, func(tx *database.Tx) error {
+	return deviceCode, userCode[:4] + "-" + userCode[4:], s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		return tx.Create(&models.Device{
 			CodeHash: models.HashOf(deviceCode), UserCodeHash: models.HashOf(userCode), State: models.DeviceWaiting,
 			IP: models.FormatAddress(client.Address), UserAgent: models.Shorten(client.UserAgent, 300),
@@ -89,7 +89,7 @@ func (s *Service) DecideDevice(ctx context.Context, actor models.Actor, userCode
 	if err := s.Counters.Pace(ctx, actor.ID, "codes", userCodesPerMinute); err != nil {
 		return err
 	}
-	return s.writeSelf(ctx, actor, func(user lockedUser) error {
+	return s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
 		device, err := s.waitingDevice(user.tx.Locked(), userCode)
 		if err != nil {
 			return err
@@ -121,7 +121,7 @@ func (s *Service) PollDevice(ctx context.Context, deviceCode string, client Clie
 	} else if err != nil {
 		return grant, err
 	}
-	err = s.writeUser(ctx, device.UserID, func(user lockedUser) error {
+	err = s.writeUser(ctx, device.UserID, func(ctx context.Context, user lockedUser) error {
 		if device, err = s.approvedDevice(user.tx.Locked(), deviceCode); err != nil {
 			return err
 		}
@@ -162,7 +162,7 @@ func (s *Service) notePoll(ctx context.Context, device *models.Device) error {
 		}
 	}
 	device.PollAfter = now.Add(time.Duration(device.Interval-1) * time.Second)
-	if err := s.DB.Write(ctx, func(tx *database.Tx) error {
+	if err := s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		return tx.Model(&models.Device{}).Where("code_hash = ?", device.CodeHash).Select("poll_after", "poll_interval").Updates(device).Error
 	}); err != nil {
 		return err

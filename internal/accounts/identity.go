@@ -46,7 +46,7 @@ func identityClaim(user *models.User, identity sso.Identity) Claim {
 
 func (s *Service) linkIdentity(ctx context.Context, userID string, identity sso.Identity, client Client) error {
 	var refusal error
-	err := s.writeUser(ctx, userID, func(user lockedUser) error {
+	err := s.writeUser(ctx, userID, func(ctx context.Context, user lockedUser) error {
 		refuse := func(reason, message string) error {
 			refusal = models.Errorf(models.AuthenticationFailed, "%s", message)
 			return user.record(client.stranger(), models.ActionSignInFailed, signInFacts{Method: bySSO, Reason: reason})
@@ -73,11 +73,11 @@ func (s *Service) welcome(ctx context.Context, user *models.User, invitation str
 	if !invited && !s.OpenSignUp {
 		return models.Errorf(models.AuthenticationFailed, "There is no user for %s here. Ask an owner of your account for an invitation, and start from its link.", user.Email)
 	}
-	return s.DB.Write(ctx, func(tx *database.Tx) error {
+	return s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		if err := insertUser(tx, user); err != nil || invited {
 			return err
 		}
-		_, err := s.foundAccount(tx, client.as(user), user, models.Shorten(user.Email, models.MaxNameLength))
+		_, err := s.foundAccount(ctx, tx, client.as(user), user, models.Shorten(user.Email, models.MaxNameLength))
 		return err
 	})
 }

@@ -50,7 +50,7 @@ func (s *Service) Invite(ctx context.Context, actor models.Actor, email, role st
 		return "", err
 	}
 	var accountName string
-	err = s.writeTeam(ctx, actor, func(tx *database.Tx) error {
+	err = s.writeTeam(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		if err := s.checkInvitable(tx, ticket); err != nil {
 			return err
 		}
@@ -89,8 +89,8 @@ func (s *Service) Invite(ctx context.Context, actor models.Actor, email, role st
 
 // undoInvitation withdraws an invitation that could not be mailed, and takes it out of the day's mail.
 func (s *Service) undoInvitation(ctx context.Context, actor models.Actor, ticket *models.Ticket) error {
-	return s.DB.Write(ctx, func(tx *database.Tx) error {
-		if err := s.Withdraw(tx.Join(ctx), actor, ticket.ID); err != nil {
+	return s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
+		if err := s.Withdraw(ctx, actor, ticket.ID); err != nil {
 			return err
 		}
 		return mail.GiveBack(tx, ticket.CreatedAt, invitationAllowances(ticket)...)
@@ -124,7 +124,7 @@ func invitationEvent(action models.Action, ticket *models.Ticket) audit.Event {
 
 // Withdraw stops an invitation.
 func (s *Service) Withdraw(ctx context.Context, actor models.Actor, id string) error {
-	return s.writeTeam(ctx, actor, func(tx *database.Tx) error {
+	return s.writeTeam(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		var ticket models.Ticket
 		if err := s.pending(tx.DB).Take(&ticket, "account_id = ? AND id = ?", actor.AccountID, id).Error; err != nil {
 			return database.OrNotFound(err, "open invitation", id)
@@ -145,9 +145,9 @@ func (s *Service) Accept(ctx context.Context, token string, user *models.User, c
 	if ticket.Email != user.Email {
 		return "", models.Errorf(models.Forbidden, "This invitation is for %s, and you are signed in as %s.", ticket.Email, user.Email)
 	}
-	err = s.DB.WriteAccount(ctx, ticket.AccountID, func(tx *database.Tx) error { return s.join(tx, ticket, user, client) })
+	err = s.DB.WriteAccount(ctx, ticket.AccountID, func(ctx context.Context, tx *database.Tx) error { return s.join(tx, ticket, user, client) })
 	if err == nil && ticket.Mailed && !user.EmailConfirmed {
-		err = s.writeUser(ctx, user.ID, func(user lockedUser) error { return user.confirmEmail(client.as(user.User)) })
+		err = s.writeUser(ctx, user.ID, func(ctx context.Context, user lockedUser) error { return user.confirmEmail(client.as(user.User)) })
 	}
 	return ticket.AccountID, err
 }
@@ -163,7 +163,7 @@ func (s *Service) AcceptAsNew(ctx context.Context, token, password string, clien
 		return Claim{}, err
 	}
 	user := s.newUser(ticket.Email, hash, ticket.Mailed)
-	return claimOf(user, "invitation"), s.DB.WriteAccount(ctx, ticket.AccountID, func(tx *database.Tx) error {
+	return claimOf(user, "invitation"), s.DB.WriteAccount(ctx, ticket.AccountID, func(ctx context.Context, tx *database.Tx) error {
 		if err := insertUser(tx, user); err != nil {
 			return err
 		}

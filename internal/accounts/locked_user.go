@@ -17,14 +17,17 @@ type lockedUser struct {
 	accountIDs []string
 }
 
+// userWork is the body of a transaction that has locked a user. Like database.Work, it gets the transaction's context.
+type userWork func(ctx context.Context, user lockedUser) error
+
 // writeUser runs work in a transaction that has locked a user and all of their accounts.
-func (s *Service) writeUser(ctx context.Context, id string, work func(lockedUser) error) error {
-	return s.DB.Write(ctx, func(tx *database.Tx) error {
+func (s *Service) writeUser(ctx context.Context, id string, work userWork) error {
+	return s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		user, err := s.lockUser(tx, id)
 		if err != nil {
 			return err
 		}
-		return work(user)
+		return work(ctx, user)
 	})
 }
 
@@ -47,12 +50,12 @@ func (s *Service) lockUser(tx *database.Tx, id string, otherAccountIDs ...string
 }
 
 // writeSelf is writeUser for a user who changes their own settings. It checks their session or token again.
-func (s *Service) writeSelf(ctx context.Context, actor models.Actor, work func(lockedUser) error) error {
-	return s.writeUser(ctx, actor.ID, func(user lockedUser) error {
+func (s *Service) writeSelf(ctx context.Context, actor models.Actor, work userWork) error {
+	return s.writeUser(ctx, actor.ID, func(ctx context.Context, user lockedUser) error {
 		if err := user.tx.Authorize(ctx, actor); err != nil {
 			return err
 		}
-		return work(user)
+		return work(ctx, user)
 	})
 }
 

@@ -91,7 +91,7 @@ func (s *Service) SetTerms(ctx context.Context, actor models.Actor, idOrName str
 		return nil, err
 	}
 	actor.AccountID = account.ID
-	return account, s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	return account, s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		*account = *tx.Account()
 		if terms.Plan != "" {
 			account.Plan = terms.Plan

@@ -46,7 +46,7 @@ func (s *Service) ServiceTokensMadeBy(ctx context.Context, actor models.Actor, e
 
 // GrantOperator makes the user with this address an operator. It reports false if they were one already.
 func (s *Service) GrantOperator(ctx context.Context, actor models.Actor, email string) (changed bool, err error) {
-	err = s.changeOperator(ctx, actor, email, func(user lockedUser) error {
+	err = s.changeOperator(ctx, actor, email, func(ctx context.Context, user lockedUser) error {
 		if !user.EmailConfirmed {
 			// Any owner can create such a user for any address, by opening an invitation's link themselves.
 			return models.Invalid("email", "%s has not confirmed the address, so the user may be someone else's. "+
@@ -61,8 +61,7 @@ func (s *Service) GrantOperator(ctx context.Context, actor models.Actor, email s
 // RevokeOperator takes the operator flag from the user with this address, and revokes the service tokens with these ids.
 // It reports false if the user was not an operator.
 func (s *Service) RevokeOperator(ctx context.Context, actor models.Actor, email string, tokenIDs []string) (changed bool, err error) {
-	err = s.changeOperator(ctx, actor, email, func(user lockedUser) error {
-		ctx := user.tx.Join(ctx)
+	err = s.changeOperator(ctx, actor, email, func(ctx context.Context, user lockedUser) error {
 		operators, err := s.Operators(ctx, actor)
 		if err != nil {
 			return err
@@ -83,7 +82,7 @@ func (s *Service) RevokeOperator(ctx context.Context, actor models.Actor, email 
 }
 
 // changeOperator locks a user with their accounts and the operator's own account, whose audit trails all record the change.
-func (s *Service) changeOperator(ctx context.Context, actor models.Actor, email string, work func(lockedUser) error) error {
+func (s *Service) changeOperator(ctx context.Context, actor models.Actor, email string, work userWork) error {
 	if err := actor.RequireOperator(); err != nil {
 		return err
 	}
@@ -105,7 +104,7 @@ func (s *Service) changeOperator(ctx context.Context, actor models.Actor, email 
 	if err != nil {
 		return err
 	}
-	return s.DB.Write(ctx, func(tx *database.Tx) error {
+	return s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		user, err := s.lockUser(tx, found.ID, firstAccount)
 		if err != nil {
 			return err
@@ -113,7 +112,7 @@ func (s *Service) changeOperator(ctx context.Context, actor models.Actor, email 
 		if err := tx.Authorize(ctx, actor); err != nil {
 			return err
 		}
-		return work(user)
+		return work(ctx, user)
 	})
 }
 

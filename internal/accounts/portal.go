@@ -33,13 +33,13 @@ func (s *Service) PortalLink(ctx context.Context, actor models.Actor, input Port
 	if err := problems.Err(); err != nil {
 		return "", expiresAt, err
 	}
-	err = s.DB.Write(ctx, func(tx *database.Tx) error {
-		account, _, err := s.EnsureCustomer(tx.Join(ctx), actor, customer)
+	err = s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
+		account, _, err := s.EnsureCustomer(ctx, actor, customer)
 		if err != nil {
 			return err
 		}
 		actor.AccountID, ticket.AccountID = account.ID, account.ID
-		return s.DB.WriteAs(tx.Join(ctx), actor, func(tx *database.Tx) error {
+		return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 			if err := s.setVisitorRole(tx, actor, ticket.Email, ticket.Role); err != nil {
 				return err
 			}
@@ -57,7 +57,7 @@ func (s *Service) EnterPortal(ctx context.Context, token string, client Client) 
 	if err != nil {
 		return grant, err
 	}
-	err = s.DB.WriteAccount(ctx, ticket.AccountID, func(tx *database.Tx) error {
+	err = s.DB.WriteAccount(ctx, ticket.AccountID, func(ctx context.Context, tx *database.Tx) error {
 		if tx.Account().RequireSecondFactor {
 			return models.ErrVisitorHasNoSecondFactor
 		}

@@ -22,7 +22,7 @@ func (s *Service) SetName(ctx context.Context, actor models.Actor, name string) 
 	if err := problems.Err(); err != nil {
 		return err
 	}
-	return s.writeSelf(ctx, actor, func(user lockedUser) error {
+	return s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
 		if user.Name == name {
 			return nil
 		}
@@ -64,7 +64,7 @@ func (s *Service) ChangePassword(ctx context.Context, actor models.Actor, client
 	if err := s.confirmPassword(ctx, actor, client, "current_password", change.Current); err != nil {
 		return err
 	}
-	return s.writeSelf(ctx, actor, func(user lockedUser) error {
+	return s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
 		if change.RevokeTokens {
 			if err := s.revokeAllTokens(user, actor); err != nil {
 				return err
@@ -95,7 +95,7 @@ func (s *Service) ResetPassword(ctx context.Context, email, password string, dro
 	if err != nil {
 		return nil, err
 	}
-	return found, s.writeUser(ctx, found.ID, func(user lockedUser) error {
+	return found, s.writeUser(ctx, found.ID, func(ctx context.Context, user lockedUser) error {
 		if dropSecondFactor {
 			if err := removeSecondFactor(user, models.CommandActor("")); err != nil {
 				return err
@@ -159,7 +159,7 @@ func (s *Service) FinishReset(ctx context.Context, token, password string, clien
 	if err != nil {
 		return err
 	}
-	return s.writeUser(ctx, ticket.UserID, func(user lockedUser) error {
+	return s.writeUser(ctx, ticket.UserID, func(ctx context.Context, user lockedUser) error {
 		if err := s.spend(user.tx, ticket); err != nil {
 			return err
 		}
@@ -196,7 +196,7 @@ func (s *Service) Confirm(ctx context.Context, actor models.Actor, token string)
 	if ticket.UserID != actor.ID {
 		return models.Errorf(models.Forbidden, "This link is for another user. Sign out, and sign in with the address that it was sent to.")
 	}
-	return s.writeSelf(ctx, actor, func(user lockedUser) error {
+	return s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
 		if err := s.spend(user.tx, ticket); err != nil {
 			return err
 		}

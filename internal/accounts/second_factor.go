@@ -47,17 +47,17 @@ func tidyCode(code string) string {
 
 // withSecondFactor runs work once the user's second factor, if they have one, has taken the code.
 // A wrong code is counted and recorded, in the database, so that no other node or restart gives more guesses.
-func (s *Service) withSecondFactor(ctx context.Context, userID, code string, guesser models.Actor, work func(lockedUser) error) error {
+func (s *Service) withSecondFactor(ctx context.Context, userID, code string, guesser models.Actor, work userWork) error {
 	var refusal error
 	ctx = context.WithoutCancel(ctx)
-	err := s.writeUser(ctx, userID, func(user lockedUser) (err error) {
+	err := s.writeUser(ctx, userID, func(ctx context.Context, user lockedUser) (err error) {
 		if err := user.tx.Authorize(ctx, guesser); err != nil {
 			return err
 		}
 		now := s.Clock.Now()
 		switch code = tidyCode(code); {
 		case !user.HasSecondFactor():
-			return work(user)
+			return work(ctx, user)
 		case code == "":
 			return errCodeNeeded
 		case user.CodesLockedUntil != nil && now.Before(*user.CodesLockedUntil):
@@ -78,7 +78,7 @@ func (s *Service) withSecondFactor(ctx context.Context, userID, code string, gue
 		if err := user.save(); err != nil {
 			return err
 		}
-		return work(user)
+		return work(ctx, user)
 	})
 	return cmp.Or(err, refusal)
 }
@@ -154,7 +154,7 @@ func (s *Service) TurnOnSecondFactor(ctx context.Context, actor models.Actor, cl
 	if !totpSecretForm.MatchString(secret) {
 		return nil, models.Errorf(models.BadRequest, "The form has lost its secret. Start again.")
 	}
-	err = s.writeSelf(ctx, actor, func(user lockedUser) error {
+	err = s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
 		if user.HasSecondFactor() {
 			return models.Errorf(models.Conflict, "Your second factor is on already.")
 		}
@@ -172,7 +172,7 @@ func (s *Service) TurnOnSecondFactor(ctx context.Context, actor models.Actor, cl
 
 // TurnOffSecondFactor needs a last code.
 func (s *Service) TurnOffSecondFactor(ctx context.Context, actor models.Actor, code string) error {
-	return s.withSecondFactor(ctx, actor.ID, code, actor, func(user lockedUser) error { return removeSecondFactor(user, actor) })
+	return s.withSecondFactor(ctx, actor.ID, code, actor, func(ctx context.Context, user lockedUser) error { return removeSecondFactor(user, actor) })
 }
 
 func removeSecondFactor(user lockedUser, by models.Actor) error {
@@ -190,7 +190,7 @@ func removeSecondFactor(user lockedUser, by models.Actor) error {
 
 // RenewRecoveryCodes replaces them all.
 func (s *Service) RenewRecoveryCodes(ctx context.Context, actor models.Actor, code string) (codes []string, err error) {
-	err = s.withSecondFactor(ctx, actor.ID, code, actor, func(user lockedUser) error {
+	err = s.withSecondFactor(ctx, actor.ID, code, actor, func(ctx context.Context, user lockedUser) error {
 		if !user.HasSecondFactor() {
 			return models.Errorf(models.Conflict, "Turn on a second factor first.")
 		}

@@ -33,7 +33,7 @@ func (s *Service) MintServiceToken(ctx context.Context, actor models.Actor, name
 	if err := problems.Err(); err != nil {
 		return "", err
 	}
-	return secret, s.writeAsOperator(ctx, actor, func(tx *database.Tx) error {
+	return secret, s.writeAsOperator(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		if err := tx.Create(token).Error; errors.Is(err, gorm.ErrDuplicatedKey) {
 			return models.Invalid("name", "A service token is named %s already. Choose another name, or revoke that one first.", models.Quote(token.Name))
 		} else if err != nil {
@@ -49,12 +49,11 @@ func (s *Service) RevokeServiceToken(ctx context.Context, actor models.Actor, id
 		return err
 	}
 	idOrName = models.Shorten(models.Trim(idOrName), models.MaxNameLength)
-	return s.writeAsOperator(ctx, actor, func(tx *database.Tx) error {
+	return s.writeAsOperator(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		var token models.ServiceToken
 		if err := tx.Take(&token, "id = ? OR name = ?", idOrName, idOrName).Error; err != nil {
 			return database.OrNotFound(err, "service token", idOrName)
 		}
-		tx.Announce(token.ID)
 		return errors.Join(tx.Delete(&token).Error, s.recordServiceToken(tx, actor, models.ActionServiceTokenRevoked, &token))
 	})
 }
@@ -66,7 +65,7 @@ type serviceTokenFacts struct {
 
 // writeAsOperator runs a change that belongs to no customer. It locks the first account, which is the
 // operator's own and keeps the audit entries of such changes. Before set-up there is no account to lock.
-func (s *Service) writeAsOperator(ctx context.Context, actor models.Actor, work func(tx *database.Tx) error) (err error) {
+func (s *Service) writeAsOperator(ctx context.Context, actor models.Actor, work database.Work) (err error) {
 	if err := actor.RequireRecentSignIn(); err != nil {
 		return err
 	}

@@ -108,7 +108,7 @@ func findMember(query *gorm.DB, userID, accountID string) (Member, error) {
 // Switch makes one of the user's accounts their session's own.
 func (s *Service) Switch(ctx context.Context, actor models.Actor, accountID string) error {
 	actor.AccountID = accountID
-	return s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		if _, err := findMember(tx.DB, actor.ID, accountID); err != nil {
 			return err
 		}
@@ -130,7 +130,7 @@ type sessionFacts struct {
 
 // EndSession ends one of the user's sessions.
 func (s *Service) EndSession(ctx context.Context, actor models.Actor, id string) error {
-	return s.writeSelf(ctx, actor, func(user lockedUser) error {
+	return s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
 		result := user.tx.Delete(&models.Session{}, "user_id = ? AND id = ?", user.ID, id)
 		if result.Error != nil || result.RowsAffected == 0 {
 			return database.OrNotFound(cmp.Or(result.Error, gorm.ErrRecordNotFound), "session", id)
@@ -141,7 +141,7 @@ func (s *Service) EndSession(ctx context.Context, actor models.Actor, id string)
 
 // EndOtherSessions ends all but the actor's own.
 func (s *Service) EndOtherSessions(ctx context.Context, actor models.Actor) error {
-	return s.writeSelf(ctx, actor, func(user lockedUser) error {
+	return s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
 		var others int64
 		err := user.tx.Model(&models.Session{}).Where("user_id = ? AND id <> ?", user.ID, actor.SessionID).Count(&others).Error
 		if err != nil {

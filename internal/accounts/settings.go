@@ -23,7 +23,7 @@ func (s *Service) SetPreferences(ctx context.Context, actor models.Actor, input 
 	if err := actor.Require(models.ManageAccount); err != nil {
 		return err
 	}
-	return s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		account, problems := *tx.Account(), models.FieldErrors{}
 		account.RevokeLeakedKeys = input.RevokeLeakedKeys.Or(account.RevokeLeakedKeys)
 		if input.TimeZone.Set {
@@ -88,7 +88,6 @@ func (s *Service) save(tx *database.Tx, actor models.Actor, account *models.Acco
 	if reflect.DeepEqual(before, after) {
 		return nil
 	}
-	tx.Announce(account.ID)
 	account.SearchText = searchTextOf(account)
 	if err := tx.Select("*").Omit("id").Updates(account).Error; err != nil {
 		return orTaken(err, account)

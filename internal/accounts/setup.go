@@ -61,7 +61,7 @@ func (s *Service) SetUp(ctx context.Context, input Setup) (Claim, error) {
 	user.Operator = true
 	actor := models.Actor{ID: user.ID, Name: user.Email, AccountID: models.NewID("acct"), Role: models.Owner, IP: input.IP}
 
-	return claimOf(user, "set-up"), s.DB.Write(ctx, func(tx *database.Tx) error {
+	return claimOf(user, "set-up"), s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		if first, err := tx.Settle(firstAccountFact, actor.AccountID); err != nil {
 			return err
 		} else if !first {

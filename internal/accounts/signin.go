@@ -79,7 +79,7 @@ func (s *Service) CheckPassword(ctx context.Context, email, password string, cli
 		defer answerEvenly(time.Now())
 		if user.ID != "" {
 			// A guesser who hangs up must not keep the guess out of the trail.
-			if err := s.writeUser(context.WithoutCancel(ctx), user.ID, func(user lockedUser) error {
+			if err := s.writeUser(context.WithoutCancel(ctx), user.ID, func(ctx context.Context, user lockedUser) error {
 				return user.record(client.stranger(), models.ActionSignInFailed, signInFacts{Reason: "wrong password"})
 			}); err != nil {
 				return Claim{}, err
@@ -99,16 +99,16 @@ func (c Client) as(user *models.User) models.Actor {
 }
 
 // admit checks the second factor, if the user has one, and then lets grant give them something.
-func (s *Service) admit(ctx context.Context, claim Claim, code string, client Client, grant func(lockedUser) error) error {
+func (s *Service) admit(ctx context.Context, claim Claim, code string, client Client, grant userWork) error {
 	if err := s.paceSignIn(ctx, claim); err != nil {
 		return err
 	}
-	return s.withSecondFactor(ctx, claim.userID, code, client.stranger(), func(user lockedUser) error {
+	return s.withSecondFactor(ctx, claim.userID, code, client.stranger(), func(ctx context.Context, user lockedUser) error {
 		// A password reset since the check ends all sessions; this one must not slip in behind it.
 		if user.PasswordHash != claim.passwordHash {
 			return ErrWrongPassword
 		}
-		return grant(user)
+		return grant(ctx, user)
 	})
 }
 
@@ -120,7 +120,7 @@ func (s *Service) paceSignIn(ctx context.Context, claim Claim) error {
 
 // SignIn starts a session. A code that is missing or wrong is a validation error.
 func (s *Service) SignIn(ctx context.Context, claim Claim, code string, client Client) (grant Grant, err error) {
-	err = s.admit(ctx, claim, code, client, func(user lockedUser) error {
+	err = s.admit(ctx, claim, code, client, func(ctx context.Context, user lockedUser) error {
 		session := models.Session{Method: claim.method}
 		if claim.age > 0 && !user.HasSecondFactor() { // A code that was just entered makes the sign-in recent.
 			session.AuthenticatedAt = new(s.Clock.Now().Add(-claim.age))
@@ -136,7 +136,7 @@ func (s *Service) Suspend(ctx context.Context, claim Claim) (token string, err e
 	if err := s.paceSignIn(ctx, claim); err != nil {
 		return "", err
 	}
-	err = s.writeUser(ctx, claim.userID, func(user lockedUser) error {
+	err = s.writeUser(ctx, claim.userID, func(ctx context.Context, user lockedUser) error {
 		if user.PasswordHash != claim.passwordHash {
 			return ErrWrongPassword
 		}
@@ -152,7 +152,7 @@ func (s *Service) Resume(ctx context.Context, token, code string, client Client)
 	if err != nil {
 		return grant, err
 	}
-	err = s.withSecondFactor(ctx, ticket.UserID, code, client.stranger(), func(user lockedUser) error {
+	err = s.withSecondFactor(ctx, ticket.UserID, code, client.stranger(), func(ctx context.Context, user lockedUser) error {
 		if err := s.spend(user.tx, ticket); err != nil {
 			return err
 		}

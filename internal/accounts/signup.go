@@ -75,14 +75,14 @@ func (s *Service) FinishSignUp(ctx context.Context, token, password string, clie
 		return Claim{}, err
 	}
 	user := s.newUser(ticket.Email, ticket.PasswordHash, true)
-	return claimOf(user, "sign-up"), s.DB.Write(ctx, func(tx *database.Tx) error {
+	return claimOf(user, "sign-up"), s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		if err := s.spend(tx, ticket); err != nil {
 			return err
 		}
 		if err := insertUser(tx, user); err != nil {
 			return err
 		}
-		_, err := s.foundAccount(tx, client.as(user), user, ticket.AccountName)
+		_, err := s.foundAccount(ctx, tx, client.as(user), user, ticket.AccountName)
 		return err
 	})
 }
@@ -96,9 +96,9 @@ func insertUser(tx *database.Tx, user *models.User) error {
 }
 
 // foundAccount makes an account on the lowest plan, with the user as its owner.
-func (s *Service) foundAccount(tx *database.Tx, actor models.Actor, user *models.User, name string) (id string, err error) {
+func (s *Service) foundAccount(ctx context.Context, tx *database.Tx, actor models.Actor, user *models.User, name string) (id string, err error) {
 	// The first account is the operator's, and a stranger's must not use the set-up link up.
-	if first, err := s.DB.Fact(tx.Join(tx.Statement.Context), firstAccountFact); err != nil || first == "" {
+	if first, err := s.DB.Fact(ctx, firstAccountFact); err != nil || first == "" {
 		return "", errors.Join(err, models.Errorf(models.Conflict, "This service is not set up yet."))
 	}
 	if err := s.checkMayFound(tx, user); err != nil {
@@ -126,8 +126,8 @@ func (s *Service) CreateAccount(ctx context.Context, actor models.Actor, name st
 	if err := s.Counters.Pace(ctx, actor.ID, "new accounts", 1); err != nil {
 		return "", err
 	}
-	err = s.writeSelf(ctx, actor, func(user lockedUser) error {
-		id, err = s.foundAccount(user.tx, actor, user.User, name)
+	err = s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
+		id, err = s.foundAccount(ctx, user.tx, actor, user.User, name)
 		return err
 	})
 	return id, err

@@ -10,7 +10,7 @@ import (
 )
 
 // writeTeam is WriteAs for a change that only an owner may make to the team.
-func (s *Service) writeTeam(ctx context.Context, actor models.Actor, work func(tx *database.Tx) error) error {
+func (s *Service) writeTeam(ctx context.Context, actor models.Actor, work database.Work) error {
 	if err := actor.Require(models.ManageMembers); err != nil {
 		return err
 	}
@@ -40,8 +40,8 @@ func (s *Service) Member(ctx context.Context, actor models.Actor, userID string)
 
 // SetRole changes a member's role, from their next request.
 func (s *Service) SetRole(ctx context.Context, actor models.Actor, userID, roleName string) error {
-	return s.writeTeam(ctx, actor, func(tx *database.Tx) error {
-		member, err := s.Member(tx.Join(ctx), actor, userID)
+	return s.writeTeam(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
+		member, err := s.Member(ctx, actor, userID)
 		if err != nil {
 			return err
 		}
@@ -89,8 +89,8 @@ func stepDown(tx *database.Tx, member Member) error {
 
 // Remove takes a member out, and ends their sessions and their tokens for this account.
 func (s *Service) Remove(ctx context.Context, actor models.Actor, userID string) error {
-	return s.writeTeam(ctx, actor, func(tx *database.Tx) error {
-		member, err := s.Member(tx.Join(ctx), actor, userID)
+	return s.writeTeam(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
+		member, err := s.Member(ctx, actor, userID)
 		if err != nil {
 			return err
 		}
@@ -113,7 +113,7 @@ func (s *Service) removeAndSignOut(tx *database.Tx, actor models.Actor, member M
 // Leave takes the actor out of one of their accounts. Their browsers' sessions go on in the others.
 func (s *Service) Leave(ctx context.Context, actor models.Actor, accountID string) error {
 	actor.AccountID = accountID
-	return s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		member, err := findMember(tx.DB, actor.ID, accountID)
 		if err != nil {
 			return err

@@ -85,11 +85,11 @@ func (t throttle) check(ctx context.Context, a attempt, now time.Time) error {
 
 // begin counts the attempt as failed before its password is checked, so that guesses sent together cannot all slip under the limit.
 func (t throttle) begin(ctx context.Context, a attempt, now time.Time) error {
-	return t.db.Write(ctx, func(tx *database.Tx) error {
+	return t.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		if err := tx.Lock("sign-ins"); err != nil {
 			return err
 		}
-		if err := t.check(tx.Join(ctx), a, now); err != nil {
+		if err := t.check(ctx, a, now); err != nil {
 			return err
 		}
 		var failures []signInFailure

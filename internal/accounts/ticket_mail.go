@@ -90,7 +90,7 @@ func (s *Service) mailTicket(ctx context.Context, ticket *models.Ticket, message
 	ticket.Mailed = true
 	ticket.Method = string(message.reason)
 	var token string
-	err := s.DB.Write(ctx, func(tx *database.Tx) error {
+	err := s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		allowed, err := s.countLink(tx, ticket.Email, message)
 		if allowed {
 			token, err = s.issue(tx, ticket)

@@ -38,7 +38,7 @@ func (s *Service) Tokens(ctx context.Context, actor models.Actor) (tokens []mode
 
 // MintTokenByPassword is for a user with no session. With no account named, it takes the first that they joined.
 func (s *Service) MintTokenByPassword(ctx context.Context, claim Claim, code string, client Client, pool models.Pool) (secret models.Secret, err error) {
-	err = s.admit(ctx, claim, code, client, func(user lockedUser) error {
+	err = s.admit(ctx, claim, code, client, func(ctx context.Context, user lockedUser) error {
 		actor := client.as(user.User)
 		actor.AccountID = pool.AccountID
 		secret, err = s.mintToken(user, actor, pool.Environment)
@@ -61,7 +61,7 @@ func (s *Service) MintToken(ctx context.Context, actor models.Actor, request Tok
 	if err := actor.RequireRecentSignIn(); err != nil {
 		return "", err
 	}
-	err = s.writeSelf(ctx, actor, func(user lockedUser) error {
+	err = s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
 		if err := s.checkMinter(user, request); err != nil {
 			return err
 		}
@@ -133,7 +133,7 @@ func (s *Service) RevokeToken(ctx context.Context, actor models.Actor, environme
 	if err := actor.RequireRecentSignIn(); err != nil {
 		return false, err
 	}
-	err = s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	err = s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		revoked, err = s.revokeToken(tx, actor, environment)
 		return err
 	})

@@ -47,7 +47,7 @@ func (s *Service) CreateUser(ctx context.Context, input NewMember) (Enrolment, e
 	}
 	user.Operator = input.Operator
 
-	err = s.DB.Write(ctx, func(tx *database.Tx) (err error) {
+	err = s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) (err error) {
 		// Two commands at once must not make two accounts of one name.
 		if err := tx.Lock("create-account"); err != nil {
 			return err

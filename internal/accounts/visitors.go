@@ -54,7 +54,7 @@ func (s *Service) RemoveVisitor(ctx context.Context, actor models.Actor, email s
 	if err := problems.Err(); err != nil {
 		return err
 	}
-	return s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		member, found, err := findVisitor(tx, email)
 		if err != nil {
 			return err

@@ -88,8 +88,7 @@ func (r *Rollups) freshen(ctx context.Context) error {
 
 // makePass joins the pass that is under way, if there is one, whatever end it was asked for.
 func (r *Rollups) makePass(ctx context.Context, from, end int64) error {
-	err := r.db.Write(ctx, func(tx *database.Tx) error {
-		ctx := tx.Join(ctx)
+	err := r.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		_, err := rolling.Claim(tx, from, end)
 		if err == nil {
 			end, err = rolling.Position(ctx, r.db)
@@ -114,8 +113,8 @@ func (r *Rollups) makePass(ctx context.Context, from, end int64) error {
 	if err != nil {
 		return err
 	}
-	return r.db.Write(ctx, func(tx *database.Tx) error {
-		if err := r.store(tx.Join(ctx), p); err != nil {
+	return r.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
+		if err := r.store(ctx, p); err != nil {
 			return err
 		}
 		_, err := rolled.Claim(tx, from, end)
@@ -181,7 +180,7 @@ var rollupsTable = database.Bulk{
 func (r *Rollups) store(ctx context.Context, p *pass) error {
 	rows := p.merged
 	p.merged = nil
-	return r.db.Write(ctx, func(tx *database.Tx) error {
+	return r.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		if err := tx.Lock("rollups"); err != nil {
 			return err
 		}

@@ -127,7 +127,7 @@ func Open(ctx context.Context, options Options) (*App, error) {
 func (a *App) wire() {
 	db, clock := a.DB, a.Clock
 	plans, counters, uses := a.plans, ratelimit.New(db, clock, a.Redis), keys.NewUses(db)
-	db.AfterChange = a.Redis.Announce
+	db.AfterInvalidation = a.Redis.Invalidate
 
 	a.Format = apiformat.New(a.Settings.Format)
 	a.Gateway = gateway.New(a.Settings.OwnAPI, a.Format, a.Log)

@@ -28,5 +28,5 @@ func (t *Trail) RecordExport(ctx context.Context, actor models.Actor, title stri
 	defer cancel()
 	actor.Authority = nil
 	event := Event{Action: models.ActionLogExported, TargetID: actor.AccountID, TargetName: title, After: facts}
-	return t.db.WriteAccount(ctx, actor.AccountID, func(tx *database.Tx) error { return t.Record(tx, actor, event) })
+	return t.db.WriteAccount(ctx, actor.AccountID, func(ctx context.Context, tx *database.Tx) error { return t.Record(tx, actor, event) })
 }

@@ -33,7 +33,7 @@ func TestTheSessionGoesInTheKeyringOrElseAFile(t *testing.T) {
 		}
 		_, left := keyring.Get(keyringService, session.URL)
 		if _, err := Load(); !errors.Is(err, ErrSignedOut) || left == nil {
-			t.Errorf("after Forget: %v; the keyring: %v", err, left)
+			t.Errorf("after Invalidate: %v; the keyring: %v", err, left)
 		}
 	}
 }

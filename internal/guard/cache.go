@@ -64,7 +64,7 @@ func NewCache(db *database.DB, redis *cluster.Redis, clock models.Clock, keyServ
 	}
 	c.forgetUnknown()
 	c.confirmedAt.Store(new(clock()))
-	db.Subscribe(database.Cache{Forget: c.forget, ForgetAll: c.forgetAll})
+	db.Subscribe(database.Cache{Invalidate: c.forget, InvalidateAll: c.forgetAll})
 	return c
 }
 

@@ -37,7 +37,7 @@ func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idem
 		if err != nil {
 			return err
 		}
-		err = tx.Attempt(func() (err error) {
+		err = d.guard.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) (err error) {
 			if err := d.charge(ctx, tx); err != nil {
 				return err
 			}
@@ -68,10 +68,10 @@ func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idem
 
 // writeAccount gives work a context that joins the transaction, and that outlives
 // the client: one that hangs up will retry, and should find the work done, not cut off at its commit.
-func (d *Decision) writeAccount(ctx context.Context, work func(context.Context, *database.Tx) error) error {
+func (d *Decision) writeAccount(ctx context.Context, work database.Work) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), performTimeout)
 	defer cancel()
-	return d.guard.DB.WriteAccount(ctx, d.Account.ID, func(tx *database.Tx) error { return work(tx.Join(ctx), tx) })
+	return d.guard.DB.WriteAccount(ctx, d.Account.ID, work)
 }
 
 func (d *Decision) storageAllowance(tx *database.Tx) (*storage.Allowance, error) {

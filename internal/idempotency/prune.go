@@ -34,7 +34,7 @@ func (s *Store) Prune(ctx context.Context) error {
 func (s *Store) prunePool(ctx context.Context, pool models.Pool, now time.Time) error {
 	for {
 		var hashes [][]byte
-		err := s.db.WriteAccount(ctx, pool.AccountID, func(tx *database.Tx) error {
+		err := s.db.WriteAccount(ctx, pool.AccountID, func(ctx context.Context, tx *database.Tx) error {
 			expired := database.InPool(tx.Model(&storedAnswer{}), pool).Where("expires_at <= ?", now)
 			if err := expired.Limit(pruneBatch).Pluck("key_hash", &hashes).Error; err != nil {
 				return err

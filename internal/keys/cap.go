@@ -14,7 +14,7 @@ func (s *Service) checkRoomForKey(tx *database.Tx, actor models.Actor) error {
 	if limit == models.Unlimited || isProvisioning(actor) {
 		return nil
 	}
-	active, err := s.CountActive(tx.Join(tx.Statement.Context), actor.AccountID)
+	active, err := s.CountActive(tx.Statement.Context, actor.AccountID)
 	if err != nil {
 		return err
 	}

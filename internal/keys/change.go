@@ -51,12 +51,12 @@ func (s *Service) RemoveScopes(ctx context.Context, actor models.Actor, id strin
 	if err := actor.Require(models.ManageKeys); err != nil {
 		return nil, err
 	}
-	err = s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	err = s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		if key, err = find(tx.DB, actor, id); err != nil {
 			return err
 		}
 		kept := slices.DeleteFunc(key.Scopes, func(scope string) bool { return slices.Contains(scopes, scope) })
-		key, err = s.Edit(tx.Join(ctx), actor, id, Terms{Scopes: models.Some(kept)})
+		key, err = s.Edit(ctx, actor, id, Terms{Scopes: models.Some(kept)})
 		return err
 	})
 	return key, err
@@ -153,7 +153,7 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, act
 	if err := actor.Require(models.ManageKeys); err != nil {
 		return nil, err
 	}
-	err = s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	err = s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		if key, err = find(tx.Locked(), actor, id); err != nil {
 			return err
 		}
@@ -165,17 +165,18 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, act
 		if err := alter(tx, key, now); err != nil {
 			return err
 		}
-		tx.Announce(key.ID) // also with no change: a second revocation must not be answered before the first holds
 		if !reflect.DeepEqual(before, factsOf(key)) {
 			if err := s.record(tx, actor, action, key, &before); err != nil {
 				return err
 			}
 		}
 		Derive(key, now)
+		// The row is written even if nothing changed, which invalidates it again.
+		// A repeated revocation must not be answered before the first one has taken effect on every node.
 		if err := tx.Select("*").Where("account_id = ?", actor.AccountID).Updates(key).Error; err != nil {
 			return err
 		}
-		key, err = s.withUses(tx.Join(ctx), key) // in here, so that no new secret is lost to a failure after the commit
+		key, err = s.withUses(ctx, key) // in here, so that no new secret is lost to a failure after the commit
 		return err
 	})
 	if err != nil {

@@ -46,7 +46,7 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 		return Minted{}, err
 	}
 
-	err = s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	err = s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		if err := claimSubmission(tx, key, input.SubmissionID); err != nil {
 			return err
 		}

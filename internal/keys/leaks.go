@@ -17,8 +17,8 @@ func (s *Service) ReportLeak(ctx context.Context, found *models.KeyPass, generat
 		return nil //nolint:nilerr // a secret that has stopped can do no harm
 	}
 	reporter.AccountID, reporter.Role = found.AccountID, models.Owner
-	return s.DB.WriteAccount(ctx, found.AccountID, func(tx *database.Tx) error {
-		ctx, isNews := tx.Join(ctx), false
+	return s.DB.WriteAccount(ctx, found.AccountID, func(ctx context.Context, tx *database.Tx) error {
+		isNews := false
 		key, err := s.change(ctx, reporter, found.ID, models.ActionKeyLeaked, func(_ *database.Tx, key *models.Key, now time.Time) error {
 			if isNews = generation > key.LeakedGeneration && key.RevokedAt == nil; isNews {
 				key.LeakedGeneration, key.LeakedAt = generation, &now

@@ -138,7 +138,7 @@ func (l *Locator) remember(ctx context.Context, row models.KeySecret, secret mod
 		return
 	}
 	row.Hash, row.Scheme, row.Hint = models.HashOf(secret.Reveal()), models.SchemeSHA256, nil
-	_ = l.db.Write(ctx, func(tx *database.Tx) error { // if it fails, the slow hash still works
+	_ = l.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error { // if it fails, the slow hash still works
 		return tx.Clauses(clause.OnConflict{DoNothing: true}).Create(&row).Error
 	})
 }

@@ -145,7 +145,7 @@ func (u *Uses) Flush(ctx context.Context) error {
 	slices.Sort(keyIDs) // as the table is
 	for some := range slices.Chunk(keyIDs, keysPerWrite) {
 		rows := u.pendingOf(some)
-		if err := u.db.Write(ctx, func(tx *database.Tx) error { return StoreUses(tx, rows) }); err != nil {
+		if err := u.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error { return StoreUses(tx, rows) }); err != nil {
 			return err
 		}
 		u.forget(rows)

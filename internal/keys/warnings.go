@@ -48,7 +48,7 @@ func (s *Service) Warn(ctx context.Context) error {
 		}
 	}
 	for accountID, ids := range due {
-		err = errors.Join(err, s.DB.WriteAccount(ctx, accountID, func(tx *database.Tx) error { return s.warnOf(tx.Join(ctx), tx, ids) }))
+		err = errors.Join(err, s.DB.WriteAccount(ctx, accountID, func(ctx context.Context, tx *database.Tx) error { return s.warnOf(ctx, tx, ids) }))
 	}
 	return err
 }

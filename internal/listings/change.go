@@ -23,7 +23,7 @@ func (s *Service) SetStatus(ctx context.Context, pool models.Pool, number int64,
 	if err := problems.Err(); err != nil {
 		return nil, err
 	}
-	return s.change(ctx, pool, number, func(tx *database.Tx, listing *models.Listing, now time.Time) error {
+	return s.change(ctx, pool, number, func(ctx context.Context, tx *database.Tx, listing *models.Listing, now time.Time) error {
 		if err := listing.CheckMove(to); err != nil {
 			return err
 		}
@@ -41,7 +41,7 @@ func (s *Service) PatchSection(ctx context.Context, pool models.Pool, number int
 	if !slices.Contains(models.SectionNames, name) {
 		return nil, models.Errorf(models.NotFound, "There is no section %s. Use %s.", models.Quote(name), models.Alternatives(models.SectionNames))
 	}
-	return s.change(ctx, pool, number, func(_ *database.Tx, listing *models.Listing, _ time.Time) (err error) {
+	return s.change(ctx, pool, number, func(ctx context.Context, _ *database.Tx, listing *models.Listing, _ time.Time) (err error) {
 		if err := checkOpen(listing); err != nil {
 			return err
 		}
@@ -71,14 +71,14 @@ func checkOpen(listing *models.Listing) error {
 
 // change lets alter have a listing under its account's lock, and then stores it.
 func (s *Service) change(ctx context.Context, pool models.Pool, number int64,
-	alter func(tx *database.Tx, listing *models.Listing, now time.Time) error,
+	alter func(ctx context.Context, tx *database.Tx, listing *models.Listing, now time.Time) error,
 ) (listing *models.Listing, err error) {
-	err = s.DB.WriteAccount(ctx, pool.AccountID, func(tx *database.Tx) error {
+	err = s.DB.WriteAccount(ctx, pool.AccountID, func(ctx context.Context, tx *database.Tx) error {
 		if listing, err = find(tx.DB, pool, number); err != nil {
 			return err
 		}
 		listing.UpdatedAt = s.Clock.Now()
-		if err := alter(tx, listing, listing.UpdatedAt); err != nil {
+		if err := alter(ctx, tx, listing, listing.UpdatedAt); err != nil {
 			return err
 		}
 		if err := storage.Listings.Subtract(tx, pool, "number = ?", number); err != nil {

@@ -47,7 +47,7 @@ func (s *Service) AddMedia(ctx context.Context, pool models.Pool, upload Upload)
 		ID: models.NewID("med"), AccountID: pool.AccountID, Environment: pool.Environment, ListingNumber: upload.ListingNumber,
 		Filename: safeFilename(upload.Filename, kind.Extension()), ContentType: kind.String(), Size: int64(len(upload.Content)),
 	}
-	_, err := s.change(ctx, pool, upload.ListingNumber, func(tx *database.Tx, listing *models.Listing, now time.Time) error {
+	_, err := s.change(ctx, pool, upload.ListingNumber, func(ctx context.Context, tx *database.Tx, listing *models.Listing, now time.Time) error {
 		if err := checkOpen(listing); err != nil {
 			return err
 		}

@@ -14,7 +14,7 @@ import (
 // Review checks whether a listing is ready to publish, and stores what it finds.
 func (s *Service) Review(ctx context.Context, pool models.Pool, number int64) (*models.Review, error) {
 	review := &models.Review{AccountID: pool.AccountID, Environment: pool.Environment, ListingNumber: number}
-	return review, s.DB.WriteAccount(ctx, pool.AccountID, func(tx *database.Tx) error {
+	return review, s.DB.WriteAccount(ctx, pool.AccountID, func(ctx context.Context, tx *database.Tx) error {
 		listing, err := find(tx.DB, pool, number)
 		if err != nil {
 			return err
@@ -58,7 +58,7 @@ func findReview(query *gorm.DB, pool models.Pool, id string) (*models.Review, er
 // DeleteReview deletes a review and returns it. Its credit stays spent.
 func (s *Service) DeleteReview(ctx context.Context, pool models.Pool, id string) (review *models.Review, err error) {
 	storage.Exempt(ctx)
-	err = s.DB.WriteAccount(ctx, pool.AccountID, func(tx *database.Tx) error {
+	err = s.DB.WriteAccount(ctx, pool.AccountID, func(ctx context.Context, tx *database.Tx) error {
 		if review, err = findReview(tx.DB, pool, id); err != nil {
 			return err
 		}

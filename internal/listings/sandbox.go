@@ -45,7 +45,7 @@ func (s *Service) ResetSandbox(ctx context.Context, actor models.Actor) error {
 		return err
 	}
 	pool := models.Pool{AccountID: actor.AccountID, Environment: models.Test}
-	return s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		// The database deletes a listing's orders, media and reviews with it.
 		if err := database.InPool(tx.DB, pool).Delete(&models.Listing{}).Error; err != nil {
 			return err

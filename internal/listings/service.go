@@ -99,7 +99,7 @@ func (s *Service) Create(ctx context.Context, pool models.Pool, input New) (*mod
 		Status:      models.ListingDraft,
 		Sections:    models.EmptySections(),
 	}
-	return listing, s.DB.WriteAccount(ctx, pool.AccountID, func(tx *database.Tx) error {
+	return listing, s.DB.WriteAccount(ctx, pool.AccountID, func(ctx context.Context, tx *database.Tx) error {
 		zone, err := time.LoadLocation(tx.Account().TimeZone)
 		if err != nil {
 			return err

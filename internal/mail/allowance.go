@@ -45,7 +45,7 @@ var errUsedUp = errors.New("the allowance is used up")
 //
 // Each count stays locked until the transaction ends. To avoid deadlocks, list the allowances from narrow to wide.
 func Take(tx *database.Tx, now time.Time, allowances ...Allowance) (taken bool, left int, err error) {
-	err = tx.Attempt(func() error {
+	err = tx.Savepoint(func() error {
 		for i, allowance := range allowances {
 			var sent int
 			err := tx.Raw(`INSERT INTO mail_counts (day, allowance, sent) VALUES (?, ?, 1)

@@ -99,7 +99,7 @@ func (c *calls) flush(ctx context.Context) error {
 		return nil
 	}
 
-	err := c.db.Write(ctx, func(tx *database.Tx) error {
+	err := c.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		return c.table.Insert(tx, len(counts), func(values []any, i int) []any {
 			n := &counts[i]
 			return append(values, n.AccountID, int64(n.Month), int64(n.Day), n.Run, n.Calls, n.Refunds)

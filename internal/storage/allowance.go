@@ -84,7 +84,7 @@ func (a *Allowance) Settle(saveAnswer func() error) error {
 	if !a.exempt && used >= a.usedBefore {
 		return saveIfItFits()
 	}
-	if err := a.tx.Attempt(saveIfItFits); !models.HasCode(err, models.PayloadTooLarge) {
+	if err := a.tx.Savepoint(saveIfItFits); !models.HasCode(err, models.PayloadTooLarge) {
 		return err
 	}
 	return nil

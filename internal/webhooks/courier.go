@@ -101,7 +101,7 @@ func (c *Courier) work(ctx context.Context, system models.Actor, id string) erro
 
 // claim takes the deliveries that have been due longest, by moving them to the end of their lease.
 func (c *Courier) claim(ctx context.Context, system models.Actor, id string) (endpoint *models.Endpoint, batch []models.Delivery, err error) {
-	err = c.service.with(ctx, system, id, func(tx *database.Tx, found *models.Endpoint) error {
+	err = c.service.with(ctx, system, id, func(ctx context.Context, tx *database.Tx, found *models.Endpoint) error {
 		endpoint = found
 		now := c.service.Clock.Now()
 		if err := deliveriesOf(tx, endpoint).Order("due_at, id").Limit(sentTogether).Find(&batch, "due_at <= ?", now).Error; err != nil {
@@ -121,10 +121,10 @@ func (c *Courier) attempt(ctx context.Context, endpoint *models.Endpoint, delive
 	cutOff := ctx.Err() != nil && result.Status == 0
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lease)
 	defer cancel()
-	return c.service.with(ctx, models.SystemActor(endpoint.AccountID), endpoint.ID, func(tx *database.Tx, endpoint *models.Endpoint) error {
+	return c.service.with(ctx, models.SystemActor(endpoint.AccountID), endpoint.ID, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
 		if cutOff {
 			return deliveriesOf(tx, endpoint).Where("id = ? AND due_at IS NOT NULL", delivery.ID).Update("due_at", result.At).Error
 		}
-		return c.settle(tx.Join(ctx), tx, endpoint, delivery.ID, result)
+		return c.settle(ctx, tx, endpoint, delivery.ID, result)
 	})
 }

@@ -82,7 +82,7 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, terms Terms) (
 	if err := problems.Err(); err != nil {
 		return Signed{}, err
 	}
-	return Signed{endpoint, s.giveSecret(endpoint)}, s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	return Signed{endpoint, s.giveSecret(endpoint)}, s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		var others []models.Endpoint
 		if err := tx.Find(&others, "account_id = ?", actor.AccountID).Error; err != nil {
 			return err
@@ -129,7 +129,7 @@ func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms
 	}
 	problems := models.FieldErrors{}
 	address, events := s.checkURL(ctx, problems, terms.URL), s.checkEvents(problems, terms.Events)
-	return s.change(ctx, actor, id, func(_ *database.Tx, endpoint *models.Endpoint) error {
+	return s.change(ctx, actor, id, func(ctx context.Context, _ *database.Tx, endpoint *models.Endpoint) error {
 		if address != endpoint.URL {
 			endpoint.HidesPayments = !actor.May(models.SeeBilling)
 		}
@@ -140,7 +140,7 @@ func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms
 
 // RotateSecret replaces the secret of that generation, so that a form which is sent twice does it once.
 func (s *Service) RotateSecret(ctx context.Context, actor models.Actor, id string, generation int) (signed Signed, err error) {
-	err = s.change(ctx, actor, id, func(_ *database.Tx, endpoint *models.Endpoint) error {
+	err = s.change(ctx, actor, id, func(ctx context.Context, _ *database.Tx, endpoint *models.Endpoint) error {
 		if generation != endpoint.Generation {
 			return models.Errorf(models.Conflict, "That secret was replaced already. If you did not save the new one, rotate it again.")
 		}
@@ -153,7 +153,7 @@ func (s *Service) RotateSecret(ctx context.Context, actor models.Actor, id strin
 
 // SwitchOff holds an endpoint's events back. An endpoint that is off already keeps its reason.
 func (s *Service) SwitchOff(ctx context.Context, actor models.Actor, id, reason string) error {
-	return s.change(ctx, actor, id, func(tx *database.Tx, endpoint *models.Endpoint) error {
+	return s.change(ctx, actor, id, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
 		endpoint.OffReason = cmp.Or(endpoint.OffReason, reason)
 		return deliveriesOf(tx, endpoint).Where("due_at IS NOT NULL").Update("due_at", nil).Error
 	})
@@ -161,7 +161,7 @@ func (s *Service) SwitchOff(ctx context.Context, actor models.Actor, id, reason 
 
 // SwitchOn sends everything that has not been delivered.
 func (s *Service) SwitchOn(ctx context.Context, actor models.Actor, id string) error {
-	return s.change(ctx, actor, id, func(tx *database.Tx, endpoint *models.Endpoint) error {
+	return s.change(ctx, actor, id, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
 		endpoint.OffReason, endpoint.FailingSince = "", nil
 		return deliveriesOf(tx, endpoint).Where("delivered_at IS NULL AND due_at IS NULL").
 			Select("due_at", "failures").Updates(&models.Delivery{DueAt: new(s.Clock.Now())}).Error
@@ -170,7 +170,7 @@ func (s *Service) SwitchOn(ctx context.Context, actor models.Actor, id string) e
 
 // Delete deletes an endpoint with its deliveries, and returns it.
 func (s *Service) Delete(ctx context.Context, actor models.Actor, id string) (deleted *models.Endpoint, err error) {
-	err = s.with(ctx, actor, id, func(tx *database.Tx, endpoint *models.Endpoint) error {
+	err = s.with(ctx, actor, id, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
 		if err := tx.Where("account_id = ?", actor.AccountID).Delete(endpoint).Error; err != nil {
 			return err
 		}
@@ -181,24 +181,24 @@ func (s *Service) Delete(ctx context.Context, actor models.Actor, id string) (de
 }
 
 // with lets work have an endpoint under its account's lock.
-func (s *Service) with(ctx context.Context, actor models.Actor, id string, work func(*database.Tx, *models.Endpoint) error) error {
+func (s *Service) with(ctx context.Context, actor models.Actor, id string, work func(context.Context, *database.Tx, *models.Endpoint) error) error {
 	if err := actor.Require(models.ManageWebhooks); err != nil {
 		return err
 	}
-	return s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		endpoint, err := find(tx.DB, actor.AccountID, id)
 		if err != nil {
 			return err
 		}
-		return work(tx, endpoint)
+		return work(ctx, tx, endpoint)
 	})
 }
 
 // change stores what alter makes of an endpoint, with an audit entry.
-func (s *Service) change(ctx context.Context, actor models.Actor, id string, alter func(*database.Tx, *models.Endpoint) error) error {
-	return s.with(ctx, actor, id, func(tx *database.Tx, endpoint *models.Endpoint) error {
+func (s *Service) change(ctx context.Context, actor models.Actor, id string, alter func(context.Context, *database.Tx, *models.Endpoint) error) error {
+	return s.with(ctx, actor, id, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
 		before := *endpoint
-		if err := alter(tx, endpoint); err != nil || reflect.DeepEqual(before, *endpoint) {
+		if err := alter(ctx, tx, endpoint); err != nil || reflect.DeepEqual(before, *endpoint) {
 			return err
 		}
 		if err := tx.Select("*").Where("account_id = ?", actor.AccountID).Updates(endpoint).Error; err != nil {

@@ -77,7 +77,7 @@ var errOff = models.Errorf(models.Conflict, "This endpoint is off. Switch it on 
 
 // Resend starts a delivery afresh, under the same id.
 func (s *Service) Resend(ctx context.Context, actor models.Actor, id, deliveryID string) error {
-	return s.with(ctx, actor, id, func(tx *database.Tx, endpoint *models.Endpoint) error {
+	return s.with(ctx, actor, id, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
 		var delivery models.Delivery
 		if err := deliveriesOf(tx, endpoint).Take(&delivery, "id = ?", deliveryID).Error; err != nil {
 			return database.OrNotFound(err, "delivery", deliveryID)
@@ -91,7 +91,7 @@ func (s *Service) Resend(ctx context.Context, actor models.Actor, id, deliveryID
 
 // SendTest sends the catalog's sample of an event, marked as a test.
 func (s *Service) SendTest(ctx context.Context, actor models.Actor, id string, kind models.EventType) error {
-	return s.with(ctx, actor, id, func(tx *database.Tx, endpoint *models.Endpoint) error {
+	return s.with(ctx, actor, id, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
 		payload, known := s.Catalog.sample(kind)
 		switch {
 		case !known:

@@ -78,7 +78,7 @@ func (s *Seen) apply(entry *models.AuditEntry, byUser bool) {
 
 // EndSecretGrace stops signing deliveries with the previous secret now. With no grace running, it does nothing.
 func (s *Service) EndSecretGrace(ctx context.Context, actor models.Actor, id string) error {
-	return s.change(ctx, actor, id, func(_ *database.Tx, endpoint *models.Endpoint) error {
+	return s.change(ctx, actor, id, func(ctx context.Context, _ *database.Tx, endpoint *models.Endpoint) error {
 		if endpoint.InGrace(s.Clock.Now()) {
 			endpoint.PreviousExpiresAt = nil
 		}

@@ -36,7 +36,7 @@ type Watch struct {
 // NewWatch returns a watch that also reviews each account that is changed.
 func NewWatch(db *database.DB, clock models.Clock, plans models.Plans, counters *ratelimit.Counters, webhooks *webhooks.Service) *Watch {
 	w := &Watch{db: db, clock: clock, plans: plans, counters: counters, webhooks: webhooks, marked: map[string]bool{}}
-	db.Subscribe(database.Cache{ForgetAll: func() {}, Forget: func(id string) {
+	db.Subscribe(database.Cache{InvalidateAll: func() {}, Invalidate: func(id string) {
 		if strings.HasPrefix(id, "acct_") {
 			w.mark(id, false)
 		}
@@ -96,7 +96,7 @@ func (w *Watch) ReviewMarked(ctx context.Context) (err error) {
 	w.marked = map[string]bool{}
 	w.mu.Unlock()
 	for accountID, refused := range marked {
-		failure := w.db.WriteAccount(ctx, accountID, func(tx *database.Tx) error {
+		failure := w.db.WriteAccount(ctx, accountID, func(ctx context.Context, tx *database.Tx) error {
 			month, err := w.Review(ctx, tx)
 			if err != nil || month.Remaining > 0 || !refused || w.OnRefusal == nil {
 				return err
@@ -114,7 +114,7 @@ func (w *Watch) ReviewMarked(ctx context.Context) (err error) {
 // Review emits the events that are due to the account that tx has locked, and returns how its month stands.
 func (w *Watch) Review(ctx context.Context, tx *database.Tx) (ratelimit.Standing, error) {
 	account := tx.Account()
-	left, err := w.counters.Count(tx.Join(ctx), ratelimit.ForPlan(account.ID, new(w.plans.At(account, w.clock.Now()))))
+	left, err := w.counters.Count(ctx, ratelimit.ForPlan(account.ID, new(w.plans.At(account, w.clock.Now()))))
 	month := left.Month
 	if err != nil || !isNews(account.Alert, month) {
 		return month, err
@@ -125,7 +125,6 @@ func (w *Watch) Review(ctx context.Context, tx *database.Tx) (ratelimit.Standing
 		}
 	}
 	account.Alert = models.QuotaAlert{Level: levelOf(month), Limit: month.Limit, Until: &month.ResetsAt}
-	tx.Announce(account.ID)
 	return month, tx.Select("alert_level", "alert_limit", "alert_until").Updates(account).Error
 }
 

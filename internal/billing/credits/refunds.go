@@ -19,7 +19,7 @@ type owed struct {
 // Refund gives a request's charge back, once. If that fails, PayOwed tries again.
 func (l *Ledger) Refund(ctx context.Context, entry models.LedgerEntry) error {
 	entry.Reference = "refund of " + entry.RequestID
-	err := l.DB.WriteAccount(ctx, entry.AccountID, func(tx *database.Tx) error {
+	err := l.DB.WriteAccount(ctx, entry.AccountID, func(ctx context.Context, tx *database.Tx) error {
 		if paid, err := l.Has(tx, entry.Reference, entry.Amount); paid || err != nil {
 			return err
 		}

@@ -100,7 +100,7 @@ func (s *Service) StopUnapprovedTopUps(ctx context.Context) error {
 		SELECT 1 FROM cards JOIN memberships ON memberships.account_id = cards.account_id AND user_id = holder_id
 		WHERE cards.account_id = accounts.id AND top_ups_approved AND role = ?)`, models.Owner).Scan(&accountIDs).Error
 	for _, accountID := range accountIDs {
-		err = errors.Join(err, s.DB.WriteAccount(ctx, accountID, func(tx *database.Tx) error {
+		err = errors.Join(err, s.DB.WriteAccount(ctx, accountID, func(ctx context.Context, tx *database.Tx) error {
 			wallet, err := walletOf(tx.DB, accountID, s.Clock.Now())
 			if err != nil {
 				return err

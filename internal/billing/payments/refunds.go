@@ -69,7 +69,7 @@ func (s *Service) checkRefunds(ctx context.Context, known *models.Payment) error
 	if err != nil {
 		return err
 	}
-	_, err = s.change(ctx, known, func(tx *database.Tx, payment *models.Payment) error {
+	_, err = s.change(ctx, known, func(ctx context.Context, tx *database.Tx, payment *models.Payment) error {
 		if now.Sub(*payment.RefundReportedAt) > giveUpAfter {
 			payment.RefundCheckAt = nil
 		}

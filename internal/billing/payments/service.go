@@ -87,7 +87,7 @@ func (s *Service) Checkout(ctx context.Context, actor models.Actor, purchase Pur
 		ID: models.NewID("pay"), AccountID: actor.AccountID, ActorID: actor.ID, Email: actor.Name, State: models.PaymentPending,
 		SaveCard: purchase.SaveCard, DueAt: new(now.Add(longestCall)), CreatedAt: now,
 	}
-	err := s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	err := s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		plan := s.Plans.Of(tx.Account())
 		payment.Currency = plan.Currency
 		switch purchase.Goods {
@@ -111,7 +111,7 @@ var errNoPage = models.Errorf(models.Unavailable, "Paystack did not open a payme
 
 func (s *Service) openPage(ctx context.Context, payment *models.Payment) (*models.Payment, error) {
 	opened, failure := s.Paystack.Initialize(ctx, s.orderFor(payment))
-	payment, err := s.change(ctx, payment, func(_ *database.Tx, payment *models.Payment) error {
+	payment, err := s.change(ctx, payment, func(ctx context.Context, _ *database.Tx, payment *models.Payment) error {
 		if payment.PageURL = safePage(opened.PageURL); payment.PageURL == "" && payment.State == models.PaymentPending {
 			payment.State, payment.Reason, payment.DueAt = models.PaymentDropped, "Paystack opened no page.", nil
 		}
@@ -140,13 +140,13 @@ func safePage(address string) string {
 }
 
 // change stores what alter makes of a payment, as it is under its account's lock.
-func (s *Service) change(ctx context.Context, known *models.Payment, alter func(*database.Tx, *models.Payment) error) (*models.Payment, error) {
+func (s *Service) change(ctx context.Context, known *models.Payment, alter func(context.Context, *database.Tx, *models.Payment) error) (*models.Payment, error) {
 	var payment models.Payment
-	return &payment, s.DB.WriteAccount(ctx, known.AccountID, func(tx *database.Tx) error {
+	return &payment, s.DB.WriteAccount(ctx, known.AccountID, func(ctx context.Context, tx *database.Tx) error {
 		if err := tx.Take(&payment, "account_id = ? AND id = ?", known.AccountID, known.ID).Error; err != nil {
 			return err
 		}
-		if err := alter(tx, &payment); err != nil {
+		if err := alter(ctx, tx, &payment); err != nil {
 			return err
 		}
 		return store(tx, &payment)

@@ -35,7 +35,7 @@ func (s *Service) Receive(ctx context.Context, body []byte, signature string) er
 	if payment.ID == "" {
 		return nil
 	}
-	_, err = s.change(ctx, &payment, func(tx *database.Tx, payment *models.Payment) error {
+	_, err = s.change(ctx, &payment, func(ctx context.Context, tx *database.Tx, payment *models.Payment) error {
 		if event.Refund != nil {
 			return s.receiveRefund(ctx, tx, payment, *event.Refund)
 		}
@@ -56,7 +56,7 @@ func (s *Service) Receive(ctx context.Context, body []byte, signature string) er
 func (s *Service) hear(ctx context.Context, known *models.Payment, transaction *paystack.Transaction) (*models.Payment, error) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), longestCall)
 	defer cancel()
-	return s.change(ctx, known, func(tx *database.Tx, payment *models.Payment) error {
+	return s.change(ctx, known, func(ctx context.Context, tx *database.Tx, payment *models.Payment) error {
 		overdue := s.Clock.Now().Sub(payment.CreatedAt) > giveUpAfter
 		switch status := transaction.Status; {
 		case status == paystack.Success && s.covers(transaction, payment):
@@ -154,7 +154,6 @@ func (s *Service) addCalls(ctx context.Context, tx *database.Tx, calls int64) er
 
 func (s *Service) storeBoughtCalls(ctx context.Context, tx *database.Tx) error {
 	account := tx.Account()
-	tx.Announce(account.ID)
 	if err := tx.Select("bought_calls", "bought_until").Updates(account).Error; err != nil {
 		return err
 	}

@@ -45,7 +45,7 @@ func (s *Service) TakeBack(ctx context.Context, actor models.Actor, accountID, r
 		return nil, err
 	}
 	var payment models.Payment
-	return &payment, s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	return &payment, s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		if err := tx.Limit(1).Find(&payment, "account_id = ? AND id = ?", accountID, models.PaymentID(reference)).Error; err != nil {
 			return err
 		}
@@ -113,7 +113,7 @@ func (s *Service) takeBackRefunded(ctx context.Context, tx *database.Tx, actor m
 }
 
 func (s *Service) removeCredits(ctx context.Context, tx *database.Tx, actor models.Actor, payment *models.Payment, due int64) (int64, error) {
-	balance, err := s.Ledger.Balance(tx.Join(ctx), payment.AccountID)
+	balance, err := s.Ledger.Balance(ctx, payment.AccountID)
 	if err != nil {
 		return 0, err
 	}

@@ -27,7 +27,7 @@ func (s *Service) StartTopUp(tx *database.Tx, account *models.Account) error {
 // charge sends a top-up that Paystack does not have, unless another node just has.
 func (s *Service) charge(ctx context.Context, known *models.Payment) error {
 	var order paystack.Order
-	payment, err := s.change(ctx, known, func(tx *database.Tx, payment *models.Payment) (err error) {
+	payment, err := s.change(ctx, known, func(ctx context.Context, tx *database.Tx, payment *models.Payment) (err error) {
 		now := s.Clock.Now()
 		if payment.State != models.PaymentPending || (payment.SentAt != nil && now.Sub(*payment.SentAt) < longestCall) {
 			return nil
@@ -54,7 +54,7 @@ func (s *Service) charge(ctx context.Context, known *models.Payment) error {
 		_, err = s.hear(ctx, payment, &transaction)
 	case !refused || refusal.IsDuplicate(): // it may have been made, which the next look will show
 	case refusal.Status == http.StatusTooManyRequests || refusal.Status == http.StatusUnauthorized: // no fault of the card's
-		_, failure := s.change(ctx, payment, func(_ *database.Tx, payment *models.Payment) error {
+		_, failure := s.change(ctx, payment, func(ctx context.Context, _ *database.Tx, payment *models.Payment) error {
 			payment.SentAt = known.SentAt
 			s.postpone(payment, refusal.Wait)
 			return nil
@@ -88,7 +88,9 @@ func (s *Service) confirmRefusal(ctx context.Context, payment *models.Payment, r
 	if err != nil || !unknown {
 		return err
 	}
-	_, err = s.change(ctx, payment, func(tx *database.Tx, payment *models.Payment) error { return s.fail(tx, payment, refusal.Message) })
+	_, err = s.change(ctx, payment, func(ctx context.Context, tx *database.Tx, payment *models.Payment) error {
+		return s.fail(tx, payment, refusal.Message)
+	})
 	return err
 }
 

@@ -63,7 +63,7 @@ func (s *Service) RemoveCard(ctx context.Context, actor models.Actor) error {
 		return err
 	}
 	var card *models.Card
-	err := s.DB.WriteAs(ctx, actor, func(tx *database.Tx) (err error) {
+	err := s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) (err error) {
 		if card, err = cardOf(tx.DB, actor.AccountID); err != nil || card == nil {
 			return err
 		}
@@ -94,7 +94,7 @@ func (s *Service) SetTopUps(ctx context.Context, actor models.Actor, on bool, mo
 	if err := mayChangeSettings(actor); err != nil {
 		return err
 	}
-	return s.DB.WriteAs(ctx, actor, func(tx *database.Tx) error {
+	return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		if !on {
 			return s.setCap(tx, actor, 0, "")
 		}
@@ -149,7 +149,6 @@ func (s *Service) setCap(tx *database.Tx, actor models.Actor, most models.Money,
 		after.Cap = "lowered"
 	}
 	account.TopUpCap, account.TopUpCurrency = most, currency
-	tx.Announce(account.ID)
 	if err := tx.Select("top_up_cap", "top_up_currency").Updates(account).Error; err != nil {
 		return err
 	}

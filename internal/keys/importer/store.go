@@ -39,8 +39,7 @@ var errDryRun = errors.New("dry run")
 // Import writes all of the file or nothing. Keys that name no account of their own go to the one with that id or name.
 func (s Store) Import(ctx context.Context, file *File, account string, dryRun bool, options Options) (summary Summary, err error) {
 	summary.Added = map[models.KeyStatus]int{}
-	err = s.DB.Write(ctx, func(tx *database.Tx) error {
-		ctx := tx.Join(ctx)
+	err = s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		// Two imports at once must not both find a key new.
 		if err := tx.Lock("import"); err != nil {
 			return err
@@ -59,7 +58,6 @@ func (s Store) Import(ctx context.Context, file *File, account string, dryRun bo
 		if dryRun {
 			return errDryRun
 		}
-		tx.Announce(models.KeysImported)
 		return insert(tx, fresh, options)
 	})
 	if errors.Is(err, errDryRun) {
@@ -150,7 +148,7 @@ var (
 		"id", "account_id", "name", "search_text", "environment", "scopes", "expires_at", "revoked_at", "created_at", "created_by", "generation", "prefix", "last4",
 		"sweep_at", "rotated_by", "previous_prefix",
 	}}
-	secretTable = database.Bulk{Table: "key_secrets", Columns: []string{"hash", "key_id", "generation", "scheme", "hint"}}
+	secretTable = database.Bulk{Table: "key_secrets", Invalidates: models.KeysImported, Columns: []string{"hash", "key_id", "generation", "scheme", "hint"}}
 )
 
 func insert(tx *database.Tx, rows []*Row, options Options) error {

@@ -36,7 +36,7 @@ type Peers struct {
 func (p *Peers) Greet(ctx context.Context) error {
 	var others []Node
 	p.Self.SeenAt = p.Clock.Now()
-	err := p.DB.Write(ctx, func(tx *database.Tx) error {
+	err := p.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		if err := tx.Delete(&Node{}, "seen_at < ?", p.Self.SeenAt.Add(-2*GreetEvery)).Error; err != nil {
 			return err
 		}

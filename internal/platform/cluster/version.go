@@ -21,8 +21,8 @@ var (
 	getVersion = rueidis.NewLuaScript(`return redis.call('GET', KEYS[1]) or '-'`)
 )
 
-// Announce says that a change has committed. Without Redis, other nodes learn of it from the database.
-func (r *Redis) Announce(ctx context.Context) {
+// Invalidate says that a change has committed. Without Redis, other nodes learn of it from the database.
+func (r *Redis) Invalidate(ctx context.Context) {
 	if r.Up() {
 		_, _ = r.Run(ctx, setVersion, []string{r.Key(VersionKey)}, rand.Text())
 	}

@@ -9,12 +9,12 @@ import (
 
 // WriteAs runs work in a transaction that has locked the actor's account and checked the actor's access again.
 // Every write that a user or a service token asks for goes through WriteAs or Authorize.
-func (db *DB) WriteAs(ctx context.Context, actor models.Actor, work func(tx *Tx) error) error {
-	return db.WriteAccount(ctx, actor.AccountID, func(tx *Tx) error {
+func (db *DB) WriteAs(ctx context.Context, actor models.Actor, work Work) error {
+	return db.WriteAccount(ctx, actor.AccountID, func(ctx context.Context, tx *Tx) error {
 		if err := tx.Authorize(ctx, actor); err != nil {
 			return err
 		}
-		return work(tx)
+		return work(ctx, tx)
 	})
 }
 
@@ -32,7 +32,7 @@ func (tx *Tx) Authorize(ctx context.Context, actor models.Actor) error {
 			return err
 		}
 	}
-	if err := actor.Authority.Reauthorize(tx.Join(ctx)); err != nil {
+	if err := actor.Authority.Reauthorize(ctx); err != nil {
 		return err
 	}
 	tx.authorized = actor.Authority

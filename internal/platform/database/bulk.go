@@ -13,6 +13,8 @@ type Bulk struct {
 	Columns []string
 	// OnConflict, if set, follows "ON CONFLICT".
 	OnConflict string
+	// Invalidates, if set, is passed to the caches after an insert. It is for a cache that remembers which rows do not exist.
+	Invalidates string
 }
 
 // How many rows one statement takes. PostgreSQL's cost is the round trip, and SQLite's the parameter.
@@ -23,6 +25,9 @@ const (
 
 // Insert writes count rows. appendRow appends the values of row i, in the order of the columns.
 func (b Bulk) Insert(tx *Tx, count int, appendRow func(values []any, i int) []any) error {
+	if b.Invalidates != "" && count > 0 {
+		tx.invalidated = append(tx.invalidated, b.Invalidates)
+	}
 	size := sqliteRowsPerInsert
 	if tx.db.isPostgres() {
 		size = postgresRowsPerInsert

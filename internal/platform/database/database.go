@@ -16,8 +16,8 @@ import (
 
 // DB is an open, migrated database.
 type DB struct {
-	// AfterChange, if set, runs when a transaction that announced something has ended, before its caller can answer.
-	AfterChange func(context.Context)
+	// AfterInvalidation, if set, runs when a transaction that changed a cached row has ended, before its caller can answer.
+	AfterInvalidation func(context.Context)
 
 	// Two pools, so that writes which wait for a lock never keep a revocation from being read.
 	// SQLite has a single writer, so its writes queue here instead of failing on the file's lock.
@@ -38,6 +38,9 @@ func Open(ctx context.Context, url, dataDir string) (*DB, error) {
 		err = db.openSQLite(ctx, dataDir)
 	} else {
 		err = db.openPostgres(ctx, url)
+	}
+	if err == nil {
+		err = watchCachedTables(db.writer)
 	}
 	if err == nil {
 		err = db.migrate(ctx)
@@ -87,7 +90,7 @@ func (db *DB) Ping(ctx context.Context) error {
 
 // Read returns a handle for queries that change nothing.
 func (db *DB) Read(ctx context.Context) *gorm.DB {
-	if tx, ok := ctx.Value(joinedKey{}).(*Tx); ok {
+	if tx := txIn(ctx); tx != nil {
 		return tx.DB
 	}
 	return db.reader.WithContext(ctx)

@@ -1,6 +1,7 @@
 package database
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -13,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"keyward/internal/testenv"
+	"keyward/models"
 )
 
 func TestMain(m *testing.M) { testenv.Main(m) }
@@ -100,17 +102,16 @@ func TestCachesHearOfEveryChange(t *testing.T) {
 		dataDir := t.TempDir()
 		here, there := open(t, url, dataDir), open(t, url, dataDir)
 		var heard []string
-		here.Subscribe(Cache{Forget: func(id string) { heard = append(heard, id) }, ForgetAll: func() { heard = append(heard, "all") }})
-		announce := func(db *DB, id string) error {
-			return db.Write(t.Context(), func(tx *Tx) error {
-				tx.Announce(id)
-				return nil
+		here.Subscribe(Cache{Invalidate: func(id string) { heard = append(heard, id) }, InvalidateAll: func() { heard = append(heard, "all") }})
+		change := func(db *DB, id string) error {
+			return db.Write(t.Context(), func(ctx context.Context, tx *Tx) error {
+				return tx.Delete(&models.ServiceToken{ID: id}).Error
 			})
 		}
 
 		var writers errgroup.Group
 		for i := range 30 {
-			writers.Go(func() error { return announce(there, fmt.Sprint(i)) })
+			writers.Go(func() error { return change(there, fmt.Sprint(i)) })
 			must(t, here.CatchUp(t.Context()))
 		}
 		must(t, writers.Wait())
@@ -120,7 +121,7 @@ func TestCachesHearOfEveryChange(t *testing.T) {
 		}
 
 		heard = nil
-		must(t, announce(here, "own"))
+		must(t, change(here, "own"))
 		must(t, there.writer.Exec("DELETE FROM changes WHERE subject <> 'own'").Error)
 		must(t, here.CatchUp(t.Context()))
 		if !slices.Equal(heard[:2], []string{"own", "all"}) {

@@ -29,7 +29,7 @@ func (db *DB) SetFact(ctx context.Context, name, value string) error {
 	if current, err := db.Fact(ctx, name); err != nil || current == value {
 		return err
 	}
-	return db.Write(ctx, func(tx *Tx) error {
+	return db.Write(ctx, func(ctx context.Context, tx *Tx) error {
 		return tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(&fact{Name: name, Value: value}).Error
 	})
 }

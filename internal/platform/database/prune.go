@@ -14,7 +14,7 @@ func (db *DB) DeleteInBatches(ctx context.Context, table, key, condition string,
 	// The condition stands twice, because PostgreSQL checks only the outer one again on a row that changed meanwhile.
 	statement := fmt.Sprintf("DELETE FROM %[1]s WHERE %[3]s AND (%[2]s) IN (SELECT %[2]s FROM %[1]s WHERE %[3]s LIMIT %[4]d)", table, key, condition, pruneBatch)
 	for deleted := int64(pruneBatch); deleted == pruneBatch; {
-		err := db.Write(ctx, func(tx *Tx) error {
+		err := db.Write(ctx, func(ctx context.Context, tx *Tx) error {
 			result := tx.Exec(statement, slices.Concat(values, values)...)
 			deleted = result.RowsAffected
 			return result.Error

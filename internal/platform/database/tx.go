@@ -2,6 +2,8 @@ package database
 
 import (
 	"context"
+	"errors"
+	"fmt"
 
 	"gorm.io/gorm"
 	"gorm.io/gorm/clause"
@@ -12,42 +14,73 @@ import (
 // Tx is a transaction that may write.
 type Tx struct {
 	*gorm.DB
-	db      *DB
-	changed []string
+	db *DB
+	// invalidated holds the ids of the cached rows that the transaction has changed.
+	invalidated []string
+	// account is the account that was locked last.
 	account *models.Account
 	// authorized is the credential that Authorize has checked in this transaction.
 	authorized models.Authority
+	// depth counts the nested writes that are running.
+	depth int
+}
+
+// Work is the body of a transaction. Its context carries the transaction,
+// so every Read and Write that gets this context is part of it too.
+//
+// Always name the parameter ctx. It then hides the caller's context, with which a read would miss
+// the transaction's writes and a write would wait for its locks. A test enforces this.
+type Work func(ctx context.Context, tx *Tx) error
+
+type txKey struct{}
+
+// txIn returns the transaction that a context carries, or nil.
+func txIn(ctx context.Context) *Tx {
+	tx, _ := ctx.Value(txKey{}).(*Tx)
+	return tx
+}
+
+// Detach returns a context in which Read and Write do not use the transaction that ctx may carry.
+func Detach(ctx context.Context) context.Context {
+	if txIn(ctx) == nil {
+		return ctx
+	}
+	return context.WithValue(ctx, txKey{}, nil)
 }
 
 // Write runs work in a transaction, which commits unless work returns an error.
-// By the time it returns, this process's caches have heard of what work announced.
+// When Write returns, this process's caches have dropped the rows that work changed.
 //
-// Given a context from Tx.Join, work is part of that transaction, whose owner decides its fate.
-func (db *DB) Write(ctx context.Context, work func(tx *Tx) error) error {
-	if outer, ok := ctx.Value(joinedKey{}).(*Tx); ok {
-		return work(outer)
+// Inside another transaction, Write is a savepoint. If work fails, its changes are undone
+// and the outer transaction can go on. If work succeeds, its changes commit with the outer transaction.
+func (db *DB) Write(ctx context.Context, work Work) error {
+	if outer := txIn(ctx); outer != nil {
+		return outer.Savepoint(func() error { return work(ctx, outer) })
 	}
-	var announced []string
+	var invalidated []string
 	err := db.transact(ctx, func(handle *gorm.DB) error {
-		tx := &Tx{DB: handle, db: db}
-		if err := work(tx); err != nil {
+		tx := &Tx{db: db}
+		ctx := context.WithValue(ctx, txKey{}, tx)
+		tx.DB = handle.WithContext(ctx)
+		if err := work(ctx, tx); err != nil {
 			return err
 		}
-		if err := tx.storeChanges(); err != nil {
+		if err := tx.storeInvalidations(); err != nil {
 			return err
 		}
-		announced = tx.changed
+		invalidated = tx.invalidated
 		return nil
 	})
-	// Even after an error: a commit whose answer was lost may have gone through.
-	db.changes.publish(announced)
-	if len(announced) > 0 && db.AfterChange != nil {
-		db.AfterChange(ctx)
+	// The caches are invalidated even after an error, because a commit whose answer was lost may have succeeded.
+	db.changes.invalidate(invalidated)
+	if len(invalidated) > 0 && db.AfterInvalidation != nil {
+		db.AfterInvalidation(ctx)
 	}
 	return err
 }
 
-// transact passes over pooled connections that PostgreSQL has closed, which show that only when a transaction begins.
+// transact runs work in a database transaction.
+// A pooled connection that PostgreSQL has closed fails only when a transaction begins, so transact then tries the next one.
 func (db *DB) transact(ctx context.Context, work func(*gorm.DB) error) (err error) {
 	for range postgresWriters + 1 {
 		began := false
@@ -62,9 +95,47 @@ func (db *DB) transact(ctx context.Context, work func(*gorm.DB) error) (err erro
 	return err
 }
 
-// Change runs one statement, and reports whether it changed a row.
+// Savepoint runs work, and undoes its changes if it fails. The transaction can then go on.
+//
+// GORM's own nesting never releases a savepoint, and PostgreSQL runs out of lock memory when an import keeps thousands.
+func (tx *Tx) Savepoint(work func() error) error {
+	before := *tx
+	var accountBefore models.Account
+	if tx.account != nil {
+		accountBefore = *tx.account
+	}
+	savepoint := fmt.Sprintf("SAVEPOINT nested_%d", tx.depth)
+	if err := tx.Exec(savepoint).Error; err != nil {
+		return tx.abort(err)
+	}
+	tx.depth++
+	failure := work()
+	tx.depth--
+	if failure != nil {
+		// PostgreSQL releases the locks that were taken since the savepoint, so the Tx must forget them too.
+		*tx = before
+		if tx.account != nil {
+			*tx.account = accountBefore
+		}
+		if err := tx.Exec("ROLLBACK TO " + savepoint).Error; err != nil {
+			return errors.Join(failure, tx.abort(err))
+		}
+	}
+	if err := tx.Exec("RELEASE " + savepoint).Error; err != nil {
+		return errors.Join(failure, tx.abort(err))
+	}
+	return failure
+}
+
+// abort rolls the whole transaction back after a savepoint has failed, so that no caller can commit half of a nested write.
+func (tx *Tx) abort(cause error) error {
+	tx.Session(&gorm.Session{}).Rollback()
+	return cause
+}
+
+// Change runs one statement in a transaction, and reports whether it changed a row.
 func (db *DB) Change(ctx context.Context, statement string, values ...any) (changed bool, err error) {
-	err = db.Write(ctx, func(tx *Tx) error {
+	err = db.Write(ctx, func(ctx context.Context, tx *Tx) error {
 		result := tx.Exec(statement, values...)
 		changed = result.RowsAffected > 0
 		return result.Error
@@ -72,63 +143,40 @@ func (db *DB) Change(ctx context.Context, statement string, values ...any) (chan
 	return changed && err == nil, err
 }
 
-type joinedKey struct{}
-
-// Join returns a context in which Read and Write use this transaction. It lets
-// a request's work commit with its charge without knowing that there is one.
-func (tx *Tx) Join(ctx context.Context) context.Context {
-	return context.WithValue(ctx, joinedKey{}, tx)
-}
-
-// Detach returns a context in which Read and Write do not use the transaction that ctx may have joined.
-func Detach(ctx context.Context) context.Context {
-	if _, joined := ctx.Value(joinedKey{}).(*Tx); !joined {
-		return ctx
-	}
-	return context.WithValue(ctx, joinedKey{}, nil)
-}
-
-// Attempt runs work, and if that fails, undoes what it wrote. The transaction goes on.
-func (tx *Tx) Attempt(work func() error) error {
-	return tx.Transaction(func(*gorm.DB) error { return work() }) // GORM nests with a savepoint
-}
-
 // WriteAccount is Write with the account locked.
-func (db *DB) WriteAccount(ctx context.Context, accountID string, work func(tx *Tx) error) error {
-	return db.Write(ctx, func(tx *Tx) error {
-		if tx.account != nil && tx.account.ID == accountID {
-			return work(tx)
+func (db *DB) WriteAccount(ctx context.Context, accountID string, work Work) error {
+	return db.Write(ctx, func(ctx context.Context, tx *Tx) error {
+		if tx.account == nil || tx.account.ID != accountID {
+			if _, err := tx.LockAccount(accountID); err != nil {
+				return err
+			}
 		}
-		if _, err := tx.LockAccount(accountID); err != nil {
-			return err
-		}
-		return work(tx)
+		return work(ctx, tx)
 	})
 }
 
-// LockAccount makes an account's changes happen one at a time, so that each can
-// read, decide and write without a race, and its audit chain cannot fork.
+// LockAccount makes the changes to one account happen one at a time.
+// Each change can then read, decide and write without a race, and the account's audit chain cannot fork.
 func (tx *Tx) LockAccount(id string) (*models.Account, error) {
 	var account models.Account
-	err := tx.Locked().Take(&account, "id = ?", id).Error
-	if err != nil {
+	if err := tx.Locked().Take(&account, "id = ?", id).Error; err != nil {
 		return nil, OrNotFound(err, "account", id)
 	}
 	tx.account = &account
 	return &account, nil
 }
 
-// Account returns the account that was locked last, as it was then.
+// Account returns the account that was locked last, as it was read under the lock.
 func (tx *Tx) Account() *models.Account { return tx.account }
 
-// Locked returns a query whose rows nobody else can change until the transaction
-// ends; others can still insert rows that refer to them. SQLite ignores the
-// clause: there, the transaction already holds the only write lock.
+// Locked returns a query whose rows nobody else can change until the transaction ends.
+// Other transactions can still insert rows that refer to them.
+// SQLite ignores the clause, because there the transaction already holds the only write lock.
 func (tx *Tx) Locked() *gorm.DB {
 	return tx.Clauses(clause.Locking{Strength: "NO KEY UPDATE"})
 }
 
-// Lock excludes every other transaction that asks for the same name, until this one ends.
+// Lock makes every other transaction that locks the same name wait until this transaction ends.
 func (tx *Tx) Lock(name string) error {
 	if !tx.db.isPostgres() {
 		return nil

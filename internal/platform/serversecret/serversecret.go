@@ -80,7 +80,7 @@ func Load(ctx context.Context, db *database.DB, given, dataDir string) (Secret, 
 // settle returns the fingerprint that the database ends up with, which is
 // another node's if that one was quicker.
 func settle(ctx context.Context, db *database.DB, fingerprint string) (string, error) {
-	err := db.Write(ctx, func(tx *database.Tx) error {
+	err := db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		_, err := tx.Settle(fingerprintFact, fingerprint)
 		return err
 	})
