@@ -16,7 +16,7 @@ func TestTheOperatorsSystemManagesItsCustomers(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
 		admin := s.service(true)
 		id := admin.post(adminAccountsPath, object{"name": "Globex", "external_id": " cus_7 "}).want(201).has("plan", "developer").text("id")
-		if token, _ := s.Accounts.SetupToken(t.Context()); token == "" {
+		if token, _ := s.Auth.SetupToken(t.Context()); token == "" {
 			t.Error("a customer's account has used the set-up link up")
 		}
 		admin.post(adminAccountsPath, object{"name": "Twin", "external_id": "cus_7"}).refused(409, "conflict")

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/internal/testenv"
 )
 
@@ -59,7 +59,7 @@ func TestDeviceSignIn(t *testing.T) {
 		decide(denied, "deny").want(303)
 		decide(unfetched, "approve")
 		s.poll(denied).has("error", "access_denied")
-		s.clock.Advance(accounts.DeviceLifetime)
+		s.clock.Advance(auth.DeviceLifetime)
 		decide(late, "approve").want(422).says("has expired")
 		s.poll(late).has("error", "expired_token")
 		s.poll(unfetched).has("error", "expired_token")

@@ -63,7 +63,7 @@ func TestEveryWayOfEndingAccessStopsARequestThatIsUnderWay(t *testing.T) {
 			},
 			"signed-out": func(email string) { s.logIn(email).post(securityPage+"/sessions/end-others", nil).want(303) },
 			"reset": func(email string) {
-				_, err := s.Accounts.ResetPassword(t.Context(), email, "another long password", false)
+				_, err := s.Auth.ResetPassword(t.Context(), email, "another long password", false)
 				check(t, err)
 			},
 		} {

@@ -59,7 +59,7 @@ func TestInvitationsToOneAddressAreCappedOnAllNodes(t *testing.T) {
 		box.next(ownerEmail, "Reset")
 		s.startOfDay()
 		inviters[0].inviteAndWithdraw("Account 0", ownerEmail).want(303)
-		check(t, s.Accounts.Prune(t.Context()))
+		check(t, s.Auth.Prune(t.Context()))
 		equal(t, "mail that is still counted", s.count("SELECT MAX(sent) FROM mail_counts"), 1)
 	})
 }

@@ -28,7 +28,7 @@ func paste(t *testing.T, line string) string {
 
 func TestMainJobInChromium(t *testing.T) {
 	s := onSQLite(t)
-	token, err := s.Accounts.SetupToken(t.Context())
+	token, err := s.Auth.SetupToken(t.Context())
 	check(t, err)
 	b := openBrowser(t, s)
 

@@ -122,9 +122,9 @@ func TestNodesShareThePace(t *testing.T) {
 func TestTheDefaultPaceAdmitsAProvisioningScript(t *testing.T) {
 	s := onSQLite(t)
 	for range 5_000 {
-		check(t, s.Accounts.Pace.Take(t.Context(), "a script", "changes"))
+		check(t, s.Guard.Pace.Take(t.Context(), "a script", "changes"))
 	}
-	if s.Accounts.Pace.Take(t.Context(), "a script", "changes") == nil {
+	if s.Guard.Pace.Take(t.Context(), "a script", "changes") == nil {
 		t.Error("the default pace admitted more than 5,000 writes at once")
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/internal/platform/config"
 	"keyward/internal/testenv/paystackfake"
 	"keyward/models"
@@ -132,14 +132,14 @@ func TestEveryRouteAgainstEveryRoleAndCredential(t *testing.T) {
 	})
 	owner := s.owner()
 	// The operator is only an auditor in this account, which their flag must not change.
-	claims := map[string]accounts.Claim{}
+	claims := map[string]auth.Claim{}
 	for name, role := range map[string]string{"owner": "", "developer": "developer", "auditor": "auditor", "operator": "auditor"} {
 		var err error
 		if role != "" {
-			_, err = s.Accounts.CreateUser(t.Context(), accounts.NewMember{Account: "Acme", Email: name + "@example.com", Role: role, Password: password, Operator: name == "operator"})
+			_, err = s.Auth.CreateUser(t.Context(), auth.NewMember{Account: "Acme", Email: name + "@example.com", Role: role, Password: password, Operator: name == "operator"})
 			check(t, err)
 		}
-		claims[name], err = s.Accounts.CheckPassword(t.Context(), name+"@example.com", password, accounts.Client{})
+		claims[name], err = s.Auth.CheckPassword(t.Context(), name+"@example.com", password, auth.Client{})
 		check(t, err)
 	}
 	clients := map[string]*client{"stranger": s.stranger(), "key": owner.mint(s.Catalog.ScopeNames()...).client, "sandbox-key": owner.mintSandbox(s.Catalog.ScopeNames()...).client}
@@ -156,12 +156,12 @@ func TestEveryRouteAgainstEveryRoleAndCredential(t *testing.T) {
 			clients[who] = s.logIn(name + "@example.com")
 			return
 		case "session":
-			var grant accounts.Grant
-			grant, err = s.Accounts.SignIn(t.Context(), claims[name], "", accounts.Client{})
+			var grant auth.Grant
+			grant, err = s.Auth.SignIn(t.Context(), claims[name], "", auth.Client{})
 			secret = grant.Token
 		default:
 			pool := models.Pool{Environment: map[string]models.Environment{"token": models.Live, "sandbox-token": models.Test}[kind]}
-			secret, err = s.Accounts.MintTokenByPassword(t.Context(), claims[name], "", accounts.Client{}, pool)
+			secret, err = s.Auth.MintTokenByPassword(t.Context(), claims[name], "", auth.Client{}, pool)
 		}
 		check(t, err)
 		clients[who] = s.stranger().with("Authorization", "Bearer "+secret.Reveal()).with("X-Keyward-Token", secret.Reveal())

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pquerna/otp/totp"
+	"keyward/internal/auth"
 
-	"keyward/internal/accounts"
+	"github.com/pquerna/otp/totp"
 )
 
 const securityPage = "/settings/security"
@@ -96,7 +96,7 @@ func TestNoPathGetsRoundASecondFactor(t *testing.T) {
 		code := app.next()
 		halfway.post("/login/second-factor", form("otp", " "+code[:3]+" "+code[3:])).want(303)
 		halfway.post(securityPage+"/second-factor/off", nil).want(422)
-		halfway.post(securityPage+"/second-factor", form("secret", accounts.NewTOTPSecret(), "otp", "1", "password", password)).want(303)
+		halfway.post(securityPage+"/second-factor", form("secret", auth.NewTOTPSecret(), "otp", "1", "password", password)).want(303)
 		s.signInWith("").want(401)
 
 		if stored := s.everythingStored() + s.log.String(); strings.Contains(stored, app.secret) || strings.Contains(strings.ToLower(stored), strings.ReplaceAll(app.recovery[0], "-", "")) {
@@ -127,10 +127,10 @@ func TestCodesWorkOnceAndExpire(t *testing.T) {
 		renewed := recoveryCode.FindAllString(string(browser.post(securityPage+"/recovery-codes", form("otp", app.next())).want(200).body), -1)
 		s.signInWith(app.recovery[1]).want(401).says("A new set replaces the old one")
 		s.signInWith(renewed[0]).want(201)
-		s.clock.Advance(accounts.RecoveryLifetime)
+		s.clock.Advance(auth.RecoveryLifetime)
 		s.signInWith(renewed[1]).want(401).says("has expired")
 
-		_, err := s.Accounts.ResetPassword(t.Context(), ownerEmail, password, true)
+		_, err := s.Auth.ResetPassword(t.Context(), ownerEmail, password, true)
 		check(t, err)
 		s.signInWith("").want(201)
 	})

@@ -48,7 +48,7 @@ func (s *server) holdsNone(t *testing.T, secrets ...string) {
 
 func TestNoSecretIsStoredOrLogged(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
-		setupToken, err := s.Accounts.SetupToken(t.Context())
+		setupToken, err := s.Auth.SetupToken(t.Context())
 		check(t, err)
 		browser := s.visitor()
 		browser.get("/setup?token=" + setupToken).want(200)

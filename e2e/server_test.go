@@ -11,8 +11,8 @@ import (
 	"sync"
 	"testing"
 
-	"keyward/internal/accounts"
 	"keyward/internal/app"
+	"keyward/internal/auth"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
@@ -130,7 +130,7 @@ func (s *server) restart() {
 // member adds a user to an account, as `admin create-user` does, and returns their session.
 func (s *server) member(account, email, role string) *client {
 	s.tb.Helper()
-	_, err := s.Accounts.CreateUser(s.tb.Context(), accounts.NewMember{Account: account, Email: email, Role: role, Password: password})
+	_, err := s.Auth.CreateUser(s.tb.Context(), auth.NewMember{Account: account, Email: email, Role: role, Password: password})
 	check(s.tb, err)
 	return s.signIn(email)
 }

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 )
 
 const keysPage = "/manage/developer/keys"
@@ -31,7 +31,7 @@ func (r *reply) cookie(name string) *http.Cookie {
 
 func TestTheSetupLinkWorksOnce(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
-		token, err := s.Accounts.SetupToken(t.Context())
+		token, err := s.Auth.SetupToken(t.Context())
 		check(t, err)
 		form := func(token, email string) url.Values {
 			return url.Values{"token": {token}, "account_name": {"Acme"}, "email": {email}, "password": {password}}
@@ -70,15 +70,15 @@ func TestSessionsReallyEnd(t *testing.T) {
 		s.stranger().with("Cookie", cookie.Name+"=garbage").get(keysPage).want(303)
 
 		expiring := s.signIn(ownerEmail)
-		s.clock.Advance(accounts.SessionLifetime - time.Second)
+		s.clock.Advance(auth.SessionLifetime - time.Second)
 		expiring.get("/api/v1/keys").want(200)
 		s.clock.Advance(time.Second)
 		expiring.get("/api/v1/keys").want(401)
-		check(t, s.Accounts.Prune(t.Context()))
+		check(t, s.Auth.Prune(t.Context()))
 		equal(t, "stored sessions", s.count("SELECT COUNT(*) FROM sessions"), 0)
 
 		beforeReset := s.signIn(ownerEmail)
-		_, err := s.Accounts.ResetPassword(t.Context(), ownerEmail, "another password", false)
+		_, err := s.Auth.ResetPassword(t.Context(), ownerEmail, "another password", false)
 		check(t, err)
 		beforeReset.get("/api/v1/keys").want(401)
 		s.visitor().post("/login", credentials(ownerEmail, password)).want(401)

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 )
 
 func TestATeamInChromium(t *testing.T) {
@@ -90,7 +90,7 @@ func TestATeamInChromium(t *testing.T) {
 
 func TestTheOperatorInChromium(t *testing.T) {
 	s := onSQLite(t)
-	_, err := s.Accounts.CreateUser(t.Context(), accounts.NewMember{Account: "Acme", Email: ownerEmail, Role: "owner", Password: password, Operator: true})
+	_, err := s.Auth.CreateUser(t.Context(), auth.NewMember{Account: "Acme", Email: ownerEmail, Role: "owner", Password: password, Operator: true})
 	check(t, err)
 	customer := s.outsider()
 	k := customer.mint()

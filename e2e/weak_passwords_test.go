@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 )
 
 // refusesWeakPasswords posts weak passwords to a form, and then a good one.
@@ -25,7 +25,7 @@ func (c *client) refusesWeakPasswords(path string, values url.Values, field, ema
 
 func TestEveryPageRefusesAWeakNewPassword(t *testing.T) {
 	s := onSQLite(t)
-	token, err := s.Accounts.SetupToken(t.Context())
+	token, err := s.Auth.SetupToken(t.Context())
 	check(t, err)
 	owner := s.visitor()
 	owner.refusesWeakPasswords("/setup", form("token", token, "account_name", "Acme", "email", ownerEmail), "password", ownerEmail)
@@ -42,8 +42,8 @@ func TestEveryPageRefusesAWeakNewPassword(t *testing.T) {
 
 func TestAWeakPasswordThatExistsStillSignsIn(t *testing.T) {
 	s := onSQLite(t)
-	member := accounts.NewMember{Account: "Acme", Email: ownerEmail, Role: "owner", Password: "password"}
-	_, err := s.Accounts.CreateUser(t.Context(), member)
+	member := auth.NewMember{Account: "Acme", Email: ownerEmail, Role: "owner", Password: "password"}
+	_, err := s.Auth.CreateUser(t.Context(), member)
 	check(t, err)
 	s.visitor().post("/login", credentials(ownerEmail, "password")).want(303)
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/gorilla/sessions"
 	"github.com/labstack/echo/v4"
 
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/models"
 )
 
@@ -45,7 +45,7 @@ func (k *Cookies) SignIn(c echo.Context, email string, token models.Secret) erro
 			return err
 		}
 	}
-	return k.write(c, sessionCookie, "token", token.Reveal(), accounts.SessionLifetime)
+	return k.write(c, sessionCookie, "token", token.Reveal(), auth.SessionLifetime)
 }
 
 // SignOut removes the session's cookie. Ending the session itself is the caller's duty.

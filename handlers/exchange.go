@@ -11,7 +11,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/internal/catalog"
 	"keyward/internal/console"
 	"keyward/internal/guard"
@@ -135,6 +135,6 @@ func Attach(c echo.Context, filename string) {
 }
 
 // Client returns where a sign-in comes from.
-func Client(c echo.Context) accounts.Client {
-	return accounts.Client{Address: ExchangeOf(c).Origin.Address, UserAgent: c.Request().UserAgent()}
+func Client(c echo.Context) auth.Client {
+	return auth.Client{Address: ExchangeOf(c).Origin.Address, UserAgent: c.Request().UserAgent()}
 }

@@ -36,7 +36,7 @@ func (s *Server) addRoutes() error {
 		{Method: http.MethodGet, Path: "/.well-known/keyward-audit-key", Handle: s.answerAuditKey},
 		{Method: http.MethodGet, Path: static.Root + "{name}", Handle: answerStatic},
 	})
-	add(s.router, "", api.Device{Accounts: a.Accounts, PageURL: a.PublicURL + views.DevicePath}.Routes())
+	add(s.router, "", api.Device{Auth: a.Auth, PageURL: a.PublicURL + views.DevicePath}.Routes())
 	add(s.router, "", api.Paystack{Payments: a.Payments}.Routes())
 	add(s.router, "", s.forwardAuthRoutes(), s.proxyDoor)
 	s.addPages()
@@ -61,15 +61,15 @@ func (s *Server) addPages() {
 	if s.gateway != nil {
 		runner.Gateway, about.NoSandbox = s.gateway, a.Gateway.Target() == models.Live
 	}
-	entrance, provider := pages.Entrance{Site: site, Accounts: a.Accounts}, s.identityProvider()
+	entrance, provider := pages.Entrance{Site: site, Accounts: a.Accounts, Auth: a.Auth}, s.identityProvider()
 
 	add(s.router, "", slices.Concat(
 		pages.SignIn{Entrance: entrance, SSO: provider}.Routes(),
 		pages.Links{Entrance: entrance, SSO: provider != nil}.Routes(),
 	), s.pageDoor)
 	add(s.router, "", slices.Concat(
-		pages.Profile{Site: site, Accounts: a.Accounts}.Routes(),
-		pages.Security{Site: site, Accounts: a.Accounts}.Routes(),
+		pages.Profile{Site: site, Accounts: a.Accounts, Auth: a.Auth}.Routes(),
+		pages.Security{Site: site, Auth: a.Auth}.Routes(),
 	), s.pageDoor, s.signedInDoor(catalog.OwnUser), refuseVisitors)
 
 	// These need no account, so an operator can lift the suspension of their own.
@@ -79,8 +79,8 @@ func (s *Server) addPages() {
 		pages.ServiceTokens{Site: site, Accounts: a.Accounts}.Routes(),
 	), s.pageDoor, s.signedInDoor(catalog.OwnUser), refuseVisitors, s.admitOperator)
 	add(s.router, "", slices.Concat(
-		pages.Tokens{Site: site, Accounts: a.Accounts}.Routes(),
-		pages.Device{Site: site, Accounts: a.Accounts}.Routes(),
+		pages.Tokens{Site: site, Auth: a.Auth}.Routes(),
+		pages.Device{Site: site, Auth: a.Auth}.Routes(),
 	), s.pageDoor, s.signedInDoor(catalog.SessionOnly), refuseVisitors)
 	add(s.router, "", slices.Concat(
 		pages.Keys{Site: site, API: about, Keys: a.Keys, Trail: a.Trail, Rollups: a.Rollups, Webhooks: a.Webhooks}.Routes(),
@@ -104,8 +104,8 @@ func (s *Server) managementRoutes() []handlers.Route {
 		api.Description{Text: sync.OnceValues(func() ([]byte, error) {
 			return catalog.BuiltinDescription(a.Settings.ServesListings(), a.Format.KeyHeaders()[0].Name)
 		})}.Routes(),
-		api.Session{Accounts: a.Accounts}.Routes(),
-		api.Tokens{Accounts: a.Accounts, Guard: a.Guard}.Routes(),
+		api.Session{Auth: a.Auth}.Routes(),
+		api.Tokens{Auth: a.Auth, Guard: a.Guard}.Routes(),
 		keys.Routes(),
 		api.Keys{Keys: a.Keys, Clock: a.Clock, Path: "/console/keys"}.Routes(),
 		api.Usage{Meter: a.Meter}.Routes(),

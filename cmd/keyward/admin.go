@@ -7,8 +7,8 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"keyward/internal/accounts"
 	"keyward/internal/app"
+	"keyward/internal/auth"
 	"keyward/internal/platform/config"
 	"keyward/models"
 )
@@ -42,7 +42,7 @@ func (c *createUserCommand) Run(ctx context.Context, command *kong.Context, admi
 		return err
 	}
 	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
-		done, err := a.Accounts.CreateUser(ctx, accounts.NewMember{
+		done, err := a.Auth.CreateUser(ctx, auth.NewMember{
 			Email: c.Email, Password: password, Account: c.Account, Plan: c.Plan, Role: c.Role, Operator: c.Operator,
 		})
 		if err != nil {
@@ -75,7 +75,7 @@ func (c *resetPasswordCommand) Run(ctx context.Context, command *kong.Context, a
 		}
 	}
 	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
-		user, err := a.Accounts.ResetPassword(ctx, c.Email, password, c.RemoveSecondFactor)
+		user, err := a.Auth.ResetPassword(ctx, c.Email, password, c.RemoveSecondFactor)
 		if err != nil {
 			return err
 		}

@@ -46,7 +46,7 @@ func (c *demoCommand) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	show, err := demo.Prepare(ctx, a.Accounts, a.Keys, listener.PublicURL)
+	show, err := demo.Prepare(ctx, a.Auth, a.Keys, listener.PublicURL)
 	if err != nil {
 		return err
 	}

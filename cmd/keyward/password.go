@@ -11,13 +11,13 @@ import (
 
 	"golang.org/x/term"
 
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/internal/platform/charset"
 )
 
 // warnOfWeakPassword does not refuse the password, because operators' scripts must keep working.
 func warnOfWeakPassword(password, email string) {
-	if reason := accounts.PasswordWeakness(password, email); reason != "" {
+	if reason := auth.PasswordWeakness(password, email); reason != "" {
 		fmt.Fprintln(os.Stderr, "Warning:", reason, "Ask the user to change it.")
 	}
 }

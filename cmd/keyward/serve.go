@@ -49,7 +49,7 @@ func serve(ctx context.Context, a *app.App, listener *web.Listener) error {
 	if err != nil {
 		return err
 	}
-	setupToken, err := a.Accounts.SetupToken(ctx)
+	setupToken, err := a.Auth.SetupToken(ctx)
 	if err != nil {
 		return err
 	}

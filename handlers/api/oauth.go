@@ -8,13 +8,13 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/models"
 )
 
 // Device serves RFC 8628's two routes, to anyone. They stand outside /api/v1, and answer errors as that RFC says.
 type Device struct {
-	Accounts *accounts.Service
+	Auth *auth.Service
 	// PageURL is where a user approves a device.
 	PageURL string
 }
@@ -36,13 +36,13 @@ func oauth[Body any](handle func(echo.Context, url.Values) (Body, error)) echo.H
 		var body Body
 		switch form, unreadable := url.ParseQuery(string(text)); {
 		case unreadable != nil || !form.Has("client_id"):
-			err = &accounts.OAuthError{Code: "invalid_request", Description: "Send a form with client_id."}
+			err = &auth.OAuthError{Code: "invalid_request", Description: "Send a form with client_id."}
 		case form.Get("client_id") != models.CLIClientID:
-			err = &accounts.OAuthError{Code: "invalid_client", Description: "The only client is " + models.CLIClientID + "."}
+			err = &auth.OAuthError{Code: "invalid_client", Description: "The only client is " + models.CLIClientID + "."}
 		default:
 			body, err = handle(c, form)
 		}
-		if refusal, ok := errors.AsType[*accounts.OAuthError](err); ok {
+		if refusal, ok := errors.AsType[*auth.OAuthError](err); ok {
 			return c.JSON(http.StatusBadRequest, refusal)
 		} else if err != nil {
 			return err
@@ -61,10 +61,10 @@ type deviceBody struct {
 }
 
 func (h Device) begin(c echo.Context, _ url.Values) (deviceBody, error) {
-	deviceCode, userCode, err := h.Accounts.BeginDevice(c.Request().Context(), handlers.Client(c))
+	deviceCode, userCode, err := h.Auth.BeginDevice(c.Request().Context(), handlers.Client(c))
 	return deviceBody{
 		DeviceCode: deviceCode, UserCode: userCode, URI: h.PageURL, CompleteURI: h.PageURL + "?user_code=" + userCode,
-		ExpiresIn: int64(accounts.DeviceLifetime.Seconds()), Interval: accounts.PollInterval,
+		ExpiresIn: int64(auth.DeviceLifetime.Seconds()), Interval: auth.PollInterval,
 	}, err
 }
 
@@ -76,8 +76,8 @@ type accessTokenBody struct {
 
 func (h Device) poll(c echo.Context, form url.Values) (accessTokenBody, error) {
 	if form.Get("grant_type") != "urn:ietf:params:oauth:grant-type:device_code" {
-		return accessTokenBody{}, &accounts.OAuthError{Code: "unsupported_grant_type", Description: "The only grant is urn:ietf:params:oauth:grant-type:device_code."}
+		return accessTokenBody{}, &auth.OAuthError{Code: "unsupported_grant_type", Description: "The only grant is urn:ietf:params:oauth:grant-type:device_code."}
 	}
-	grant, err := h.Accounts.PollDevice(c.Request().Context(), form.Get("device_code"), handlers.Client(c))
-	return accessTokenBody{Token: grant.Token.Reveal(), Type: "Bearer", ExpiresIn: int64(accounts.SessionLifetime.Seconds())}, err
+	grant, err := h.Auth.PollDevice(c.Request().Context(), form.Get("device_code"), handlers.Client(c))
+	return accessTokenBody{Token: grant.Token.Reveal(), Type: "Bearer", ExpiresIn: int64(auth.SessionLifetime.Seconds())}, err
 }

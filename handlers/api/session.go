@@ -7,13 +7,13 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/models"
 )
 
 // Session trades a password for a bearer token. Anyone may sign in; a session may end itself.
 type Session struct {
-	Accounts *accounts.Service
+	Auth *auth.Service
 }
 
 // Routes lists the routes.
@@ -42,11 +42,11 @@ func (h Session) start(c echo.Context) error {
 		return err
 	}
 	ctx, client := c.Request().Context(), handlers.Client(c)
-	claim, err := h.Accounts.CheckPassword(ctx, input.Email, input.Password, client)
+	claim, err := h.Auth.CheckPassword(ctx, input.Email, input.Password, client)
 	if err != nil {
 		return err
 	}
-	grant, err := h.Accounts.SignIn(ctx, claim, input.OTP, client)
+	grant, err := h.Auth.SignIn(ctx, claim, input.OTP, client)
 	if models.HasCode(err, models.ValidationFailed) { // a missing or wrong code is a failed sign-in, as a wrong password is
 		return models.Errorf(models.AuthenticationFailed, "otp: %v", err)
 	} else if err != nil {
@@ -56,7 +56,7 @@ func (h Session) start(c echo.Context) error {
 }
 
 func (h Session) end(c echo.Context) error {
-	if err := h.Accounts.SignOut(c.Request().Context(), handlers.ExchangeOf(c).Credential, handlers.Client(c)); err != nil {
+	if err := h.Auth.SignOut(c.Request().Context(), handlers.ExchangeOf(c).Credential, handlers.Client(c)); err != nil {
 		return err
 	}
 	return c.NoContent(http.StatusNoContent)

@@ -9,7 +9,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/internal/guard"
 	"keyward/internal/ratelimit"
 	"keyward/models"
@@ -20,8 +20,8 @@ const TokensPath = "/tokens"
 
 // Tokens serves personal tokens. Their bodies are worded for existing clients, to the letter.
 type Tokens struct {
-	Accounts *accounts.Service
-	Guard    *guard.Guard
+	Auth  *auth.Service
+	Guard *guard.Guard
 }
 
 // Routes lists the routes.
@@ -75,14 +75,14 @@ func (h Tokens) generateByPassword(environment models.Environment) echo.HandlerF
 			return err
 		}
 		ctx, client := c.Request().Context(), handlers.Client(c)
-		claim, err := h.Accounts.CheckPassword(ctx, input.Email, input.Password, client)
-		if errors.Is(err, accounts.ErrWrongPassword) || models.HasCode(err, models.ValidationFailed) {
+		claim, err := h.Auth.CheckPassword(ctx, input.Email, input.Password, client)
+		if errors.Is(err, auth.ErrWrongPassword) || models.HasCode(err, models.ValidationFailed) {
 			return errWrongCredentials
 		} else if err != nil {
 			return err
 		}
 		pool := models.Pool{AccountID: models.Trim(c.Request().Header.Get("X-Account-Id")), Environment: environment}
-		secret, err := h.Accounts.MintTokenByPassword(ctx, claim, input.OTP, client, pool)
+		secret, err := h.Auth.MintTokenByPassword(ctx, claim, input.OTP, client, pool)
 		if err != nil {
 			return err
 		}
@@ -109,8 +109,8 @@ func (in credentials) checkPresent() error {
 
 func (h Tokens) generate(environment models.Environment) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		request := accounts.TokenRequest{Environment: environment, With: handlers.ExchangeOf(c).Caller.Token}
-		secret, err := h.Accounts.MintToken(c.Request().Context(), handlers.Actor(c), request)
+		request := auth.TokenRequest{Environment: environment, With: handlers.ExchangeOf(c).Caller.Token}
+		secret, err := h.Auth.MintToken(c.Request().Context(), handlers.Actor(c), request)
 		if err != nil {
 			return err
 		}
@@ -132,7 +132,7 @@ func (h Tokens) revokeSent(c echo.Context) error {
 
 func (h Tokens) revoke(environment models.Environment, name string) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		revoked, err := h.Accounts.RevokeToken(c.Request().Context(), handlers.Actor(c), environment)
+		revoked, err := h.Auth.RevokeToken(c.Request().Context(), handlers.Actor(c), environment)
 		if err != nil {
 			return err
 		}

@@ -8,14 +8,14 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/views"
 )
 
 // Device serves the page on which a member approves a command line's sign-in.
 type Device struct {
 	Site
-	Accounts *accounts.Service
+	Auth *auth.Service
 }
 
 // Routes lists the routes.
@@ -30,14 +30,14 @@ func (h Device) Routes() []handlers.Route {
 func (h Device) show(c echo.Context) (err error) {
 	page := views.DevicePage{Shell: h.shell(c)}
 	if code := c.QueryParam("user_code"); code != "" {
-		page.Device, err = h.Accounts.WaitingDevice(c.Request().Context(), page.Viewer, code)
+		page.Device, err = h.Auth.WaitingDevice(c.Request().Context(), page.Viewer, code)
 	}
 	return renderForm(c, c.QueryParams(), err, &page.Form, func() templ.Component { return views.Device(page) })
 }
 
 func (h Device) decide(c echo.Context, form url.Values) error {
 	page, approve := views.DevicePage{Shell: h.shell(c)}, form.Get("decision") == "approve"
-	if err := h.Accounts.DecideDevice(c.Request().Context(), handlers.Actor(c), form.Get("user_code"), approve); err != nil {
+	if err := h.Auth.DecideDevice(c.Request().Context(), handlers.Actor(c), form.Get("user_code"), approve); err != nil {
 		return renderForm(c, form, err, &page.Form, func() templ.Component { return views.Device(page) })
 	}
 	if approve {

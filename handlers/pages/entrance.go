@@ -9,6 +9,7 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/models"
 	"keyward/views"
 )
@@ -17,16 +18,17 @@ import (
 type Entrance struct {
 	Site
 	Accounts *accounts.Service
+	Auth     *auth.Service
 }
 
 // enter is the one way from a first factor to a session's cookie. It leads through the second factor, if the user has one.
-func (e Entrance) enter(c echo.Context, claim accounts.Claim, code, next string) error {
+func (e Entrance) enter(c echo.Context, claim auth.Claim, code, next string) error {
 	ctx := c.Request().Context()
-	grant, err := e.Accounts.SignIn(ctx, claim, code, e.client(c))
+	grant, err := e.Auth.SignIn(ctx, claim, code, e.client(c))
 	if !models.HasCode(err, models.ValidationFailed) { // which is a code that is missing or wrong
 		return e.finish(c, grant, err, next)
 	}
-	token, err := e.Accounts.Suspend(ctx, claim)
+	token, err := e.Auth.Suspend(ctx, claim)
 	if err != nil {
 		return err
 	}
@@ -37,14 +39,14 @@ func (e Entrance) enter(c echo.Context, claim accounts.Claim, code, next string)
 }
 
 // client returns where a sign-in comes from, with the session that it will replace.
-func (e Entrance) client(c echo.Context) accounts.Client {
+func (e Entrance) client(c echo.Context) auth.Client {
 	client := handlers.Client(c)
 	client.PreviousSession = e.Cookies.SessionToken(c)
 	return client
 }
 
 // finish ends any session that the browser had, which nobody could sign out of once its cookie is replaced.
-func (e Entrance) finish(c echo.Context, grant accounts.Grant, err error, next string) error {
+func (e Entrance) finish(c echo.Context, grant auth.Grant, err error, next string) error {
 	if err != nil {
 		return err
 	}
@@ -58,7 +60,7 @@ func (e Entrance) finish(c echo.Context, grant accounts.Grant, err error, next s
 }
 
 func (e Entrance) signOut(c echo.Context) error {
-	return e.Accounts.SignOut(c.Request().Context(), e.Cookies.SessionToken(c), handlers.Client(c))
+	return e.Auth.SignOut(c.Request().Context(), e.Cookies.SessionToken(c), handlers.Client(c))
 }
 
 // localPath keeps a crafted sign-in link from leading on to another site.

@@ -40,7 +40,7 @@ func (h Links) Routes() []handlers.Route {
 
 func (h Links) show(kind models.TicketKind, page func(views.Form) templ.Component) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		ticket, err := h.Accounts.Ticket(c.Request().Context(), kind, c.Param("token"))
+		ticket, err := h.Auth.Tickets.Find(c.Request().Context(), kind, c.Param("token"))
 		if err != nil {
 			return err
 		}
@@ -49,21 +49,21 @@ func (h Links) show(kind models.TicketKind, page func(views.Form) templ.Componen
 }
 
 func (h Links) showSignUp(c echo.Context) error {
-	if !h.Accounts.TakesSignUps() {
+	if !h.Auth.TakesSignUps() {
 		return accounts.ErrSignUpClosed
 	}
 	return Render(c, http.StatusOK, views.SignUp(views.Form{}))
 }
 
 func (h Links) askToSignUp(c echo.Context, form url.Values) error {
-	if err := h.Accounts.AskToSignUp(c.Request().Context(), form.Get("account_name"), form.Get("email"), form.Get("password"), handlers.Client(c)); err != nil {
+	if err := h.Auth.AskToSignUp(c.Request().Context(), form.Get("account_name"), form.Get("email"), form.Get("password"), handlers.Client(c)); err != nil {
 		return renderAgain(c, form, err, views.SignUp)
 	}
 	return h.redirect(c, views.LoginPath, "Check your e-mail: a message with the next step is on its way.")
 }
 
 func (h Links) finishSignUp(c echo.Context, form url.Values) error {
-	claim, err := h.Accounts.FinishSignUp(c.Request().Context(), c.Param("token"), form.Get("password"), handlers.Client(c))
+	claim, err := h.Auth.FinishSignUp(c.Request().Context(), c.Param("token"), form.Get("password"), handlers.Client(c))
 	if err != nil {
 		return renderAgain(c, form, err, views.FinishSignUp)
 	}
@@ -80,7 +80,7 @@ func (h Links) showForgot(c echo.Context) error {
 func (h Links) askForReset(c echo.Context, form url.Values) error {
 	email, client := form.Get("email"), handlers.Client(c)
 	client.KnownBrowser = h.Cookies.KnownBrowser(c, email)
-	if err := h.Accounts.AskForReset(c.Request().Context(), email, client); err != nil {
+	if err := h.Auth.AskForReset(c.Request().Context(), email, client); err != nil {
 		return renderAgain(c, form, err, views.Forgot)
 	}
 	return h.redirect(c, views.LoginPath, "If that address has a user, a link to reset the password is on its way. It works for an hour. "+
@@ -88,7 +88,7 @@ func (h Links) askForReset(c echo.Context, form url.Values) error {
 }
 
 func (h Links) finishReset(c echo.Context, form url.Values) error {
-	if err := h.Accounts.FinishReset(c.Request().Context(), c.Param("token"), form.Get("password"), handlers.Client(c)); err != nil {
+	if err := h.Auth.FinishReset(c.Request().Context(), c.Param("token"), form.Get("password"), handlers.Client(c)); err != nil {
 		return renderAgain(c, form, err, views.FinishReset)
 	}
 	return h.redirect(c, views.LoginPath, "Your password is changed, and your sessions and personal tokens have ended. Sign in with the new one.")
@@ -97,7 +97,7 @@ func (h Links) finishReset(c echo.Context, form url.Values) error {
 // invitation returns the page, and the user who is signed in, if one is.
 func (h Links) invitation(c echo.Context) (page views.InvitationPage, user *models.User, err error) {
 	ctx := c.Request().Context()
-	ticket, err := h.Accounts.Ticket(ctx, models.Invitation, c.Param("token"))
+	ticket, err := h.Auth.Tickets.Find(ctx, models.Invitation, c.Param("token"))
 	if err != nil {
 		return page, nil, err
 	}
@@ -106,7 +106,7 @@ func (h Links) invitation(c echo.Context) (page views.InvitationPage, user *mode
 		return page, nil, err
 	}
 	page = views.InvitationPage{Path: c.Request().URL.EscapedPath(), AccountName: account.Name, Email: ticket.Email, Role: ticket.Role, SSO: h.SSO}
-	member, err := h.Accounts.Identify(ctx, h.Cookies.SessionToken(c), "")
+	member, err := h.Auth.Identify(ctx, h.Cookies.SessionToken(c), "")
 	if models.HasCode(err, models.AuthenticationFailed) {
 		return page, nil, nil
 	} else if err == nil {
@@ -130,13 +130,13 @@ func (h Links) accept(c echo.Context, form url.Values) error {
 	}
 	ctx, token, client := c.Request().Context(), c.Param("token"), handlers.Client(c)
 	if user != nil {
-		accountID, err := h.Accounts.Accept(ctx, token, user, client)
+		accountID, err := h.Auth.Accept(ctx, token, user, client)
 		if err == nil {
-			err = h.Accounts.Switch(ctx, handlers.Actor(c), accountID)
+			err = h.Auth.Switch(ctx, handlers.Actor(c), accountID)
 		}
 		return h.done(c, err, views.KeysPath, "You have joined "+page.AccountName+".")
 	}
-	claim, err := h.Accounts.AcceptAsNew(ctx, token, form.Get("password"), client)
+	claim, err := h.Auth.AcceptAsNew(ctx, token, form.Get("password"), client)
 	if err != nil {
 		return renderAgain(c, form, err, func(form views.Form) templ.Component {
 			page.Form = form
@@ -151,6 +151,6 @@ func (h Links) enterPortal(c echo.Context) error {
 	if c.Request().Method == http.MethodHead {
 		return c.NoContent(http.StatusOK)
 	}
-	grant, err := h.Accounts.EnterPortal(c.Request().Context(), c.Param("token"), handlers.Client(c))
+	grant, err := h.Auth.EnterPortal(c.Request().Context(), c.Param("token"), handlers.Client(c))
 	return h.finish(c, grant, err, views.KeysPath)
 }

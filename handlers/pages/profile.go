@@ -9,6 +9,7 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/models"
 	"keyward/views"
 )
@@ -17,6 +18,7 @@ import (
 type Profile struct {
 	Site
 	Accounts *accounts.Service
+	Auth     *auth.Service
 }
 
 // Routes lists the routes.
@@ -44,18 +46,18 @@ func (h Profile) show(c echo.Context, form url.Values, refusal error) error {
 }
 
 func (h Profile) save(c echo.Context, form url.Values) error {
-	if err := h.Accounts.SetName(c.Request().Context(), handlers.Actor(c), form.Get("name")); err != nil {
+	if err := h.Auth.SetName(c.Request().Context(), handlers.Actor(c), form.Get("name")); err != nil {
 		return h.show(c, form, err)
 	}
 	return h.redirect(c, views.ProfilePath, "Your name is saved.")
 }
 
 func (h Profile) askForConfirmation(c echo.Context) error {
-	return h.done(c, h.Accounts.AskForConfirmation(c.Request().Context(), handlers.Actor(c)), views.ProfilePath, "A link to confirm your address is on its way.")
+	return h.done(c, h.Auth.AskForConfirmation(c.Request().Context(), handlers.Actor(c)), views.ProfilePath, "A link to confirm your address is on its way.")
 }
 
 func (h Profile) showConfirmation(c echo.Context) error {
-	ticket, err := h.Accounts.Ticket(c.Request().Context(), models.Confirmation, c.Param("token"))
+	ticket, err := h.Auth.Tickets.Find(c.Request().Context(), models.Confirmation, c.Param("token"))
 	if err != nil {
 		return err
 	}
@@ -63,7 +65,7 @@ func (h Profile) showConfirmation(c echo.Context) error {
 }
 
 func (h Profile) confirm(c echo.Context) error {
-	return h.done(c, h.Accounts.Confirm(c.Request().Context(), handlers.Actor(c), c.Param("token")), views.ProfilePath, "Your address is confirmed.")
+	return h.done(c, h.Auth.Confirm(c.Request().Context(), handlers.Actor(c), c.Param("token")), views.ProfilePath, "Your address is confirmed.")
 }
 
 func (h Profile) listAccounts(c echo.Context, form url.Values, refusal error) (err error) {
@@ -80,11 +82,11 @@ func (h Profile) createAccount(c echo.Context, form url.Values) error {
 	if err != nil {
 		return h.listAccounts(c, form, err)
 	}
-	return h.done(c, h.Accounts.Switch(ctx, actor, id), views.KeysPath, "The account is created, and you are its owner.")
+	return h.done(c, h.Auth.Switch(ctx, actor, id), views.KeysPath, "The account is created, and you are its owner.")
 }
 
 func (h Profile) switchAccount(c echo.Context) error {
-	return h.done(c, h.Accounts.Switch(c.Request().Context(), handlers.Actor(c), c.Param("id")), views.KeysPath, "You have switched accounts.")
+	return h.done(c, h.Auth.Switch(c.Request().Context(), handlers.Actor(c), c.Param("id")), views.KeysPath, "You have switched accounts.")
 }
 
 func (h Profile) leave(c echo.Context) error {

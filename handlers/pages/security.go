@@ -8,7 +8,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/models"
 	"keyward/views"
 )
@@ -16,7 +16,7 @@ import (
 // Security serves a user's own password, second factor and sessions, whatever state their accounts are in.
 type Security struct {
 	Site
-	Accounts *accounts.Service
+	Auth *auth.Service
 }
 
 // Routes lists the routes.
@@ -36,13 +36,13 @@ func (h Security) Routes() []handlers.Route {
 
 func (h Security) show(c echo.Context, form url.Values, refusal error) (err error) {
 	ctx, page := c.Request().Context(), views.SecurityPage{Shell: h.shell(c)}
-	if page.Sessions, err = h.Accounts.Sessions(ctx, page.Viewer); err != nil {
+	if page.Sessions, err = h.Auth.Sessions(ctx, page.Viewer); err != nil {
 		return err
 	}
-	if page.CodesLeft, page.CodesExpire, err = h.Accounts.RecoveryCodesLeft(ctx, page.Viewer); err != nil {
+	if page.CodesLeft, page.CodesExpire, err = h.Auth.RecoveryCodesLeft(ctx, page.Viewer); err != nil {
 		return err
 	}
-	if page.PersonalTokens, err = h.Accounts.CountTokens(ctx, page.Viewer); err != nil {
+	if page.PersonalTokens, err = h.Auth.CountTokens(ctx, page.Viewer); err != nil {
 		return err
 	}
 	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Security(page) })
@@ -57,10 +57,10 @@ func (h Security) answer(c echo.Context, err error, notice string) error {
 }
 
 func (h Security) changePassword(c echo.Context, form url.Values) error {
-	change := accounts.PasswordChange{
+	change := auth.PasswordChange{
 		Current: form.Get("current_password"), New: form.Get("new_password"), RevokeTokens: form.Has("revoke_tokens"),
 	}
-	if err := h.Accounts.ChangePassword(c.Request().Context(), handlers.Actor(c), handlers.Client(c), change); err != nil {
+	if err := h.Auth.ChangePassword(c.Request().Context(), handlers.Actor(c), handlers.Client(c), change); err != nil {
 		// The checkbox keeps its state. The passwords are never sent back.
 		return h.show(c, url.Values{"revoke_tokens": form["revoke_tokens"]}, err)
 	}
@@ -74,41 +74,41 @@ func (h Security) showEnrolment(c echo.Context) error {
 	if handlers.ExchangeOf(c).Caller.User.HasSecondFactor() {
 		return c.Redirect(http.StatusSeeOther, views.SecurityPath)
 	}
-	return h.enrolment(c, url.Values{"secret": {accounts.NewTOTPSecret()}}, nil)
+	return h.enrolment(c, url.Values{"secret": {auth.NewTOTPSecret()}}, nil)
 }
 
 func (h Security) enrolment(c echo.Context, form url.Values, refusal error) error {
 	user := handlers.ExchangeOf(c).Caller.User
-	page := views.EnrolmentPage{Address: accounts.TOTPAddress(user.Email, models.Shorten(form.Get("secret"), 64)), User: user}
+	page := views.EnrolmentPage{Address: auth.TOTPAddress(user.Email, models.Shorten(form.Get("secret"), 64)), User: user}
 	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Enrolment(page) })
 }
 
 func (h Security) turnOn(c echo.Context, form url.Values) error {
-	codes, err := h.Accounts.TurnOnSecondFactor(c.Request().Context(), handlers.Actor(c), handlers.Client(c), form.Get("password"), form.Get("secret"), form.Get("otp"))
+	codes, err := h.Auth.TurnOnSecondFactor(c.Request().Context(), handlers.Actor(c), handlers.Client(c), form.Get("password"), form.Get("secret"), form.Get("otp"))
 	if models.HasCode(err, models.Conflict) {
 		return h.redirect(c, views.SecurityPath, err.Error())
 	} else if err != nil {
 		return h.enrolment(c, form, err)
 	}
-	return Render(c, http.StatusOK, views.RecoveryCodes(codes, accounts.RecoveryLifetime))
+	return Render(c, http.StatusOK, views.RecoveryCodes(codes, auth.RecoveryLifetime))
 }
 
 func (h Security) turnOff(c echo.Context, form url.Values) error {
-	return h.answer(c, h.Accounts.TurnOffSecondFactor(c.Request().Context(), handlers.Actor(c), form.Get("otp")), "Your second factor is off.")
+	return h.answer(c, h.Auth.TurnOffSecondFactor(c.Request().Context(), handlers.Actor(c), form.Get("otp")), "Your second factor is off.")
 }
 
 func (h Security) renewCodes(c echo.Context, form url.Values) error {
-	codes, err := h.Accounts.RenewRecoveryCodes(c.Request().Context(), handlers.Actor(c), form.Get("otp"))
+	codes, err := h.Auth.RenewRecoveryCodes(c.Request().Context(), handlers.Actor(c), form.Get("otp"))
 	if err != nil {
 		return h.show(c, nil, err)
 	}
-	return Render(c, http.StatusOK, views.RecoveryCodes(codes, accounts.RecoveryLifetime))
+	return Render(c, http.StatusOK, views.RecoveryCodes(codes, auth.RecoveryLifetime))
 }
 
 func (h Security) endOthers(c echo.Context) error {
-	return h.answer(c, h.Accounts.EndOtherSessions(c.Request().Context(), handlers.Actor(c)), "Your other sessions have ended.")
+	return h.answer(c, h.Auth.EndOtherSessions(c.Request().Context(), handlers.Actor(c)), "Your other sessions have ended.")
 }
 
 func (h Security) endSession(c echo.Context) error {
-	return h.answer(c, h.Accounts.EndSession(c.Request().Context(), handlers.Actor(c), c.Param("id")), "The session has ended.")
+	return h.answer(c, h.Auth.EndSession(c.Request().Context(), handlers.Actor(c), c.Param("id")), "The session has ended.")
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/internal/auth/sso"
 	"keyward/models"
 	"keyward/views"
@@ -40,7 +40,7 @@ func (h SignIn) Routes() []handlers.Route {
 
 func (h SignIn) showSetup(c echo.Context) error {
 	token := c.QueryParam("token")
-	err := h.Accounts.CheckSetupToken(c.Request().Context(), token)
+	err := h.Auth.CheckSetupToken(c.Request().Context(), token)
 	if err != nil {
 		return h.refuseSetup(c, nil, err)
 	}
@@ -48,7 +48,7 @@ func (h SignIn) showSetup(c echo.Context) error {
 }
 
 func (h SignIn) setUp(c echo.Context, form url.Values) error {
-	claim, err := h.Accounts.SetUp(c.Request().Context(), accounts.Setup{
+	claim, err := h.Auth.SetUp(c.Request().Context(), auth.Setup{
 		Token: form.Get("token"), AccountName: form.Get("account_name"),
 		Email: form.Get("email"), Password: form.Get("password"), IP: models.FormatAddress(handlers.Client(c).Address),
 	})
@@ -66,7 +66,7 @@ func (h SignIn) refuseSetup(c echo.Context, form url.Values, err error) error {
 }
 
 func (h SignIn) loginPage(form views.Form) views.LoginPage {
-	return views.LoginPage{Form: form, SSO: h.SSO != nil, SignUp: h.Accounts.TakesSignUps()}
+	return views.LoginPage{Form: form, SSO: h.SSO != nil, SignUp: h.Auth.TakesSignUps()}
 }
 
 func (h SignIn) refuseLogin(c echo.Context, form url.Values, err error) error {
@@ -74,7 +74,7 @@ func (h SignIn) refuseLogin(c echo.Context, form url.Values, err error) error {
 }
 
 func (h SignIn) showLogin(c echo.Context) error {
-	token, err := h.Accounts.SetupToken(c.Request().Context())
+	token, err := h.Auth.SetupToken(c.Request().Context())
 	if err != nil {
 		return err
 	}
@@ -86,7 +86,7 @@ func (h SignIn) showLogin(c echo.Context) error {
 func (h SignIn) logIn(c echo.Context, form url.Values) error {
 	email, client := form.Get("email"), handlers.Client(c)
 	client.KnownBrowser = h.Cookies.KnownBrowser(c, email)
-	claim, err := h.Accounts.CheckPassword(c.Request().Context(), email, form.Get("password"), client)
+	claim, err := h.Auth.CheckPassword(c.Request().Context(), email, form.Get("password"), client)
 	if err != nil {
 		return h.refuseLogin(c, form, err)
 	}
@@ -101,7 +101,7 @@ func (h SignIn) askForCode(c echo.Context) error {
 }
 
 func (h SignIn) takeCode(c echo.Context, form url.Values) error {
-	grant, err := h.Accounts.Resume(c.Request().Context(), h.Cookies.Kept(c, handlers.HalfSignedIn), form.Get("otp"), h.client(c))
+	grant, err := h.Auth.Resume(c.Request().Context(), h.Cookies.Kept(c, handlers.HalfSignedIn), form.Get("otp"), h.client(c))
 	switch {
 	case models.HasCode(err, models.Gone), models.HasCode(err, models.NotFound):
 		return h.refuseLogin(c, form, models.Errorf(models.AuthenticationFailed, "That sign-in has expired, or was finished already. Start again."))
@@ -117,7 +117,7 @@ func (h SignIn) beginSSO(c echo.Context) error {
 		return echo.ErrNotFound
 	}
 	ctx, next := c.Request().Context(), models.Shorten(localPath(c.QueryParam("next")), 1000)
-	_, err := h.Accounts.Identify(ctx, h.Cookies.SessionToken(c), "")
+	_, err := h.Auth.Identify(ctx, h.Cookies.SessionToken(c), "")
 	signedIn := err == nil // A browser that is signed in comes here to prove that its user is still at it.
 	address, attempt, err := h.SSO.Begin(ctx, next, signedIn)
 	if err != nil {
@@ -139,11 +139,11 @@ func (h SignIn) finishSSO(c echo.Context) error {
 	}
 	var attempt sso.Attempt
 	_ = json.Unmarshal([]byte(h.Cookies.Take(c, handlers.SSOAttempt)), &attempt) // with none, Finish refuses
-	var claim accounts.Claim
+	var claim auth.Claim
 	identity, err := h.SSO.Finish(c.Request().Context(), attempt, c.QueryParams())
 	if err == nil {
 		invitation := strings.TrimPrefix(attempt.Next, string(models.Invitation))
-		claim, err = h.Accounts.CheckIdentity(c.Request().Context(), identity, invitation, handlers.Client(c))
+		claim, err = h.Auth.CheckIdentity(c.Request().Context(), identity, invitation, handlers.Client(c))
 	}
 	if err != nil {
 		return h.refuseLogin(c, url.Values{"next": {attempt.Next}}, err)

@@ -7,7 +7,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/models"
 	"keyward/views"
 )
@@ -15,7 +15,7 @@ import (
 // Tokens serves Settings > API Tokens: each member's own.
 type Tokens struct {
 	Site
-	Accounts *accounts.Service
+	Auth *auth.Service
 }
 
 // Routes lists the routes.
@@ -40,14 +40,14 @@ func inEnvironment(handle func(echo.Context, url.Values, models.Environment) err
 
 func (h Tokens) show(c echo.Context, minted models.Secret) (err error) {
 	page := views.TokensPage{Shell: h.shell(c), Minted: minted}
-	if page.Tokens, err = h.Accounts.Tokens(c.Request().Context(), page.Viewer); err != nil {
+	if page.Tokens, err = h.Auth.Tokens(c.Request().Context(), page.Viewer); err != nil {
 		return err
 	}
 	return Render(c, http.StatusOK, views.Tokens(page))
 }
 
 func (h Tokens) generate(c echo.Context, form url.Values, environment models.Environment) error {
-	secret, err := h.Accounts.MintToken(c.Request().Context(), handlers.Actor(c), accounts.TokenRequest{
+	secret, err := h.Auth.MintToken(c.Request().Context(), handlers.Actor(c), auth.TokenRequest{
 		Environment: environment, Replaces: models.Optional[string]{Set: form.Has("replaces"), Value: form.Get("replaces")},
 	})
 	if models.HasCode(err, models.Conflict) {
@@ -59,6 +59,6 @@ func (h Tokens) generate(c echo.Context, form url.Values, environment models.Env
 }
 
 func (h Tokens) revoke(c echo.Context, _ url.Values, environment models.Environment) error {
-	_, err := h.Accounts.RevokeToken(c.Request().Context(), handlers.Actor(c), environment)
+	_, err := h.Auth.RevokeToken(c.Request().Context(), handlers.Actor(c), environment)
 	return h.done(c, err, views.TokensPath, "The "+environment.TokenName()+" token no longer works.")
 }

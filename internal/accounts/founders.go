@@ -1,6 +1,9 @@
 package accounts
 
 import (
+	"context"
+	"errors"
+
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
@@ -43,3 +46,44 @@ func ownsSuspendedAccount(tx *database.Tx, userID string) (bool, error) {
 		userID, models.Owner, userID, models.ActionMemberRemoved, `%"role":"owner"%`).Count(&count).Error
 	return count > 0, err
 }
+
+// FoundAccount makes an account on the lowest plan, with the user as its owner.
+func (s *Service) FoundAccount(ctx context.Context, tx *database.Tx, actor models.Actor, user *models.User, name string) (id string, err error) {
+	// The first account is the operator's, and a stranger's must not use the set-up link up.
+	if first, err := s.FirstAccountID(ctx); err != nil || first == "" {
+		return "", errors.Join(err, models.Errorf(models.Conflict, "This service is not set up yet."))
+	}
+	if err := s.checkMayFound(tx, user); err != nil {
+		return "", err
+	}
+	actor.AccountID = models.NewID("acct")
+	if _, err := s.createAccount(tx, actor, name, s.Plans[0].Slug); err != nil {
+		return "", err
+	}
+	if err := tx.Create(&accountFounder{UserID: user.ID, AccountID: actor.AccountID}).Error; err != nil {
+		return "", err
+	}
+	return actor.AccountID, s.AddMember(tx, actor, user, models.Owner)
+}
+
+// CreateAccount gives a user one more account, where sign-up is open.
+func (s *Service) CreateAccount(ctx context.Context, actor models.Actor, name string) (id string, err error) {
+	problems := models.FieldErrors{}
+	name = problems.Line("account_name", name, models.MaxNameLength)
+	if !s.OpenSignUp {
+		return "", ErrSignUpClosed
+	} else if err := problems.Err(); err != nil {
+		return "", err
+	}
+	if err := s.Counters.Pace(ctx, actor.ID, "new accounts", 1); err != nil {
+		return "", err
+	}
+	err = s.WriteSelf(ctx, actor, func(ctx context.Context, user LockedUser) error {
+		id, err = s.FoundAccount(ctx, user.Tx, actor, user.User, name)
+		return err
+	})
+	return id, err
+}
+
+// ErrSignUpClosed refuses a stranger where the settings do not open sign-up.
+var ErrSignUpClosed = models.Errorf(models.NotFound, "Sign-up is closed here. Ask an owner of your account for an invitation.")

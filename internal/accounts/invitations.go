@@ -9,6 +9,7 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/audit"
+	"keyward/internal/auth/tickets"
 	"keyward/internal/mail"
 	"keyward/internal/platform/database"
 	"keyward/models"
@@ -17,6 +18,17 @@ import (
 const (
 	maxInvitations       = 100
 	invitationsPerMinute = 20
+)
+
+// How many invitations are mailed in a day.
+const (
+	invitationsPerAddress = 20
+	// One account may use only this much of an address's allowance, so that it cannot shut other accounts out.
+	invitationsFromOneAccount = 5
+	// invitationsPerMailbox counts all the "+tags" of an address together.
+	invitationsPerMailbox = 100
+	// invitationsPerAccount bounds the invitations that one account mails, to anybody.
+	invitationsPerAccount = 1_000
 )
 
 func (s *Service) pending(query *gorm.DB) *gorm.DB {
@@ -59,14 +71,14 @@ func (s *Service) Invite(ctx context.Context, actor models.Actor, email, role st
 				return err
 			}
 		}
-		token, err := s.issue(tx, ticket)
+		token, err := s.Tickets.Issue(tx, ticket)
 		if err == nil && ticket.Mailed {
 			err = countInvitation(tx, ticket)
 		}
 		if err != nil {
 			return err
 		}
-		link, accountName = s.link(models.Invitation, token), tx.Account().Name
+		link, accountName = s.Tickets.Link(models.Invitation, token), tx.Account().Name
 		return s.Trail.Record(tx, actor, invitationEvent(models.ActionMemberInvited, ticket))
 	})
 	if err != nil || s.Mailer == nil {
@@ -129,54 +141,29 @@ func (s *Service) Withdraw(ctx context.Context, actor models.Actor, id string) e
 		if err := s.pending(tx.DB).Take(&ticket, "account_id = ? AND id = ?", actor.AccountID, id).Error; err != nil {
 			return database.OrNotFound(err, "open invitation", id)
 		}
-		return errors.Join(endTickets(tx, "was withdrawn", "id = ?", id), s.Trail.Record(tx, actor, invitationEvent(models.ActionInvitationWithdrawn, &ticket)))
+		return errors.Join(tickets.End(tx, "was withdrawn", "id = ?", id), s.Trail.Record(tx, actor, invitationEvent(models.ActionInvitationWithdrawn, &ticket)))
 	})
 }
 
-// Accept adds a user who is signed in. The link alone never signs an existing user in.
-func (s *Service) Accept(ctx context.Context, token string, user *models.User, client Client) (accountID string, err error) {
-	ticket, err := s.Ticket(ctx, models.Invitation, token)
-	if err != nil {
-		return "", err
+func invitationAllowances(invitation *models.Ticket) []mail.Allowance {
+	return []mail.Allowance{
+		mail.Daily(invitationsPerAccount, "invitations by", invitation.AccountID),
+		mail.Daily(invitationsFromOneAccount, "invitations from", invitation.AccountID, invitation.Email),
+		mail.Daily(invitationsPerAddress, "invitations", invitation.Email),
+		mail.Daily(invitationsPerMailbox, "invitations to mailbox", mail.Mailbox(invitation.Email)),
 	}
-	if user.IsVisitor() {
-		return "", models.ErrOnlyVisiting
-	}
-	if ticket.Email != user.Email {
-		return "", models.Errorf(models.Forbidden, "This invitation is for %s, and you are signed in as %s.", ticket.Email, user.Email)
-	}
-	err = s.DB.WriteAccount(ctx, ticket.AccountID, func(ctx context.Context, tx *database.Tx) error { return s.join(tx, ticket, user, client) })
-	if err == nil && ticket.Mailed && !user.EmailConfirmed {
-		err = s.writeUser(ctx, user.ID, func(ctx context.Context, user lockedUser) error { return user.confirmEmail(client.as(user.User)) })
-	}
-	return ticket.AccountID, err
 }
 
-// AcceptAsNew makes the user too. Their address counts as confirmed only if the link was mailed to it.
-func (s *Service) AcceptAsNew(ctx context.Context, token, password string, client Client) (Claim, error) {
-	ticket, err := s.Ticket(ctx, models.Invitation, token)
+// countInvitation refuses an invitation that may not be mailed today.
+func countInvitation(tx *database.Tx, invitation *models.Ticket) error {
+	taken, _, err := mail.Take(tx, invitation.CreatedAt, invitationAllowances(invitation)...)
 	if err != nil {
-		return Claim{}, err
-	}
-	hash, err := s.hashChosenPassword(ctx, "password", password, ticket.Email)
-	if err != nil {
-		return Claim{}, err
-	}
-	user := s.newUser(ticket.Email, hash, ticket.Mailed)
-	return claimOf(user, "invitation"), s.DB.WriteAccount(ctx, ticket.AccountID, func(ctx context.Context, tx *database.Tx) error {
-		if err := insertUser(tx, user); err != nil {
-			return err
-		}
-		return s.join(tx, ticket, user, client)
-	})
-}
-
-// join needs the lock of the invitation's account.
-func (s *Service) join(tx *database.Tx, invitation *models.Ticket, user *models.User, client Client) error {
-	actor := client.as(user)
-	actor.AccountID = invitation.AccountID
-	if err := s.spend(tx, invitation); err != nil {
 		return err
 	}
-	return s.addMember(tx, actor, user, invitation.Role)
+	if !taken {
+		return models.Errorf(models.RateLimitExceeded,
+			"Too many invitations were sent today, to %s or by this account. Try again after midnight UTC.",
+			invitation.Email).RetryIn(mail.UntilTomorrow(invitation.CreatedAt))
+	}
+	return nil
 }

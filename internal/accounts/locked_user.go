@@ -2,28 +2,30 @@ package accounts
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"keyward/internal/audit"
+	"keyward/internal/auth/tickets"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
 
-// lockedUser is a user who is being changed, with all their accounts, whose trails must each tell of it.
-type lockedUser struct {
+// LockedUser is a user who is being changed, with all their accounts, whose trails must each tell of it.
+type LockedUser struct {
 	*models.User
-	tx         *database.Tx
+	Tx         *database.Tx
 	trail      *audit.Trail
 	accountIDs []string
 }
 
-// userWork is the body of a transaction that has locked a user. Like database.Work, it gets the transaction's context.
-type userWork func(ctx context.Context, user lockedUser) error
+// UserWork is the body of a transaction that has locked a user. Like database.Work, it gets the transaction's context.
+type UserWork func(ctx context.Context, user LockedUser) error
 
-// writeUser runs work in a transaction that has locked a user and all of their accounts.
-func (s *Service) writeUser(ctx context.Context, id string, work userWork) error {
+// WriteUser runs work in a transaction that has locked a user and all of their accounts.
+func (s *Service) WriteUser(ctx context.Context, id string, work UserWork) error {
 	return s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
-		user, err := s.lockUser(tx, id)
+		user, err := s.LockUser(tx, id)
 		if err != nil {
 			return err
 		}
@@ -31,10 +33,10 @@ func (s *Service) writeUser(ctx context.Context, id string, work userWork) error
 	})
 }
 
-// lockUser locks the user's accounts and any other accounts that are named, and then the user.
+// LockUser locks the user's accounts and any other accounts that are named, and then the user.
 // Every transaction locks accounts in the order of their ids, and before a user, so that none can deadlock.
-func (s *Service) lockUser(tx *database.Tx, id string, otherAccountIDs ...string) (lockedUser, error) {
-	user := lockedUser{User: &models.User{}, tx: tx, trail: s.Trail}
+func (s *Service) LockUser(tx *database.Tx, id string, otherAccountIDs ...string) (LockedUser, error) {
+	user := LockedUser{User: &models.User{}, Tx: tx, trail: s.Trail}
 	if err := tx.Model(&models.Membership{}).Where("user_id = ?", id).Pluck("account_id", &user.accountIDs).Error; err != nil {
 		return user, err
 	}
@@ -49,35 +51,36 @@ func (s *Service) lockUser(tx *database.Tx, id string, otherAccountIDs ...string
 	return user, database.OrNotFound(tx.Locked().Take(user.User, "id = ?", id).Error, "user", id)
 }
 
-// writeSelf is writeUser for a user who changes their own settings. It checks their session or token again.
-func (s *Service) writeSelf(ctx context.Context, actor models.Actor, work userWork) error {
-	return s.writeUser(ctx, actor.ID, func(ctx context.Context, user lockedUser) error {
-		if err := user.tx.Authorize(ctx, actor); err != nil {
+// WriteSelf is WriteUser for a user who changes their own settings. It checks their session or token again.
+func (s *Service) WriteSelf(ctx context.Context, actor models.Actor, work UserWork) error {
+	return s.WriteUser(ctx, actor.ID, func(ctx context.Context, user LockedUser) error {
+		if err := user.Tx.Authorize(ctx, actor); err != nil {
 			return err
 		}
 		return work(ctx, user)
 	})
 }
 
-// save gives a visitor no password, second factor or identity, with which they could come back unasked.
-func (u lockedUser) save() error {
+// Save stores the user. It gives a visitor no password, second factor or identity, with which they could come back unasked.
+func (u LockedUser) Save() error {
 	if u.IsVisitor() {
 		return models.ErrOnlyVisiting
 	}
-	return u.tx.Select("*").Omit("id").Updates(u.User).Error
+	return u.Tx.Select("*").Omit("id").Updates(u.User).Error
 }
 
-func (u lockedUser) record(by models.Actor, action models.Action, facts any) error {
+// Record adds an entry about the user to the audit trail of each of their accounts.
+func (u LockedUser) Record(by models.Actor, action models.Action, facts any) error {
 	for _, by.AccountID = range u.accountIDs {
-		if err := u.trail.Record(u.tx, by, audit.Event{Action: action, TargetID: u.ID, TargetName: u.Email, After: facts}); err != nil {
+		if err := u.trail.Record(u.Tx, by, audit.Event{Action: action, TargetID: u.ID, TargetName: u.Email, After: facts}); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// endSignIns ends the user's sessions but one, and all that could still become a session.
-func endSignIns(tx *database.Tx, userID, keptSessionID string) error {
+// EndSignIns ends the user's sessions but one, and all that could still become a session.
+func EndSignIns(tx *database.Tx, userID, keptSessionID string) error {
 	if err := tx.Delete(&models.Session{}, "user_id = ? AND id <> ?", userID, keptSessionID).Error; err != nil {
 		return err
 	}
@@ -85,6 +88,12 @@ func endSignIns(tx *database.Tx, userID, keptSessionID string) error {
 	if err != nil {
 		return err
 	}
-	return endTickets(tx, "is no longer valid, because this user's sign-in was changed", "user_id = ? AND kind IN ?", userID,
+	return tickets.End(tx, "is no longer valid, because this user's sign-in was changed", "user_id = ? AND kind IN ?", userID,
 		[]models.TicketKind{models.HalfSignedIn, models.PasswordReset})
+}
+
+// ConfirmEmail records that the address is the user's own.
+func (u LockedUser) ConfirmEmail(by models.Actor) error {
+	u.EmailConfirmed = true
+	return errors.Join(u.Save(), u.Record(by, models.ActionEmailConfirmed, nil))
 }

@@ -3,6 +3,9 @@ package accounts
 import (
 	"context"
 	"strings"
+	"time"
+
+	"gorm.io/gorm"
 
 	"keyward/internal/platform/database"
 	"keyward/models"
@@ -29,4 +32,29 @@ func (s *Service) Emails(ctx context.Context, actor models.Actor) (map[string]st
 		emails[member.UserID] = member.User.Email
 	}
 	return emails, err
+}
+
+// Member is a user in one of their accounts. Account is nil for a user who has none.
+type Member struct {
+	User    *models.User
+	Account *models.Account
+	Role    models.Role
+	// One of these is what they came with.
+	SessionID string
+	Token     *models.PersonalToken
+	// SignedInAt is when the session's user last proved who they are.
+	SignedInAt time.Time
+}
+
+// FindMember takes the account that the user joined first, if none is named.
+func FindMember(query *gorm.DB, userID, accountID string) (Member, error) {
+	var membership models.Membership
+	query = query.Joins("Account").Joins("User").Where("user_id = ?", userID)
+	if accountID != "" {
+		query = query.Where("account_id = ?", models.Shorten(accountID, models.MaxNameLength))
+	}
+	if err := query.Order("memberships.created_at, account_id").Take(&membership).Error; err != nil {
+		return Member{}, database.OrNotFound(err, "account", accountID)
+	}
+	return Member{User: membership.User, Account: membership.Account, Role: membership.Role}, nil
 }

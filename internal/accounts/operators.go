@@ -46,7 +46,7 @@ func (s *Service) ServiceTokensMadeBy(ctx context.Context, actor models.Actor, e
 
 // GrantOperator makes the user with this address an operator. It reports false if they were one already.
 func (s *Service) GrantOperator(ctx context.Context, actor models.Actor, email string) (changed bool, err error) {
-	err = s.changeOperator(ctx, actor, email, func(ctx context.Context, user lockedUser) error {
+	err = s.changeOperator(ctx, actor, email, func(ctx context.Context, user LockedUser) error {
 		if !user.EmailConfirmed {
 			// Any owner can create such a user for any address, by opening an invitation's link themselves.
 			return models.Invalid("email", "%s has not confirmed the address, so the user may be someone else's. "+
@@ -61,7 +61,7 @@ func (s *Service) GrantOperator(ctx context.Context, actor models.Actor, email s
 // RevokeOperator takes the operator flag from the user with this address, and revokes the service tokens with these ids.
 // It reports false if the user was not an operator.
 func (s *Service) RevokeOperator(ctx context.Context, actor models.Actor, email string, tokenIDs []string) (changed bool, err error) {
-	err = s.changeOperator(ctx, actor, email, func(ctx context.Context, user lockedUser) error {
+	err = s.changeOperator(ctx, actor, email, func(ctx context.Context, user LockedUser) error {
 		operators, err := s.Operators(ctx, actor)
 		if err != nil {
 			return err
@@ -82,7 +82,7 @@ func (s *Service) RevokeOperator(ctx context.Context, actor models.Actor, email 
 }
 
 // changeOperator locks a user with their accounts and the operator's own account, whose audit trails all record the change.
-func (s *Service) changeOperator(ctx context.Context, actor models.Actor, email string, work userWork) error {
+func (s *Service) changeOperator(ctx context.Context, actor models.Actor, email string, work UserWork) error {
 	if err := actor.RequireOperator(); err != nil {
 		return err
 	}
@@ -94,18 +94,18 @@ func (s *Service) changeOperator(ctx context.Context, actor models.Actor, email 
 	if err := problems.Err(); err != nil {
 		return err
 	}
-	found, err := findUser(s.DB.Read(ctx), email)
+	found, err := FindUser(s.DB.Read(ctx), email)
 	if models.HasCode(err, models.NotFound) {
 		return models.Invalid("email", "There is no user with the address %s. Invite them to an account first.", email)
 	} else if err != nil {
 		return err
 	}
-	firstAccount, err := s.DB.Fact(ctx, firstAccountFact)
+	firstAccount, err := s.FirstAccountID(ctx)
 	if err != nil {
 		return err
 	}
 	return s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
-		user, err := s.lockUser(tx, found.ID, firstAccount)
+		user, err := s.LockUser(tx, found.ID, firstAccount)
 		if err != nil {
 			return err
 		}
@@ -116,16 +116,16 @@ func (s *Service) changeOperator(ctx context.Context, actor models.Actor, email 
 	})
 }
 
-func (u lockedUser) setOperator(by models.Actor, operator bool) error {
+func (u LockedUser) setOperator(by models.Actor, operator bool) error {
 	if u.Operator == operator {
 		return nil
 	}
 	u.Operator = operator
-	if err := u.save(); err != nil {
+	if err := u.Save(); err != nil {
 		return err
 	}
 	if operator {
-		return u.record(by, models.ActionOperatorGranted, nil)
+		return u.Record(by, models.ActionOperatorGranted, nil)
 	}
-	return u.record(by, models.ActionOperatorRevoked, nil)
+	return u.Record(by, models.ActionOperatorRevoked, nil)
 }

@@ -43,44 +43,17 @@ func (s *Service) PortalLink(ctx context.Context, actor models.Actor, input Port
 			if err := s.setVisitorRole(tx, actor, ticket.Email, ticket.Role); err != nil {
 				return err
 			}
-			token, err := s.issue(tx, ticket)
-			link = s.link(models.Portal, token)
+			token, err := s.Tickets.Issue(tx, ticket)
+			link = s.Tickets.Link(models.Portal, token)
 			return errors.Join(err, s.Trail.Record(tx, actor, invitationEvent(models.ActionPortalLinkCreated, ticket)))
 		})
 	})
 	return link, ticket.ExpiresAt, err
 }
 
-// EnterPortal uses a link up, and starts its visitor's session.
-func (s *Service) EnterPortal(ctx context.Context, token string, client Client) (grant Grant, err error) {
-	ticket, err := s.Ticket(ctx, models.Portal, token)
-	if err != nil {
-		return grant, err
-	}
-	err = s.DB.WriteAccount(ctx, ticket.AccountID, func(ctx context.Context, tx *database.Tx) error {
-		if tx.Account().RequireSecondFactor {
-			return models.ErrVisitorHasNoSecondFactor
-		}
-		// A newer link may have changed this one's role since it was read.
-		if ticket, err = s.usableTicket(tx.Locked(), ticket.Kind, ticket.TokenHash); err != nil {
-			return err
-		}
-		if err := s.spend(tx, ticket); err != nil {
-			return err
-		}
-		visitor, err := s.admitVisitor(tx, ticket, client)
-		if err == nil {
-			user := lockedUser{User: visitor, tx: tx, trail: s.Trail, accountIDs: []string{ticket.AccountID}}
-			grant, err = s.startSession(user, models.Session{Method: "portal link", AccountID: ticket.AccountID}, client)
-		}
-		return err
-	})
-	return grant, err
-}
-
-// admitVisitor finds or makes the account's own visitor with that address, who is never the user who has it too, and gives them the link's role.
-func (s *Service) admitVisitor(tx *database.Tx, ticket *models.Ticket, client Client) (*models.User, error) {
-	visitor := s.newUser(ticket.Email, "", false)
+// AdmitVisitor finds or makes the account's own visitor with that address, who is never the user who has it too, and gives them the link's role.
+func (s *Service) AdmitVisitor(tx *database.Tx, ticket *models.Ticket, from string) (*models.User, error) {
+	visitor := s.NewUser(ticket.Email, "", false)
 	visitor.VisitorOf = ticket.AccountID
 	var known models.User
 	if err := tx.Limit(1).Find(&known, "email = ? AND visitor_of = ?", ticket.Email, ticket.AccountID).Error; err != nil {
@@ -91,11 +64,10 @@ func (s *Service) admitVisitor(tx *database.Tx, ticket *models.Ticket, client Cl
 		return nil, err
 	}
 
-	actor := client.as(visitor)
-	actor.AccountID = ticket.AccountID
-	switch member, err := findMember(tx.DB, visitor.ID, ticket.AccountID); {
+	actor := models.Actor{ID: visitor.ID, Name: visitor.Email, AccountID: ticket.AccountID, IP: from}
+	switch member, err := FindMember(tx.DB, visitor.ID, ticket.AccountID); {
 	case models.HasCode(err, models.NotFound):
-		return visitor, s.addMember(tx, actor, visitor, ticket.Role)
+		return visitor, s.AddMember(tx, actor, visitor, ticket.Role)
 	case err != nil || member.Role == ticket.Role:
 		return visitor, err
 	default:

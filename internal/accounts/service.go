@@ -1,4 +1,5 @@
-// Package accounts keeps accounts and their teams, and everything with which a person proves who they are.
+// Package accounts keeps accounts, their members and invitations, and the operators with their service tokens.
+// How a person proves who they are is in the package auth, which builds on this one.
 package accounts
 
 import (
@@ -9,17 +10,17 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/audit"
+	"keyward/internal/auth/tickets"
 	"keyward/internal/billing/credits"
 	"keyward/internal/mail"
 	"keyward/internal/mail/notices"
 	"keyward/internal/platform/database"
-	"keyward/internal/platform/serversecret"
 	"keyward/internal/ratelimit"
 	"keyward/models"
 )
 
-// Parts is what a Service works with.
-type Parts struct {
+// Service keeps accounts, their members and the operators.
+type Service struct {
 	DB       *database.DB
 	Clock    models.Clock
 	Log      *slog.Logger
@@ -27,36 +28,22 @@ type Parts struct {
 	Plans    models.Plans
 	Ledger   *credits.Ledger
 	Counters *ratelimit.Counters
-	// Pace bounds management writes and sign-ins.
-	Pace *ratelimit.Hourly
-	// AccountsPerUser is how many accounts one user may start.
-	AccountsPerUser models.Limit
-	Notices         *notices.Outbox
-	// Mailer is nil if no mail server is set. PublicURL starts the links.
-	Mailer    *mail.Mailer
-	PublicURL string
-	// Box keeps the secrets of second factors.
-	Box serversecret.Box
-	// SetupKey is where the set-up link's token comes from, and ThrottleKey hides who failed to sign in.
-	SetupKey, ThrottleKey []byte
-	// Furnish gives a new account whatever else it starts with.
-	Furnish func(tx *database.Tx, accountID string) error
+	Tickets  *tickets.Store
+	Notices  *notices.Outbox
+	// Mailer is nil if no mail server is set.
+	Mailer *mail.Mailer
+
+	// OnAccountCreated gives a new account the data that it starts with.
+	OnAccountCreated func(tx *database.Tx, accountID string) error
 	// OnOwnerGone runs under the account's lock when an owner is removed, leaves or gets another role.
 	OnOwnerGone func(tx *database.Tx, actor models.Actor, userID string) error
 
-	OpenSignUp, SandboxMayMintLive, OperatorsNeedSecondFactor bool
-}
-
-// Service keeps accounts and users.
-type Service struct {
-	Parts
-	passwords *passwords
-	throttle  throttle
-}
-
-// New returns a service made of those parts.
-func New(parts Parts) *Service {
-	return &Service{Parts: parts, passwords: newPasswords(), throttle: throttle{parts.DB, parts.ThrottleKey}}
+	// OpenSignUp lets anyone create an account.
+	OpenSignUp bool
+	// AccountsPerUser is how many accounts one user may start.
+	AccountsPerUser models.Limit
+	// OperatorsNeedSecondFactor closes the operator's pages to every operator who has no second factor.
+	OperatorsNeedSecondFactor bool
 }
 
 // Get returns an account by its id.
@@ -117,7 +104,7 @@ func (s *Service) insertAccount(tx *database.Tx, actor models.Actor, account *mo
 	if err := tx.Create(account).Error; err != nil {
 		return err
 	}
-	if err := s.Furnish(tx, account.ID); err != nil {
+	if err := s.OnAccountCreated(tx, account.ID); err != nil {
 		return err
 	}
 	return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionAccountCreated, TargetID: account.ID, TargetName: account.Name, After: factsOf(account)})

@@ -69,7 +69,7 @@ func (s *Service) writeAsOperator(ctx context.Context, actor models.Actor, work 
 	if err := actor.RequireRecentSignIn(); err != nil {
 		return err
 	}
-	if actor.AccountID, err = s.DB.Fact(ctx, firstAccountFact); err != nil {
+	if actor.AccountID, err = s.FirstAccountID(ctx); err != nil {
 		return err
 	}
 	if actor.AccountID == "" {

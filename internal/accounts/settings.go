@@ -34,7 +34,7 @@ func (s *Service) SetPreferences(ctx context.Context, actor models.Actor, input 
 		}
 		account.RequireSecondFactor = input.RequireSecondFactor.Or(account.RequireSecondFactor)
 		if input.RequireSecondFactor.Value {
-			self, err := findMember(tx.DB, actor.ID, account.ID)
+			self, err := FindMember(tx.DB, actor.ID, account.ID)
 			if err != nil {
 				return err
 			} else if !self.User.HasSecondFactor() {

@@ -5,9 +5,13 @@ import (
 	"errors"
 
 	"keyward/internal/audit"
+	"keyward/internal/auth/tickets"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
+
+// DeviceSignIn is the method of a session that was approved on the device page.
+const DeviceSignIn = "device"
 
 // writeTeam is WriteAs for a change that only an owner may make to the team.
 func (s *Service) writeTeam(ctx context.Context, actor models.Actor, work database.Work) error {
@@ -31,7 +35,7 @@ func (s *Service) Memberships(ctx context.Context, actor models.Actor) (membersh
 
 // Member returns one of the account's members.
 func (s *Service) Member(ctx context.Context, actor models.Actor, userID string) (Member, error) {
-	member, err := findMember(s.DB.Read(ctx), userID, actor.AccountID)
+	member, err := FindMember(s.DB.Read(ctx), userID, actor.AccountID)
 	if models.HasCode(err, models.NotFound) {
 		err = models.Errorf(models.NotFound, "There is no member %s.", models.Quote(userID))
 	}
@@ -83,7 +87,7 @@ func stepDown(tx *database.Tx, member Member) error {
 	if others == 0 {
 		return models.Errorf(models.Conflict, "%s is the account's last owner. Make someone else an owner first.", member.User.Email)
 	}
-	return endTickets(tx, "was made by someone who is no longer an owner. Ask for a new one", "kind = ? AND account_id = ? AND user_id = ?",
+	return tickets.End(tx, "was made by someone who is no longer an owner. Ask for a new one", "kind = ? AND account_id = ? AND user_id = ?",
 		models.Invitation, member.Account.ID, member.User.ID)
 }
 
@@ -107,14 +111,14 @@ func (s *Service) removeAndSignOut(tx *database.Tx, actor models.Actor, member M
 			return err
 		}
 	}
-	return endSignIns(tx, member.User.ID, "")
+	return EndSignIns(tx, member.User.ID, "")
 }
 
 // Leave takes the actor out of one of their accounts. Their browsers' sessions go on in the others.
 func (s *Service) Leave(ctx context.Context, actor models.Actor, accountID string) error {
 	actor.AccountID = accountID
 	return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
-		member, err := findMember(tx.DB, actor.ID, accountID)
+		member, err := FindMember(tx.DB, actor.ID, accountID)
 		if err != nil {
 			return err
 		}
@@ -124,7 +128,7 @@ func (s *Service) Leave(ctx context.Context, actor models.Actor, accountID strin
 		// A command line was approved for this account, and must not go on in another unasked.
 		const inAccount = "user_id = ? AND account_id = ?"
 		return errors.Join(
-			tx.Where("method = ?", byDevice).Delete(&models.Session{}, inAccount, actor.ID, accountID).Error,
+			tx.Where("method = ?", DeviceSignIn).Delete(&models.Session{}, inAccount, actor.ID, accountID).Error,
 			tx.Model(&models.Session{}).Where(inAccount, actor.ID, accountID).Update("account_id", "").Error,
 		)
 	})
@@ -143,7 +147,7 @@ func (s *Service) removeMember(tx *database.Tx, actor models.Actor, member Membe
 	}
 	return errors.Join(
 		tx.Delete(&models.Membership{}, "account_id = ? AND user_id = ?", actor.AccountID, member.User.ID).Error,
-		endTickets(tx, "was withdrawn", "kind = ? AND account_id = ? AND email = ?", models.Invitation, actor.AccountID, member.User.Email),
+		tickets.End(tx, "was withdrawn", "kind = ? AND account_id = ? AND email = ?", models.Invitation, actor.AccountID, member.User.Email),
 		s.Trail.Record(tx, actor, audit.Event{Action: models.ActionMemberRemoved, TargetID: member.User.ID, TargetName: member.User.Email, Before: memberFacts{Role: member.Role}}),
 	)
 }

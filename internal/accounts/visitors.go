@@ -16,7 +16,7 @@ func findVisitor(tx *database.Tx, email string) (member Member, found bool, err 
 	if err != nil {
 		return member, false, err
 	}
-	member, err = findMember(tx.DB, visitor.ID, tx.Account().ID)
+	member, err = FindMember(tx.DB, visitor.ID, tx.Account().ID)
 	if models.HasCode(err, models.NotFound) {
 		return member, false, nil
 	}

@@ -14,6 +14,8 @@ import (
 	"keyward/internal/analytics"
 	"keyward/internal/apiformat"
 	"keyward/internal/audit"
+	"keyward/internal/auth"
+	"keyward/internal/auth/tickets"
 	"keyward/internal/billing/alerts"
 	"keyward/internal/billing/credits"
 	"keyward/internal/billing/payments"
@@ -71,6 +73,7 @@ type App struct {
 	DB        *database.DB
 	Trail     *audit.Trail
 	Accounts  *accounts.Service
+	Auth      *auth.Service
 	Keys      *keys.Service
 	Listings  *listings.Service
 	Ledger    *credits.Ledger
@@ -147,17 +150,24 @@ func (a *App) wire() {
 	}
 	quotas.OnRefusal = a.Payments.StartTopUp
 	a.Listings = &listings.Service{DB: db, Clock: clock, Trail: a.Trail, Webhooks: a.Webhooks}
-	a.Accounts = accounts.New(accounts.Parts{
+	links := &tickets.Store{DB: db, Clock: clock, PublicURL: a.PublicURL}
+	pace := ratelimit.NewHourly(counters, models.Limit(a.Settings.ManagementWritesPerHour))
+	a.Accounts = &accounts.Service{
 		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Counters: counters,
-		Notices: a.Notices, Mailer: a.Notices.Mailer, PublicURL: a.PublicURL,
-		Box: a.Secret.Box("second factor"), SetupKey: a.Secret.Derive("setup link"), ThrottleKey: a.Secret.Derive("sign-in throttle"),
-		OnOwnerGone: a.Payments.ForgetCardOf,
-		Furnish:     a.Listings.FillSandbox,
-		OpenSignUp:  a.Settings.Signup, SandboxMayMintLive: a.Settings.Tokens.SandboxMayMintLive,
+		Tickets: links, Notices: a.Notices, Mailer: a.Notices.Mailer,
+		OnAccountCreated:          a.Listings.FillSandbox,
+		OnOwnerGone:               a.Payments.ForgetCardOf,
+		OpenSignUp:                a.Settings.Signup,
+		AccountsPerUser:           models.Limit(a.Settings.AccountsPerUser),
 		OperatorsNeedSecondFactor: a.Settings.Operators.RequireSecondFactor,
-
-		Pace:            ratelimit.NewHourly(counters, models.Limit(a.Settings.ManagementWritesPerHour)),
-		AccountsPerUser: models.Limit(a.Settings.AccountsPerUser),
+	}
+	a.Auth = auth.New(auth.Options{
+		DB: db, Clock: clock, Trail: a.Trail, Accounts: a.Accounts, Tickets: links, Counters: counters,
+		Pace: pace, Mailer: a.Notices.Mailer,
+		Box:                a.Secret.Box("second factor"),
+		SetupKey:           a.Secret.Derive("setup link"),
+		ThrottleKey:        a.Secret.Derive("sign-in throttle"),
+		SandboxMayMintLive: a.Settings.Tokens.SandboxMayMintLive,
 	})
 	a.Keys = &keys.Service{
 		DB: db, Clock: clock, Trail: a.Trail, Catalog: a.Catalog, Uses: uses, Plans: plans, Webhooks: a.Webhooks, Notices: a.Notices, Settings: a.Settings.Keys,
@@ -166,7 +176,7 @@ func (a *App) wire() {
 	a.Rollups = analytics.New(db, clock, a.AccessLog)
 	a.Meter = &credits.Meter{Plans: plans, Counters: counters, Ledger: a.Ledger, Keys: a.Keys}
 	a.Guard = &guard.Guard{
-		DB: db, Clock: clock, Cache: guard.NewCache(db, a.Redis, clock, a.Keys, a.Accounts), Accounts: a.Accounts, Uses: uses,
+		DB: db, Clock: clock, Cache: guard.NewCache(db, a.Redis, clock, a.Keys, a.Accounts), Accounts: a.Accounts, Auth: a.Auth, Pace: pace, Uses: uses,
 		Plans: plans, Counters: counters, Redis: a.Redis, Quotas: quotas, Ledger: a.Ledger, Format: a.Format, Grantable: a.Catalog, Guarded: a.Guarded,
 		Answers: idempotency.NewStore(db, clock), IdempotencyOptional: a.Settings.Idempotency == "optional",
 	}

@@ -50,7 +50,7 @@ func (a *App) jobs(address string) []job {
 		{name: "prune the access log", every: 10 * time.Minute, run: a.PruneAccessLog, heavy: true},
 		{name: "prune rollups", every: time.Minute, run: a.Rollups.Prune},
 		{name: "free idle counts", every: 30 * time.Second, run: a.Guard.Counters.Prune},
-		{name: "free idle write paces", every: time.Minute, run: a.Accounts.Pace.Prune},
+		{name: "free idle write paces", every: time.Minute, run: a.Guard.Pace.Prune},
 		{name: "prune idempotent answers", every: time.Minute, run: a.Guard.Answers.Prune},
 		{name: "sweep keys", every: 5 * time.Second, run: a.Keys.Sweep},
 		{name: "warn of keys that will stop", every: 5 * time.Second, run: a.Keys.Warn},
@@ -64,7 +64,7 @@ func (a *App) jobs(address string) []job {
 		{name: "deliver webhooks", every: webhooks.DeliverEvery, run: a.Courier.Deliver, last: a.Courier.Stop},
 		{name: "prune webhook deliveries", every: time.Hour, run: a.Webhooks.Prune},
 		{name: "mail owners", every: time.Second, run: a.Notices.Send},
-		{name: "prune sessions", every: time.Hour, run: a.Accounts.Prune},
+		{name: "prune sessions", every: time.Hour, run: a.Auth.Prune},
 		{name: "send e-mail", every: time.Second, run: a.Accounts.Mailer.Flush, last: a.Accounts.Mailer.Flush},
 	}
 }

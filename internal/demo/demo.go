@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/internal/keys"
 	"keyward/models"
 )
@@ -31,13 +32,13 @@ type Demo struct {
 }
 
 // Prepare makes the account and its keys. Their terms are chosen so that the traffic brings out the key-health advice.
-func Prepare(ctx context.Context, accountService *accounts.Service, keyService *keys.Service, url string) (*Demo, error) {
+func Prepare(ctx context.Context, authService *auth.Service, keyService *keys.Service, url string) (*Demo, error) {
 	d := &Demo{Password: rand.Text()[:16], url: url, client: &http.Client{Timeout: 10 * time.Second, Transport: &http.Transport{}}}
-	member, err := accountService.CreateUser(ctx, accounts.NewMember{Email: Email, Password: d.Password, Account: accountName, Role: string(models.Owner), Operator: true})
+	member, err := authService.CreateUser(ctx, auth.NewMember{Email: Email, Password: d.Password, Account: accountName, Role: string(models.Owner), Operator: true})
 	if err != nil {
 		return nil, err
 	}
-	_, err = accountService.SetTerms(ctx, models.CommandActor(""), member.Account.ID, accounts.Terms{
+	_, err = authService.Accounts.SetTerms(ctx, models.CommandActor(""), member.Account.ID, accounts.Terms{
 		PerDay: models.Some(new(models.Limit(500_000))), PerMonth: models.Some(new(models.Limit(2_000_000))), AddCredits: 5_000,
 	})
 	owner := models.Actor{ID: member.User.ID, Name: Email, AccountID: member.Account.ID, Role: models.Owner}

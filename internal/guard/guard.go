@@ -10,6 +10,7 @@ import (
 
 	"keyward/internal/accounts"
 	"keyward/internal/apiformat"
+	"keyward/internal/auth"
 	"keyward/internal/billing/alerts"
 	"keyward/internal/billing/credits"
 	"keyward/internal/catalog"
@@ -27,6 +28,9 @@ type Guard struct {
 	Clock    models.Clock
 	Cache    *Cache
 	Accounts *accounts.Service
+	Auth     *auth.Service
+	// Pace bounds management writes.
+	Pace     *ratelimit.Hourly
 	Uses     *keys.Uses
 	Plans    models.Plans
 	Counters *ratelimit.Counters

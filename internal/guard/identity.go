@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"keyward/internal/accounts"
+	"keyward/internal/auth"
 )
 
 // IdentityHeaders tell an upstream who is calling, in the order of Identity's values.
@@ -39,5 +39,5 @@ func (d *Decision) Scopes() []string {
 
 // SignedInRecently reports whether the caller's session is new enough for sensitive changes from a browser.
 func (d *Decision) SignedInRecently() bool {
-	return d.guard.Clock.Now().Sub(d.SignedInAt) <= accounts.RecentSignIn
+	return d.guard.Clock.Now().Sub(d.SignedInAt) <= auth.RecentSignIn
 }

@@ -10,7 +10,7 @@ import (
 // PaceWrite counts one management write by a user, and refuses it if there have been too many.
 // Keys and business routes have the plan's limits instead, and the operator's service tokens have none.
 func (d *Decision) PaceWrite(ctx context.Context) error {
-	access, pace := d.request.Route.Access, d.guard.Accounts.Pace
+	access, pace := d.request.Route.Access, d.guard.Pace
 	switch {
 	case d.User == nil, access == catalog.Scoped:
 		return nil

@@ -1,4 +1,4 @@
-package accounts
+package auth
 
 import (
 	"context"
@@ -6,6 +6,7 @@ import (
 
 	"gorm.io/gorm"
 
+	"keyward/internal/accounts"
 	"keyward/internal/audit"
 	"keyward/internal/platform/database"
 	"keyward/models"
@@ -14,18 +15,18 @@ import (
 var errUnknownToken = models.Errorf(models.AuthenticationFailed, "This personal token was revoked or replaced, or is not known here.")
 
 // IdentifyToken returns who holds a personal token.
-func (s *Service) IdentifyToken(ctx context.Context, secret models.Secret) (Member, error) {
+func (s *Service) IdentifyToken(ctx context.Context, secret models.Secret) (accounts.Member, error) {
 	var token models.PersonalToken
 	err := s.DB.Read(ctx).Take(&token, "token_hash = ?", models.HashOf(secret.Reveal())).Error
 	if errors.Is(err, gorm.ErrRecordNotFound) {
-		return Member{}, errUnknownToken
+		return accounts.Member{}, errUnknownToken
 	} else if err != nil {
-		return Member{}, err
+		return accounts.Member{}, err
 	}
-	member, err := findMember(s.DB.Read(ctx), token.UserID, token.AccountID)
+	member, err := accounts.FindMember(s.DB.Read(ctx), token.UserID, token.AccountID)
 	member.Token = &token
 	if models.HasCode(err, models.NotFound) {
-		return Member{}, errUnknownToken
+		return accounts.Member{}, errUnknownToken
 	}
 	return member, err
 }
@@ -38,7 +39,7 @@ func (s *Service) Tokens(ctx context.Context, actor models.Actor) (tokens []mode
 
 // MintTokenByPassword is for a user with no session. With no account named, it takes the first that they joined.
 func (s *Service) MintTokenByPassword(ctx context.Context, claim Claim, code string, client Client, pool models.Pool) (secret models.Secret, err error) {
-	err = s.admit(ctx, claim, code, client, func(ctx context.Context, user lockedUser) error {
+	err = s.admit(ctx, claim, code, client, func(ctx context.Context, user accounts.LockedUser) error {
 		actor := client.as(user.User)
 		actor.AccountID = pool.AccountID
 		secret, err = s.mintToken(user, actor, pool.Environment)
@@ -61,12 +62,12 @@ func (s *Service) MintToken(ctx context.Context, actor models.Actor, request Tok
 	if err := actor.RequireRecentSignIn(); err != nil {
 		return "", err
 	}
-	err = s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
+	err = s.Accounts.WriteSelf(ctx, actor, func(ctx context.Context, user accounts.LockedUser) error {
 		if err := s.checkMinter(user, request); err != nil {
 			return err
 		}
 		var current models.PersonalToken
-		if err := ownToken(user.tx, actor, request.Environment).Limit(1).Find(&current).Error; err != nil {
+		if err := ownToken(user.Tx, actor, request.Environment).Limit(1).Find(&current).Error; err != nil {
 			return err
 		}
 		if request.Replaces.Or(current.ID) != current.ID {
@@ -79,7 +80,7 @@ func (s *Service) MintToken(ctx context.Context, actor models.Actor, request Tok
 }
 
 // checkMinter refuses a personal token that may not generate the token that it asks for.
-func (s *Service) checkMinter(user lockedUser, request TokenRequest) error {
+func (s *Service) checkMinter(user accounts.LockedUser, request TokenRequest) error {
 	switch with := request.With; {
 	case with == nil:
 		return nil
@@ -101,11 +102,11 @@ type tokenFacts struct {
 	Prefix      string `json:"prefix,omitempty"`
 }
 
-func (s *Service) mintToken(user lockedUser, actor models.Actor, environment models.Environment) (models.Secret, error) {
+func (s *Service) mintToken(user accounts.LockedUser, actor models.Actor, environment models.Environment) (models.Secret, error) {
 	if user.IsVisitor() {
 		return "", models.ErrOnlyVisiting
 	}
-	member, err := findMember(user.tx.DB, user.ID, actor.AccountID)
+	member, err := accounts.FindMember(user.Tx.DB, user.ID, actor.AccountID)
 	if models.HasCode(err, models.NotFound) && actor.AccountID == "" {
 		return "", models.ErrNoAccount
 	} else if err != nil {
@@ -117,12 +118,12 @@ func (s *Service) mintToken(user lockedUser, actor models.Actor, environment mod
 	actor.AccountID = member.Account.ID
 	secret := models.NewSecret(models.TokenPrefixes[environment])
 	return secret, errors.Join(
-		ownToken(user.tx, actor, environment).Delete(&models.PersonalToken{}).Error,
-		user.tx.Create(&models.PersonalToken{
+		ownToken(user.Tx, actor, environment).Delete(&models.PersonalToken{}).Error,
+		user.Tx.Create(&models.PersonalToken{
 			ID: models.NewID("tok"), AccountID: actor.AccountID, UserID: user.ID, Environment: environment, TokenHash: models.HashOf(secret.Reveal()),
 			Prefix: secret.DisplayPrefix(), Last4: secret.Last4(), PassedSecondFactor: user.HasSecondFactor(), CreatedAt: s.Clock.Now(),
 		}).Error,
-		s.Trail.Record(user.tx, actor, audit.Event{
+		s.Trail.Record(user.Tx, actor, audit.Event{
 			Action: models.ActionTokenCreated, TargetID: user.ID, TargetName: user.Email, After: tokenFacts{environment.TokenName(), secret.DisplayPrefix()},
 		}),
 	)
@@ -147,14 +148,14 @@ func (s *Service) CountTokens(ctx context.Context, actor models.Actor) (count in
 }
 
 // revokeAllTokens revokes the user's personal tokens in every account, and records each in its account's audit trail.
-func (s *Service) revokeAllTokens(user lockedUser, actor models.Actor) error {
+func (s *Service) revokeAllTokens(user accounts.LockedUser, actor models.Actor) error {
 	var tokens []models.PersonalToken
-	if err := user.tx.Order("id").Find(&tokens, "user_id = ?", user.ID).Error; err != nil {
+	if err := user.Tx.Order("id").Find(&tokens, "user_id = ?", user.ID).Error; err != nil {
 		return err
 	}
 	for _, token := range tokens {
 		actor.AccountID = token.AccountID
-		if _, err := s.revokeToken(user.tx, actor, token.Environment); err != nil {
+		if _, err := s.revokeToken(user.Tx, actor, token.Environment); err != nil {
 			return err
 		}
 	}

@@ -1,10 +1,11 @@
-package accounts
+package auth
 
 import (
 	"context"
 	"errors"
 	"time"
 
+	"keyward/internal/accounts"
 	"keyward/internal/mail"
 	"keyward/models"
 )
@@ -22,19 +23,19 @@ func (s *Service) SetName(ctx context.Context, actor models.Actor, name string) 
 	if err := problems.Err(); err != nil {
 		return err
 	}
-	return s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
+	return s.Accounts.WriteSelf(ctx, actor, func(ctx context.Context, user accounts.LockedUser) error {
 		if user.Name == name {
 			return nil
 		}
 		user.Name = name
-		return errors.Join(user.save(), user.record(actor, models.ActionUserUpdated, profileFacts{name}))
+		return errors.Join(user.Save(), user.Record(actor, models.ActionUserUpdated, profileFacts{name}))
 	})
 }
 
 // confirmPassword keeps whoever finds a browser signed in from locking its user out.
 // A user who came through single sign-on may have no password to ask for, and must have signed in recently instead.
 func (s *Service) confirmPassword(ctx context.Context, actor models.Actor, client Client, field, password string) error {
-	user, err := findUser(s.DB.Read(ctx), actor.Name)
+	user, err := accounts.FindUser(s.DB.Read(ctx), actor.Name)
 	if err != nil {
 		return err
 	}
@@ -64,14 +65,14 @@ func (s *Service) ChangePassword(ctx context.Context, actor models.Actor, client
 	if err := s.confirmPassword(ctx, actor, client, "current_password", change.Current); err != nil {
 		return err
 	}
-	return s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
+	return s.Accounts.WriteSelf(ctx, actor, func(ctx context.Context, user accounts.LockedUser) error {
 		if change.RevokeTokens {
 			if err := s.revokeAllTokens(user, actor); err != nil {
 				return err
 			}
 		}
 		user.PasswordHash = hash
-		return errors.Join(user.save(), endSignIns(user.tx, user.ID, actor.SessionID), user.record(actor, models.ActionPasswordChanged, nil))
+		return errors.Join(user.Save(), accounts.EndSignIns(user.Tx, user.ID, actor.SessionID), user.Record(actor, models.ActionPasswordChanged, nil))
 	})
 }
 
@@ -91,11 +92,11 @@ func (s *Service) ResetPassword(ctx context.Context, email, password string, dro
 	if err != nil {
 		return nil, err
 	}
-	found, err := findUser(s.DB.Read(ctx), models.Shorten(email, 300))
+	found, err := accounts.FindUser(s.DB.Read(ctx), models.Shorten(email, 300))
 	if err != nil {
 		return nil, err
 	}
-	return found, s.writeUser(ctx, found.ID, func(ctx context.Context, user lockedUser) error {
+	return found, s.Accounts.WriteUser(ctx, found.ID, func(ctx context.Context, user accounts.LockedUser) error {
 		if dropSecondFactor {
 			if err := removeSecondFactor(user, models.CommandActor("")); err != nil {
 				return err
@@ -107,11 +108,11 @@ func (s *Service) ResetPassword(ctx context.Context, email, password string, dro
 
 // resetPassword takes it that someone else had the old one, and so ends all that it could have opened.
 // The new one goes to the address's holder, by mail or through the operator, which confirms it.
-func resetPassword(user lockedUser, hash string, by models.Actor) error {
+func resetPassword(user accounts.LockedUser, hash string, by models.Actor) error {
 	user.PasswordHash, user.EmailConfirmed = hash, true
 	return errors.Join(
-		user.save(), endSignIns(user.tx, user.ID, ""), user.tx.Delete(&models.PersonalToken{}, "user_id = ?", user.ID).Error,
-		user.record(by, models.ActionPasswordReset, nil),
+		user.Save(), accounts.EndSignIns(user.Tx, user.ID, ""), user.Tx.Delete(&models.PersonalToken{}, "user_id = ?", user.ID).Error,
+		user.Record(by, models.ActionPasswordReset, nil),
 	)
 }
 
@@ -130,7 +131,7 @@ func (s *Service) AskForReset(ctx context.Context, email string, client Client) 
 		return err
 	}
 	defer answerEvenly(time.Now())
-	user, err := findUser(s.DB.Read(ctx), email)
+	user, err := accounts.FindUser(s.DB.Read(ctx), email)
 	if models.HasCode(err, models.NotFound) {
 		return nil
 	} else if err != nil {
@@ -151,7 +152,7 @@ func (s *Service) AskForReset(ctx context.Context, email string, client Client) 
 
 // FinishReset sets the password and signs nobody in, so a second factor is still asked for.
 func (s *Service) FinishReset(ctx context.Context, token, password string, client Client) error {
-	ticket, err := s.Ticket(ctx, models.PasswordReset, token)
+	ticket, err := s.Tickets.Find(ctx, models.PasswordReset, token)
 	if err != nil {
 		return err
 	}
@@ -159,8 +160,8 @@ func (s *Service) FinishReset(ctx context.Context, token, password string, clien
 	if err != nil {
 		return err
 	}
-	return s.writeUser(ctx, ticket.UserID, func(ctx context.Context, user lockedUser) error {
-		if err := s.spend(user.tx, ticket); err != nil {
+	return s.Accounts.WriteUser(ctx, ticket.UserID, func(ctx context.Context, user accounts.LockedUser) error {
+		if err := s.Tickets.Spend(user.Tx, ticket); err != nil {
 			return err
 		}
 		return resetPassword(user, hash, client.as(user.User))
@@ -189,22 +190,17 @@ func (s *Service) AskForConfirmation(ctx context.Context, actor models.Actor) er
 // Confirm takes the link only from its own user. Otherwise whoever took someone
 // else's address could have it confirmed by that person's click.
 func (s *Service) Confirm(ctx context.Context, actor models.Actor, token string) error {
-	ticket, err := s.Ticket(ctx, models.Confirmation, token)
+	ticket, err := s.Tickets.Find(ctx, models.Confirmation, token)
 	if err != nil {
 		return err
 	}
 	if ticket.UserID != actor.ID {
 		return models.Errorf(models.Forbidden, "This link is for another user. Sign out, and sign in with the address that it was sent to.")
 	}
-	return s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
-		if err := s.spend(user.tx, ticket); err != nil {
+	return s.Accounts.WriteSelf(ctx, actor, func(ctx context.Context, user accounts.LockedUser) error {
+		if err := s.Tickets.Spend(user.Tx, ticket); err != nil {
 			return err
 		}
-		return user.confirmEmail(actor)
+		return user.ConfirmEmail(actor)
 	})
-}
-
-func (u lockedUser) confirmEmail(by models.Actor) error {
-	u.EmailConfirmed = true
-	return errors.Join(u.save(), u.record(by, models.ActionEmailConfirmed, nil))
 }

@@ -1,4 +1,4 @@
-package accounts
+package auth
 
 import (
 	"context"
@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"keyward/internal/accounts"
 	"keyward/models"
 )
 
@@ -62,7 +63,7 @@ func (s *Service) CheckPassword(ctx context.Context, email, password string, cli
 	if err := s.throttle.check(ctx, who, s.Clock.Now()); err != nil {
 		return Claim{}, err
 	}
-	user, err := findUser(s.DB.Read(ctx), email)
+	user, err := accounts.FindUser(s.DB.Read(ctx), email)
 	if err != nil && !models.HasCode(err, models.NotFound) {
 		return Claim{}, err
 	}
@@ -79,8 +80,8 @@ func (s *Service) CheckPassword(ctx context.Context, email, password string, cli
 		defer answerEvenly(time.Now())
 		if user.ID != "" {
 			// A guesser who hangs up must not keep the guess out of the trail.
-			if err := s.writeUser(context.WithoutCancel(ctx), user.ID, func(ctx context.Context, user lockedUser) error {
-				return user.record(client.stranger(), models.ActionSignInFailed, signInFacts{Reason: "wrong password"})
+			if err := s.Accounts.WriteUser(context.WithoutCancel(ctx), user.ID, func(ctx context.Context, user accounts.LockedUser) error {
+				return user.Record(client.stranger(), models.ActionSignInFailed, signInFacts{Reason: "wrong password"})
 			}); err != nil {
 				return Claim{}, err
 			}
@@ -99,11 +100,11 @@ func (c Client) as(user *models.User) models.Actor {
 }
 
 // admit checks the second factor, if the user has one, and then lets grant give them something.
-func (s *Service) admit(ctx context.Context, claim Claim, code string, client Client, grant userWork) error {
+func (s *Service) admit(ctx context.Context, claim Claim, code string, client Client, grant accounts.UserWork) error {
 	if err := s.paceSignIn(ctx, claim); err != nil {
 		return err
 	}
-	return s.withSecondFactor(ctx, claim.userID, code, client.stranger(), func(ctx context.Context, user lockedUser) error {
+	return s.withSecondFactor(ctx, claim.userID, code, client.stranger(), func(ctx context.Context, user accounts.LockedUser) error {
 		// A password reset since the check ends all sessions; this one must not slip in behind it.
 		if user.PasswordHash != claim.passwordHash {
 			return ErrWrongPassword
@@ -120,7 +121,7 @@ func (s *Service) paceSignIn(ctx context.Context, claim Claim) error {
 
 // SignIn starts a session. A code that is missing or wrong is a validation error.
 func (s *Service) SignIn(ctx context.Context, claim Claim, code string, client Client) (grant Grant, err error) {
-	err = s.admit(ctx, claim, code, client, func(ctx context.Context, user lockedUser) error {
+	err = s.admit(ctx, claim, code, client, func(ctx context.Context, user accounts.LockedUser) error {
 		session := models.Session{Method: claim.method}
 		if claim.age > 0 && !user.HasSecondFactor() { // A code that was just entered makes the sign-in recent.
 			session.AuthenticatedAt = new(s.Clock.Now().Add(-claim.age))
@@ -136,11 +137,11 @@ func (s *Service) Suspend(ctx context.Context, claim Claim) (token string, err e
 	if err := s.paceSignIn(ctx, claim); err != nil {
 		return "", err
 	}
-	err = s.writeUser(ctx, claim.userID, func(ctx context.Context, user lockedUser) error {
+	err = s.Accounts.WriteUser(ctx, claim.userID, func(ctx context.Context, user accounts.LockedUser) error {
 		if user.PasswordHash != claim.passwordHash {
 			return ErrWrongPassword
 		}
-		token, err = s.issue(user.tx, &models.Ticket{Kind: models.HalfSignedIn, UserID: user.ID, Email: user.Email, Method: claim.method})
+		token, err = s.Tickets.Issue(user.Tx, &models.Ticket{Kind: models.HalfSignedIn, UserID: user.ID, Email: user.Email, Method: claim.method})
 		return err
 	})
 	return token, err
@@ -148,12 +149,12 @@ func (s *Service) Suspend(ctx context.Context, claim Claim) (token string, err e
 
 // Resume finishes the sign-in that Suspend held.
 func (s *Service) Resume(ctx context.Context, token, code string, client Client) (grant Grant, err error) {
-	ticket, err := s.Ticket(ctx, models.HalfSignedIn, token)
+	ticket, err := s.Tickets.Find(ctx, models.HalfSignedIn, token)
 	if err != nil {
 		return grant, err
 	}
-	err = s.withSecondFactor(ctx, ticket.UserID, code, client.stranger(), func(ctx context.Context, user lockedUser) error {
-		if err := s.spend(user.tx, ticket); err != nil {
+	err = s.withSecondFactor(ctx, ticket.UserID, code, client.stranger(), func(ctx context.Context, user accounts.LockedUser) error {
+		if err := s.Tickets.Spend(user.Tx, ticket); err != nil {
 			return err
 		}
 		grant, err = s.startSession(user, models.Session{Method: ticket.Method}, client)

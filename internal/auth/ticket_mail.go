@@ -1,4 +1,4 @@
-package accounts
+package auth
 
 import (
 	"context"
@@ -34,15 +34,12 @@ const (
 	resetsPerDay        = 10
 	confirmationsPerDay = 10
 	signUpsPerDay       = 20
-	invitationsPerDay   = 20
-	// One account or network address may use only this much of those, so that it cannot shut the others out.
+	// One network address may use only this much of those, so that it cannot shut the others out.
 	linksFromOneSource = 5
-	// linksPerMailbox bounds each kind of mail from strangers over all the "+tags" of an address.
+	// linksPerMailbox bounds the sign-up links over all the "+tags" of an address.
 	linksPerMailbox = 100
 	// spareResetsPerDay is for resets past resetsPerDay. A stranger can cause at most 32 of them, one every 45 minutes.
 	spareResetsPerDay = 40
-	// invitationsPerAccount bounds the invitations that one account mails in a day, to anybody.
-	invitationsPerAccount = 1_000
 )
 
 func signUpAllowances(email string, client Client) []mail.Allowance {
@@ -51,29 +48,6 @@ func signUpAllowances(email string, client Client) []mail.Allowance {
 		mail.Daily(signUpsPerDay, "sign-ups", email),
 		mail.Daily(linksPerMailbox, "sign-ups to mailbox", mail.Mailbox(email)),
 	}
-}
-
-func invitationAllowances(invitation *models.Ticket) []mail.Allowance {
-	return []mail.Allowance{
-		mail.Daily(invitationsPerAccount, "invitations by", invitation.AccountID),
-		mail.Daily(linksFromOneSource, "invitations from", invitation.AccountID, invitation.Email),
-		mail.Daily(invitationsPerDay, "invitations", invitation.Email),
-		mail.Daily(linksPerMailbox, "invitations to mailbox", mail.Mailbox(invitation.Email)),
-	}
-}
-
-// countInvitation refuses an invitation that may not be mailed today.
-func countInvitation(tx *database.Tx, invitation *models.Ticket) error {
-	taken, _, err := mail.Take(tx, invitation.CreatedAt, invitationAllowances(invitation)...)
-	if err != nil {
-		return err
-	}
-	if !taken {
-		return models.Errorf(models.RateLimitExceeded,
-			"Too many invitations were sent today, to %s or by this account. Try again after midnight UTC.",
-			invitation.Email).RetryIn(mail.UntilTomorrow(invitation.CreatedAt))
-	}
-	return nil
 }
 
 // linkMail is a message that carries a ticket's link.
@@ -93,13 +67,13 @@ func (s *Service) mailTicket(ctx context.Context, ticket *models.Ticket, message
 	err := s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		allowed, err := s.countLink(tx, ticket.Email, message)
 		if allowed {
-			token, err = s.issue(tx, ticket)
+			token, err = s.Tickets.Issue(tx, ticket)
 		}
 		return err
 	})
 	if err == nil && token != "" {
 		s.Mailer.SendLater(mail.Message{
-			To: ticket.Email, Subject: message.subject, Text: fmt.Sprintf(message.text, s.link(ticket.Kind, token)),
+			To: ticket.Email, Subject: message.subject, Text: fmt.Sprintf(message.text, s.Tickets.Link(ticket.Kind, token)),
 			Urgent: message.reason == forReset || message.reason == forOwnReset,
 		})
 	}
@@ -144,3 +118,5 @@ func (s *Service) countLink(tx *database.Tx, email string, message linkMail) (al
 	allowed, _, err = mail.Take(tx, now, mail.Daily(spareResetsPerDay, "spare resets", email))
 	return allowed, err
 }
+
+var errNoMail = models.Errorf(models.NotFound, "This server sends no e-mail. Ask the operator of this service.")

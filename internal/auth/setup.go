@@ -1,22 +1,19 @@
-package accounts
+package auth
 
 import (
 	"context"
 	"crypto/subtle"
 	"encoding/hex"
 
+	"keyward/internal/accounts"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
 
-const firstAccountFact = "first_account"
-
-var errSetUpAlready = models.Errorf(models.Conflict, "Keyward is set up already. Sign in instead.")
-
 // SetupToken returns the token of the set-up link, or "" once there is an account.
 // It is derived, not stored, so that every node honours the link of every other.
 func (s *Service) SetupToken(ctx context.Context) (string, error) {
-	firstAccount, err := s.DB.Fact(ctx, firstAccountFact)
+	firstAccount, err := s.Accounts.FirstAccountID(ctx)
 	if err != nil || firstAccount != "" {
 		return "", err
 	}
@@ -30,7 +27,7 @@ func (s *Service) CheckSetupToken(ctx context.Context, token string) error {
 	case err != nil:
 		return err
 	case expected == "":
-		return errSetUpAlready
+		return accounts.ErrSetUpAlready
 	case subtle.ConstantTimeCompare([]byte(models.Trim(token)), []byte(expected)) != 1:
 		return models.Errorf(models.Forbidden, "To set Keyward up, open the whole link that it printed in the terminal when it started.")
 	}
@@ -62,17 +59,12 @@ func (s *Service) SetUp(ctx context.Context, input Setup) (Claim, error) {
 	actor := models.Actor{ID: user.ID, Name: user.Email, AccountID: models.NewID("acct"), Role: models.Owner, IP: input.IP}
 
 	return claimOf(user, "set-up"), s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
-		if first, err := tx.Settle(firstAccountFact, actor.AccountID); err != nil {
-			return err
-		} else if !first {
-			return errSetUpAlready
-		}
-		if _, err := s.createAccount(tx, actor, name, s.highestPlan()); err != nil {
+		if err := s.Accounts.CreateFirstAccount(tx, actor, name); err != nil {
 			return err
 		}
 		if err := tx.Create(user).Error; err != nil {
 			return err
 		}
-		return s.addMember(tx, actor, user, models.Owner)
+		return s.Accounts.AddMember(tx, actor, user, models.Owner)
 	})
 }

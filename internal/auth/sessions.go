@@ -1,4 +1,4 @@
-package accounts
+package auth
 
 import (
 	"cmp"
@@ -8,6 +8,7 @@ import (
 
 	"gorm.io/gorm"
 
+	"keyward/internal/accounts"
 	"keyward/internal/mail"
 	"keyward/internal/platform/database"
 	"keyward/models"
@@ -35,7 +36,7 @@ type Grant struct {
 }
 
 // startSession stores a session. The caller has set how the user signed in and, if it is decided, the account.
-func (s *Service) startSession(user lockedUser, session models.Session, client Client) (Grant, error) {
+func (s *Service) startSession(user accounts.LockedUser, session models.Session, client Client) (Grant, error) {
 	now := s.Clock.Now()
 	grant := Grant{Token: models.NewSecret(models.SessionPrefix), Email: user.Email, ExpiresAt: now.Add(SessionLifetime)}
 	if user.IsVisitor() {
@@ -43,7 +44,7 @@ func (s *Service) startSession(user lockedUser, session models.Session, client C
 	}
 	if session.AccountID == "" && client.PreviousSession != "" {
 		// A user who signs in again to confirm a change must come back to the account that they were in.
-		err := user.tx.Model(&models.Session{}).Select("account_id").
+		err := user.Tx.Model(&models.Session{}).Select("account_id").
 			Where("user_id = ? AND token_hash = ?", user.ID, models.HashOf(client.PreviousSession.Reveal())).
 			Scan(&session.AccountID).Error
 		if err != nil {
@@ -55,61 +56,36 @@ func (s *Service) startSession(user lockedUser, session models.Session, client C
 	session.IP = models.FormatAddress(client.Address)
 	session.UserAgent = models.Shorten(client.UserAgent, 300)
 	session.CreatedAt, session.ExpiresAt = now, grant.ExpiresAt
-	if err := user.tx.Create(&session).Error; err != nil {
+	if err := user.Tx.Create(&session).Error; err != nil {
 		return grant, err
 	}
-	return grant, user.record(client.as(user.User), models.ActionSignedIn, signInFacts{Method: session.Method})
-}
-
-// Member is a user in one of their accounts. Account is nil for a user who has none.
-type Member struct {
-	User    *models.User
-	Account *models.Account
-	Role    models.Role
-	// One of these is what they came with.
-	SessionID string
-	Token     *models.PersonalToken
-	// SignedInAt is when the session's user last proved who they are.
-	SignedInAt time.Time
+	return grant, user.Record(client.as(user.User), models.ActionSignedIn, signInFacts{Method: session.Method})
 }
 
 // Identify returns who holds a session's token: in the account with that id or,
 // with no id, in the one that the session switched to, or else the first that they joined.
-func (s *Service) Identify(ctx context.Context, token models.Secret, accountID string) (Member, error) {
+func (s *Service) Identify(ctx context.Context, token models.Secret, accountID string) (accounts.Member, error) {
 	var session models.Session
 	err := s.DB.Read(ctx).Joins("User").Take(&session, "token_hash = ? AND expires_at > ?", models.HashOf(token.Reveal()), s.Clock.Now()).Error
 	if errors.Is(err, gorm.ErrRecordNotFound) {
-		return Member{}, errSessionEnded
+		return accounts.Member{}, errSessionEnded
 	} else if err != nil {
-		return Member{}, err
+		return accounts.Member{}, err
 	}
-	member, err := findMember(s.DB.Read(ctx), session.UserID, cmp.Or(accountID, session.AccountID))
+	member, err := accounts.FindMember(s.DB.Read(ctx), session.UserID, cmp.Or(accountID, session.AccountID))
 	if models.HasCode(err, models.NotFound) && accountID == "" {
-		member, err = Member{User: session.User}, nil
+		member, err = accounts.Member{User: session.User}, nil
 	}
 	member.SessionID = session.ID
 	member.SignedInAt = *cmp.Or(session.AuthenticatedAt, &session.CreatedAt)
 	return member, err
 }
 
-// findMember takes the account that the user joined first, if none is named.
-func findMember(query *gorm.DB, userID, accountID string) (Member, error) {
-	var membership models.Membership
-	query = query.Joins("Account").Joins("User").Where("user_id = ?", userID)
-	if accountID != "" {
-		query = query.Where("account_id = ?", models.Shorten(accountID, models.MaxNameLength))
-	}
-	if err := query.Order("memberships.created_at, account_id").Take(&membership).Error; err != nil {
-		return Member{}, database.OrNotFound(err, "account", accountID)
-	}
-	return Member{User: membership.User, Account: membership.Account, Role: membership.Role}, nil
-}
-
 // Switch makes one of the user's accounts their session's own.
 func (s *Service) Switch(ctx context.Context, actor models.Actor, accountID string) error {
 	actor.AccountID = accountID
 	return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
-		if _, err := findMember(tx.DB, actor.ID, accountID); err != nil {
+		if _, err := accounts.FindMember(tx.DB, actor.ID, accountID); err != nil {
 			return err
 		}
 		return tx.Model(&models.Session{}).Where("user_id = ? AND id = ?", actor.ID, actor.SessionID).Update("account_id", accountID).Error
@@ -130,30 +106,30 @@ type sessionFacts struct {
 
 // EndSession ends one of the user's sessions.
 func (s *Service) EndSession(ctx context.Context, actor models.Actor, id string) error {
-	return s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
-		result := user.tx.Delete(&models.Session{}, "user_id = ? AND id = ?", user.ID, id)
+	return s.Accounts.WriteSelf(ctx, actor, func(ctx context.Context, user accounts.LockedUser) error {
+		result := user.Tx.Delete(&models.Session{}, "user_id = ? AND id = ?", user.ID, id)
 		if result.Error != nil || result.RowsAffected == 0 {
 			return database.OrNotFound(cmp.Or(result.Error, gorm.ErrRecordNotFound), "session", id)
 		}
-		return user.record(actor, models.ActionSessionEnded, sessionFacts{id})
+		return user.Record(actor, models.ActionSessionEnded, sessionFacts{id})
 	})
 }
 
 // EndOtherSessions ends all but the actor's own.
 func (s *Service) EndOtherSessions(ctx context.Context, actor models.Actor) error {
-	return s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
+	return s.Accounts.WriteSelf(ctx, actor, func(ctx context.Context, user accounts.LockedUser) error {
 		var others int64
-		err := user.tx.Model(&models.Session{}).Where("user_id = ? AND id <> ?", user.ID, actor.SessionID).Count(&others).Error
+		err := user.Tx.Model(&models.Session{}).Where("user_id = ? AND id <> ?", user.ID, actor.SessionID).Count(&others).Error
 		if err != nil {
 			return err
 		}
-		if err := endSignIns(user.tx, user.ID, actor.SessionID); err != nil {
+		if err := accounts.EndSignIns(user.Tx, user.ID, actor.SessionID); err != nil {
 			return err
 		}
 		if others == 0 {
 			return nil // This is never paced, so it must not add to the audit trail when it ends no session.
 		}
-		return user.record(actor, models.ActionSessionEnded, sessionFacts{"all others"})
+		return user.Record(actor, models.ActionSessionEnded, sessionFacts{"all others"})
 	})
 }
 

@@ -1,4 +1,4 @@
-package accounts
+package auth
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 
 	"gorm.io/gorm"
 
+	"keyward/internal/accounts"
 	"keyward/internal/audit"
 	"keyward/internal/platform/database"
 	"keyward/models"
@@ -17,8 +18,6 @@ import (
 const (
 	DeviceLifetime = 15 * time.Minute
 	PollInterval   = 5 // seconds
-
-	byDevice = "device"
 
 	// With no vowels, a code spells no word. 8 of these are 34 bits, enough for a few guesses a minute.
 	userCodeLetters    = "BCDFGHJKLMNPQRSTVWXZ"
@@ -89,8 +88,8 @@ func (s *Service) DecideDevice(ctx context.Context, actor models.Actor, userCode
 	if err := s.Counters.Pace(ctx, actor.ID, "codes", userCodesPerMinute); err != nil {
 		return err
 	}
-	return s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
-		device, err := s.waitingDevice(user.tx.Locked(), userCode)
+	return s.Accounts.WriteSelf(ctx, actor, func(ctx context.Context, user accounts.LockedUser) error {
+		device, err := s.waitingDevice(user.Tx.Locked(), userCode)
 		if err != nil {
 			return err
 		}
@@ -102,7 +101,7 @@ func (s *Service) DecideDevice(ctx context.Context, actor models.Actor, userCode
 			}
 			action, device.State, device.UserID, device.AccountID = models.ActionDeviceApproved, models.DeviceApproved, actor.ID, actor.AccountID
 		}
-		return errors.Join(saveDevice(user.tx, device), s.Trail.Record(user.tx, actor, audit.Event{
+		return errors.Join(saveDevice(user.Tx, device), s.Trail.Record(user.Tx, actor, audit.Event{
 			Action: action, TargetID: user.ID, TargetName: user.Email, After: deviceFacts{device.IP},
 		}))
 	})
@@ -121,13 +120,13 @@ func (s *Service) PollDevice(ctx context.Context, deviceCode string, client Clie
 	} else if err != nil {
 		return grant, err
 	}
-	err = s.writeUser(ctx, device.UserID, func(ctx context.Context, user lockedUser) error {
-		if device, err = s.approvedDevice(user.tx.Locked(), deviceCode); err != nil {
+	err = s.Accounts.WriteUser(ctx, device.UserID, func(ctx context.Context, user accounts.LockedUser) error {
+		if device, err = s.approvedDevice(user.Tx.Locked(), deviceCode); err != nil {
 			return err
 		}
 		device.State = models.DeviceSignedIn
-		grant, err = s.startSession(user, models.Session{Method: byDevice, AccountID: device.AccountID}, client)
-		return errors.Join(err, saveDevice(user.tx, device))
+		grant, err = s.startSession(user, models.Session{Method: accounts.DeviceSignIn, AccountID: device.AccountID}, client)
+		return errors.Join(err, saveDevice(user.Tx, device))
 	})
 	return grant, err
 }

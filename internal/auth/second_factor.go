@@ -1,4 +1,4 @@
-package accounts
+package auth
 
 import (
 	"cmp"
@@ -14,6 +14,7 @@ import (
 	"github.com/pquerna/otp/hotp"
 	"golang.org/x/text/unicode/norm"
 
+	"keyward/internal/accounts"
 	"keyward/models"
 )
 
@@ -47,11 +48,11 @@ func tidyCode(code string) string {
 
 // withSecondFactor runs work once the user's second factor, if they have one, has taken the code.
 // A wrong code is counted and recorded, in the database, so that no other node or restart gives more guesses.
-func (s *Service) withSecondFactor(ctx context.Context, userID, code string, guesser models.Actor, work userWork) error {
+func (s *Service) withSecondFactor(ctx context.Context, userID, code string, guesser models.Actor, work accounts.UserWork) error {
 	var refusal error
 	ctx = context.WithoutCancel(ctx)
-	err := s.writeUser(ctx, userID, func(ctx context.Context, user lockedUser) (err error) {
-		if err := user.tx.Authorize(ctx, guesser); err != nil {
+	err := s.Accounts.WriteUser(ctx, userID, func(ctx context.Context, user accounts.LockedUser) (err error) {
+		if err := user.Tx.Authorize(ctx, guesser); err != nil {
 			return err
 		}
 		now := s.Clock.Now()
@@ -69,13 +70,13 @@ func (s *Service) withSecondFactor(ctx context.Context, userID, code string, gue
 				// Doubling, up to a day, leaves someone who has the password no real chance in a year.
 				user.CodesLockedUntil = new(now.Add(min(models.Day, codeLockout<<min(7, user.CodeFailures/codeFailures-1))))
 			}
-			return cmp.Or(user.save(), user.record(guesser, models.ActionSignInFailed, signInFacts{Reason: "wrong code"}))
+			return cmp.Or(user.Save(), user.Record(guesser, models.ActionSignInFailed, signInFacts{Reason: "wrong code"}))
 		}
 		user.CodeFailures = 0
 		if err != nil {
 			return err
 		}
-		if err := user.save(); err != nil {
+		if err := user.Save(); err != nil {
 			return err
 		}
 		return work(ctx, user)
@@ -83,7 +84,7 @@ func (s *Service) withSecondFactor(ctx context.Context, userID, code string, gue
 	return cmp.Or(err, refusal)
 }
 
-func (s *Service) takeCode(user lockedUser, code, from string) (err error) {
+func (s *Service) takeCode(user accounts.LockedUser, code, from string) (err error) {
 	if len(code) > 6 {
 		return s.takeRecoveryCode(user, code, from)
 	}
@@ -118,9 +119,9 @@ func (s *Service) stepOf(secret, code string) (int64, error) {
 	return 0, models.Invalid("otp", "This code is not right.")
 }
 
-func (s *Service) takeRecoveryCode(user lockedUser, code, from string) error {
+func (s *Service) takeRecoveryCode(user accounts.LockedUser, code, from string) error {
 	var stored recoveryCode
-	switch err := user.tx.Limit(1).Find(&stored, "user_id = ? AND code_hash = ?", user.ID, models.HashOf(code)).Error; {
+	switch err := user.Tx.Limit(1).Find(&stored, "user_id = ? AND code_hash = ?", user.ID, models.HashOf(code)).Error; {
 	case err != nil:
 		return err
 	case stored.UserID == "":
@@ -130,10 +131,10 @@ func (s *Service) takeRecoveryCode(user lockedUser, code, from string) error {
 	case !s.Clock.Now().Before(stored.ExpiresAt):
 		return models.Invalid("otp", "This recovery code has expired. Use the app, or ask the operator of this service.")
 	}
-	if err := user.tx.Model(&recoveryCode{}).Where("user_id = ? AND code_hash = ?", user.ID, stored.CodeHash).Update("used", true).Error; err != nil {
+	if err := user.Tx.Model(&recoveryCode{}).Where("user_id = ? AND code_hash = ?", user.ID, stored.CodeHash).Update("used", true).Error; err != nil {
 		return err
 	}
-	return user.record(models.Actor{ID: user.ID, Name: user.Email, IP: from}, models.ActionRecoveryCodeUsed, nil)
+	return user.Record(models.Actor{ID: user.ID, Name: user.Email, IP: from}, models.ActionRecoveryCodeUsed, nil)
 }
 
 // NewTOTPSecret returns 160 random bits for an authenticator app. Nothing is stored until a code proves that the app has them.
@@ -154,7 +155,7 @@ func (s *Service) TurnOnSecondFactor(ctx context.Context, actor models.Actor, cl
 	if !totpSecretForm.MatchString(secret) {
 		return nil, models.Errorf(models.BadRequest, "The form has lost its secret. Start again.")
 	}
-	err = s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
+	err = s.Accounts.WriteSelf(ctx, actor, func(ctx context.Context, user accounts.LockedUser) error {
 		if user.HasSecondFactor() {
 			return models.Errorf(models.Conflict, "Your second factor is on already.")
 		}
@@ -165,55 +166,55 @@ func (s *Service) TurnOnSecondFactor(ctx context.Context, actor models.Actor, cl
 		if codes, err = s.replaceRecoveryCodes(user); err != nil {
 			return err
 		}
-		return errors.Join(user.save(), endSignIns(user.tx, user.ID, actor.SessionID), user.record(actor, models.ActionSecondFactorOn, nil))
+		return errors.Join(user.Save(), accounts.EndSignIns(user.Tx, user.ID, actor.SessionID), user.Record(actor, models.ActionSecondFactorOn, nil))
 	})
 	return codes, err
 }
 
 // TurnOffSecondFactor needs a last code.
 func (s *Service) TurnOffSecondFactor(ctx context.Context, actor models.Actor, code string) error {
-	return s.withSecondFactor(ctx, actor.ID, code, actor, func(ctx context.Context, user lockedUser) error { return removeSecondFactor(user, actor) })
+	return s.withSecondFactor(ctx, actor.ID, code, actor, func(ctx context.Context, user accounts.LockedUser) error { return removeSecondFactor(user, actor) })
 }
 
-func removeSecondFactor(user lockedUser, by models.Actor) error {
+func removeSecondFactor(user accounts.LockedUser, by models.Actor) error {
 	if !user.HasSecondFactor() {
 		return nil
 	}
 	user.TOTPSecret, user.CodeFailures, user.CodesLockedUntil = nil, 0, nil
 	return errors.Join(
-		user.save(),
-		user.tx.Delete(&recoveryCode{}, "user_id = ?", user.ID).Error,
-		user.tx.Model(&models.PersonalToken{}).Where("user_id = ?", user.ID).Update("passed_second_factor", false).Error,
-		user.record(by, models.ActionSecondFactorOff, nil),
+		user.Save(),
+		user.Tx.Delete(&recoveryCode{}, "user_id = ?", user.ID).Error,
+		user.Tx.Model(&models.PersonalToken{}).Where("user_id = ?", user.ID).Update("passed_second_factor", false).Error,
+		user.Record(by, models.ActionSecondFactorOff, nil),
 	)
 }
 
 // RenewRecoveryCodes replaces them all.
 func (s *Service) RenewRecoveryCodes(ctx context.Context, actor models.Actor, code string) (codes []string, err error) {
-	err = s.withSecondFactor(ctx, actor.ID, code, actor, func(ctx context.Context, user lockedUser) error {
+	err = s.withSecondFactor(ctx, actor.ID, code, actor, func(ctx context.Context, user accounts.LockedUser) error {
 		if !user.HasSecondFactor() {
 			return models.Errorf(models.Conflict, "Turn on a second factor first.")
 		}
 		if codes, err = s.replaceRecoveryCodes(user); err != nil {
 			return err
 		}
-		return user.record(actor, models.ActionRecoveryCodesRenewed, nil)
+		return user.Record(actor, models.ActionRecoveryCodesRenewed, nil)
 	})
 	return codes, err
 }
 
 // Each code has 80 random bits, too many to guess from its hash.
-func (s *Service) replaceRecoveryCodes(user lockedUser) (codes []string, err error) {
+func (s *Service) replaceRecoveryCodes(user accounts.LockedUser) (codes []string, err error) {
 	var rows []recoveryCode
 	for range recoveryCodes {
 		code := rand.Text()[:16]
 		codes = append(codes, strings.ToLower(code[:4]+"-"+code[4:8]+"-"+code[8:12]+"-"+code[12:]))
 		rows = append(rows, recoveryCode{UserID: user.ID, CodeHash: models.HashOf(code), ExpiresAt: s.Clock.Now().Add(RecoveryLifetime)})
 	}
-	if err := user.tx.Delete(&recoveryCode{}, "user_id = ?", user.ID).Error; err != nil {
+	if err := user.Tx.Delete(&recoveryCode{}, "user_id = ?", user.ID).Error; err != nil {
 		return nil, err
 	}
-	return codes, user.tx.Create(rows).Error
+	return codes, user.Tx.Create(rows).Error
 }
 
 // RecoveryCodesLeft returns how many still work, and until when.

@@ -1,10 +1,11 @@
-package accounts
+package auth
 
 import (
 	"cmp"
 	"context"
 	"errors"
 
+	"keyward/internal/accounts"
 	"keyward/internal/auth/sso"
 	"keyward/internal/platform/database"
 	"keyward/models"
@@ -25,12 +26,12 @@ func (s *Service) CheckIdentity(ctx context.Context, identity sso.Identity, invi
 		return identityClaim(user, identity), err
 	}
 
-	user, err := findUser(s.DB.Read(ctx), email)
+	user, err := accounts.FindUser(s.DB.Read(ctx), email)
 	switch {
 	case err == nil:
 		return identityClaim(user, identity), s.linkIdentity(ctx, user.ID, identity, client)
 	case models.HasCode(err, models.NotFound):
-		user = s.newUser(email, "", true)
+		user = s.Accounts.NewUser(email, "", true)
 		user.SSOSubject = &identity.Subject
 		return identityClaim(user, identity), s.welcome(ctx, user, invitation, client)
 	default:
@@ -46,10 +47,10 @@ func identityClaim(user *models.User, identity sso.Identity) Claim {
 
 func (s *Service) linkIdentity(ctx context.Context, userID string, identity sso.Identity, client Client) error {
 	var refusal error
-	err := s.writeUser(ctx, userID, func(ctx context.Context, user lockedUser) error {
+	err := s.Accounts.WriteUser(ctx, userID, func(ctx context.Context, user accounts.LockedUser) error {
 		refuse := func(reason, message string) error {
 			refusal = models.Errorf(models.AuthenticationFailed, "%s", message)
-			return user.record(client.stranger(), models.ActionSignInFailed, signInFacts{Method: bySSO, Reason: reason})
+			return user.Record(client.stranger(), models.ActionSignInFailed, signInFacts{Method: bySSO, Reason: reason})
 		}
 		switch {
 		case !user.EmailConfirmed && s.Mailer == nil:
@@ -60,7 +61,7 @@ func (s *Service) linkIdentity(ctx context.Context, userID string, identity sso.
 			return refuse("another identity", "This address belongs to a user who signs in as someone else at the identity provider.")
 		}
 		user.SSOSubject = &identity.Subject
-		return errors.Join(user.save(), user.record(client.as(user.User), models.ActionSSOLinked, nil))
+		return errors.Join(user.Save(), user.Record(client.as(user.User), models.ActionSSOLinked, nil))
 	})
 	return cmp.Or(err, refusal)
 }
@@ -68,16 +69,16 @@ func (s *Service) linkIdentity(ctx context.Context, userID string, identity sso.
 // welcome stores a user who is new from single sign-on. It accepts no invitation for them:
 // any owner can invite any address, and would then have another company's new hire.
 func (s *Service) welcome(ctx context.Context, user *models.User, invitation string, client Client) error {
-	ticket, _ := s.Ticket(ctx, models.Invitation, invitation) // one that does not work is as none
+	ticket, _ := s.Tickets.Find(ctx, models.Invitation, invitation) // one that does not work is as none
 	invited := ticket != nil && ticket.Email == user.Email
-	if !invited && !s.OpenSignUp {
+	if !invited && !s.Accounts.OpenSignUp {
 		return models.Errorf(models.AuthenticationFailed, "There is no user for %s here. Ask an owner of your account for an invitation, and start from its link.", user.Email)
 	}
 	return s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
-		if err := insertUser(tx, user); err != nil || invited {
+		if err := accounts.InsertUser(tx, user); err != nil || invited {
 			return err
 		}
-		_, err := s.foundAccount(ctx, tx, client.as(user), user, models.Shorten(user.Email, models.MaxNameLength))
+		_, err := s.Accounts.FoundAccount(ctx, tx, client.as(user), user, models.Shorten(user.Email, models.MaxNameLength))
 		return err
 	})
 }

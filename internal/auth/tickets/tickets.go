@@ -1,4 +1,6 @@
-package accounts
+// Package tickets keeps the tokens that work once and for a short time: invitations, password resets,
+// confirmation, sign-up and portal links, and sign-ins that wait for a second factor.
+package tickets
 
 import (
 	"context"
@@ -16,21 +18,29 @@ var ticketNames = map[models.TicketKind]string{
 	models.SignUp: "sign-up link", models.HalfSignedIn: "sign-in", models.Portal: "portal link",
 }
 
-// issue stores a ticket and returns its token.
-func (s *Service) issue(tx *database.Tx, ticket *models.Ticket) (token string, err error) {
+// Store issues and checks tickets. It keeps only the hash of each token.
+type Store struct {
+	DB    *database.DB
+	Clock models.Clock
+	// PublicURL starts every link.
+	PublicURL string
+}
+
+// Issue stores a ticket and returns its token.
+func (s *Store) Issue(tx *database.Tx, ticket *models.Ticket) (token string, err error) {
 	token = rand.Text()
 	ticket.ID, ticket.TokenHash, ticket.CreatedAt = models.NewID("tkt"), models.HashOf(token), s.Clock.Now()
 	ticket.ExpiresAt = ticket.CreatedAt.Add(ticket.Kind.Lifetime())
 	return token, tx.Create(ticket).Error
 }
 
-// Ticket returns the ticket that a token stands for, or says why it does not work.
-func (s *Service) Ticket(ctx context.Context, kind models.TicketKind, token string) (*models.Ticket, error) {
+// Find returns the ticket that a token stands for, or says why it does not work.
+func (s *Store) Find(ctx context.Context, kind models.TicketKind, token string) (*models.Ticket, error) {
 	// A link that was copied from a sentence may bring its full stop along.
 	return s.usableTicket(s.DB.Read(ctx), kind, models.HashOf(strings.TrimRight(token, " .,)>")))
 }
 
-func (s *Service) usableTicket(query *gorm.DB, kind models.TicketKind, hash []byte) (*models.Ticket, error) {
+func (s *Store) usableTicket(query *gorm.DB, kind models.TicketKind, hash []byte) (*models.Ticket, error) {
 	var ticket models.Ticket
 	switch err := query.Limit(1).Find(&ticket, "token_hash = ? AND kind = ?", hash, kind).Error; {
 	case err != nil:
@@ -46,22 +56,24 @@ func (s *Service) usableTicket(query *gorm.DB, kind models.TicketKind, hash []by
 	}
 }
 
-// spend uses a ticket up. Of two requests that both found it usable, the second is refused here.
-func (s *Service) spend(tx *database.Tx, ticket *models.Ticket) error {
-	if _, err := s.usableTicket(tx.Locked(), ticket.Kind, ticket.TokenHash); err != nil {
+// Spend uses a ticket up. Of two requests that both found it usable, the second is refused here.
+// It also refreshes the ticket, whose role may have changed since it was read.
+func (s *Store) Spend(tx *database.Tx, ticket *models.Ticket) error {
+	current, err := s.usableTicket(tx.Locked(), ticket.Kind, ticket.TokenHash)
+	if err != nil {
 		return err
 	}
-	return endTickets(tx, "was used already", "id = ?", ticket.ID)
+	*ticket = *current
+	return End(tx, "was used already", "id = ?", ticket.ID)
 }
 
-func endTickets(tx *database.Tx, reason, condition string, values ...any) error {
+// End stops the tickets that meet a condition. The reason completes the sentence "This link …".
+func End(tx *database.Tx, reason, condition string, values ...any) error {
 	return tx.Model(&models.Ticket{}).Where(condition, values...).Where("ended = ''").
 		Select("ended", "password_hash").Updates(models.Ticket{Ended: reason}).Error
 }
 
-// link is built from the public URL and never from a request, whose Host anyone can choose.
-func (s *Service) link(kind models.TicketKind, token string) string {
+// Link returns the address of a ticket. It is built from the public URL and never from a request, whose Host anyone can choose.
+func (s *Store) Link(kind models.TicketKind, token string) string {
 	return s.PublicURL + string(kind) + token
 }
-
-var errNoMail = models.Errorf(models.NotFound, "This server sends no e-mail. Ask the operator of this service.")

@@ -1,26 +1,21 @@
-package accounts
+package auth
 
 import (
 	"context"
-	"errors"
 	"time"
 
-	"gorm.io/gorm"
-
+	"keyward/internal/accounts"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
 
-// ErrSignUpClosed refuses a stranger where the settings do not open sign-up.
-var ErrSignUpClosed = models.Errorf(models.NotFound, "Sign-up is closed here. Ask an owner of your account for an invitation.")
-
 // TakesSignUps reports whether anyone can create an account with a password.
-func (s *Service) TakesSignUps() bool { return s.OpenSignUp && s.Mailer != nil }
+func (s *Service) TakesSignUps() bool { return s.Accounts.OpenSignUp && s.Mailer != nil }
 
 // AskToSignUp creates nothing yet. It mails a link, and answers the same whether or not the address has a user.
 func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password string, client Client) (err error) {
 	if !s.TakesSignUps() {
-		return ErrSignUpClosed
+		return accounts.ErrSignUpClosed
 	}
 	problems := models.FieldErrors{}
 	ticket := &models.Ticket{Kind: models.SignUp, AccountName: problems.Line("account_name", accountName, models.MaxNameLength), Email: problems.Email("email", email)}
@@ -36,7 +31,7 @@ func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password 
 		return err
 	}
 	defer answerEvenly(time.Now())
-	user, err := findUser(s.DB.Read(ctx), ticket.Email)
+	user, err := accounts.FindUser(s.DB.Read(ctx), ticket.Email)
 	message := linkMail{reason: forSignUp, allowances: signUpAllowances(ticket.Email, client)}
 	switch {
 	case models.HasCode(err, models.NotFound):
@@ -56,11 +51,11 @@ func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password 
 // FinishSignUp asks for the password again. Otherwise a stranger could sign up
 // with someone's address, and have the password to the account that their click made.
 func (s *Service) FinishSignUp(ctx context.Context, token, password string, client Client) (Claim, error) {
-	ticket, err := s.Ticket(ctx, models.SignUp, token)
+	ticket, err := s.Tickets.Find(ctx, models.SignUp, token)
 	if err != nil {
 		return Claim{}, err
-	} else if !s.OpenSignUp {
-		return Claim{}, ErrSignUpClosed
+	} else if !s.Accounts.OpenSignUp {
+		return Claim{}, accounts.ErrSignUpClosed
 	}
 	err = s.Counters.Pace(ctx, ticket.ID, "tries", mailRequestsPerMinute)
 	if err == nil {
@@ -74,61 +69,15 @@ func (s *Service) FinishSignUp(ctx context.Context, token, password string, clie
 	if err != nil {
 		return Claim{}, err
 	}
-	user := s.newUser(ticket.Email, ticket.PasswordHash, true)
+	user := s.Accounts.NewUser(ticket.Email, ticket.PasswordHash, true)
 	return claimOf(user, "sign-up"), s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
-		if err := s.spend(tx, ticket); err != nil {
+		if err := s.Tickets.Spend(tx, ticket); err != nil {
 			return err
 		}
-		if err := insertUser(tx, user); err != nil {
+		if err := accounts.InsertUser(tx, user); err != nil {
 			return err
 		}
-		_, err := s.foundAccount(ctx, tx, client.as(user), user, ticket.AccountName)
+		_, err := s.Accounts.FoundAccount(ctx, tx, client.as(user), user, ticket.AccountName)
 		return err
 	})
-}
-
-func insertUser(tx *database.Tx, user *models.User) error {
-	err := tx.Create(user).Error
-	if errors.Is(err, gorm.ErrDuplicatedKey) {
-		return models.Errorf(models.Conflict, "This address has a user already. Sign in with it instead.")
-	}
-	return err
-}
-
-// foundAccount makes an account on the lowest plan, with the user as its owner.
-func (s *Service) foundAccount(ctx context.Context, tx *database.Tx, actor models.Actor, user *models.User, name string) (id string, err error) {
-	// The first account is the operator's, and a stranger's must not use the set-up link up.
-	if first, err := s.DB.Fact(ctx, firstAccountFact); err != nil || first == "" {
-		return "", errors.Join(err, models.Errorf(models.Conflict, "This service is not set up yet."))
-	}
-	if err := s.checkMayFound(tx, user); err != nil {
-		return "", err
-	}
-	actor.AccountID = models.NewID("acct")
-	if _, err := s.createAccount(tx, actor, name, s.Plans[0].Slug); err != nil {
-		return "", err
-	}
-	if err := tx.Create(&accountFounder{UserID: user.ID, AccountID: actor.AccountID}).Error; err != nil {
-		return "", err
-	}
-	return actor.AccountID, s.addMember(tx, actor, user, models.Owner)
-}
-
-// CreateAccount gives a user one more account, where sign-up is open.
-func (s *Service) CreateAccount(ctx context.Context, actor models.Actor, name string) (id string, err error) {
-	problems := models.FieldErrors{}
-	name = problems.Line("account_name", name, models.MaxNameLength)
-	if !s.OpenSignUp {
-		return "", ErrSignUpClosed
-	} else if err := problems.Err(); err != nil {
-		return "", err
-	}
-	if err := s.Counters.Pace(ctx, actor.ID, "new accounts", 1); err != nil {
-		return "", err
-	}
-	err = s.writeSelf(ctx, actor, func(ctx context.Context, user lockedUser) error {
-		id, err = s.foundAccount(ctx, user.tx, actor, user.User, name)
-		return err
-	})
-	return id, err
 }

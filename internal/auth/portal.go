@@ -1,0 +1,35 @@
+package auth
+
+import (
+	"context"
+
+	"keyward/internal/platform/database"
+	"keyward/models"
+)
+
+// EnterPortal uses a link up, and starts its visitor's session.
+func (s *Service) EnterPortal(ctx context.Context, token string, client Client) (grant Grant, err error) {
+	ticket, err := s.Tickets.Find(ctx, models.Portal, token)
+	if err != nil {
+		return grant, err
+	}
+	err = s.DB.WriteAccount(ctx, ticket.AccountID, func(ctx context.Context, tx *database.Tx) error {
+		if tx.Account().RequireSecondFactor {
+			return models.ErrVisitorHasNoSecondFactor
+		}
+		if err := s.Tickets.Spend(tx, ticket); err != nil {
+			return err
+		}
+		visitor, err := s.Accounts.AdmitVisitor(tx, ticket, models.FormatAddress(client.Address))
+		if err != nil {
+			return err
+		}
+		user, err := s.Accounts.LockUser(tx, visitor.ID)
+		if err != nil {
+			return err
+		}
+		grant, err = s.startSession(user, models.Session{Method: "portal link", AccountID: ticket.AccountID}, client)
+		return err
+	})
+	return grant, err
+}
