@@ -46,8 +46,8 @@ type Exchange struct {
 
 	// The rest is for the access log.
 	Source models.Source
-	// Asked is the request that another server asked about, which is logged in place of its question.
-	Asked       *Asked
+	// Verified is the request that another server asked about, which is logged in place of its question.
+	Verified    *VerifiedRequest
 	Route       *catalog.Route
 	Problem     *models.Error
 	FailedCheck models.Check
@@ -59,16 +59,16 @@ type Exchange struct {
 	body []byte
 }
 
-// Asked is a request that went to another server.
-type Asked struct{ Method, Path string }
+// VerifiedRequest is a request that went to another server.
+type VerifiedRequest struct{ Method, Path string }
 
-// Judged notes what the guard said to a question.
-func (e *Exchange) Judged(source models.Source, question guard.Question, decision *guard.Decision, err error) {
+// NoteVerification notes what the guard said to a question.
+func (e *Exchange) NoteVerification(source models.Source, question guard.VerifyRequest, decision *guard.Decision, err error) {
 	path, _ := catalog.SplitTarget(question.URI)
 	if decoded, err := url.PathUnescape(path); err == nil {
 		path = decoded
 	}
-	e.Source, e.Asked, e.Origin, e.Credential = source, &Asked{question.Method, cmp.Or(path, "*")}, question.Origin, question.Credential
+	e.Source, e.Verified, e.Origin, e.Credential = source, &VerifiedRequest{question.Method, cmp.Or(path, "*")}, question.Origin, question.Credential
 	e.Caller, e.Route, e.FailedCheck = decision.Caller, decision.Route(), decision.FailedCheck(err)
 	e.Problem, _ = errors.AsType[*models.Error](err)
 }

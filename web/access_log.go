@@ -34,7 +34,7 @@ func (s *Server) logAccess(next echo.HandlerFunc) echo.HandlerFunc {
 		unchecked := err != nil && exchange.Caller.Account == nil && !models.HasCode(err, models.AuthenticationFailed)
 		if unchecked {
 			exchange.Credential = s.app.Format.CredentialIn(request.Header)
-			decision := s.app.Guard.Recognise(request.Context(), exchange.Credential)
+			decision := s.app.Guard.IdentifyKey(request.Context(), exchange.Credential)
 			exchange.Caller = decision.Caller
 			describe(c, decision)
 		}
@@ -55,14 +55,14 @@ func (s *Server) recordAccess(c echo.Context, unchecked bool) {
 		return
 	}
 	exchange.Logged = true
-	s.app.AccessLog.Record(accessRow(c), unchecked || exchange.FailedCheck != 0 || (exchange.Asked != nil && exchange.Problem != nil))
+	s.app.AccessLog.Record(accessRow(c), unchecked || exchange.FailedCheck != 0 || (exchange.Verified != nil && exchange.Problem != nil))
 }
 
 // accessRow leaves the query out, which may hold secrets of any form.
 func accessRow(c echo.Context) models.Access {
 	request, exchange := c.Request(), handlers.ExchangeOf(c)
 	caller, method, path, status := &exchange.Caller, request.Method, request.URL.Path, c.Response().Status
-	if asked := exchange.Asked; asked != nil {
+	if asked := exchange.Verified; asked != nil {
 		method, path, status = asked.Method, asked.Path, http.StatusOK
 	}
 	// An imported key can have any form, so only the one that was sent can be found.

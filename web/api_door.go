@@ -43,7 +43,7 @@ func (s *Server) apiDoor(rules *catalog.Route, target models.Environment) echo.M
 			default:
 				describe(c, decision)
 				if err = next(c); c.Response().Committed || isCallersMistake(err) {
-					decision.Spend()
+					decision.KeepCount()
 				}
 				return err
 			}
@@ -103,7 +103,7 @@ func (s *Server) serveWrite(c echo.Context, decision *guard.Decision, rules *cat
 	// Read first, so that a slow client never holds the transaction open.
 	_, err := bodyFor(c, rules)
 	if err == nil {
-		answer, err = decision.Perform(c.Request().Context(), func(ctx context.Context) (idempotency.Answer, error) {
+		answer, err = decision.RunWrite(c.Request().Context(), func(ctx context.Context) (idempotency.Answer, error) {
 			return s.record(ctx, c, handle)
 		})
 	}
@@ -153,5 +153,5 @@ func send(c echo.Context, decision *guard.Decision, answer idempotency.Answer) e
 }
 
 func describe(c echo.Context, decision *guard.Decision) {
-	decision.Describe(c.Request().Context(), c.Response().Header())
+	decision.SetHeaders(c.Request().Context(), c.Response().Header())
 }

@@ -61,7 +61,7 @@ func (s *Server) answerProxy(p proxy, target models.Environment) echo.HandlerFun
 		if len(methods) != 1 || len(uris) != 1 || methods[0] == "" || uris[0] == "" {
 			return models.Errorf(models.BadRequest, "Operators: the proxy must set %s and %s, once each.", p.methodHeader, p.uriHeader)
 		}
-		question := guard.Question{Method: methods[0], URI: uris[0], Request: guard.Request{
+		question := guard.VerifyRequest{Method: methods[0], URI: uris[0], Request: guard.Request{
 			ID: exchange.RequestID, Origin: s.network.ForwardedBy(request), Header: request.Header, Target: target,
 			Credential: s.app.Format.CredentialIn(request.Header), AccountID: models.Trim(request.Header.Get("X-Account-Id")),
 		}}
@@ -78,9 +78,9 @@ func (s *Server) answerProxy(p proxy, target models.Environment) echo.HandlerFun
 		if err := gateway.CheckHeaderNames(request.Header); err != nil {
 			return err
 		}
-		decision, err := s.app.Guard.Judge(request.Context(), s.app.Guarded, question)
-		exchange.Judged(models.FromProxy, question, decision, err)
-		decision.Describe(request.Context(), header)
+		decision, err := s.app.Guard.Verify(request.Context(), s.app.Guarded, question)
+		exchange.NoteVerification(models.FromProxy, question, decision, err)
+		decision.SetHeaders(request.Context(), header)
 		if err != nil {
 			return err
 		}

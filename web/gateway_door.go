@@ -62,7 +62,7 @@ func (s *Server) forward(c echo.Context, rules *catalog.Route) error {
 	defer decision.Release()
 	call.Decision = decision
 	if err == nil && decision.Replay == nil {
-		err = s.app.Gateway.Dispatch(request.Context(), call)
+		err = s.app.Gateway.Prepare(request.Context(), call)
 	}
 	switch {
 	case err != nil:

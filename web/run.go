@@ -110,7 +110,7 @@ func (s *Server) shutDown(ctx context.Context, servers []*http.Server) {
 	if deadline.Err() != nil {
 		s.app.Log.WarnContext(ctx, "cut off requests that were still running", "waited", shutdownTimeout)
 		if s.gateway != nil {
-			s.app.Gateway.CutOff()
+			s.app.Gateway.Abort()
 		}
 		time.Sleep(cutOffWait)
 	}

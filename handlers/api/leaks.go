@@ -26,7 +26,7 @@ const reportsPerMinute = 30
 
 func (h Leaks) report(c echo.Context) error {
 	ctx, from := c.Request().Context(), handlers.ExchangeOf(c).Origin.Address
-	if err := h.Guard.Counters.Pace(ctx, models.PlaceOf(from), "leak reports", reportsPerMinute); err != nil {
+	if err := h.Guard.Counters.Throttle(ctx, models.PlaceOf(from), "leak reports", reportsPerMinute); err != nil {
 		return err
 	}
 	var input struct {

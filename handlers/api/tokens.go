@@ -180,7 +180,7 @@ func (h Tokens) limits(c echo.Context) error {
 	if caller.User != nil && caller.User.Operator {
 		body.RateLimits.Audience = "employee"
 	}
-	for _, budget := range []ratelimit.Standing{left.Minute, left.Day, left.Month} {
+	for _, budget := range []ratelimit.BudgetStatus{left.Minute, left.Day, left.Month} {
 		body.RateLimits.Limits = append(body.RateLimits.Limits, windowBody{
 			Window: budget.Span, Limit: budget.Limit, Used: budget.Used, Remaining: budget.Remaining,
 			ResetsIn: max(0, int64((budget.ResetsAt.Sub(h.Guard.Clock())+time.Second-1)/time.Second)), ResetsAt: budget.WholeSecond(),

@@ -35,9 +35,9 @@ type verifyInput struct {
 	Environment string   `json:"environment"`
 }
 
-func (in verifyInput) question() (guard.Question, error) {
+func (in verifyInput) question() (guard.VerifyRequest, error) {
 	problems := models.FieldErrors{}
-	question := guard.Question{Method: strings.ToUpper(cmp.Or(models.Trim(in.Method), http.MethodGet)), URI: in.Path, Scopes: in.Scopes, Cost: in.Cost}
+	question := guard.VerifyRequest{Method: strings.ToUpper(cmp.Or(models.Trim(in.Method), http.MethodGet)), URI: in.Path, Scopes: in.Scopes, Cost: in.Cost}
 	question.Target = models.Choose(problems, "environment", cmp.Or(in.Environment, string(models.Live)), models.Live, models.Test)
 	if in.Key == nil {
 		problems.Add("key", `The key is required. If your caller sent none, pass "".`)
@@ -45,7 +45,7 @@ func (in verifyInput) question() (guard.Question, error) {
 		question.Credential = models.Secret(models.Trim(*in.Key))
 	}
 	network, ok := models.ParseNetwork(in.IP)
-	question.Origin = guard.Reported(network.Addr())
+	question.Origin = guard.ReportedOrigin(network.Addr())
 	if in.IP != "" && (!ok || !network.IsSingleIP()) {
 		problems.Add("ip", "The ip must be one address, such as 203.0.113.7.")
 	}
@@ -96,15 +96,15 @@ func (h Verify) verify(c echo.Context) error {
 		return err
 	}
 	question.ID = exchange.RequestID
-	decision, err := h.Guard.Judge(ctx, h.Guarded, question)
-	exchange.Judged(models.FromVerify, question, decision, err)
+	decision, err := h.Guard.Verify(ctx, h.Guarded, question)
+	exchange.NoteVerification(models.FromVerify, question, decision, err)
 	refusal := exchange.Problem
 	if err != nil && (refusal == nil || refusal.Code.Status() >= http.StatusInternalServerError) { // no verdict was reached
 		return err
 	}
 
 	body := verdictBody{Valid: true, Code: "valid", Status: http.StatusOK, RequestID: exchange.RequestID, Scopes: []string{}}
-	if budget := decision.Tightest(ctx); budget.Span != "" {
+	if budget := decision.TightestBudget(ctx); budget.Span != "" {
 		body.RateLimit = &rateLimitBody{Limit: budget.Limit, Remaining: budget.Remaining, Reset: budget.WholeSecond().Unix()}
 	}
 	if refusal != nil {

@@ -75,7 +75,7 @@ func (s *Service) CreateAccount(ctx context.Context, actor models.Actor, name st
 	} else if err := problems.Err(); err != nil {
 		return "", err
 	}
-	if err := s.Counters.Pace(ctx, actor.ID, "new accounts", 1); err != nil {
+	if err := s.Counters.Throttle(ctx, actor.ID, "new accounts", 1); err != nil {
 		return "", err
 	}
 	err = s.WriteSelf(ctx, actor, func(ctx context.Context, user LockedUser) error {

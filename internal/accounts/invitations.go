@@ -58,7 +58,7 @@ func (s *Service) Invite(ctx context.Context, actor models.Actor, email, role st
 	if err := checkOwnerChange(actor, ticket.Role); err != nil {
 		return "", err
 	}
-	if err := s.Counters.Pace(ctx, actor.AccountID, "invitations", invitationsPerMinute); err != nil {
+	if err := s.Counters.Throttle(ctx, actor.AccountID, "invitations", invitationsPerMinute); err != nil {
 		return "", err
 	}
 	var accountName string

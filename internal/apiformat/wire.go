@@ -124,7 +124,7 @@ func (f *Format) RemoveCredentials(header http.Header) {
 }
 
 // SetRateLimit tells a caller how a budget stands.
-func (f *Format) SetRateLimit(header http.Header, budget ratelimit.Standing) {
+func (f *Format) SetRateLimit(header http.Header, budget ratelimit.BudgetStatus) {
 	// The three are cut from one text, which is one allocation.
 	digits := strconv.AppendInt(make([]byte, 0, 64), int64(budget.Limit), 10)
 	remainingAt := len(digits)
@@ -137,8 +137,8 @@ func (f *Format) SetRateLimit(header http.Header, budget ratelimit.Standing) {
 	}
 }
 
-// TellsStanding reports whether a header is one in which Keyward tells a caller how their credential stands.
-func (f *Format) TellsStanding(name string) bool {
+// IsStatusHeader reports whether a header is one in which Keyward tells a caller how their credential stands.
+func (f *Format) IsStatusHeader(name string) bool {
 	same := func(own string) bool { return len(own) == len(name) && strings.EqualFold(own, name) }
 	return same(ExpiresHeader) || slices.ContainsFunc(f.rateLimitHeaders, same)
 }

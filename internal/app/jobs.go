@@ -40,8 +40,8 @@ func (a *App) jobs(address string) []job {
 	return []job{
 		{name: "look for other nodes", every: cluster.GreetEvery, run: peers.Greet, last: peers.Leave},
 		{name: "probe Redis", every: cluster.ProbeEvery, run: a.Redis.Probe},
-		{name: "follow Redis", every: guard.ConfirmEvery, run: a.Guard.Cache.FollowRedis},
-		{name: "confirm the key cache", every: guard.ConfirmEvery, run: a.Guard.Cache.Confirm},
+		{name: "follow Redis", every: guard.SyncEvery, run: a.Guard.Cache.SyncWithRedis},
+		{name: "confirm the key cache", every: guard.SyncEvery, run: a.Guard.Cache.Sync},
 		{name: "store keys' last use", every: 5 * time.Second, run: a.Keys.Uses.Flush, last: a.Keys.Uses.Flush, heavy: true},
 		{name: "store call counts", every: ratelimit.FlushEvery, run: a.Guard.Counters.Flush, last: a.Guard.Counters.Flush},
 		{name: "write the access log", every: accesslog.FlushEvery, run: a.AccessLog.Flush, last: a.AccessLog.Close},

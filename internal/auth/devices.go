@@ -35,7 +35,7 @@ func (e *OAuthError) Error() string { return e.Description }
 
 // BeginDevice returns the code that the program keeps, and the one that its user enters.
 func (s *Service) BeginDevice(ctx context.Context, client Client) (deviceCode, userCode string, err error) {
-	if err := s.Counters.Pace(ctx, models.PlaceOf(client.Address), "device sign-ins", devicesPerMinute); err != nil {
+	if err := s.Counters.Throttle(ctx, models.PlaceOf(client.Address), "device sign-ins", devicesPerMinute); err != nil {
 		return "", "", err
 	}
 	var random [1]byte
@@ -57,7 +57,7 @@ func (s *Service) BeginDevice(ctx context.Context, client Client) (deviceCode, u
 
 // WaitingDevice returns the device that shows a code, or says why none waits with it.
 func (s *Service) WaitingDevice(ctx context.Context, actor models.Actor, userCode string) (*models.Device, error) {
-	if err := s.Counters.Pace(ctx, actor.ID, "codes", userCodesPerMinute); err != nil {
+	if err := s.Counters.Throttle(ctx, actor.ID, "codes", userCodesPerMinute); err != nil {
 		return nil, err
 	}
 	return s.waitingDevice(s.DB.Read(ctx), userCode)
@@ -85,7 +85,7 @@ type deviceFacts struct {
 
 // DecideDevice approves a device as the actor in their account, or denies it.
 func (s *Service) DecideDevice(ctx context.Context, actor models.Actor, userCode string, approve bool) error {
-	if err := s.Counters.Pace(ctx, actor.ID, "codes", userCodesPerMinute); err != nil {
+	if err := s.Counters.Throttle(ctx, actor.ID, "codes", userCodesPerMinute); err != nil {
 		return err
 	}
 	return s.Accounts.WriteSelf(ctx, actor, func(ctx context.Context, user accounts.LockedUser) error {

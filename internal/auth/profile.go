@@ -127,7 +127,7 @@ func (s *Service) AskForReset(ctx context.Context, email string, client Client) 
 	} else if err := problems.Err(); err != nil {
 		return err
 	}
-	if err := s.Counters.Pace(ctx, models.PlaceOf(client.Address), "requests for e-mail", mailRequestsPerMinute); err != nil {
+	if err := s.Counters.Throttle(ctx, models.PlaceOf(client.Address), "requests for e-mail", mailRequestsPerMinute); err != nil {
 		return err
 	}
 	defer answerEvenly(time.Now())

@@ -24,7 +24,7 @@ func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password 
 	if len(problems) > 0 {
 		return problems.Err()
 	}
-	if err := s.Counters.Pace(ctx, models.PlaceOf(client.Address), "requests for e-mail", mailRequestsPerMinute); err != nil {
+	if err := s.Counters.Throttle(ctx, models.PlaceOf(client.Address), "requests for e-mail", mailRequestsPerMinute); err != nil {
 		return err
 	}
 	if ticket.PasswordHash, err = s.passwords.hash(ctx, password); err != nil {
@@ -57,7 +57,7 @@ func (s *Service) FinishSignUp(ctx context.Context, token, password string, clie
 	} else if !s.Accounts.OpenSignUp {
 		return Claim{}, accounts.ErrSignUpClosed
 	}
-	err = s.Counters.Pace(ctx, ticket.ID, "tries", mailRequestsPerMinute)
+	err = s.Counters.Throttle(ctx, ticket.ID, "tries", mailRequestsPerMinute)
 	if err == nil {
 		err = s.passwords.inTurn(ctx, func() error {
 			if !matches(ticket.PasswordHash, password) {

@@ -75,8 +75,8 @@ func (g *Gateway) Stop() {
 	g.pooled.idle.closeAll()
 }
 
-// CutOff ends the requests that have outlived their clients. Call it once.
-func (g *Gateway) CutOff() { close(g.cutOff) }
+// Abort ends the requests that have outlived their clients. Call it once.
+func (g *Gateway) Abort() { close(g.cutOff) }
 
 func (g *Gateway) logFailure(ctx context.Context, what, requestID string, err error) {
 	if err != nil {

@@ -32,7 +32,7 @@ func (t *trip) answered(w http.ResponseWriter, response *http.Response) {
 	header := response.Header
 	t.Status, t.Resources = response.StatusCode, resourcesIn(header)
 	for name, values := range header {
-		if strings.HasPrefix(name, "X-Keyward-") || (t.Decision.Account != nil && t.gateway.format.TellsStanding(name)) {
+		if strings.HasPrefix(name, "X-Keyward-") || (t.Decision.Account != nil && t.gateway.format.IsStatusHeader(name)) {
 			delete(header, name)
 		} else if name == "Set-Cookie" {
 			header[name] = slices.DeleteFunc(values, isOwnCookie)
@@ -45,18 +45,18 @@ func (t *trip) answered(w http.ResponseWriter, response *http.Response) {
 		t.refund()
 	}
 	if t.Status >= http.StatusInternalServerError {
-		t.Decision.Uncount()
+		t.Decision.RefundCount()
 	}
 	t.Decorate(header)
 	if t.Decision.Route().Access != catalog.Public {
 		t.gateway.makePrivate(header)
 	}
 	// The proxy changes the letter case of the headers that it copies, so the caller's standing goes round it.
-	t.Decision.Describe(t.ctx, w.Header())
+	t.Decision.SetHeaders(t.ctx, w.Header())
 
 	switched := t.Status == http.StatusSwitchingProtocols
 	t.body = responseBody{trip: t, upstream: response.Body, isStream: switched || strings.HasPrefix(header.Get("Content-Type"), "text/event-stream")}
-	if t.Decision.Claimed() {
+	if t.Decision.HasIdempotencyKey() {
 		t.body.answer = idempotency.Answer{Status: t.Status, Header: http.Header{}, Resources: t.Resources}
 		for _, name := range contentHeaders {
 			if header[name] != nil {
@@ -77,7 +77,7 @@ func (t *trip) answered(w http.ResponseWriter, response *http.Response) {
 
 // watch ends the response once its caller would no longer be admitted.
 func (t *trip) watch() {
-	time.AfterFunc(guard.ConfirmEvery, func() {
+	time.AfterFunc(guard.SyncEvery, func() {
 		switch {
 		case t.ctx.Err() != nil:
 		case (t.body.isStream && t.gateway.stopping.Load()) || t.Decision.Recheck(t.ctx) != nil:
@@ -115,7 +115,7 @@ type responseBody struct {
 }
 
 func (b *responseBody) recording() bool {
-	return b.trip.Decision.Claimed() && !b.kept && b.trip.failure == nil
+	return b.trip.Decision.HasIdempotencyKey() && !b.kept && b.trip.failure == nil
 }
 
 func (b *responseBody) Read(buffer []byte) (int, error) {

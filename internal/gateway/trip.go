@@ -60,17 +60,17 @@ var (
 	quiet = log.New(io.Discard, "", 0)
 )
 
-// Dispatch counts and charges the call. Unless that refuses it or finds a replay, Forward must follow.
-func (g *Gateway) Dispatch(ctx context.Context, call *Call) error {
+// Prepare counts and charges the call. Unless that refuses it or finds a replay, Forward must follow.
+func (g *Gateway) Prepare(ctx context.Context, call *Call) error {
 	ifLost := func() idempotency.Answer { return g.errorAnswer(errLost, call.RequestID) }
-	return call.Decision.Dispatch(ctx, ifLost, time.Duration(g.settings.ConnectTimeout+g.settings.ResponseTimeout))
+	return call.Decision.PrepareForward(ctx, ifLost, time.Duration(g.settings.ConnectTimeout+g.settings.ResponseTimeout))
 }
 
 // Forward sends the request on, and streams the response to w. After an error with
 // a Status, the caller must abort the connection, or the client would take half for the whole.
 func (g *Gateway) Forward(w http.ResponseWriter, request *http.Request, call *Call) error {
 	t := &trip{Call: call, gateway: g, ctx: request.Context()}
-	if call.Decision.Claimed() {
+	if call.Decision.HasIdempotencyKey() {
 		defer t.outliveClient()()
 	} else {
 		t.ctx, t.cancel = context.WithCancelCause(t.ctx)
@@ -87,15 +87,15 @@ func (g *Gateway) Forward(w http.ResponseWriter, request *http.Request, call *Ca
 	case errors.Is(cause, context.Canceled): // the work may be done, so hanging up refunds nothing
 		call.Status = cmp.Or(call.Status, StatusClientGone)
 	case errors.Is(cause, models.ErrBodyBroken):
-		call.Decision.Spend()
+		call.Decision.KeepCount()
 		return models.ErrBodyBroken
 	case !errors.Is(cause, errStreamEnded):
 		return t.fail()
 	case !t.body.isStream:
-		call.Decision.Spend()
+		call.Decision.KeepCount()
 		return models.Errorf(models.AuthenticationFailed, "The credential stopped working while this answer was being sent.")
 	}
-	call.Decision.Spend()
+	call.Decision.KeepCount()
 	return nil
 }
 
@@ -126,7 +126,7 @@ func (t *trip) run(w http.ResponseWriter, request *http.Request) {
 		ModifyResponse: func(response *http.Response) error { t.answered(w, response); return nil },
 		ErrorHandler:   func(_ http.ResponseWriter, _ *http.Request, err error) { t.failure = err },
 	}
-	if t.Decision.Claimed() {
+	if t.Decision.HasIdempotencyKey() {
 		proxy.Transport = t.gateway.fresh
 	}
 	proxy.ServeHTTP(w, request)
@@ -137,7 +137,7 @@ func (t *trip) fail() error {
 	decision, problem := t.Decision, errLost
 	timeout, mayTimeOut := errors.AsType[net.Error](t.failure)
 	switch {
-	case (decision.Claimed() && !t.reached.Load()) || neverConnected(t.failure):
+	case (decision.HasIdempotencyKey() && !t.reached.Load()) || neverConnected(t.failure):
 		problem = errUnreachable
 	case t.Status == 0 && mayTimeOut && timeout.Timeout():
 		problem = errTimeout
@@ -145,11 +145,11 @@ func (t *trip) fail() error {
 	// The error names no URL: the transport is asked directly, not through a client.
 	t.gateway.log.WarnContext(t.ctx, "the upstream failed", "request_id", t.RequestID, "route", decision.Route().Name(), "error", t.failure)
 	t.refund()
-	decision.Uncount()
+	decision.RefundCount()
 	switch {
-	case !decision.Claimed() || t.body.kept:
+	case !decision.HasIdempotencyKey() || t.body.kept:
 	case problem == errUnreachable:
-		t.gateway.logFailure(t.ctx, "free an idempotency key", t.RequestID, decision.Withdraw(t.ctx))
+		t.gateway.logFailure(t.ctx, "free an idempotency key", t.RequestID, decision.FreeIdempotencyKey(t.ctx))
 	default:
 		t.keep(t.gateway.errorAnswer(problem, t.RequestID))
 	}
@@ -164,7 +164,7 @@ func neverConnected(err error) bool {
 }
 
 func (t *trip) refund() {
-	t.gateway.logFailure(t.ctx, "refund a charge", t.RequestID, t.Decision.Refund(t.ctx))
+	t.gateway.logFailure(t.ctx, "refund a charge", t.RequestID, t.Decision.RefundCredits(t.ctx))
 }
 
 func (t *trip) keep(answer idempotency.Answer) {
@@ -174,7 +174,7 @@ func (t *trip) keep(answer idempotency.Answer) {
 			"The first request with this idempotency key was answered with %d, but the account's storage was full, "+
 				"so that answer was not kept. The request was not run again.", answer.Status), t.RequestID)
 	}
-	t.gateway.logFailure(t.ctx, "store an answer", t.RequestID, t.Decision.Keep(t.ctx, answer, ifFull))
+	t.gateway.logFailure(t.ctx, "store an answer", t.RequestID, t.Decision.StoreAnswer(t.ctx, answer, ifFull))
 }
 
 func (g *Gateway) errorAnswer(problem *models.Error, requestID string) idempotency.Answer {

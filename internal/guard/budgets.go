@@ -17,7 +17,7 @@ func (d *Decision) counted() bool { return d.request.Route.Access == catalog.Sco
 func (d *Decision) billed() bool { return d.counted() && d.Environment == models.Live }
 
 // askPlan names the account's budgets in the caller's environment.
-func (d *Decision) askPlan() ratelimit.Ask {
+func (d *Decision) askPlan() ratelimit.CountRequest {
 	if d.Environment == models.Test {
 		return ratelimit.ForSandbox(d.Account.ID, &d.plan)
 	}
@@ -25,7 +25,7 @@ func (d *Decision) askPlan() ratelimit.Ask {
 }
 
 // ask names every budget that applies.
-func (d *Decision) ask() (ask ratelimit.Ask) {
+func (d *Decision) ask() (ask ratelimit.CountRequest) {
 	if d.counted() {
 		ask = d.askPlan()
 	}
@@ -114,17 +114,17 @@ func (d *Decision) rateLimited() error {
 		whose, models.Plural(int64(spent.Limit), "call"), spent.Span).RetryIn(max(time.Nanosecond, spent.ResetsAt.Sub(d.guard.Clock())))
 }
 
-func (d *Decision) tightest() ratelimit.Standing {
+func (d *Decision) tightest() ratelimit.BudgetStatus {
 	return ratelimit.Tighter(ratelimit.Tighter(d.tally.Minute, d.tally.Day), d.tally.Month)
 }
 
-// Tightest returns the budget that the caller has least of, or the zero value if the caller is not known.
-func (d *Decision) Tightest(ctx context.Context) ratelimit.Standing {
+// TightestBudget returns the budget that the caller has least of, or the zero value if the caller is not known.
+func (d *Decision) TightestBudget(ctx context.Context) ratelimit.BudgetStatus {
 	if d.identified && (d.tally.Minute.Span == "" || (d.counted() && d.tally.Day.Span == "")) {
 		ask := d.ask()
 		now, err := d.guard.Counters.Count(ctx, ask)
 		if err != nil { // the minute is then all that can be told
-			now, _ = d.guard.Counters.Count(ctx, ratelimit.Ask{Budgets: ask.Budgets})
+			now, _ = d.guard.Counters.Count(ctx, ratelimit.CountRequest{Budgets: ask.Budgets})
 		}
 		d.tally.Minute, d.tally.Day, d.tally.Month = now.Minute, now.Day, now.Month
 	}
@@ -132,7 +132,7 @@ func (d *Decision) Tightest(ctx context.Context) ratelimit.Standing {
 }
 
 // Budgets returns how a caller's own minute and its account's live day and month stand, and takes nothing.
-func (g *Guard) Budgets(ctx context.Context, caller Caller) (ratelimit.Tally, error) {
+func (g *Guard) Budgets(ctx context.Context, caller Caller) (ratelimit.CountResult, error) {
 	d := g.newDecision(Request{Route: &catalog.Route{Access: catalog.Scoped}})
 	d.Caller = caller
 	d.admitCaller()

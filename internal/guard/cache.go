@@ -20,8 +20,8 @@ const (
 	cachedUnknown = 10_000
 	loadTimeout   = 10 * time.Second
 
-	// ConfirmEvery is how often Confirm must run for a change made elsewhere to hold within a second.
-	ConfirmEvery = 250 * time.Millisecond
+	// SyncEvery is how often Confirm must run for a change made elsewhere to hold within a second.
+	SyncEvery = 250 * time.Millisecond
 	// maxUnconfirmed is how long keys are served while the database is away.
 	maxUnconfirmed = 60 * time.Second
 )
@@ -93,8 +93,8 @@ func (c *Cache) forgetAll() {
 	c.accounts.forgetAll()
 }
 
-// Confirm drops what commands and other nodes have changed.
-func (c *Cache) Confirm(ctx context.Context) error {
+// Sync drops what commands and other nodes have changed.
+func (c *Cache) Sync(ctx context.Context) error {
 	_, err, _ := c.confirming.Do("", func() (any, error) {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
 		defer cancel()
@@ -108,8 +108,8 @@ func (c *Cache) Confirm(ctx context.Context) error {
 	return err
 }
 
-// FollowRedis keeps an idle node's version current, so that it does not need the database for its next request.
-func (c *Cache) FollowRedis(ctx context.Context) error {
+// SyncWithRedis keeps an idle node's version current, so that it does not need the database for its next request.
+func (c *Cache) SyncWithRedis(ctx context.Context) error {
 	if !c.redis.Up() {
 		return nil
 	}
@@ -137,7 +137,7 @@ type cachedSecret struct {
 
 // checkConfirmed asks once more before it refuses, since the process may only have been asleep.
 func (c *Cache) checkConfirmed(ctx context.Context) error {
-	if c.Age() > maxUnconfirmed && c.Confirm(ctx) != nil {
+	if c.Age() > maxUnconfirmed && c.Sync(ctx) != nil {
 		return errUnconfirmed
 	}
 	return nil

@@ -25,7 +25,7 @@ type Decision struct {
 	identified bool
 	plan       models.Plan
 	// tally is the budgets as this request left them. Its Call is there until that is spent or taken back.
-	tally   ratelimit.Tally
+	tally   ratelimit.CountResult
 	budgets [2]ratelimit.Budget // room for ask
 	// cacheVersion is what the cache was up to before it was read, until Redis has confirmed that.
 	cacheVersion string
@@ -78,35 +78,35 @@ var checksByCode = map[models.Code]models.Check{
 	models.InsufficientCredits:  models.CheckCredits,
 }
 
-// Spend says that the request was served, so its call stays counted.
-func (d *Decision) Spend() { d.tally.Call = ratelimit.Call{} }
+// KeepCount says that the request was served, so its call stays counted.
+func (d *Decision) KeepCount() { d.tally.Call = ratelimit.Call{} }
 
 // Release frees the idempotency key, and takes back a call that was not spent. Calling it again does nothing.
 func (d *Decision) Release() {
-	d.Uncount()
+	d.RefundCount()
 	if d.claim != nil {
 		d.claim.Release()
 		d.claim = nil
 	}
 }
 
-// Uncount takes back a call that was not spent.
-func (d *Decision) Uncount() {
+// RefundCount takes back a call that was not spent.
+func (d *Decision) RefundCount() {
 	if d.tally.Call != (ratelimit.Call{}) {
 		d.guard.Counters.Refund(d.tally.Call)
-		d.tally.Call, d.tally.Day, d.tally.Month = ratelimit.Call{}, ratelimit.Standing{}, ratelimit.Standing{}
+		d.tally.Call, d.tally.Day, d.tally.Month = ratelimit.Call{}, ratelimit.BudgetStatus{}, ratelimit.BudgetStatus{}
 	}
 }
 
-// Describe sets the headers that tell a caller how their credential stands.
-func (d *Decision) Describe(ctx context.Context, header http.Header) {
+// SetHeaders sets the headers that tell a caller how their credential stands.
+func (d *Decision) SetHeaders(ctx context.Context, header http.Header) {
 	if d.SecretEnds != nil {
 		header[apiformat.ExpiresHeader] = []string{d.SecretEnds.Format(time.RFC3339Nano)} // Set would change its letter case
 	}
 	if d.Replay != nil {
 		header.Set("X-Idempotent-Replay", "true")
 	}
-	if budget := d.Tightest(ctx); budget.Span != "" {
+	if budget := d.TightestBudget(ctx); budget.Span != "" {
 		d.guard.Format.SetRateLimit(header, budget)
 	}
 }

@@ -12,11 +12,11 @@ import (
 
 // What follows is for work that another server does, and so cannot commit with its charge as Perform's does.
 
-// Dispatch counts and charges an admitted request before it is sent on. If it has an idempotency key,
+// PrepareForward counts and charges an admitted request before it is sent on. If it has an idempotency key,
 // ifLost is what retries get once it has had its time, unless Keep or Withdraw comes first.
 //
 // It sets Replay if a copy of the request got there first on another node.
-func (d *Decision) Dispatch(ctx context.Context, ifLost func() idempotency.Answer, allowed time.Duration) error {
+func (d *Decision) PrepareForward(ctx context.Context, ifLost func() idempotency.Answer, allowed time.Duration) error {
 	switch route := d.request.Route; {
 	case route.Access != catalog.Scoped || !route.Writes(): // Check has counted it, if it counts
 		return nil
@@ -48,16 +48,16 @@ func (d *Decision) hold(tx *database.Tx, ifLost idempotency.Answer, allowed time
 	return allowance.Settle(func() error { return d.claim.Hold(tx, ifLost, allowed) })
 }
 
-// Claimed reports whether the request runs under an idempotency key.
-func (d *Decision) Claimed() bool { return d.claim != nil }
+// HasIdempotencyKey reports whether the request runs under an idempotency key.
+func (d *Decision) HasIdempotencyKey() bool { return d.claim != nil }
 
 // smallAnswer is the size of a body that is not worth replacing with an error.
 const smallAnswer = 4 << 10
 
-// Keep stores the answer of a dispatched request for its retries, even if that takes the account above max_storage.
+// StoreAnswer stores the answer of a dispatched request for its retries, even if that takes the account above max_storage.
 // If other requests have done so meanwhile, it stores ifFull in place of a large answer.
 // Otherwise an account could pass its limit by one answer for every request that it has under way.
-func (d *Decision) Keep(ctx context.Context, answer idempotency.Answer, ifFull func() idempotency.Answer) error {
+func (d *Decision) StoreAnswer(ctx context.Context, answer idempotency.Answer, ifFull func() idempotency.Answer) error {
 	return d.writeAccount(ctx, func(_ context.Context, tx *database.Tx) error {
 		if len(answer.Body) <= smallAnswer {
 			return d.claim.Save(tx, answer)
@@ -73,13 +73,13 @@ func (d *Decision) Keep(ctx context.Context, answer idempotency.Answer, ifFull f
 	})
 }
 
-// Withdraw frees the idempotency key of a dispatched request that never arrived.
-func (d *Decision) Withdraw(ctx context.Context) error {
+// FreeIdempotencyKey frees the idempotency key of a dispatched request that never arrived.
+func (d *Decision) FreeIdempotencyKey(ctx context.Context) error {
 	return d.writeAccount(ctx, func(_ context.Context, tx *database.Tx) error { return d.claim.Drop(tx) })
 }
 
-// Refund gives back the credits of a dispatched request. Calling it again does nothing.
-func (d *Decision) Refund(ctx context.Context) error {
+// RefundCredits gives back the credits of a dispatched request. Calling it again does nothing.
+func (d *Decision) RefundCredits(ctx context.Context) error {
 	if d.charged == 0 {
 		return nil
 	}

@@ -160,9 +160,9 @@ func (d *Decision) check(ctx context.Context) error {
 	return d.guard.Ledger.CheckCovered(ctx, d.Account.ID, route.Cost) // 10
 }
 
-// Recognise finds the key of a request that Check did not get as far as, such
+// IdentifyKey finds the key of a request that Check did not get as far as, such
 // as one for an unknown path. It decides nothing, and takes nothing.
-func (g *Guard) Recognise(ctx context.Context, credential models.Secret) *Decision {
+func (g *Guard) IdentifyKey(ctx context.Context, credential models.Secret) *Decision {
 	d := g.newDecision(Request{Route: &catalog.Route{Access: catalog.Free}})
 	if credential == "" || !credential.IsKey() {
 		return d

@@ -32,8 +32,8 @@ func (n Network) OriginOf(r *http.Request) Origin { return n.originOf(r, false) 
 // ForwardedBy is OriginOf for a request from a proxy that has shown a service token, and so is trusted wherever it is.
 func (n Network) ForwardedBy(r *http.Request) Origin { return n.originOf(r, true) }
 
-// Reported is the origin of a request that another server has taken, and whose transport is that server's concern.
-func Reported(address netip.Addr) Origin { return Origin{Address: address, plainAllowed: true} }
+// ReportedOrigin is the origin of a request that another server has taken, and whose transport is that server's concern.
+func ReportedOrigin(address netip.Addr) Origin { return Origin{Address: address, plainAllowed: true} }
 
 func (n Network) originOf(r *http.Request, trusted bool) Origin {
 	origin := Origin{Address: parseHop(r.RemoteAddr), HTTPS: r.TLS != nil}

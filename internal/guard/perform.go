@@ -17,13 +17,13 @@ const performTimeout = time.Minute
 
 var errDeclined = errors.New("the work answered with an error")
 
-// Perform runs an admitted request's work in one transaction with its charge and
+// RunWrite runs an admitted request's work in one transaction with its charge and
 // its stored answer, so that a crash leaves all three or none. An answer from
 // 400 up is stored, and its work and charge are undone. An error stores nothing,
 // and that includes the refusal of a request that does not fit in the account's storage.
 //
 // The answer is Replay if a copy of the request got there first on another node.
-func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idempotency.Answer, error)) (answer idempotency.Answer, err error) {
+func (d *Decision) RunWrite(ctx context.Context, work func(context.Context) (idempotency.Answer, error)) (answer idempotency.Answer, err error) {
 	defer d.Release()
 	err = d.writeAccount(ctx, func(ctx context.Context, tx *database.Tx) (err error) {
 		// The body may have taken minutes to arrive, and the caller's access may have ended meanwhile.
@@ -61,7 +61,7 @@ func (d *Decision) Perform(ctx context.Context, work func(context.Context) (idem
 	case d.Replay != nil:
 		return *d.Replay, nil
 	default:
-		d.Spend()
+		d.KeepCount()
 		return answer, nil
 	}
 }

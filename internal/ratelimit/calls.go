@@ -80,7 +80,7 @@ func (c *calls) today(ctx context.Context, accountID string) (accountDay, error)
 	}
 }
 
-func (c *calls) count(today accountDay, ask *Ask, tally *Tally) {
+func (c *calls) count(today accountDay, ask *CountRequest, tally *CountResult) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if ask.TakeCall && (tally.TookMinute || len(ask.Budgets) == 0) && ask.PerDay.Less(today.net()) > 0 && ask.PerMonth.Less(today.total) > 0 {
@@ -107,9 +107,9 @@ func (c *calls) addLocked(day accountDay, taken, refunded int64) {
 
 func (d accountDay) net() int64 { return d.taken[d.day] - d.refunded[d.day] + d.others[d.day] }
 
-func (d accountDay) describe(ask *Ask, inDay, inMonth int64, tally *Tally) {
-	tally.Day = Standing{Span: Day, Limit: ask.PerDay, Used: inDay, Remaining: ask.PerDay.Less(inDay), ResetsAt: d.start.Add(time.Duration(d.day) * models.Day)}
-	tally.Month = Standing{Span: Month, Limit: ask.PerMonth, Used: inMonth, Remaining: ask.PerMonth.Less(inMonth), ResetsAt: d.end}
+func (d accountDay) describe(ask *CountRequest, inDay, inMonth int64, tally *CountResult) {
+	tally.Day = BudgetStatus{Span: Day, Limit: ask.PerDay, Used: inDay, Remaining: ask.PerDay.Less(inDay), ResetsAt: d.start.Add(time.Duration(d.day) * models.Day)}
+	tally.Month = BudgetStatus{Span: Month, Limit: ask.PerMonth, Used: inMonth, Remaining: ask.PerMonth.Less(inMonth), ResetsAt: d.end}
 }
 
 func (c *calls) byDay(today accountDay) (days []int64) {

@@ -41,8 +41,8 @@ func (c *Counters) calls(sandbox bool) *calls {
 	return c.live
 }
 
-// Ask is what a request wants to know of its budgets, and to take from them.
-type Ask struct {
+// CountRequest is what a request wants to know of its budgets, and to take from them.
+type CountRequest struct {
 	// TakeMinute takes one from all of Budgets or, if one is spent, from none.
 	Budgets    []Budget
 	TakeMinute bool
@@ -57,19 +57,19 @@ type Ask struct {
 }
 
 // ForPlan returns an ask about an account's day and month.
-func ForPlan(accountID string, plan *models.Plan) Ask {
-	return Ask{AccountID: accountID, PerDay: plan.PerDay, PerMonth: plan.PerMonth}
+func ForPlan(accountID string, plan *models.Plan) CountRequest {
+	return CountRequest{AccountID: accountID, PerDay: plan.PerDay, PerMonth: plan.PerMonth}
 }
 
 // ForSandbox returns an ask about an account's sandbox calls, which have a limit for the day only.
-func ForSandbox(accountID string, plan *models.Plan) Ask {
-	return Ask{AccountID: accountID, Sandbox: true, PerDay: plan.SandboxPerDay, PerMonth: models.Unlimited}
+func ForSandbox(accountID string, plan *models.Plan) CountRequest {
+	return CountRequest{AccountID: accountID, Sandbox: true, PerDay: plan.SandboxPerDay, PerMonth: models.Unlimited}
 }
 
-// Tally is the budgets as an ask left them.
-type Tally struct {
+// CountResult is the budgets as an ask left them.
+type CountResult struct {
 	// Minute is the tightest of the ask's.
-	Minute, Day, Month Standing
+	Minute, Day, Month BudgetStatus
 	TookMinute         bool
 	// Call is zero if none was counted.
 	Call Call
@@ -79,7 +79,7 @@ type Tally struct {
 var ErrStale = errors.New("the cache is behind")
 
 // Count answers an ask, with one trip to Redis if there is one.
-func (c *Counters) Count(ctx context.Context, ask Ask) (tally Tally, err error) {
+func (c *Counters) Count(ctx context.Context, ask CountRequest) (tally CountResult, err error) {
 	var today accountDay
 	if ask.AccountID != "" {
 		if today, err = c.calls(ask.Sandbox).today(ctx, ask.AccountID); err != nil {
@@ -91,7 +91,7 @@ func (c *Counters) Count(ctx context.Context, ask Ask) (tally Tally, err error) 
 			return tally, err
 		}
 	}
-	tally = Tally{}
+	tally = CountResult{}
 	if len(ask.Budgets) > 0 {
 		tally.Minute, tally.TookMinute = c.minutes.count(ask.TakeMinute, ask.Budgets)
 	}
@@ -133,8 +133,8 @@ func (c *Counters) byDay(ctx context.Context, counts *calls, accountID string) (
 	return counts.byDay(today), nil
 }
 
-// Pace bounds how often one address, user or account may do something that costs others, such as sending mail or guessing a code.
-func (c *Counters) Pace(ctx context.Context, who, what string, perMinute models.Limit) error {
+// Throttle bounds how often one address, user or account may do something that costs others, such as sending mail or guessing a code.
+func (c *Counters) Throttle(ctx context.Context, who, what string, perMinute models.Limit) error {
 	if wait := c.TakeOne(ctx, Budget{Owner: who, Route: what, Limit: perMinute}); wait > 0 {
 		return models.Throttled(what, wait)
 	}
@@ -143,7 +143,7 @@ func (c *Counters) Pace(ctx context.Context, who, what string, perMinute models.
 
 // TakeOne takes one from a budget and returns 0 or, if it is spent, returns how long that lasts.
 func (c *Counters) TakeOne(ctx context.Context, budget Budget) time.Duration {
-	tally, _ := c.Count(ctx, Ask{Budgets: []Budget{budget}, TakeMinute: true}) // only an account's counts can fail
+	tally, _ := c.Count(ctx, CountRequest{Budgets: []Budget{budget}, TakeMinute: true}) // only an account's counts can fail
 	if tally.TookMinute {
 		return 0
 	}

@@ -33,7 +33,7 @@ func newMinutes(clock models.Clock) *minutes {
 
 // count takes, if it is asked to, one call from all the budgets or, if one is spent, from none.
 // It returns the tightest of them as it then stands.
-func (m *minutes) count(take bool, budgets []Budget) (tightest Standing, taken bool) {
+func (m *minutes) count(take bool, budgets []Budget) (tightest BudgetStatus, taken bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	now := m.tick()
@@ -44,13 +44,13 @@ func (m *minutes) count(take bool, budgets []Budget) (tightest Standing, taken b
 }
 
 // note counts a call that Redis has admitted.
-func (m *minutes) note(budgets []Budget) Standing {
+func (m *minutes) note(budgets []Budget) BudgetStatus {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.admit(m.tick(), budgets)
 }
 
-func (m *minutes) admit(now time.Time, budgets []Budget) Standing {
+func (m *minutes) admit(now time.Time, budgets []Budget) BudgetStatus {
 	for _, budget := range budgets {
 		name := budgetName{budget.Owner, budget.Route}
 		w := m.windows[name]
@@ -72,9 +72,9 @@ func (m *minutes) tick() time.Time {
 	return now
 }
 
-func (m *minutes) tightest(now time.Time, budgets []Budget) (tightest Standing) {
+func (m *minutes) tightest(now time.Time, budgets []Budget) (tightest BudgetStatus) {
 	for _, budget := range budgets {
-		standing := Standing{Span: Minute, Route: budget.Route, Limit: budget.Limit, Remaining: budget.Limit, ResetsAt: now}
+		standing := BudgetStatus{Span: Minute, Route: budget.Route, Limit: budget.Limit, Remaining: budget.Limit, ResetsAt: now}
 		if w := m.windows[budgetName{budget.Owner, budget.Route}]; w != nil {
 			w.expire(m.elapsed)
 			standing.Used, standing.Remaining = w.total, budget.Limit.Less(w.total)

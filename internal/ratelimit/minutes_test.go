@@ -49,7 +49,7 @@ func TestMinutesAgainstAPlainModel(t *testing.T) {
 		histories := make([]history, 2)
 
 		// take spends the key's budget, and with two the route's as well.
-		take := func(count int) (Standing, bool) {
+		take := func(count int) (BudgetStatus, bool) {
 			standing, admitted := minutes.count(true, budgets[:count])
 			now, hasRoom, exactlyLeft := clock.Now(), true, models.Unlimited
 			for i, budget := range budgets[:count] {

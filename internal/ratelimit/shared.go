@@ -48,7 +48,7 @@ func (c *Counters) monthKey(name accountMonth) string {
 }
 
 // countShared also holds a request to this process's own window, which knows what an emptied Redis has forgotten.
-func (c *Counters) countShared(ctx context.Context, ask Ask, today accountDay) (tally Tally, err error) {
+func (c *Counters) countShared(ctx context.Context, ask CountRequest, today accountDay) (tally CountResult, err error) {
 	if tally.Minute, _ = c.minutes.count(false, ask.Budgets); len(ask.Budgets) > 0 && tally.Minute.Remaining == 0 {
 		ask.TakeMinute = false
 	}
@@ -71,7 +71,7 @@ func (c *Counters) countShared(ctx context.Context, ask Ask, today accountDay) (
 	now := c.clock()
 	for i, budget := range ask.Budgets {
 		used, wait := answer[5+2*i], time.Duration(answer[6+2*i])*time.Microsecond
-		tally.Minute = Tighter(tally.Minute, Standing{Span: Minute, Route: budget.Route, Limit: budget.Limit, Used: used, Remaining: budget.Limit.Less(used), ResetsAt: now.Add(wait)})
+		tally.Minute = Tighter(tally.Minute, BudgetStatus{Span: Minute, Route: budget.Route, Limit: budget.Limit, Used: used, Remaining: budget.Limit.Less(used), ResetsAt: now.Add(wait)})
 	}
 	if answer[2] == 1 {
 		c.calls(ask.Sandbox).add(today, 1, 0)
@@ -83,7 +83,7 @@ func (c *Counters) countShared(ctx context.Context, ask Ask, today accountDay) (
 	return tally, nil
 }
 
-func (c *Counters) runCount(ctx context.Context, ask *Ask, today accountDay) ([]int64, error) {
+func (c *Counters) runCount(ctx context.Context, ask *CountRequest, today accountDay) ([]int64, error) {
 	version := c.redis.Key(cluster.VersionKey)
 	keys, now, day := append(make([]string, 0, 4), version, version), "0", ""
 	if c.OwnClock {
@@ -141,7 +141,7 @@ func (c *Counters) sharedDays(ctx context.Context, today accountDay) ([]int64, e
 	if !c.redis.Up() {
 		return nil, cluster.ErrAway
 	}
-	if _, err := c.countShared(ctx, Ask{AccountID: today.accountID, Sandbox: today.sandbox}, today); err != nil { // which seeds it
+	if _, err := c.countShared(ctx, CountRequest{AccountID: today.accountID, Sandbox: today.sandbox}, today); err != nil { // which seeds it
 		return nil, err
 	}
 	answer, err := c.redis.Run(ctx, daysScript, []string{c.monthKey(today.accountMonth)}, number(today.day))

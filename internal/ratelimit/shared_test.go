@@ -39,7 +39,7 @@ func TestRedisCountsAsOneProcessDoes(t *testing.T) {
 		for range 20 {
 			clock.Advance(rapid.SampledFrom([]time.Duration{0, 0, 0, time.Microsecond, 400 * time.Millisecond, time.Second, 29 * time.Second, 59 * time.Second, time.Minute, 14 * models.Day}).Draw(t, "pause"))
 			node := nodes[rapid.IntRange(0, 1).Draw(t, "node")]
-			ask := Ask{
+			ask := CountRequest{
 				Budgets: budgets[:rapid.IntRange(0, 2).Draw(t, "budgets")], AccountID: id, PerDay: perDay, PerMonth: perMonth, TakeCall: rapid.Bool().Draw(t, "take a call"),
 			}
 			ask.TakeMinute = len(ask.Budgets) > 0 && rapid.IntRange(0, 5).Draw(t, "take from the minute") > 0

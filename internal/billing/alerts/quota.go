@@ -44,7 +44,7 @@ func NewWatch(db *database.DB, clock models.Clock, plans models.Plans, counters 
 	return w
 }
 
-func levelOf(month ratelimit.Standing) models.QuotaLevel {
+func levelOf(month ratelimit.BudgetStatus) models.QuotaLevel {
 	switch {
 	case month.Remaining == 0:
 		return models.QuotaSpent
@@ -55,16 +55,16 @@ func levelOf(month ratelimit.Standing) models.QuotaLevel {
 	}
 }
 
-func isCurrent(alert models.QuotaAlert, month ratelimit.Standing) bool {
+func isCurrent(alert models.QuotaAlert, month ratelimit.BudgetStatus) bool {
 	return alert.Limit == month.Limit && alert.Until != nil && alert.Until.Equal(month.ResetsAt)
 }
 
-func isNews(alert models.QuotaAlert, month ratelimit.Standing) bool {
+func isNews(alert models.QuotaAlert, month ratelimit.BudgetStatus) bool {
 	return levelOf(month) > alert.Level || (alert.Level > 0 && !isCurrent(alert, month))
 }
 
 // Note takes how a request left, or found, the account's month.
-func (w *Watch) Note(account *models.Account, month ratelimit.Standing, refused bool) {
+func (w *Watch) Note(account *models.Account, month ratelimit.BudgetStatus, refused bool) {
 	if wantsTopUp := refused && account.TopUpCap > 0; wantsTopUp || isNews(account.Alert, month) {
 		w.mark(account.ID, wantsTopUp)
 	}
@@ -82,7 +82,7 @@ func (w *Watch) MarkAlerted(ctx context.Context) error {
 	err := w.db.Read(ctx).Find(&alerted, "alert_level > 0").Error
 	now := w.clock.Now()
 	for i := range alerted {
-		if month := (ratelimit.Standing{Limit: w.plans.At(&alerted[i], now).PerMonth, ResetsAt: models.MonthEnd(now)}); !isCurrent(alerted[i].Alert, month) {
+		if month := (ratelimit.BudgetStatus{Limit: w.plans.At(&alerted[i], now).PerMonth, ResetsAt: models.MonthEnd(now)}); !isCurrent(alerted[i].Alert, month) {
 			w.mark(alerted[i].ID, false)
 		}
 	}
@@ -112,7 +112,7 @@ func (w *Watch) ReviewMarked(ctx context.Context) (err error) {
 }
 
 // Review emits the events that are due to the account that tx has locked, and returns how its month stands.
-func (w *Watch) Review(ctx context.Context, tx *database.Tx) (ratelimit.Standing, error) {
+func (w *Watch) Review(ctx context.Context, tx *database.Tx) (ratelimit.BudgetStatus, error) {
 	account := tx.Account()
 	left, err := w.counters.Count(ctx, ratelimit.ForPlan(account.ID, new(w.plans.At(account, w.clock.Now()))))
 	month := left.Month
@@ -129,7 +129,7 @@ func (w *Watch) Review(ctx context.Context, tx *database.Tx) (ratelimit.Standing
 }
 
 // eventsBetween does not warn again after a top-up that leaves the account above 80%.
-func eventsBetween(alert models.QuotaAlert, month ratelimit.Standing) (events []models.EventType) {
+func eventsBetween(alert models.QuotaAlert, month ratelimit.BudgetStatus) (events []models.EventType) {
 	told, level := alert.Level, levelOf(month)
 	if told == models.QuotaSpent && level < told {
 		events = append(events, models.EventQuotaRestored)

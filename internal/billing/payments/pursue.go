@@ -94,7 +94,7 @@ func (s *Service) Refresh(ctx context.Context, actor models.Actor, reference str
 	} else if payment.ID == "" {
 		return nil, models.Errorf(models.NotFound, "This account has no payment %s.", models.Quote(reference))
 	}
-	if s.Paystack == nil || payment.DueAt == nil || s.Counters.Pace(ctx, actor.AccountID, "payment checks", checkoutsPerMinute) != nil {
+	if s.Paystack == nil || payment.DueAt == nil || s.Counters.Throttle(ctx, actor.AccountID, "payment checks", checkoutsPerMinute) != nil {
 		return &payment, nil //nolint:nilerr // Pursue will get to it
 	}
 	fresh, _, err := s.verify(context.WithoutCancel(ctx), &payment)

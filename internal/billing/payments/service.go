@@ -79,7 +79,7 @@ func (s *Service) Checkout(ctx context.Context, actor models.Actor, purchase Pur
 	if !ok || quantity < 1 || quantity > MaxQuantity {
 		return nil, models.Invalid(purchase.Goods, "Enter a whole number from 1 to %d.", MaxQuantity)
 	}
-	if err := s.Counters.Pace(ctx, actor.AccountID, "payments", checkoutsPerMinute); err != nil {
+	if err := s.Counters.Throttle(ctx, actor.AccountID, "payments", checkoutsPerMinute); err != nil {
 		return nil, err
 	}
 	now := s.Clock.Now()

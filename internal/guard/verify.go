@@ -9,8 +9,8 @@ import (
 	"keyward/internal/catalog"
 )
 
-// Question is a request that reached another server, which asks whether to serve it.
-type Question struct {
+// VerifyRequest is a request that reached another server, which asks whether to serve it.
+type VerifyRequest struct {
 	Request
 	// Method and URI find the route. With no URI, only the rest is asked.
 	Method, URI string
@@ -19,26 +19,26 @@ type Question struct {
 	Cost   *int64
 }
 
-// Judge runs the checks for a door that sees no response. An admitted request is counted and charged for good.
-func (g *Guard) Judge(ctx context.Context, routes *catalog.Catalog, question Question) (*Decision, error) {
+// Verify runs the checks for a door that sees no response. An admitted request is counted and charged for good.
+func (g *Guard) Verify(ctx context.Context, routes *catalog.Catalog, question VerifyRequest) (*Decision, error) {
 	route, err := question.route(routes)
 	if err != nil {
-		return g.Recognise(ctx, question.Credential), err
+		return g.IdentifyKey(ctx, question.Credential), err
 	}
 	question.Route, question.unanswered = route, true
 	question.askedScopes = question.Scopes
 	d, err := g.Check(ctx, question.Request)
 	defer d.Release()
 	if err == nil {
-		err = d.Dispatch(ctx, nil, 0)
+		err = d.PrepareForward(ctx, nil, 0)
 	}
 	if err == nil {
-		d.Spend()
+		d.KeepCount()
 	}
 	return d, err
 }
 
-func (q *Question) route(routes *catalog.Catalog) (route *catalog.Route, err error) {
+func (q *VerifyRequest) route(routes *catalog.Catalog) (route *catalog.Route, err error) {
 	route = &catalog.Route{Method: http.MethodGet}
 	if q.URI != "" {
 		if route, err = routes.MatchRequest(q.Method, q.URI, q.Header); err != nil {

@@ -16,8 +16,8 @@ const (
 	Month  Span = "month"
 )
 
-// Standing is how much of a budget is left. The zero value is no budget at all.
-type Standing struct {
+// BudgetStatus is how much of a budget is left. The zero value is no budget at all.
+type BudgetStatus struct {
 	Span Span
 	// Route is set for a route's own budget.
 	Route            string
@@ -28,12 +28,12 @@ type Standing struct {
 }
 
 // WholeSecond returns ResetsAt rounded up, so that waiting until then is enough.
-func (s Standing) WholeSecond() time.Time {
+func (s BudgetStatus) WholeSecond() time.Time {
 	return s.ResetsAt.Add(time.Second - 1).Truncate(time.Second).UTC()
 }
 
 // Tighter returns the budget that will refuse first or, if both do, for longer.
-func Tighter(a, b Standing) Standing {
+func Tighter(a, b BudgetStatus) BudgetStatus {
 	switch {
 	case b.Span == "" || b.Limit == models.Unlimited:
 		return a
