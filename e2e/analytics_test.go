@@ -61,7 +61,7 @@ func TestPercentilesHoldAcrossMergedRollups(t *testing.T) {
 			s.AccessLog.Record(rows[i], false)
 			if random.IntN(200) == 0 {
 				check(t, s.AccessLog.Flush(t.Context()))
-				check(t, s.Rollups.Roll(t.Context()))
+				check(t, s.Rollups.Update(t.Context()))
 			}
 		}
 		check(t, s.Rollups.Prune(t.Context()))
@@ -72,7 +72,7 @@ func TestPercentilesHoldAcrossMergedRollups(t *testing.T) {
 		}
 
 		for _, span := range analytics.Ranges {
-			report, err := s.Rollups.Report(t.Context(), actor, analytics.Question{Range: span})
+			report, err := s.Rollups.Report(t.Context(), actor, analytics.Query{Range: span})
 			check(t, err)
 			closeTo(t, span.Name, report.Total, in(report.Period, nil))
 			equal(t, span.Name+": keys, routes and codes", []int{len(report.Keys), len(report.Routes), len(report.Codes)}, []int{3, 2, 2})

@@ -132,7 +132,7 @@ func TestThrottlesAndJobsAreSharedByNodes(t *testing.T) {
 	p.clock.Advance(time.Minute)
 	entries := p.count("SELECT COUNT(*) FROM audit_entries")
 	together(6, func(i int) *reply {
-		for _, err := range []error{p.node(i).Keys.Sweep(t.Context()), p.node(i).Rollups.Roll(t.Context())} {
+		for _, err := range []error{p.node(i).Keys.Sweep(t.Context()), p.node(i).Rollups.Update(t.Context())} {
 			if err != nil {
 				t.Error(err)
 			}

@@ -98,7 +98,7 @@ func (m *madeUpTraffic) send(b *testing.B, rows int, gap time.Duration) {
 		}
 		if i%100_000 == 0 || i == rows {
 			check(b, m.log.Index(b.Context()))
-			check(b, m.server.Rollups.Roll(b.Context()))
+			check(b, m.server.Rollups.Update(b.Context()))
 		}
 	}
 }

@@ -175,7 +175,7 @@ func TestNoFaultChargesTwiceOrGrantsUnpaid(t *testing.T) {
 			once(shop, func(charge) { panic(http.ErrAbortHandler) })
 			shop.ends("pending", 1, 0, 10)
 			shop.clock.Advance(30 * time.Second) // it could still arrive
-			check(shop.t, shop.Payments.Pursue(shop.t.Context()))
+			check(shop.t, shop.Payments.Reconcile(shop.t.Context()))
 			shop.ends("pending", 1, 0, 10)
 			shop.clock.Advance(30 * time.Second)
 			shop.ends("paid", 2, 1, 15)

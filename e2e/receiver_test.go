@@ -74,7 +74,7 @@ func (r *receiver) hears(types ...string) []*reply {
 	var fresh []*reply
 	testenv.Eventually(s.tb, "the events are delivered", func() bool {
 		check(s.tb, s.Guard.Quotas.ReviewMarked(s.tb.Context()))
-		check(s.tb, s.Courier.Deliver(s.tb.Context()))
+		check(s.tb, s.Dispatcher.Deliver(s.tb.Context()))
 		// A lease ends 20 seconds from now, which no retry does.
 		now := s.Clock.Now()
 		idle := s.count("SELECT COUNT(*) FROM webhook_deliveries WHERE endpoint_id = ? AND (due_at <= ? OR due_at = ?)", r.id, now, now.Add(20e9)) == 0

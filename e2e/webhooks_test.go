@@ -148,7 +148,7 @@ func TestTwoNodesSendEachEventOnce(t *testing.T) {
 		r := owner.listen("live", "listing.created")
 		nodes := []*server{s, s.secondNode()}
 		together(30, func(i int) *reply { return owner.at(nodes[i%2]).post(listingsPath, object{"address": "A"}).want(201) })
-		check(s.tb, nodes[1].Courier.Deliver(s.tb.Context()))
+		check(s.tb, nodes[1].Dispatcher.Deliver(s.tb.Context()))
 		r.hears(slices.Repeat([]string{"listing.created"}, 30)...)
 	}, allowPrivateTargets)
 }

@@ -34,7 +34,7 @@ func (h Webhooks) list(c echo.Context) error {
 }
 
 func (h Webhooks) create(c echo.Context) error {
-	var terms webhooks.Terms
+	var terms webhooks.EndpointInput
 	if err := decode(c, &terms); err != nil {
 		return err
 	}

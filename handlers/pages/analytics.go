@@ -49,7 +49,7 @@ func (h Analytics) show(c echo.Context) error {
 	return renderFiltered(c, cmp.Or(err, refusal), &page.Filter, func() templ.Component { return views.Analytics(page) })
 }
 
-func readQuestion(c echo.Context) (question analytics.Question, err error) {
+func readQuestion(c echo.Context) (question analytics.Query, err error) {
 	problems := models.FieldErrors{}
 	var names []string
 	for _, choice := range analytics.Ranges {

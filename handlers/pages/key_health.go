@@ -25,7 +25,7 @@ func (h Keys) vitals(c echo.Context, all ...models.Key) (map[string]views.Vitals
 		return nil, err
 	}
 	for i, id := range ids {
-		vitals[id] = views.Vitals{Traffic: traffic[id], Advice: advice.Examine(&all[i], traffic[id], h.Catalog, now)}
+		vitals[id] = views.Vitals{Traffic: traffic[id], Advice: advice.ForKey(&all[i], traffic[id], h.Catalog, now)}
 	}
 	return vitals, nil
 }
@@ -36,8 +36,8 @@ func (h Keys) advice(c echo.Context, key *models.Key) ([]models.Advice, error) {
 	if err != nil {
 		return nil, err
 	}
-	unheard, err := h.Webhooks.Unheard(c.Request().Context(), handlers.Actor(c), advice.WorthHearing...)
-	return append(vitals[key.ID].Advice, advice.OfWebhooks(key, unheard, h.Clock.Now())...), err
+	unheard, err := h.Webhooks.Unsubscribed(c.Request().Context(), handlers.Actor(c), advice.RecommendedEvents...)
+	return append(vitals[key.ID].Advice, advice.ForWebhooks(key, unheard, h.Clock.Now())...), err
 }
 
 // mend serves a one-click mend whose form says what exactly to change, so that sending it twice changes nothing more.

@@ -94,7 +94,7 @@ func (h Keys) show(c echo.Context) error {
 	if page.Advice, err = h.advice(c, key); err != nil {
 		return err
 	}
-	if page.Report, err = h.Rollups.Report(ctx, actor, analytics.Question{Range: analytics.LastDay, KeyID: key.ID}); err != nil {
+	if page.Report, err = h.Rollups.Report(ctx, actor, analytics.Query{Range: analytics.LastDay, KeyID: key.ID}); err != nil {
 		return err
 	}
 	return Render(c, http.StatusOK, views.KeyDetail(page))

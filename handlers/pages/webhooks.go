@@ -25,7 +25,7 @@ type Webhooks struct {
 func (h Webhooks) Routes() []handlers.Route {
 	const all, one = views.WebhooksPath, views.WebhooksPath + "/{id}"
 	switchOff := func(ctx context.Context, actor models.Actor, id string) error {
-		return h.Webhooks.SwitchOff(ctx, actor, id, "It was switched off by "+actor.Name+".")
+		return h.Webhooks.Disable(ctx, actor, id, "It was switched off by "+actor.Name+".")
 	}
 	endGrace := h.act(h.Webhooks.EndSecretGrace, "Deliveries are no longer signed with the old secret. Remove it from your receiver too.")
 	return []handlers.Route{
@@ -39,7 +39,7 @@ func (h Webhooks) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: one + "/end-grace", Handle: endGrace, EndsAccess: true},
 		{Method: http.MethodPost, Path: one + "/test", Handle: withForm(h.sendTest)},
 		{Method: http.MethodPost, Path: one + "/deliveries/{delivery}/resend", Handle: h.resend},
-		{Method: http.MethodPost, Path: one + "/on", Handle: h.act(h.Webhooks.SwitchOn, "The endpoint is on, and gets what it has missed.")},
+		{Method: http.MethodPost, Path: one + "/on", Handle: h.act(h.Webhooks.Enable, "The endpoint is on, and gets what it has missed.")},
 		{Method: http.MethodPost, Path: one + "/off", Handle: h.act(switchOff, ""), EndsAccess: true},
 		{Method: http.MethodGet, Path: one + "/delete", Handle: h.withEndpoint(confirmDelete)},
 		{Method: http.MethodPost, Path: one + "/delete", Handle: h.delete, EndsAccess: true},
@@ -83,8 +83,8 @@ func (h Webhooks) showForm(c echo.Context, endpoint *models.Endpoint, form url.V
 	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.EndpointForm(page) })
 }
 
-func endpointTermsIn(form url.Values) webhooks.Terms {
-	return webhooks.Terms{URL: form.Get("url"), Events: form["events"], Environment: form.Get("environment")}
+func endpointTermsIn(form url.Values) webhooks.EndpointInput {
+	return webhooks.EndpointInput{URL: form.Get("url"), Events: form["events"], Environment: form.Get("environment")}
 }
 
 func (h Webhooks) create(c echo.Context, form url.Values) error {

@@ -130,8 +130,8 @@ func (l *Log) endSecond(now time.Time) {
 // Flush writes the queue. What it could not write, it keeps for next time.
 func (l *Log) Flush(ctx context.Context) error { return l.flush(ctx, l.clock.Now) }
 
-// Freshen lets a reader see the requests that were just answered. Where the database takes no write, it sees the rest.
-func (l *Log) Freshen(ctx context.Context) {
+// FlushForRead lets a reader see the requests that were just answered. Where the database takes no write, it sees the rest.
+func (l *Log) FlushForRead(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), longestWait)
 	defer cancel()
 	_ = l.Flush(ctx) // the writer's job meets the same error, and reports it

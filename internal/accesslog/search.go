@@ -26,7 +26,7 @@ func (l *Log) List(ctx context.Context, actor models.Actor, filter Filter, reque
 		return page, err
 	}
 	if before == nil {
-		l.Freshen(ctx)
+		l.FlushForRead(ctx)
 		before = new(int64(math.MaxInt64))
 	}
 	s := search{log: l, accountID: actor.AccountID, filter: filter, matches: filter.matcher(), before: *before, wanted: request.Size() + 1}

@@ -19,7 +19,7 @@ func (s *Service) FirstAccountID(ctx context.Context) (string, error) {
 
 // CreateFirstAccount creates the operator's own account, on the highest plan, unless there is one already.
 func (s *Service) CreateFirstAccount(tx *database.Tx, actor models.Actor, name string) error {
-	first, err := tx.Settle(firstAccountFact, actor.AccountID)
+	first, err := tx.SetFactOnce(firstAccountFact, actor.AccountID)
 	if err != nil {
 		return err
 	}

@@ -45,5 +45,5 @@ func (s *Service) tellOwners(tx *database.Tx, actor models.Actor, subject, chang
 	}
 	text := fmt.Sprintf("%s\n\nChanged by: %s\n\n"+
 		"If you did not expect this, check the account's members now, and tell the operator of this service:", change, who)
-	return s.Notices.Tell(tx, subject, text, models.MembersPage)
+	return s.Notices.NotifyOwners(tx, subject, text, models.MembersPage)
 }

@@ -84,7 +84,7 @@ func findAccount(query *gorm.DB, idOrName string) (*models.Account, error) {
 // createAccount makes the account that actor names. With no plan given, the
 // first account gets the highest, since it is the operator's own, and any other the lowest.
 func (s *Service) createAccount(tx *database.Tx, actor models.Actor, name, plan string) (*models.Account, error) {
-	first, err := tx.Settle(firstAccountFact, actor.AccountID)
+	first, err := tx.SetFactOnce(firstAccountFact, actor.AccountID)
 	if err != nil {
 		return nil, err
 	}

@@ -33,8 +33,8 @@ var Ranges = []Range{
 // KeysPerReport is how many keys one report has the figures of.
 const KeysPerReport = 20
 
-// Question says which report is wanted.
-type Question struct {
+// Query says which report is wanted.
+type Query struct {
 	Range Range
 	// KeyID narrows it to one key or, as usage.None, to sessions. Its routes and codes then have no percentiles.
 	KeyID string
@@ -43,7 +43,7 @@ type Question struct {
 }
 
 // Report returns the account's traffic in a range.
-func (r *Rollups) Report(ctx context.Context, actor models.Actor, question Question) (report models.Report, err error) {
+func (r *Rollups) Report(ctx context.Context, actor models.Actor, question Query) (report models.Report, err error) {
 	if err := r.freshen(ctx); err != nil {
 		return report, err
 	}

@@ -22,8 +22,8 @@ type span struct{ length, kept time.Duration }
 var spans = []span{{models.Day, 100 * 365 * models.Day}, {time.Hour, 100 * models.Day}, {time.Minute, 2 * models.Day}}
 
 const (
-	// RollEvery is long, because a key's rollups are rewritten once however many requests it made meanwhile.
-	RollEvery = 5 * time.Second
+	// UpdateEvery is long, because a key's rollups are rewritten once however many requests it made meanwhile.
+	UpdateEvery = 5 * time.Second
 
 	// A pass sums up the rows from the sequence rolled to the sequence rolling.
 	rolled  database.Progress = "rollups"
@@ -53,8 +53,8 @@ func New(db *database.DB, clock models.Clock, log *accesslog.Log) *Rollups {
 	return &Rollups{db: db, clock: clock, log: log}
 }
 
-// Roll sums up all rows that were written when it began.
-func (r *Rollups) Roll(ctx context.Context) error {
+// Update sums up all rows that were written when it began.
+func (r *Rollups) Update(ctx context.Context) error {
 	r.oneAtATime.Lock()
 	defer r.oneAtATime.Unlock()
 	written, err := accesslog.Written.Position(ctx, r.db)
@@ -71,7 +71,7 @@ func (r *Rollups) Roll(ctx context.Context) error {
 
 // freshen lets a reader see the requests that were just answered, unless that would keep it waiting.
 func (r *Rollups) freshen(ctx context.Context) error {
-	r.log.Freshen(ctx)
+	r.log.FlushForRead(ctx)
 	from, err := rolled.Position(ctx, r.db)
 	if err != nil {
 		return err
@@ -80,7 +80,7 @@ func (r *Rollups) freshen(ctx context.Context) error {
 	if err != nil || end == from || end-from > rowsForReader {
 		return err
 	}
-	if err := r.Roll(ctx); !database.IsUnavailable(err) { // a full disk can still be read
+	if err := r.Update(ctx); !database.IsUnavailable(err) { // a full disk can still be read
 		return err
 	}
 	return nil

@@ -70,22 +70,22 @@ type App struct {
 	Redis   *cluster.Redis
 	Metrics *metrics.Metrics
 
-	DB        *database.DB
-	Trail     *audit.Trail
-	Accounts  *accounts.Service
-	Auth      *auth.Service
-	Keys      *keys.Service
-	Listings  *listings.Service
-	Ledger    *credits.Ledger
-	Meter     *credits.Meter
-	Guard     *guard.Guard
-	AccessLog *accesslog.Log
-	Rollups   *analytics.Rollups
-	Webhooks  *webhooks.Service
-	Courier   *webhooks.Courier
-	Notices   *notices.Outbox
-	Payments  *payments.Service
-	Forms     *forms.Sent
+	DB         *database.DB
+	Trail      *audit.Trail
+	Accounts   *accounts.Service
+	Auth       *auth.Service
+	Keys       *keys.Service
+	Listings   *listings.Service
+	Ledger     *credits.Ledger
+	Meter      *credits.Meter
+	Guard      *guard.Guard
+	AccessLog  *accesslog.Log
+	Rollups    *analytics.Rollups
+	Webhooks   *webhooks.Service
+	Dispatcher *webhooks.Dispatcher
+	Notices    *notices.Outbox
+	Payments   *payments.Service
+	Forms      *forms.Sent
 }
 
 // Open opens the database, creating or migrating it as needed.
@@ -142,8 +142,8 @@ func (a *App) wire() {
 		DB: db, Clock: clock, Trail: a.Trail, Box: a.Secret.Box("webhook secrets"), Catalog: webhooks.NewCatalog(a.Settings.ServesListings()),
 		AllowPrivate: a.Settings.Webhooks.AllowPrivateTargets, Resolve: net.DefaultResolver.LookupNetIP,
 	}
-	a.Courier = webhooks.NewCourier(a.Webhooks, a.Notices, a.Log)
-	quotas := alerts.NewWatch(db, clock, plans, counters, a.Webhooks)
+	a.Dispatcher = webhooks.NewDispatcher(a.Webhooks, a.Notices, a.Log)
+	quotas := alerts.NewMonitor(db, clock, plans, counters, a.Webhooks)
 	a.Payments = &payments.Service{
 		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Quotas: quotas, Counters: counters, Webhooks: a.Webhooks,
 		Notices: a.Notices, Box: a.Secret.Box("cards"), Paystack: paystack.New(a.Settings.Billing.Paystack), PublicURL: a.PublicURL,
@@ -184,10 +184,10 @@ func (a *App) wire() {
 
 func (a *App) watch() {
 	a.Metrics = metrics.New()
-	a.Metrics.Watch("access_log_backlog_bytes", "Access log rows that are not written yet. At 32 MiB, requests wait.", func() float64 { return float64(a.AccessLog.Backlog()) })
-	a.Metrics.Watch("cache_age_seconds", "The time since the database confirmed the key cache. At 60, requests are refused.", func() float64 { return a.Guard.Cache.Age().Seconds() })
+	a.Metrics.AddGauge("access_log_backlog_bytes", "Access log rows that are not written yet. At 32 MiB, requests wait.", func() float64 { return float64(a.AccessLog.Backlog()) })
+	a.Metrics.AddGauge("cache_age_seconds", "The time since the database confirmed the key cache. At 60, requests are refused.", func() float64 { return a.Guard.Cache.Age().Seconds() })
 	if a.Redis != nil {
-		a.Metrics.Watch("redis_up", "1 while limits are shared through Redis.", func() float64 {
+		a.Metrics.AddGauge("redis_up", "1 while limits are shared through Redis.", func() float64 {
 			if a.Redis.Up() {
 				return 1
 			}

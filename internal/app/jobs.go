@@ -38,7 +38,7 @@ func (a *App) jobs(address string) []job {
 	host, _ := os.Hostname() // without one, the address must do
 	peers := &cluster.Peers{DB: a.DB, Clock: a.Clock, Log: a.Log, Self: cluster.Node{Name: host + " " + address, HasRedis: a.Redis != nil}}
 	return []job{
-		{name: "look for other nodes", every: cluster.GreetEvery, run: peers.Greet, last: peers.Leave},
+		{name: "look for other nodes", every: cluster.HeartbeatEvery, run: peers.Heartbeat, last: peers.Leave},
 		{name: "probe Redis", every: cluster.ProbeEvery, run: a.Redis.Probe},
 		{name: "follow Redis", every: guard.SyncEvery, run: a.Guard.Cache.SyncWithRedis},
 		{name: "confirm the key cache", every: guard.SyncEvery, run: a.Guard.Cache.Sync},
@@ -46,7 +46,7 @@ func (a *App) jobs(address string) []job {
 		{name: "store call counts", every: ratelimit.FlushEvery, run: a.Guard.Counters.Flush, last: a.Guard.Counters.Flush},
 		{name: "write the access log", every: accesslog.FlushEvery, run: a.AccessLog.Flush, last: a.AccessLog.Close},
 		{name: "index the access log", every: time.Second, run: a.AccessLog.Index},
-		{name: "sum up the access log", every: analytics.RollEvery, run: a.Rollups.Roll, heavy: true},
+		{name: "sum up the access log", every: analytics.UpdateEvery, run: a.Rollups.Update, heavy: true},
 		{name: "prune the access log", every: 10 * time.Minute, run: a.PruneAccessLog, heavy: true},
 		{name: "prune rollups", every: time.Minute, run: a.Rollups.Prune},
 		{name: "free idle counts", every: 30 * time.Second, run: a.Guard.Counters.Prune},
@@ -56,12 +56,12 @@ func (a *App) jobs(address string) []job {
 		{name: "warn of keys that will stop", every: 5 * time.Second, run: a.Keys.Warn},
 		{name: "review quotas", every: alerts.ReviewEvery, run: a.Guard.Quotas.ReviewMarked, last: a.Guard.Quotas.ReviewMarked},
 		{name: "find quotas that have started again", every: time.Minute, run: a.Guard.Quotas.MarkAlerted},
-		{name: "make refunds that failed", every: time.Second, run: a.Ledger.PayOwed, last: a.Ledger.PayOwed},
-		{name: "pursue payments", every: payments.PursueEvery, run: a.Payments.Pursue},
+		{name: "make refunds that failed", every: time.Second, run: a.Ledger.RetryRefunds, last: a.Ledger.RetryRefunds},
+		{name: "pursue payments", every: payments.ReconcileEvery, run: a.Payments.Reconcile},
 		{name: "check refunds", every: time.Second, run: a.Payments.CheckRefunds},
 		{name: "stop unapproved top-ups", every: time.Hour, run: a.Payments.StopUnapprovedTopUps},
 		{name: "prune sent forms", every: time.Hour, run: a.Forms.Prune},
-		{name: "deliver webhooks", every: webhooks.DeliverEvery, run: a.Courier.Deliver, last: a.Courier.Stop},
+		{name: "deliver webhooks", every: webhooks.DeliverEvery, run: a.Dispatcher.Deliver, last: a.Dispatcher.Stop},
 		{name: "prune webhook deliveries", every: time.Hour, run: a.Webhooks.Prune},
 		{name: "mail owners", every: time.Second, run: a.Notices.Send},
 		{name: "prune sessions", every: time.Hour, run: a.Auth.Prune},
@@ -71,7 +71,7 @@ func (a *App) jobs(address string) []job {
 
 // PruneAccessLog deletes the rows that are past their retention, once they are in the rollups.
 func (a *App) PruneAccessLog(ctx context.Context) error {
-	if err := a.Rollups.Roll(ctx); err != nil {
+	if err := a.Rollups.Update(ctx); err != nil {
 		return err
 	}
 	return a.AccessLog.Prune(ctx, a.Clock.Now().Add(-time.Duration(a.Settings.AccessLogRetention)))

@@ -57,7 +57,7 @@ func (d *Decision) keyCaller(found cachedSecret, err error) (Caller, error) {
 // identify is check 2, which also notes the use of a key.
 func (d *Decision) identify(ctx context.Context) (err error) {
 	if secret := d.request.Credential; !d.caughtUp && (d.request.AsKey != "" || (secret != "" && secret.IsKey()) || secret.IsServiceToken()) {
-		d.cacheVersion = d.guard.Redis.Seen() // sessions and personal tokens are never cached
+		d.cacheVersion = d.guard.Redis.CacheVersion() // sessions and personal tokens are never cached
 	}
 	d.Caller, err = d.caller(ctx)
 	key, uses, now, from := d.Key, d.guard.Uses, d.now, d.request.Origin.Address

@@ -36,7 +36,7 @@ type Guard struct {
 	Counters *ratelimit.Counters
 	// Redis is nil for a server that has none.
 	Redis   *cluster.Redis
-	Quotas  *alerts.Watch
+	Quotas  *alerts.Monitor
 	Answers *idempotency.Store
 	Ledger  *credits.Ledger
 	Format  *apiformat.Format

@@ -45,6 +45,6 @@ func (s *Service) ReportLeak(ctx context.Context, found *models.KeyPass, generat
 			return err
 		}
 		text := fmt.Sprintf("Someone has a working secret of the key %q, and reported it as leaked.\n\n%s", key.Name, outcome)
-		return s.Notices.Tell(tx, "An API key was reported as leaked", text, models.KeysPage+"/"+key.ID)
+		return s.Notices.NotifyOwners(tx, "An API key was reported as leaked", text, models.KeysPage+"/"+key.ID)
 	})
 }

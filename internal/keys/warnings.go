@@ -100,5 +100,5 @@ func (s *Service) mailList(tx *database.Tx, subject, opening string, lines []str
 	if more := len(lines) - keysPerMail; more > 0 {
 		lines = append(lines[:keysPerMail], fmt.Sprintf("- and %d more", more))
 	}
-	return s.Notices.Tell(tx, subject, opening+"\n\n"+strings.Join(lines, "\n")+"\n\n"+advice, models.KeysPage)
+	return s.Notices.NotifyOwners(tx, subject, opening+"\n\n"+strings.Join(lines, "\n")+"\n\n"+advice, models.KeysPage)
 }

@@ -87,7 +87,7 @@ func (c *Counters) Count(ctx context.Context, ask CountRequest) (tally CountResu
 		}
 	}
 	if c.redis.Up() {
-		if tally, err = c.countShared(ctx, ask, today); !errors.Is(err, cluster.ErrAway) {
+		if tally, err = c.countShared(ctx, ask, today); !errors.Is(err, cluster.ErrUnavailable) {
 			return tally, err
 		}
 	}

@@ -60,7 +60,7 @@ func (c *Counters) countShared(ctx context.Context, ask CountRequest, today acco
 	}
 	switch {
 	case err != nil || answer[0] == unseeded:
-		return tally, cluster.ErrAway
+		return tally, cluster.ErrUnavailable
 	case answer[0] == stale:
 		return tally, ErrStale
 	}
@@ -127,7 +127,7 @@ func (c *Counters) seed(ctx context.Context, name accountMonth) error {
 
 func (c *Counters) raise(ctx context.Context, name accountMonth, outage string, counts ...callCount) error {
 	if !c.redis.Up() {
-		return cluster.ErrAway
+		return cluster.ErrUnavailable
 	}
 	arguments := []string{c.calls(name.sandbox).run, outage}
 	for _, count := range counts {
@@ -139,7 +139,7 @@ func (c *Counters) raise(ctx context.Context, name accountMonth, outage string, 
 
 func (c *Counters) sharedDays(ctx context.Context, today accountDay) ([]int64, error) {
 	if !c.redis.Up() {
-		return nil, cluster.ErrAway
+		return nil, cluster.ErrUnavailable
 	}
 	if _, err := c.countShared(ctx, CountRequest{AccountID: today.accountID, Sandbox: today.sandbox}, today); err != nil { // which seeds it
 		return nil, err

@@ -22,16 +22,16 @@ const (
 	SecretGrace = models.Day
 )
 
-// Terms is where an endpoint is, and what it gets.
-type Terms struct {
+// EndpointInput is where an endpoint is, and what it gets.
+type EndpointInput struct {
 	URL    string   `json:"url"`
 	Events []string `json:"events"`
 	// Environment is read for a new endpoint only.
 	Environment string `json:"environment"`
 }
 
-// Signed is an endpoint with its new secret, which is shown once.
-type Signed struct {
+// EndpointWithSecret is an endpoint with its new secret, which is shown once.
+type EndpointWithSecret struct {
 	Endpoint *models.Endpoint
 	Secret   models.Secret
 }
@@ -58,8 +58,8 @@ func find(query *gorm.DB, accountID, id string) (*models.Endpoint, error) {
 	return &endpoint, database.OrNotFound(err, "endpoint", id)
 }
 
-// Unheard returns those of some events that no working live endpoint of the account gets.
-func (s *Service) Unheard(ctx context.Context, actor models.Actor, events ...models.EventType) ([]models.EventType, error) {
+// Unsubscribed returns those of some events that no working live endpoint of the account gets.
+func (s *Service) Unsubscribed(ctx context.Context, actor models.Actor, events ...models.EventType) ([]models.EventType, error) {
 	var endpoints []models.Endpoint
 	err := database.InPool(s.DB.Read(ctx), models.Pool{AccountID: actor.AccountID, Environment: models.Live}).Find(&endpoints, "off_reason = ''").Error
 	return slices.DeleteFunc(slices.Clone(events), func(event models.EventType) bool {
@@ -68,9 +68,9 @@ func (s *Service) Unheard(ctx context.Context, actor models.Actor, events ...mod
 }
 
 // Create adds an endpoint.
-func (s *Service) Create(ctx context.Context, actor models.Actor, terms Terms) (Signed, error) {
+func (s *Service) Create(ctx context.Context, actor models.Actor, terms EndpointInput) (EndpointWithSecret, error) {
 	if err := actor.Require(models.ManageWebhooks); err != nil {
-		return Signed{}, err
+		return EndpointWithSecret{}, err
 	}
 	problems := models.FieldErrors{}
 	endpoint := &models.Endpoint{ID: models.NewID("whe"), AccountID: actor.AccountID, Environment: models.Live, CreatedAt: s.Clock.Now()}
@@ -80,9 +80,9 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, terms Terms) (
 	}
 	endpoint.URL, endpoint.Events = s.checkURL(ctx, problems, terms.URL), s.checkEvents(problems, terms.Events)
 	if err := problems.Err(); err != nil {
-		return Signed{}, err
+		return EndpointWithSecret{}, err
 	}
-	return Signed{endpoint, s.giveSecret(endpoint)}, s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
+	return EndpointWithSecret{endpoint, s.giveSecret(endpoint)}, s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		var others []models.Endpoint
 		if err := tx.Find(&others, "account_id = ?", actor.AccountID).Error; err != nil {
 			return err
@@ -123,7 +123,7 @@ func (s *Service) giveSecret(endpoint *models.Endpoint) models.Secret {
 }
 
 // Edit changes an endpoint's address and events. Deliveries that are waiting go to the new address.
-func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms Terms) error {
+func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms EndpointInput) error {
 	if _, err := s.Get(ctx, actor, id); err != nil {
 		return err
 	}
@@ -139,28 +139,28 @@ func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms
 }
 
 // RotateSecret replaces the secret of that generation, so that a form which is sent twice does it once.
-func (s *Service) RotateSecret(ctx context.Context, actor models.Actor, id string, generation int) (signed Signed, err error) {
+func (s *Service) RotateSecret(ctx context.Context, actor models.Actor, id string, generation int) (signed EndpointWithSecret, err error) {
 	err = s.change(ctx, actor, id, func(ctx context.Context, _ *database.Tx, endpoint *models.Endpoint) error {
 		if generation != endpoint.Generation {
 			return models.Errorf(models.Conflict, "That secret was replaced already. If you did not save the new one, rotate it again.")
 		}
 		endpoint.PreviousExpiresAt = new(s.Clock.Now().Add(SecretGrace))
-		signed = Signed{endpoint, s.giveSecret(endpoint)}
+		signed = EndpointWithSecret{endpoint, s.giveSecret(endpoint)}
 		return nil
 	})
 	return signed, err
 }
 
-// SwitchOff holds an endpoint's events back. An endpoint that is off already keeps its reason.
-func (s *Service) SwitchOff(ctx context.Context, actor models.Actor, id, reason string) error {
+// Disable holds an endpoint's events back. An endpoint that is off already keeps its reason.
+func (s *Service) Disable(ctx context.Context, actor models.Actor, id, reason string) error {
 	return s.change(ctx, actor, id, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
 		endpoint.OffReason = cmp.Or(endpoint.OffReason, reason)
 		return deliveriesOf(tx, endpoint).Where("due_at IS NOT NULL").Update("due_at", nil).Error
 	})
 }
 
-// SwitchOn sends everything that has not been delivered.
-func (s *Service) SwitchOn(ctx context.Context, actor models.Actor, id string) error {
+// Enable sends everything that has not been delivered.
+func (s *Service) Enable(ctx context.Context, actor models.Actor, id string) error {
 	return s.change(ctx, actor, id, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
 		endpoint.OffReason, endpoint.FailingSince = "", nil
 		return deliveriesOf(tx, endpoint).Where("delivered_at IS NULL AND due_at IS NULL").

@@ -32,7 +32,7 @@ func waitAfter(failures int) time.Duration {
 }
 
 // settle records an attempt, and what follows from it for the delivery and its endpoint.
-func (c *Courier) settle(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint, deliveryID string, result outcome) error {
+func (c *Dispatcher) settle(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint, deliveryID string, result outcome) error {
 	var delivery models.Delivery
 	if err := deliveriesOf(tx, endpoint).Take(&delivery, "id = ?", deliveryID).Error; err != nil {
 		return database.OrNotFound(err, "delivery", deliveryID)
@@ -68,11 +68,11 @@ func (c *Courier) settle(ctx context.Context, tx *database.Tx, endpoint *models.
 	}
 }
 
-func (c *Courier) giveUp(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint, reason string) error {
-	if err := c.service.SwitchOff(ctx, models.SystemActor(endpoint.AccountID), endpoint.ID, reason); err != nil || endpoint.Environment != models.Live {
+func (c *Dispatcher) giveUp(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint, reason string) error {
+	if err := c.service.Disable(ctx, models.SystemActor(endpoint.AccountID), endpoint.ID, reason); err != nil || endpoint.Environment != models.Live {
 		return err
 	}
-	return c.notices.Tell(tx, "A webhook endpoint was switched off", fmt.Sprintf(
+	return c.notices.NotifyOwners(tx, "A webhook endpoint was switched off", fmt.Sprintf(
 		"Keyward has stopped sending events to %s. %s\n\nIts events are kept for %d days, and are sent when you switch it on again:",
 		endpoint.Host(), reason, Retention/models.Day), models.WebhooksPage+"/"+endpoint.ID)
 }

@@ -36,7 +36,7 @@ type outcome struct {
 	pause time.Duration
 }
 
-func (c *Courier) send(ctx context.Context, endpoint *models.Endpoint, delivery *models.Delivery) (result outcome) {
+func (c *Dispatcher) send(ctx context.Context, endpoint *models.Endpoint, delivery *models.Delivery) (result outcome) {
 	ctx, cancel := context.WithTimeout(ctx, sendTimeout)
 	defer cancel()
 	result.At = c.service.Clock.Now()
@@ -59,7 +59,7 @@ func (c *Courier) send(ctx context.Context, endpoint *models.Endpoint, delivery 
 	return result
 }
 
-func (c *Courier) signedRequest(ctx context.Context, endpoint *models.Endpoint, delivery *models.Delivery, now time.Time) (*http.Request, error) {
+func (c *Dispatcher) signedRequest(ctx context.Context, endpoint *models.Endpoint, delivery *models.Delivery, now time.Time) (*http.Request, error) {
 	// This is decided for each attempt, because the URL may have changed since the event was stored.
 	if endpoint.HidesPayments {
 		if err := hidePaymentDetails(delivery); err != nil {

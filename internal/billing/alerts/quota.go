@@ -17,9 +17,9 @@ import (
 // ReviewEvery is how often ReviewMarked should run.
 const ReviewEvery = 250 * time.Millisecond
 
-// Watch compares each account's month with what the account was last told. A request only
+// Monitor compares each account's month with what the account was last told. A request only
 // marks an account for that, so it never waits for a write, and a crash loses nothing that the next one does not find again.
-type Watch struct {
+type Monitor struct {
 	db       *database.DB
 	clock    models.Clock
 	plans    models.Plans
@@ -33,9 +33,9 @@ type Watch struct {
 	marked map[string]bool // whether a call was refused, by account
 }
 
-// NewWatch returns a watch that also reviews each account that is changed.
-func NewWatch(db *database.DB, clock models.Clock, plans models.Plans, counters *ratelimit.Counters, webhooks *webhooks.Service) *Watch {
-	w := &Watch{db: db, clock: clock, plans: plans, counters: counters, webhooks: webhooks, marked: map[string]bool{}}
+// NewMonitor returns a watch that also reviews each account that is changed.
+func NewMonitor(db *database.DB, clock models.Clock, plans models.Plans, counters *ratelimit.Counters, webhooks *webhooks.Service) *Monitor {
+	w := &Monitor{db: db, clock: clock, plans: plans, counters: counters, webhooks: webhooks, marked: map[string]bool{}}
 	db.Subscribe(database.Cache{InvalidateAll: func() {}, Invalidate: func(id string) {
 		if strings.HasPrefix(id, "acct_") {
 			w.mark(id, false)
@@ -64,20 +64,20 @@ func isNews(alert models.QuotaAlert, month ratelimit.BudgetStatus) bool {
 }
 
 // Note takes how a request left, or found, the account's month.
-func (w *Watch) Note(account *models.Account, month ratelimit.BudgetStatus, refused bool) {
+func (w *Monitor) Note(account *models.Account, month ratelimit.BudgetStatus, refused bool) {
 	if wantsTopUp := refused && account.TopUpCap > 0; wantsTopUp || isNews(account.Alert, month) {
 		w.mark(account.ID, wantsTopUp)
 	}
 }
 
-func (w *Watch) mark(accountID string, refused bool) {
+func (w *Monitor) mark(accountID string, refused bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.marked[accountID] = w.marked[accountID] || refused
 }
 
 // MarkAlerted marks the accounts whose month has turned, or whose plan the settings have changed, since they were told.
-func (w *Watch) MarkAlerted(ctx context.Context) error {
+func (w *Monitor) MarkAlerted(ctx context.Context) error {
 	var alerted []models.Account
 	err := w.db.Read(ctx).Find(&alerted, "alert_level > 0").Error
 	now := w.clock.Now()
@@ -90,7 +90,7 @@ func (w *Watch) MarkAlerted(ctx context.Context) error {
 }
 
 // ReviewMarked reviews the accounts that are marked. One that fails stays marked.
-func (w *Watch) ReviewMarked(ctx context.Context) (err error) {
+func (w *Monitor) ReviewMarked(ctx context.Context) (err error) {
 	w.mu.Lock()
 	marked := w.marked
 	w.marked = map[string]bool{}
@@ -112,7 +112,7 @@ func (w *Watch) ReviewMarked(ctx context.Context) (err error) {
 }
 
 // Review emits the events that are due to the account that tx has locked, and returns how its month stands.
-func (w *Watch) Review(ctx context.Context, tx *database.Tx) (ratelimit.BudgetStatus, error) {
+func (w *Monitor) Review(ctx context.Context, tx *database.Tx) (ratelimit.BudgetStatus, error) {
 	account := tx.Account()
 	left, err := w.counters.Count(ctx, ratelimit.ForPlan(account.ID, new(w.plans.At(account, w.clock.Now()))))
 	month := left.Month

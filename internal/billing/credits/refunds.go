@@ -35,8 +35,8 @@ func (l *Ledger) Refund(ctx context.Context, entry models.LedgerEntry) error {
 	return err
 }
 
-// PayOwed makes the refunds that failed. It stops at one that fails again, which goes to the back.
-func (l *Ledger) PayOwed(ctx context.Context) error {
+// RetryRefunds makes the refunds that failed. It stops at one that fails again, which goes to the back.
+func (l *Ledger) RetryRefunds(ctx context.Context) error {
 	for {
 		entry, found := l.owed.take()
 		if !found {

@@ -87,7 +87,7 @@ func (s *Service) stopTopUps(tx *database.Tx, actor models.Actor, reason string)
 	if err := s.setCap(tx, actor, 0, ""); err != nil {
 		return err
 	}
-	return s.Notices.Tell(tx, "Automatic top-ups are off",
+	return s.Notices.NotifyOwners(tx, "Automatic top-ups are off",
 		reason+"\n\nLive calls will be refused when the quota runs out. An owner who saves a card can turn top-ups on again:",
 		models.BillingPage)
 }

@@ -36,7 +36,7 @@ type Service struct {
 	Trail    *audit.Trail
 	Plans    models.Plans
 	Ledger   *credits.Ledger
-	Quotas   *alerts.Watch
+	Quotas   *alerts.Monitor
 	Counters *ratelimit.Counters
 	Webhooks *webhooks.Service
 	Notices  *notices.Outbox

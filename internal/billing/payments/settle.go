@@ -180,7 +180,7 @@ func (s *Service) fail(tx *database.Tx, payment *models.Payment, reason string) 
 	if err := s.record(tx, payerOf(payment), models.ActionPaymentFailed, payment); err != nil {
 		return err
 	}
-	return s.Notices.Tell(tx, "A payment failed", fmt.Sprintf("The payment of %s for %s failed: %s\n\n%s",
+	return s.Notices.NotifyOwners(tx, "A payment failed", fmt.Sprintf("The payment of %s for %s failed: %s\n\n%s",
 		payment.Amount.In(payment.Currency), payment.Goods(), payment.Reason, advice), models.BillingPage)
 }
 
@@ -189,7 +189,7 @@ func (s *Service) awaitPayer(tx *database.Tx, payment *models.Payment, page stri
 		return nil
 	}
 	payment.PageURL = page
-	return s.Notices.Tell(tx, "A top-up needs your confirmation", fmt.Sprintf(
+	return s.Notices.NotifyOwners(tx, "A top-up needs your confirmation", fmt.Sprintf(
 		"The card's bank wants its holder to confirm the payment of %s for %s. Live calls are refused until then:",
 		payment.Amount.In(payment.Currency), payment.Goods()), models.BillingPage)
 }

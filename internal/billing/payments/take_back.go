@@ -100,7 +100,7 @@ func (s *Service) takeBackRefunded(ctx context.Context, tx *database.Tx, actor m
 	if err := s.record(tx, actor, models.ActionPaymentRefunded, payment); err != nil {
 		return err
 	}
-	if err := s.Notices.Tell(tx, "A payment was refunded", payment.RefundSummary(), models.BillingPage); err != nil {
+	if err := s.Notices.NotifyOwners(tx, "A payment was refunded", payment.RefundSummary(), models.BillingPage); err != nil {
 		return err
 	}
 	if taken == due {

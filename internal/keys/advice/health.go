@@ -29,8 +29,8 @@ type examination struct {
 	findings []models.Advice
 }
 
-// Examine returns the advice for a key, most urgent first.
-func Examine(key *models.Key, traffic *models.Traffic, routes *catalog.Catalog, now time.Time) []models.Advice {
+// ForKey returns the advice for a key, most urgent first.
+func ForKey(key *models.Key, traffic *models.Traffic, routes *catalog.Catalog, now time.Time) []models.Advice {
 	e := examination{key: key, traffic: traffic, now: now}
 	switch key.Status(now) {
 	case models.KeyRevoked:
@@ -50,11 +50,11 @@ func Examine(key *models.Key, traffic *models.Traffic, routes *catalog.Catalog, 
 	return e.findings
 }
 
-// WorthHearing is the events that every account with a live key should get.
-var WorthHearing = []models.EventType{models.EventKeyRotated, models.EventQuotaExhausted}
+// RecommendedEvents is the events that every account with a live key should get.
+var RecommendedEvents = []models.EventType{models.EventKeyRotated, models.EventQuotaExhausted}
 
-// OfWebhooks returns the advice for a key whose account does not get some of WorthHearing.
-func OfWebhooks(key *models.Key, unheard []models.EventType, now time.Time) []models.Advice {
+// ForWebhooks returns the advice for a key whose account does not get some of WorthHearing.
+func ForWebhooks(key *models.Key, unheard []models.EventType, now time.Time) []models.Advice {
 	e := examination{}
 	if status := key.Status(now); len(unheard) > 0 && key.Environment == models.Live && status != models.KeyRevoked && status != models.KeyExpired {
 		e.find(models.AdviceNoWebhook, "No webhook tells you when this key may stop working",

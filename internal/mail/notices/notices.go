@@ -35,11 +35,11 @@ type notice struct {
 	DueAt                    time.Time
 }
 
-// Tell queues a mail to each owner of the account that tx has locked. It ends with a link to the page at path.
+// NotifyOwners queues a mail to each owner of the account that tx has locked. It ends with a link to the page at path.
 //
 // Each subject has a daily allowance of its own for each owner of each account, so the subject must be a fixed text.
 // Neither a stranger's leak reports nor another account's notices can then keep this one from being sent.
-func (o *Outbox) Tell(tx *database.Tx, subject, text, path string) error {
+func (o *Outbox) NotifyOwners(tx *database.Tx, subject, text, path string) error {
 	if o.Mailer == nil {
 		return nil
 	}

@@ -11,8 +11,8 @@ import (
 	"keyward/models"
 )
 
-// GreetEvery is how often Greet should run.
-const GreetEvery = 10 * time.Second
+// HeartbeatEvery is how often Greet should run.
+const HeartbeatEvery = 10 * time.Second
 
 // Node is one server, as its peers see it.
 type Node struct {
@@ -32,12 +32,12 @@ type Peers struct {
 	warned bool
 }
 
-// Greet says that this node lives, and looks for others.
-func (p *Peers) Greet(ctx context.Context) error {
+// Heartbeat says that this node lives, and looks for others.
+func (p *Peers) Heartbeat(ctx context.Context) error {
 	var others []Node
 	p.Self.SeenAt = p.Clock.Now()
 	err := p.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
-		if err := tx.Delete(&Node{}, "seen_at < ?", p.Self.SeenAt.Add(-2*GreetEvery)).Error; err != nil {
+		if err := tx.Delete(&Node{}, "seen_at < ?", p.Self.SeenAt.Add(-2*HeartbeatEvery)).Error; err != nil {
 			return err
 		}
 		if err := tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(&p.Self).Error; err != nil {

@@ -21,8 +21,8 @@ const (
 	timeout    = time.Second
 )
 
-// ErrAway means that the caller must do without Redis.
-var ErrAway = errors.New("no Redis answers")
+// ErrUnavailable means that the caller must do without Redis.
+var ErrUnavailable = errors.New("no Redis answers")
 
 // Redis is the one that a server shares with its peers. A nil Redis is always away.
 type Redis struct {
@@ -82,14 +82,14 @@ func (r *Redis) Key(name string) string { return r.prefix + name }
 // Run runs a script. After one failure no request waits for Redis again, until Probe finds it back.
 func (r *Redis) Run(ctx context.Context, script *rueidis.Lua, keys []string, arguments ...string) (rueidis.RedisMessage, error) {
 	if !r.Up() {
-		return rueidis.RedisMessage{}, ErrAway
+		return rueidis.RedisMessage{}, ErrUnavailable
 	}
 	limited, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout) // a client that hangs up says nothing about Redis
 	defer cancel()
 	answer, err := script.Exec(limited, r.client, keys, arguments).ToMessage()
 	if err != nil {
 		r.lose(ctx, err)
-		return answer, ErrAway
+		return answer, ErrUnavailable
 	}
 	return answer, nil
 }

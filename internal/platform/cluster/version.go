@@ -28,8 +28,8 @@ func (r *Redis) Invalidate(ctx context.Context) {
 	}
 }
 
-// Seen returns the version that this node's cache is up to, or "" if there is none to compare. Take it before reading the cache.
-func (r *Redis) Seen() string {
+// CacheVersion returns the version that this node's cache is up to, or "" if there is none to compare. Take it before reading the cache.
+func (r *Redis) CacheVersion() string {
 	if !r.Up() {
 		return ""
 	}

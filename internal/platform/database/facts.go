@@ -18,8 +18,8 @@ func (db *DB) Fact(ctx context.Context, name string) (string, error) {
 	return found.Value, err
 }
 
-// Settle records a fact unless it is settled already, and reports whether this call did it.
-func (tx *Tx) Settle(name, value string) (first bool, err error) {
+// SetFactOnce records a fact unless it is settled already, and reports whether this call did it.
+func (tx *Tx) SetFactOnce(name, value string) (first bool, err error) {
 	result := tx.Clauses(clause.OnConflict{DoNothing: true}).Create(&fact{Name: name, Value: value})
 	return result.RowsAffected == 1, result.Error
 }

@@ -39,8 +39,8 @@ func New() *Metrics {
 	}
 }
 
-// Watch adds a figure that is read at each scrape.
-func (m *Metrics) Watch(name, help string, read func() float64) {
+// AddGauge adds a figure that is read at each scrape.
+func (m *Metrics) AddGauge(name, help string, read func() float64) {
 	promauto.With(m.registry).NewGaugeFunc(prometheus.GaugeOpts{Name: "keyward_" + name, Help: help}, read)
 }
 

@@ -81,7 +81,7 @@ func Load(ctx context.Context, db *database.DB, given, dataDir string) (Secret, 
 // another node's if that one was quicker.
 func settle(ctx context.Context, db *database.DB, fingerprint string) (string, error) {
 	err := db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
-		_, err := tx.Settle(fingerprintFact, fingerprint)
+		_, err := tx.SetFactOnce(fingerprintFact, fingerprint)
 		return err
 	})
 	if err != nil {

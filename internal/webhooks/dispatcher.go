@@ -23,8 +23,8 @@ const (
 	lease = sendTimeout + 5*time.Second
 )
 
-// Courier sends deliveries. Each endpoint with some that are due has a worker of its own, so a slow one holds up no other.
-type Courier struct {
+// Dispatcher sends deliveries. Each endpoint with some that are due has a worker of its own, so a slow one holds up no other.
+type Dispatcher struct {
 	service   *Service
 	notices   *notices.Outbox
 	log       *slog.Logger
@@ -35,13 +35,13 @@ type Courier struct {
 	working map[string]context.CancelFunc // by endpoint
 }
 
-// NewCourier returns a courier that must be stopped.
-func NewCourier(service *Service, notices *notices.Outbox, log *slog.Logger) *Courier {
-	return &Courier{service: service, notices: notices, log: log, transport: newTransport(service.AllowPrivate), working: map[string]context.CancelFunc{}}
+// NewDispatcher returns a courier that must be stopped.
+func NewDispatcher(service *Service, notices *notices.Outbox, log *slog.Logger) *Dispatcher {
+	return &Dispatcher{service: service, notices: notices, log: log, transport: newTransport(service.AllowPrivate), working: map[string]context.CancelFunc{}}
 }
 
 // Deliver starts on what is due, and does not wait for it. Any number of nodes may run it together.
-func (c *Courier) Deliver(ctx context.Context) error {
+func (c *Dispatcher) Deliver(ctx context.Context) error {
 	var due []models.Delivery
 	err := c.service.DB.Read(ctx).Distinct("account_id", "endpoint_id").Find(&due, "due_at <= ?", c.service.Clock.Now()).Error
 	c.mu.Lock()
@@ -54,7 +54,7 @@ func (c *Courier) Deliver(ctx context.Context) error {
 	return err
 }
 
-func (c *Courier) start(ctx context.Context, accountID, id string) context.CancelFunc {
+func (c *Dispatcher) start(ctx context.Context, accountID, id string) context.CancelFunc {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	c.workers.Go(func() {
 		err := c.work(ctx, models.SystemActor(accountID), id)
@@ -70,7 +70,7 @@ func (c *Courier) start(ctx context.Context, accountID, id string) context.Cance
 }
 
 // Stop cuts off the attempts that are under way, and leaves them due for the next server.
-func (c *Courier) Stop(context.Context) error {
+func (c *Dispatcher) Stop(context.Context) error {
 	c.mu.Lock()
 	for _, cancel := range c.working {
 		cancel()
@@ -81,7 +81,7 @@ func (c *Courier) Stop(context.Context) error {
 	return nil
 }
 
-func (c *Courier) work(ctx context.Context, system models.Actor, id string) error {
+func (c *Dispatcher) work(ctx context.Context, system models.Actor, id string) error {
 	for {
 		endpoint, batch, err := c.claim(ctx, system, id)
 		if err != nil || len(batch) == 0 {
@@ -100,7 +100,7 @@ func (c *Courier) work(ctx context.Context, system models.Actor, id string) erro
 }
 
 // claim takes the deliveries that have been due longest, by moving them to the end of their lease.
-func (c *Courier) claim(ctx context.Context, system models.Actor, id string) (endpoint *models.Endpoint, batch []models.Delivery, err error) {
+func (c *Dispatcher) claim(ctx context.Context, system models.Actor, id string) (endpoint *models.Endpoint, batch []models.Delivery, err error) {
 	err = c.service.with(ctx, system, id, func(ctx context.Context, tx *database.Tx, found *models.Endpoint) error {
 		endpoint = found
 		now := c.service.Clock.Now()
@@ -116,7 +116,7 @@ func (c *Courier) claim(ctx context.Context, system models.Actor, id string) (en
 	return endpoint, batch, err
 }
 
-func (c *Courier) attempt(ctx context.Context, endpoint *models.Endpoint, delivery *models.Delivery) error {
+func (c *Dispatcher) attempt(ctx context.Context, endpoint *models.Endpoint, delivery *models.Delivery) error {
 	result := c.send(ctx, endpoint, delivery)
 	cutOff := ctx.Err() != nil && result.Status == 0
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lease)

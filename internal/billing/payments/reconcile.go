@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// PursueEvery is how often Pursue should run.
-	PursueEvery = 250 * time.Millisecond
+	// ReconcileEvery is how often Pursue should run.
+	ReconcileEvery = 250 * time.Millisecond
 
 	pursuedTogether = 16
 	// Paystack sends no webhook for a failure, so an open payment is asked about: at first often, then less.
@@ -21,8 +21,8 @@ const (
 	giveUpAfter               = 3 * models.Day
 )
 
-// Pursue takes the next step with the payments that are due. Any number of nodes may run it together.
-func (s *Service) Pursue(ctx context.Context) error {
+// Reconcile takes the next step with the payments that are due. Any number of nodes may run it together.
+func (s *Service) Reconcile(ctx context.Context) error {
 	if s.Paystack == nil {
 		return nil
 	}
