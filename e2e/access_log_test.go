@@ -65,7 +65,7 @@ func TestARowTellsWhoTouchedWhat(t *testing.T) {
 		owner := s.owner()
 		k := owner.mint(s.Catalog.ScopeNames()...)
 		user := owner.get(k.path).text("created_by")
-		s.setTerms(accounts.Terms{AddCredits: 1})
+		s.setTerms(accounts.OperatorChanges{AddCredits: 1})
 		rowOf := func(r *reply) *reply {
 			t.Helper()
 			return owner.get(accessLogPath+"?request_id="+r.id()).has("data.*.request_id", []string{r.id()}).has("data.0.status", r.status)

@@ -30,7 +30,7 @@ func TestAllowlists(t *testing.T) {
 		owner.get(listingsPath).refused(403, "ip_not_allowed")
 		owner.get(summaryPath).want(200)
 
-		s.setTerms(accounts.Terms{Plan: "growth"})
+		s.setTerms(accounts.OperatorChanges{Plan: "growth"})
 		k.from("192.0.2.9").get(listingsPath).want(403) // a downgrade opens nothing
 		browser.post(accountPage, url.Values{"allowed_ips": {"192.0.2.9"}}).want(422).says("need the Enterprise plan")
 		browser.post(accountPage, url.Values{"allowed_ips": {""}}).want(303)

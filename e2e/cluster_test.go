@@ -84,13 +84,13 @@ func TestLimitsQuotasAndCreditsAreExactAcrossNodes(t *testing.T) {
 	limited.via(p.gateway).get("/orders").want(200).hasHeader("X-RateLimit-Remaining", "4")
 	equal(t, "under a route's budget", burst(p.key, "/search"), map[int]int{200: 1, 429: 49})
 
-	p.setTerms(accounts.Terms{AddCredits: 20})
+	p.setTerms(accounts.OperatorChanges{AddCredits: 20})
 	equal(t, "with credits for ten", burst(p.key, "/reports"), map[int]int{200: 10, 402: 40})
 	p.key.via(p.other.gateway).get("/orders?status=503").want(503) // which is taken back
-	p.setTerms(accounts.Terms{PerDay: limit(20)})
+	p.setTerms(accounts.OperatorChanges{PerDay: limit(20)})
 	equal(t, "under a day limit", burst(p.key, "/orders"), map[int]int{200: 3, 429: 47})
 	p.clock.Advance(24 * time.Hour)
-	p.setTerms(accounts.Terms{PerMonth: limit(27)})
+	p.setTerms(accounts.OperatorChanges{PerMonth: limit(27)})
 	equal(t, "under a quota", burst(p.key, "/orders"), map[int]int{200: 7, 402: 43})
 	for i := range 2 {
 		p.key.via(p.node(i).gateway).get(summaryPath).has("today", 7).has("month", 27).has("credit_balance", 0)

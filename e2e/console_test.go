@@ -157,7 +157,7 @@ func TestTheConsoleGoesThroughEveryCheck(t *testing.T) {
 
 		s.member("Acme", "developer@example.com", "developer")
 		s.logIn("developer@example.com").from("203.0.113.7").run(k, "GET /api/v1/c/transactions").want(403)
-		s.setTerms(accounts.Terms{PerMonth: limit(0)})
+		s.setTerms(accounts.OperatorChanges{PerMonth: limit(0)})
 		browser.run(k, list).says("quota_exhausted")
 		browser.get(keysPage + "/" + k.id).lacks("sent from a browser") // the console is no browser to the key
 		owner.delete(k.path)

@@ -19,14 +19,14 @@ func TestExactlyTheCreditsPass(t *testing.T) {
 		owner.post(listingsPath, object{"address": "1 Main St"}).want(201)
 		old := owner.mint("reviews:write")
 		callers := []*client{old.client, owner.rotate(old, nil).client}
-		s.setTerms(accounts.Terms{AddCredits: 10})
+		s.setTerms(accounts.OperatorChanges{AddCredits: 10})
 
 		equal(t, "statuses", together(100, func(i int) *reply { return callers[i%2].post(reviewsPath, firstListing) }), map[int]int{201: 10, 402: 90})
 		owner.get(summaryPath).has("credit_balance", 0).has("today", 11)
 		owner.get(transactionsPath).has("data.*.balance", []int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10}).has("data.0.actor_id", old.id)
 		equal(t, "reviews", s.count("SELECT COUNT(*) FROM reviews"), 10)
 
-		s.setTerms(accounts.Terms{AddCredits: 10})
+		s.setTerms(accounts.OperatorChanges{AddCredits: 10})
 		callers[1] = callers[1].at(s.secondNode())
 		equal(t, "statuses on two nodes", together(60, func(i int) *reply { return callers[i%2].post(reviewsPath, firstListing) }), map[int]int{201: 10, 402: 50})
 		equal(t, "the ledger's sum", s.count("SELECT CAST(SUM(amount) AS BIGINT) FROM ledger_entries"), 0)
@@ -40,7 +40,7 @@ func TestWorkThatFailsCostsNothing(t *testing.T) {
 		k.post(listingsPath, object{"address": "1 Main St"})
 		k.post(listingsPath, object{"address": "2 Main St"})
 		k.post(listingsPath+"/2/cancel", nil).want(200)
-		s.setTerms(accounts.Terms{AddCredits: 1})
+		s.setTerms(accounts.OperatorChanges{AddCredits: 1})
 
 		k.post(reviewsPath, object{"listing_number": 3}).refused(404, "not_found")
 		k.post(reviewsPath, object{"listing_number": 2}).refused(409, "conflict")
@@ -67,7 +67,7 @@ func TestWorkThatFailsCostsNothing(t *testing.T) {
 func TestTransactionsAreForOwners(t *testing.T) {
 	s := onSQLite(t)
 	owner, developer := s.owner(), s.member("Acme", "developer@example.com", "developer")
-	s.setTerms(accounts.Terms{AddCredits: 5})
+	s.setTerms(accounts.OperatorChanges{AddCredits: 5})
 	k, plain := owner.mint("transactions:read"), developer.mint()
 	k.get(transactionsPath).has("data.*.amount", []int{5})
 	owner.mintSandbox("transactions:read").get(transactionsPath).has("data", []any{})
@@ -88,11 +88,11 @@ func TestARefusedRequestNeverHoldsTheMonthsLastCall(t *testing.T) {
 		owner := s.owner()
 		owner.post(listingsPath, newListing)
 		k := owner.mint("reviews:write")
-		s.setTerms(accounts.Terms{PerMonth: limit(3), AddCredits: 1})
+		s.setTerms(accounts.OperatorChanges{PerMonth: limit(3), AddCredits: 1})
 		statuses := together(60, func(int) *reply { return k.post(reviewsPath, firstListing).lacks("quota_exhausted") })
 		equal(t, "statuses", statuses, map[int]int{201: 1, 402: 59})
 
-		s.setTerms(accounts.Terms{PerMonth: limit(5), AddCredits: 50})
+		s.setTerms(accounts.OperatorChanges{PerMonth: limit(5), AddCredits: 50})
 		equal(t, "statuses", together(30, func(int) *reply { return k.post(reviewsPath, firstListing) }), map[int]int{201: 3, 402: 27})
 		owner.get(summaryPath).has("token_balance", 0).has("credit_balance", 47)
 	})

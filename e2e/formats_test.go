@@ -68,7 +68,7 @@ func TestTheDataAPIExample(t *testing.T) {
 	caller := k.via(s.gateway)
 	plans := []string{"developer", "startup", "growth", "enterprise"}
 	for rank, plan := range plans {
-		s.setTerms(accounts.Terms{Plan: plan})
+		s.setTerms(accounts.OperatorChanges{Plan: plan})
 		s.clock.Advance(time.Minute)
 		for route, lowest := range map[string]int{
 			"GET /benchmarks": 0, "GET /benchmarks/percentile": 0, "GET /benchmarks/distribution": 0, "GET /benchmarks/history": 0, "GET /segments": 0,

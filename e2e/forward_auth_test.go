@@ -107,7 +107,7 @@ func TestVerify(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
 		owner, service := s.owner(), s.service(false)
 		k := owner.mintWith(object{"name": "Backend", "scopes": []string{"orders"}, "rate_limit_per_minute": 5})
-		s.setTerms(accounts.Terms{AddCredits: 3})
+		s.setTerms(accounts.OperatorChanges{AddCredits: 3})
 		verify := func(status int, code string, fields object) *reply {
 			t.Helper()
 			if fields["key"] == nil {

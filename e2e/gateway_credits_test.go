@@ -15,7 +15,7 @@ import (
 
 func TestAClientCannotEarnItselfARefund(t *testing.T) {
 	s := inShop(t, "gateway: {response_timeout: 1s}")
-	s.setTerms(accounts.Terms{AddCredits: 4})
+	s.setTerms(accounts.OperatorChanges{AddCredits: 4})
 	s.upstream.answers(func(w http.ResponseWriter, r *http.Request) {
 		connection := http.NewResponseController(w)
 		_ = connection.EnableFullDuplex()
@@ -50,7 +50,7 @@ func TestARefundWaitsForADatabaseThatIsAway(t *testing.T) {
 	t.Parallel()
 	link := testenv.NewLink(t, testenv.Postgres(t))
 	s := openShop(t, link.URL, "")
-	s.setTerms(accounts.Terms{AddCredits: 2})
+	s.setTerms(accounts.OperatorChanges{AddCredits: 2})
 	s.upstream.answers(func(w http.ResponseWriter, _ *http.Request) {
 		link.Cut()
 		w.WriteHeader(http.StatusInternalServerError)

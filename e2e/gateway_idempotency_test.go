@@ -14,7 +14,7 @@ import (
 
 func TestTheGatewayRunsARetriedWriteOnce(t *testing.T) {
 	inBothShops(t, "gateway: {max_stored_answer: 1KiB, max_idempotent_request: 1MiB}", func(t *testing.T, s *shop) {
-		s.setTerms(accounts.Terms{AddCredits: 2})
+		s.setTerms(accounts.OperatorChanges{AddCredits: 2})
 		s.key.post("/payments", nil).refused(400, "idempotency.missing")
 		large := strings.Repeat("x", 1<<20)
 		first := s.key.once("a").post("/reports?status=201", large).want(201).has("size", len(large))

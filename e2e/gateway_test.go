@@ -14,7 +14,7 @@ import (
 
 func TestTheGatewaySendsOnWhatItChecked(t *testing.T) {
 	inBothShops(t, "", func(t *testing.T, s *shop) {
-		s.setTerms(accounts.Terms{ExternalID: models.Some("cus_7")})
+		s.setTerms(accounts.OperatorChanges{ExternalID: models.Some("cus_7")})
 		const target = "/orders/a%2fb%7E|c?q=a;b&bad=%zz&"
 		r := s.key.get(target).want(200).has("uri", target).hasHeader("X-RateLimit-Remaining", "999").hasHeader("Cache-Control", "private")
 		for name, want := range map[string]string{
@@ -107,7 +107,7 @@ func TestTheGatewaysPortServesCustomersTheirOwnRoutes(t *testing.T) {
 
 func TestAFailedCallCostsNothing(t *testing.T) {
 	inBothShops(t, "gateway: {response_timeout: 300ms}", func(t *testing.T, s *shop) {
-		s.setTerms(accounts.Terms{AddCredits: 3})
+		s.setTerms(accounts.OperatorChanges{AddCredits: 3})
 		stands := func(calls, credits int) {
 			t.Helper()
 			s.key.get(summaryPath).has("today", calls).has("credit_balance", credits)
@@ -135,7 +135,7 @@ func TestAFailedCallCostsNothing(t *testing.T) {
 			w.WriteHeader(http.StatusEarlyHints)
 			w.WriteHeader(http.StatusAccepted)
 		})
-		s.setTerms(accounts.Terms{AddCredits: 2})
+		s.setTerms(accounts.OperatorChanges{AddCredits: 2})
 		s.key.post("/reports", nil).want(202).hasHeader("X-RateLimit-Limit", "1000")
 		stands(2, 3)
 		s.upstream.Close()
@@ -149,7 +149,7 @@ func TestAFailedCallCostsNothing(t *testing.T) {
 
 func TestCreditsAndBudgetsAreExactThroughTheGateway(t *testing.T) {
 	inBothShops(t, "", func(t *testing.T, s *shop) {
-		s.setTerms(accounts.Terms{AddCredits: 11})
+		s.setTerms(accounts.OperatorChanges{AddCredits: 11})
 		equal(t, "statuses", together(20, func(int) *reply { return s.key.get("/reports") }), map[int]int{200: 5, 402: 15})
 		equal(t, "statuses", together(5, func(int) *reply { return s.key.get("/search") }), map[int]int{200: 1, 429: 4})
 		equal(t, "requests that reached the upstream", len(s.upstream.requests()), 6)

@@ -72,8 +72,8 @@ func TestChecksRunInOrder(t *testing.T) {
 		owner.post(listingsPath, object{"address": "1 Main St"}).want(201)
 		k := owner.mintWith(object{"name": "Faulty", "allowed_ips": []string{"198.51.100.1"}, "rate_limit_per_minute": 1})
 		k.from("198.51.100.1").get(listingsPath).want(200)
-		s.setTerms(accounts.Terms{PerDay: limit(2), PerMonth: limit(2)})
-		s.setTerms(accounts.Terms{Suspended: models.Some(true)})
+		s.setTerms(accounts.OperatorChanges{PerDay: limit(2), PerMonth: limit(2)})
+		s.setTerms(accounts.OperatorChanges{Suspended: models.Some(true)})
 
 		c, path := s.caller("wrong").with("X-Forwarded-For", "203.0.113.9").withoutIdempotency(), "/api/sandbox/v1/reviews"
 		for _, step := range []struct {
@@ -83,15 +83,15 @@ func TestChecksRunInOrder(t *testing.T) {
 		}{
 			{403, "https_required", func() { c = c.from("203.0.113.9") }},
 			{401, "authentication_failed", func() { c = c.with("X-API-Key", k.secret) }},
-			{403, "account_suspended", func() { s.setTerms(accounts.Terms{Suspended: models.Some(false)}) }},
+			{403, "account_suspended", func() { s.setTerms(accounts.OperatorChanges{Suspended: models.Some(false)}) }},
 			{403, "wrong_environment", func() { path = reviewsPath }},
 			{403, "ip_not_allowed", func() { c = c.from("198.51.100.1") }},
 			{403, "insufficient_scope", func() { owner.patch(k.path, object{"scopes": []string{"reviews:write"}}) }},
 			{429, "rate_limit_exceeded", func() { owner.patch(k.path, object{"rate_limit_per_minute": nil}) }},
 			{400, "idempotency.missing", func() { c = c.with("Idempotency-Key", "one") }},
-			{429, "rate_limit_exceeded", func() { s.setTerms(accounts.Terms{PerDay: limit(3)}) }},
-			{402, "quota_exhausted", func() { s.setTerms(accounts.Terms{PerMonth: limit(3)}) }},
-			{402, "insufficient_credits", func() { s.setTerms(accounts.Terms{AddCredits: 1}) }},
+			{429, "rate_limit_exceeded", func() { s.setTerms(accounts.OperatorChanges{PerDay: limit(3)}) }},
+			{402, "quota_exhausted", func() { s.setTerms(accounts.OperatorChanges{PerMonth: limit(3)}) }},
+			{402, "insufficient_credits", func() { s.setTerms(accounts.OperatorChanges{AddCredits: 1}) }},
 		} {
 			c.post(path, object{"listing_number": 1}).refused(step.status, step.code)
 			step.mend()

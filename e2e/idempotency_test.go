@@ -36,7 +36,7 @@ func TestARetryGetsTheSameAnswerFor24Hours(t *testing.T) {
 		first := k.once("a").post(listingsPath, newListing).want(201).hasHeader("Location", listingsPath+"/1").hasHeader("X-Idempotent-Replay", "")
 		failed := k.once("b").post(listingsPath+"/2/cancel", nil).want(404)
 		k.post(listingsPath, newListing).has("number", 2)
-		s.setTerms(accounts.Terms{PerMonth: limit(3)}) // which are spent
+		s.setTerms(accounts.OperatorChanges{PerMonth: limit(3)}) // which are spent
 
 		s.restart()
 		s.clock.Advance(24*time.Hour - time.Millisecond)
@@ -51,7 +51,7 @@ func TestARetryGetsTheSameAnswerFor24Hours(t *testing.T) {
 		owner.mint("listings:read").once("a").post(listingsPath, newListing).refused(403, "insufficient_scope")
 		owner.get(summaryPath).has("month", 3)
 
-		s.setTerms(accounts.Terms{PerMonth: limit(10)})
+		s.setTerms(accounts.OperatorChanges{PerMonth: limit(10)})
 		s.clock.Advance(time.Millisecond)
 		k.once("a").post(listingsPath, object{"address": "Another"}).want(201).has("number", 3)
 		check(t, s.Guard.Answers.Prune(t.Context()))

@@ -17,9 +17,9 @@ const summaryPath = "/api/v1/console/usage/summary"
 func limit(calls models.Limit) models.Optional[*models.Limit] { return models.Some(&calls) }
 
 // setTerms is `admin set-account Acme`.
-func (s *server) setTerms(terms accounts.Terms) {
+func (s *server) setTerms(terms accounts.OperatorChanges) {
 	s.tb.Helper()
-	_, err := s.Accounts.SetTerms(s.tb.Context(), models.CommandActor(""), "Acme", terms)
+	_, err := s.Accounts.ApplyOperatorChanges(s.tb.Context(), models.CommandActor(""), "Acme", terms)
 	check(s.tb, err)
 }
 
@@ -52,7 +52,7 @@ func TestExactlyTheLimitPassesAndBothSecretsShareIt(t *testing.T) {
 func TestSteadyTrafficBelowTheLimitIsNeverRefused(t *testing.T) {
 	onBoth(t, func(_ *testing.T, s *server) {
 		k := s.owner().mint()
-		s.setTerms(accounts.Terms{PerMinute: limit(25)})
+		s.setTerms(accounts.OperatorChanges{PerMinute: limit(25)})
 		for range 10 * 20 {
 			k.get(listingsPath).want(200)
 			s.clock.Advance(3 * time.Second)
@@ -107,7 +107,7 @@ func TestDayAndMonthTurnOverAndOutliveARestart(t *testing.T) {
 		s.clock.Advance(25 * models.Day) // 29 March, 10:00
 		owner := s.owner()
 		k, other, sandbox := owner.mint(), owner.mint(), owner.mintSandbox()
-		s.setTerms(accounts.Terms{PerDay: limit(5), PerMonth: limit(8)})
+		s.setTerms(accounts.OperatorChanges{PerDay: limit(5), PerMonth: limit(8)})
 		midnight, april := time.Date(2030, 3, 30, 0, 0, 0, 0, time.UTC), time.Date(2030, 4, 1, 0, 0, 0, 0, time.UTC)
 
 		k.get(listingsPath).budget(5, 4, midnight)
@@ -142,7 +142,7 @@ func TestDayAndMonthTurnOverAndOutliveARestart(t *testing.T) {
 func TestRetryAfterCoversEveryLimitThatIsSpent(t *testing.T) {
 	s := onSQLite(t)
 	k := s.owner().mint()
-	s.setTerms(accounts.Terms{PerMinute: limit(2), PerDay: limit(1)})
+	s.setTerms(accounts.OperatorChanges{PerMinute: limit(2), PerDay: limit(1)})
 	s.clock.Advance(14*time.Hour - 10*time.Second)
 	k.get(listingsPath).want(200)
 	// The day refuses this one, which takes the minute's last place.
@@ -154,7 +154,7 @@ func TestRetryAfterCoversEveryLimitThatIsSpent(t *testing.T) {
 	// The minute refuses this one, and the day would next.
 	equal(t, "Retry-After", k.get(listingsPath).retryAfter(), 24*time.Hour-50*time.Second)
 
-	s.setTerms(accounts.Terms{PerMonth: limit(2)})
+	s.setTerms(accounts.OperatorChanges{PerMonth: limit(2)})
 	s.clock.Advance(k.get(listingsPath).says("2 calls a month").retryAfter())
 	k.get(listingsPath).want(200)
 }
@@ -186,7 +186,7 @@ func TestEachCallIsCountedOnce(t *testing.T) {
 func TestASessionHasAMinuteLimitOnBusinessRoutesOnly(t *testing.T) {
 	s := onSQLite(t)
 	owner, developer := s.owner(), s.member("Acme", "developer@example.com", "developer")
-	s.setTerms(accounts.Terms{PerMinute: limit(1)})
+	s.setTerms(accounts.OperatorChanges{PerMinute: limit(1)})
 	owner.get(listingsPath).want(200)
 	s.logIn(ownerEmail).get(listingsPath).want(429)
 	developer.get(listingsPath).want(200)
@@ -221,7 +221,7 @@ func TestPlansGrantScopesAndBoundKeys(t *testing.T) {
 	k := owner.mintWith(object{"name": "Pro", "scopes": []string{"users:read", "listings:read"}, "rate_limit_per_minute": 120, "allowed_ips": []string{"127.0.0.1"}})
 	k.get("/api/v1/users").want(200).hasHeader("X-RateLimit-Limit", "120")
 
-	s.setTerms(accounts.Terms{Plan: "free"})
+	s.setTerms(accounts.OperatorChanges{Plan: "free"})
 	k.get("/api/v1/users").refused(403, "insufficient_scope").says("users:read needs the Pro plan")
 	owner.get("/api/v1/users").refused(403, "insufficient_scope")
 	k.get(listingsPath).want(200).hasHeader("X-RateLimit-Limit", "10")

@@ -150,7 +150,7 @@ func TestResettingTheSandbox(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
 		owner := s.owner()
 		sandbox := owner.mintSandbox(s.Catalog.ScopeNames()...)
-		s.setTerms(accounts.Terms{AddCredits: 1})
+		s.setTerms(accounts.OperatorChanges{AddCredits: 1})
 		for _, c := range []*client{owner, sandbox.client} {
 			number := c.once("a").post(listingsPath, ordering("2030-03-05T09:00:00Z")).want(201).value("number")
 			c.upload(number, "a.png", picture()).want(201)

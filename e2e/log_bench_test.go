@@ -52,7 +52,7 @@ func newTraffic(b *testing.B, s *server, lasting time.Duration) *madeUpTraffic {
 	m := &madeUpTraffic{server: s, clock: testenv.NewClock(), random: rand.New(rand.NewPCG(2030, 5)), accountID: s.accountID("Acme")}
 	m.log = accesslog.NewLog(s.DB, m.clock.Now)
 	for i := range 1000 {
-		minted, err := s.Keys.Create(b.Context(), models.CommandActor(m.accountID), keys.New{Terms: keys.Terms{Name: models.Some(fmt.Sprint("Key ", i))}})
+		minted, err := s.Keys.Create(b.Context(), models.CommandActor(m.accountID), keys.New{Input: keys.Input{Name: models.Some(fmt.Sprint("Key ", i))}})
 		check(b, err)
 		var listed []string
 		for number := range 50 {

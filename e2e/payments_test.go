@@ -273,7 +273,7 @@ func TestNoFaultChargesTwiceOrGrantsUnpaid(t *testing.T) {
 		},
 		"a quota that was lowered": func(shop *till) {
 			together(10, func(int) *reply { return shop.key.get(listingsPath) })
-			shop.setTerms(accounts.Terms{PerMonth: limit(1)})
+			shop.setTerms(accounts.OperatorChanges{PerMonth: limit(1)})
 			shop.useUp(0)
 			shop.ends("paid", 1, 1, 15)
 		},

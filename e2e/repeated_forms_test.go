@@ -33,7 +33,7 @@ func TestAFormThatMovesMoneyOrMintsSomethingActsOnce(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
 		shop := sell(t, s)
 		s.exec("UPDATE users SET operator = true, email_confirmed = true")
-		s.setTerms(accounts.Terms{AddCredits: 10})
+		s.setTerms(accounts.OperatorChanges{AddCredits: 10})
 		reviewer := shop.owner.mint(s.Catalog.ScopeNames()...)
 		reviewer.post(listingsPath, object{"address": "1 Main St"}).want(201)
 		shop.owner.listen("live", "payment.failed")

@@ -28,7 +28,7 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 		owner := s.owner()
 		k := owner.mint()
 		owner.post(listingsPath, object{"address": "1 Private Road"}).want(201)
-		s.setTerms(accounts.Terms{AddCredits: 1})
+		s.setTerms(accounts.OperatorChanges{AddCredits: 1})
 		review, file := owner.post(reviewsPath, object{"listing_number": 1}).want(201).text("id"), owner.upload(1, "a.png", picture()).want(201).text("id")
 		s.logIn(ownerEmail).post(membersPage, url.Values{"email": {"new@example.com"}, "role": {"owner"}}).want(200)
 		endpoint := owner.listen("live").id
@@ -57,7 +57,7 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 			browser.send(route.Method, path, body).want(404).lacks("Backend").lacks("Private Road")
 		}
 
-		_, err := s.Accounts.SetTerms(t.Context(), models.CommandActor(""), "Other", accounts.Terms{AddCredits: 1})
+		_, err := s.Accounts.ApplyOperatorChanges(t.Context(), models.CommandActor(""), "Other", accounts.OperatorChanges{AddCredits: 1})
 		check(t, err)
 		outsider.post(reviewsPath, object{"listing_number": 1}).want(404)
 		outsider.upload(1, "a.png", picture()).want(404)

@@ -22,7 +22,7 @@ func TestPlanAndAccountPagesInChromium(t *testing.T) {
 	owner := s.owner()
 	k := owner.mint("listings:read", "listings:write", "reviews:write")
 	k.post(listingsPath, newListing)
-	s.setTerms(accounts.Terms{AddCredits: 1200, PerDay: limit(50), PerMonth: limit(100)})
+	s.setTerms(accounts.OperatorChanges{AddCredits: 1200, PerDay: limit(50), PerMonth: limit(100)})
 	for day := range 8 {
 		s.clock.Advance(models.Day)
 		for range 3 + 2*day {
@@ -52,7 +52,7 @@ func TestPlanAndAccountPagesInChromium(t *testing.T) {
 	b.follow("Reset sandbox")
 	b.sees("as it was at first")
 
-	s.setTerms(accounts.Terms{Plan: "free"})
+	s.setTerms(accounts.OperatorChanges{Plan: "free"})
 	b.visit(keysPage + "/new")
 	b.sees("Pro plan", "Allowlists need the Pro plan.")
 	equal(t, "locked scopes", evaluate[[]string](b, `[...document.querySelectorAll("[name=scopes]:disabled")].map((e) => e.value)`), []string{"users:read"})

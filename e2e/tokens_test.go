@@ -81,7 +81,7 @@ func TestPersonalTokensFieldForField(t *testing.T) {
 func TestATokensLimitsAreItsUsers(t *testing.T) {
 	s := onSQLite(t)
 	session := s.owner()
-	s.setTerms(accounts.Terms{PerMinute: limit(3), PerDay: limit(1)})
+	s.setTerms(accounts.OperatorChanges{PerMinute: limit(3), PerDay: limit(1)})
 	token := s.token(ownerEmail, "")
 	session.get(listingsPath).want(200)
 	s.clock.Advance(20 * time.Second)

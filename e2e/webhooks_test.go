@@ -46,7 +46,7 @@ func TestEveryEventOfTheCatalogFiresInItsSamplesShape(t *testing.T) {
 		owner.delete(k.path).want(200)
 		fires("key.rotated", "key.leaked", "key.revoked").has("data.prefix", k.secret[:14]).lacks(k.secret)
 
-		s.setTerms(accounts.Terms{AddCredits: 1})
+		s.setTerms(accounts.OperatorChanges{AddCredits: 1})
 		owner.post(listingsPath, object{"address": ""}).want(422)
 		owner.post(listingsPath, object{"address": "1 High Street"}).want(201)
 		owner.patch(listingsPath+"/1/status", object{"status": "active"}).want(200)
@@ -58,7 +58,7 @@ func TestEveryEventOfTheCatalogFiresInItsSamplesShape(t *testing.T) {
 		shop.paystack.OnCharge(decline)
 		shop.useUp(3)
 		fires("quota.exhausted", "quota.warning", "payment.failed").has("data.used", 10)
-		s.setTerms(accounts.Terms{PerMonth: limit(100)})
+		s.setTerms(accounts.OperatorChanges{PerMonth: limit(100)})
 		fires("quota.restored").has("data.limit", 100)
 		equal(t, "events that never fired", len(unfired), 0)
 
@@ -193,7 +193,7 @@ func TestQuotaEventsFireOnceAMonth(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
 		owner := s.owner()
 		k, r := owner.mint(), owner.listen("live")
-		s.setTerms(accounts.Terms{PerMonth: limit(10)})
+		s.setTerms(accounts.OperatorChanges{PerMonth: limit(10)})
 		call := func(times int) { together(times, func(int) *reply { return k.get(listingsPath) }) }
 		for range 2 {
 			call(7)

@@ -62,7 +62,7 @@ func (f *creditsFlag) UnmarshalText(text []byte) error {
 
 func (c *setAccountCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) error {
 	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
-		account, err := a.Accounts.SetTerms(ctx, models.CommandActor(""), c.Name, accounts.Terms{
+		account, err := a.Accounts.ApplyOperatorChanges(ctx, models.CommandActor(""), c.Name, accounts.OperatorChanges{
 			Plan: c.Plan, PerMinute: c.PerMinute.limit, PerDay: c.PerDay.limit, PerMonth: c.PerMonth.limit, AddCredits: int64(c.AddCredits),
 			SandboxPerDay: c.SandboxPerDay.limit, MaxKeys: c.MaxKeys.limit, MaxStorage: c.MaxStorage.limit,
 		})

@@ -113,7 +113,7 @@ func (h Admin) show(c echo.Context, account *models.Account) error {
 }
 
 func (h Admin) edit(c echo.Context, account *models.Account) error {
-	var terms accounts.Terms
+	var terms accounts.OperatorChanges
 	if err := decode(c, &terms); err != nil {
 		return err
 	}
@@ -131,11 +131,11 @@ func (h Admin) addCredits(c echo.Context, account *models.Account) error {
 	if input.Amount == 0 {
 		return models.Invalid("amount", "The amount is required: a number of credits, below zero to take some away.")
 	}
-	return h.set(c, account, accounts.Terms{AddCredits: input.Amount, Reference: input.Reference})
+	return h.set(c, account, accounts.OperatorChanges{AddCredits: input.Amount, Reference: input.Reference})
 }
 
-func (h Admin) set(c echo.Context, account *models.Account, terms accounts.Terms) error {
-	account, err := h.Accounts.SetTerms(c.Request().Context(), handlers.Actor(c), account.ID, terms)
+func (h Admin) set(c echo.Context, account *models.Account, terms accounts.OperatorChanges) error {
+	account, err := h.Accounts.ApplyOperatorChanges(c.Request().Context(), handlers.Actor(c), account.ID, terms)
 	if err != nil {
 		return err
 	}

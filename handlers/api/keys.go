@@ -52,7 +52,7 @@ func (h Keys) create(c echo.Context) error {
 }
 
 func (h Keys) edit(c echo.Context) error {
-	var terms keys.Terms
+	var terms keys.Input
 	if err := decode(c, &terms); err != nil {
 		return err
 	}

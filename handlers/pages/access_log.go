@@ -83,7 +83,7 @@ func (h AccessLog) show(c echo.Context) error {
 
 func (h AccessLog) callers(c echo.Context, keyIDs ...string) (views.Callers, error) {
 	ctx, actor := c.Request().Context(), handlers.Actor(c)
-	briefs, err := h.Keys.Briefs(ctx, actor, keyIDs...)
+	briefs, err := h.Keys.Summaries(ctx, actor, keyIDs...)
 	if err != nil {
 		return views.Callers{}, err
 	}

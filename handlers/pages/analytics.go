@@ -45,7 +45,7 @@ func (h Analytics) show(c echo.Context) error {
 		keyIDs = append(keyIDs, key.Name)
 	}
 	var err error
-	page.Callers.Keys, err = h.Keys.Briefs(ctx, page.Viewer, keyIDs...)
+	page.Callers.Keys, err = h.Keys.Summaries(ctx, page.Viewer, keyIDs...)
 	return renderFiltered(c, cmp.Or(err, refusal), &page.Filter, func() templ.Component { return views.Analytics(page) })
 }
 

@@ -114,7 +114,7 @@ func (h Console) page(c echo.Context, routeName, keyID string) (page views.Conso
 	if chosen == nil {
 		return page, nil, models.Errorf(models.NotFound, "The console has no route %s. It can call those in the reference that take a key.", models.Quote(routeName))
 	}
-	briefs, err := h.Console.Keys.Briefs(c.Request().Context(), page.Viewer, models.Shorten(keyID, models.MaxNameLength))
+	briefs, err := h.Console.Keys.Summaries(c.Request().Context(), page.Viewer, models.Shorten(keyID, models.MaxNameLength))
 	page.Keys = slices.DeleteFunc(briefs, func(key models.Key) bool { return key.Status(page.Now) != models.KeyActive && key.ID != keyID })
 	return page, chosen, err
 }

@@ -28,7 +28,7 @@ func (e Entrance) enter(c echo.Context, claim auth.Claim, code, next string) err
 	if !models.HasCode(err, models.ValidationFailed) { // which is a code that is missing or wrong
 		return e.finish(c, grant, err, next)
 	}
-	token, err := e.Auth.Suspend(ctx, claim)
+	token, err := e.Auth.AwaitSecondFactor(ctx, claim)
 	if err != nil {
 		return err
 	}

@@ -27,7 +27,7 @@ func (h Keys) showNew(c echo.Context) error {
 
 func (h Keys) create(c echo.Context, form url.Values) error {
 	minted, err := h.Keys.Create(c.Request().Context(), handlers.Actor(c), keys.New{
-		Terms: termsIn(form), Environment: form.Get("environment"), SubmissionID: form.Get("submission_id"),
+		Input: termsIn(form), Environment: form.Get("environment"), SubmissionID: form.Get("submission_id"),
 	})
 	if models.HasCode(err, models.ValidationFailed) || models.HasCode(err, models.Conflict) {
 		return renderAgain(c, form, err, h.keyForm(c, nil))
@@ -68,8 +68,8 @@ func (h Keys) keyForm(c echo.Context, key *models.Key) func(views.Form) templ.Co
 	}
 }
 
-func termsIn(form url.Values) keys.Terms {
-	terms := keys.Terms{
+func termsIn(form url.Values) keys.Input {
+	terms := keys.Input{
 		Name: models.Some(form.Get("name")),
 		// Never nil, which would ask for the default scope although the user unticked it.
 		Scopes:     models.Some(append([]string{}, form["scopes"]...)),

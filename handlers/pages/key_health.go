@@ -44,7 +44,7 @@ func (h Keys) advice(c echo.Context, key *models.Key) ([]models.Advice, error) {
 func (h Keys) mend(c echo.Context, form url.Values) error {
 	if form.Has("expires_at") {
 		return h.act(func(ctx context.Context, actor models.Actor, id string) (*models.Key, error) {
-			return h.Keys.Edit(ctx, actor, id, keys.Terms{ExpiresAt: models.Some(form.Get("expires_at"))})
+			return h.Keys.Edit(ctx, actor, id, keys.Input{ExpiresAt: models.Some(form.Get("expires_at"))})
 		}, "The expiry is moved.")(c)
 	}
 	return h.act(func(ctx context.Context, actor models.Actor, id string) (*models.Key, error) {

@@ -106,7 +106,7 @@ func (h Links) invitation(c echo.Context) (page views.InvitationPage, user *mode
 		return page, nil, err
 	}
 	page = views.InvitationPage{Path: c.Request().URL.EscapedPath(), AccountName: account.Name, Email: ticket.Email, Role: ticket.Role, SSO: h.SSO}
-	member, err := h.Auth.Identify(ctx, h.Cookies.SessionToken(c), "")
+	member, err := h.Auth.IdentifySession(ctx, h.Cookies.SessionToken(c), "")
 	if models.HasCode(err, models.AuthenticationFailed) {
 		return page, nil, nil
 	} else if err == nil {
@@ -130,13 +130,13 @@ func (h Links) accept(c echo.Context, form url.Values) error {
 	}
 	ctx, token, client := c.Request().Context(), c.Param("token"), handlers.Client(c)
 	if user != nil {
-		accountID, err := h.Auth.Accept(ctx, token, user, client)
+		accountID, err := h.Auth.AcceptInvitation(ctx, token, user, client)
 		if err == nil {
-			err = h.Auth.Switch(ctx, handlers.Actor(c), accountID)
+			err = h.Auth.SwitchAccount(ctx, handlers.Actor(c), accountID)
 		}
 		return h.done(c, err, views.KeysPath, "You have joined "+page.AccountName+".")
 	}
-	claim, err := h.Auth.AcceptAsNew(ctx, token, form.Get("password"), client)
+	claim, err := h.Auth.AcceptInvitationAsNewUser(ctx, token, form.Get("password"), client)
 	if err != nil {
 		return renderAgain(c, form, err, func(form views.Form) templ.Component {
 			page.Form = form

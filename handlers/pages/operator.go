@@ -115,7 +115,7 @@ func (h Operator) save(c echo.Context, form url.Values) error {
 func (h Operator) setTerms(c echo.Context, form url.Values) error {
 	terms, err := operatorTerms(form)
 	if err == nil {
-		_, err = h.Accounts.SetTerms(c.Request().Context(), handlers.Actor(c), c.Param("id"), terms)
+		_, err = h.Accounts.ApplyOperatorChanges(c.Request().Context(), handlers.Actor(c), c.Param("id"), terms)
 	}
 	if err != nil {
 		return h.show(c, form, err)
@@ -138,9 +138,9 @@ func limitIn[Limit any](
 }
 
 // operatorTerms sets only what the form has a field for. An empty limit is the plan's.
-func operatorTerms(form url.Values) (accounts.Terms, error) {
+func operatorTerms(form url.Values) (accounts.OperatorChanges, error) {
 	problems := models.FieldErrors{}
-	terms := accounts.Terms{Plan: form.Get("plan"), Suspended: models.Optional[bool]{Set: form.Has("suspended"), Value: form.Get("suspended") == "true"}}
+	terms := accounts.OperatorChanges{Plan: form.Get("plan"), Suspended: models.Optional[bool]{Set: form.Has("suspended"), Value: form.Get("suspended") == "true"}}
 	terms.PerMinute = limitIn(form, problems, "per_minute", models.ParseLimit)
 	terms.PerDay = limitIn(form, problems, "per_day", models.ParseLimit)
 	terms.PerMonth = limitIn(form, problems, "per_month", models.ParseLimit)

@@ -65,7 +65,7 @@ func (h Profile) showConfirmation(c echo.Context) error {
 }
 
 func (h Profile) confirm(c echo.Context) error {
-	return h.done(c, h.Auth.Confirm(c.Request().Context(), handlers.Actor(c), c.Param("token")), views.ProfilePath, "Your address is confirmed.")
+	return h.done(c, h.Auth.ConfirmEmail(c.Request().Context(), handlers.Actor(c), c.Param("token")), views.ProfilePath, "Your address is confirmed.")
 }
 
 func (h Profile) listAccounts(c echo.Context, form url.Values, refusal error) (err error) {
@@ -82,11 +82,11 @@ func (h Profile) createAccount(c echo.Context, form url.Values) error {
 	if err != nil {
 		return h.listAccounts(c, form, err)
 	}
-	return h.done(c, h.Auth.Switch(ctx, actor, id), views.KeysPath, "The account is created, and you are its owner.")
+	return h.done(c, h.Auth.SwitchAccount(ctx, actor, id), views.KeysPath, "The account is created, and you are its owner.")
 }
 
 func (h Profile) switchAccount(c echo.Context) error {
-	return h.done(c, h.Auth.Switch(c.Request().Context(), handlers.Actor(c), c.Param("id")), views.KeysPath, "You have switched accounts.")
+	return h.done(c, h.Auth.SwitchAccount(c.Request().Context(), handlers.Actor(c), c.Param("id")), views.KeysPath, "You have switched accounts.")
 }
 
 func (h Profile) leave(c echo.Context) error {

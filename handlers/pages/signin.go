@@ -101,7 +101,7 @@ func (h SignIn) askForCode(c echo.Context) error {
 }
 
 func (h SignIn) takeCode(c echo.Context, form url.Values) error {
-	grant, err := h.Auth.Resume(c.Request().Context(), h.Cookies.Kept(c, handlers.HalfSignedIn), form.Get("otp"), h.client(c))
+	grant, err := h.Auth.FinishSecondFactor(c.Request().Context(), h.Cookies.Kept(c, handlers.HalfSignedIn), form.Get("otp"), h.client(c))
 	switch {
 	case models.HasCode(err, models.Gone), models.HasCode(err, models.NotFound):
 		return h.refuseLogin(c, form, models.Errorf(models.AuthenticationFailed, "That sign-in has expired, or was finished already. Start again."))
@@ -117,7 +117,7 @@ func (h SignIn) beginSSO(c echo.Context) error {
 		return echo.ErrNotFound
 	}
 	ctx, next := c.Request().Context(), models.Shorten(localPath(c.QueryParam("next")), 1000)
-	_, err := h.Auth.Identify(ctx, h.Cookies.SessionToken(c), "")
+	_, err := h.Auth.IdentifySession(ctx, h.Cookies.SessionToken(c), "")
 	signedIn := err == nil // A browser that is signed in comes here to prove that its user is still at it.
 	address, attempt, err := h.SSO.Begin(ctx, next, signedIn)
 	if err != nil {

@@ -47,8 +47,8 @@ func ownsSuspendedAccount(tx *database.Tx, userID string) (bool, error) {
 	return count > 0, err
 }
 
-// FoundAccount makes an account on the lowest plan, with the user as its owner.
-func (s *Service) FoundAccount(ctx context.Context, tx *database.Tx, actor models.Actor, user *models.User, name string) (id string, err error) {
+// CreateOwnedAccount makes an account on the lowest plan, with the user as its owner.
+func (s *Service) CreateOwnedAccount(ctx context.Context, tx *database.Tx, actor models.Actor, user *models.User, name string) (id string, err error) {
 	// The first account is the operator's, and a stranger's must not use the set-up link up.
 	if first, err := s.FirstAccountID(ctx); err != nil || first == "" {
 		return "", errors.Join(err, models.Errorf(models.Conflict, "This service is not set up yet."))
@@ -79,7 +79,7 @@ func (s *Service) CreateAccount(ctx context.Context, actor models.Actor, name st
 		return "", err
 	}
 	err = s.WriteSelf(ctx, actor, func(ctx context.Context, user LockedUser) error {
-		id, err = s.FoundAccount(ctx, user.Tx, actor, user.User, name)
+		id, err = s.CreateOwnedAccount(ctx, user.Tx, actor, user.User, name)
 		return err
 	})
 	return id, err

@@ -19,8 +19,8 @@ type NewMember struct {
 	Operator bool
 }
 
-// Enrolment says what CreateUser did.
-type Enrolment struct {
+// CreatedUser says what CreateUser did.
+type CreatedUser struct {
 	User       *models.User
 	Account    *models.Account
 	Role       models.Role
@@ -30,13 +30,13 @@ type Enrolment struct {
 
 // CreateUser makes a user a member of an account, creating either if need be.
 // A user who exists keeps their password.
-func (s *Service) CreateUser(ctx context.Context, input NewMember) (Enrolment, error) {
+func (s *Service) CreateUser(ctx context.Context, input NewMember) (CreatedUser, error) {
 	problems := models.FieldErrors{}
 	input.Account = problems.Line("account", input.Account, models.MaxNameLength)
 	if input.Plan != "" {
 		input.Plan = models.Choose(problems, "plan", input.Plan, s.Accounts.Plans.Slugs()...)
 	}
-	done := Enrolment{Role: models.Choose(problems, "role", input.Role, models.Roles...)}
+	done := CreatedUser{Role: models.Choose(problems, "role", input.Role, models.Roles...)}
 	user, err := s.operatorsUser(ctx, problems, input.Email, input.Password)
 	if err != nil {
 		return done, err

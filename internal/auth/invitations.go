@@ -8,8 +8,8 @@ import (
 	"keyward/models"
 )
 
-// Accept adds a user who is signed in. The link alone never signs an existing user in.
-func (s *Service) Accept(ctx context.Context, token string, user *models.User, client Client) (accountID string, err error) {
+// AcceptInvitation adds a user who is signed in. The link alone never signs an existing user in.
+func (s *Service) AcceptInvitation(ctx context.Context, token string, user *models.User, client Client) (accountID string, err error) {
 	ticket, err := s.Tickets.Find(ctx, models.Invitation, token)
 	if err != nil {
 		return "", err
@@ -29,8 +29,8 @@ func (s *Service) Accept(ctx context.Context, token string, user *models.User, c
 	return ticket.AccountID, err
 }
 
-// AcceptAsNew makes the user too. Their address counts as confirmed only if the link was mailed to it.
-func (s *Service) AcceptAsNew(ctx context.Context, token, password string, client Client) (Claim, error) {
+// AcceptInvitationAsNewUser makes the user too. Their address counts as confirmed only if the link was mailed to it.
+func (s *Service) AcceptInvitationAsNewUser(ctx context.Context, token, password string, client Client) (Claim, error) {
 	ticket, err := s.Tickets.Find(ctx, models.Invitation, token)
 	if err != nil {
 		return Claim{}, err

@@ -187,9 +187,9 @@ func (s *Service) AskForConfirmation(ctx context.Context, actor models.Actor) er
 	return err
 }
 
-// Confirm takes the link only from its own user. Otherwise whoever took someone
+// ConfirmEmail takes the link only from its own user. Otherwise whoever took someone
 // else's address could have it confirmed by that person's click.
-func (s *Service) Confirm(ctx context.Context, actor models.Actor, token string) error {
+func (s *Service) ConfirmEmail(ctx context.Context, actor models.Actor, token string) error {
 	ticket, err := s.Tickets.Find(ctx, models.Confirmation, token)
 	if err != nil {
 		return err

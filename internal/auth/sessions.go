@@ -62,9 +62,9 @@ func (s *Service) startSession(user accounts.LockedUser, session models.Session,
 	return grant, user.Record(client.as(user.User), models.ActionSignedIn, signInFacts{Method: session.Method})
 }
 
-// Identify returns who holds a session's token: in the account with that id or,
+// IdentifySession returns who holds a session's token: in the account with that id or,
 // with no id, in the one that the session switched to, or else the first that they joined.
-func (s *Service) Identify(ctx context.Context, token models.Secret, accountID string) (accounts.Member, error) {
+func (s *Service) IdentifySession(ctx context.Context, token models.Secret, accountID string) (accounts.Member, error) {
 	var session models.Session
 	err := s.DB.Read(ctx).Joins("User").Take(&session, "token_hash = ? AND expires_at > ?", models.HashOf(token.Reveal()), s.Clock.Now()).Error
 	if errors.Is(err, gorm.ErrRecordNotFound) {
@@ -81,8 +81,8 @@ func (s *Service) Identify(ctx context.Context, token models.Secret, accountID s
 	return member, err
 }
 
-// Switch makes one of the user's accounts their session's own.
-func (s *Service) Switch(ctx context.Context, actor models.Actor, accountID string) error {
+// SwitchAccount makes one of the user's accounts their session's own.
+func (s *Service) SwitchAccount(ctx context.Context, actor models.Actor, accountID string) error {
 	actor.AccountID = accountID
 	return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		if _, err := accounts.FindMember(tx.DB, actor.ID, accountID); err != nil {
@@ -135,7 +135,7 @@ func (s *Service) EndOtherSessions(ctx context.Context, actor models.Actor) erro
 
 // SignOut ends the session with that token, if there is one.
 func (s *Service) SignOut(ctx context.Context, token models.Secret, client Client) error {
-	member, err := s.Identify(ctx, token, "")
+	member, err := s.IdentifySession(ctx, token, "")
 	if err == nil {
 		err = s.EndSession(ctx, client.as(member.User), member.SessionID)
 	}

@@ -132,8 +132,8 @@ func (s *Service) SignIn(ctx context.Context, claim Claim, code string, client C
 	return grant, err
 }
 
-// Suspend returns a token that stands for a claim while its user is asked for their code.
-func (s *Service) Suspend(ctx context.Context, claim Claim) (token string, err error) {
+// AwaitSecondFactor returns a token that stands for a claim while its user is asked for their code.
+func (s *Service) AwaitSecondFactor(ctx context.Context, claim Claim) (token string, err error) {
 	if err := s.paceSignIn(ctx, claim); err != nil {
 		return "", err
 	}
@@ -147,8 +147,8 @@ func (s *Service) Suspend(ctx context.Context, claim Claim) (token string, err e
 	return token, err
 }
 
-// Resume finishes the sign-in that Suspend held.
-func (s *Service) Resume(ctx context.Context, token, code string, client Client) (grant Grant, err error) {
+// FinishSecondFactor finishes the sign-in that Suspend held.
+func (s *Service) FinishSecondFactor(ctx context.Context, token, code string, client Client) (grant Grant, err error) {
 	ticket, err := s.Tickets.Find(ctx, models.HalfSignedIn, token)
 	if err != nil {
 		return grant, err

@@ -77,7 +77,7 @@ func (s *Service) FinishSignUp(ctx context.Context, token, password string, clie
 		if err := accounts.InsertUser(tx, user); err != nil {
 			return err
 		}
-		_, err := s.Accounts.FoundAccount(ctx, tx, client.as(user), user, ticket.AccountName)
+		_, err := s.Accounts.CreateOwnedAccount(ctx, tx, client.as(user), user, ticket.AccountName)
 		return err
 	})
 }

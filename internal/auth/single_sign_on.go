@@ -78,7 +78,7 @@ func (s *Service) welcome(ctx context.Context, user *models.User, invitation str
 		if err := accounts.InsertUser(tx, user); err != nil || invited {
 			return err
 		}
-		_, err := s.Accounts.FoundAccount(ctx, tx, client.as(user), user, models.Shorten(user.Email, models.MaxNameLength))
+		_, err := s.Accounts.CreateOwnedAccount(ctx, tx, client.as(user), user, models.Shorten(user.Email, models.MaxNameLength))
 		return err
 	})
 }

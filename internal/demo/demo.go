@@ -38,26 +38,26 @@ func Prepare(ctx context.Context, authService *auth.Service, keyService *keys.Se
 	if err != nil {
 		return nil, err
 	}
-	_, err = authService.Accounts.SetTerms(ctx, models.CommandActor(""), member.Account.ID, accounts.Terms{
+	_, err = authService.Accounts.ApplyOperatorChanges(ctx, models.CommandActor(""), member.Account.ID, accounts.OperatorChanges{
 		PerDay: models.Some(new(models.Limit(500_000))), PerMonth: models.Some(new(models.Limit(2_000_000))), AddCredits: 5_000,
 	})
 	owner := models.Actor{ID: member.User.ID, Name: Email, AccountID: member.Account.ID, Role: models.Owner}
-	mint := func(name string, environment models.Environment, terms keys.Terms, scopes ...string) (minted keys.Minted) {
+	mint := func(name string, environment models.Environment, terms keys.Input, scopes ...string) (minted keys.Minted) {
 		terms.Name, terms.Scopes = models.Some(name), models.Some(scopes)
 		if err == nil {
-			minted, err = keyService.Create(ctx, owner, keys.New{Terms: terms, Environment: string(environment)})
+			minted, err = keyService.Create(ctx, owner, keys.New{Input: terms, Environment: string(environment)})
 		}
 		return minted
 	}
 
-	retired := mint("Old import script", models.Live, keys.Terms{}, "listings:read")
-	d.sandbox = mint("Staging", models.Test, keys.Terms{}, keyService.Catalog.ScopeNames()...).Secret
-	d.website = mint("Marketing site", models.Live, keys.Terms{}, "listings:read").Secret
-	d.partner = mint("Partner trial", models.Live, keys.Terms{
+	retired := mint("Old import script", models.Live, keys.Input{}, "listings:read")
+	d.sandbox = mint("Staging", models.Test, keys.Input{}, keyService.Catalog.ScopeNames()...).Secret
+	d.website = mint("Marketing site", models.Live, keys.Input{}, "listings:read").Secret
+	d.partner = mint("Partner trial", models.Live, keys.Input{
 		PerMinute: models.Some(new(models.Limit(20))), ExpiresAt: models.Some(keyService.Clock.Now().Add(5 * models.Day).Format(time.DateOnly)),
 	}, "listings:read").Secret
-	mobile := mint("Mobile backend", models.Live, keys.Terms{}, "listings:read", "scheduling:read")
-	d.backend = mint("Production backend", models.Live, keys.Terms{}, "listings:read", "listings:write", "media:write", "reviews:write", "users:read").Secret
+	mobile := mint("Mobile backend", models.Live, keys.Input{}, "listings:read", "scheduling:read")
+	d.backend = mint("Production backend", models.Live, keys.Input{}, "listings:read", "listings:write", "media:write", "reviews:write", "users:read").Secret
 	if err != nil {
 		return nil, fmt.Errorf("prepare the demo: %w", err)
 	}

@@ -33,7 +33,7 @@ func (d *Decision) caller(ctx context.Context) (Caller, error) {
 		token, err := g.Cache.serviceToken(ctx, secret)
 		return Caller{Service: token}, err
 	case secret.IsSession():
-		member, err := g.Auth.Identify(ctx, secret, request.AccountID)
+		member, err := g.Auth.IdentifySession(ctx, secret, request.AccountID)
 		return Caller{Member: member, Environment: models.Live}, err
 	default:
 		member, err := g.Auth.IdentifyToken(ctx, secret)

@@ -16,7 +16,7 @@ import (
 var errRevoked = models.Errorf(models.Conflict, "This key was revoked, which is final. Create a new key instead.")
 
 // Edit changes a key's terms.
-func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms Terms) (*models.Key, error) {
+func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms Input) (*models.Key, error) {
 	return s.change(ctx, actor, id, models.ActionKeyUpdated, func(tx *database.Tx, key *models.Key, now time.Time) error {
 		if key.RevokedAt != nil {
 			return errRevoked
@@ -56,7 +56,7 @@ func (s *Service) RemoveScopes(ctx context.Context, actor models.Actor, id strin
 			return err
 		}
 		kept := slices.DeleteFunc(key.Scopes, func(scope string) bool { return slices.Contains(scopes, scope) })
-		key, err = s.Edit(ctx, actor, id, Terms{Scopes: models.Some(kept)})
+		key, err = s.Edit(ctx, actor, id, Input{Scopes: models.Some(kept)})
 		return err
 	})
 	return key, err
@@ -170,7 +170,7 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, act
 				return err
 			}
 		}
-		Derive(key, now)
+		SetDerivedColumns(key, now)
 		// The row is written even if nothing changed, which invalidates it again.
 		// A repeated revocation must not be answered before the first one has taken effect on every node.
 		if err := tx.Select("*").Where("account_id = ?", actor.AccountID).Updates(key).Error; err != nil {
@@ -198,8 +198,8 @@ func (s *Service) record(tx *database.Tx, actor models.Actor, action models.Acti
 	return err
 }
 
-// Derive fills the columns that follow from a key's other ones.
-func Derive(key *models.Key, now time.Time) {
+// SetDerivedColumns fills the columns that follow from a key's other ones.
+func SetDerivedColumns(key *models.Key, now time.Time) {
 	key.SearchText = models.Fold(key.Name + " " + key.ID + " " + key.Prefix + " " + key.PreviousPrefix)
 	key.SweepAt = nil
 	for _, lapse := range lapsesOf(key) {

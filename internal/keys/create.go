@@ -26,7 +26,7 @@ func (e *RepeatError) Error() string { return "this form was already sent, for "
 
 // New is a request for a key.
 type New struct {
-	Terms
+	Input
 	Environment string `json:"environment"`
 	// SubmissionID, if given, makes at most one key however often it is sent.
 	SubmissionID string `json:"-"`
@@ -62,7 +62,7 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 			return err
 		}
 		minted.giveTo(key)
-		Derive(key, now)
+		SetDerivedColumns(key, now)
 		if err := tx.Create(key).Error; err != nil {
 			return err
 		}
@@ -87,7 +87,7 @@ func (s *Service) fill(account *models.Account, key *models.Key, input New, now 
 	if input.Scopes.Value == nil && slices.Contains(s.Catalog.ScopeNames(), DefaultScope) {
 		input.Scopes.Value = []string{DefaultScope}
 	}
-	s.applyTerms(problems, account, key, input.Terms, now)
+	s.applyTerms(problems, account, key, input.Input, now)
 	return problems.Err()
 }
 

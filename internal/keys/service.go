@@ -81,9 +81,9 @@ func (s *Service) List(ctx context.Context, actor models.Actor, filter Filter, r
 // maxBriefs bounds a list to choose from.
 const maxBriefs = 2_000
 
-// Briefs returns the account's newest keys, and those with the given ids, sorted by name.
+// Summaries returns the account's newest keys, and those with the given ids, sorted by name.
 // Each has only what names it and what tells its status.
-func (s *Service) Briefs(ctx context.Context, actor models.Actor, ids ...string) ([]models.Key, error) {
+func (s *Service) Summaries(ctx context.Context, actor models.Actor, ids ...string) ([]models.Key, error) {
 	var briefs []models.Key
 	collect := func(query *gorm.DB) error {
 		query = query.Model(&models.Key{}).Select("id, name, environment, prefix, expires_at, revoked_at").Where("account_id = ?", actor.AccountID)

@@ -21,12 +21,12 @@ type Uses struct {
 	pending map[string][]use // by key
 }
 
-// Manner is what is worth remembering about how a secret was sent. Its numbers are stored.
-type Manner int
+// UseKind is what is worth remembering about how a secret was sent. Its numbers are stored.
+type UseKind int
 
 // The manners.
 const (
-	Accepted Manner = iota
+	Accepted UseKind = iota
 	FromBrowser
 	AfterRevocation
 )
@@ -34,7 +34,7 @@ const (
 // use is the last time that one secret was sent in one manner.
 type use struct {
 	generation int
-	manner     Manner
+	manner     UseKind
 	at         time.Time
 	from       netip.Addr
 }
@@ -43,7 +43,7 @@ type use struct {
 func NewUses(db *database.DB) *Uses { return &Uses{db: db, pending: map[string][]use{}} }
 
 // Note records that the key's secret of that generation was sent.
-func (u *Uses) Note(keyID string, generation int, manner Manner, at time.Time, from netip.Addr) {
+func (u *Uses) Note(keyID string, generation int, manner UseKind, at time.Time, from netip.Addr) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	uses, latest := u.pending[keyID], use{generation, manner, at, from}
@@ -59,7 +59,7 @@ func (u *Uses) Note(keyID string, generation int, manner Manner, at time.Time, f
 type StoredUse struct {
 	KeyID      string
 	Generation int
-	Manner     Manner
+	Kind       UseKind `gorm:"column:manner"`
 	At         time.Time
 	IP         string
 }
@@ -104,13 +104,13 @@ func (last StoredUse) applyTo(key *models.Key) {
 		return true
 	}
 	switch {
-	case last.Manner == AfterRevocation:
+	case last.Kind == AfterRevocation:
 		keep(&key.TriedRevokedAt)
-	case last.Manner == FromBrowser && last.Generation == key.Generation:
+	case last.Kind == FromBrowser && last.Generation == key.Generation:
 		keep(&key.BrowserUsedAt)
-	case last.Manner == FromBrowser && last.Generation == key.Generation-1:
+	case last.Kind == FromBrowser && last.Generation == key.Generation-1:
 		keep(&key.PreviousBrowserUsedAt)
-	case last.Manner == Accepted:
+	case last.Kind == Accepted:
 		if keep(&key.LastUsedAt) {
 			key.LastUsedIP = last.IP
 		}
@@ -133,7 +133,7 @@ func StoreUses(tx *database.Tx, rows []StoredUse) error {
 		return err
 	}
 	return usesTable.Insert(tx, len(rows), func(values []any, i int) []any {
-		return append(values, rows[i].KeyID, int64(rows[i].Generation), int64(rows[i].Manner), rows[i].At, rows[i].IP)
+		return append(values, rows[i].KeyID, int64(rows[i].Generation), int64(rows[i].Kind), rows[i].At, rows[i].IP)
 	})
 }
 
@@ -159,7 +159,7 @@ func (u *Uses) forget(written []StoredUse) {
 	defer u.mu.Unlock()
 	for _, row := range written {
 		u.pending[row.KeyID] = slices.DeleteFunc(u.pending[row.KeyID], func(last use) bool {
-			return last.generation == row.Generation && last.manner == row.Manner && last.at.Equal(row.At)
+			return last.generation == row.Generation && last.manner == row.Kind && last.at.Equal(row.At)
 		})
 		if len(u.pending[row.KeyID]) == 0 {
 			delete(u.pending, row.KeyID)

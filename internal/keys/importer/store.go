@@ -52,7 +52,7 @@ func (s Store) Import(ctx context.Context, file *File, account string, dryRun bo
 			return err
 		}
 		for _, row := range fresh {
-			keys.Derive(&row.Key, options.Now)
+			keys.SetDerivedColumns(&row.Key, options.Now)
 			summary.Added[row.Key.Status(options.Now)]++
 		}
 		if dryRun {

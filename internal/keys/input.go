@@ -7,8 +7,8 @@ import (
 	"keyward/models"
 )
 
-// Terms is the part of a key that its owner can edit. What is not set stays as it is.
-type Terms struct {
+// Input is the part of a key that its owner can edit. What is not set stays as it is.
+type Input struct {
 	Name   models.Optional[string]   `json:"name"`
 	Scopes models.Optional[[]string] `json:"scopes"`
 	// ExpiresAt is a time, a date (the key works through that day, in UTC), or empty for never.
@@ -19,7 +19,7 @@ type Terms struct {
 }
 
 // applyTerms is the one place that checks them, for a new key or an edit, from a page or the API.
-func (s *Service) applyTerms(problems models.FieldErrors, account *models.Account, key *models.Key, terms Terms, now time.Time) {
+func (s *Service) applyTerms(problems models.FieldErrors, account *models.Account, key *models.Key, terms Input, now time.Time) {
 	if terms.Name.Set {
 		key.Name = problems.Line("name", terms.Name.Value, models.MaxNameLength)
 	}

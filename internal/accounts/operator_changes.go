@@ -37,8 +37,8 @@ func (s *Service) IDs(ctx context.Context) (ids []string, err error) {
 	return ids, err
 }
 
-// Terms is what an operator can set. A nil limit goes back to the plan's.
-type Terms struct {
+// OperatorChanges is what an operator can set. A nil limit goes back to the plan's.
+type OperatorChanges struct {
 	Name       models.Optional[string]        `json:"name"`
 	ExternalID models.Optional[string]        `json:"external_id"`
 	Plan       string                         `json:"plan"`
@@ -56,8 +56,8 @@ type Terms struct {
 	Reference  string
 }
 
-// SetTerms changes the account with that id or name, all or nothing.
-func (s *Service) SetTerms(ctx context.Context, actor models.Actor, idOrName string, terms Terms) (*models.Account, error) {
+// ApplyOperatorChanges changes the account with that id or name, all or nothing.
+func (s *Service) ApplyOperatorChanges(ctx context.Context, actor models.Actor, idOrName string, terms OperatorChanges) (*models.Account, error) {
 	if err := actor.RequireOperator(); err != nil {
 		return nil, err
 	}
