@@ -42,8 +42,8 @@ func (s *Server) forwardAuthRoutes() (routes []handlers.Route) {
 
 var anyServiceToken = &catalog.Route{Access: catalog.Service}
 
-// proxyDoor wants the proxy's own token apart, since the usual headers hold its client's key.
-func (s *Server) proxyDoor(next echo.HandlerFunc) echo.HandlerFunc {
+// requireProxyToken wants the proxy's own token apart, since the usual headers hold its client's key.
+func (s *Server) requireProxyToken(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		request := c.Request()
 		token := models.Secret(models.Trim(request.Header.Get("X-Keyward-Token")))

@@ -38,7 +38,7 @@ func (s *Server) addRoutes() error {
 	})
 	add(s.router, "", api.Device{Auth: a.Auth, PageURL: a.PublicURL + views.DevicePath}.Routes())
 	add(s.router, "", api.Paystack{Payments: a.Payments}.Routes())
-	add(s.router, "", s.forwardAuthRoutes(), s.proxyDoor)
+	add(s.router, "", s.forwardAuthRoutes(), s.requireProxyToken)
 	s.addPages()
 
 	management := s.managementRoutes()
@@ -66,22 +66,22 @@ func (s *Server) addPages() {
 	add(s.router, "", slices.Concat(
 		pages.SignIn{Entrance: entrance, SSO: provider}.Routes(),
 		pages.Links{Entrance: entrance, SSO: provider != nil}.Routes(),
-	), s.pageDoor)
+	), s.securePage)
 	add(s.router, "", slices.Concat(
 		pages.Profile{Site: site, Accounts: a.Accounts, Auth: a.Auth}.Routes(),
 		pages.Security{Site: site, Auth: a.Auth}.Routes(),
-	), s.pageDoor, s.signedInDoor(catalog.OwnUser), refuseVisitors)
+	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors)
 
 	// These need no account, so an operator can lift the suspension of their own.
 	add(s.router, "", slices.Concat(
 		pages.Operators{Site: site, Accounts: a.Accounts}.Routes(),
 		pages.Operator{Site: site, Accounts: a.Accounts, Meter: a.Meter, Payments: a.Payments}.Routes(),
 		pages.ServiceTokens{Site: site, Accounts: a.Accounts}.Routes(),
-	), s.pageDoor, s.signedInDoor(catalog.OwnUser), refuseVisitors, s.admitOperator)
+	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors, s.admitOperator)
 	add(s.router, "", slices.Concat(
 		pages.Tokens{Site: site, Auth: a.Auth}.Routes(),
 		pages.Device{Site: site, Auth: a.Auth}.Routes(),
-	), s.pageDoor, s.signedInDoor(catalog.SessionOnly), refuseVisitors)
+	), s.securePage, s.requireSignIn(catalog.SessionOnly), refuseVisitors)
 	add(s.router, "", slices.Concat(
 		pages.Keys{Site: site, API: about, Keys: a.Keys, Trail: a.Trail, Rollups: a.Rollups, Webhooks: a.Webhooks}.Routes(),
 		pages.Analytics{Site: site, Rollups: a.Rollups, Keys: a.Keys}.Routes(),
@@ -94,7 +94,7 @@ func (s *Server) addPages() {
 		pages.Plan{Site: site, Meter: a.Meter, Contact: a.Settings.Billing.Contact}.Routes(),
 		pages.Billing{Site: site, Payments: a.Payments, Meter: a.Meter, Contact: a.Settings.Billing.Contact}.Routes(),
 		pages.Account{Site: site, Accounts: a.Accounts, Listings: a.Listings, ServesListings: a.Settings.ServesListings()}.Routes(),
-	), s.pageDoor, s.signedInDoor(catalog.SessionOnly))
+	), s.securePage, s.requireSignIn(catalog.SessionOnly))
 }
 
 func (s *Server) managementRoutes() []handlers.Route {
@@ -151,7 +151,7 @@ func (s *Server) addAPI(router *echo.Echo, root string, target models.Environmen
 		if rules == nil {
 			return fmt.Errorf("%s %s is not in the OpenAPI description, so nothing says who may call it", route.Method, route.Path)
 		}
-		add(router, root, []handlers.Route{route}, s.apiDoor(rules, target))
+		add(router, root, []handlers.Route{route}, s.guardAPI(rules, target))
 	}
 	return nil
 }
@@ -160,7 +160,7 @@ var echoParameters = strings.NewReplacer("{", ":", "}", "")
 
 func add(router *echo.Echo, root string, routes []handlers.Route, doors ...echo.MiddlewareFunc) {
 	for _, route := range routes {
-		path, handle := root+echoParameters.Replace(route.Path), behind(paced(route), doors...)
+		path, handle := root+echoParameters.Replace(route.Path), withMiddleware(paced(route), doors...)
 		router.Add(route.Method, path, handle)
 		if route.Method == http.MethodGet {
 			router.Add(http.MethodHead, path, handle)

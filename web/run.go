@@ -31,7 +31,7 @@ func (s *Server) Run(ctx context.Context) (err error) {
 	start := func(handler http.Handler, port net.Listener, certificate *tls.Certificate) {
 		server := s.newHTTPServer(handler)
 		servers = append(servers, server)
-		go func() { failed <- serve(server, lobbyDoor{port, s.lobby}, certificate) }()
+		go func() { failed <- serve(server, limitedListener{port, s.connections}, certificate) }()
 	}
 	start(s.router, s.listener, s.listener.certificate)
 	if s.gateway != nil {
@@ -60,7 +60,7 @@ func (s *Server) newHTTPServer(handler http.Handler) *http.Server {
 			handler.ServeHTTP(w, awaitBody(request))
 		}),
 		ConnContext:       noteGuest,
-		ConnState:         s.lobby.follow,
+		ConnState:         s.connections.follow,
 		ErrorLog:          slog.NewLogLogger(s.app.Log.Handler(), slog.LevelDebug),
 		ReadHeaderTimeout: 10 * time.Second,
 		ReadTimeout:       5 * time.Minute,
@@ -91,7 +91,7 @@ func (s *Server) part() {
 	time.Sleep(time.Duration(s.app.Settings.ShutdownDelay))
 	s.listener.closeAll()
 	s.parting.Store(true)
-	for deadline := time.Now().Add(partingTime); s.lobby.count() > 0 && time.Now().Before(deadline); {
+	for deadline := time.Now().Add(partingTime); s.connections.count() > 0 && time.Now().Before(deadline); {
 		time.Sleep(partingTime / 100)
 	}
 }

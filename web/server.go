@@ -26,7 +26,7 @@ type Server struct {
 	cookies   *handlers.Cookies
 	crossSite *http.CrossOriginProtection
 
-	lobby *lobby
+	connections *connectionLimiter
 	// While stopping, it is not ready. While parting, it also takes no new connection and keeps none.
 	stopping, parting atomic.Bool
 }
@@ -34,12 +34,12 @@ type Server struct {
 // New returns a server for the app that will accept from listener.
 func New(a *app.App, listener *Listener) (*Server, error) {
 	s := &Server{
-		app:       a,
-		listener:  listener,
-		lobby:     newLobby(a.Log),
-		network:   guard.Network{TrustedProxies: a.Settings.TrustedProxies, AllowHTTP: a.Settings.AllowHTTP},
-		cookies:   handlers.NewCookies(a.Secret.Derive("cookie signing"), a.Secret.Derive("cookie encryption")),
-		crossSite: http.NewCrossOriginProtection(),
+		app:         a,
+		listener:    listener,
+		connections: newConnectionLimiter(a.Log),
+		network:     guard.Network{TrustedProxies: a.Settings.TrustedProxies, AllowHTTP: a.Settings.AllowHTTP},
+		cookies:     handlers.NewCookies(a.Secret.Derive("cookie signing"), a.Secret.Derive("cookie encryption")),
+		crossSite:   http.NewCrossOriginProtection(),
 	}
 	// A proxy may rewrite Host, and then the browser's Origin matches only a public URL.
 	for _, origin := range a.Settings.PublicURLs {
@@ -49,7 +49,7 @@ func New(a *app.App, listener *Listener) (*Server, error) {
 	}
 	s.router = s.newRouter(checkURL)
 	if a.Gateway != nil {
-		s.gateway = s.newRouter(s.gatewayDoor)
+		s.gateway = s.newRouter(s.serveGateway)
 	}
 	return s, s.addRoutes()
 }
@@ -58,13 +58,13 @@ func (s *Server) newRouter(last echo.MiddlewareFunc) *echo.Echo {
 	router := echo.New()
 	routed := func(c echo.Context) error { return c.Handler()(c) }
 	// No error gets past begin, so Echo's own error handler never runs.
-	whole := behind(routed, s.begin, s.logAccess, recoverPanic, s.answerCORS, requireTransport, checkHeaderSize, last)
+	whole := withMiddleware(routed, s.begin, s.logAccess, recoverPanic, s.answerCORS, requireTransport, checkHeaderSize, last)
 	router.Use(func(echo.HandlerFunc) echo.HandlerFunc { return whole })
 	return router
 }
 
-// behind puts doors before a handler, the outermost first. Echo would do that anew for each request.
-func behind(handle echo.HandlerFunc, doors ...echo.MiddlewareFunc) echo.HandlerFunc {
+// withMiddleware puts doors before a handler, the outermost first. Echo would do that anew for each request.
+func withMiddleware(handle echo.HandlerFunc, doors ...echo.MiddlewareFunc) echo.HandlerFunc {
 	for _, door := range slices.Backward(doors) {
 		handle = door(handle)
 	}

@@ -37,7 +37,7 @@ func CheckTarget(target string, credential models.Secret) error {
 }
 
 // rewrite runs after the hop-by-hop headers are gone, so a client cannot remove ours by naming them in Connection.
-func (t *trip) rewrite(request *httputil.ProxyRequest) {
+func (t *proxiedRequest) rewrite(request *httputil.ProxyRequest) {
 	in, out := request.In, request.Out
 	upstream := t.gateway.upstreams[cmp.Or(t.Decision.Environment, models.Live)]
 	path, query := catalog.SplitTarget(TargetOf(in))
@@ -68,7 +68,7 @@ func (t *trip) rewrite(request *httputil.ProxyRequest) {
 
 var forwardingHeaders = [...]string{"X-Request-Id", "X-Forwarded-For", "X-Real-Ip", "X-Forwarded-Host", "X-Forwarded-Proto"}
 
-func (t *trip) addOwnHeaders(header http.Header, host string) {
+func (t *proxiedRequest) addOwnHeaders(header http.Header, host string) {
 	identity, address, scheme := t.Decision.Identity(), models.FormatAddress(t.Origin.Address), "http"
 	if t.Origin.HTTPS {
 		scheme = "https"
@@ -99,7 +99,7 @@ func isOwnCookie(pair string) bool { return strings.HasPrefix(strings.TrimSpace(
 // requestBody tells a client that breaks off from an upstream that does, since only the second earns a refund.
 type requestBody struct {
 	io.ReadCloser
-	trip *trip
+	trip *proxiedRequest
 }
 
 func (b requestBody) Read(buffer []byte) (int, error) {

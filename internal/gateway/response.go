@@ -28,7 +28,7 @@ var contentHeaders = []string{
 }
 
 // answered runs when the upstream's final status and headers have come, and before the client gets them.
-func (t *trip) answered(w http.ResponseWriter, response *http.Response) {
+func (t *proxiedRequest) answered(w http.ResponseWriter, response *http.Response) {
 	header := response.Header
 	t.Status, t.Resources = response.StatusCode, resourcesIn(header)
 	for name, values := range header {
@@ -76,7 +76,7 @@ func (t *trip) answered(w http.ResponseWriter, response *http.Response) {
 }
 
 // watch ends the response once its caller would no longer be admitted.
-func (t *trip) watch() {
+func (t *proxiedRequest) watch() {
 	time.AfterFunc(guard.SyncEvery, func() {
 		switch {
 		case t.ctx.Err() != nil:
@@ -105,7 +105,7 @@ func resourcesIn(header http.Header) (resources []string) {
 
 // responseBody passes the upstream's body on, and under an idempotency key stores it before the client has its end.
 type responseBody struct {
-	trip     *trip
+	trip     *proxiedRequest
 	upstream io.ReadCloser
 	isStream bool
 

@@ -28,8 +28,8 @@ func isSelfService(path string) bool {
 	})
 }
 
-// gatewayDoor takes every request on the gateway's port, and leaves to next only what is Keyward's own.
-func (s *Server) gatewayDoor(next echo.HandlerFunc) echo.HandlerFunc {
+// serveGateway takes every request on the gateway's port, and leaves to next only what is Keyward's own.
+func (s *Server) serveGateway(next echo.HandlerFunc) echo.HandlerFunc {
 	own := checkURL(next)
 	return func(c echo.Context) error {
 		request, exchange := c.Request(), handlers.ExchangeOf(c)

@@ -19,9 +19,9 @@ const (
 	weightOfConnection, weightOfByte = 12 << 10, 2
 )
 
-// lobby bounds the connections that are idle, or still sending their headers or a stranger's body. When it is full, the heaviest
+// connectionLimiter bounds the connections that are idle, or still sending their headers or a stranger's body. When it is full, the heaviest
 // and then the oldest are closed, so slow clients can neither use up the memory nor keep anyone out.
-type lobby struct {
+type connectionLimiter struct {
 	log      *slog.Logger
 	weight   atomic.Int64
 	arrivals atomic.Int64
@@ -29,34 +29,36 @@ type lobby struct {
 	warnedAt time.Time // only used while clearing
 
 	mu     sync.Mutex
-	guests map[*guest]struct{}
+	guests map[*limitedConn]struct{}
 }
 
-func newLobby(log *slog.Logger) *lobby { return &lobby{log: log, guests: map[*guest]struct{}{}} }
+func newConnectionLimiter(log *slog.Logger) *connectionLimiter {
+	return &connectionLimiter{log: log, guests: map[*limitedConn]struct{}{}}
+}
 
-// guest is an open connection.
-type guest struct {
+// limitedConn is an open connection.
+type limitedConn struct {
 	*net.TCPConn
-	lobby *lobby
+	lobby *connectionLimiter
 	// weight is 0 while a request runs. since is its place in the order of arrivals.
 	weight, since atomic.Int64
 }
 
-// lobbyDoor is a port whose connections are guests.
-type lobbyDoor struct {
+// limitedListener is a port whose connections are guests.
+type limitedListener struct {
 	net.Listener
-	lobby *lobby
+	lobby *connectionLimiter
 }
 
-func (d lobbyDoor) Accept() (net.Conn, error) {
+func (d limitedListener) Accept() (net.Conn, error) {
 	connection, err := d.Listener.Accept()
 	if tcp, ok := connection.(*net.TCPConn); ok {
-		return &guest{TCPConn: tcp, lobby: d.lobby}, nil
+		return &limitedConn{TCPConn: tcp, lobby: d.lobby}, nil
 	}
 	return connection, err
 }
 
-func (g *guest) Read(buffer []byte) (int, error) {
+func (g *limitedConn) Read(buffer []byte) (int, error) {
 	count, err := g.TCPConn.Read(buffer)
 	if weight, more := g.weight.Load(), int64(weightOfByte*count); weight > 0 && g.weight.CompareAndSwap(weight, weight+more) {
 		g.lobby.grow(more)
@@ -64,18 +66,18 @@ func (g *guest) Read(buffer []byte) (int, error) {
 	return count, err
 }
 
-func guestOf(connection net.Conn) *guest {
+func guestOf(connection net.Conn) *limitedConn {
 	if encrypted, ok := connection.(*tls.Conn); ok {
 		connection = encrypted.NetConn()
 	}
-	g, _ := connection.(*guest)
+	g, _ := connection.(*limitedConn)
 	return g
 }
 
-func (g *guest) weigh(weight int64) { g.lobby.grow(weight - g.weight.Swap(weight)) }
+func (g *limitedConn) weigh(weight int64) { g.lobby.grow(weight - g.weight.Swap(weight)) }
 
 // follow is an http.Server's ConnState. A connection becomes active once its headers are whole.
-func (l *lobby) follow(connection net.Conn, state http.ConnState) {
+func (l *connectionLimiter) follow(connection net.Conn, state http.ConnState) {
 	g := guestOf(connection)
 	if g == nil {
 		return
@@ -97,20 +99,20 @@ func (l *lobby) follow(connection net.Conn, state http.ConnState) {
 	g.weigh(weight)
 }
 
-func (l *lobby) grow(by int64) {
+func (l *connectionLimiter) grow(by int64) {
 	if l.weight.Add(by) > lobbySize && by > 0 && l.clearing.CompareAndSwap(false, true) {
 		defer l.clearing.Store(false)
 		l.makeRoom()
 	}
 }
 
-func (l *lobby) makeRoom() {
+func (l *connectionLimiter) makeRoom() {
 	if time.Since(l.warnedAt) > time.Minute {
 		l.warnedAt = time.Now()
 		l.log.Warn("closed connections that were idle or slow to send their request, because there are too many", "open", l.count())
 	}
 	type waiter struct {
-		*guest
+		*limitedConn
 		heft, arrived int64
 	}
 	var waiting []waiter
@@ -132,7 +134,7 @@ func (l *lobby) makeRoom() {
 	}
 }
 
-func (l *lobby) count() int {
+func (l *connectionLimiter) count() int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return len(l.guests)

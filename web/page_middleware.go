@@ -19,8 +19,8 @@ import (
 const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 
-// pageDoor stands before every page.
-func (s *Server) pageDoor(next echo.HandlerFunc) echo.HandlerFunc {
+// securePage stands before every page.
+func (s *Server) securePage(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		setPageHeaders(c)
 		if err := s.checkSameSite(c.Request()); err != nil {
@@ -47,9 +47,9 @@ func setPageHeaders(c echo.Context) {
 	}
 }
 
-// signedInDoor lets a signed-in browser through, and sends any other to where it can mend that.
+// requireSignIn lets a signed-in browser through, and sends any other to where it can mend that.
 // With catalog.SessionOnly its account must admit it; with catalog.OwnUser it need not have one.
-func (s *Server) signedInDoor(access catalog.Access) echo.MiddlewareFunc {
+func (s *Server) requireSignIn(access catalog.Access) echo.MiddlewareFunc {
 	rules := &catalog.Route{Access: access}
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
@@ -68,7 +68,7 @@ func (s *Server) signedInDoor(access catalog.Access) echo.MiddlewareFunc {
 			case err != nil:
 				return err
 			}
-			leaveLobby(request)
+			markAdmitted(request)
 			if err = next(c); errors.Is(err, models.ErrStaleSignIn) {
 				return s.askToSignInAgain(c)
 			}

@@ -17,8 +17,8 @@ import (
 	"keyward/models"
 )
 
-// apiDoor hands an API request to the guard, and serves it if it is admitted.
-func (s *Server) apiDoor(rules *catalog.Route, target models.Environment) echo.MiddlewareFunc {
+// guardAPI hands an API request to the guard, and serves it if it is admitted.
+func (s *Server) guardAPI(rules *catalog.Route, target models.Environment) echo.MiddlewareFunc {
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
 			decision, err := s.check(c, rules, target, func() (idempotency.Fingerprint, error) {
@@ -59,7 +59,7 @@ func (s *Server) check(c echo.Context, rules *catalog.Route, target models.Envir
 		ID: exchange.RequestID, Origin: exchange.Origin, Header: request.Header, Route: rules, Target: target,
 		AccountID: models.Trim(request.Header.Get("X-Account-Id")),
 		Fingerprint: func() (idempotency.Fingerprint, error) {
-			leaveLobby(request)
+			markAdmitted(request)
 			return fingerprint()
 		},
 	}
@@ -79,7 +79,7 @@ func (s *Server) check(c echo.Context, rules *catalog.Route, target models.Envir
 	decision, err := s.app.Guard.Check(request.Context(), facts)
 	exchange.Caller, exchange.Decision = decision.Caller, decision
 	if err == nil && (rules.Access != catalog.Public || rules.Upstream) {
-		leaveLobby(request)
+		markAdmitted(request)
 	}
 	return decision, err
 }

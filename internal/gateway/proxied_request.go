@@ -39,8 +39,8 @@ type Call struct {
 	Resources []string
 }
 
-// trip is one request's way to the upstream and back.
-type trip struct {
+// proxiedRequest is one request's way to the upstream and back.
+type proxiedRequest struct {
 	*Call
 	gateway *Gateway
 	ctx     context.Context //nolint:containedctx // the proxy's hooks get none
@@ -69,7 +69,7 @@ func (g *Gateway) Prepare(ctx context.Context, call *Call) error {
 // Forward sends the request on, and streams the response to w. After an error with
 // a Status, the caller must abort the connection, or the client would take half for the whole.
 func (g *Gateway) Forward(w http.ResponseWriter, request *http.Request, call *Call) error {
-	t := &trip{Call: call, gateway: g, ctx: request.Context()}
+	t := &proxiedRequest{Call: call, gateway: g, ctx: request.Context()}
 	if call.Decision.HasIdempotencyKey() {
 		defer t.outliveClient()()
 	} else {
@@ -100,7 +100,7 @@ func (g *Gateway) Forward(w http.ResponseWriter, request *http.Request, call *Ca
 }
 
 // outliveClient gives the upstream time to answer a client that has hung up, whose retry will want that answer.
-func (t *trip) outliveClient() (stop func() bool) {
+func (t *proxiedRequest) outliveClient() (stop func() bool) {
 	client := t.ctx
 	t.ctx, t.cancel = context.WithCancelCause(context.WithoutCancel(client))
 	t.ctx = httptrace.WithClientTrace(t.ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { t.reached.Store(true) }})
@@ -114,7 +114,7 @@ func (t *trip) outliveClient() (stop func() bool) {
 	})
 }
 
-func (t *trip) run(w http.ResponseWriter, request *http.Request) {
+func (t *proxiedRequest) run(w http.ResponseWriter, request *http.Request) {
 	// The proxy panics when either side breaks off. If that was the upstream, failure says so.
 	defer func() {
 		if cause := recover(); cause != nil && cause != http.ErrAbortHandler { //nolint:errorlint // it is the very value that the proxy panics with
@@ -133,7 +133,7 @@ func (t *trip) run(w http.ResponseWriter, request *http.Request) {
 }
 
 // fail settles a request that got no whole answer, and returns what its client is told.
-func (t *trip) fail() error {
+func (t *proxiedRequest) fail() error {
 	decision, problem := t.Decision, errLost
 	timeout, mayTimeOut := errors.AsType[net.Error](t.failure)
 	switch {
@@ -163,11 +163,11 @@ func neverConnected(err error) bool {
 	return (isNetwork && network.Op == "dial") || badCertificate || notTLS
 }
 
-func (t *trip) refund() {
+func (t *proxiedRequest) refund() {
 	t.gateway.logFailure(t.ctx, "refund a charge", t.RequestID, t.Decision.RefundCredits(t.ctx))
 }
 
-func (t *trip) keep(answer idempotency.Answer) {
+func (t *proxiedRequest) keep(answer idempotency.Answer) {
 	t.body.kept = true
 	ifFull := func() idempotency.Answer {
 		return t.gateway.errorAnswer(models.Errorf(models.Conflict,

@@ -17,7 +17,7 @@ func noteGuest(ctx context.Context, connection net.Conn) context.Context {
 // awaitedBody keeps its connection in the lobby until it has arrived, or until leaveLobby.
 type awaitedBody struct {
 	io.ReadCloser
-	guest *guest
+	guest *limitedConn
 }
 
 // awaitBody returns the request to serve. It leaves HTTP/2 out, where one connection has many requests.
@@ -25,7 +25,7 @@ func awaitBody(request *http.Request) *http.Request {
 	if request.ContentLength == 0 || request.ProtoMajor != 1 {
 		return request
 	}
-	g, _ := request.Context().Value(guestKey{}).(*guest)
+	g, _ := request.Context().Value(guestKey{}).(*limitedConn)
 	if g == nil {
 		return request
 	}
@@ -43,8 +43,8 @@ func (b awaitedBody) Read(buffer []byte) (int, error) {
 	return count, err
 }
 
-// leaveLobby lets a request that was admitted take its time over its body.
-func leaveLobby(request *http.Request) {
+// markAdmitted lets a request that was admitted take its time over its body.
+func markAdmitted(request *http.Request) {
 	if body, ok := request.Body.(awaitedBody); ok {
 		request.Body = body.ReadCloser
 		body.guest.weigh(0)
