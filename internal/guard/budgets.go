@@ -4,139 +4,168 @@ import (
 	"context"
 	"time"
 
-	"keyward/internal/catalog"
 	"keyward/internal/ratelimit"
 	"keyward/models"
 )
 
-// The checks that count.
+// This file has the checks of the rate limit, the day limit, the month's quota and the credits.
 
-// counted reports whether the request counts towards a day: the live one, or the sandbox's.
-func (d *Decision) counted() bool { return d.request.Route.Access == catalog.Scoped }
-
-func (d *Decision) billed() bool { return d.counted() && d.Environment == models.Live }
-
-// askPlan names the account's budgets in the caller's environment.
-func (d *Decision) askPlan() ratelimit.CountRequest {
+// accountLimits returns a request for the account's day and month in the caller's environment.
+func (d *Decision) accountLimits() ratelimit.CountRequest {
 	if d.Environment == models.Test {
 		return ratelimit.ForSandbox(d.Account.ID, &d.plan)
 	}
 	return ratelimit.ForPlan(d.Account.ID, &d.plan)
 }
 
-// ask names every budget that applies.
-func (d *Decision) ask() (ask ratelimit.CountRequest) {
-	if d.counted() {
-		ask = d.askPlan()
+// callerBudget returns the rate limit of the caller's key or, if there is no key, of the user.
+func (d *Decision) callerBudget() ratelimit.Budget {
+	if d.Key != nil {
+		return ratelimit.Budget{Owner: d.Key.ID, Limit: d.Key.MinuteLimit(&d.plan)}
 	}
-	own := ratelimit.Budget{Limit: d.plan.PerMinute}
-	switch {
-	case d.Key != nil:
-		own.Owner, own.Limit = d.Key.ID, d.Key.MinuteLimit(&d.plan)
-	case d.Environment == models.Test: // A test run must not use up the minute of the user's live token.
-		own.Owner = d.Account.ID + " " + d.User.ID + " sandbox"
-	default:
-		own.Owner = d.Account.ID + " " + d.User.ID
+	owner := d.Account.ID + " " + d.User.ID
+	if d.Environment == models.Test {
+		owner += " sandbox" // A test run must not use up the rate limit of the user's live token.
 	}
-	ask.Budgets = append(d.budgets[:0], own)
-	if route := d.request.Route; route.PerMinute > 0 {
-		ask.Budgets = append(ask.Budgets, ratelimit.Budget{Owner: own.Owner, Route: route.Name(), Limit: route.PerMinute})
-	}
-	return ask
+	return ratelimit.Budget{Owner: owner, Limit: d.plan.PerMinute}
 }
 
-// takeFromMinute also reads the day and the month, and counts a read in them, so that all is one trip to Redis.
-// A write is counted later, once nothing else can refuse it: counted here and refunded, it could cost another request the month's last call.
-func (d *Decision) takeFromMinute(ctx context.Context) (err error) {
-	ask := d.ask()
-	ask.TakeMinute = true
-	ask.TakeCall = d.counted() && !d.request.Route.Writes()
-	ask.CacheVersion = d.cacheVersion
-	if d.tally, err = d.guard.Counters.Count(ctx, ask); err != nil {
+// countRequest names every limit that applies to the request.
+func (d *Decision) countRequest() (request ratelimit.CountRequest) {
+	if d.isCounted() {
+		request = d.accountLimits()
+	}
+	caller := d.callerBudget()
+	request.Budgets = append(d.budgets[:0], caller)
+	if route := d.request.Route; route.PerMinute > 0 {
+		ofRoute := ratelimit.Budget{Owner: caller.Owner, Route: route.Name(), Limit: route.PerMinute}
+		request.Budgets = append(request.Budgets, ofRoute)
+	}
+	return request
+}
+
+// checkRateLimit takes one call from the minute's limits.
+// It also reads the day and the month, and counts a read in them, so that a read needs one round trip to Redis.
+//
+// A write is counted later, when nothing else can refuse it. If a write were counted here and then refunded,
+// it could take the month's last call away from another request in the meantime.
+func (d *Decision) checkRateLimit(ctx context.Context) (err error) {
+	request := d.countRequest()
+	request.TakeMinute = true
+	request.TakeCall = d.isCounted() && !d.request.Route.Writes()
+	request.CacheVersion = d.cacheVersion
+	d.counts, err = d.guard.Counters.Count(ctx, request)
+	if err != nil {
 		return err
 	}
 	d.cacheVersion = ""
-	if !d.tally.TookMinute {
-		return d.rateLimited()
+	if !d.counts.TookMinute {
+		return d.rateLimitError()
 	}
 	return nil
 }
 
-// countWrite is check 9 again, for good.
-func (d *Decision) countWrite(ctx context.Context) error {
-	ask := d.askPlan()
-	ask.TakeCall = true
-	tally, err := d.guard.Counters.Count(ctx, ask)
-	if err != nil {
-		return err
-	}
-	d.tally.Call, d.tally.Day, d.tally.Month = tally.Call, tally.Day, tally.Month
-	return d.checkPlan()
-}
-
-func (d *Decision) checkPlan() error {
-	switch day, month := d.tally.Day, d.tally.Month; {
-	case d.tally.Call != ratelimit.Call{}:
-		if d.billed() {
-			d.guard.Quotas.Note(d.Account, month, false)
+// checkQuota refuses a request if the account's day or month is used up. It looks at the last counts that were read.
+func (d *Decision) checkQuota(context.Context) error {
+	wasCounted := d.counts.Call != ratelimit.Call{}
+	switch {
+	case wasCounted:
+		if d.isBilled() {
+			d.guard.Quotas.Note(d.Account, d.counts.Month, false)
 		}
 		return nil
-	case day.Remaining == 0:
-		return d.rateLimited()
-	case month.Remaining == 0:
-		d.guard.Quotas.Note(d.Account, month, true)
-		remedy := "An owner can get more under Billing in the dashboard."
-		if d.Account.TopUpCap > 0 {
-			remedy = "Top-ups are on, so calls resume when one clears; Billing in the dashboard shows how that stands."
-		}
-		return models.Errorf(models.QuotaExhausted, "This account has used its %s calls for the month. The quota starts again at %s. %s",
-			month.Limit, month.ResetsAt.Format(time.RFC3339), remedy)
+	case d.counts.Day.Remaining == 0:
+		return d.rateLimitError()
+	case d.counts.Month.Remaining == 0:
+		d.guard.Quotas.Note(d.Account, d.counts.Month, true)
+		return d.quotaError()
 	default:
 		return nil
 	}
 }
 
-// rateLimited tells of the spent budget that lasts longest, so that waiting for that one is enough.
-func (d *Decision) rateLimited() error {
-	spent := d.tightest()
+// checkCredits refuses early what the balance cannot pay for. The charge itself checks again, under the account's lock.
+func (d *Decision) checkCredits(ctx context.Context) error {
+	return d.guard.Ledger.CheckCovered(ctx, d.Account.ID, d.request.Route.Cost)
+}
+
+// countWrite counts a write in the account's day and month, or refuses it if either was used up since checkQuota.
+func (d *Decision) countWrite(ctx context.Context) error {
+	request := d.accountLimits()
+	request.TakeCall = true
+	counts, err := d.guard.Counters.Count(ctx, request)
+	if err != nil {
+		return err
+	}
+	counts.Minute, counts.TookMinute = d.counts.Minute, d.counts.TookMinute
+	d.counts = counts
+	return d.checkQuota(ctx)
+}
+
+func (d *Decision) quotaError() error {
+	remedy := "An owner can get more under Billing in the dashboard."
+	if d.Account.TopUpCap > 0 {
+		remedy = "Top-ups are on, so calls resume when one is paid. Billing in the dashboard shows its status."
+	}
+	month := d.counts.Month
+	return models.Errorf(models.QuotaExhausted,
+		"This account has used its %s calls for the month. The quota starts again at %s. %s",
+		month.Limit, month.ResetsAt.Format(time.RFC3339), remedy)
+}
+
+// rateLimitError names the used-up limit that resets last, so that a client which waits for it is then admitted.
+func (d *Decision) rateLimitError() error {
+	usedUp := d.tightest()
 	whose := "This key's"
 	switch {
-	case spent.Span != ratelimit.Minute && d.Environment == models.Test:
+	case usedUp.Span != ratelimit.Minute && d.Environment == models.Test:
 		whose = "This account's sandbox"
-	case spent.Span != ratelimit.Minute:
+	case usedUp.Span != ratelimit.Minute:
 		whose = "This account's"
-	case spent.Route != "":
+	case usedUp.Route != "":
 		whose = "This route's"
 	case d.Key == nil:
 		whose = "This user's"
 	}
-	return models.Errorf(models.RateLimitExceeded, "%s limit of %s a %s is used up. Wait for as many seconds as Retry-After says.",
-		whose, models.Plural(int64(spent.Limit), "call"), spent.Span).RetryIn(max(time.Nanosecond, spent.ResetsAt.Sub(d.guard.Clock())))
+	wait := max(time.Nanosecond, usedUp.ResetsAt.Sub(d.guard.Clock()))
+	return models.Errorf(models.RateLimitExceeded,
+		"%s limit of %s a %s is used up. Wait for as many seconds as Retry-After says.",
+		whose, models.Plural(int64(usedUp.Limit), "call"), usedUp.Span).RetryIn(wait)
 }
 
 func (d *Decision) tightest() ratelimit.BudgetStatus {
-	return ratelimit.Tighter(ratelimit.Tighter(d.tally.Minute, d.tally.Day), d.tally.Month)
+	return ratelimit.Tighter(ratelimit.Tighter(d.counts.Minute, d.counts.Day), d.counts.Month)
 }
 
-// TightestBudget returns the budget that the caller has least of, or the zero value if the caller is not known.
+// TightestBudget returns the limit of which the caller has least left, or the zero value if the caller is not known.
 func (d *Decision) TightestBudget(ctx context.Context) ratelimit.BudgetStatus {
-	if d.identified && (d.tally.Minute.Span == "" || (d.counted() && d.tally.Day.Span == "")) {
-		ask := d.ask()
-		now, err := d.guard.Counters.Count(ctx, ask)
-		if err != nil { // the minute is then all that can be told
-			now, _ = d.guard.Counters.Count(ctx, ratelimit.CountRequest{Budgets: ask.Budgets})
-		}
-		d.tally.Minute, d.tally.Day, d.tally.Month = now.Minute, now.Day, now.Month
+	lacksMinute := d.counts.Minute.Span == ""
+	lacksDay := d.isCounted() && d.counts.Day.Span == ""
+	if d.hasPlan && (lacksMinute || lacksDay) {
+		d.readCounts(ctx)
 	}
 	return d.tightest()
 }
 
-// Budgets returns how a caller's own minute and its account's live day and month stand, and takes nothing.
+// readCounts reads the limits without counting, for a request that was refused before they were read.
+func (d *Decision) readCounts(ctx context.Context) {
+	request := d.countRequest()
+	counts, err := d.guard.Counters.Count(ctx, request)
+	if err != nil {
+		// The day and the month may need the database. The minute does not.
+		counts, _ = d.guard.Counters.Count(ctx, ratelimit.CountRequest{Budgets: request.Budgets})
+	}
+	d.counts.Minute = counts.Minute
+	d.counts.Day = counts.Day
+	d.counts.Month = counts.Month
+}
+
+// Budgets returns the caller's rate limit and the account's live day and month. It counts nothing.
 func (g *Guard) Budgets(ctx context.Context, caller Caller) (ratelimit.CountResult, error) {
-	d := g.newDecision(Request{Route: &catalog.Route{Access: catalog.Scoped}})
+	d := g.newDecision(Request{})
 	d.Caller = caller
-	d.admitCaller()
-	ask := ratelimit.ForPlan(d.Account.ID, &d.plan)
-	ask.Budgets = d.ask().Budgets
-	return g.Counters.Count(ctx, ask)
+	d.loadPlan()
+	request := ratelimit.ForPlan(d.Account.ID, &d.plan)
+	request.Budgets = []ratelimit.Budget{d.callerBudget()}
+	return g.Counters.Count(ctx, request)
 }

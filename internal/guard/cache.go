@@ -20,95 +20,104 @@ const (
 	cachedUnknown = 10_000
 	loadTimeout   = 10 * time.Second
 
-	// SyncEvery is how often Confirm must run for a change made elsewhere to hold within a second.
+	// SyncEvery is how often Sync must run, so that a change on another node takes effect within a second.
 	SyncEvery = 250 * time.Millisecond
-	// maxUnconfirmed is how long keys are served while the database is away.
-	maxUnconfirmed = 60 * time.Second
+	// maxUnsynced is how long keys are served from the cache while the database is unavailable.
+	maxUnsynced = 60 * time.Second
 )
 
-var errUnconfirmed = models.Errorf(models.Unavailable,
-	"This server has lost its database and can no longer tell which keys are valid. Try again shortly.").RetryIn(5 * time.Second)
+var errUnsynced = models.Errorf(models.Unavailable,
+	"This server has lost its database and can no longer tell which keys are valid. "+
+		"Try again shortly.").RetryIn(5 * time.Second)
 
 // Cache keeps keys and accounts in memory, so that checking a key runs no SQL.
-// A change drops its row from here before the change is answered. What the
-// cache hands out is shared between requests and must not be changed.
+// The package's documentation explains how changed rows leave it.
+// The rows that it returns are shared between requests, and must not be changed.
 type Cache struct {
 	db    *database.DB
 	redis *cluster.Redis
 	clock models.Clock
 
 	locator  *keys.Locator
-	secrets  *table[models.SecretHash, located]
+	secrets  *table[models.SecretHash, secretLocation]
 	unknown  atomic.Pointer[otter.Cache[models.SecretHash, struct{}]]
 	services *table[models.SecretHash, *models.ServiceToken]
 	keys     *table[string, *models.KeyPass]
 	accounts *table[string, *models.Account]
 
-	confirmedAt atomic.Pointer[time.Time]
-	confirming  singleflight.Group
+	syncedAt atomic.Pointer[time.Time]
+	syncing  singleflight.Group
 }
 
-type located struct {
+// secretLocation says which key a secret belongs to, and which of that key's secrets it is.
+type secretLocation struct {
 	keyID      string
 	generation int
 }
 
 // NewCache returns a cache that follows the database's changes.
-func NewCache(db *database.DB, redis *cluster.Redis, clock models.Clock, keyService *keys.Service, accountService *accounts.Service) *Cache {
+func NewCache(
+	db *database.DB, redis *cluster.Redis, clock models.Clock,
+	keyService *keys.Service, accountService *accounts.Service,
+) *Cache {
 	c := &Cache{
-		db: db, redis: redis, clock: clock, locator: keys.NewLocator(db, keyService.Settings),
-		secrets:  newTable[models.SecretHash, located](nil),
+		db:       db,
+		redis:    redis,
+		clock:    clock,
+		locator:  keys.NewLocator(db, keyService.Settings),
+		secrets:  newTable[models.SecretHash, secretLocation](nil),
 		services: newTable(accountService.IdentifyService),
 		keys:     newTable(keyService.LoadPass),
 		accounts: newTable(accountService.Get),
 	}
-	c.forgetUnknown()
-	c.confirmedAt.Store(new(clock()))
-	db.Subscribe(database.Cache{Invalidate: c.forget, InvalidateAll: c.forgetAll})
+	c.clearUnknown()
+	c.syncedAt.Store(new(clock()))
+	db.Subscribe(database.Cache{Invalidate: c.invalidate, InvalidateAll: c.invalidateAll})
 	return c
 }
 
-func (c *Cache) forget(id string) {
+func (c *Cache) invalidate(id string) {
 	switch {
 	case id == models.KeysImported:
-		c.forgetUnknown()
+		c.clearUnknown()
 	case strings.HasPrefix(id, models.ServiceTokenKind):
-		c.services.forgetAll()
+		c.services.invalidateAll()
 	default:
-		c.keys.forget(id)
-		c.accounts.forget(id)
+		c.keys.invalidate(id)
+		c.accounts.invalidate(id)
 	}
 }
 
-// forgetUnknown starts afresh, so that a search which is under way cannot put back what it did not find.
-func (c *Cache) forgetUnknown() {
+// clearUnknown replaces the set of unknown secrets.
+// A search that is under way then adds its secret to the old set, where it can do no harm.
+func (c *Cache) clearUnknown() {
 	c.unknown.Store(otter.Must(&otter.Options[models.SecretHash, struct{}]{MaximumSize: cachedUnknown}))
 }
 
-func (c *Cache) forgetAll() {
-	c.forgetUnknown()
-	c.secrets.forgetAll()
-	c.services.forgetAll()
-	c.keys.forgetAll()
-	c.accounts.forgetAll()
+func (c *Cache) invalidateAll() {
+	c.clearUnknown()
+	c.secrets.invalidateAll()
+	c.services.invalidateAll()
+	c.keys.invalidateAll()
+	c.accounts.invalidateAll()
 }
 
-// Sync drops what commands and other nodes have changed.
+// Sync invalidates the rows that commands and other nodes have changed.
 func (c *Cache) Sync(ctx context.Context) error {
-	_, err, _ := c.confirming.Do("", func() (any, error) {
+	_, err, _ := c.syncing.Do("", func() (any, error) {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
 		defer cancel()
 		began := c.clock()
 		err := c.db.CatchUp(ctx)
 		if err == nil {
-			c.confirmedAt.Store(&began)
+			c.syncedAt.Store(&began)
 		}
 		return nil, err
 	})
 	return err
 }
 
-// SyncWithRedis keeps an idle node's version current, so that it does not need the database for its next request.
+// SyncWithRedis keeps an idle node's cache version current, so that its next request does not need the database.
 func (c *Cache) SyncWithRedis(ctx context.Context) error {
 	if !c.redis.Up() {
 		return nil
@@ -116,18 +125,18 @@ func (c *Cache) SyncWithRedis(ctx context.Context) error {
 	return c.redis.CatchUp(ctx, c.db.CatchUp)
 }
 
-// catchUp is for a cache that is known to be behind, and so refuses if it cannot.
+// catchUp syncs a cache that is known to be out of date. If that fails, the request must be refused.
 func (c *Cache) catchUp(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
 	defer cancel()
 	if c.redis.CatchUp(ctx, c.db.CatchUp) != nil {
-		return errUnconfirmed
+		return errUnsynced
 	}
 	return nil
 }
 
 // Age returns how long ago the cache was last known to be current.
-func (c *Cache) Age() time.Duration { return c.clock().Sub(*c.confirmedAt.Load()) }
+func (c *Cache) Age() time.Duration { return c.clock().Sub(*c.syncedAt.Load()) }
 
 type cachedSecret struct {
 	generation int
@@ -135,16 +144,17 @@ type cachedSecret struct {
 	account    *models.Account
 }
 
-// checkConfirmed asks once more before it refuses, since the process may only have been asleep.
-func (c *Cache) checkConfirmed(ctx context.Context) error {
-	if c.Age() > maxUnconfirmed && c.Sync(ctx) != nil {
-		return errUnconfirmed
+// checkSynced refuses to use a cache that is too old. It tries to sync first, since the process may have been asleep.
+func (c *Cache) checkSynced(ctx context.Context) error {
+	if c.Age() > maxUnsynced && c.Sync(ctx) != nil {
+		return errUnsynced
 	}
 	return nil
 }
 
+// currentSecretOf looks a key up by its id, for the console, which has no secret.
 func (c *Cache) currentSecretOf(ctx context.Context, accountID, keyID string) (found cachedSecret, err error) {
-	if err := c.checkConfirmed(ctx); err != nil {
+	if err := c.checkSynced(ctx); err != nil {
 		return found, err
 	}
 	if found.key, err = c.keys.get(ctx, keyID); err != nil {
@@ -159,54 +169,57 @@ func (c *Cache) currentSecretOf(ctx context.Context, accountID, keyID string) (f
 }
 
 func (c *Cache) serviceToken(ctx context.Context, secret models.Secret) (*models.ServiceToken, error) {
-	if err := c.checkConfirmed(ctx); err != nil {
+	if err := c.checkSynced(ctx); err != nil {
 		return nil, err
 	}
 	return c.services.get(ctx, secret.Hash())
 }
 
-func (c *Cache) locate(ctx context.Context, secret models.Secret) (located, error) {
+// locate finds the key of a secret. It also remembers unknown secrets, so that repeating one runs no SQL.
+func (c *Cache) locate(ctx context.Context, secret models.Secret) (secretLocation, error) {
 	hash := secret.Hash()
-	if place, known := c.secrets.peek(hash); known {
-		return place, nil
+	if location, known := c.secrets.peek(hash); known {
+		return location, nil
 	}
-	refusal, unknown := errUnknownKey, c.unknown.Load()
+	unknown := c.unknown.Load()
+	refusal := errUnknownKey
 	if !secret.WellFormed() {
 		refusal = errMalformedKey
 	}
 	if _, known := unknown.GetIfPresent(hash); known {
-		return located{}, refusal
+		return secretLocation{}, refusal
 	}
-	return c.secrets.getWith(ctx, hash, func(ctx context.Context, _ models.SecretHash) (located, error) {
+	return c.secrets.getWith(ctx, hash, func(ctx context.Context, _ models.SecretHash) (secretLocation, error) {
 		switch row, err := c.locator.Locate(ctx, secret); {
 		case err != nil:
-			return located{}, err
+			return secretLocation{}, err
 		case row == nil:
-			// Safe to remember: nobody can send a secret before it is minted, and an import says so.
+			// Nobody can send a secret before it is created, and an import clears this set.
 			unknown.Set(hash, struct{}{})
-			return located{}, refusal
+			return secretLocation{}, refusal
 		default:
-			return located{row.KeyID, row.Generation}, nil
+			return secretLocation{row.KeyID, row.Generation}, nil
 		}
 	})
 }
 
+// lookUp returns the key and the account of a secret.
 func (c *Cache) lookUp(ctx context.Context, secret models.Secret) (found cachedSecret, err error) {
-	if err := c.checkConfirmed(ctx); err != nil {
+	if err := c.checkSynced(ctx); err != nil {
 		return found, err
 	}
-	place, err := c.locate(ctx, secret)
+	location, err := c.locate(ctx, secret)
 	if err != nil {
 		return found, err
 	}
-	found.generation = place.generation
-	if found.key, err = c.keys.get(ctx, place.keyID); err != nil {
+	found.generation = location.generation
+	if found.key, err = c.keys.get(ctx, location.keyID); err != nil {
 		return found, err
 	}
-	// Another node rotated the key, and its caller was quicker than the news.
-	if found.key.Generation < place.generation {
-		c.keys.forget(place.keyID)
-		if found.key, err = c.keys.get(ctx, place.keyID); err != nil {
+	// Another node rotated the key, and the new secret arrived before this node's cache was invalidated.
+	if found.key.Generation < location.generation {
+		c.keys.invalidate(location.keyID)
+		if found.key, err = c.keys.get(ctx, location.keyID); err != nil {
 			return found, err
 		}
 	}

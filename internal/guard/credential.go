@@ -10,15 +10,36 @@ import (
 )
 
 var (
-	errMalformedKey = models.Errorf(models.AuthenticationFailed, "This API key is not valid. Check that it was copied whole and unchanged.")
-	errUnknownKey   = models.Errorf(models.AuthenticationFailed, "This API key is not known here. Check that it is meant for this service.")
-
+	errMalformedKey = models.Errorf(models.AuthenticationFailed,
+		"This API key is not valid. Check that it was copied whole and unchanged.")
+	errUnknownKey = models.Errorf(models.AuthenticationFailed,
+		"This API key is not known here. Check that it is meant for this service.")
 	errMissingServiceToken = models.Errorf(models.AuthenticationFailed,
-		"No service token was sent. Operators: make one with `keyward admin service-token`, and send it as a bearer token or, from a proxy, in X-Keyward-Token.")
+		"No service token was sent. Operators: make one with `keyward admin service-token`, "+
+			"and send it as a bearer token or, from a proxy, in X-Keyward-Token.")
 )
 
-// caller changes nothing, so it can be asked again while a request runs.
-func (d *Decision) caller(ctx context.Context) (Caller, error) {
+// checkCredential finds the caller, and refuses a credential that is missing, unknown, revoked or expired.
+func (d *Decision) checkCredential(ctx context.Context) (err error) {
+	if !d.cacheSynced && d.readsCache() {
+		d.cacheVersion = d.guard.Redis.CacheVersion()
+	}
+	d.Caller, err = d.findCaller(ctx)
+	d.noteKeyUse(err == nil)
+	if err != nil {
+		return err
+	}
+	return d.checkServiceToken()
+}
+
+// readsCache is false for sessions and personal tokens, which are never cached.
+func (d *Decision) readsCache() bool {
+	secret := d.request.Credential
+	return d.request.AsKey != "" || (secret != "" && secret.IsKey()) || secret.IsServiceToken()
+}
+
+// findCaller changes nothing, so it can be called again while a request runs.
+func (d *Decision) findCaller(ctx context.Context) (Caller, error) {
 	g, request := d.guard, &d.request
 	switch secret := request.Credential; {
 	case request.AsKey != "":
@@ -44,43 +65,48 @@ func (d *Decision) caller(ctx context.Context) (Caller, error) {
 	}
 }
 
-// keyCaller returns who a secret belongs to, also if it no longer works.
+// keyCaller turns the result of a cache lookup into a caller.
+// For a secret that no longer works it returns both the caller and a refusal, so that the request can be logged.
 func (d *Decision) keyCaller(found cachedSecret, err error) (Caller, error) {
 	if err != nil {
 		return Caller{}, err
 	}
-	caller := Caller{Member: accounts.Member{Account: found.account}, Environment: found.key.Environment, Key: found.key, generation: found.generation}
+	caller := Caller{
+		Member:      accounts.Member{Account: found.account},
+		Environment: found.key.Environment,
+		Key:         found.key,
+		generation:  found.generation,
+	}
 	caller.SecretEnds, err = found.key.Admit(found.generation, d.now)
 	return caller, err
 }
 
-// identify is check 2, which also notes the use of a key.
-func (d *Decision) identify(ctx context.Context) (err error) {
-	if secret := d.request.Credential; !d.caughtUp && (d.request.AsKey != "" || (secret != "" && secret.IsKey()) || secret.IsServiceToken()) {
-		d.cacheVersion = d.guard.Redis.CacheVersion() // sessions and personal tokens are never cached
+// noteKeyUse records what the key's page shows: its last use, use from a browser, and use after its revocation.
+func (d *Decision) noteKeyUse(accepted bool) {
+	key := d.Key
+	if key == nil {
+		return
 	}
-	d.Caller, err = d.caller(ctx)
-	key, uses, now, from := d.Key, d.guard.Uses, d.now, d.request.Origin.Address
+	uses, from := d.guard.Uses, d.request.Origin.Address
 	switch {
-	case key == nil:
-	case err == nil:
-		uses.Note(key.ID, d.generation, keys.Accepted, now, from)
+	case accepted:
+		uses.Note(key.ID, d.generation, keys.Accepted, d.now, from)
 		if key.Environment == models.Live && len(d.request.Header["Origin"]) > 0 {
-			uses.Note(key.ID, d.generation, keys.FromBrowser, now, from)
+			uses.Note(key.ID, d.generation, keys.FromBrowser, d.now, from)
 		}
 	case key.RevokedAt != nil && d.request.AsKey == "":
-		uses.Note(key.ID, key.Generation, keys.AfterRevocation, now, from)
+		uses.Note(key.ID, key.Generation, keys.AfterRevocation, d.now, from)
 	}
-	return err
 }
 
-// checkService keeps the operator's routes and the operator's tokens to each other.
-func (d *Decision) checkService() error {
+// checkServiceToken lets only service tokens use the operator's routes, and lets service tokens use no other route.
+func (d *Decision) checkServiceToken() error {
 	switch route := d.request.Route; {
-	case d.Service == nil:
+	case d.Service == nil && route.IsOperators():
 		return models.Errorf(models.Forbidden, "This route is the operator's, and takes a service token.")
-	case !route.IsOperators():
-		return models.Errorf(models.Forbidden, "A service token belongs to no account. It opens only verify, forward-auth and the admin routes.")
+	case d.Service != nil && !route.IsOperators():
+		return models.Errorf(models.Forbidden,
+			"A service token belongs to no account. It opens only verify, forward-auth and the admin routes.")
 	case route.Access == catalog.Admin && !d.Service.Admin:
 		return models.Errorf(models.Forbidden, "This route needs a service token that was made with --admin.")
 	default:
@@ -88,7 +114,8 @@ func (d *Decision) checkService() error {
 	}
 }
 
-// KeyOf returns the key of a secret, and which of its secrets that is. The key is nil if there is none.
+// KeyOf returns the key that a secret belongs to, and which of the key's secrets it is.
+// The key is nil for an unknown secret.
 func (g *Guard) KeyOf(ctx context.Context, secret models.Secret) (key *models.KeyPass, generation int, err error) {
 	found, err := g.Cache.lookUp(ctx, secret)
 	if models.HasCode(err, models.AuthenticationFailed) {

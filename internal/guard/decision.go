@@ -2,7 +2,6 @@ package guard
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"time"
 
@@ -13,26 +12,34 @@ import (
 	"keyward/models"
 )
 
-// Decision is what the checks found out about a request, and what they set aside for it.
+// Decision holds what the checks found out about a request, and what they reserved for it.
+// The package's documentation gives the order in which its methods are called.
 type Decision struct {
 	Caller
-	// Replay is the stored answer to send, in place of doing the work again.
+	// Replay, if set, is the stored answer to send instead of doing the work again.
 	Replay *idempotency.Answer
 
-	guard      *Guard
-	request    Request
-	now        time.Time
-	identified bool
-	plan       models.Plan
-	// tally is the budgets as this request left them. Its Call is there until that is spent or taken back.
-	tally   ratelimit.CountResult
-	budgets [2]ratelimit.Budget // room for ask
-	// cacheVersion is what the cache was up to before it was read, until Redis has confirmed that.
-	cacheVersion string
-	caughtUp     bool
+	guard   *Guard
+	request Request
+	now     time.Time
 
+	// plan is the account's plan. It is valid only if hasPlan is true.
+	plan    models.Plan
+	hasPlan bool
+
+	// counts holds the limits as this request left them. Its Call is set until the call is kept or refunded.
+	counts ratelimit.CountResult
+	// budgets is the backing array for countRequest, which saves an allocation on every request.
+	budgets [2]ratelimit.Budget
+
+	// cacheVersion is the version that the cache had before it was read. It is cleared once Redis has confirmed it.
+	cacheVersion string
+	// cacheSynced is true when the checks run for the second time, after the cache was synced.
+	cacheSynced bool
+
+	// claim is this request's hold on its idempotency key, or nil.
 	claim *idempotency.Claim
-	// charged is the credits that Refund would give back.
+	// charged is the number of credits that RefundCredits would give back.
 	charged int64
 }
 
@@ -40,48 +47,30 @@ func (g *Guard) newDecision(request Request) *Decision {
 	return &Decision{guard: g, request: request, now: g.Clock.Now()}
 }
 
-// Route returns the route that the request was judged on.
+// Route returns the route whose rules were applied to the request.
 func (d *Decision) Route() *catalog.Route { return d.request.Route }
 
-func (d *Decision) admitCaller() {
-	d.plan, d.identified = d.guard.Plans.At(d.Account, d.now), true
-}
-
-// FailedCheck returns the check that an error from Check or Perform comes from, or 0 if it is none's.
-func (d *Decision) FailedCheck(err error) models.Check {
-	refusal, ok := errors.AsType[*models.Error](err)
-	switch {
-	case !ok:
-		return 0
-	case refusal.Code == models.RateLimitExceeded && d.tally.TookMinute:
-		return models.CheckPlan
-	default:
-		return checksByCode[refusal.Code]
-	}
-}
-
-var checksByCode = map[models.Code]models.Check{
-	models.HTTPSRequired:        models.CheckTransport,
-	models.AuthenticationFailed: models.CheckCredential,
-	models.AccountSuspended:     models.CheckAccount,
-	models.WrongEnvironment:     models.CheckEnvironment,
-	models.IPNotAllowed:         models.CheckAllowlist,
-	models.InsufficientScope:    models.CheckScope,
-	models.SessionRequired:      models.CheckScope,
-	models.Forbidden:            models.CheckScope,
-	models.RateLimitExceeded:    models.CheckMinute,
-	models.IdempotencyMissing:   models.CheckIdempotency,
-	models.IdempotencyInvalid:   models.CheckIdempotency,
-	models.IdempotencyConflict:  models.CheckIdempotency,
-	models.IdempotencyRunning:   models.CheckIdempotency,
-	models.QuotaExhausted:       models.CheckPlan,
-	models.InsufficientCredits:  models.CheckCredits,
+func (d *Decision) loadPlan() {
+	d.plan = d.guard.Plans.At(d.Account, d.now)
+	d.hasPlan = true
 }
 
 // KeepCount says that the request was served, so its call stays counted.
-func (d *Decision) KeepCount() { d.tally.Call = ratelimit.Call{} }
+func (d *Decision) KeepCount() { d.counts.Call = ratelimit.Call{} }
 
-// Release frees the idempotency key, and takes back a call that was not spent. Calling it again does nothing.
+// RefundCount gives back a call that was counted and not kept. Calling it again does nothing.
+func (d *Decision) RefundCount() {
+	if d.counts.Call == (ratelimit.Call{}) {
+		return
+	}
+	d.guard.Counters.Refund(d.counts.Call)
+	d.counts.Call = ratelimit.Call{}
+	// These figures include the refunded call. TightestBudget reads them again.
+	d.counts.Day = ratelimit.BudgetStatus{}
+	d.counts.Month = ratelimit.BudgetStatus{}
+}
+
+// Release refunds a call that was not kept, and ends the claim on the idempotency key. Calling it again does nothing.
 func (d *Decision) Release() {
 	d.RefundCount()
 	if d.claim != nil {
@@ -90,18 +79,11 @@ func (d *Decision) Release() {
 	}
 }
 
-// RefundCount takes back a call that was not spent.
-func (d *Decision) RefundCount() {
-	if d.tally.Call != (ratelimit.Call{}) {
-		d.guard.Counters.Refund(d.tally.Call)
-		d.tally.Call, d.tally.Day, d.tally.Month = ratelimit.Call{}, ratelimit.BudgetStatus{}, ratelimit.BudgetStatus{}
-	}
-}
-
-// SetHeaders sets the headers that tell a caller how their credential stands.
+// SetHeaders sets the response headers about the caller's rate limit, their key's expiry and a replay.
 func (d *Decision) SetHeaders(ctx context.Context, header http.Header) {
 	if d.SecretEnds != nil {
-		header[apiformat.ExpiresHeader] = []string{d.SecretEnds.Format(time.RFC3339Nano)} // Set would change its letter case
+		// Header.Set would change the letter case of the name.
+		header[apiformat.ExpiresHeader] = []string{d.SecretEnds.Format(time.RFC3339Nano)}
 	}
 	if d.Replay != nil {
 		header.Set("X-Idempotent-Replay", "true")
@@ -109,26 +91,4 @@ func (d *Decision) SetHeaders(ctx context.Context, header http.Header) {
 	if budget := d.TightestBudget(ctx); budget.Span != "" {
 		d.guard.Format.SetRateLimit(header, budget)
 	}
-}
-
-func (d *Decision) claimIdempotencyKey(ctx context.Context) error {
-	route := d.request.Route
-	if catalog.IsSafe(route.Method) || d.request.unanswered {
-		return nil
-	}
-	key, err := idempotency.KeyIn(d.request.Header)
-	switch {
-	case err != nil:
-		return err
-	case key == "" && route.NeedsIdempotencyKey && (route.Upstream || !d.guard.IdempotencyOptional):
-		return idempotency.ErrMissing
-	case key == "":
-		return nil
-	}
-	fingerprint, err := d.request.Fingerprint()
-	if err != nil {
-		return err
-	}
-	d.claim, d.Replay, err = d.guard.Answers.Begin(ctx, d.Pool(), key, fingerprint)
-	return err
 }

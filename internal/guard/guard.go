@@ -1,5 +1,3 @@
-// Package guard decides whether a request may go on. Every way into an API is a
-// thin door onto Check, so that no two can judge a request differently.
 package guard
 
 import (
@@ -34,7 +32,7 @@ type Guard struct {
 	Uses     *keys.Uses
 	Plans    models.Plans
 	Counters *ratelimit.Counters
-	// Redis is nil for a server that has none.
+	// Redis is nil for a server that runs without Redis.
 	Redis   *cluster.Redis
 	Quotas  *alerts.Monitor
 	Answers *idempotency.Store
@@ -42,55 +40,56 @@ type Guard struct {
 	Format  *apiformat.Format
 	// Grantable has every scope that a key can be given. Guarded has only the scopes of the guarded API.
 	Grantable, Guarded *catalog.Catalog
-	// IdempotencyOptional lets a request to the built-in API go without a key where its route asks for one.
+	// IdempotencyOptional lets a request to the built-in API omit an idempotency key that its route requires.
 	IdempotencyOptional bool
 }
 
-// Request is the facts about a request that the checks look at.
+// Request holds the facts about a request that the checks look at.
 type Request struct {
 	ID         string
 	Origin     Origin
 	Credential models.Secret
-	// AsKey is the id of the key that the console runs as, in place of a credential.
+	// AsKey is the id of the key that the console runs as. It replaces the credential.
 	AsKey string
 	// ConsoleUser is the credential of the user who runs the console as that key.
 	ConsoleUser models.Authority
 	// AccountID picks one of a signed-in user's accounts.
 	AccountID string
 	Route     *catalog.Route
-	// Target is the only environment that the address serves; empty means both.
+	// Target is the only environment that the address serves. If it is empty, the address serves both.
 	Target models.Environment
 	Header http.Header
-	// Fingerprint reads the body, so it is called only once the cheaper checks have passed.
+	// Fingerprint reads the body, so it is called only after the cheaper checks have passed.
 	Fingerprint func() (idempotency.Fingerprint, error)
 
-	// unanswered is for a door that sees no response, and so has none to keep for a retry.
-	unanswered bool
-	// askedScopes are the scopes that a verify request names, in addition to those of its route.
+	// answerUnseen is true for verify and forward-auth. They never see the answer, so they cannot store it for a retry.
+	answerUnseen bool
+	// askedScopes are the scopes that a verify request names, in addition to the scopes of its route.
 	askedScopes []string
 }
 
-// Caller is who a request is from: a key, a user with a session or a personal token, or a service of the operator's.
+// Caller is the sender of a request: an API key, a user with a session or a personal token, or a service token.
 type Caller struct {
-	// Member has only the account, for a key.
+	// For an API key, Member has only the account.
 	accounts.Member
 	Environment models.Environment
 
 	Key *models.KeyPass
-	// SecretEnds is when the secret that was sent stops working, if it does.
+	// SecretEnds is when the secret that was sent stops working. It is nil for a secret with no end.
 	SecretEnds *time.Time
+	// generation says which of the key's secrets was sent.
 	generation int
 
-	// Service has no account.
+	// Service is the operator's service token, which belongs to no account.
 	Service *models.ServiceToken
 }
 
-// Pool returns the data that the caller sees.
+// Pool returns the account and environment whose data the caller sees.
 func (c *Caller) Pool() models.Pool {
 	return models.Pool{AccountID: c.Account.ID, Environment: c.Environment}
 }
 
-// ID returns the id of the key or, with none, of the user.
+// ID returns the id of the caller's key or, if there is no key, the id of the user.
 func (c *Caller) ID() string {
 	if c.Key != nil {
 		return c.Key.ID
@@ -98,78 +97,36 @@ func (c *Caller) ID() string {
 	return c.User.ID
 }
 
-// Check runs the checks in their documented order, and returns the first refusal.
-// The decision has what is known of the caller, also with a refusal. It must be released.
+// Check runs the checks in order, and returns the first refusal.
+// The decision is never nil. It holds what is known of the caller, and it must be released.
 func (g *Guard) Check(ctx context.Context, request Request) (*Decision, error) {
 	d := g.newDecision(request)
 	err := d.check(ctx)
-	// Check 7 finds out on its way whether another node has changed a key. A request that ended before it must ask.
-	if errors.Is(err, ratelimit.ErrStale) || g.Redis.IsBehind(ctx, d.cacheVersion) {
-		d = g.newDecision(request)
-		if d.caughtUp, err = true, g.Cache.catchUp(ctx); err == nil {
-			err = d.check(ctx)
-		}
+	// The rate limit check learns from Redis whether another node has changed a cached row.
+	// A request that ended before that check has to ask Redis separately.
+	cacheWasStale := errors.Is(err, ratelimit.ErrStale) || g.Redis.IsBehind(ctx, d.cacheVersion)
+	if !cacheWasStale {
+		return d, err
 	}
-	return d, err
+	d = g.newDecision(request)
+	d.cacheSynced = true
+	if err := g.Cache.catchUp(ctx); err != nil {
+		return d, err
+	}
+	return d, d.check(ctx)
 }
 
-func (d *Decision) check(ctx context.Context) error {
-	request, route := &d.request, d.request.Route
-
-	if err := request.Origin.CheckTransport(); err != nil || route.Access == catalog.Public { // 1
-		return err
-	}
-	if err := d.identify(ctx); err != nil { // 2
-		return err
-	}
-	if d.Service != nil || route.IsOperators() {
-		return d.checkService()
-	}
-	if route.Access == catalog.OwnUser && d.SessionID != "" {
-		return nil
-	}
-	if d.Account == nil {
-		return models.ErrNoAccount
-	}
-	d.admitCaller()
-
-	if err := d.checkAccount(); err != nil { // 3
-		return err
-	}
-	if err := d.checkEnvironment(); err != nil { // 4
-		return err
-	}
-	if d.isManaging() { // A wrong allowlist or a spent limit must never keep anyone from revoking a key.
-		return nil
-	}
-	if err := d.checkAllowlists(); err != nil { // 5
-		return err
-	}
-	if err := d.checkScopes(); err != nil { // 6
-		return err
-	}
-	if err := d.takeFromMinute(ctx); err != nil || route.Access != catalog.Scoped { // 7
-		return err
-	}
-	if err := d.claimIdempotencyKey(ctx); err != nil || d.Replay != nil { // 8
-		return err
-	}
-	if err := d.checkPlan(); err != nil || route.Cost == 0 || !d.billed() { // 9
-		return err
-	}
-	return d.guard.Ledger.CheckCovered(ctx, d.Account.ID, route.Cost) // 10
-}
-
-// IdentifyKey finds the key of a request that Check did not get as far as, such
-// as one for an unknown path. It decides nothing, and takes nothing.
+// IdentifyKey finds the key of a request that never reached Check, such as a request for an unknown path.
+// The access log needs that key. IdentifyKey admits nothing and counts nothing.
 func (g *Guard) IdentifyKey(ctx context.Context, credential models.Secret) *Decision {
 	d := g.newDecision(Request{Route: &catalog.Route{Access: catalog.Free}})
 	if credential == "" || !credential.IsKey() {
 		return d
 	}
 	var err error
-	if d.Caller, err = d.keyCaller(g.Cache.lookUp(ctx, credential)); err == nil {
-		d.admitCaller()
+	d.Caller, err = d.keyCaller(g.Cache.lookUp(ctx, credential))
+	if err == nil {
+		d.loadPlan()
 	}
 	return d
 }

@@ -10,9 +10,9 @@ import (
 	"keyward/models"
 )
 
-// Origin is where a request came from, as far as that can be believed.
+// Origin says where a request came from. It holds only what the connection or a trusted proxy says.
 type Origin struct {
-	// Address is the client's. It is the zero value if a trusted proxy sent one that cannot be read.
+	// Address is the client's IP address. It is the zero value if a trusted proxy sent an unreadable address.
 	Address netip.Addr
 	// HTTPS is whether the client's own connection was encrypted.
 	HTTPS bool
@@ -20,7 +20,7 @@ type Origin struct {
 	plainAllowed bool
 }
 
-// Network is what the operator says about the way from clients to this server.
+// Network holds the operator's settings about the proxies between clients and this server.
 type Network struct {
 	TrustedProxies []config.Network
 	AllowHTTP      bool
@@ -29,19 +29,20 @@ type Network struct {
 // OriginOf reads a request's origin. Forwarding headers count only from a trusted proxy.
 func (n Network) OriginOf(r *http.Request) Origin { return n.originOf(r, false) }
 
-// ForwardedBy is OriginOf for a request from a proxy that has shown a service token, and so is trusted wherever it is.
+// ForwardedBy is OriginOf for a forward-auth request. Its proxy has sent a service token, so it is trusted.
 func (n Network) ForwardedBy(r *http.Request) Origin { return n.originOf(r, true) }
 
-// ReportedOrigin is the origin of a request that another server has taken, and whose transport is that server's concern.
+// ReportedOrigin returns the origin of a request that another server received. That server must check for HTTPS.
 func ReportedOrigin(address netip.Addr) Origin { return Origin{Address: address, plainAllowed: true} }
 
 func (n Network) originOf(r *http.Request, trusted bool) Origin {
 	origin := Origin{Address: parseHop(r.RemoteAddr), HTTPS: r.TLS != nil}
 	if trusted || n.trusts(origin.Address) {
-		// Each proxy appends its peer, so reading from the right, the first
-		// stranger is the client. Whatever stands left of it, the client wrote.
+		// Each proxy appends the address that it was called from. From the right, the first untrusted address
+		// is therefore the client's. The client itself wrote every address to the left of that.
 		for _, hop := range slices.Backward(listIn(r.Header, "X-Forwarded-For")) {
-			if origin.Address = parseHop(hop); !n.trusts(origin.Address) {
+			origin.Address = parseHop(hop)
+			if !n.trusts(origin.Address) {
 				break
 			}
 		}
@@ -54,14 +55,17 @@ func (n Network) originOf(r *http.Request, trusted bool) Origin {
 }
 
 func (n Network) trusts(address netip.Addr) bool {
-	return slices.ContainsFunc(n.TrustedProxies, func(proxies config.Network) bool { return proxies.Contains(address) })
+	return slices.ContainsFunc(n.TrustedProxies, func(proxies config.Network) bool {
+		return proxies.Contains(address)
+	})
 }
 
 func listIn(header http.Header, name string) []string {
-	return strings.FieldsFunc(strings.Join(header.Values(name), ","), func(r rune) bool { return r == ',' || r == ' ' || r == '\t' })
+	isSeparator := func(r rune) bool { return r == ',' || r == ' ' || r == '\t' }
+	return strings.FieldsFunc(strings.Join(header.Values(name), ","), isSeparator)
 }
 
-// parseHop takes an address with or without a port; some proxies add one.
+// parseHop reads an address with or without a port, because some proxies add the port.
 func parseHop(hop string) netip.Addr {
 	withPort, err := netip.ParseAddrPort(hop)
 	address := withPort.Addr()
@@ -72,7 +76,8 @@ func parseHop(hop string) netip.Addr {
 }
 
 var errHTTPSRequired = models.Errorf(models.HTTPSRequired,
-	"Use HTTPS. If you sent a key over plain HTTP, rotate it. Operators: set tls_cert and tls_key, or trusted_proxies behind a proxy that ends TLS, or allow_http.")
+	"Use HTTPS. If you sent a key over plain HTTP, rotate it. "+
+		"Operators: set tls_cert and tls_key, or trusted_proxies behind a proxy that ends TLS, or allow_http.")
 
 // CheckTransport refuses plain HTTP that crossed a network.
 func (o Origin) CheckTransport() error {

@@ -1,7 +1,6 @@
 package guard
 
 import (
-	"cmp"
 	"context"
 
 	"keyward/internal/catalog"
@@ -11,7 +10,8 @@ import (
 
 var (
 	errNoLongerMember = models.Errorf(models.Forbidden, "You are no longer a member of this account.")
-	errRoleChanged    = models.Errorf(models.Forbidden, "Your role changed while this request was running, so nothing was done.")
+	errRoleChanged    = models.Errorf(models.Forbidden,
+		"Your role changed while this request was running, so nothing was done.")
 )
 
 // Recheck repeats the checks of who may call what, for a request that was admitted and is still running.
@@ -38,10 +38,15 @@ func (d *Decision) Recheck(ctx context.Context) error {
 	case again.isManaging() && again.Role != d.Role:
 		return errRoleChanged
 	case again.isManaging():
-		return again.checkAccount()
+		return again.checkAccount(ctx)
 	}
-	again.admitCaller()
-	return cmp.Or(again.checkAccount(), again.checkAllowlists(), again.checkScopes())
+	if err := again.checkAccount(ctx); err != nil {
+		return err
+	}
+	if err := again.checkAllowlists(ctx); err != nil {
+		return err
+	}
+	return again.checkScopes(ctx)
 }
 
 // Reauthorize is Recheck for a transaction that changes an account. It implements models.Authority.
@@ -64,14 +69,9 @@ func (d *Decision) identifyAgain(ctx context.Context) (again *Decision, err erro
 		// Other requests share what the cache loads, so it must not load through this request's transaction.
 		ctx = database.Detach(ctx)
 	}
-	again.Caller, err = again.caller(ctx)
+	again.Caller, err = again.findCaller(ctx)
 	if d.User != nil && models.HasCode(err, models.NotFound) {
 		err = errNoLongerMember
 	}
 	return again, err
-}
-
-// isManaging reports whether a signed-in user is managing the account, and not calling the API's business routes.
-func (d *Decision) isManaging() bool {
-	return d.SessionID != "" && d.request.Route.Access != catalog.Scoped
 }

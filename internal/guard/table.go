@@ -9,7 +9,7 @@ import (
 
 const cachedRows = 200_000
 
-// table is a bounded cache that loads each missing row once, however many wait for it.
+// table is a bounded cache that loads each missing row once, however many requests wait for it.
 type table[K comparable, V any] struct {
 	rows atomic.Pointer[otter.Cache[K, V]]
 	load func(context.Context, K) (V, error)
@@ -17,7 +17,7 @@ type table[K comparable, V any] struct {
 
 func newTable[K comparable, V any](load func(context.Context, K) (V, error)) *table[K, V] {
 	t := &table[K, V]{load: load}
-	t.forgetAll()
+	t.invalidateAll()
 	return t
 }
 
@@ -32,18 +32,18 @@ func (t *table[K, V]) get(ctx context.Context, key K) (V, error) {
 
 func (t *table[K, V]) getWith(ctx context.Context, key K, load func(context.Context, K) (V, error)) (V, error) {
 	return t.rows.Load().Get(ctx, key, otter.LoaderFunc[K, V](func(ctx context.Context, key K) (V, error) {
-		// Others may be waiting for this load, so its first caller's hanging up must not end it.
+		// Other requests may be waiting for this load, so it must go on if the first request's client hangs up.
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
 		defer cancel()
 		return load(ctx, key)
 	}))
 }
 
-// forget also discards a load that is under way, which could otherwise bring
-// back a key as it was before its revocation.
-func (t *table[K, V]) forget(key K) { t.rows.Load().Invalidate(key) }
+// invalidate drops a row. It also discards a load of that row which is under way,
+// because that load could bring a key back as it was before its revocation.
+func (t *table[K, V]) invalidate(key K) { t.rows.Load().Invalidate(key) }
 
-// forgetAll starts afresh, because otter's InvalidateAll lets such loads through.
-func (t *table[K, V]) forgetAll() {
+// invalidateAll replaces the whole cache, because otter's InvalidateAll does not discard loads that are under way.
+func (t *table[K, V]) invalidateAll() {
 	t.rows.Store(otter.Must(&otter.Options[K, V]{MaximumSize: cachedRows}))
 }

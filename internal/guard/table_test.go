@@ -7,9 +7,9 @@ import (
 )
 
 func TestALoadThatBeganBeforeAChangeIsNotKept(t *testing.T) {
-	for name, forget := range map[string]func(*table[string, string]){
-		"forget":    func(keys *table[string, string]) { keys.forget("key") },
-		"forgetAll": (*table[string, string]).forgetAll,
+	for name, invalidate := range map[string]func(*table[string, string]){
+		"invalidate":    func(keys *table[string, string]) { keys.invalidate("key") },
+		"invalidateAll": (*table[string, string]).invalidateAll,
 	} {
 		t.Run(name, func(t *testing.T) {
 			var loads atomic.Int32
@@ -27,7 +27,7 @@ func TestALoadThatBeganBeforeAChangeIsNotKept(t *testing.T) {
 				_, _ = keys.get(t.Context(), "key")
 			}()
 			<-hasRead
-			forget(keys)
+			invalidate(keys)
 			during, _ := keys.get(t.Context(), "key")
 			close(mayReturn)
 			<-returned

@@ -1,7 +1,6 @@
 package guard
 
 import (
-	"cmp"
 	"context"
 	"net/http"
 	"slices"
@@ -9,55 +8,64 @@ import (
 	"keyward/internal/catalog"
 )
 
-// VerifyRequest is a request that reached another server, which asks whether to serve it.
+// VerifyRequest describes a request that reached another server, which asks whether it may serve it.
 type VerifyRequest struct {
 	Request
-	// Method and URI find the route. With no URI, only the rest is asked.
+	// Method and URI find the route. With no URI, any valid credential passes unless Scopes or Cost asks for more.
 	Method, URI string
-	// Scopes are needed besides the route's. Cost, if given, is in place of its.
+	// Scopes are required in addition to the route's scopes.
 	Scopes []string
-	Cost   *int64
+	// Cost, if set, overrides the route's cost.
+	Cost *int64
 }
 
-// Verify runs the checks for a door that sees no response. An admitted request is counted and charged for good.
-func (g *Guard) Verify(ctx context.Context, routes *catalog.Catalog, question VerifyRequest) (*Decision, error) {
-	route, err := question.route(routes)
+// Verify runs the checks for verify and forward-auth. They never see the answer,
+// so an admitted request is counted and charged at once, and is never refunded.
+func (g *Guard) Verify(ctx context.Context, routes *catalog.Catalog, request VerifyRequest) (*Decision, error) {
+	route, err := request.findRoute(routes)
 	if err != nil {
-		return g.IdentifyKey(ctx, question.Credential), err
+		return g.IdentifyKey(ctx, request.Credential), err
 	}
-	question.Route, question.unanswered = route, true
-	question.askedScopes = question.Scopes
-	d, err := g.Check(ctx, question.Request)
+	request.Route = route
+	request.answerUnseen = true
+	request.askedScopes = request.Scopes
+	d, err := g.Check(ctx, request.Request)
 	defer d.Release()
-	if err == nil {
-		err = d.PrepareForward(ctx, nil, 0)
+	if err != nil {
+		return d, err
 	}
-	if err == nil {
-		d.KeepCount()
+	if err := d.PrepareForward(ctx, nil, 0); err != nil {
+		return d, err
 	}
-	return d, err
+	d.KeepCount()
+	return d, nil
 }
 
-func (q *VerifyRequest) route(routes *catalog.Catalog) (route *catalog.Route, err error) {
+// findRoute returns the request's route, with the scopes and the cost that the request adds.
+func (r *VerifyRequest) findRoute(routes *catalog.Catalog) (route *catalog.Route, err error) {
 	route = &catalog.Route{Method: http.MethodGet}
-	if q.URI != "" {
-		if route, err = routes.MatchRequest(q.Method, q.URI, q.Header); err != nil {
+	if r.URI != "" {
+		route, err = routes.MatchRequest(r.Method, r.URI, r.Header)
+		if err != nil {
 			return nil, err
 		}
 	}
-	if len(q.Scopes) == 0 && q.Cost == nil {
+	if len(r.Scopes) == 0 && r.Cost == nil {
 		return route, nil
 	}
 	stricter := *route
-	stricter.Cost, stricter.Scopes = *cmp.Or(q.Cost, &route.Cost), nil
-	if len(q.Scopes) > 0 || stricter.Cost > 0 {
-		stricter.Access = catalog.Scoped
+	if r.Cost != nil {
+		stricter.Cost = *r.Cost
 	}
+	if len(r.Scopes) > 0 || stricter.Cost > 0 {
+		stricter.Access = catalog.Scoped // Even a public route then needs a caller.
+	}
+	stricter.Scopes = nil
 	for _, alternative := range route.Scopes {
-		stricter.Scopes = append(stricter.Scopes, slices.Concat(alternative, q.Scopes))
+		stricter.Scopes = append(stricter.Scopes, slices.Concat(alternative, r.Scopes))
 	}
 	if stricter.Scopes == nil {
-		stricter.Scopes = [][]string{q.Scopes}
+		stricter.Scopes = [][]string{r.Scopes}
 	}
 	return &stricter, nil
 }

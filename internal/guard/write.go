@@ -1,0 +1,128 @@
+package guard
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"keyward/internal/idempotency"
+	"keyward/internal/platform/database"
+	"keyward/internal/storage"
+	"keyward/models"
+)
+
+const writeTimeout = time.Minute
+
+// errErrorAnswer rolls back the work and the charge of a write that answered with a status of 400 or more.
+var errErrorAnswer = errors.New("the work answered with an error")
+
+// WriteWork does the work of a request to the built-in API. Its context carries the request's transaction.
+type WriteWork func(context.Context) (idempotency.Answer, error)
+
+// RunWrite runs an admitted request's work in one transaction with its charge and its stored answer.
+// A crash therefore leaves all three or none.
+//
+// An answer with a status of 400 or more is stored, but its work and its charge are undone.
+// After an error nothing is stored. That includes the refusal of a request that does not fit in the account's storage.
+// If a copy of the request ran first on another node, RunWrite sets Replay and returns that answer.
+func (d *Decision) RunWrite(ctx context.Context, work WriteWork) (idempotency.Answer, error) {
+	defer d.Release()
+	var answer idempotency.Answer
+	err := d.writeUnlessReplayed(ctx, func(ctx context.Context, tx *database.Tx) error {
+		allowance, err := d.storageAllowance(tx)
+		if err != nil {
+			return err
+		}
+		answer, err = d.chargeAndWork(allowance.Attach(ctx), work)
+		if err != nil {
+			return err
+		}
+		if d.claim == nil {
+			return allowance.Settle(nil)
+		}
+		return allowance.Settle(func() error { return d.claim.Save(tx, answer) })
+	})
+	switch {
+	case err != nil:
+		return idempotency.Answer{}, err
+	case d.Replay != nil:
+		return *d.Replay, nil
+	default:
+		d.KeepCount()
+		return answer, nil
+	}
+}
+
+// chargeAndWork runs in a nested write, so that an error answer undoes both while the transaction goes on.
+func (d *Decision) chargeAndWork(ctx context.Context, work WriteWork) (answer idempotency.Answer, err error) {
+	err = d.guard.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) (err error) {
+		if err := d.charge(ctx, tx); err != nil {
+			return err
+		}
+		answer, err = work(ctx)
+		if err == nil && answer.Status >= http.StatusBadRequest {
+			return errErrorAnswer
+		}
+		return err
+	})
+	if errors.Is(err, errErrorAnswer) {
+		return answer, nil
+	}
+	return answer, err
+}
+
+// writeUnlessReplayed runs work under the account's lock, after checking access and idempotency again.
+// If another node has stored an answer under the idempotency key, it sets Replay and does not run work.
+func (d *Decision) writeUnlessReplayed(ctx context.Context, work database.Work) error {
+	return d.writeAccount(ctx, func(ctx context.Context, tx *database.Tx) (err error) {
+		// The body may have taken minutes to arrive, and the caller's access may have ended meanwhile.
+		if err := d.Recheck(ctx); err != nil {
+			return err
+		}
+		d.Replay, err = d.claim.Find(tx.DB)
+		if err != nil {
+			return err
+		}
+		if d.Replay != nil {
+			return nil
+		}
+		return work(ctx, tx)
+	})
+}
+
+// writeAccount runs work under the account's lock, and finishes it even if the client hangs up.
+// Such a client will retry, and the retry should find the work done.
+func (d *Decision) writeAccount(ctx context.Context, work database.Work) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), writeTimeout)
+	defer cancel()
+	return d.guard.DB.WriteAccount(ctx, d.Account.ID, work)
+}
+
+func (d *Decision) storageAllowance(tx *database.Tx) (*storage.Allowance, error) {
+	return storage.Begin(tx, d.guard.Plans.Of(tx.Account()).MaxStorage)
+}
+
+// charge takes the route's credits and counts the call. A sandbox call is counted too, but it costs no credits.
+func (d *Decision) charge(ctx context.Context, tx *database.Tx) error {
+	if d.costsCredits() {
+		d.charged = d.request.Route.Cost
+		entry := d.ledgerEntry(models.LedgerCharge, -d.charged)
+		if err := d.guard.Ledger.Post(tx, &entry); err != nil {
+			return err
+		}
+	}
+	return d.countWrite(ctx)
+}
+
+func (d *Decision) ledgerEntry(kind models.LedgerKind, amount int64) models.LedgerEntry {
+	return models.LedgerEntry{
+		AccountID:   d.Account.ID,
+		Kind:        kind,
+		Amount:      amount,
+		Description: cmp.Or(d.request.Route.Name(), "A verified call"),
+		RequestID:   d.request.ID,
+		ActorID:     d.ID(),
+	}
+}
