@@ -14,7 +14,7 @@ import (
 // upgradeCards runs the statements with which the migration fills in the cards' new columns.
 func (s *server) upgradeCards(t *testing.T) {
 	t.Helper()
-	migration, err := os.ReadFile("../internal/database/migrations/0003_payments.sql")
+	migration, err := os.ReadFile("../internal/platform/database/migrations/0003_payments.sql")
 	check(t, err)
 	s.exec("UPDATE cards SET holder_id = '', top_ups_approved = FALSE")
 	for statement := range strings.SplitSeq(string(migration), ";") {

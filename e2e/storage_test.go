@@ -179,7 +179,7 @@ func TestTheMigrationCountsStorageAsWritesDo(t *testing.T) {
 		k.post("/api/v1/reviews", object{"listing_number": 2}).want(201)
 		counted := s.stored(admin)
 
-		files, err := filepath.Glob("../internal/database/migrations/*.sql")
+		files, err := filepath.Glob("../internal/platform/database/migrations/*.sql")
 		check(t, err)
 		s.exec("DELETE FROM storage_totals")
 		for _, file := range files {

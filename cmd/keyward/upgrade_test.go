@@ -15,7 +15,7 @@ func TestReleasedMigrationsAreUnchanged(t *testing.T) {
 	for name, want := range map[string]string{
 		"0001_schema.sql": "bb2d045a4e9cace5d4fd2575c25b896c5a358005f055673ce951ed867e3ec805",
 	} {
-		text, err := os.ReadFile("../../internal/database/migrations/" + name)
+		text, err := os.ReadFile("../../internal/platform/database/migrations/" + name)
 		must(t, err)
 		if got := fmt.Sprintf("%x", sha256.Sum256([]byte(strings.ReplaceAll(string(text), "\r", "")))); got != want {
 			t.Errorf("%s has changed, to %s", name, got)
