@@ -17,10 +17,11 @@ import (
 	"github.com/labstack/echo/v4"
 )
 
-// asBaseline is the argument with which this program is a bare server, in a process of its own.
+// asBaseline is the argument that makes this program run as a bare server, in a process of its own.
 const asBaseline = "baseline"
 
-// baselines is the least that Go can do for the same requests. Echo is also the upstream of both proxies.
+// baselines are two bare servers, which do the least that Go can do for the same requests.
+// The Echo server is also the upstream of the bare proxy and of the gateway.
 type baselines struct{ echo, proxy *process }
 
 func startBaselines(ctx context.Context) (b baselines, err error) {
@@ -65,7 +66,9 @@ func bareEcho() http.Handler {
 		Environment string `json:"environment"`
 	}
 	router := echo.New()
-	router.Any("/*", func(c echo.Context) error { return c.JSON(http.StatusOK, answer{"Token is valid", "production"}) })
+	router.Any("/*", func(c echo.Context) error {
+		return c.JSON(http.StatusOK, answer{"Token is valid", "production"})
+	})
 	return router
 }
 

@@ -1,4 +1,5 @@
-// Bench loads the real binary and two bare servers in turn, and prints how they compare. It needs Linux and wrk.
+// Bench puts load on the real binary and on two bare servers in turn, and prints how they compare.
+// It needs Linux and wrk.
 package main
 
 import (
@@ -25,8 +26,10 @@ type options struct {
 func main() {
 	o := options{only: regexp.MustCompile("")}
 	flag.IntVar(&o.rounds, "rounds", 3, "how often each load is run")
-	flag.DurationVar(&o.duration, "duration", time.Minute, "how long Keyward is loaded in each round; its baseline runs for at most 10s")
-	flag.IntVar(&o.storedKeys, "keys", 1_000_000, "how many keys are stored; one in ten is active in the load with many keys")
+	flag.DurationVar(&o.duration, "duration", time.Minute,
+		"how long Keyward is loaded in each round; its baseline runs for at most 10s")
+	flag.IntVar(&o.storedKeys, "keys", 1_000_000,
+		"how many keys are stored; one in ten is active in the load with many keys")
 	flag.TextVar(o.only, "only", o.only, "a regular expression that picks loads by name")
 	flag.StringVar(&o.databaseURL, "database-url", "", "an empty PostgreSQL database, in place of SQLite")
 	flag.StringVar(&o.redisURL, "redis-url", "", "a Redis to count in")

@@ -12,13 +12,13 @@ import (
 	"syscall"
 )
 
-// process is a server that has said where it listens.
+// process is a running server that has printed its addresses.
 type process struct {
 	command                     *exec.Cmd
 	url, gatewayURL, metricsURL string
 }
 
-var announcement = regexp.MustCompile(`(running at|gateway at|Metrics are at) (http://[^\s/]+)`)
+var addressLine = regexp.MustCompile(`(running at|gateway at|Metrics are at) (http://[^\s/]+)`)
 
 func start(command *exec.Cmd) (*process, error) {
 	p := &process{command: command}
@@ -32,7 +32,7 @@ func start(command *exec.Cmd) (*process, error) {
 	}
 	urls := map[string]*string{"running at": &p.url, "gateway at": &p.gatewayURL, "Metrics are at": &p.metricsURL}
 	for lines := bufio.NewScanner(output); p.url == "" && lines.Scan(); {
-		if found := announcement.FindStringSubmatch(lines.Text()); found != nil {
+		if found := addressLine.FindStringSubmatch(lines.Text()); found != nil {
 			*urls[found[1]] = found[2]
 		}
 	}
@@ -47,7 +47,10 @@ func (p *process) stop() error {
 	return errors.Join(p.command.Process.Signal(syscall.SIGTERM), p.command.Wait())
 }
 
-func (p *process) kill() { _, _ = p.command.Process.Kill(), p.command.Wait() }
+func (p *process) kill() {
+	_ = p.command.Process.Kill()
+	_ = p.command.Wait()
+}
 
 var peakMemory = regexp.MustCompile(`VmHWM:\s*(\d+) kB`)
 

@@ -8,7 +8,8 @@ import (
 	"keyward/models"
 )
 
-const heading = `| load | a second | against | a second | ratio (lowest to highest) | p50, ms | p99, ms | peak MiB | ready, ms | answered | logged |
+const heading = `| load | a second | against | a second | ratio (lowest to highest) | p50, ms | p99, ms |` +
+	` peak MiB | ready, ms | answered | logged |
 |---|---|---|---|---|---|---|---|---|---|---|
 `
 
@@ -21,7 +22,7 @@ type result struct {
 	answered, logged int64
 }
 
-// String has the medians of the rounds. A ratio is of two rounds that ran one after the other.
+// String returns the row, with the medians of the rounds. Each ratio compares two rounds that ran one after the other.
 func (r result) String() string {
 	rate := func(rounds []round) string {
 		return models.FormatCount(int64(median(rounds, func(r round) float64 { return r.perSecond })))
@@ -30,10 +31,14 @@ func (r result) String() string {
 	for i := range r.ours {
 		ratios = append(ratios, r.ours[i].perSecond/r.theirs[i].perSecond)
 	}
-	p50, p99 := median(r.ours, func(r round) float64 { return r.p50.Seconds() }), median(r.ours, func(r round) float64 { return r.p99.Seconds() })
+	ratio := median(ratios, func(ratio float64) float64 { return ratio })
+	p50 := median(r.ours, func(r round) float64 { return r.p50.Seconds() })
+	p99 := median(r.ours, func(r round) float64 { return r.p99.Seconds() })
 	return fmt.Sprintf("| %s | %s | %s | %s | %.2f (%.2f to %.2f) | %.1f | %.1f | %d | %d | %s | %s |\n",
-		r.name, rate(r.ours), r.against, rate(r.theirs), median(ratios, func(ratio float64) float64 { return ratio }), slices.Min(ratios), slices.Max(ratios),
-		1000*p50, 1000*p99, r.memory, r.ready.Milliseconds(), models.FormatCount(r.answered), models.FormatCount(r.logged))
+		r.name, rate(r.ours), r.against, rate(r.theirs),
+		ratio, slices.Min(ratios), slices.Max(ratios),
+		1000*p50, 1000*p99, r.memory, r.ready.Milliseconds(),
+		models.FormatCount(r.answered), models.FormatCount(r.logged))
 }
 
 func median[T any](items []T, figure func(T) float64) float64 {

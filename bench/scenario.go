@@ -35,13 +35,18 @@ type scenario struct {
 var scenarios = []scenario{
 	{"GET /tokens/verify", againstEcho, load{method: "GET", path: "/api/v1/tokens/verify", keysFile: oneKeyFile}},
 	{"gateway", againstProxy, load{method: "GET", path: "/orders/17", keysFile: oneKeyFile}},
-	{"POST /verify", againstEcho, load{method: "POST", path: "/api/v1/verify", keysFile: oneKeyFile, body: `{"key": "KEY"}`, asService: true}},
-	{"POST /listings", againstEcho, load{method: "POST", path: "/api/v1/listings", keysFile: oneKeyFile, body: `{"address": "1 Main Street"}`}},
+	{"POST /verify", againstEcho, load{
+		method: "POST", path: "/api/v1/verify", keysFile: oneKeyFile, body: `{"key": "KEY"}`, asService: true,
+	}},
+	{"POST /listings", againstEcho, load{
+		method: "POST", path: "/api/v1/listings", keysFile: oneKeyFile, body: `{"address": "1 Main Street"}`,
+	}},
 	{"GET /listings", againstEcho, load{method: "GET", path: "/api/v1/listings?limit=10", keysFile: oneKeyFile}},
 	{"many keys", againstOneKey, load{method: "GET", path: "/api/v1/tokens/verify", keysFile: activeKeysFile}},
 }
 
-// measure starts Keyward anew, so that its memory and its log are this load's alone. Nothing is warmed up.
+// measure starts a new Keyward process, so that its memory and its log come from this load alone.
+// Nothing is warmed up.
 func (s scenario) measure(ctx context.Context, site *site, bare baselines) (r result, err error) {
 	r.scenario = s
 	_, logStart, err := site.logSince(ctx, math.MaxInt64/2)
@@ -59,7 +64,8 @@ func (s scenario) measure(ctx context.Context, site *site, bare baselines) (r re
 	}
 	r.ready = time.Since(began)
 
-	target, other, otherLoad := keyward.url, bare.echo, s.load
+	target := keyward.url
+	other, otherLoad := bare.echo, s.load
 	switch s.against {
 	case againstProxy:
 		target, other = keyward.gatewayURL, bare.proxy
@@ -79,7 +85,9 @@ func (s scenario) measure(ctx context.Context, site *site, bare baselines) (r re
 		if err := errors.Join(err, profiling.Wait()); err != nil {
 			return r, err
 		}
-		r.theirs, r.ours, r.answered = append(r.theirs, theirs), append(r.ours, ours), r.answered+ours.requests
+		r.theirs = append(r.theirs, theirs)
+		r.ours = append(r.ours, ours)
+		r.answered += ours.requests
 		if other == keyward {
 			r.answered += theirs.requests
 		}
@@ -98,11 +106,13 @@ func (s scenario) profile(ctx context.Context, site *site, keyward *process) err
 	if err := os.MkdirAll(site.profiles, 0o750); err != nil {
 		return err
 	}
-	file, err := os.Create(filepath.Join(site.profiles, strings.NewReplacer(" /", "-", "/", "-", " ", "-").Replace(s.name)+".pprof"))
+	name := strings.NewReplacer(" /", "-", "/", "-", " ", "-").Replace(s.name)
+	file, err := os.Create(filepath.Join(site.profiles, name+".pprof"))
 	if err != nil {
 		return err
 	}
-	return errors.Join(fetch(ctx, fmt.Sprint(keyward.metricsURL, "/debug/pprof/profile?seconds=", int(site.duration.Seconds())), file), file.Close())
+	address := fmt.Sprint(keyward.metricsURL, "/debug/pprof/profile?seconds=", int(site.duration.Seconds()))
+	return errors.Join(fetch(ctx, address, file), file.Close())
 }
 
 func fetch(ctx context.Context, url string, into io.Writer) error {

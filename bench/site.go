@@ -26,8 +26,17 @@ gateway_listen: 127.0.0.1:0
 builtin_api: true
 plans: [{slug: bench, per_minute: 100000000, per_day: 10000000000, per_month: 100000000000}]
 `
-	// The files of a site. The last is written last.
-	program, settingsFile, importFile, oneKeyFile, activeKeysFile, tokenFile = "keyward", "keyward.yaml", "import.csv", "one-key", "active-keys", "service-token"
+)
+
+// The files of a site.
+const (
+	program        = "keyward"
+	settingsFile   = "keyward.yaml"
+	importFile     = "import.csv"
+	oneKeyFile     = "one-key"
+	activeKeysFile = "active-keys"
+	// tokenFile is written last, so a folder that has it is complete.
+	tokenFile = "service-token"
 )
 
 // site is a folder with the binary, its settings and its stored keys.
@@ -43,7 +52,12 @@ func install(ctx context.Context, o options, upstream string) (s *site, err erro
 	}
 	build := exec.CommandContext(ctx, "go", "build", "-o", s.path(program), "keyward/cmd/keyward")
 	build.Env, build.Stderr = append(os.Environ(), "CGO_ENABLED=0"), os.Stderr
-	if err := errors.Join(build.Run(), s.write(settingsFile, []byte(settings+"upstream: "+upstream)), s.write(scriptFile, script)); err != nil {
+	err = errors.Join(
+		build.Run(),
+		s.write(settingsFile, []byte(settings+"upstream: "+upstream)),
+		s.write(scriptFile, script),
+	)
+	if err != nil {
 		return nil, err
 	}
 	token, err := os.ReadFile(s.path(tokenFile))
@@ -63,11 +77,12 @@ func (s *site) write(name string, content []byte) error {
 func (s *site) keyward(ctx context.Context, args ...string) *exec.Cmd {
 	command := exec.CommandContext(ctx, s.path(program), args...)
 	command.Dir, command.Stderr = s.dir, os.Stderr
-	command.Env = append(os.Environ(), "KEYWARD_CONFIG="+settingsFile, "KEYWARD_DATABASE_URL="+s.databaseURL, "KEYWARD_REDIS_URL="+s.redisURL)
+	command.Env = append(os.Environ(),
+		"KEYWARD_CONFIG="+settingsFile, "KEYWARD_DATABASE_URL="+s.databaseURL, "KEYWARD_REDIS_URL="+s.redisURL)
 	return command
 }
 
-// storeKeys imports them as an operator would, and returns a service token.
+// storeKeys imports the keys as an operator would, and returns a service token.
 func (s *site) storeKeys(ctx context.Context) (token []byte, err error) {
 	fmt.Fprintf(os.Stderr, "Storing %s…\n", models.Plural(int64(s.storedKeys), "key"))
 	var active []byte
@@ -80,11 +95,12 @@ func (s *site) storeKeys(ctx context.Context) (token []byte, err error) {
 		}
 	}
 	first, _, _ := bytes.Cut(active, []byte("\n"))
-	if err := errors.Join(s.write(importFile, rows), s.write(activeKeysFile, active), s.write(oneKeyFile, first)); err != nil {
+	err = errors.Join(s.write(importFile, rows), s.write(activeKeysFile, active), s.write(oneKeyFile, first))
+	if err != nil {
 		return nil, err
 	}
-	bring := s.keyward(ctx, "admin", "import", importFile, "--from", "plain", "--scopes", "api:read,listings:read,listings:write")
-	if err := bring.Run(); err != nil {
+	const scopes = "api:read,listings:read,listings:write"
+	if err := s.keyward(ctx, "admin", "import", importFile, "--from", "plain", "--scopes", scopes).Run(); err != nil {
 		return nil, err
 	}
 	if token, err = s.keyward(ctx, "admin", "service-token", "--name", "Bench").Output(); err != nil {
@@ -101,7 +117,8 @@ func (s *site) serve(ctx context.Context) (*process, error) {
 	return start(s.keyward(ctx, args...))
 }
 
-// logSince reads the access log from a place on. It returns how many requests it found served, and where it ends.
+// logSince reads the access log from a position on.
+// It returns how many requests were served, and the position at which the log ends.
 func (s *site) logSince(ctx context.Context, from int64) (served, end int64, err error) {
 	db, err := database.Open(ctx, s.databaseURL, s.path("keyward-data"))
 	if err != nil {

@@ -29,7 +29,10 @@ type round struct {
 
 func (l load) run(ctx context.Context, site *site, server string, duration time.Duration) (r round, err error) {
 	seconds := int(duration.Seconds())
-	args := []string{"-t1", "-c32", fmt.Sprint("-d", seconds+1), "--timeout", "10s", "-s", site.path(scriptFile), server + l.path, "--", fmt.Sprint(seconds), l.method, site.path(l.keysFile)}
+	args := []string{
+		"-t1", "-c32", fmt.Sprint("-d", seconds+1), "--timeout", "10s", "-s", site.path(scriptFile), server + l.path,
+		"--", fmt.Sprint(seconds), l.method, site.path(l.keysFile), // These are the script's arguments.
+	}
 	if l.body != "" {
 		args = append(args, l.body)
 	}
@@ -47,6 +50,8 @@ func (l load) run(ctx context.Context, site *site, server string, duration time.
 	if err != nil {
 		return r, fmt.Errorf("wrk: %w\n%s", err, output)
 	}
-	r.perSecond, r.p50, r.p99 = float64(r.requests)/float64(seconds), time.Duration(p50)*time.Microsecond, time.Duration(p99)*time.Microsecond
+	r.perSecond = float64(r.requests) / float64(seconds)
+	r.p50 = time.Duration(p50) * time.Microsecond
+	r.p99 = time.Duration(p99) * time.Microsecond
 	return r, nil
 }
