@@ -11,7 +11,7 @@ import templruntime "github.com/a-h/templ/runtime"
 
 import "keyward/models"
 
-// AccountPage is what Account shows.
+// AccountPage holds the data that Account renders.
 type AccountPage struct {
 	Shell
 	Form             Form
@@ -19,7 +19,7 @@ type AccountPage struct {
 	ServesListings   bool
 }
 
-// Account is Settings > Account.
+// Account renders the page Settings > Account.
 func Account(p AccountPage) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -161,7 +161,14 @@ func Account(p AccountPage) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = checkbox(p.Form, "require_second_factor", "Require one of every member", "A member without one can only set one up, and their personal tokens wait. API keys are not affected.").Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = checkbox(
+					p.Form,
+					"require_second_factor",
+					"Require one of every member",
+					"Members without a second factor must set one up before they can use "+
+						"the dashboard or their personal tokens. "+
+						"API keys are not affected.",
+				).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -187,7 +194,14 @@ func Account(p AccountPage) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = checkbox(p.Form, "revoke_leaked_keys", "Revoke a key as soon as it is reported", "Only someone who has the whole key can report it. Otherwise it is flagged and goes on working. Owners are told either way.").Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = checkbox(
+					p.Form,
+					"revoke_leaked_keys",
+					"Revoke a key as soon as it is reported",
+					"Only someone who has the whole key can report it. "+
+						"Otherwise it is flagged and goes on working. "+
+						"Owners are told either way.",
+				).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -240,7 +254,12 @@ func Account(p AccountPage) templ.Component {
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
-					templ_7745c5c3_Err = field(p.Form, input{name: "time_zone", label: "Time zone", suggestions: "time-zones", hint: "Orders take slots from 09:00 to 17:00 on weekdays here."}).Render(ctx, templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = field(p.Form, input{
+						name:        "time_zone",
+						label:       "Time zone",
+						suggestions: "time-zones",
+						hint:        "Orders take slots from 09:00 to 17:00 on weekdays here.",
+					}).Render(ctx, templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
@@ -275,7 +294,7 @@ func Account(p AccountPage) templ.Component {
 					var templ_7745c5c3_Var13 string
 					templ_7745c5c3_Var13, templ_7745c5c3_Err = templruntime.NewAttributeExpression(SandboxResetPath).ResolveURL(ctx)
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/account.templ`, Line: 54, Col: 32}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/account.templ`, Line: 74, Col: 32}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var13)
 					if templ_7745c5c3_Err != nil {
@@ -365,7 +384,7 @@ func accountForm(p AccountPage, title, submit string) templ.Component {
 			var templ_7745c5c3_Var17 string
 			templ_7745c5c3_Var17, templ_7745c5c3_Err = templruntime.NewAttributeExpression(AccountPath).ResolveURL(ctx)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/account.templ`, Line: 67, Col: 42}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/account.templ`, Line: 87, Col: 42}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var17)
 			if templ_7745c5c3_Err != nil {
@@ -397,7 +416,7 @@ func accountForm(p AccountPage, title, submit string) templ.Component {
 				var templ_7745c5c3_Var18 string
 				templ_7745c5c3_Var18, templ_7745c5c3_Err = templ.JoinStringErrs(submit)
 				if templ_7745c5c3_Err != nil {
-					return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/account.templ`, Line: 71, Col: 36}
+					return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/account.templ`, Line: 91, Col: 36}
 				}
 				_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var18))
 				if templ_7745c5c3_Err != nil {
@@ -427,7 +446,7 @@ func accountForm(p AccountPage, title, submit string) templ.Component {
 	})
 }
 
-// allowlistField stays open, whatever the plan, while there is a list to clear.
+// allowlistField is enabled on any plan while the list has entries, so that the user can clear the list.
 func allowlistField(form Form, locked, viewerIP string) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -447,7 +466,8 @@ func allowlistField(form Form, locked, viewerIP string) templ.Component {
 		ctx = templ.ClearChildren(ctx)
 		in := input{name: "allowed_ips", label: "Allowed addresses", kind: "textarea", optional: true, hint: locked}
 		if locked == "" {
-			in.placeholder, in.hint = "203.0.113.7, 2001:db8::/32", "Addresses or ranges; empty allows all. You are at "+viewerIP+"."
+			in.placeholder = "203.0.113.7, 2001:db8::/32"
+			in.hint = "Addresses or ranges; empty allows all. You are at " + viewerIP + "."
 		}
 		in.disabled = locked != "" && form.Values.Get(in.name) == ""
 		templ_7745c5c3_Err = field(form, in).Render(ctx, templ_7745c5c3_Buffer)
@@ -528,7 +548,7 @@ func sandboxResetForm() templ.Component {
 		var templ_7745c5c3_Var23 string
 		templ_7745c5c3_Var23, templ_7745c5c3_Err = templruntime.NewAttributeExpression(SandboxResetPath).ResolveURL(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/account.templ`, Line: 100, Col: 46}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/account.templ`, Line: 121, Col: 46}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var23)
 		if templ_7745c5c3_Err != nil {

@@ -9,7 +9,7 @@ import (
 	"keyward/models"
 )
 
-// AnalyticsPage is what Analytics shows.
+// AnalyticsPage holds the data that Analytics renders.
 type AnalyticsPage struct {
 	Shell
 	Filter  Form
@@ -18,8 +18,9 @@ type AnalyticsPage struct {
 	KeyID   string
 	Report  models.Report
 	Callers Callers
-	// The report's keys come after SkippedKeys busier ones.
-	SkippedKeys, KeysPerPage int
+	// SkippedKeys is the number of busier keys on earlier pages.
+	SkippedKeys int
+	KeysPerPage int
 }
 
 func (p AnalyticsPage) path(rangeName, keyID string, skip int) string {
@@ -33,26 +34,34 @@ func (p AnalyticsPage) path(rangeName, keyID string, skip int) string {
 	return AnalyticsPath + "?" + query.Encode()
 }
 
-// rows returns the address of the requests behind a figure, which more narrows by names and values.
-func (p AnalyticsPage) rows(more ...string) string {
-	return logWhere(append([]string{"key_id", p.KeyID, "from", p.Report.From.Format(time.RFC3339)}, more...)...)
+// logPath returns the URL of the access log for the requests in the report.
+// filters holds pairs of a filter's name and value, which narrow the search.
+func (p AnalyticsPage) logPath(filters ...string) string {
+	pairs := []string{"key_id", p.KeyID, "from", p.Report.From.Format(time.RFC3339)}
+	return logWhere(append(pairs, filters...)...)
 }
 
-// timeChart has a point for each slice. Those for which values returns nil are gaps.
+// timeChart returns a chart with a point for each time slice. If values returns nil, the point is a gap.
 func timeChart(slices []models.Slice, keyID string, values func(models.Figures) []float64) (c chart) {
 	for _, slice := range slices {
 		p := point{values: values(slice.Figures), at: slice.From}
 		switch step := slice.To.Sub(slice.From); {
-		case step >= models.Day: // a UTC day, which no other zone's date would name rightly
-			p.label, p.at = slice.From.Format("Jan 2"), time.Time{}
+		case step >= models.Day:
+			// The slice is a UTC day, so the script must not convert its date to the reader's time zone.
+			p.at = time.Time{}
+			p.label = slice.From.Format("Jan 2")
 			p.tick = p.label
 		case step > time.Hour:
-			p.label, p.tick = slice.From.Format("Jan 2, 15:04 UTC"), slice.From.Format("Jan 2")
+			p.label = slice.From.Format("Jan 2, 15:04 UTC")
+			p.tick = slice.From.Format("Jan 2")
 		default:
-			p.label, p.tick = slice.From.Format("Jan 2, 15:04 UTC"), slice.From.Format("15:04")
+			p.label = slice.From.Format("Jan 2, 15:04 UTC")
+			p.tick = slice.From.Format("15:04")
 		}
 		if slice.Requests > 0 {
-			p.path = logWhere("key_id", keyID, "from", slice.From.Format(time.RFC3339), "to", slice.To.Format(time.RFC3339))
+			from := slice.From.Format(time.RFC3339)
+			to := slice.To.Format(time.RFC3339)
+			p.path = logWhere("key_id", keyID, "from", from, "to", to)
 		}
 		c.points = append(c.points, p)
 	}
@@ -60,8 +69,12 @@ func timeChart(slices []models.Slice, keyID string, values func(models.Figures) 
 }
 
 func volumeChart(slices []models.Slice, keyID string) chart {
-	c := timeChart(slices, keyID, func(f models.Figures) []float64 { return []float64{float64(f.Requests), float64(f.Errors)} })
-	c.title, c.series, c.format = "Requests over time", []series{{"Requests", "accent"}, {"Errors", "bad"}}, formatCount
+	c := timeChart(slices, keyID, func(f models.Figures) []float64 {
+		return []float64{float64(f.Requests), float64(f.Errors)}
+	})
+	c.title = "Requests over time"
+	c.series = []series{{"Requests", "accent"}, {"Errors", "bad"}}
+	c.format = formatCount
 	return c
 }
 
@@ -72,7 +85,8 @@ func latencyChart(slices []models.Slice, keyID string) chart {
 		}
 		return []float64{1000 * f.P50.Seconds(), 1000 * f.P95.Seconds(), 1000 * f.P99.Seconds()}
 	})
-	c.title, c.series = "Latency over time", []series{{"p50", "accent"}, {"p95", "warn"}, {"p99", "bad"}}
+	c.title = "Latency over time"
+	c.series = []series{{"p50", "accent"}, {"p95", "warn"}, {"p99", "bad"}}
 	c.format = func(milliseconds float64) string {
 		return latency(time.Duration(milliseconds * float64(time.Millisecond)))
 	}
@@ -82,10 +96,11 @@ func latencyChart(slices []models.Slice, keyID string) chart {
 // breakdown is one of the page's tables: by key, route or error code.
 type breakdown struct {
 	title, column string
-	// filter is the access log's name for the column.
+	// filter is the name of the access log filter that matches the column.
 	filter string
 	groups []models.Group
-	timed  bool
+	// timed adds the latency columns.
+	timed bool
 }
 
 func (b breakdown) columns() []string {
@@ -99,6 +114,8 @@ func (b breakdown) columns() []string {
 	return columns
 }
 
-func (p AnalyticsPage) rowsOf(b breakdown, group models.Group, more ...string) string {
-	return p.rows(append([]string{b.filter, cmp.Or(group.Name, noKey)}, more...)...)
+// groupLogPath returns the URL of the access log for the requests in one row of a breakdown.
+func (p AnalyticsPage) groupLogPath(b breakdown, group models.Group, filters ...string) string {
+	pairs := []string{b.filter, cmp.Or(group.Name, noKey)}
+	return p.logPath(append(pairs, filters...)...)
 }

@@ -68,7 +68,7 @@ var fieldLabels = map[string]string{
 	"expires_at":            "expires",
 }
 
-// change is one field of an audit entry, in words. before is empty if the field had no value.
+// change is one changed field of an audit entry, as readable text. before is empty if the field had no value.
 type change struct{ field, before, after string }
 
 func changesIn(entry *models.AuditEntry) []change {
@@ -85,11 +85,16 @@ func changesIn(entry *models.AuditEntry) []change {
 		if !ok {
 			label = strings.ReplaceAll(field, "_", " ")
 		}
-		changes = append(changes, change{label, readable(field, details.Before[field]), readable(field, details.After[field])})
+		changes = append(changes, change{
+			field:  label,
+			before: readable(field, details.Before[field]),
+			after:  readable(field, details.After[field]),
+		})
 	}
 	return changes
 }
 
+// readable formats a JSON value as a time, a string or a list. Any other value is shown as JSON.
 func readable(field string, value json.RawMessage) string {
 	var (
 		at   time.Time

@@ -9,8 +9,8 @@ import (
 	"keyward/models"
 )
 
-// chart is figures over time. It is drawn as SVG in percentages, so that it
-// fits any width with its text at one size, and takes its colors from the theme.
+// chart shows values over time as SVG. Horizontal positions are percentages, so the chart fits
+// any width without scaling its text. The colors come from the theme.
 type chart struct {
 	title  string
 	series []series
@@ -21,14 +21,14 @@ type chart struct {
 // series names one line or layer of bars. color is a class of styles.css, without "series-".
 type series struct{ name, color string }
 
-// point has a value for each series, or none where there is nothing to tell.
+// point has a value for each series, or no values if there is no data for its time.
 type point struct {
-	// label names the point in full, and tick on the axis.
+	// label is the point's full name, and tick is its short name on the axis.
 	label, tick string
 	values      []float64
-	// at, if set, lets the script put the label in the reader's own zone.
+	// at, if set, lets the script show the label in the reader's time zone.
 	at time.Time
-	// path, if set, leads to the rows behind the values.
+	// path, if set, links to the requests that the values count.
 	path string
 }
 
@@ -39,9 +39,10 @@ const (
 	gridSteps   = 4
 )
 
-// ceiling returns the top of the scale: the lowest at which the grid's lines fall on round numbers.
-func (c chart) ceiling(leastStep float64) float64 {
-	highest := leastStep * gridSteps
+// ceiling returns the top of the y axis. It is the lowest value that fits all points and puts
+// the grid lines on round numbers, at least minStep apart.
+func (c chart) ceiling(minStep float64) float64 {
+	highest := minStep * gridSteps
 	for _, point := range c.points {
 		for _, value := range point.values {
 			highest = max(highest, value)
@@ -56,12 +57,12 @@ func (c chart) ceiling(leastStep float64) float64 {
 	return 10 * magnitude * gridSteps
 }
 
-// x returns a place along the time axis, counted in points, as a share of the width.
+// x converts a position on the time axis, counted in points, to a percentage of the width.
 func (c chart) x(points float64) string {
 	return fmt.Sprintf("%.3f%%", 100*points/float64(len(c.points)))
 }
 
-// y returns how far below the top a value stands. One above zero always shows.
+// y returns a value's distance from the top in pixels. A value above zero is always tall enough to see.
 func y(value, ceiling float64) float64 {
 	height := math.Round(10*plotHeight*value/ceiling) / 10
 	if value > 0 {
@@ -70,7 +71,7 @@ func y(value, ceiling float64) float64 {
 	return plotHeight - height
 }
 
-// labelled reports whether a point's label stands on the axis, which has room for four.
+// labelled reports whether a point's label is shown on the axis, which has room for four labels.
 func (c chart) labelled(i int) bool {
 	every := (len(c.points) + 3) / 4
 	return i%every == every/2
@@ -85,14 +86,15 @@ func (c chart) line(series int, ceiling float64) string {
 		}
 		x, y := float64(i)+0.5, y(point.values[series], ceiling)
 		if i == 0 || c.points[i-1].values == nil {
-			fmt.Fprintf(&path, "M%g %g", x, y) // with the stroke to the same place, a lone point is a dot
+			// The line to the same position, below, draws a single point as a dot.
+			fmt.Fprintf(&path, "M%g %g", x, y)
 		}
 		fmt.Fprintf(&path, "L%g %g", x, y)
 	}
 	return path.String()
 }
 
-// summary tells a point's values in words, for its tooltip and for screen readers.
+// summary returns a point's values as text, for the tooltip and for screen readers.
 func (c chart) summary(point point) string {
 	var parts []string
 	for i, value := range point.values {

@@ -11,7 +11,7 @@ import templruntime "github.com/a-h/templ/runtime"
 
 import "net/http"
 
-// ErrorPage is what Error shows.
+// ErrorPage holds the data that Error renders.
 type ErrorPage struct {
 	Status    int
 	Message   string

@@ -68,7 +68,7 @@ func (f Form) isFiltered() bool {
 
 func (f Form) failed() bool { return len(f.Errors) > 0 || f.Problem != "" }
 
-// filters is a form whose children are fields. Sending it puts them in the URL.
+// filters is a form whose children are fields. Submitting the form puts their values in the URL.
 func filters(form Form, path string) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -222,7 +222,7 @@ func periodFilters(form Form) templ.Component {
 	})
 }
 
-// exportButtons takes an address that lacks only the name of the format.
+// exportButtons takes a URL that ends in "format=", and appends the name of each format.
 func exportButtons(address string) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context

@@ -12,7 +12,7 @@ import (
 
 const readableTime = "Jan 2, 2006, 15:04:05 UTC"
 
-// span writes a length of time in its largest unit, such as "3 hours".
+// span formats a duration in its largest unit, such as "3 hours".
 func span(duration time.Duration) string {
 	round := func(unit time.Duration) int64 { return int64(math.Round(float64(duration) / float64(unit))) }
 	switch {
@@ -38,10 +38,10 @@ func relative(moment, now time.Time) string {
 	}
 }
 
-// masked shows what is kept of a key's current secret.
+// masked returns the first and last characters of a key's current secret. Only these are stored.
 func masked(key *models.Key) string { return key.Prefix + "…" + key.Last4 }
 
-// latency writes a length of time with about three digits.
+// latency formats a duration with about three significant digits.
 func latency(took time.Duration) string {
 	switch milliseconds := float64(took) / float64(time.Millisecond); {
 	case milliseconds >= 1000:

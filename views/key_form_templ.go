@@ -20,7 +20,7 @@ import (
 type Scope struct {
 	Name   string
 	Routes []Route
-	// Locked says, in a few words, what it takes to choose the scope, if the viewer cannot.
+	// Locked names the plan or role that the scope needs. It is empty if the viewer can choose the scope.
 	Locked string
 }
 
@@ -40,7 +40,7 @@ func byResource(scopes []Scope) (groups [][]Scope) {
 	return groups
 }
 
-// KeyFormPage is what KeyForm shows. Key is nil for a new key.
+// KeyFormPage holds the data that KeyForm renders. Key is nil for a new key.
 type KeyFormPage struct {
 	Shell
 	Form             Form
@@ -116,7 +116,13 @@ func KeyForm(p KeyFormPage) templ.Component {
 					}()
 				}
 				ctx = templ.InitializeContext(ctx)
-				templ_7745c5c3_Err = heading("Edit key", "The secret stays the same.", inDeveloper, inKeys, link{label: p.Key.Name, path: KeyPath(p.Key.ID)}).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = heading(
+					"Edit key",
+					"The secret stays the same.",
+					inDeveloper,
+					inKeys,
+					link{label: p.Key.Name, path: KeyPath(p.Key.ID)},
+				).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -164,7 +170,13 @@ func keyFields(p KeyFormPage, action, cancelPath, submit string) templ.Component
 				}()
 			}
 			ctx = templ.InitializeContext(ctx)
-			templ_7745c5c3_Err = field(p.Form, input{name: "name", label: "Name", hint: "Say where the key will be used.", placeholder: "Production backend", focused: p.Key == nil}).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = field(p.Form, input{
+				name:        "name",
+				label:       "Name",
+				hint:        "Say where the key will be used.",
+				placeholder: "Production backend",
+				focused:     p.Key == nil,
+			}).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -190,11 +202,23 @@ func keyFields(p KeyFormPage, action, cancelPath, submit string) templ.Component
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = field(p.Form, input{name: "expires_at", label: "Expiry", kind: "date", optional: true, hint: "The last day on which it works, in UTC."}).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = field(p.Form, input{
+				name:     "expires_at",
+				label:    "Expiry",
+				kind:     "date",
+				optional: true,
+				hint:     "The last day on which it works, in UTC.",
+			}).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = field(p.Form, input{name: "rate_limit_per_minute", label: "Calls a minute", optional: true, placeholder: p.PlanLimit.String(), hint: "To hold this key below the plan's limit."}).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = field(p.Form, input{
+				name:        "rate_limit_per_minute",
+				label:       "Calls a minute",
+				optional:    true,
+				placeholder: p.PlanLimit.String(),
+				hint:        "A rate limit for this key, lower than the plan's rate limit.",
+			}).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -216,7 +240,7 @@ func keyFields(p KeyFormPage, action, cancelPath, submit string) templ.Component
 	})
 }
 
-// scopePicker lets a key keep a locked scope that it has.
+// scopePicker lists the scopes as checkboxes. A locked scope stays enabled if the key already has it.
 func scopePicker(form Form, scopes []Scope, key *models.Key) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -254,7 +278,7 @@ func scopePicker(form Form, scopes []Scope, key *models.Key) templ.Component {
 			var templ_7745c5c3_Var7 string
 			templ_7745c5c3_Var7, templ_7745c5c3_Err = templruntime.NewAttributeExpression(group[0].resource()).Resolve(ctx)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/key_form.templ`, Line: 90, Col: 54}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/key_form.templ`, Line: 116, Col: 37}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var7)
 			if templ_7745c5c3_Err != nil {
@@ -267,7 +291,7 @@ func scopePicker(form Form, scopes []Scope, key *models.Key) templ.Component {
 			var templ_7745c5c3_Var8 string
 			templ_7745c5c3_Var8, templ_7745c5c3_Err = templ.JoinStringErrs(group[0].resource())
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/key_form.templ`, Line: 91, Col: 146}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/key_form.templ`, Line: 120, Col: 27}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var8))
 			if templ_7745c5c3_Err != nil {
@@ -278,7 +302,8 @@ func scopePicker(form Form, scopes []Scope, key *models.Key) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			for _, scope := range group {
-				locked := scope.Locked != "" && (key == nil || !slices.Contains(key.Scopes, scope.Name))
+				keyHasScope := key != nil && slices.Contains(key.Scopes, scope.Name)
+				locked := scope.Locked != "" && !keyHasScope
 				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 9, "<label class=\"choice\"><input type=\"checkbox\" name=\"scopes\" value=\"")
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
@@ -286,7 +311,7 @@ func scopePicker(form Form, scopes []Scope, key *models.Key) templ.Component {
 				var templ_7745c5c3_Var9 string
 				templ_7745c5c3_Var9, templ_7745c5c3_Err = templruntime.NewAttributeExpression(scope.Name).Resolve(ctx)
 				if templ_7745c5c3_Err != nil {
-					return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/key_form.templ`, Line: 96, Col: 63}
+					return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/key_form.templ`, Line: 130, Col: 27}
 				}
 				_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var9)
 				if templ_7745c5c3_Err != nil {
@@ -358,7 +383,7 @@ func scopeWithRoutes(scope Scope) templ.Component {
 		var templ_7745c5c3_Var11 string
 		templ_7745c5c3_Var11, templ_7745c5c3_Err = templ.JoinStringErrs(scope.Name)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/key_form.templ`, Line: 110, Col: 43}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/key_form.templ`, Line: 148, Col: 43}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var11))
 		if templ_7745c5c3_Err != nil {
@@ -386,7 +411,7 @@ func scopeWithRoutes(scope Scope) templ.Component {
 			var templ_7745c5c3_Var12 string
 			templ_7745c5c3_Var12, templ_7745c5c3_Err = templ.JoinStringErrs(route.Method)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/key_form.templ`, Line: 117, Col: 46}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/key_form.templ`, Line: 155, Col: 46}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var12))
 			if templ_7745c5c3_Err != nil {
@@ -399,7 +424,7 @@ func scopeWithRoutes(scope Scope) templ.Component {
 			var templ_7745c5c3_Var13 string
 			templ_7745c5c3_Var13, templ_7745c5c3_Err = templ.JoinStringErrs(route.Path)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/key_form.templ`, Line: 118, Col: 44}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/key_form.templ`, Line: 156, Col: 44}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var13))
 			if templ_7745c5c3_Err != nil {

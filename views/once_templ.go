@@ -11,7 +11,7 @@ import templruntime "github.com/a-h/templ/runtime"
 
 import "crypto/rand"
 
-// FormIDField names the hidden field by which the server knows a form that is sent twice.
+// FormIDField names the hidden field that lets the server detect a form that is submitted twice.
 const FormIDField = "form_id"
 
 // formID gives a form a new id each time that it is shown.

@@ -3,7 +3,7 @@ package views
 
 import "keyward/models"
 
-// The pages' addresses.
+// These are the URL paths of the pages.
 const (
 	SetupPath        = "/setup"
 	LoginPath        = "/login"
@@ -39,8 +39,8 @@ const (
 	ServiceTokensPath = "/operator/service-tokens"
 )
 
-// KeyPath returns the address of a key's page.
+// KeyPath returns the path of a key's page.
 func KeyPath(id string) string { return KeysPath + "/" + id }
 
-// EndpointPath returns the address of a webhook endpoint's page.
+// EndpointPath returns the path of a webhook endpoint's page.
 func EndpointPath(id string) string { return WebhooksPath + "/" + id }

@@ -11,14 +11,14 @@ import templruntime "github.com/a-h/templ/runtime"
 
 import "keyward/models"
 
-// ProfilePage is what Profile shows.
+// ProfilePage holds the data that Profile renders.
 type ProfilePage struct {
 	Shell
 	Form  Form
 	Mails bool
 }
 
-// Profile is the user's own name and address.
+// Profile shows the user's own name and e-mail address.
 func Profile(p ProfilePage) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -108,7 +108,13 @@ func Profile(p ProfilePage) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = field(p.Form, input{name: "name", label: "Name", optional: true, autocomplete: "name", hint: "Shown to the members of your accounts."}).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = field(p.Form, input{
+				name:         "name",
+				label:        "Name",
+				optional:     true,
+				autocomplete: "name",
+				hint:         "Shown to the members of your accounts.",
+			}).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -126,7 +132,7 @@ func Profile(p ProfilePage) templ.Component {
 	})
 }
 
-// AccountsPage is what Accounts shows.
+// AccountsPage holds the data that Accounts renders.
 type AccountsPage struct {
 	Shell
 	Form        Form
@@ -134,7 +140,7 @@ type AccountsPage struct {
 	MayCreate   bool
 }
 
-// Accounts is the switcher.
+// Accounts lists the user's accounts, and lets the user switch between them.
 func Accounts(p AccountsPage) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -181,7 +187,11 @@ func Accounts(p AccountsPage) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = emptyState(iconUsers, "You are in no account", "Ask an owner of your team's account for an invitation.").Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = emptyState(
+					iconUsers,
+					"You are in no account",
+					"Ask an owner of your team's account for an invitation.",
+				).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -213,7 +223,7 @@ func Accounts(p AccountsPage) templ.Component {
 				var templ_7745c5c3_Var7 string
 				templ_7745c5c3_Var7, templ_7745c5c3_Err = templruntime.NewAttributeExpression(AccountsPath).ResolveURL(ctx)
 				if templ_7745c5c3_Err != nil {
-					return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/profile.templ`, Line: 63, Col: 45}
+					return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/profile.templ`, Line: 73, Col: 45}
 				}
 				_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var7)
 				if templ_7745c5c3_Err != nil {

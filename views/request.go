@@ -7,7 +7,7 @@ import (
 	"keyward/models"
 )
 
-// RequestPage is what Request shows.
+// RequestPage holds the data that Request renders.
 type RequestPage struct {
 	Shell
 	Row     *models.Access
@@ -23,7 +23,7 @@ func notesOn(row *models.Access) string {
 		notes = append(notes, "sandbox")
 	}
 	if row.Source == models.FromVerify || row.Source == models.FromProxy {
-		notes = append(notes, "the checks' answer; the API's own is not seen")
+		notes = append(notes, "the checks' answer; Keyward does not see the API's response")
 	}
 	if row.Count > 1 {
 		notes = append(notes, models.Plural(row.Count, "refusal")+" in this second")
@@ -33,11 +33,19 @@ func notesOn(row *models.Access) string {
 
 // checkNames is in the order of models.Check.
 var checkNames = []string{
-	"The connection is HTTPS", "The key is valid", "The account is active", "The environment fits", "The address is allowed",
-	"The key has the scope", "Within the minute's limit", "The idempotency key is usable", "Within the day and the month", "Enough credits",
+	"The connection is HTTPS",
+	"The key is valid",
+	"The account is active",
+	"The environment fits",
+	"The address is allowed",
+	"The key has the scope",
+	"Within the rate limit",
+	"The idempotency key is usable",
+	"Within the daily and monthly quotas",
+	"Enough credits",
 }
 
-// remedy is how to mend a request, and the page on which to do it.
+// remedy explains how to fix a failed request, and links to the page where the user can do so.
 type remedy struct {
 	text string
 	link
@@ -52,43 +60,83 @@ func (p RequestPage) remedy() remedy {
 		edit = key
 	}
 	if p.Row.KeyID == "" {
-		key, edit = link{}, link{}
+		key = link{}
+		edit = link{}
 	}
 
 	switch p.Row.ErrorCode {
 	case models.HTTPSRequired:
-		return remedy{"Send the request over HTTPS. This key crossed the network unencrypted, so rotate it with no grace.", key}
+		return remedy{
+			text: "Send the request over HTTPS. " +
+				"This key crossed the network unencrypted, so rotate it with no grace period.",
+			link: key,
+		}
 	case models.AuthenticationFailed:
-		return remedy{"Give the program a secret that works: the key's current one, or a new key's. An expired key works again once its expiry is moved.", key}
+		return remedy{
+			text: "Give the program a secret that works: this key's current secret, or the secret of a new key. " +
+				"An expired key works again once its expiry is moved.",
+			link: key,
+		}
 	case models.AccountSuspended:
 		return remedy{text: "Only the operator of this service can lift a suspension."}
 	case models.WrongEnvironment:
-		return remedy{"Send a sandbox key to the sandbox's address, and a live key to the live one.", link{label: "Open API Keys", path: KeysPath}}
+		return remedy{
+			text: "Send a sandbox key to the sandbox's address, and a live key to the live address.",
+			link: link{label: "Open API Keys", path: KeysPath},
+		}
 	case models.IPNotAllowed:
 		if strings.Contains(p.Row.ErrorMessage, "account's") {
 			edit = link{label: "Open the account's allowlist", path: AccountPath}
 		}
-		return remedy{"If " + p.Row.IP + " is yours, add it to that allowlist. If it is not, someone else has the key: rotate it with no grace.", edit}
+		return remedy{
+			text: "If " + p.Row.IP + " is yours, add it to that allowlist. " +
+				"If it is not, someone else has the key: rotate it with no grace period.",
+			link: edit,
+		}
 	case models.InsufficientScope:
 		if strings.Contains(p.Row.ErrorMessage, " plan") {
-			return remedy{"Ask the operator of this service for that plan.", plan}
+			return remedy{text: "Ask the operator of this service for that plan.", link: plan}
 		}
-		return remedy{"Add that scope to the key. It holds from the next request.", edit}
+		return remedy{text: "Add that scope to the key. The change takes effect from the next request.", link: edit}
 	case models.SessionRequired, models.Forbidden:
-		return remedy{"Call this route with the session of a user whose role allows it.", reference}
+		return remedy{text: "Call this route with the session of a user whose role allows it.", link: reference}
 	case models.RateLimitExceeded:
-		return remedy{"Have the client wait for Retry-After, or pace it by X-RateLimit-Remaining. If it needs more, raise the key's limit or the plan.", plan}
+		return remedy{
+			text: "Have the client wait for Retry-After, or slow down as X-RateLimit-Remaining falls. " +
+				"If the client needs more calls, raise the key's rate limit or change the plan.",
+			link: plan,
+		}
 	case models.QuotaExhausted, models.InsufficientCredits:
-		return remedy{"An owner can get more under Billing. The same request can then be sent again.", plan}
+		return remedy{
+			text: "An owner can get more under Billing. The same request can then be sent again.",
+			link: plan,
+		}
 	case models.IdempotencyMissing, models.IdempotencyInvalid, models.IdempotencyConflict:
-		return remedy{"Send each new request with a new random Idempotency-Key, such as a UUID, and repeat a key only to retry the very same request.", reference}
+		return remedy{
+			text: "Send each new request with a new random Idempotency-Key, such as a UUID. " +
+				"Repeat a key only to retry the same request.",
+			link: reference,
+		}
 	case models.IdempotencyRunning:
-		return remedy{text: "Nothing is wrong. Send the same request again after Retry-After, and it gets the first one's answer."}
+		return remedy{
+			text: "Nothing is wrong. Send the same request again after Retry-After " +
+				"to get the response to the first request.",
+		}
 	case models.UpstreamUnreachable, models.UpstreamTimeout:
-		return remedy{text: "The call was not counted, and its credits were refunded. If it lasts, give the operator of this service this request's id."}
+		return remedy{
+			text: "The call was not counted, and its credits were refunded. " +
+				"If the problem continues, give the operator of this service this request's id.",
+		}
 	case models.InternalError, models.Unavailable:
-		return remedy{text: "The fault was this service's, and the call was not counted. It is safe to retry. If it lasts, give the operator this request's id."}
+		return remedy{
+			text: "This service had an error, and the call was not counted. It is safe to retry. " +
+				"If the problem continues, give the operator this request's id.",
+		}
 	default:
-		return remedy{"Compare the request with the route's description. A mended write needs a new Idempotency-Key.", reference}
+		return remedy{
+			text: "Compare the request with the route's description. " +
+				"After you fix a write request, send it with a new Idempotency-Key.",
+			link: reference,
+		}
 	}
 }

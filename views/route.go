@@ -13,15 +13,24 @@ import (
 type Route struct {
 	Method, Path string
 	models.Operation
-	// Scopes lists alternatives: all the scopes of any one of them open the route.
+	// Scopes lists alternative sets of scopes. A key needs all the scopes of one set.
 	Scopes    [][]string
 	NeedsPlan string
 	Cost      int64
 	PerMinute models.Limit
 
-	TakesKeys, Free, Personal, Public, OwnerOnly, Writes, Upload, NeedsIdempotencyKey bool
-	// Upstream is whether it is the operator's API that has it.
-	Upstream, InConsole bool
+	TakesKeys           bool
+	Free                bool
+	Personal            bool
+	Public              bool
+	OwnerOnly           bool
+	Writes              bool
+	Upload              bool
+	NeedsIdempotencyKey bool
+	// Upstream is true if the route belongs to the operator's API.
+	Upstream bool
+	// InConsole is true if the test console can call the route.
+	InConsole bool
 }
 
 func (r Route) name() string { return r.Method + " " + r.Path }
@@ -30,17 +39,21 @@ func (r Route) consolePath() string { return ConsolePath + "?route=" + url.Query
 
 var notInAnchor = regexp.MustCompile(`[^a-z0-9]+`)
 
-// anchorOf returns the id under which the reference has a route.
+// anchorOf returns the HTML id of a route on the reference page.
 func anchorOf(routeName string) string {
 	return strings.Trim(notInAnchor.ReplaceAllString(strings.ToLower(routeName), "-"), "-")
 }
 
-// byTag groups routes by their tags. The operator's come first, and then those for keys, the largest group leading.
+// byTag groups routes by tag. The groups of the operator's API come first.
+// The groups that take API keys follow, largest first, and then all other groups.
 func byTag(routes []Route) (groups [][]Route) {
 	for _, route := range routes {
-		i := slices.IndexFunc(groups, func(group []Route) bool { return group[0].Tag == route.Tag && group[0].Upstream == route.Upstream })
+		i := slices.IndexFunc(groups, func(group []Route) bool {
+			return group[0].Tag == route.Tag && group[0].Upstream == route.Upstream
+		})
 		if i < 0 {
-			i, groups = len(groups), append(groups, nil)
+			i = len(groups)
+			groups = append(groups, nil)
 		}
 		groups[i] = append(groups[i], route)
 	}

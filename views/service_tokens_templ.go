@@ -11,7 +11,7 @@ import templruntime "github.com/a-h/templ/runtime"
 
 import "keyward/models"
 
-// ServiceTokensPage is what ServiceTokens shows.
+// ServiceTokensPage holds the data that ServiceTokens renders.
 type ServiceTokensPage struct {
 	Shell
 	Form   Form
@@ -20,7 +20,7 @@ type ServiceTokensPage struct {
 	Minted models.Secret
 }
 
-// ServiceTokens is Operator > Service tokens.
+// ServiceTokens renders the page Operator > Service tokens.
 func ServiceTokens(p ServiceTokensPage) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -50,7 +50,12 @@ func ServiceTokens(p ServiceTokensPage) templ.Component {
 				}()
 			}
 			ctx = templ.InitializeContext(ctx)
-			templ_7745c5c3_Err = heading("Service tokens", "With one, your own servers and proxies ask Keyward whether to serve a key. It belongs to no account, and never expires.", inOperator).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = heading(
+				"Service tokens",
+				"Your own servers and proxies use a service token to ask Keyward whether to serve a key. "+
+					"A token belongs to no account, and never expires.",
+				inOperator,
+			).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -120,7 +125,7 @@ func ServiceTokens(p ServiceTokensPage) templ.Component {
 						var templ_7745c5c3_Var5 string
 						templ_7745c5c3_Var5, templ_7745c5c3_Err = templ.JoinStringErrs(token.Prefix)
 						if templ_7745c5c3_Err != nil {
-							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/service_tokens.templ`, Line: 34, Col: 54}
+							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/service_tokens.templ`, Line: 41, Col: 54}
 						}
 						_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var5))
 						if templ_7745c5c3_Err != nil {
@@ -133,7 +138,7 @@ func ServiceTokens(p ServiceTokensPage) templ.Component {
 						var templ_7745c5c3_Var6 string
 						templ_7745c5c3_Var6, templ_7745c5c3_Err = templ.JoinStringErrs(token.Last4)
 						if templ_7745c5c3_Err != nil {
-							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/service_tokens.templ`, Line: 34, Col: 72}
+							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/service_tokens.templ`, Line: 41, Col: 72}
 						}
 						_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var6))
 						if templ_7745c5c3_Err != nil {
@@ -183,7 +188,7 @@ func ServiceTokens(p ServiceTokensPage) templ.Component {
 				var templ_7745c5c3_Var8 string
 				templ_7745c5c3_Var8, templ_7745c5c3_Err = templruntime.NewAttributeExpression(ServiceTokensPath).ResolveURL(ctx)
 				if templ_7745c5c3_Err != nil {
-					return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/service_tokens.templ`, Line: 41, Col: 50}
+					return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/service_tokens.templ`, Line: 48, Col: 50}
 				}
 				_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var8)
 				if templ_7745c5c3_Err != nil {
@@ -201,7 +206,12 @@ func ServiceTokens(p ServiceTokensPage) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = checkbox(p.Form, "admin", "Also open the admin routes", "It can then make accounts, keys and portal links, and change plans and credits.").Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = checkbox(
+					p.Form,
+					"admin",
+					"Also open the admin routes",
+					"It can then make accounts, keys and portal links, and change plans and credits.",
+				).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

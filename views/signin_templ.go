@@ -16,7 +16,7 @@ import (
 	"keyward/models"
 )
 
-// prompt is a page with one form, which is sent to the page's own address. Its children are the fields.
+// prompt is a page with one form, which is posted to the page's own URL. The children are the fields.
 func prompt(form Form, title, lead, submit string, footer ...link) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -198,13 +198,30 @@ func footerLinks(links []link) templ.Component {
 var (
 	backToLogin = link{label: "Back to sign-in", path: LoginPath}
 
-	accountNameInput = input{name: "account_name", label: "Account name", hint: "Your company or team.", autocomplete: "organization", focused: true}
-	emailInput       = input{name: "email", label: "E-mail", kind: "email", autocomplete: "username"}
-	codeInput        = input{name: "otp", label: "Code", autocomplete: "one-time-code", hint: "From your authenticator app, or one of your recovery codes."}
+	accountNameInput = input{
+		name:         "account_name",
+		label:        "Account name",
+		hint:         "Your company or team.",
+		autocomplete: "organization",
+		focused:      true,
+	}
+	emailInput = input{name: "email", label: "E-mail", kind: "email", autocomplete: "username"}
+	codeInput  = input{
+		name:         "otp",
+		label:        "Code",
+		autocomplete: "one-time-code",
+		hint:         "From your authenticator app, or one of your recovery codes.",
+	}
 )
 
 func newPasswordInput(name, label string) input {
-	return input{name: name, label: label, kind: "password", autocomplete: "new-password", hint: fmt.Sprintf("At least %d characters.", models.MinPasswordLength)}
+	return input{
+		name:         name,
+		label:        label,
+		kind:         "password",
+		autocomplete: "new-password",
+		hint:         fmt.Sprintf("At least %d characters.", models.MinPasswordLength),
+	}
 }
 
 func passwordInput(name, label string) input {
@@ -256,7 +273,12 @@ func Setup(form Form) templ.Component {
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = prompt(form, "Create the first account", "You will be its owner, and the operator of this server.", "Create account").Render(templ.WithChildren(ctx, templ_7745c5c3_Var10), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = prompt(
+			form,
+			"Create the first account",
+			"You will be its owner, and the operator of this server.",
+			"Create account",
+		).Render(templ.WithChildren(ctx, templ_7745c5c3_Var10), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -297,7 +319,7 @@ func newAccountFields(form Form) templ.Component {
 	})
 }
 
-// LoginPage is what Login shows.
+// LoginPage holds the data that Login renders.
 type LoginPage struct {
 	Form                    Form
 	Notice                  string
@@ -381,7 +403,7 @@ func Login(p LoginPage) templ.Component {
 					var templ_7745c5c3_Var16 string
 					templ_7745c5c3_Var16, templ_7745c5c3_Err = templ.JoinStringErrs(p.Notice)
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/signin.templ`, Line: 99, Col: 14}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/signin.templ`, Line: 121, Col: 14}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var16))
 					if templ_7745c5c3_Err != nil {
@@ -418,7 +440,7 @@ func Login(p LoginPage) templ.Component {
 			var templ_7745c5c3_Var17 string
 			templ_7745c5c3_Var17, templ_7745c5c3_Err = templruntime.NewAttributeExpression(LoginPath).ResolveURL(ctx)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/signin.templ`, Line: 107, Col: 32}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/signin.templ`, Line: 129, Col: 32}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var17)
 			if templ_7745c5c3_Err != nil {
@@ -468,7 +490,7 @@ func ssoButton(next string) templ.Component {
 		var templ_7745c5c3_Var19 string
 		templ_7745c5c3_Var19, templ_7745c5c3_Err = templruntime.NewAttributeExpression(SSOPath + "?next=" + url.QueryEscape(next)).ResolveURL(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/signin.templ`, Line: 115, Col: 53}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/signin.templ`, Line: 137, Col: 53}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var19)
 		if templ_7745c5c3_Err != nil {
@@ -530,7 +552,7 @@ func SecondFactor(form Form) templ.Component {
 	})
 }
 
-// SignUp asks a stranger for their account.
+// SignUp asks a new user for the details of their account.
 func SignUp(form Form) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -614,7 +636,12 @@ func FinishSignUp(form Form) templ.Component {
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = prompt(form, "Finish signing up", "Enter the password that you chose for "+form.Values.Get("email")+".", "Create account").Render(templ.WithChildren(ctx, templ_7745c5c3_Var25), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = prompt(
+			form,
+			"Finish signing up",
+			"Enter the password that you chose for "+form.Values.Get("email")+".",
+			"Create account",
+		).Render(templ.WithChildren(ctx, templ_7745c5c3_Var25), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -666,7 +693,7 @@ func Forgot(form Form) templ.Component {
 	})
 }
 
-// AskTheOperator stands in for Forgot where no e-mail is sent.
+// AskTheOperator replaces Forgot if the server sends no e-mail.
 func AskTheOperator() templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -702,7 +729,13 @@ func AskTheOperator() templ.Component {
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = prompt(Form{}, "Reset your password", "This server sends no e-mail. Ask its operator to run this for you:", "", backToLogin).Render(templ.WithChildren(ctx, templ_7745c5c3_Var29), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = prompt(
+			Form{},
+			"Reset your password",
+			"This server sends no e-mail. Ask its operator to run this for you:",
+			"",
+			backToLogin,
+		).Render(templ.WithChildren(ctx, templ_7745c5c3_Var29), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -750,7 +783,12 @@ func FinishReset(form Form) templ.Component {
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = prompt(form, "Choose a new password", "For "+form.Values.Get("email")+". Your sessions and personal tokens will end.", "Change password").Render(templ.WithChildren(ctx, templ_7745c5c3_Var31), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = prompt(
+			form,
+			"Choose a new password",
+			"For "+form.Values.Get("email")+". Your sessions and personal tokens will end.",
+			"Change password",
+		).Render(templ.WithChildren(ctx, templ_7745c5c3_Var31), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

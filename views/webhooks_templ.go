@@ -13,7 +13,7 @@ import "keyward/models"
 
 var inWebhooks = link{label: "Webhooks", path: WebhooksPath}
 
-// Webhooks is Developer > Webhooks.
+// Webhooks renders the page Developer > Webhooks.
 func Webhooks(shell Shell, endpoints []models.Endpoint) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -63,7 +63,11 @@ func Webhooks(shell Shell, endpoints []models.Endpoint) templ.Component {
 				}
 				return nil
 			})
-			templ_7745c5c3_Err = heading("Webhooks", "Keyward posts a signed event to your server when something happens, and tries again for three days.", inDeveloper).Render(templ.WithChildren(ctx, templ_7745c5c3_Var3), templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = heading(
+				"Webhooks",
+				"Keyward posts a signed event to your server when something happens, and tries again for three days.",
+				inDeveloper,
+			).Render(templ.WithChildren(ctx, templ_7745c5c3_Var3), templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -90,7 +94,12 @@ func Webhooks(shell Shell, endpoints []models.Endpoint) templ.Component {
 					}
 					return nil
 				})
-				templ_7745c5c3_Err = emptyState(iconBolt, "No endpoints yet", "Add one to hear that a key was rotated or a quota ran out, without watching the dashboard.").Render(templ.WithChildren(ctx, templ_7745c5c3_Var4), templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = emptyState(
+					iconBolt,
+					"No endpoints yet",
+					"Add an endpoint to be notified that a key was rotated or a quota ran out, "+
+						"without watching the dashboard.",
+				).Render(templ.WithChildren(ctx, templ_7745c5c3_Var4), templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -115,7 +124,7 @@ func Webhooks(shell Shell, endpoints []models.Endpoint) templ.Component {
 						var templ_7745c5c3_Var6 string
 						templ_7745c5c3_Var6, templ_7745c5c3_Err = templruntime.NewAttributeExpression(EndpointPath(endpoint.ID)).ResolveURL(ctx)
 						if templ_7745c5c3_Err != nil {
-							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 24, Col: 46}
+							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 34, Col: 43}
 						}
 						_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var6)
 						if templ_7745c5c3_Err != nil {
@@ -128,7 +137,7 @@ func Webhooks(shell Shell, endpoints []models.Endpoint) templ.Component {
 						var templ_7745c5c3_Var7 string
 						templ_7745c5c3_Var7, templ_7745c5c3_Err = templ.JoinStringErrs(endpoint.URL)
 						if templ_7745c5c3_Err != nil {
-							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 24, Col: 102}
+							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 35, Col: 23}
 						}
 						_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var7))
 						if templ_7745c5c3_Err != nil {
@@ -149,7 +158,7 @@ func Webhooks(shell Shell, endpoints []models.Endpoint) templ.Component {
 						var templ_7745c5c3_Var8 string
 						templ_7745c5c3_Var8, templ_7745c5c3_Err = templ.JoinStringErrs(models.Plural(int64(len(endpoint.Events)), "event"))
 						if templ_7745c5c3_Err != nil {
-							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 28, Col: 121}
+							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 42, Col: 61}
 						}
 						_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var8))
 						if templ_7745c5c3_Err != nil {
@@ -213,7 +222,7 @@ func addEndpointButton() templ.Component {
 		var templ_7745c5c3_Var10 string
 		templ_7745c5c3_Var10, templ_7745c5c3_Err = templruntime.NewAttributeExpression(WebhooksPath + "/new").ResolveURL(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 41, Col: 32}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 56, Col: 32}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var10)
 		if templ_7745c5c3_Err != nil {
@@ -272,11 +281,11 @@ func endpointBadge(endpoint *models.Endpoint) templ.Component {
 	})
 }
 
-// EndpointFormPage is what EndpointForm shows.
+// EndpointFormPage holds the data that EndpointForm renders.
 type EndpointFormPage struct {
 	Shell
 	Form Form
-	// Endpoint is nil for a new one.
+	// Endpoint is nil when the form adds an endpoint.
 	Endpoint *models.Endpoint
 	Events   []Choice
 }
@@ -299,9 +308,15 @@ func EndpointForm(p EndpointFormPage) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		title, action, back, submit := "Add endpoint", WebhooksPath, WebhooksPath, "Add endpoint"
+		title := "Add endpoint"
+		submit := "Add endpoint"
+		action := WebhooksPath
+		back := WebhooksPath
 		if p.Endpoint != nil {
-			title, action, back, submit = "Edit endpoint", EndpointPath(p.Endpoint.ID)+"/edit", EndpointPath(p.Endpoint.ID), "Save changes"
+			title = "Edit endpoint"
+			submit = "Save changes"
+			action = EndpointPath(p.Endpoint.ID) + "/edit"
+			back = EndpointPath(p.Endpoint.ID)
 		}
 		templ_7745c5c3_Var13 := templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 			templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -335,7 +350,13 @@ func EndpointForm(p EndpointFormPage) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = field(p.Form, input{name: "url", label: "URL", placeholder: "https://example.com/webhooks", hint: "It must answer with a 2xx status within 15 seconds. Redirects are not followed.", focused: p.Endpoint == nil}).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = field(p.Form, input{
+					name:        "url",
+					label:       "URL",
+					placeholder: "https://example.com/webhooks",
+					hint:        "It must answer with a 2xx status within 15 seconds. Redirects are not followed.",
+					focused:     p.Endpoint == nil,
+				}).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -365,7 +386,7 @@ func EndpointForm(p EndpointFormPage) templ.Component {
 					var templ_7745c5c3_Var15 string
 					templ_7745c5c3_Var15, templ_7745c5c3_Err = templruntime.NewAttributeExpression(event.Value).Resolve(ctx)
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 86, Col: 63}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 116, Col: 27}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var15)
 					if templ_7745c5c3_Err != nil {
@@ -388,7 +409,7 @@ func EndpointForm(p EndpointFormPage) templ.Component {
 					var templ_7745c5c3_Var16 string
 					templ_7745c5c3_Var16, templ_7745c5c3_Err = templ.JoinStringErrs(event.Value)
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 88, Col: 55}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 121, Col: 55}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var16))
 					if templ_7745c5c3_Err != nil {
@@ -401,7 +422,7 @@ func EndpointForm(p EndpointFormPage) templ.Component {
 					var templ_7745c5c3_Var17 string
 					templ_7745c5c3_Var17, templ_7745c5c3_Err = templ.JoinStringErrs(event.Label)
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 89, Col: 46}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/webhooks.templ`, Line: 122, Col: 46}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var17))
 					if templ_7745c5c3_Err != nil {

@@ -27,7 +27,7 @@ type AccessLog struct {
 	Retention time.Duration
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h AccessLog) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.AccessLogPath, Handle: h.list},
@@ -37,23 +37,31 @@ func (h AccessLog) Routes() []handlers.Route {
 
 func (h AccessLog) list(c echo.Context) error {
 	page := views.AccessLogPage{Shell: h.shell(c), Retention: h.Retention}
+	query, hoursErr := withRecentHours(c.Request().URL.Query(), page.Now)
+	filter, filterErr := accesslog.ReadFilter(query)
+
+	// The page is also shown if a filter is invalid, so that the user can correct the filter.
+	listErr := cmp.Or(filterErr, hoursErr)
 	var rows models.Page[models.Access]
-	query, refusal := withRecentHours(c.Request().URL.Query(), page.Now)
-	filter, err := accesslog.ReadFilter(query)
-	refusal = cmp.Or(err, refusal)
-	if refusal == nil {
-		rows, refusal = h.Log.List(c.Request().Context(), page.Viewer, filter, models.PageRequest{Cursor: c.QueryParam("cursor")})
+	ctx := c.Request().Context()
+	if listErr == nil {
+		rows, listErr = h.Log.List(ctx, page.Viewer, filter, requestedPage(c, defaultPageSize))
 	}
 	keyIDs := []string{filter.KeyID}
 	for i := range rows.Items {
 		keyIDs = append(keyIDs, rows.Items[i].KeyID)
 	}
-	page.Callers, err = h.callers(c, keyIDs...)
-	page.Rows, page.Pager, page.Export = rows.Items, pager(c, rows.NextCursor), exportLink("/api/v1/access-log", query)
-	return renderFiltered(c, cmp.Or(err, refusal), &page.Filter, func() templ.Component { return views.AccessLog(page) })
+	callers, callersErr := h.callers(c, keyIDs...)
+	page.Callers = callers
+	page.Rows = rows.Items
+	page.Pager = pager(c, rows.NextCursor)
+	page.Export = exportLink("/api/v1/access-log", query)
+	render := func() templ.Component { return views.AccessLog(page) }
+	return renderFiltered(c, cmp.Or(callersErr, listErr), &page.Filter, render)
 }
 
-// withRecentHours turns the page's own filter, the last so many hours, into a start, which the export gets too.
+// withRecentHours converts the "last" filter, a number of hours, into a "from" time.
+// Only this page has "last", so the search and the export links need the converted query.
 func withRecentHours(query url.Values, now time.Time) (url.Values, error) {
 	if query.Get("last") == "" {
 		return query, nil
@@ -78,15 +86,20 @@ func (h AccessLog) show(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	return Render(c, http.StatusOK, views.Request(views.RequestPage{Shell: h.shell(c), Row: row, Callers: callers}))
+	return Render(c, http.StatusOK, views.Request(views.RequestPage{
+		Shell:   h.shell(c),
+		Row:     row,
+		Callers: callers,
+	}))
 }
 
 func (h AccessLog) callers(c echo.Context, keyIDs ...string) (views.Callers, error) {
-	ctx, actor := c.Request().Context(), handlers.Actor(c)
-	briefs, err := h.Keys.Summaries(ctx, actor, keyIDs...)
+	ctx := c.Request().Context()
+	actor := handlers.Actor(c)
+	summaries, err := h.Keys.Summaries(ctx, actor, keyIDs...)
 	if err != nil {
 		return views.Callers{}, err
 	}
 	emails, err := h.Accounts.Emails(ctx, actor)
-	return views.Callers{Keys: briefs, Emails: emails}, err
+	return views.Callers{Keys: summaries, Emails: emails}, err
 }

@@ -24,43 +24,52 @@ type Analytics struct {
 	Keys    *keys.Service
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Analytics) Routes() []handlers.Route {
 	return []handlers.Route{{Method: http.MethodGet, Path: views.AnalyticsPath, Handle: h.show}}
 }
 
 func (h Analytics) show(c echo.Context) error {
-	ctx, page := c.Request().Context(), views.AnalyticsPage{Shell: h.shell(c), KeysPerPage: analytics.KeysPerReport}
+	ctx := c.Request().Context()
+	page := views.AnalyticsPage{Shell: h.shell(c), KeysPerPage: analytics.KeysPerReport}
 	for _, choice := range analytics.Ranges {
 		page.Ranges = append(page.Ranges, views.Choice{Value: choice.Name, Label: choice.Label})
 	}
-	question, refusal := readQuestion(c)
-	if refusal == nil {
-		page.Report, refusal = h.Rollups.Report(ctx, page.Viewer, question)
+	query, reportErr := readAnalyticsQuery(c)
+	if reportErr == nil {
+		page.Report, reportErr = h.Rollups.Report(ctx, page.Viewer, query)
 	}
-	page.Range, page.KeyID, page.SkippedKeys = question.Range.Name, question.KeyID, question.SkipKeys
+	page.Range = query.Range.Name
+	page.KeyID = query.KeyID
+	page.SkippedKeys = query.SkipKeys
 
-	keyIDs := []string{question.KeyID}
+	keyIDs := []string{query.KeyID}
 	for _, key := range page.Report.Keys {
 		keyIDs = append(keyIDs, key.Name)
 	}
-	var err error
-	page.Callers.Keys, err = h.Keys.Summaries(ctx, page.Viewer, keyIDs...)
-	return renderFiltered(c, cmp.Or(err, refusal), &page.Filter, func() templ.Component { return views.Analytics(page) })
+	summaries, keysErr := h.Keys.Summaries(ctx, page.Viewer, keyIDs...)
+	page.Callers.Keys = summaries
+	render := func() templ.Component { return views.Analytics(page) }
+	return renderFiltered(c, cmp.Or(keysErr, reportErr), &page.Filter, render)
 }
 
-func readQuestion(c echo.Context) (question analytics.Query, err error) {
+// readAnalyticsQuery returns a usable query even with an error, because the page still shows its filters.
+func readAnalyticsQuery(c echo.Context) (analytics.Query, error) {
 	problems := models.FieldErrors{}
 	var names []string
 	for _, choice := range analytics.Ranges {
 		names = append(names, choice.Name)
 	}
-	name := models.Choose(problems, "range", cmp.Or(c.QueryParam("range"), analytics.LastDay.Name), names...)
-	question.Range = analytics.Ranges[max(0, slices.Index(names, name))]
-	if question.KeyID = c.QueryParam("key_id"); question.KeyID != accesslog.None {
-		question.KeyID = problems.ID("key_id", question.KeyID, "key")
+	requested := cmp.Or(c.QueryParam("range"), analytics.LastDay.Name)
+	name := models.Choose(problems, "range", requested, names...)
+	skip, _ := strconv.Atoi(c.QueryParam("skip")) // An invalid number shows the first page.
+	query := analytics.Query{
+		Range:    analytics.Ranges[max(0, slices.Index(names, name))],
+		KeyID:    c.QueryParam("key_id"),
+		SkipKeys: max(0, skip),
 	}
-	skip, _ := strconv.Atoi(c.QueryParam("skip"))
-	question.SkipKeys = max(0, skip)
-	return question, problems.Err()
+	if query.KeyID != accesslog.None {
+		query.KeyID = problems.ID("key_id", query.KeyID, "key")
+	}
+	return query, problems.Err()
 }

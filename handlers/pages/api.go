@@ -6,14 +6,16 @@ import (
 	"keyward/views"
 )
 
-// API is what pages need to tell someone how to call a route.
+// API holds the settings that pages need to explain how to call a route.
 type API struct {
 	Catalog *catalog.Catalog
-	// PublicURL is where Keyward's own routes are, and UpstreamURL where the operator's are.
-	PublicURL, UpstreamURL string
-	// NoSandbox is for a gateway that has no sandbox upstream.
+	// PublicURL is the base URL of Keyward's own routes.
+	PublicURL string
+	// UpstreamURL is the base URL of the routes of the operator's API.
+	UpstreamURL string
+	// NoSandbox is true if the gateway has no sandbox upstream.
 	NoSandbox bool
-	// KeyHeaders has the ways to send a key. Samples show the first.
+	// KeyHeaders lists the headers that can carry a key. Code samples use the first header.
 	KeyHeaders []models.KeyHeader
 }
 
@@ -26,8 +28,19 @@ func (a API) baseURL(route *catalog.Route) string {
 
 func describeRoute(route *catalog.Route) views.Route {
 	return views.Route{
-		Method: route.Method, Path: route.Path, Operation: route.Doc, Scopes: route.Scopes, Cost: route.Cost, PerMinute: route.PerMinute,
-		TakesKeys: route.TakesKeys(), Personal: route.Access == catalog.Personal, Free: route.Access == catalog.Free, Upstream: route.Upstream,
-		Public: route.Access == catalog.Public, OwnerOnly: route.OwnerOnly, Writes: route.Writes(), Upload: route.Upload,
+		Method:    route.Method,
+		Path:      route.Path,
+		Operation: route.Doc,
+		Scopes:    route.Scopes,
+		Cost:      route.Cost,
+		PerMinute: route.PerMinute,
+		TakesKeys: route.TakesKeys(),
+		Personal:  route.Access == catalog.Personal,
+		Free:      route.Access == catalog.Free,
+		Upstream:  route.Upstream,
+		Public:    route.Access == catalog.Public,
+		OwnerOnly: route.OwnerOnly,
+		Writes:    route.Writes(),
+		Upload:    route.Upload,
 	}
 }

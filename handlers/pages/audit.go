@@ -20,7 +20,7 @@ type Audit struct {
 	Accounts *accounts.Service
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Audit) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.AuditPath, Handle: h.list},
@@ -29,20 +29,25 @@ func (h Audit) Routes() []handlers.Route {
 }
 
 func (h Audit) list(c echo.Context) (err error) {
-	ctx, actor := c.Request().Context(), handlers.Actor(c)
+	ctx := c.Request().Context()
+	actor := handlers.Actor(c)
 	page := views.AuditPage{Shell: h.shell(c), PublicKey: h.Trail.PublicKey()}
-	if page.Emails, err = h.Accounts.Emails(ctx, actor); err != nil {
+	page.Emails, err = h.Accounts.Emails(ctx, actor)
+	if err != nil {
 		return err
 	}
-	if page.Verdict, err = h.Trail.Verdict(ctx, actor); err != nil {
+	page.Verdict, err = h.Trail.Verdict(ctx, actor)
+	if err != nil {
 		return err
 	}
 	var entries models.Page[models.AuditEntry]
 	filter, err := audit.ReadFilter(c.QueryParams())
 	if err == nil {
-		entries, err = h.Trail.List(ctx, actor, filter, models.PageRequest{Cursor: c.QueryParam("cursor")})
+		entries, err = h.Trail.List(ctx, actor, filter, requestedPage(c, defaultPageSize))
 	}
-	page.Entries, page.Pager, page.Export = entries.Items, pager(c, entries.NextCursor), exportLink("/api/v1/audit", c.QueryParams())
+	page.Entries = entries.Items
+	page.Pager = pager(c, entries.NextCursor)
+	page.Export = exportLink("/api/v1/audit", c.QueryParams())
 	return renderFiltered(c, err, &page.Filter, func() templ.Component { return views.Audit(page) })
 }
 

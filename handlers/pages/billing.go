@@ -23,17 +23,26 @@ type Billing struct {
 	Contact  string
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Billing) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.BillingPath, Handle: h.open},
-		{Method: http.MethodPost, Path: views.BillingPath + "/checkout", Handle: h.once(views.BillingPath, h.checkOut)},
+		{
+			Method: http.MethodPost,
+			Path:   views.BillingPath + "/checkout",
+			Handle: h.once(views.BillingPath, h.checkOut),
+		},
 		{Method: http.MethodPost, Path: views.BillingPath + "/top-ups", Handle: withForm(h.setTopUps)},
-		{Method: http.MethodPost, Path: views.BillingPath + "/remove-card", Handle: h.removeCard, EndsAccess: true},
+		{
+			Method:     http.MethodPost,
+			Path:       views.BillingPath + "/remove-card",
+			Handle:     h.removeCard,
+			EndsAccess: true,
+		},
 	}
 }
 
-// open is also where Paystack sends a payer back to.
+// open shows the billing page. Paystack also redirects the payer here, with the payment's reference.
 func (h Billing) open(c echo.Context) error {
 	reference := c.QueryParam("reference")
 	if reference == "" {
@@ -43,44 +52,54 @@ func (h Billing) open(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	notice := "Paystack has not confirmed the payment. If it does, what it buys is added by itself."
+	notice := "Paystack has not confirmed the payment. If it does, your purchase is added automatically."
 	if payment.State == models.PaymentPaid {
 		notice = "Thank you. The account has " + payment.Goods() + " more."
 	}
 	return h.redirect(c, views.BillingPath, notice)
 }
 
-func (h Billing) show(c echo.Context, form url.Values, refusal error) (err error) {
-	ctx, page := c.Request().Context(), views.BillingPage{Shell: h.shell(c), Sells: h.Payments.Paystack != nil, Contact: h.Contact}
-	if page.Wallet, err = h.Payments.Wallet(ctx, page.Viewer); err != nil {
+func (h Billing) show(c echo.Context, form url.Values, formErr error) (err error) {
+	ctx := c.Request().Context()
+	page := views.BillingPage{Shell: h.shell(c), Sells: h.Payments.Paystack != nil, Contact: h.Contact}
+	page.Wallet, err = h.Payments.Wallet(ctx, page.Viewer)
+	if err != nil {
 		return err
 	}
-	if page.Usage, err = h.Meter.Read(ctx, page.Account); err != nil {
+	page.Usage, err = h.Meter.Read(ctx, page.Account)
+	if err != nil {
 		return err
 	}
-	paid, err := h.Payments.List(ctx, page.Viewer, models.PageRequest{Limit: ledgerPageSize, Cursor: c.QueryParam("cursor")})
+	paid, err := h.Payments.List(ctx, page.Viewer, requestedPage(c, ledgerPageSize))
 	if err != nil {
 		return err
 	}
 	page.Payments = paid.Items
-	if refusal == nil { // the links would lead to the form's address
+	// After a rejected form, pagination links would point to the form's URL.
+	if formErr == nil {
 		page.Pager = pager(c, paid.NextCursor)
 	}
-	values := url.Values{"calls": {"1"}, "credits": {"1"}, "cap": {(4 * page.Usage.Plan.TopUp.Price).String()}}
-	if most := page.Account.TopUpCap; most > 0 {
-		values.Set("cap", most.String())
+	suggestedCap := 4 * page.Usage.Plan.TopUp.Price
+	values := url.Values{"calls": {"1"}, "credits": {"1"}, "cap": {suggestedCap.String()}}
+	if page.Account.TopUpCap > 0 {
+		values.Set("cap", page.Account.TopUpCap.String())
 	}
 	maps.Copy(values, form)
-	return renderForm(c, values, refusal, &page.Form, func() templ.Component { return views.Billing(page) })
+	return renderForm(c, values, formErr, &page.Form, func() templ.Component { return views.Billing(page) })
 }
 
-// checkOut moves on with a page, since the Content-Security-Policy lets no form be redirected to another site.
+// checkOut starts a payment and sends the browser to Paystack. It uses a page with a Refresh header,
+// because the Content-Security-Policy does not allow a form to redirect to another site.
 func (h Billing) checkOut(c echo.Context, form url.Values) error {
 	goods := "credits"
 	if form.Has("calls") {
 		goods = "calls"
 	}
-	purchase := payments.Purchase{Goods: goods, Quantity: form.Get(goods), SaveCard: form.Get("save_card") == "true"}
+	purchase := payments.Purchase{
+		Goods:    goods,
+		Quantity: form.Get(goods),
+		SaveCard: form.Get("save_card") == "true",
+	}
 	payment, err := h.Payments.Checkout(c.Request().Context(), handlers.Actor(c), purchase)
 	if err != nil {
 		return h.show(c, form, err)
@@ -90,12 +109,17 @@ func (h Billing) checkOut(c echo.Context, form url.Values) error {
 }
 
 func (h Billing) setTopUps(c echo.Context, form url.Values) error {
-	if err := h.Payments.SetTopUps(c.Request().Context(), handlers.Actor(c), !form.Has("off"), form.Get("cap")); err != nil {
+	enabled := !form.Has("off")
+	ctx := c.Request().Context()
+	if err := h.Payments.SetTopUps(ctx, handlers.Actor(c), enabled, form.Get("cap")); err != nil {
 		return h.show(c, form, err)
 	}
 	return h.redirect(c, views.BillingPath, savedNotice)
 }
 
 func (h Billing) removeCard(c echo.Context) error {
-	return h.done(c, h.Payments.RemoveCard(c.Request().Context(), handlers.Actor(c)), views.BillingPath, "The card is removed, and top-ups are off.")
+	if err := h.Payments.RemoveCard(c.Request().Context(), handlers.Actor(c)); err != nil {
+		return err
+	}
+	return h.redirect(c, views.BillingPath, "The card is removed, and top-ups are off.")
 }

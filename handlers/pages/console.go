@@ -32,7 +32,7 @@ type Console struct {
 	Console *console.Console
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Console) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.ConsolePath, Handle: h.show},
@@ -47,14 +47,19 @@ func (h Console) show(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	values := url.Values{"key_id": {c.QueryParam("key_id")}, "body": {route.Doc.Example}, idempotencyField: {rand.Text()}}
+	values := url.Values{
+		"key_id":         {c.QueryParam("key_id")},
+		"body":           {route.Doc.Example},
+		idempotencyField: {rand.Text()},
+	}
 	for _, field := range slices.Concat(route.Doc.Parameters, route.Doc.Body) {
 		if field.Example != "" {
 			values.Set(field.FormName(), field.Example)
 		}
 	}
 	page.Form.Values = values
-	page.Snippets = console.Call{Route: route, Values: values, Body: route.Doc.Example}.Snippets(h.baseURL(route), h.KeyHeaders[0])
+	call := console.Call{Route: route, Values: values, Body: route.Doc.Example}
+	page.Snippets = call.Snippets(h.baseURL(route), h.KeyHeaders[0])
 	return Render(c, http.StatusOK, views.Console(page))
 }
 
@@ -64,11 +69,13 @@ func (h Console) run(c echo.Context) error {
 		return err
 	}
 	form := call.Values
-	if models.Trim(form.Get(idempotencyField)) != "" { // the API replays a repeat, and the console shows that
+	if models.Trim(form.Get(idempotencyField)) != "" {
+		// The API replays a repeated request, and the console should show that replay.
 		return h.send(c, call)
 	}
-	back := views.ConsolePath + "?" + url.Values{"route": {form.Get("route")}, "key_id": {form.Get("key_id")}}.Encode()
-	return h.unlessRepeated(c, form, back, func() error { return h.send(c, call) })
+	query := url.Values{"route": {form.Get("route")}, "key_id": {form.Get("key_id")}}
+	backPath := views.ConsolePath + "?" + query.Encode()
+	return h.unlessRepeated(c, form, backPath, func() error { return h.send(c, call) })
 }
 
 func (h Console) send(c echo.Context, call console.Call) error {
@@ -80,59 +87,95 @@ func (h Console) send(c echo.Context, call console.Call) error {
 	call.Route = route
 	page.Snippets = call.Snippets(h.baseURL(route), h.KeyHeaders[0])
 
-	as := console.Identity{Actor: page.Viewer, KeyID: models.Shorten(form.Get("key_id"), models.MaxNameLength), Origin: handlers.ExchangeOf(c).Origin}
-	result, err := h.Console.Run(c.Request().Context(), as, call, form.Has("confirm"))
+	identity := console.Identity{
+		Actor:  page.Viewer,
+		KeyID:  models.Shorten(form.Get("key_id"), models.MaxNameLength),
+		Origin: handlers.ExchangeOf(c).Origin,
+	}
+	result, err := h.Console.Run(c.Request().Context(), identity, call, form.Has("confirm"))
 	if err != nil {
 		return renderAgain(c, form, err, func(form views.Form) templ.Component {
 			page.Form = form
 			return views.Console(page)
 		})
 	}
-	// Reload sends the form again with its old key, and so replays. Run sends a new one.
+	// Reloading the page sends the old idempotency key again, so the API replays the response.
+	// The Run button must make a new request, so the form gets a new idempotency key.
 	page.Form.Values = maps.Clone(form)
 	page.Form.Values.Set(idempotencyField, rand.Text())
 	page.Result = presentResult(result)
 	return Render(c, http.StatusOK, views.Console(page))
 }
 
-// page has the keys and routes to choose from. With no route named, it picks the simplest.
-func (h Console) page(c echo.Context, routeName, keyID string) (page views.ConsolePage, chosen *catalog.Route, err error) {
-	page.Shell = h.shell(c)
+// page returns the console with the keys and routes to choose from, and the selected route.
+// If routeName is empty, a simple route is selected.
+func (h Console) page(c echo.Context, routeName, keyID string) (views.ConsolePage, *catalog.Route, error) {
+	page := views.ConsolePage{Shell: h.shell(c)}
 	if err := page.Viewer.Require(models.CallAPI); err != nil {
 		return page, nil, err
 	}
+	var selected *catalog.Route
 	for _, route := range h.Catalog.Routes {
 		if !h.Console.Reaches(route) {
 			continue
 		}
 		page.Routes = append(page.Routes, describeRoute(route))
-		isDefault := routeName == "" && (chosen == nil || (isSimpleRead(route) && !isSimpleRead(chosen)) || (isSimpleRead(route) && slices.Contains(slices.Concat(route.Scopes...), keys.DefaultScope)))
+		isDefault := routeName == "" && isBetterDefault(route, selected)
 		if isDefault || route.Name() == routeName {
-			chosen, page.Route = route, describeRoute(route)
+			selected = route
 		}
 	}
-	if chosen == nil {
-		return page, nil, models.Errorf(models.NotFound, "The console has no route %s. It can call those in the reference that take a key.", models.Quote(routeName))
+	if selected == nil {
+		const message = "The console has no route %s. It can call the routes in the reference that take a key."
+		return page, nil, models.Errorf(models.NotFound, message, models.Quote(routeName))
 	}
-	briefs, err := h.Console.Keys.Summaries(c.Request().Context(), page.Viewer, models.Shorten(keyID, models.MaxNameLength))
-	page.Keys = slices.DeleteFunc(briefs, func(key models.Key) bool { return key.Status(page.Now) != models.KeyActive && key.ID != keyID })
-	return page, chosen, err
+	page.Route = describeRoute(selected)
+
+	ctx := c.Request().Context()
+	summaries, err := h.Console.Keys.Summaries(ctx, page.Viewer, models.Shorten(keyID, models.MaxNameLength))
+	page.Keys = slices.DeleteFunc(summaries, func(key models.Key) bool {
+		return key.Status(page.Now) != models.KeyActive && key.ID != keyID
+	})
+	return page, selected, err
 }
 
+// isBetterDefault reports whether the console should open with route instead of current, which may be nil.
+// The best default is a simple read with the scope that new keys have.
+func isBetterDefault(route, current *catalog.Route) bool {
+	if current == nil {
+		return true
+	}
+	if !isSimpleRead(route) {
+		return false
+	}
+	return !isSimpleRead(current) || usesDefaultScope(route)
+}
+
+func usesDefaultScope(route *catalog.Route) bool {
+	return slices.Contains(slices.Concat(route.Scopes...), keys.DefaultScope)
+}
+
+// isSimpleRead reports whether a route is a GET that needs a scope, costs no credits and needs no parameter.
 func isSimpleRead(route *catalog.Route) bool {
-	needsValue := func(parameter models.Field) bool { return parameter.Required && !models.TakesRest(parameter.Name) }
-	return route.Access == catalog.Scoped && route.Method == http.MethodGet && route.Cost == 0 && !slices.ContainsFunc(route.Doc.Parameters, needsValue)
+	if route.Access != catalog.Scoped || route.Method != http.MethodGet || route.Cost != 0 {
+		return false
+	}
+	return !slices.ContainsFunc(route.Doc.Parameters, func(parameter models.Field) bool {
+		return parameter.Required && !models.TakesRest(parameter.Name)
+	})
 }
 
-// readCall takes the form as the browser sends it: as multipart if it has a file.
+// readCall reads the console's form. The browser sends it as multipart if the route takes a file.
 func readCall(c echo.Context) (call console.Call, err error) {
 	request := c.Request()
-	if mediaType, _, _ := mime.ParseMediaType(request.Header.Get(echo.HeaderContentType)); mediaType != echo.MIMEMultipartForm {
+	mediaType, _, _ := mime.ParseMediaType(request.Header.Get(echo.HeaderContentType))
+	if mediaType != echo.MIMEMultipartForm {
 		call.Values, err = readForm(c)
 	} else {
 		err = readCallWithFile(c, &call)
 	}
-	call.Body, call.UserAgent = call.Values.Get("body"), request.UserAgent()
+	call.Body = call.Values.Get("body")
+	call.UserAgent = request.UserAgent()
 	return call, err
 }
 
@@ -143,14 +186,16 @@ func readCallWithFile(c echo.Context, call *console.Call) error {
 	}
 	request := c.Request()
 	request.Body = io.NopCloser(bytes.NewReader(body))
-	if request.ParseMultipartForm(2*models.MaxUploadSize) != nil { // ReadUpload has bounded it, below what would go to disk
+	// ReadUpload has limited the body to less than this memory limit, so nothing is written to disk.
+	if err := request.ParseMultipartForm(2 * models.MaxUploadSize); err != nil {
 		return errUnreadableForm
 	}
 	call.Values = request.MultipartForm.Value
 	file, header, err := request.FormFile("file")
 	if errors.Is(err, http.ErrMissingFile) {
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	call.Filename = header.Filename
@@ -158,19 +203,31 @@ func readCallWithFile(c echo.Context, call *console.Call) error {
 	return errors.Join(err, file.Close())
 }
 
-const shownBodySize = 200_000
+// maxIndentedBodySize is the size in bytes of the largest JSON body that the console indents.
+const maxIndentedBodySize = 200_000
 
 func presentResult(result console.Result) *views.ConsoleResult {
-	shown := &views.ConsoleResult{Status: result.Status, Took: result.Took, Size: int64(len(result.Body)), CutShort: result.CutShort, RequestID: result.Header.Get(echo.HeaderXRequestID)}
+	shown := &views.ConsoleResult{
+		Status:    result.Status,
+		Took:      result.Took,
+		Size:      int64(len(result.Body)),
+		CutShort:  result.CutShort,
+		RequestID: result.Header.Get(echo.HeaderXRequestID),
+	}
 	for _, name := range slices.Sorted(maps.Keys(result.Header)) {
-		shown.Headers = append(shown.Headers, views.Choice{Label: name, Value: strings.Join(result.Header[name], ", ")})
+		shown.Headers = append(shown.Headers, views.Choice{
+			Label: name,
+			Value: strings.Join(result.Header[name], ", "),
+		})
 	}
 	var indented bytes.Buffer
-	if len(result.Body) <= shownBodySize {
-		_ = json.Indent(&indented, result.Body, "", "  ") // leaves it empty if the body is not JSON
+	if len(result.Body) <= maxIndentedBodySize {
+		// The buffer stays empty if the body is not JSON. The raw body is shown then.
+		_ = json.Indent(&indented, result.Body, "", "  ")
 	}
-	if contentType := result.Header.Get(echo.HeaderContentType); strings.Contains(contentType, "json") || strings.HasPrefix(contentType, "text/") {
-		shown.Body = models.Shorten(cmp.Or(indented.String(), string(result.Body)), 2*shownBodySize)
+	contentType := result.Header.Get(echo.HeaderContentType)
+	if strings.Contains(contentType, "json") || strings.HasPrefix(contentType, "text/") {
+		shown.Body = models.Shorten(cmp.Or(indented.String(), string(result.Body)), 2*maxIndentedBodySize)
 	}
 	return shown
 }

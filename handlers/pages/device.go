@@ -18,7 +18,7 @@ type Device struct {
 	Auth *auth.Service
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Device) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.DevicePath, Handle: h.show},
@@ -26,7 +26,7 @@ func (h Device) Routes() []handlers.Route {
 	}
 }
 
-// show asks even when the link brings the code along: someone else may have sent that link.
+// show asks for approval even if the link includes the code, because someone else may have sent the link.
 func (h Device) show(c echo.Context) (err error) {
 	page := views.DevicePage{Shell: h.shell(c)}
 	if code := c.QueryParam("user_code"); code != "" {
@@ -36,8 +36,10 @@ func (h Device) show(c echo.Context) (err error) {
 }
 
 func (h Device) decide(c echo.Context, form url.Values) error {
-	page, approve := views.DevicePage{Shell: h.shell(c)}, form.Get("decision") == "approve"
-	if err := h.Auth.DecideDevice(c.Request().Context(), handlers.Actor(c), form.Get("user_code"), approve); err != nil {
+	page := views.DevicePage{Shell: h.shell(c)}
+	approve := form.Get("decision") == "approve"
+	ctx := c.Request().Context()
+	if err := h.Auth.DecideDevice(ctx, handlers.Actor(c), form.Get("user_code"), approve); err != nil {
 		return renderForm(c, form, err, &page.Form, func() templ.Component { return views.Device(page) })
 	}
 	if approve {

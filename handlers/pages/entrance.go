@@ -14,21 +14,28 @@ import (
 	"keyward/views"
 )
 
-// Entrance is what every page that signs someone in needs.
+// Entrance holds the sign-in steps that are shared by all pages that sign a user in.
 type Entrance struct {
 	Site
 	Accounts *accounts.Service
 	Auth     *auth.Service
 }
 
-// enter is the one way from a first factor to a session's cookie. It leads through the second factor, if the user has one.
-func (e Entrance) enter(c echo.Context, claim auth.Claim, code, next string) error {
-	ctx := c.Request().Context()
-	grant, err := e.Auth.SignIn(ctx, claim, code, e.client(c))
-	if !models.HasCode(err, models.ValidationFailed) { // which is a code that is missing or wrong
-		return e.finish(c, grant, err, next)
+// signIn is the only path from a first factor, such as a password, to a session cookie.
+// If the user has a second factor and code is missing or wrong, it redirects to the page that asks for a code.
+func (e Entrance) signIn(c echo.Context, claim auth.Claim, code, next string) error {
+	grant, err := e.Auth.SignIn(c.Request().Context(), claim, code, e.client(c))
+	if models.HasCode(err, models.ValidationFailed) {
+		return e.redirectToSecondFactor(c, claim, next)
 	}
-	token, err := e.Auth.AwaitSecondFactor(ctx, claim)
+	if err != nil {
+		return err
+	}
+	return e.startSession(c, grant, next)
+}
+
+func (e Entrance) redirectToSecondFactor(c echo.Context, claim auth.Claim, next string) error {
+	token, err := e.Auth.AwaitSecondFactor(c.Request().Context(), claim)
 	if err != nil {
 		return err
 	}
@@ -38,18 +45,16 @@ func (e Entrance) enter(c echo.Context, claim auth.Claim, code, next string) err
 	return c.Redirect(http.StatusSeeOther, views.SecondFactorPath+"?next="+url.QueryEscape(localPath(next)))
 }
 
-// client returns where a sign-in comes from, with the session that it will replace.
+// client returns where a sign-in comes from, and the session that the sign-in will replace.
 func (e Entrance) client(c echo.Context) auth.Client {
 	client := handlers.Client(c)
 	client.PreviousSession = e.Cookies.SessionToken(c)
 	return client
 }
 
-// finish ends any session that the browser had, which nobody could sign out of once its cookie is replaced.
-func (e Entrance) finish(c echo.Context, grant auth.Grant, err error, next string) error {
-	if err != nil {
-		return err
-	}
+// startSession sets the session cookie and redirects to next. It first ends the browser's previous session,
+// because nobody could sign out of that session after its cookie is replaced.
+func (e Entrance) startSession(c echo.Context, grant auth.Grant, next string) error {
 	if err := e.signOut(c); err != nil {
 		return err
 	}
@@ -63,11 +68,15 @@ func (e Entrance) signOut(c echo.Context) error {
 	return e.Auth.SignOut(c.Request().Context(), e.Cookies.SessionToken(c), handlers.Client(c))
 }
 
-// localPath keeps a crafted sign-in link from leading on to another site.
-// Browsers read a backslash as a slash, and Parse refuses the tabs that they drop.
+// localPath returns next if it is a path on this site, and otherwise the path of the key list.
+// This prevents an open redirect from a crafted sign-in link.
 func localPath(next string) string {
-	_, err := url.Parse(next)
-	if err != nil || !strings.HasPrefix(next, "/") || strings.HasPrefix(next, "//") || strings.Contains(next, `\`) {
+	// Browsers remove tabs and newlines from a URL, which can turn a path into a host. Parse rejects them.
+	if _, err := url.Parse(next); err != nil {
+		return views.KeysPath
+	}
+	// Browsers read "//" as the start of a host, and a backslash as a slash.
+	if !strings.HasPrefix(next, "/") || strings.HasPrefix(next, "//") || strings.Contains(next, `\`) {
 		return views.KeysPath
 	}
 	return next

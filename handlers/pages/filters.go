@@ -7,20 +7,32 @@ import (
 	"github.com/a-h/templ"
 	"github.com/labstack/echo/v4"
 
+	"keyward/models"
 	"keyward/views"
 )
 
-// renderFiltered shows a list under its filters, which are the URL's query. If err is about one of them, it stands beside that one.
+// defaultPageSize lets the service choose the size of a page.
+const defaultPageSize = 0
+
+// requestedPage returns the page of a list that the URL's cursor selects.
+func requestedPage(c echo.Context, size int) models.PageRequest {
+	return requestedPage(c, size)
+}
+
+// renderFiltered shows a list and its filters, which come from the URL's query.
+// If err is about a filter, the message appears next to that filter.
 func renderFiltered(c echo.Context, err error, filters *views.Form, page func() templ.Component) error {
 	return renderForm(c, c.QueryParams(), err, filters, func() templ.Component {
-		if filters.Errors["cursor"] != nil { // which has no field to stand beside
+		if filters.Errors["cursor"] != nil {
+			// The cursor has no form field, so its error is shown for the whole form.
 			filters.Problem = "This page of the list is not known. Start again from the newest."
 		}
 		return page()
 	})
 }
 
-// exportLink returns the address of a whole list with the same filters, up to the name of its format.
+// exportLink returns the URL that exports the whole list with the same filters.
+// The URL ends in "format=", and the view appends the name of the format.
 func exportLink(path string, filters url.Values) string {
 	filters = maps.Clone(filters)
 	maps.DeleteFunc(filters, func(name string, _ []string) bool {
@@ -32,7 +44,7 @@ func exportLink(path string, filters url.Values) string {
 	return path + "?" + filters.Encode() + "&format="
 }
 
-// pager returns the links under a list, which keep its filters.
+// pager returns the pagination links of a list. The links keep the list's filters.
 func pager(c echo.Context, nextCursor string) (links views.Pager) {
 	withCursor := func(cursor string) string {
 		query := c.Request().URL.Query()

@@ -27,67 +27,83 @@ func (h Keys) showNew(c echo.Context) error {
 
 func (h Keys) create(c echo.Context, form url.Values) error {
 	minted, err := h.Keys.Create(c.Request().Context(), handlers.Actor(c), keys.New{
-		Input: termsIn(form), Environment: form.Get("environment"), SubmissionID: form.Get("submission_id"),
+		Input:        readKeyInput(form),
+		Environment:  form.Get("environment"),
+		SubmissionID: form.Get("submission_id"),
 	})
 	if models.HasCode(err, models.ValidationFailed) || models.HasCode(err, models.Conflict) {
 		return renderAgain(c, form, err, h.keyForm(c, nil))
 	}
-	return h.reveal(c, minted, err)
+	if err != nil {
+		return h.handleMintError(c, err)
+	}
+	return h.reveal(c, minted)
 }
 
 func (h Keys) showEdit(c echo.Context) error {
 	return h.withKeyToChange(c, func(key *models.Key) error {
-		return Render(c, http.StatusOK, h.keyForm(c, key)(views.Form{Values: valuesOf(key)}))
+		return Render(c, http.StatusOK, h.keyForm(c, key)(views.Form{Values: keyFormValues(key)}))
 	})
 }
 
 func (h Keys) edit(c echo.Context, form url.Values) error {
 	return h.withKeyToChange(c, func(key *models.Key) error {
-		terms := termsIn(form)
-		// The form has only the expiry's date. Left as it was, that must not move its time of day.
-		terms.ExpiresAt.Set = terms.ExpiresAt.Value != valuesOf(key).Get("expires_at")
-		if _, err := h.Keys.Edit(c.Request().Context(), handlers.Actor(c), key.ID, terms); err != nil {
+		input := readKeyInput(form)
+		// The form shows only the date of the expiry. An unchanged date must keep the stored time of day.
+		input.ExpiresAt.Set = input.ExpiresAt.Value != keyFormValues(key).Get("expires_at")
+		if _, err := h.Keys.Edit(c.Request().Context(), handlers.Actor(c), key.ID, input); err != nil {
 			return renderAgain(c, form, err, h.keyForm(c, key))
 		}
 		return h.redirect(c, views.KeyPath(key.ID), savedNotice)
 	})
 }
 
-// keyForm returns the form that edits key or, with none, creates one.
+// keyForm returns the form that edits key. If key is nil, the form creates a key.
 func (h Keys) keyForm(c echo.Context, key *models.Key) func(views.Form) templ.Component {
-	var held []string
+	var keyScopes []string
 	if key != nil {
-		held = key.Scopes
+		keyScopes = key.Scopes
 	}
 	return func(form views.Form) templ.Component {
-		shell, plans := h.shell(c), h.Keys.Plans
+		shell := h.shell(c)
+		plans := h.Keys.Plans
 		return views.KeyForm(views.KeyFormPage{
-			Shell: shell, Form: form, Key: key, Scopes: h.scopeChoices(shell, held),
-			PlanLimit: plans.Of(shell.Account).PerMinute, AllowlistsLocked: plans.AllowlistsLocked(shell.Account), NoSandbox: h.NoSandbox,
+			Shell:            shell,
+			Form:             form,
+			Key:              key,
+			Scopes:           h.scopeChoices(shell, keyScopes),
+			PlanLimit:        plans.Of(shell.Account).PerMinute,
+			AllowlistsLocked: plans.AllowlistsLocked(shell.Account),
+			NoSandbox:        h.NoSandbox,
 		})
 	}
 }
 
-func termsIn(form url.Values) keys.Input {
-	terms := keys.Input{
+func readKeyInput(form url.Values) keys.Input {
+	input := keys.Input{
 		Name: models.Some(form.Get("name")),
-		// Never nil, which would ask for the default scope although the user unticked it.
+		// The slice must not be nil: nil selects the default scope, even if the user unticked that scope.
 		Scopes:     models.Some(append([]string{}, form["scopes"]...)),
 		ExpiresAt:  models.Some(form.Get("expires_at")),
-		AllowedIPs: allowlistIn(form),
+		AllowedIPs: readAllowlist(form),
 	}
-	terms.PerMinute.Set = form.Has("rate_limit_per_minute")
+	input.PerMinute.Set = form.Has("rate_limit_per_minute")
 	if text := models.Trim(form.Get("rate_limit_per_minute")); text != "" {
-		terms.PerMinute.Value = new(models.Limit) // what is no number stays 0, which the service refuses with the range
+		// Text that is not a number leaves the limit at 0. The service rejects 0 and names the valid range.
+		input.PerMinute.Value = new(models.Limit)
 		if count, ok := models.ParseCount(text); ok {
-			*terms.PerMinute.Value = models.Limit(count)
+			*input.PerMinute.Value = models.Limit(count)
 		}
 	}
-	return terms
+	return input
 }
 
-func valuesOf(key *models.Key) url.Values {
-	values := url.Values{"name": {key.Name}, "scopes": key.Scopes, "allowed_ips": {strings.Join(key.AllowedIPs.Entries(), "\n")}}
+func keyFormValues(key *models.Key) url.Values {
+	values := url.Values{
+		"name":        {key.Name},
+		"scopes":      key.Scopes,
+		"allowed_ips": {strings.Join(key.AllowedIPs.Entries(), "\n")},
+	}
 	if key.PerMinute != nil {
 		values.Set("rate_limit_per_minute", key.PerMinute.String())
 	}
@@ -97,8 +113,8 @@ func valuesOf(key *models.Key) url.Values {
 	return values
 }
 
-// scopeChoices lists the API's scopes, and any that a key holds from before the API dropped them.
-func (h Keys) scopeChoices(shell views.Shell, held []string) []views.Scope {
+// scopeChoices lists the API's scopes. It adds the scopes in keyScopes that the API no longer has.
+func (h Keys) scopeChoices(shell views.Shell, keyScopes []string) []views.Scope {
 	var choices []views.Scope
 	for _, scope := range h.Catalog.Scopes {
 		choice := views.Scope{Name: scope.Name}
@@ -112,7 +128,7 @@ func (h Keys) scopeChoices(shell views.Shell, held []string) []views.Scope {
 		}
 		choices = append(choices, choice)
 	}
-	for _, name := range held {
+	for _, name := range keyScopes {
 		if !slices.Contains(h.Catalog.ScopeNames(), name) {
 			choices = append(choices, views.Scope{Name: name})
 		}

@@ -13,35 +13,42 @@ import (
 	"keyward/views"
 )
 
-// vitals returns each key's recent traffic and the advice that follows from it, by the key's id.
-func (h Keys) vitals(c echo.Context, all ...models.Key) (map[string]views.Vitals, error) {
-	now, vitals := h.Clock.Now(), map[string]views.Vitals{}
+// health returns each key's recent traffic and the advice based on that traffic, by key id.
+func (h Keys) health(c echo.Context, list ...models.Key) (map[string]views.KeyHealth, error) {
+	now := h.Clock.Now()
 	var ids []string
-	for i := range all {
-		ids = append(ids, all[i].ID)
+	for i := range list {
+		ids = append(ids, list[i].ID)
 	}
 	traffic, err := h.Rollups.Recent(c.Request().Context(), handlers.Actor(c), ids)
 	if err != nil {
 		return nil, err
 	}
+	health := map[string]views.KeyHealth{}
 	for i, id := range ids {
-		vitals[id] = views.Vitals{Traffic: traffic[id], Advice: advice.ForKey(&all[i], traffic[id], h.Catalog, now)}
+		health[id] = views.KeyHealth{
+			Traffic: traffic[id],
+			Advice:  advice.ForKey(&list[i], traffic[id], h.Catalog, now),
+		}
 	}
-	return vitals, nil
+	return health, nil
 }
 
-// advice adds what is true of the whole account, which the list would repeat on every row.
+// advice returns the advice for a key's own page. It includes advice about the account's webhooks,
+// which the key list omits because every row would repeat it.
 func (h Keys) advice(c echo.Context, key *models.Key) ([]models.Advice, error) {
-	vitals, err := h.vitals(c, *key)
+	health, err := h.health(c, *key)
 	if err != nil {
 		return nil, err
 	}
-	unheard, err := h.Webhooks.Unsubscribed(c.Request().Context(), handlers.Actor(c), advice.RecommendedEvents...)
-	return append(vitals[key.ID].Advice, advice.ForWebhooks(key, unheard, h.Clock.Now())...), err
+	ctx := c.Request().Context()
+	unsubscribed, err := h.Webhooks.Unsubscribed(ctx, handlers.Actor(c), advice.RecommendedEvents...)
+	return append(health[key.ID].Advice, advice.ForWebhooks(key, unsubscribed, h.Clock.Now())...), err
 }
 
-// mend serves a one-click mend whose form says what exactly to change, so that sending it twice changes nothing more.
-func (h Keys) mend(c echo.Context, form url.Values) error {
+// applyFix applies a fix that the advice offered. The form states the exact change,
+// so submitting the form twice has the same result as submitting it once.
+func (h Keys) applyFix(c echo.Context, form url.Values) error {
 	if form.Has("expires_at") {
 		return h.act(func(ctx context.Context, actor models.Actor, id string) (*models.Key, error) {
 			return h.Keys.Edit(ctx, actor, id, keys.Input{ExpiresAt: models.Some(form.Get("expires_at"))})

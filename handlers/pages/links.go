@@ -13,16 +13,21 @@ import (
 	"keyward/views"
 )
 
-// Links serves sign-up, password reset, invitations and portal links, to anyone. Opening
-// a mailed link changes nothing, since mail scanners open them too: its form does.
+// Links serves sign-up, password reset, invitations and portal links, to anyone.
+// Opening a link from an e-mail changes nothing, because mail scanners open links too.
+// The change happens when the user submits the form on the linked page.
 type Links struct {
 	Entrance
 	SSO bool
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Links) Routes() []handlers.Route {
-	const signUp, reset, invite = string(models.SignUp) + "{token}", string(models.PasswordReset) + "{token}", string(models.Invitation) + "{token}"
+	const (
+		signUp = string(models.SignUp) + "{token}"
+		reset  = string(models.PasswordReset) + "{token}"
+		invite = string(models.Invitation) + "{token}"
+	)
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.SignUpPath, Handle: h.showSignUp},
 		{Method: http.MethodPost, Path: views.SignUpPath, Handle: withForm(h.askToSignUp)},
@@ -56,18 +61,22 @@ func (h Links) showSignUp(c echo.Context) error {
 }
 
 func (h Links) askToSignUp(c echo.Context, form url.Values) error {
-	if err := h.Auth.AskToSignUp(c.Request().Context(), form.Get("account_name"), form.Get("email"), form.Get("password"), handlers.Client(c)); err != nil {
+	ctx := c.Request().Context()
+	client := handlers.Client(c)
+	err := h.Auth.AskToSignUp(ctx, form.Get("account_name"), form.Get("email"), form.Get("password"), client)
+	if err != nil {
 		return renderAgain(c, form, err, views.SignUp)
 	}
 	return h.redirect(c, views.LoginPath, "Check your e-mail: a message with the next step is on its way.")
 }
 
 func (h Links) finishSignUp(c echo.Context, form url.Values) error {
-	claim, err := h.Auth.FinishSignUp(c.Request().Context(), c.Param("token"), form.Get("password"), handlers.Client(c))
+	ctx := c.Request().Context()
+	claim, err := h.Auth.FinishSignUp(ctx, c.Param("token"), form.Get("password"), handlers.Client(c))
 	if err != nil {
 		return renderAgain(c, form, err, views.FinishSignUp)
 	}
-	return h.enter(c, claim, "", views.KeysPath)
+	return h.signIn(c, claim, "", views.KeysPath)
 }
 
 func (h Links) showForgot(c echo.Context) error {
@@ -78,23 +87,29 @@ func (h Links) showForgot(c echo.Context) error {
 }
 
 func (h Links) askForReset(c echo.Context, form url.Values) error {
-	email, client := form.Get("email"), handlers.Client(c)
+	email := form.Get("email")
+	client := handlers.Client(c)
 	client.KnownBrowser = h.Cookies.KnownBrowser(c, email)
 	if err := h.Auth.AskForReset(c.Request().Context(), email, client); err != nil {
 		return renderAgain(c, form, err, views.Forgot)
 	}
-	return h.redirect(c, views.LoginPath, "If that address has a user, a link to reset the password is on its way. It works for an hour. "+
-		"If several were asked for and no new one comes, use the newest link in your mailbox.")
+	const notice = "If that address has a user, a link to reset the password is on its way. " +
+		"It works for an hour. " +
+		"If several were asked for and no new one comes, use the newest link in your mailbox."
+	return h.redirect(c, views.LoginPath, notice)
 }
 
 func (h Links) finishReset(c echo.Context, form url.Values) error {
-	if err := h.Auth.FinishReset(c.Request().Context(), c.Param("token"), form.Get("password"), handlers.Client(c)); err != nil {
+	ctx := c.Request().Context()
+	if err := h.Auth.FinishReset(ctx, c.Param("token"), form.Get("password"), handlers.Client(c)); err != nil {
 		return renderAgain(c, form, err, views.FinishReset)
 	}
-	return h.redirect(c, views.LoginPath, "Your password is changed, and your sessions and personal tokens have ended. Sign in with the new one.")
+	const notice = "Your password is changed, and your sessions and personal tokens have ended. " +
+		"Sign in with the new password."
+	return h.redirect(c, views.LoginPath, notice)
 }
 
-// invitation returns the page, and the user who is signed in, if one is.
+// invitation returns the invitation page and the signed-in user. The user is nil if nobody is signed in.
 func (h Links) invitation(c echo.Context) (page views.InvitationPage, user *models.User, err error) {
 	ctx := c.Request().Context()
 	ticket, err := h.Auth.Tickets.Find(ctx, models.Invitation, c.Param("token"))
@@ -105,14 +120,23 @@ func (h Links) invitation(c echo.Context) (page views.InvitationPage, user *mode
 	if err != nil {
 		return page, nil, err
 	}
-	page = views.InvitationPage{Path: c.Request().URL.EscapedPath(), AccountName: account.Name, Email: ticket.Email, Role: ticket.Role, SSO: h.SSO}
+	page = views.InvitationPage{
+		Path:        c.Request().URL.EscapedPath(),
+		AccountName: account.Name,
+		Email:       ticket.Email,
+		Role:        ticket.Role,
+		SSO:         h.SSO,
+	}
 	member, err := h.Auth.IdentifySession(ctx, h.Cookies.SessionToken(c), "")
 	if models.HasCode(err, models.AuthenticationFailed) {
 		return page, nil, nil
-	} else if err == nil {
-		page.SignedInAs, handlers.ExchangeOf(c).Caller.Member = member.User.Email, member
 	}
-	return page, member.User, err
+	if err != nil {
+		return page, nil, err
+	}
+	page.SignedInAs = member.User.Email
+	handlers.ExchangeOf(c).Caller.Member = member
+	return page, member.User, nil
 }
 
 func (h Links) showInvitation(c echo.Context) error {
@@ -128,13 +152,18 @@ func (h Links) accept(c echo.Context, form url.Values) error {
 	if err != nil {
 		return err
 	}
-	ctx, token, client := c.Request().Context(), c.Param("token"), handlers.Client(c)
+	ctx := c.Request().Context()
+	token := c.Param("token")
+	client := handlers.Client(c)
 	if user != nil {
 		accountID, err := h.Auth.AcceptInvitation(ctx, token, user, client)
-		if err == nil {
-			err = h.Auth.SwitchAccount(ctx, handlers.Actor(c), accountID)
+		if err != nil {
+			return err
 		}
-		return h.done(c, err, views.KeysPath, "You have joined "+page.AccountName+".")
+		if err := h.Auth.SwitchAccount(ctx, handlers.Actor(c), accountID); err != nil {
+			return err
+		}
+		return h.redirect(c, views.KeysPath, "You have joined "+page.AccountName+".")
 	}
 	claim, err := h.Auth.AcceptInvitationAsNewUser(ctx, token, form.Get("password"), client)
 	if err != nil {
@@ -143,14 +172,18 @@ func (h Links) accept(c echo.Context, form url.Values) error {
 			return views.Invitation(page)
 		})
 	}
-	return h.enter(c, claim, "", views.KeysPath)
+	return h.signIn(c, claim, "", views.KeysPath)
 }
 
-// enterPortal asks nothing first: the operator's own site has just sent the browser here.
+// enterPortal signs the browser in without a form, because the operator's site has just redirected it here.
+// A HEAD request does not use up the link.
 func (h Links) enterPortal(c echo.Context) error {
 	if c.Request().Method == http.MethodHead {
 		return c.NoContent(http.StatusOK)
 	}
 	grant, err := h.Auth.EnterPortal(c.Request().Context(), c.Param("token"), handlers.Client(c))
-	return h.finish(c, grant, err, views.KeysPath)
+	if err != nil {
+		return err
+	}
+	return h.startSession(c, grant, views.KeysPath)
 }

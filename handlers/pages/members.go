@@ -1,7 +1,6 @@
 package pages
 
 import (
-	"cmp"
 	"net/http"
 	"net/url"
 	"slices"
@@ -16,20 +15,31 @@ import (
 	"keyward/views"
 )
 
-// Members serves Settings > Members. Every member may look; owners may change.
+// Members serves Settings > Members. Every member may view the page. Owners may change the members.
 type Members struct {
 	Site
 	Accounts *accounts.Service
 	Keys     *keys.Service
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Members) Routes() []handlers.Route {
 	const one = views.MembersPath + "/{id}"
 	return []handlers.Route{
-		{Method: http.MethodGet, Path: views.MembersPath, Handle: func(c echo.Context) error { return h.list(c, nil, "", nil) }},
+		{
+			Method: http.MethodGet,
+			Path:   views.MembersPath,
+			Handle: func(c echo.Context) error {
+				return h.list(c, nil, "", nil)
+			},
+		},
 		{Method: http.MethodPost, Path: views.MembersPath, Handle: withForm(h.invite)},
-		{Method: http.MethodPost, Path: views.InvitationsPath + "/{id}/withdraw", Handle: h.withdraw, EndsAccess: true},
+		{
+			Method:     http.MethodPost,
+			Path:       views.InvitationsPath + "/{id}/withdraw",
+			Handle:     h.withdraw,
+			EndsAccess: true,
+		},
 		{Method: http.MethodPost, Path: one + "/role", Handle: withForm(h.setRole), EndsAccess: true},
 		{Method: http.MethodGet, Path: one + "/remove", Handle: h.confirmRemoval},
 		{Method: http.MethodPost, Path: one + "/remove", Handle: h.remove, EndsAccess: true},
@@ -37,25 +47,30 @@ func (h Members) Routes() []handlers.Route {
 	}
 }
 
-// list shows the page after a form too: with an invitation's link, or with what was wrong.
-func (h Members) list(c echo.Context, form url.Values, link string, refusal error) (err error) {
-	ctx, page := c.Request().Context(), views.MembersPage{Shell: h.shell(c), Link: link, Mails: h.Accounts.Mailer != nil}
-	if page.Members, err = h.Accounts.Team(ctx, page.Viewer); err != nil {
+// list shows the members page. After a form, the page also shows the new invitation's link or the error.
+func (h Members) list(c echo.Context, form url.Values, link string, formErr error) (err error) {
+	ctx := c.Request().Context()
+	page := views.MembersPage{Shell: h.shell(c), Link: link, Mails: h.Accounts.Mailer != nil}
+	page.Members, err = h.Accounts.Team(ctx, page.Viewer)
+	if err != nil {
 		return err
 	}
-	if page.Invitations, err = h.Accounts.Invitations(ctx, page.Viewer); err != nil {
+	page.Invitations, err = h.Accounts.Invitations(ctx, page.Viewer)
+	if err != nil {
 		return err
 	}
 	if page.Viewer.May(models.ManageMembers) {
-		if page.Removals, err = h.Accounts.LatestRemovals(ctx, page.Viewer); err != nil {
+		page.Removals, err = h.Accounts.LatestRemovals(ctx, page.Viewer)
+		if err != nil {
 			return err
 		}
 	}
-	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Members(page) })
+	return renderForm(c, form, formErr, &page.Form, func() templ.Component { return views.Members(page) })
 }
 
 func (h Members) invite(c echo.Context, form url.Values) error {
-	link, err := h.Accounts.Invite(c.Request().Context(), handlers.Actor(c), form.Get("email"), form.Get("role"))
+	ctx := c.Request().Context()
+	link, err := h.Accounts.Invite(ctx, handlers.Actor(c), form.Get("email"), form.Get("role"))
 	switch {
 	case err != nil:
 		return h.list(c, form, "", err)
@@ -67,12 +82,17 @@ func (h Members) invite(c echo.Context, form url.Values) error {
 }
 
 func (h Members) withdraw(c echo.Context) error {
-	return h.done(c, h.Accounts.Withdraw(c.Request().Context(), handlers.Actor(c), c.Param("id")), views.MembersPath, "The invitation no longer works.")
+	if err := h.Accounts.Withdraw(c.Request().Context(), handlers.Actor(c), c.Param("id")); err != nil {
+		return err
+	}
+	return h.redirect(c, views.MembersPath, "The invitation no longer works.")
 }
 
 func (h Members) setRole(c echo.Context, form url.Values) error {
-	userID, role := c.Param("id"), form.Get("role")
+	userID := c.Param("id")
+	role := form.Get("role")
 	lowers := h.lowersRole(c, userID, role)
+	// Taking access away is never rate limited, but any other change of role is.
 	if !lowers {
 		if err := handlers.PaceWrite(c); err != nil {
 			return err
@@ -82,48 +102,75 @@ func (h Members) setRole(c echo.Context, form url.Values) error {
 	if models.HasCode(err, models.Conflict) {
 		return h.list(c, nil, "", err)
 	}
-	if err == nil && lowers {
-		seen, err := h.secretsSeen(c, userID)
-		if !seen.IsEmpty() {
-			return h.done(c, err, views.SecretsSeenPath(userID), "The role is lowered. The secrets that they saw before still work.")
-		}
+	if err != nil {
+		return err
 	}
-	return h.done(c, err, views.MembersPath, savedNotice)
+	if !lowers {
+		return h.redirect(c, views.MembersPath, savedNotice)
+	}
+	seen, err := h.secretsSeen(c, userID)
+	if seen.IsEmpty() {
+		// The role is already saved, so a failed search for secrets is not reported as a failed change.
+		return h.redirect(c, views.MembersPath, savedNotice)
+	}
+	if err != nil {
+		return err
+	}
+	const notice = "The role is lowered. The secrets that they saw before still work."
+	return h.redirect(c, views.SecretsSeenPath(userID), notice)
 }
 
-// lowersRole is false for an unknown member or role, which SetRole goes on to refuse.
+// lowersRole reports whether the new role is below the member's current role.
+// It returns false for an unknown member or role, which SetRole then rejects.
 func (h Members) lowersRole(c echo.Context, userID, roleName string) bool {
 	member, err := h.Accounts.Member(c.Request().Context(), handlers.Actor(c), userID)
 	if err != nil {
 		return false
 	}
 	role := models.Choose(models.FieldErrors{}, "role", roleName, models.Roles...)
-	return slices.Index(models.Roles, role) > slices.Index(models.Roles, member.Role) // The roles are listed from high to low.
+	// models.Roles lists the roles from highest to lowest.
+	return slices.Index(models.Roles, role) > slices.Index(models.Roles, member.Role)
+}
+
+// memberToRemove returns the member in the path, if the user may remove members.
+func (h Members) memberToRemove(c echo.Context) (*models.User, error) {
+	actor := handlers.Actor(c)
+	if err := actor.Require(models.ManageMembers); err != nil {
+		return nil, err
+	}
+	member, err := h.Accounts.Member(c.Request().Context(), actor, c.Param("id"))
+	if err != nil {
+		return nil, err
+	}
+	return member.User, nil
 }
 
 func (h Members) confirmRemoval(c echo.Context) error {
-	actor := handlers.Actor(c)
-	member, err := h.Accounts.Member(c.Request().Context(), actor, c.Param("id"))
-	if err := cmp.Or(actor.Require(models.ManageMembers), err); err != nil {
+	user, err := h.memberToRemove(c)
+	if err != nil {
 		return err
 	}
-	seen, err := h.secretsSeen(c, member.User.ID)
+	seen, err := h.secretsSeen(c, user.ID)
 	if err != nil {
 		return err
 	}
 	seen.Removing = true
-	return Render(c, http.StatusOK, views.RemoveMember(member.User, seen))
+	return Render(c, http.StatusOK, views.RemoveMember(user, seen))
 }
 
 func (h Members) remove(c echo.Context) error {
-	ctx, actor := c.Request().Context(), handlers.Actor(c)
-	member, err := h.Accounts.Member(ctx, actor, c.Param("id"))
-	if err := cmp.Or(actor.Require(models.ManageMembers), err); err != nil {
+	ctx := c.Request().Context()
+	actor := handlers.Actor(c)
+	user, err := h.memberToRemove(c)
+	if err != nil {
 		return err
 	}
 	notice := "The member is removed. Their sessions and personal tokens have ended."
-	if member.User.Operator {
+	if user.Operator {
 		notice += " They are still an operator of this service."
 	}
-	return h.done(c, h.Accounts.Remove(ctx, actor, member.User.ID), views.SecretsSeenPath(member.User.ID), notice)
+	if err := h.Accounts.Remove(ctx, actor, user.ID); err != nil {
+		return err
+	}
+	return h.redirect(c, views.SecretsSeenPath(user.ID), notice)
 }

@@ -19,7 +19,8 @@ const (
 	formTimeout  = time.Minute
 )
 
-// once is withForm for a form that moves money or mints something. A repeat leads to the page at backPath.
+// once is like withForm, for a form that moves money or creates something and so must not run twice.
+// A repeated submission redirects to backPath.
 func (s Site) once(backPath string, handle func(echo.Context, url.Values) error) echo.HandlerFunc {
 	return withForm(func(c echo.Context, form url.Values) error {
 		return s.unlessRepeated(c, form, backPath, func() error { return handle(c, form) })
@@ -27,13 +28,14 @@ func (s Site) once(backPath string, handle func(echo.Context, url.Values) error)
 }
 
 // unlessRepeated runs act only the first time that a form's id arrives.
-// A request without an id, such as a script's, always acts.
+// A request without an id, such as a request from a script, always runs act.
 func (s Site) unlessRepeated(c echo.Context, form url.Values, backPath string, act func() error) error {
 	formID := form.Get(views.FormIDField)
 	if formID == "" {
 		return act()
 	}
-	// A second click makes the browser drop the first request. That one must finish, since the second will do nothing.
+	// A second click makes the browser cancel the first request. The first request must still finish,
+	// because the second request will do nothing.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.Request().Context()), formTimeout)
 	defer cancel()
 	original := c.Request()
@@ -49,16 +51,17 @@ func (s Site) unlessRepeated(c echo.Context, form url.Values, backPath string, a
 		return s.redirect(c, backPath, repeatNotice)
 	}
 	err = act()
-	if wasRefused(c, err) {
-		if failure := s.Forms.Release(ctx, userID, formID); failure != nil {
-			return failure
+	if wasRejected(c, err) {
+		if releaseErr := s.Forms.Release(ctx, userID, formID); releaseErr != nil {
+			return releaseErr
 		}
 	}
 	return err
 }
 
-// wasRefused is false after a failure of the server, because the form may have acted before it.
-func wasRefused(c echo.Context, err error) bool {
+// wasRejected reports whether the form got a 4xx status, so that the user may submit it again.
+// A server error does not count, because the form may have taken effect before the error.
+func wasRejected(c echo.Context, err error) bool {
 	status := c.Response().Status
 	if problem, ok := errors.AsType[*models.Error](err); ok {
 		status = problem.Code.Status()

@@ -17,7 +17,7 @@ import (
 	"keyward/views"
 )
 
-// Operator serves every account's plan, use, credits and suspension, to operators only.
+// Operator serves every account's plan, usage, credits and suspension, to operators only.
 type Operator struct {
 	Site
 	Accounts *accounts.Service
@@ -25,7 +25,7 @@ type Operator struct {
 	Payments *payments.Service
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Operator) Routes() []handlers.Route {
 	const one = views.OperatorPath + "/{id}"
 	return []handlers.Route{
@@ -40,8 +40,10 @@ func (h Operator) Routes() []handlers.Route {
 const accountsPerPage = 25
 
 func (h Operator) list(c echo.Context) error {
-	ctx, page := c.Request().Context(), views.OperatorListPage{Shell: h.shell(c)}
-	found, refusal := h.Accounts.All(ctx, page.Viewer, accounts.Filter{Search: c.QueryParam("q")}, models.PageRequest{Limit: accountsPerPage, Cursor: c.QueryParam("cursor")})
+	ctx := c.Request().Context()
+	page := views.OperatorListPage{Shell: h.shell(c)}
+	filter := accounts.Filter{Search: c.QueryParam("q")}
+	found, listErr := h.Accounts.All(ctx, page.Viewer, filter, requestedPage(c, accountsPerPage))
 	for i := range found.Items {
 		usage, err := h.Meter.Read(ctx, &found.Items[i])
 		if err != nil {
@@ -50,11 +52,12 @@ func (h Operator) list(c echo.Context) error {
 		page.Customers = append(page.Customers, views.Customer{Account: &found.Items[i], Usage: usage})
 	}
 	page.Pager = pager(c, found.NextCursor)
-	return renderFiltered(c, refusal, &page.Filter, func() templ.Component { return views.OperatorList(page) })
+	return renderFiltered(c, listErr, &page.Filter, func() templ.Component { return views.OperatorList(page) })
 }
 
-func (h Operator) show(c echo.Context, form url.Values, refusal error) (err error) {
-	ctx, page := c.Request().Context(), views.OperatorPage{Shell: h.shell(c), Plans: h.Meter.Plans}
+func (h Operator) show(c echo.Context, form url.Values, formErr error) (err error) {
+	ctx := c.Request().Context()
+	page := views.OperatorPage{Shell: h.shell(c), Plans: h.Meter.Plans}
 	if err := page.Viewer.RequireOperator(); err != nil {
 		return err
 	}
@@ -62,38 +65,52 @@ func (h Operator) show(c echo.Context, form url.Values, refusal error) (err erro
 	if err != nil {
 		return err
 	}
-	if page.Customer.Usage, err = h.Meter.ReadWithCaps(ctx, account); err != nil {
+	page.Customer.Usage, err = h.Meter.ReadWithCaps(ctx, account)
+	if err != nil {
 		return err
 	}
-	if page.Members, err = h.Accounts.Team(ctx, models.Actor{AccountID: account.ID}); err != nil {
+	page.Members, err = h.Accounts.Team(ctx, models.Actor{AccountID: account.ID})
+	if err != nil {
 		return err
 	}
-	paid, err := h.Payments.ListPaid(ctx, page.Viewer, account.ID, models.PageRequest{Limit: ledgerPageSize, Cursor: c.QueryParam("cursor")})
+	paid, err := h.Payments.ListPaid(ctx, page.Viewer, account.ID, requestedPage(c, ledgerPageSize))
 	if err != nil {
 		return err
 	}
 	page.Payments = paid.Items
-	if refusal == nil { // the links would lead to the form's address
+	// After a rejected form, pagination links would point to the form's URL.
+	if formErr == nil {
 		page.Pager = pager(c, paid.NextCursor)
 	}
-	if page.Shortfalls, err = h.Payments.Shortfalls(ctx, page.Viewer, account.ID); err != nil {
+	page.Shortfalls, err = h.Payments.Shortfalls(ctx, page.Viewer, account.ID)
+	if err != nil {
 		return err
 	}
 	page.Customer.Account = account
+	values := accountFormValues(account)
+	maps.Copy(values, form)
+	return renderForm(c, values, formErr, &page.Form, func() templ.Component { return views.Operator(page) })
+}
+
+// accountFormValues returns the account's plan, and the limits that override the plan's limits.
+func accountFormValues(account *models.Account) url.Values {
 	values := url.Values{"plan": {account.Plan}}
-	for name, own := range map[string]*models.Limit{
-		"per_minute": account.PerMinute, "per_day": account.PerDay, "per_month": account.PerMonth,
-		"max_keys": account.MaxKeys, "sandbox_per_day": account.SandboxPerDay,
-	} {
-		if own != nil {
-			values.Set(name, own.String())
+	overrides := map[string]*models.Limit{
+		"per_minute":      account.PerMinute,
+		"per_day":         account.PerDay,
+		"per_month":       account.PerMonth,
+		"max_keys":        account.MaxKeys,
+		"sandbox_per_day": account.SandboxPerDay,
+	}
+	for name, limit := range overrides {
+		if limit != nil {
+			values.Set(name, limit.String())
 		}
 	}
 	if account.MaxStorage != nil {
 		values.Set("max_storage", account.MaxStorage.String())
 	}
-	maps.Copy(values, form)
-	return renderForm(c, values, refusal, &page.Form, func() templ.Component { return views.Operator(page) })
+	return values
 }
 
 func customerPath(c echo.Context) string {
@@ -101,7 +118,9 @@ func customerPath(c echo.Context) string {
 }
 
 func (h Operator) takeBack(c echo.Context, form url.Values) error {
-	payment, err := h.Payments.TakeBack(c.Request().Context(), handlers.Actor(c), c.Param("id"), form.Get("reference"), form.Get("refunded"))
+	ctx := c.Request().Context()
+	actor := handlers.Actor(c)
+	payment, err := h.Payments.TakeBack(ctx, actor, c.Param("id"), form.Get("reference"), form.Get("refunded"))
 	if err != nil {
 		return h.show(c, form, err)
 	}
@@ -109,22 +128,24 @@ func (h Operator) takeBack(c echo.Context, form url.Values) error {
 }
 
 func (h Operator) save(c echo.Context, form url.Values) error {
-	return h.unlessRepeated(c, form, customerPath(c), func() error { return h.setTerms(c, form) })
+	return h.unlessRepeated(c, form, customerPath(c), func() error { return h.applyChanges(c, form) })
 }
 
-func (h Operator) setTerms(c echo.Context, form url.Values) error {
-	terms, err := operatorTerms(form)
-	if err == nil {
-		_, err = h.Accounts.ApplyOperatorChanges(c.Request().Context(), handlers.Actor(c), c.Param("id"), terms)
+func (h Operator) applyChanges(c echo.Context, form url.Values) error {
+	changes, err := readOperatorChanges(form)
+	if err != nil {
+		return h.show(c, form, err)
 	}
+	ctx := c.Request().Context()
+	_, err = h.Accounts.ApplyOperatorChanges(ctx, handlers.Actor(c), c.Param("id"), changes)
 	if err != nil {
 		return h.show(c, form, err)
 	}
 	return h.redirect(c, customerPath(c), savedNotice)
 }
 
-// limitIn reads one of an account's own limits from a form.
-func limitIn[Limit any](
+// readLimit reads a limit that overrides the plan's limit. An empty field removes the override.
+func readLimit[Limit any](
 	form url.Values, problems models.FieldErrors, name string, parse func(string) (Limit, error),
 ) models.Optional[*Limit] {
 	if strings.TrimSpace(form.Get(name)) == "" {
@@ -137,21 +158,25 @@ func limitIn[Limit any](
 	return models.Some(&limit)
 }
 
-// operatorTerms sets only what the form has a field for. An empty limit is the plan's.
-func operatorTerms(form url.Values) (accounts.OperatorChanges, error) {
+// readOperatorChanges returns a change for each field that the form has. Other settings are kept.
+func readOperatorChanges(form url.Values) (accounts.OperatorChanges, error) {
 	problems := models.FieldErrors{}
-	terms := accounts.OperatorChanges{Plan: form.Get("plan"), Suspended: models.Optional[bool]{Set: form.Has("suspended"), Value: form.Get("suspended") == "true"}}
-	terms.PerMinute = limitIn(form, problems, "per_minute", models.ParseLimit)
-	terms.PerDay = limitIn(form, problems, "per_day", models.ParseLimit)
-	terms.PerMonth = limitIn(form, problems, "per_month", models.ParseLimit)
-	terms.MaxKeys = limitIn(form, problems, "max_keys", models.ParseKeyLimit)
-	terms.MaxStorage = limitIn(form, problems, "max_storage", models.ParseByteLimit)
-	terms.SandboxPerDay = limitIn(form, problems, "sandbox_per_day", models.ParseLimit)
+	changes := accounts.OperatorChanges{
+		Plan:      form.Get("plan"),
+		Suspended: models.Optional[bool]{Set: form.Has("suspended"), Value: form.Get("suspended") == "true"},
+	}
+	changes.PerMinute = readLimit(form, problems, "per_minute", models.ParseLimit)
+	changes.PerDay = readLimit(form, problems, "per_day", models.ParseLimit)
+	changes.PerMonth = readLimit(form, problems, "per_month", models.ParseLimit)
+	changes.MaxKeys = readLimit(form, problems, "max_keys", models.ParseKeyLimit)
+	changes.MaxStorage = readLimit(form, problems, "max_storage", models.ParseByteLimit)
+	changes.SandboxPerDay = readLimit(form, problems, "sandbox_per_day", models.ParseLimit)
 	if form.Has("credits") {
-		var ok bool
-		if terms.AddCredits, ok = models.ParseAmount(form.Get("credits")); !ok {
+		amount, ok := models.ParseAmount(form.Get("credits"))
+		changes.AddCredits = amount
+		if !ok {
 			problems.Add("credits", "Enter a whole number, with a minus sign to take credits away.")
 		}
 	}
-	return terms, problems.Err()
+	return changes, problems.Err()
 }

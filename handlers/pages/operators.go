@@ -20,34 +20,42 @@ type Operators struct {
 	Accounts *accounts.Service
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Operators) Routes() []handlers.Route {
 	const revoke = views.OperatorsPath + "/{id}/revoke"
 	return []handlers.Route{
-		{Method: http.MethodGet, Path: views.OperatorsPath, Handle: func(c echo.Context) error { return h.list(c, nil, nil) }},
+		{
+			Method: http.MethodGet,
+			Path:   views.OperatorsPath,
+			Handle: func(c echo.Context) error {
+				return h.list(c, nil, nil)
+			},
+		},
 		{Method: http.MethodPost, Path: views.OperatorsPath, Handle: withForm(h.grant)},
 		{Method: http.MethodGet, Path: revoke, Handle: h.confirmRevocation},
 		{Method: http.MethodPost, Path: revoke, Handle: withForm(h.revoke)},
 	}
 }
 
-func (h Operators) list(c echo.Context, form url.Values, refusal error) (err error) {
+func (h Operators) list(c echo.Context, form url.Values, formErr error) (err error) {
 	page := views.OperatorsPage{Shell: h.shell(c)}
-	if page.Operators, err = h.Accounts.Operators(c.Request().Context(), page.Viewer); err != nil {
+	page.Operators, err = h.Accounts.Operators(c.Request().Context(), page.Viewer)
+	if err != nil {
 		return err
 	}
-	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Operators(page) })
+	return renderForm(c, form, formErr, &page.Form, func() templ.Component { return views.Operators(page) })
 }
 
 func (h Operators) grant(c echo.Context, form url.Values) error {
-	if _, err := h.Accounts.GrantOperator(c.Request().Context(), handlers.Actor(c), form.Get("email")); err != nil {
+	ctx := c.Request().Context()
+	if _, err := h.Accounts.GrantOperator(ctx, handlers.Actor(c), form.Get("email")); err != nil {
 		return h.list(c, form, err)
 	}
 	return h.redirect(c, views.OperatorsPath, models.NormalizeEmail(form.Get("email"))+" is an operator.")
 }
 
-// named returns the operator whose id is in the path.
-func (h Operators) named(c echo.Context) (*models.User, error) {
+// operatorInPath returns the operator whose id is in the path.
+func (h Operators) operatorInPath(c echo.Context) (*models.User, error) {
 	operators, err := h.Accounts.Operators(c.Request().Context(), handlers.Actor(c))
 	if err != nil {
 		return nil, err
@@ -60,7 +68,7 @@ func (h Operators) named(c echo.Context) (*models.User, error) {
 }
 
 func (h Operators) confirmRevocation(c echo.Context) error {
-	user, err := h.named(c)
+	user, err := h.operatorInPath(c)
 	if err != nil {
 		return err
 	}
@@ -72,12 +80,13 @@ func (h Operators) confirmRevocation(c echo.Context) error {
 }
 
 func (h Operators) revoke(c echo.Context, form url.Values) error {
-	user, err := h.named(c)
+	user, err := h.operatorInPath(c)
 	if err != nil {
 		return err
 	}
 	actor := handlers.Actor(c)
-	if _, err := h.Accounts.RevokeOperator(c.Request().Context(), actor, user.Email, form["token"]); err != nil {
+	ctx := c.Request().Context()
+	if _, err := h.Accounts.RevokeOperator(ctx, actor, user.Email, form["token"]); err != nil {
 		return h.list(c, nil, err)
 	}
 	if user.ID == actor.ID {

@@ -11,14 +11,14 @@ import (
 	"keyward/views"
 )
 
-// Plan serves Settings > Plan and usage. Every member may look; only owners see the ledger.
+// Plan serves Settings > Plan and usage. Every member may view the page, but only owners see the ledger.
 type Plan struct {
 	Site
 	Meter   *credits.Meter
 	Contact string
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Plan) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: "/settings", Handle: redirectTo(views.PlanPath)},
@@ -31,15 +31,17 @@ const ledgerPageSize = 20
 func (h Plan) show(c echo.Context) (err error) {
 	ctx := c.Request().Context()
 	page := views.PlanPage{Shell: h.shell(c), Plans: h.Meter.Plans, Contact: h.Contact}
-	if page.Usage, err = h.Meter.ReadWithCaps(ctx, page.Account); err != nil {
+	page.Usage, err = h.Meter.ReadWithCaps(ctx, page.Account)
+	if err != nil {
 		return err
 	}
 	if page.Viewer.May(models.SeeBilling) {
-		ledger, err := h.Meter.Ledger.List(ctx, handlers.Pool(c), models.PageRequest{Limit: ledgerPageSize, Cursor: c.QueryParam("cursor")})
+		ledger, err := h.Meter.Ledger.List(ctx, handlers.Pool(c), requestedPage(c, ledgerPageSize))
 		if err != nil {
 			return err
 		}
-		page.Ledger, page.Pager = ledger.Items, pager(c, ledger.NextCursor)
+		page.Ledger = ledger.Items
+		page.Pager = pager(c, ledger.NextCursor)
 	}
 	return Render(c, http.StatusOK, views.Plan(page))
 }

@@ -14,35 +14,53 @@ import (
 	"keyward/views"
 )
 
-// Profile serves a user's own name, address and accounts, whatever state those accounts are in.
+// Profile serves a user's own name, e-mail address and list of accounts.
+// These pages work even if the user's accounts are suspended.
 type Profile struct {
 	Site
 	Accounts *accounts.Service
 	Auth     *auth.Service
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Profile) Routes() []handlers.Route {
-	const one, confirm = views.AccountsPath + "/{id}", string(models.Confirmation) + "{token}"
+	const one = views.AccountsPath + "/{id}"
+	const confirm = string(models.Confirmation) + "{token}"
 	return []handlers.Route{
-		{Method: http.MethodGet, Path: views.ProfilePath, Handle: func(c echo.Context) error { return h.show(c, nil, nil) }},
+		{
+			Method: http.MethodGet,
+			Path:   views.ProfilePath,
+			Handle: func(c echo.Context) error {
+				return h.show(c, nil, nil)
+			},
+		},
 		{Method: http.MethodPost, Path: views.ProfilePath, Handle: withForm(h.save)},
 		{Method: http.MethodPost, Path: views.ProfilePath + "/confirm", Handle: h.askForConfirmation},
 		{Method: http.MethodGet, Path: confirm, Handle: h.showConfirmation},
 		{Method: http.MethodPost, Path: confirm, Handle: h.confirm},
-		{Method: http.MethodGet, Path: views.AccountsPath, Handle: func(c echo.Context) error { return h.listAccounts(c, nil, nil) }},
-		{Method: http.MethodPost, Path: views.AccountsPath, Handle: h.once(views.AccountsPath, h.createAccount)},
+		{
+			Method: http.MethodGet,
+			Path:   views.AccountsPath,
+			Handle: func(c echo.Context) error {
+				return h.listAccounts(c, nil, nil)
+			},
+		},
+		{
+			Method: http.MethodPost,
+			Path:   views.AccountsPath,
+			Handle: h.once(views.AccountsPath, h.createAccount),
+		},
 		{Method: http.MethodPost, Path: one + "/switch", Handle: h.switchAccount},
 		{Method: http.MethodPost, Path: one + "/leave", Handle: h.leave, EndsAccess: true},
 	}
 }
 
-func (h Profile) show(c echo.Context, form url.Values, refusal error) error {
+func (h Profile) show(c echo.Context, form url.Values, formErr error) error {
 	page := views.ProfilePage{Shell: h.shell(c), Mails: h.Accounts.Mailer != nil}
 	if form == nil {
 		form = url.Values{"name": {page.User.Name}}
 	}
-	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Profile(page) })
+	return renderForm(c, form, formErr, &page.Form, func() templ.Component { return views.Profile(page) })
 }
 
 func (h Profile) save(c echo.Context, form url.Values) error {
@@ -53,7 +71,10 @@ func (h Profile) save(c echo.Context, form url.Values) error {
 }
 
 func (h Profile) askForConfirmation(c echo.Context) error {
-	return h.done(c, h.Auth.AskForConfirmation(c.Request().Context(), handlers.Actor(c)), views.ProfilePath, "A link to confirm your address is on its way.")
+	if err := h.Auth.AskForConfirmation(c.Request().Context(), handlers.Actor(c)); err != nil {
+		return err
+	}
+	return h.redirect(c, views.ProfilePath, "A link to confirm your address is on its way.")
 }
 
 func (h Profile) showConfirmation(c echo.Context) error {
@@ -65,28 +86,39 @@ func (h Profile) showConfirmation(c echo.Context) error {
 }
 
 func (h Profile) confirm(c echo.Context) error {
-	return h.done(c, h.Auth.ConfirmEmail(c.Request().Context(), handlers.Actor(c), c.Param("token")), views.ProfilePath, "Your address is confirmed.")
-}
-
-func (h Profile) listAccounts(c echo.Context, form url.Values, refusal error) (err error) {
-	page := views.AccountsPage{Shell: h.shell(c), MayCreate: h.Accounts.OpenSignUp}
-	if page.Memberships, err = h.Accounts.Memberships(c.Request().Context(), page.Viewer); err != nil {
+	if err := h.Auth.ConfirmEmail(c.Request().Context(), handlers.Actor(c), c.Param("token")); err != nil {
 		return err
 	}
-	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Accounts(page) })
+	return h.redirect(c, views.ProfilePath, "Your address is confirmed.")
+}
+
+func (h Profile) listAccounts(c echo.Context, form url.Values, formErr error) (err error) {
+	page := views.AccountsPage{Shell: h.shell(c), MayCreate: h.Accounts.OpenSignUp}
+	page.Memberships, err = h.Accounts.Memberships(c.Request().Context(), page.Viewer)
+	if err != nil {
+		return err
+	}
+	return renderForm(c, form, formErr, &page.Form, func() templ.Component { return views.Accounts(page) })
 }
 
 func (h Profile) createAccount(c echo.Context, form url.Values) error {
-	ctx, actor := c.Request().Context(), handlers.Actor(c)
+	ctx := c.Request().Context()
+	actor := handlers.Actor(c)
 	id, err := h.Accounts.CreateAccount(ctx, actor, form.Get("account_name"))
 	if err != nil {
 		return h.listAccounts(c, form, err)
 	}
-	return h.done(c, h.Auth.SwitchAccount(ctx, actor, id), views.KeysPath, "The account is created, and you are its owner.")
+	if err := h.Auth.SwitchAccount(ctx, actor, id); err != nil {
+		return err
+	}
+	return h.redirect(c, views.KeysPath, "The account is created, and you are its owner.")
 }
 
 func (h Profile) switchAccount(c echo.Context) error {
-	return h.done(c, h.Auth.SwitchAccount(c.Request().Context(), handlers.Actor(c), c.Param("id")), views.KeysPath, "You have switched accounts.")
+	if err := h.Auth.SwitchAccount(c.Request().Context(), handlers.Actor(c), c.Param("id")); err != nil {
+		return err
+	}
+	return h.redirect(c, views.KeysPath, "You have switched accounts.")
 }
 
 func (h Profile) leave(c echo.Context) error {

@@ -20,20 +20,26 @@ type Reference struct {
 	IdempotencyOptional bool
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Reference) Routes() []handlers.Route {
 	return []handlers.Route{{Method: http.MethodGet, Path: views.ReferencePath, Handle: h.show}}
 }
 
 func (h Reference) show(c echo.Context) error {
-	page := views.ReferencePage{Shell: h.shell(c), PublicURL: h.PublicURL, UpstreamURL: h.UpstreamURL, KeyHeaders: h.KeyHeaders}
+	page := views.ReferencePage{
+		Shell:       h.shell(c),
+		PublicURL:   h.PublicURL,
+		UpstreamURL: h.UpstreamURL,
+		KeyHeaders:  h.KeyHeaders,
+	}
 	page.Plan = h.Plans.Of(page.Account)
 	for _, route := range h.Catalog.Routes {
 		described := describeRoute(route)
 		described.NeedsIdempotencyKey = route.NeedsIdempotencyKey && (route.Upstream || !h.IdempotencyOptional)
 		described.InConsole = h.Console.Reaches(route)
-		// The plan is named only if no alternative will do without it.
-		if missing := route.MissingScope(func(scope string) bool { return h.Plans.UpgradeFor(page.Account, scope) == "" }); missing != "" {
+		// The page names a plan only if the current plan allows none of the route's sets of scopes.
+		inPlan := func(scope string) bool { return h.Plans.UpgradeFor(page.Account, scope) == "" }
+		if missing := route.MissingScope(inPlan); missing != "" {
 			described.NeedsPlan = h.Plans.UpgradeFor(page.Account, missing)
 		}
 		page.Routes = append(page.Routes, described)

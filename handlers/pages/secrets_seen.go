@@ -11,11 +11,13 @@ import (
 	"keyward/views"
 )
 
-// secretsSeen returns the working secrets that a user saw. It leaves the endpoints out for a role that may not see them.
+// secretsSeen returns the secrets that a user saw and that still work.
+// It omits webhook endpoints if the viewer's role may not see them.
 func (h Members) secretsSeen(c echo.Context, userID string) (views.SecretsSeen, error) {
-	ctx, actor := c.Request().Context(), handlers.Actor(c)
+	ctx := c.Request().Context()
+	actor := handlers.Actor(c)
 	seen := views.SecretsSeen{Viewer: actor, Now: h.Clock.Now(), UserID: userID}
-	keys, err := h.Keys.SeenBy(ctx, actor, userID, models.PageRequest{Cursor: c.QueryParam("cursor")})
+	keys, err := h.Keys.SeenBy(ctx, actor, userID, requestedPage(c, defaultPageSize))
 	if err != nil {
 		return seen, err
 	}
@@ -46,13 +48,14 @@ func (h Members) showSecretsSeen(c echo.Context) error {
 	return Render(c, http.StatusOK, views.SecretsSeenPage(h.shell(c), email, seen))
 }
 
-// pathAfterForm returns the list of seen secrets if the form was sent from there, and otherwise usual.
-func pathAfterForm(c echo.Context, usual string) string {
+// pathAfterForm returns where to redirect after a form. A form on a list of seen secrets returns
+// to that list. Any other form goes to defaultPath.
+func pathAfterForm(c echo.Context, defaultPath string) string {
 	if userID := c.QueryParam("seen_by"); userID != "" {
 		return views.SecretsSeenPath(userID)
 	}
 	if userID := c.QueryParam("removing"); userID != "" {
 		return views.RemovalPath(userID)
 	}
-	return usual
+	return defaultPath
 }

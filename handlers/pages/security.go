@@ -13,13 +13,14 @@ import (
 	"keyward/views"
 )
 
-// Security serves a user's own password, second factor and sessions, whatever state their accounts are in.
+// Security serves a user's own password, second factor and sessions.
+// These pages work even if the user's accounts are suspended.
 type Security struct {
 	Site
 	Auth *auth.Service
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Security) Routes() []handlers.Route {
 	const root = views.SecurityPath
 	return []handlers.Route{
@@ -34,22 +35,26 @@ func (h Security) Routes() []handlers.Route {
 	}
 }
 
-func (h Security) show(c echo.Context, form url.Values, refusal error) (err error) {
-	ctx, page := c.Request().Context(), views.SecurityPage{Shell: h.shell(c)}
-	if page.Sessions, err = h.Auth.Sessions(ctx, page.Viewer); err != nil {
+func (h Security) show(c echo.Context, form url.Values, formErr error) (err error) {
+	ctx := c.Request().Context()
+	page := views.SecurityPage{Shell: h.shell(c)}
+	page.Sessions, err = h.Auth.Sessions(ctx, page.Viewer)
+	if err != nil {
 		return err
 	}
-	if page.CodesLeft, page.CodesExpire, err = h.Auth.RecoveryCodesLeft(ctx, page.Viewer); err != nil {
+	page.CodesLeft, page.CodesExpire, err = h.Auth.RecoveryCodesLeft(ctx, page.Viewer)
+	if err != nil {
 		return err
 	}
-	if page.PersonalTokens, err = h.Auth.CountTokens(ctx, page.Viewer); err != nil {
+	page.PersonalTokens, err = h.Auth.CountTokens(ctx, page.Viewer)
+	if err != nil {
 		return err
 	}
-	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Security(page) })
+	return renderForm(c, form, formErr, &page.Form, func() templ.Component { return views.Security(page) })
 }
 
-// answer shows a refusal beside its field, and otherwise says what was done.
-func (h Security) answer(c echo.Context, err error, notice string) error {
+// showResult shows the page again with err, or redirects with notice if err is nil.
+func (h Security) showResult(c echo.Context, err error, notice string) error {
 	if err != nil {
 		return h.show(c, nil, err)
 	}
@@ -58,14 +63,18 @@ func (h Security) answer(c echo.Context, err error, notice string) error {
 
 func (h Security) changePassword(c echo.Context, form url.Values) error {
 	change := auth.PasswordChange{
-		Current: form.Get("current_password"), New: form.Get("new_password"), RevokeTokens: form.Has("revoke_tokens"),
+		Current:      form.Get("current_password"),
+		New:          form.Get("new_password"),
+		RevokeTokens: form.Has("revoke_tokens"),
 	}
-	if err := h.Auth.ChangePassword(c.Request().Context(), handlers.Actor(c), handlers.Client(c), change); err != nil {
+	ctx := c.Request().Context()
+	if err := h.Auth.ChangePassword(ctx, handlers.Actor(c), handlers.Client(c), change); err != nil {
 		// The checkbox keeps its state. The passwords are never sent back.
 		return h.show(c, url.Values{"revoke_tokens": form["revoke_tokens"]}, err)
 	}
 	if change.RevokeTokens {
-		return h.redirect(c, views.SecurityPath, "Your password is changed, and your other sessions and your personal tokens have ended.")
+		const notice = "Your password is changed, and your other sessions and your personal tokens have ended."
+		return h.redirect(c, views.SecurityPath, notice)
 	}
 	return h.redirect(c, views.SecurityPath, "Your password is changed, and your other sessions have ended.")
 }
@@ -74,27 +83,34 @@ func (h Security) showEnrolment(c echo.Context) error {
 	if handlers.ExchangeOf(c).Caller.User.HasSecondFactor() {
 		return c.Redirect(http.StatusSeeOther, views.SecurityPath)
 	}
-	return h.enrolment(c, url.Values{"secret": {auth.NewTOTPSecret()}}, nil)
+	return h.renderEnrolment(c, url.Values{"secret": {auth.NewTOTPSecret()}}, nil)
 }
 
-func (h Security) enrolment(c echo.Context, form url.Values, refusal error) error {
+func (h Security) renderEnrolment(c echo.Context, form url.Values, formErr error) error {
 	user := handlers.ExchangeOf(c).Caller.User
-	page := views.EnrolmentPage{Address: auth.TOTPAddress(user.Email, models.Shorten(form.Get("secret"), 64)), User: user}
-	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.Enrolment(page) })
+	secret := models.Shorten(form.Get("secret"), 64)
+	page := views.EnrolmentPage{Address: auth.TOTPAddress(user.Email, secret), User: user}
+	return renderForm(c, form, formErr, &page.Form, func() templ.Component { return views.Enrolment(page) })
 }
 
 func (h Security) turnOn(c echo.Context, form url.Values) error {
-	codes, err := h.Auth.TurnOnSecondFactor(c.Request().Context(), handlers.Actor(c), handlers.Client(c), form.Get("password"), form.Get("secret"), form.Get("otp"))
+	ctx := c.Request().Context()
+	actor := handlers.Actor(c)
+	client := handlers.Client(c)
+	password := form.Get("password")
+	codes, err := h.Auth.TurnOnSecondFactor(ctx, actor, client, password, form.Get("secret"), form.Get("otp"))
 	if models.HasCode(err, models.Conflict) {
 		return h.redirect(c, views.SecurityPath, err.Error())
-	} else if err != nil {
-		return h.enrolment(c, form, err)
+	}
+	if err != nil {
+		return h.renderEnrolment(c, form, err)
 	}
 	return Render(c, http.StatusOK, views.RecoveryCodes(codes, auth.RecoveryLifetime))
 }
 
 func (h Security) turnOff(c echo.Context, form url.Values) error {
-	return h.answer(c, h.Auth.TurnOffSecondFactor(c.Request().Context(), handlers.Actor(c), form.Get("otp")), "Your second factor is off.")
+	err := h.Auth.TurnOffSecondFactor(c.Request().Context(), handlers.Actor(c), form.Get("otp"))
+	return h.showResult(c, err, "Your second factor is off.")
 }
 
 func (h Security) renewCodes(c echo.Context, form url.Values) error {
@@ -106,9 +122,11 @@ func (h Security) renewCodes(c echo.Context, form url.Values) error {
 }
 
 func (h Security) endOthers(c echo.Context) error {
-	return h.answer(c, h.Auth.EndOtherSessions(c.Request().Context(), handlers.Actor(c)), "Your other sessions have ended.")
+	err := h.Auth.EndOtherSessions(c.Request().Context(), handlers.Actor(c))
+	return h.showResult(c, err, "Your other sessions have ended.")
 }
 
 func (h Security) endSession(c echo.Context) error {
-	return h.answer(c, h.Auth.EndSession(c.Request().Context(), handlers.Actor(c), c.Param("id")), "The session has ended.")
+	err := h.Auth.EndSession(c.Request().Context(), handlers.Actor(c), c.Param("id"))
+	return h.showResult(c, err, "The session has ended.")
 }

@@ -19,25 +19,33 @@ type ServiceTokens struct {
 	Accounts *accounts.Service
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h ServiceTokens) Routes() []handlers.Route {
 	return []handlers.Route{
-		{Method: http.MethodGet, Path: views.ServiceTokensPath, Handle: func(c echo.Context) error { return h.show(c, nil, "", nil) }},
+		{
+			Method: http.MethodGet,
+			Path:   views.ServiceTokensPath,
+			Handle: func(c echo.Context) error {
+				return h.show(c, nil, "", nil)
+			},
+		},
 		{Method: http.MethodPost, Path: views.ServiceTokensPath, Handle: withForm(h.mint)},
 		{Method: http.MethodPost, Path: views.ServiceTokensPath + "/{id}/revoke", Handle: h.revoke},
 	}
 }
 
-func (h ServiceTokens) show(c echo.Context, form url.Values, minted models.Secret, refusal error) (err error) {
+func (h ServiceTokens) show(c echo.Context, form url.Values, minted models.Secret, formErr error) (err error) {
 	page := views.ServiceTokensPage{Shell: h.shell(c), Minted: minted}
-	if page.Tokens, err = h.Accounts.ServiceTokens(c.Request().Context(), page.Viewer); err != nil {
+	page.Tokens, err = h.Accounts.ServiceTokens(c.Request().Context(), page.Viewer)
+	if err != nil {
 		return err
 	}
-	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.ServiceTokens(page) })
+	return renderForm(c, form, formErr, &page.Form, func() templ.Component { return views.ServiceTokens(page) })
 }
 
 func (h ServiceTokens) mint(c echo.Context, form url.Values) error {
-	secret, err := h.Accounts.MintServiceToken(c.Request().Context(), handlers.Actor(c), form.Get("name"), form.Has("admin"))
+	ctx := c.Request().Context()
+	secret, err := h.Accounts.MintServiceToken(ctx, handlers.Actor(c), form.Get("name"), form.Has("admin"))
 	if err != nil {
 		return h.show(c, form, "", err)
 	}
@@ -45,5 +53,9 @@ func (h ServiceTokens) mint(c echo.Context, form url.Values) error {
 }
 
 func (h ServiceTokens) revoke(c echo.Context) error {
-	return h.done(c, h.Accounts.RevokeServiceToken(c.Request().Context(), handlers.Actor(c), c.Param("id")), views.ServiceTokensPath, "The token no longer works.")
+	ctx := c.Request().Context()
+	if err := h.Accounts.RevokeServiceToken(ctx, handlers.Actor(c), c.Param("id")); err != nil {
+		return err
+	}
+	return h.redirect(c, views.ServiceTokensPath, "The token no longer works.")
 }

@@ -23,7 +23,7 @@ type SignIn struct {
 	SSO *sso.Provider
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h SignIn) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.SetupPath, Handle: h.showSetup},
@@ -31,7 +31,7 @@ func (h SignIn) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: views.LoginPath, Handle: h.showLogin},
 		{Method: http.MethodPost, Path: views.LoginPath, Handle: withForm(h.logIn)},
 		{Method: http.MethodGet, Path: views.SecondFactorPath, Handle: h.askForCode},
-		{Method: http.MethodPost, Path: views.SecondFactorPath, Handle: withForm(h.takeCode)},
+		{Method: http.MethodPost, Path: views.SecondFactorPath, Handle: withForm(h.checkCode)},
 		{Method: http.MethodGet, Path: views.SSOPath, Handle: h.beginSSO},
 		{Method: http.MethodGet, Path: views.SSOCallbackPath, Handle: h.finishSSO},
 		{Method: http.MethodPost, Path: views.LogoutPath, Handle: withForm(h.logOut)},
@@ -42,23 +42,26 @@ func (h SignIn) showSetup(c echo.Context) error {
 	token := c.QueryParam("token")
 	err := h.Auth.CheckSetupToken(c.Request().Context(), token)
 	if err != nil {
-		return h.refuseSetup(c, nil, err)
+		return h.showSetupError(c, nil, err)
 	}
 	return Render(c, http.StatusOK, views.Setup(views.Form{Values: url.Values{"token": {token}}}))
 }
 
 func (h SignIn) setUp(c echo.Context, form url.Values) error {
 	claim, err := h.Auth.SetUp(c.Request().Context(), auth.Setup{
-		Token: form.Get("token"), AccountName: form.Get("account_name"),
-		Email: form.Get("email"), Password: form.Get("password"), IP: models.FormatAddress(handlers.Client(c).Address),
+		Token:       form.Get("token"),
+		AccountName: form.Get("account_name"),
+		Email:       form.Get("email"),
+		Password:    form.Get("password"),
+		IP:          models.FormatAddress(handlers.Client(c).Address),
 	})
 	if err != nil {
-		return h.refuseSetup(c, form, err)
+		return h.showSetupError(c, form, err)
 	}
-	return h.enter(c, claim, "", views.KeysPath)
+	return h.signIn(c, claim, "", views.KeysPath)
 }
 
-func (h SignIn) refuseSetup(c echo.Context, form url.Values, err error) error {
+func (h SignIn) showSetupError(c echo.Context, form url.Values, err error) error {
 	if models.HasCode(err, models.Conflict) {
 		return h.redirect(c, views.LoginPath, err.Error())
 	}
@@ -69,8 +72,10 @@ func (h SignIn) loginPage(form views.Form) views.LoginPage {
 	return views.LoginPage{Form: form, SSO: h.SSO != nil, SignUp: h.Auth.TakesSignUps()}
 }
 
-func (h SignIn) refuseLogin(c echo.Context, form url.Values, err error) error {
-	return renderAgain(c, form, err, func(form views.Form) templ.Component { return views.Login(h.loginPage(form)) })
+func (h SignIn) showLoginError(c echo.Context, form url.Values, err error) error {
+	return renderAgain(c, form, err, func(form views.Form) templ.Component {
+		return views.Login(h.loginPage(form))
+	})
 }
 
 func (h SignIn) showLogin(c echo.Context) error {
@@ -79,18 +84,20 @@ func (h SignIn) showLogin(c echo.Context) error {
 		return err
 	}
 	page := h.loginPage(views.Form{Values: url.Values{"next": {c.QueryParam("next")}}})
-	page.Notice, page.NeedsSetup = h.Cookies.Take(c, handlers.Notice), token != ""
+	page.Notice = h.Cookies.Take(c, handlers.Notice)
+	page.NeedsSetup = token != ""
 	return Render(c, http.StatusOK, views.Login(page))
 }
 
 func (h SignIn) logIn(c echo.Context, form url.Values) error {
-	email, client := form.Get("email"), handlers.Client(c)
+	email := form.Get("email")
+	client := handlers.Client(c)
 	client.KnownBrowser = h.Cookies.KnownBrowser(c, email)
 	claim, err := h.Auth.CheckPassword(c.Request().Context(), email, form.Get("password"), client)
 	if err != nil {
-		return h.refuseLogin(c, form, err)
+		return h.showLoginError(c, form, err)
 	}
-	return h.enter(c, claim, form.Get("otp"), form.Get("next"))
+	return h.signIn(c, claim, form.Get("otp"), form.Get("next"))
 }
 
 func (h SignIn) askForCode(c echo.Context) error {
@@ -100,15 +107,17 @@ func (h SignIn) askForCode(c echo.Context) error {
 	return Render(c, http.StatusOK, views.SecondFactor(views.Form{Values: c.QueryParams()}))
 }
 
-func (h SignIn) takeCode(c echo.Context, form url.Values) error {
-	grant, err := h.Auth.FinishSecondFactor(c.Request().Context(), h.Cookies.Kept(c, handlers.HalfSignedIn), form.Get("otp"), h.client(c))
+func (h SignIn) checkCode(c echo.Context, form url.Values) error {
+	token := h.Cookies.Kept(c, handlers.HalfSignedIn)
+	grant, err := h.Auth.FinishSecondFactor(c.Request().Context(), token, form.Get("otp"), h.client(c))
 	switch {
 	case models.HasCode(err, models.Gone), models.HasCode(err, models.NotFound):
-		return h.refuseLogin(c, form, models.Errorf(models.AuthenticationFailed, "That sign-in has expired, or was finished already. Start again."))
+		const message = "That sign-in has expired, or was finished already. Start again."
+		return h.showLoginError(c, form, models.Errorf(models.AuthenticationFailed, message))
 	case err != nil:
 		return renderAgain(c, form, err, views.SecondFactor)
 	default:
-		return h.finish(c, grant, nil, form.Get("next"))
+		return h.startSession(c, grant, form.Get("next"))
 	}
 }
 
@@ -116,18 +125,20 @@ func (h SignIn) beginSSO(c echo.Context) error {
 	if h.SSO == nil {
 		return echo.ErrNotFound
 	}
-	ctx, next := c.Request().Context(), models.Shorten(localPath(c.QueryParam("next")), 1000)
+	ctx := c.Request().Context()
+	next := models.Shorten(localPath(c.QueryParam("next")), 1000)
 	_, err := h.Auth.IdentifySession(ctx, h.Cookies.SessionToken(c), "")
-	signedIn := err == nil // A browser that is signed in comes here to prove that its user is still at it.
+	// A user who is already signed in comes here to re-authenticate, so the provider must ask again.
+	signedIn := err == nil
 	address, attempt, err := h.SSO.Begin(ctx, next, signedIn)
 	if err != nil {
-		return h.refuseLogin(c, c.QueryParams(), err)
+		return h.showLoginError(c, c.QueryParams(), err)
 	}
-	kept, err := json.Marshal(attempt)
-	if err == nil {
-		err = h.Cookies.Keep(c, handlers.SSOAttempt, string(kept))
-	}
+	encoded, err := json.Marshal(attempt)
 	if err != nil {
+		return err
+	}
+	if err := h.Cookies.Keep(c, handlers.SSOAttempt, string(encoded)); err != nil {
 		return err
 	}
 	return c.Redirect(http.StatusFound, address)
@@ -138,17 +149,19 @@ func (h SignIn) finishSSO(c echo.Context) error {
 		return echo.ErrNotFound
 	}
 	var attempt sso.Attempt
-	_ = json.Unmarshal([]byte(h.Cookies.Take(c, handlers.SSOAttempt)), &attempt) // with none, Finish refuses
-	var claim auth.Claim
-	identity, err := h.SSO.Finish(c.Request().Context(), attempt, c.QueryParams())
-	if err == nil {
-		invitation := strings.TrimPrefix(attempt.Next, string(models.Invitation))
-		claim, err = h.Auth.CheckIdentity(c.Request().Context(), identity, invitation, handlers.Client(c))
-	}
+	// A missing or invalid cookie leaves the attempt empty, and Finish rejects an empty attempt.
+	_ = json.Unmarshal([]byte(h.Cookies.Take(c, handlers.SSOAttempt)), &attempt)
+	ctx := c.Request().Context()
+	identity, err := h.SSO.Finish(ctx, attempt, c.QueryParams())
 	if err != nil {
-		return h.refuseLogin(c, url.Values{"next": {attempt.Next}}, err)
+		return h.showLoginError(c, url.Values{"next": {attempt.Next}}, err)
 	}
-	return h.enter(c, claim, "", attempt.Next)
+	invitation := strings.TrimPrefix(attempt.Next, string(models.Invitation))
+	claim, err := h.Auth.CheckIdentity(ctx, identity, invitation, handlers.Client(c))
+	if err != nil {
+		return h.showLoginError(c, url.Values{"next": {attempt.Next}}, err)
+	}
+	return h.signIn(c, claim, "", attempt.Next)
 }
 
 func (h SignIn) logOut(c echo.Context, form url.Values) error {

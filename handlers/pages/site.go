@@ -17,25 +17,29 @@ import (
 	"keyward/views"
 )
 
-// Site is what every page needs.
+// Site holds the dependencies that all pages share.
 type Site struct {
 	Cookies *handlers.Cookies
 	Clock   models.Clock
 	Forms   *forms.Sent
 }
 
-// shell returns the frame around a signed-in user's page.
+// shell returns the data for the layout around a signed-in user's page. It consumes the pending notice.
 func (s Site) shell(c echo.Context) views.Shell {
 	caller := &handlers.ExchangeOf(c).Caller
 	return views.Shell{
-		Path: c.Request().URL.Path, Now: s.Clock.Now(), Notice: s.Cookies.Take(c, handlers.Notice),
-		User: caller.User, Account: caller.Account, Viewer: handlers.Actor(c),
+		Path:    c.Request().URL.Path,
+		Now:     s.Clock.Now(),
+		Notice:  s.Cookies.Take(c, handlers.Notice),
+		User:    caller.User,
+		Account: caller.Account,
+		Viewer:  handlers.Actor(c),
 	}
 }
 
-const savedNotice = "The changes are saved, and apply from the next request."
+const savedNotice = "The changes are saved, and take effect from the next request."
 
-// redirect answers a form that did its work, with a notice for the next page.
+// redirect responds to a successful form. The next page shows the notice.
 func (s Site) redirect(c echo.Context, path, notice string) error {
 	if err := s.Cookies.Keep(c, handlers.Notice, notice); err != nil {
 		return err
@@ -43,15 +47,7 @@ func (s Site) redirect(c echo.Context, path, notice string) error {
 	return c.Redirect(http.StatusSeeOther, path)
 }
 
-// done is redirect for a form that has no field to show an error beside.
-func (s Site) done(c echo.Context, err error, path, notice string) error {
-	if err != nil {
-		return err
-	}
-	return s.redirect(c, path, notice)
-}
-
-// Render sends a page. It renders all of it first, so that a failure can still become an error page.
+// Render sends a page. It renders into a buffer first, so that a failure can still become an error page.
 func Render(c echo.Context, status int, page templ.Component) error {
 	var html bytes.Buffer
 	if err := page.Render(c.Request().Context(), &html); err != nil {
@@ -74,7 +70,7 @@ func readForm(c echo.Context) (url.Values, error) {
 	return values, nil
 }
 
-// withForm serves a POST.
+// withForm returns a handler that parses the posted form and passes it to handle.
 func withForm(handle func(echo.Context, url.Values) error) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		form, err := readForm(c)
@@ -85,20 +81,23 @@ func withForm(handle func(echo.Context, url.Values) error) echo.HandlerFunc {
 	}
 }
 
-// renderForm shows a page whose form has these values and, if they were refused, the reason.
-func renderForm(c echo.Context, values url.Values, refusal error, form *views.Form, page func() templ.Component) error {
+// renderForm shows a page with a form. It stores values, and formErr if there is one, in *form.
+// form points into the page's data, so page is called only after *form is filled.
+func renderForm(
+	c echo.Context, values url.Values, formErr error, form *views.Form, page func() templ.Component,
+) error {
 	form.Values = values
-	if refusal == nil {
+	if formErr == nil {
 		return Render(c, http.StatusOK, page())
 	}
-	return renderAgain(c, values, refusal, func(refused views.Form) templ.Component {
-		*form = refused
+	return renderAgain(c, values, formErr, func(rejected views.Form) templ.Component {
+		*form = rejected
 		return page()
 	})
 }
 
-// renderAgain shows a form again, with what was typed and what was wrong with
-// it. An error that the user cannot mend there goes on to the error page.
+// renderAgain shows a rejected form again, with the submitted values and the error messages.
+// An error that the user cannot fix in the form is returned, and becomes an error page.
 func renderAgain(c echo.Context, values url.Values, err error, page func(views.Form) templ.Component) error {
 	problem, ok := errors.AsType[*models.Error](err)
 	if !ok || problem.Code == models.NotFound || problem.Code == models.Gone || problem.Code == models.Forbidden {
@@ -112,7 +111,7 @@ func renderAgain(c echo.Context, values url.Values, err error, page func(views.F
 	return Render(c, problem.Code.Status(), page(form))
 }
 
-// redirectTo serves an address that only leads to another.
+// redirectTo returns a handler that redirects to path.
 func redirectTo(path string) echo.HandlerFunc {
 	return func(c echo.Context) error { return c.Redirect(http.StatusFound, path) }
 }

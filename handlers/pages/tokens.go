@@ -12,22 +12,33 @@ import (
 	"keyward/views"
 )
 
-// Tokens serves Settings > API Tokens: each member's own.
+// Tokens serves Settings > API Tokens, where members manage their own personal tokens.
 type Tokens struct {
 	Site
 	Auth *auth.Service
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Tokens) Routes() []handlers.Route {
 	return []handlers.Route{
-		{Method: http.MethodGet, Path: views.TokensPath, Handle: func(c echo.Context) error { return h.show(c, "") }},
-		{Method: http.MethodPost, Path: views.TokensPath, Handle: inEnvironment(h.generate)},
-		{Method: http.MethodPost, Path: views.TokensPath + "/revoke", Handle: inEnvironment(h.revoke), EndsAccess: true},
+		{
+			Method: http.MethodGet,
+			Path:   views.TokensPath,
+			Handle: func(c echo.Context) error {
+				return h.show(c, "")
+			},
+		},
+		{Method: http.MethodPost, Path: views.TokensPath, Handle: withEnvironment(h.generate)},
+		{
+			Method:     http.MethodPost,
+			Path:       views.TokensPath + "/revoke",
+			Handle:     withEnvironment(h.revoke),
+			EndsAccess: true,
+		},
 	}
 }
 
-func inEnvironment(handle func(echo.Context, url.Values, models.Environment) error) echo.HandlerFunc {
+func withEnvironment(handle func(echo.Context, url.Values, models.Environment) error) echo.HandlerFunc {
 	return withForm(func(c echo.Context, form url.Values) error {
 		problems := models.FieldErrors{}
 		environment := models.Choose(problems, "environment", form.Get("environment"), models.Live, models.Test)
@@ -40,7 +51,8 @@ func inEnvironment(handle func(echo.Context, url.Values, models.Environment) err
 
 func (h Tokens) show(c echo.Context, minted models.Secret) (err error) {
 	page := views.TokensPage{Shell: h.shell(c), Minted: minted}
-	if page.Tokens, err = h.Auth.Tokens(c.Request().Context(), page.Viewer); err != nil {
+	page.Tokens, err = h.Auth.Tokens(c.Request().Context(), page.Viewer)
+	if err != nil {
 		return err
 	}
 	return Render(c, http.StatusOK, views.Tokens(page))
@@ -48,11 +60,13 @@ func (h Tokens) show(c echo.Context, minted models.Secret) (err error) {
 
 func (h Tokens) generate(c echo.Context, form url.Values, environment models.Environment) error {
 	secret, err := h.Auth.MintToken(c.Request().Context(), handlers.Actor(c), auth.TokenRequest{
-		Environment: environment, Replaces: models.Optional[string]{Set: form.Has("replaces"), Value: form.Get("replaces")},
+		Environment: environment,
+		Replaces:    models.Optional[string]{Set: form.Has("replaces"), Value: form.Get("replaces")},
 	})
 	if models.HasCode(err, models.Conflict) {
 		return h.redirect(c, views.TokensPath, err.Error())
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	return h.show(c, secret)
@@ -60,5 +74,8 @@ func (h Tokens) generate(c echo.Context, form url.Values, environment models.Env
 
 func (h Tokens) revoke(c echo.Context, _ url.Values, environment models.Environment) error {
 	_, err := h.Auth.RevokeToken(c.Request().Context(), handlers.Actor(c), environment)
-	return h.done(c, err, views.TokensPath, "The "+environment.TokenName()+" token no longer works.")
+	if err != nil {
+		return err
+	}
+	return h.redirect(c, views.TokensPath, "The "+environment.TokenName()+" token no longer works.")
 }

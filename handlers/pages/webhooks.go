@@ -21,25 +21,43 @@ type Webhooks struct {
 	Webhooks *webhooks.Service
 }
 
-// Routes lists the routes.
+// Routes returns the routes that this handler serves.
 func (h Webhooks) Routes() []handlers.Route {
-	const all, one = views.WebhooksPath, views.WebhooksPath + "/{id}"
+	const all = views.WebhooksPath
+	const one = views.WebhooksPath + "/{id}"
 	switchOff := func(ctx context.Context, actor models.Actor, id string) error {
 		return h.Webhooks.Disable(ctx, actor, id, "It was switched off by "+actor.Name+".")
 	}
-	endGrace := h.act(h.Webhooks.EndSecretGrace, "Deliveries are no longer signed with the old secret. Remove it from your receiver too.")
+	endGrace := h.act(h.Webhooks.EndSecretGrace,
+		"Deliveries are no longer signed with the old secret. Remove it from your receiver too.")
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: all, Handle: h.list},
-		{Method: http.MethodGet, Path: all + "/new", Handle: func(c echo.Context) error { return h.showForm(c, nil, c.QueryParams(), nil) }},
+		{
+			Method: http.MethodGet,
+			Path:   all + "/new",
+			Handle: func(c echo.Context) error {
+				return h.showForm(c, nil, c.QueryParams(), nil)
+			},
+		},
 		{Method: http.MethodPost, Path: all, Handle: h.once(all, h.create)},
-		{Method: http.MethodGet, Path: one, Handle: func(c echo.Context) error { return h.show(c, c.Param("id"), "") }},
+		{
+			Method: http.MethodGet,
+			Path:   one,
+			Handle: func(c echo.Context) error {
+				return h.show(c, c.Param("id"), "")
+			},
+		},
 		{Method: http.MethodGet, Path: one + "/edit", Handle: h.withEndpoint(h.showEdit)},
 		{Method: http.MethodPost, Path: one + "/edit", Handle: h.withEndpoint(h.edit)},
 		{Method: http.MethodPost, Path: one + "/rotate", Handle: withForm(h.rotate)},
 		{Method: http.MethodPost, Path: one + "/end-grace", Handle: endGrace, EndsAccess: true},
 		{Method: http.MethodPost, Path: one + "/test", Handle: withForm(h.sendTest)},
 		{Method: http.MethodPost, Path: one + "/deliveries/{delivery}/resend", Handle: h.resend},
-		{Method: http.MethodPost, Path: one + "/on", Handle: h.act(h.Webhooks.Enable, "The endpoint is on, and gets what it has missed.")},
+		{
+			Method: http.MethodPost,
+			Path:   one + "/on",
+			Handle: h.act(h.Webhooks.Enable, "The endpoint is on, and gets what it has missed."),
+		},
 		{Method: http.MethodPost, Path: one + "/off", Handle: h.act(switchOff, ""), EndsAccess: true},
 		{Method: http.MethodGet, Path: one + "/delete", Handle: h.withEndpoint(confirmDelete)},
 		{Method: http.MethodPost, Path: one + "/delete", Handle: h.delete, EndsAccess: true},
@@ -57,22 +75,25 @@ func (h Webhooks) list(c echo.Context) error {
 const deliveriesPerPage = 20
 
 func (h Webhooks) show(c echo.Context, id string, secret models.Secret) (err error) {
-	ctx, page := c.Request().Context(), views.EndpointPage{Shell: h.shell(c), Secret: secret}
-	if page.Endpoint, err = h.Webhooks.Get(ctx, page.Viewer, id); err != nil {
+	ctx := c.Request().Context()
+	page := views.EndpointPage{Shell: h.shell(c), Secret: secret}
+	page.Endpoint, err = h.Webhooks.Get(ctx, page.Viewer, id)
+	if err != nil {
 		return err
 	}
-	deliveries, err := h.Webhooks.Deliveries(ctx, page.Viewer, id, models.PageRequest{Limit: deliveriesPerPage, Cursor: c.QueryParam("cursor")})
+	deliveries, err := h.Webhooks.Deliveries(ctx, page.Viewer, id, requestedPage(c, deliveriesPerPage))
 	if err != nil {
 		return err
 	}
 	page.Deliveries = deliveries.Items
-	if secret == "" { // the links would lead to the form's address
+	// A secret is shown in the response to a form, where pagination links would point to the form's URL.
+	if secret == "" {
 		page.Pager = pager(c, deliveries.NextCursor)
 	}
 	return Render(c, http.StatusOK, views.Endpoint(page))
 }
 
-func (h Webhooks) showForm(c echo.Context, endpoint *models.Endpoint, form url.Values, refusal error) error {
+func (h Webhooks) showForm(c echo.Context, endpoint *models.Endpoint, form url.Values, formErr error) error {
 	page := views.EndpointFormPage{Shell: h.shell(c), Endpoint: endpoint}
 	if err := page.Viewer.Require(models.ManageWebhooks); err != nil {
 		return err
@@ -80,15 +101,19 @@ func (h Webhooks) showForm(c echo.Context, endpoint *models.Endpoint, form url.V
 	for _, kind := range h.Webhooks.Catalog {
 		page.Events = append(page.Events, views.Choice{Value: string(kind.Type), Label: kind.Description})
 	}
-	return renderForm(c, form, refusal, &page.Form, func() templ.Component { return views.EndpointForm(page) })
+	return renderForm(c, form, formErr, &page.Form, func() templ.Component { return views.EndpointForm(page) })
 }
 
-func endpointTermsIn(form url.Values) webhooks.EndpointInput {
-	return webhooks.EndpointInput{URL: form.Get("url"), Events: form["events"], Environment: form.Get("environment")}
+func readEndpointInput(form url.Values) webhooks.EndpointInput {
+	return webhooks.EndpointInput{
+		URL:         form.Get("url"),
+		Events:      form["events"],
+		Environment: form.Get("environment"),
+	}
 }
 
 func (h Webhooks) create(c echo.Context, form url.Values) error {
-	signed, err := h.Webhooks.Create(c.Request().Context(), handlers.Actor(c), endpointTermsIn(form))
+	signed, err := h.Webhooks.Create(c.Request().Context(), handlers.Actor(c), readEndpointInput(form))
 	if err != nil {
 		return h.showForm(c, nil, form, err)
 	}
@@ -105,9 +130,10 @@ func (h Webhooks) showEdit(c echo.Context, endpoint *models.Endpoint) error {
 
 func (h Webhooks) edit(c echo.Context, endpoint *models.Endpoint) error {
 	form, err := readForm(c)
-	if err == nil {
-		err = h.Webhooks.Edit(c.Request().Context(), handlers.Actor(c), endpoint.ID, endpointTermsIn(form))
+	if err != nil {
+		return h.showForm(c, endpoint, form, err)
 	}
+	err = h.Webhooks.Edit(c.Request().Context(), handlers.Actor(c), endpoint.ID, readEndpointInput(form))
 	if err != nil {
 		return h.showForm(c, endpoint, form, err)
 	}
@@ -115,8 +141,10 @@ func (h Webhooks) edit(c echo.Context, endpoint *models.Endpoint) error {
 }
 
 func (h Webhooks) rotate(c echo.Context, form url.Values) error {
-	generation, _ := strconv.Atoi(form.Get("generation")) // what is no number is no secret's
-	signed, err := h.Webhooks.RotateSecret(c.Request().Context(), handlers.Actor(c), c.Param("id"), generation)
+	// An invalid number becomes 0, which matches no secret's generation.
+	generation, _ := strconv.Atoi(form.Get("generation"))
+	ctx := c.Request().Context()
+	signed, err := h.Webhooks.RotateSecret(ctx, handlers.Actor(c), c.Param("id"), generation)
 	if err != nil {
 		return err
 	}
@@ -143,13 +171,20 @@ func confirmDelete(c echo.Context, endpoint *models.Endpoint) error {
 
 func (h Webhooks) delete(c echo.Context) error {
 	_, err := h.Webhooks.Delete(c.Request().Context(), handlers.Actor(c), c.Param("id"))
-	return h.done(c, err, views.WebhooksPath, "The endpoint is deleted.")
+	if err != nil {
+		return err
+	}
+	return h.redirect(c, views.WebhooksPath, "The endpoint is deleted.")
 }
 
-func (h Webhooks) act(do func(context.Context, models.Actor, string) error, notice string) echo.HandlerFunc {
+// act returns a handler that runs action on the endpoint in the path, and then redirects with notice.
+func (h Webhooks) act(action func(context.Context, models.Actor, string) error, notice string) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		err := do(c.Request().Context(), handlers.Actor(c), c.Param("id"))
-		return h.done(c, err, pathAfterForm(c, views.EndpointPath(c.Param("id"))), notice)
+		err := action(c.Request().Context(), handlers.Actor(c), c.Param("id"))
+		if err != nil {
+			return err
+		}
+		return h.redirect(c, pathAfterForm(c, views.EndpointPath(c.Param("id"))), notice)
 	}
 }
 
