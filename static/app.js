@@ -1,4 +1,4 @@
-// Adds dialogs, copying, local times and chart values to pages that already work without it.
+// Adds dialogs, copying, local times and chart values to pages that also work without this script.
 
 /**
  * @template {keyof HTMLElementTagNameMap} Tag
@@ -10,7 +10,7 @@ function all(tag, attribute) {
   return [...document.querySelectorAll(tag)].filter((element) => element.hasAttribute(attribute));
 }
 
-/** A link to a dialog's own page opens that dialog in place. */
+/** Makes a link to a dialog's page open the dialog on the current page instead. */
 function enhanceDialogs() {
   for (const link of all("a", "data-opens")) {
     const dialog = document.getElementById(link.dataset.opens ?? "");
@@ -37,7 +37,8 @@ function enhanceDialogs() {
  */
 async function copy(source) {
   try {
-    await navigator.clipboard.writeText(source instanceof HTMLInputElement ? source.value : (source.textContent ?? ""));
+    const text = source instanceof HTMLInputElement ? source.value : (source.textContent ?? "");
+    await navigator.clipboard.writeText(text);
     return true;
   } catch {
     // Plain HTTP has no clipboard API. If this fails too, the text stays selected.
@@ -70,8 +71,11 @@ function localizeTimes() {
   }
 }
 
-/** A double click would mint a secret on the first request and show only the second's answer. */
-function sendFormsOnce() {
+/**
+ * Ignores a second submission of a form. After a double click, the first request would create a secret,
+ * but the browser would show only the response to the second request.
+ */
+function preventDoubleSubmit() {
   const forms = all("form", "method").filter((form) => form.method === "post");
   for (const form of forms) {
     form.addEventListener("submit", (event) => {
@@ -83,15 +87,19 @@ function sendFormsOnce() {
   addEventListener("pageshow", () => forms.forEach((form) => (form.ariaBusy = null)));
 }
 
-/** On a page that shows a secret once, makes Reload and Back lead elsewhere, and leaves nothing in the browser's page cache. */
-function showOnce() {
-  const elsewhere = document.querySelector("[data-once]")?.getAttribute("data-once");
-  if (!elsewhere) return;
-  history.replaceState(null, "", elsewhere);
+/**
+ * On a page that shows a secret once, makes Reload and Back open another page.
+ * Also empties the page when the user leaves, so that the back/forward cache does not keep the secret.
+ */
+function keepSecretOutOfHistory() {
+  const nextPath = document.querySelector("[data-once]")?.getAttribute("data-once");
+  if (!nextPath) return;
+  history.replaceState(null, "", nextPath);
   addEventListener("pagehide", () => document.body.replaceChildren());
   addEventListener("pageshow", (event) => event.persisted && location.reload());
 }
 
+/** Disables the button below a new secret until the user confirms that the secret is saved. */
 function waitUntilSaved() {
   const [form] = all("form", "data-reveal");
   const saved = form?.querySelector("input");
@@ -102,7 +110,7 @@ function waitUntilSaved() {
 }
 
 /**
- * Cuts every key in a text down to its display prefix, which finds it as well.
+ * Shortens every API key in a text to its display prefix. A search by the prefix finds the same key.
  * @param {string} text
  */
 function displayPrefixes(text) {
@@ -115,18 +123,29 @@ function suggestTimeZones() {
   }
 }
 
-/** Shows a point's values at once, in place of the browser's slow tooltip, and its times in the reader's zone. */
+/**
+ * Replaces the browser's slow tooltip with a tooltip that shows a point's values immediately.
+ * Also converts the chart's times to the reader's time zone.
+ */
 function enhanceCharts() {
   const hour = new Intl.DateTimeFormat(undefined, { timeStyle: "short" });
-  const moment = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric", hour: "numeric", minute: "2-digit" });
+  const moment = new Intl.DateTimeFormat(undefined, {
+    month: "short",
+    day: "numeric",
+    hour: "numeric",
+    minute: "2-digit",
+  });
   const day = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
   for (const chart of all("figure", "data-chart")) {
     for (const label of chart.querySelectorAll("text")) {
-      if (label.dataset.at) label.textContent = (label.textContent?.includes(":") ? hour : day).format(new Date(label.dataset.at));
+      if (!label.dataset.at) continue;
+      const format = label.textContent?.includes(":") ? hour : day;
+      label.textContent = format.format(new Date(label.dataset.at));
     }
     const tooltip = Object.assign(document.createElement("p"), { className: "tooltip", hidden: true });
     chart.append(tooltip);
-    addEventListener("resize", () => (tooltip.hidden = true)); // where it was may be off the page now
+    // After a resize, the tooltip's old position may be outside the page.
+    addEventListener("resize", () => (tooltip.hidden = true));
     for (const area of chart.querySelectorAll("rect")) {
       const title = area.querySelector("title");
       if (!title) continue;
@@ -139,27 +158,32 @@ function enhanceCharts() {
         const frame = chart.getBoundingClientRect();
         const { left, right } = area.getBoundingClientRect();
         const fitsRight = right + 16 + tooltip.offsetWidth < frame.right;
-        tooltip.style.left = `${Math.max(0, (fitsRight ? right + 8 : left - 8 - tooltip.offsetWidth) - frame.left)}px`;
+        const tooltipLeft = fitsRight ? right + 8 : left - 8 - tooltip.offsetWidth;
+        tooltip.style.left = `${Math.max(0, tooltipLeft - frame.left)}px`;
       });
     }
   }
 }
 
-/** A choice made with the pointer takes effect at once. One made with the keys waits for the button, since each arrow press is a change. */
-function sendChoicesAtOnce() {
+/**
+ * Submits a form as soon as the user picks an option with the pointer.
+ * Keyboard users press the button instead, because every arrow key press fires a change event.
+ */
+function submitOnChange() {
   for (const form of all("form", "data-sends-on-change")) {
-    let pointed = false;
-    form.addEventListener("pointerdown", () => (pointed = true));
-    form.addEventListener("keydown", () => (pointed = false));
-    form.addEventListener("change", () => pointed && form.requestSubmit());
+    let usedPointer = false;
+    form.addEventListener("pointerdown", () => (usedPointer = true));
+    form.addEventListener("keydown", () => (usedPointer = false));
+    form.addEventListener("change", () => usedPointer && form.requestSubmit());
   }
   for (const input of all("input", "data-follows")) {
     const source = document.getElementById(input.dataset.follows ?? "");
-    if (source instanceof HTMLSelectElement) source.addEventListener("change", () => (input.value = source.value));
+    if (!(source instanceof HTMLSelectElement)) continue;
+    source.addEventListener("change", () => (input.value = source.value));
   }
 }
 
-/** Leaves empty filters out of the URL, and a pasted key too. */
+/** Keeps empty filters out of the URL, and shortens a pasted API key so that its secret stays out too. */
 function tidyFilters() {
   for (const form of all("form", "data-filters")) {
     form.addEventListener("formdata", ({ formData }) => {
@@ -172,13 +196,13 @@ function tidyFilters() {
 }
 
 enhanceDialogs();
-sendChoicesAtOnce();
+submitOnChange();
 tidyFilters();
 enhanceCharts();
 suggestTimeZones();
 enhanceCopyButtons();
 localizeTimes();
-sendFormsOnce();
-showOnce();
+preventDoubleSubmit();
+keepSecretOutOfHistory();
 waitUntilSaved();
 document.querySelector("nav [aria-current=page]")?.scrollIntoView({ block: "nearest", inline: "nearest" });
