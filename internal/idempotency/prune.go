@@ -10,7 +10,7 @@ import (
 	"keyward/models"
 )
 
-// pruneBatch keeps a transaction short enough that the account's requests get their turn in between.
+// pruneBatch keeps each transaction short, so that the account's requests can run between transactions.
 const pruneBatch = 500
 
 // Prune deletes the answers that have expired, and gives their storage back to their accounts.

@@ -5,7 +5,7 @@ import "net/http"
 // Recorder is an http.ResponseWriter that keeps an answer instead of sending it.
 type Recorder struct{ Answer Answer }
 
-// NewRecorder returns one that has recorded nothing.
+// NewRecorder returns an empty Recorder.
 func NewRecorder() *Recorder { return &Recorder{Answer{Header: http.Header{}}} }
 
 // Header implements http.ResponseWriter.

@@ -23,18 +23,20 @@ const lookUpTimeout = 10 * time.Second
 
 var (
 	errConflict = models.Errorf(models.IdempotencyConflict,
-		"This idempotency key was used for a request with another method, path, query or body. Use a new key for a new request.")
+		"This idempotency key was used for a request with another method, path, query or body. "+
+			"Use a new key for a new request.")
 	errRunning = models.Errorf(models.IdempotencyRunning,
-		"The first request with this idempotency key is still running. Send this one again to get its answer.").RetryIn(5 * time.Second)
+		"The first request with this idempotency key is still running. Send this one again to get its answer.",
+	).RetryIn(5 * time.Second)
 )
 
-// Answer is a response as a retry gets it.
+// Answer is a stored response, which is replayed to retries.
 type Answer struct {
 	Status int
-	// Header has the headers that describe the content, and none about the request that got it.
+	// Header holds the headers that describe the content. Headers about the first request are left out.
 	Header http.Header `gorm:"serializer:json"`
 	Body   []byte
-	// For the access log: what the answer tells of, or the error that it is.
+	// Resources and Problem are for the access log: the ids that the response names, and its error.
 	Resources []string      `gorm:"serializer:json"`
 	Problem   *models.Error `gorm:"serializer:json"`
 }
@@ -42,68 +44,90 @@ type Answer struct {
 type storedAnswer struct {
 	AccountID   string             `gorm:"primaryKey"`
 	Environment models.Environment `gorm:"primaryKey"`
-	// Hashed, since a caller may put anything in a key, a secret too.
+	// The key is hashed, because a caller may put anything in it, even a secret.
 	KeyHash     []byte `gorm:"primaryKey"`
 	Fingerprint []byte
 	Answer      Answer `gorm:"embedded"`
-	// DueAt is set while another server works on the request. Answer holds only if none has come by then.
+	// DueAt is set while an upstream server works on the request. Answer is then a fallback,
+	// which is replayed only if no real response has been saved by DueAt.
 	DueAt     *time.Time
 	ExpiresAt time.Time
 }
 
-// Store keeps answers in the database, and in memory which requests are running. Nothing is
-// stored of one that runs here, and only for a time of one that was sent on, so a crash leaves no key stuck.
+// Store keeps answers in the database, and tracks the running requests in memory.
+//
+// A crash leaves no key stuck. Nothing is stored for a request that is running in this process,
+// and a request that was sent upstream blocks its key only until its DueAt.
 type Store struct {
 	db      *database.DB
 	clock   models.Clock
-	running sync.Map // from slot to Fingerprint
+	running sync.Map // maps a scopedKey to the Fingerprint of the running request
 }
 
-type slot struct {
-	pool    models.Pool
-	keyHash [sha256.Size]byte
+// scopedKey is an idempotency key within one account and environment.
+type scopedKey struct {
+	pool models.Pool
+	hash [sha256.Size]byte
 }
 
-// NewStore returns the answers kept in db.
+// NewStore returns a Store that keeps answers in db.
 func NewStore(db *database.DB, clock models.Clock) *Store { return &Store{db: db, clock: clock} }
 
-// Claim is a request's right to be the one that runs under its key, in this process.
+// Claim is a request's exclusive right to run under its idempotency key in this process.
 type Claim struct {
 	store       *Store
-	slot        slot
+	key         scopedKey
 	fingerprint Fingerprint
 }
 
-// Begin returns the answer to replay or, if there is none, a claim that the caller must release.
-func (s *Store) Begin(ctx context.Context, pool models.Pool, key string, fingerprint Fingerprint) (*Claim, *Answer, error) {
-	claim := &Claim{store: s, slot: slot{pool, sha256.Sum256([]byte(key))}, fingerprint: fingerprint}
-	// From its claim on, a request outlives its client: copies have been told that it is running.
+// Begin returns the answer to replay. If there is no answer, it returns a claim, which the caller must release.
+func (s *Store) Begin(
+	ctx context.Context, pool models.Pool, key string, fingerprint Fingerprint,
+) (*Claim, *Answer, error) {
+	claim := &Claim{store: s, key: scopedKey{pool, sha256.Sum256([]byte(key))}, fingerprint: fingerprint}
+	// The request goes on even if its client disconnects, because retries may have been told that it is running.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lookUpTimeout)
 	defer cancel()
-	// Claimed before the look-up: the other way round, the first request could finish in between.
-	holder, taken := s.running.LoadOrStore(claim.slot, fingerprint)
+
+	// The key is claimed before the lookup. In the other order, the first request could finish
+	// between the two steps, and this request would run a second time.
+	runningFingerprint, isRunning := s.running.LoadOrStore(claim.key, fingerprint)
 	stored, err := claim.find(s.db.Read(ctx))
-	if taken && stored != nil && stored.DueAt != nil { // it is overdue, but still running here
-		return nil, nil, errRunning
-	}
-	answer := stored.answer()
-	switch {
-	case answer != nil || err != nil:
-		if !taken {
-			claim.Release()
+	if isRunning {
+		if err != nil {
+			return nil, nil, err
 		}
+		answer, err := replayWhileRunning(stored, runningFingerprint == fingerprint)
 		return nil, answer, err
-	case taken && holder != fingerprint:
-		return nil, nil, errConflict
-	case taken:
-		return nil, nil, errRunning
+	}
+	if err != nil {
+		claim.Release()
+		return nil, nil, err
+	}
+	if stored != nil {
+		claim.Release()
+		return nil, &stored.Answer, nil
+	}
+	return claim, nil, nil
+}
+
+// replayWhileRunning decides what a request gets while another request in this process has claimed its key.
+func replayWhileRunning(stored *storedAnswer, sameRequest bool) (*Answer, error) {
+	switch {
+	case stored != nil && stored.DueAt != nil:
+		// The upstream's response is overdue, but the first request is still waiting for it.
+		return nil, errRunning
+	case stored != nil:
+		return &stored.Answer, nil
+	case !sameRequest:
+		return nil, errConflict
 	default:
-		return claim, nil, nil
+		return nil, errRunning
 	}
 }
 
-// Find returns the stored answer, or nil, as it does with no claim. Asked again
-// under the account's lock, it catches a copy of the request that ran on another node.
+// Find returns the stored answer. It returns nil if there is no answer, or if the claim is nil.
+// Call it under the account's lock, to detect a copy of the request that ran on another node.
 func (c *Claim) Find(query *gorm.DB) (*Answer, error) {
 	if c == nil {
 		return nil, nil
@@ -120,7 +144,7 @@ func (s *storedAnswer) answer() *Answer {
 }
 
 func (c *Claim) row(query *gorm.DB) *gorm.DB {
-	return database.InPool(query, c.slot.pool).Where("key_hash = ?", c.slot.keyHash[:])
+	return database.InPool(query, c.key.pool).Where("key_hash = ?", c.key.hash[:])
 }
 
 func (c *Claim) find(query *gorm.DB) (*storedAnswer, error) {
@@ -128,8 +152,10 @@ func (c *Claim) find(query *gorm.DB) (*storedAnswer, error) {
 	now := c.store.clock.Now()
 	result := c.row(query).Limit(1).Find(&stored, "expires_at > ?", now)
 	switch {
-	case result.Error != nil || result.RowsAffected == 0:
+	case result.Error != nil:
 		return nil, result.Error
+	case result.RowsAffected == 0:
+		return nil, nil
 	case !bytes.Equal(stored.Fingerprint, c.fingerprint[:]):
 		return nil, errConflict
 	case stored.DueAt != nil && now.Before(*stored.DueAt):
@@ -139,35 +165,40 @@ func (c *Claim) find(query *gorm.DB) (*storedAnswer, error) {
 	}
 }
 
-// Save stores the answer in the transaction that did the work, over any that has expired or was held.
+// Save stores the answer in the transaction that did the work. It replaces an expired or fallback answer.
 func (c *Claim) Save(tx *database.Tx, answer Answer) error { return c.save(tx, answer, nil) }
 
-// Hold stores the answer that retries get if, after the time allowed, neither Save nor Drop has come.
+// Hold stores a fallback answer. Retries get the fallback if neither Save nor Drop is called in the allowed time.
 func (c *Claim) Hold(tx *database.Tx, answer Answer, allowed time.Duration) error {
 	return c.save(tx, answer, new(c.store.clock.Now().Add(allowed)))
 }
 
 // Drop undoes Hold.
-func (c *Claim) Drop(tx *database.Tx) error { return deleteAnswers(tx, c.slot.pool, c.slot.keyHash[:]) }
+func (c *Claim) Drop(tx *database.Tx) error { return deleteAnswers(tx, c.key.pool, c.key.hash[:]) }
 
 func (c *Claim) save(tx *database.Tx, answer Answer, dueAt *time.Time) error {
-	if err := storage.Answers.Subtract(tx, c.slot.pool, "key_hash = ?", c.slot.keyHash[:]); err != nil {
+	if err := storage.Answers.Subtract(tx, c.key.pool, "key_hash = ?", c.key.hash[:]); err != nil {
 		return err
 	}
 	err := tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(&storedAnswer{
-		AccountID: c.slot.pool.AccountID, Environment: c.slot.pool.Environment, KeyHash: c.slot.keyHash[:],
-		Fingerprint: c.fingerprint[:], Answer: answer, DueAt: dueAt, ExpiresAt: c.store.clock.Now().Add(Lifetime),
+		AccountID:   c.key.pool.AccountID,
+		Environment: c.key.pool.Environment,
+		KeyHash:     c.key.hash[:],
+		Fingerprint: c.fingerprint[:],
+		Answer:      answer,
+		DueAt:       dueAt,
+		ExpiresAt:   c.store.clock.Now().Add(Lifetime),
 	}).Error
 	if err != nil {
 		return err
 	}
-	return storage.Answers.Add(tx, c.slot.pool, "key_hash = ?", c.slot.keyHash[:])
+	return storage.Answers.Add(tx, c.key.pool, "key_hash = ?", c.key.hash[:])
 }
 
 // Release lets the key be claimed again. Call it once.
-func (c *Claim) Release() { c.store.running.Delete(c.slot) }
+func (c *Claim) Release() { c.store.running.Delete(c.key) }
 
-// Forget deletes a pool's answers, for when the data that they tell of is deleted.
+// Forget deletes a pool's answers. Call it when the data that the answers describe is deleted.
 // The caller must clear the pool's storage total.
 func Forget(tx *database.Tx, pool models.Pool) error {
 	return database.InPool(tx.DB, pool).Delete(&storedAnswer{}).Error
