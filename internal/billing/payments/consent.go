@@ -28,12 +28,16 @@ func cardEvent(action models.Action, card *models.Card) audit.Event {
 }
 
 // saveCard saves the card of a payment, if its payer asked for that and is still an owner.
-func (s *Service) saveCard(tx *database.Tx, payment *models.Payment, means paystack.Authorization) error {
-	if !payment.SaveCard || !means.Reusable || means.Code == "" {
+func (s *Service) saveCard(tx *database.Tx, payment *models.Payment, authorization paystack.Authorization) error {
+	if !payment.SaveCard || !authorization.Reusable || authorization.Code == "" {
 		return nil
 	}
-	if owner, err := isOwner(tx.DB, payment.AccountID, payment.ActorID); !owner {
+	owner, err := isOwner(tx.DB, payment.AccountID, payment.ActorID)
+	if err != nil {
 		return err
+	}
+	if !owner {
+		return nil
 	}
 	previous, err := cardOf(tx.DB, payment.AccountID)
 	if err != nil {
@@ -41,11 +45,15 @@ func (s *Service) saveCard(tx *database.Tx, payment *models.Payment, means payst
 	}
 	tidy := func(text string) string { return models.Shorten(strings.TrimSpace(text), 30) }
 	card := &models.Card{
-		AccountID: payment.AccountID, HolderID: payment.ActorID, Email: payment.Email,
-		SealedCode: s.Box.Seal(payment.AccountID, means.Code),
-		Brand:      strings.ToUpper(tidy(means.CardType)), Last4: tidy(means.Last4), Expiry: tidy(means.ExpMonth + "/" + means.ExpYear),
+		AccountID:  payment.AccountID,
+		HolderID:   payment.ActorID,
+		Email:      payment.Email,
+		SealedCode: s.Box.Seal(payment.AccountID, authorization.Code),
+		Brand:      strings.ToUpper(tidy(authorization.CardType)),
+		Last4:      tidy(authorization.Last4),
+		Expiry:     tidy(authorization.ExpMonth + "/" + authorization.ExpYear),
 	}
-	if previous != nil && previous.HolderID == card.HolderID && previous.Name() == card.Name() && previous.Expiry == card.Expiry {
+	if previous != nil && isSameCard(previous, card) {
 		card.TopUpsApproved = previous.TopUpsApproved
 	} else if err := s.stopTopUps(tx, payerOf(payment), "Another card was saved."); err != nil {
 		return err
@@ -54,6 +62,10 @@ func (s *Service) saveCard(tx *database.Tx, payment *models.Payment, means payst
 		return err
 	}
 	return s.Trail.Record(tx, payerOf(payment), cardEvent(models.ActionCardSaved, card))
+}
+
+func isSameCard(a, b *models.Card) bool {
+	return a.HolderID == b.HolderID && a.Name() == b.Name() && a.Expiry == b.Expiry
 }
 
 // ForgetCardOf removes the card of a user who stops being an owner of the account that tx has locked.
@@ -66,7 +78,8 @@ func (s *Service) ForgetCardOf(tx *database.Tx, actor models.Actor, userID strin
 	if card == nil || card.HolderID != userID {
 		return nil
 	}
-	if err := s.stopTopUps(tx, actor, "The person who saved the card is no longer an owner, so the card is removed."); err != nil {
+	const reason = "The person who saved the card is no longer an owner, so the card is removed."
+	if err := s.stopTopUps(tx, actor, reason); err != nil {
 		return err
 	}
 	return s.deleteCard(tx, actor, card)
@@ -87,13 +100,13 @@ func (s *Service) stopTopUps(tx *database.Tx, actor models.Actor, reason string)
 	if err := s.setCap(tx, actor, 0, ""); err != nil {
 		return err
 	}
-	return s.Notices.NotifyOwners(tx, "Automatic top-ups are off",
-		reason+"\n\nLive calls will be refused when the quota runs out. An owner who saves a card can turn top-ups on again:",
-		models.BillingPage)
+	text := reason + "\n\nLive calls will be refused when the quota runs out. " +
+		"An owner who saves a card can turn top-ups on again:"
+	return s.Notices.NotifyOwners(tx, "Automatic top-ups are off", text, models.BillingPage)
 }
 
 // StopUnapprovedTopUps turns off the top-ups that lack the approval of the card's holder, and tells the owners.
-// Only an upgraded database has any. They are never charged, whether or not this has run.
+// Only an upgraded database has such top-ups. They are never charged, even before this method has run.
 func (s *Service) StopUnapprovedTopUps(ctx context.Context) error {
 	var accountIDs []string
 	err := s.DB.Read(ctx).Raw(`SELECT id FROM accounts WHERE top_up_cap > 0 AND NOT EXISTS (
@@ -115,7 +128,7 @@ func (s *Service) StopUnapprovedTopUps(ctx context.Context) error {
 	return err
 }
 
-// sendReceipt tells the card's holder of an automatic charge, even if they have left since it was sent.
+// sendReceipt mails the card's holder about an automatic charge, even if the holder has since left the account.
 func (s *Service) sendReceipt(tx *database.Tx, payment *models.Payment) error {
 	holder := models.User{Email: payment.Email}
 	if err := tx.Select("email").Limit(1).Find(&holder, "id = ?", payment.CardHolderID).Error; err != nil {

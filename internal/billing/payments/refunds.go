@@ -14,14 +14,19 @@ import (
 // receiveRefund acts on the webhook of a refund or a resolved dispute.
 //
 // A refund's webhook has no reliable id, so a repeat looks like a second refund of the same amount.
-// Its amount therefore counts only as the least that was refunded, and CheckRefunds asks Paystack for the total.
-func (s *Service) receiveRefund(ctx context.Context, tx *database.Tx, payment *models.Payment, refund paystack.Refund) error {
+// The amount is therefore only a lower bound, and CheckRefunds asks Paystack for the total.
+func (s *Service) receiveRefund(
+	ctx context.Context, tx *database.Tx, payment *models.Payment, refund paystack.Refund,
+) error {
 	now := s.Clock.Now()
-	payment.RefundReportedAt, payment.RefundCheckAt = &now, &now
+	payment.RefundReportedAt = &now
+	payment.RefundCheckAt = &now
 	return s.applyRefund(ctx, tx, payment, refund)
 }
 
-func (s *Service) applyRefund(ctx context.Context, tx *database.Tx, payment *models.Payment, refund paystack.Refund) error {
+func (s *Service) applyRefund(
+	ctx context.Context, tx *database.Tx, payment *models.Payment, refund paystack.Refund,
+) error {
 	if refund.Amount == 0 || refund.Currency != payment.Currency || !s.Paystack.IsOwnDomain(refund.Domain) {
 		return nil
 	}
@@ -35,13 +40,15 @@ func (s *Service) applyRefund(ctx context.Context, tx *database.Tx, payment *mod
 	return s.raiseRefunded(ctx, tx, system, payment, refund.Amount)
 }
 
-// CheckRefunds asks Paystack how much of each reported payment is refunded. Any number of nodes may run it together.
+// CheckRefunds asks Paystack for the refunded total of each payment that had a refund reported.
+// Several nodes may run it at the same time.
 func (s *Service) CheckRefunds(ctx context.Context) error {
 	if s.Paystack == nil {
 		return nil
 	}
 	var due []models.Payment
-	err := s.DB.Read(ctx).Order("refund_check_at").Limit(pursuedTogether).Find(&due, "refund_check_at <= ?", s.Clock.Now()).Error
+	query := s.DB.Read(ctx).Where("refund_check_at <= ?", s.Clock.Now())
+	err := query.Order("refund_check_at").Limit(batchSize).Find(&due).Error
 	for i := range due {
 		if failure := s.checkRefunds(ctx, &due[i]); failure != nil {
 			err = errors.Join(err, fmt.Errorf("%s: %w", due[i].ID, failure))
@@ -50,16 +57,26 @@ func (s *Service) CheckRefunds(ctx context.Context) error {
 	return err
 }
 
-// checkRefunds asks again and again for three days, with doubling waits, since Paystack's lists may lag its webhooks.
+// refundCheckDelay returns the wait before the next check of a refund that was reported this long ago.
+// The wait equals the age, so it doubles with each check, up to one day.
+func refundCheckDelay(age time.Duration) time.Duration {
+	return max(shortestWait, min(age, models.Day))
+}
+
+// checkRefunds makes one check. Checks repeat for three days, because Paystack's lists may lag behind its webhooks.
 // It schedules the next check first, so that a failure cannot lose it.
 func (s *Service) checkRefunds(ctx context.Context, known *models.Payment) error {
 	now := s.Clock.Now()
 	age := now.Sub(*known.RefundReportedAt)
-	next := now.Add(max(shortestWait, min(age, 24*time.Hour)))
-	claimed, err := s.DB.Change(ctx, "UPDATE payments SET refund_check_at = ? WHERE account_id = ? AND id = ? AND refund_check_at = ?",
+	next := now.Add(refundCheckDelay(age))
+	claimed, err := s.DB.Change(ctx,
+		"UPDATE payments SET refund_check_at = ? WHERE account_id = ? AND id = ? AND refund_check_at = ?",
 		next, known.AccountID, known.ID, *known.RefundCheckAt)
-	if !claimed {
+	if err != nil {
 		return err
+	}
+	if !claimed {
+		return nil
 	}
 	transaction, err := s.Paystack.Verify(ctx, known.Reference())
 	if err != nil {
@@ -69,7 +86,7 @@ func (s *Service) checkRefunds(ctx context.Context, known *models.Payment) error
 	if err != nil {
 		return err
 	}
-	_, err = s.change(ctx, known, func(ctx context.Context, tx *database.Tx, payment *models.Payment) error {
+	_, err = s.update(ctx, known, func(ctx context.Context, tx *database.Tx, payment *models.Payment) error {
 		if now.Sub(*payment.RefundReportedAt) > giveUpAfter {
 			payment.RefundCheckAt = nil
 		}

@@ -1,7 +1,8 @@
 // Package payments sells quota blocks and credits through Paystack.
 //
-// A payment is stored before Paystack hears of it, and keeps its one reference however often it is
-// tried. What it buys is granted in the transaction that marks it paid, on Paystack's word alone.
+// A payment is stored before it is sent to Paystack, and every retry uses the same reference, so
+// it cannot be charged twice. Only a result from Paystack marks a payment as paid. The purchase is
+// granted in the same transaction.
 package payments
 
 import (
@@ -47,11 +48,14 @@ type Service struct {
 }
 
 // List returns the account's payments, newest first.
-func (s *Service) List(ctx context.Context, actor models.Actor, request models.PageRequest) (page models.Page[models.Payment], err error) {
+func (s *Service) List(
+	ctx context.Context, actor models.Actor, request models.PageRequest,
+) (page models.Page[models.Payment], err error) {
 	if err := actor.Require(models.Pay); err != nil {
 		return page, err
 	}
-	return database.NewestFirst(s.DB.Read(ctx).Where("account_id = ?", actor.AccountID), request, "id", func(p *models.Payment) string { return p.ID })
+	query := s.DB.Read(ctx).Where("account_id = ?", actor.AccountID)
+	return database.NewestFirst(query, request, "id", func(p *models.Payment) string { return p.ID })
 }
 
 // Purchase is what an owner asks to pay for.
@@ -63,7 +67,8 @@ type Purchase struct {
 	SaveCard bool
 }
 
-var errNotForSale = models.Errorf(models.Conflict, "This account's plan does not have that for sale. Ask the operator of this service.")
+var errNotForSale = models.Errorf(models.Conflict,
+	"This account's plan does not have that for sale. Ask the operator of this service.")
 
 // Checkout starts a payment, which its payer finishes at its PageURL.
 func (s *Service) Checkout(ctx context.Context, actor models.Actor, purchase Purchase) (*models.Payment, error) {
@@ -84,17 +89,25 @@ func (s *Service) Checkout(ctx context.Context, actor models.Actor, purchase Pur
 	}
 	now := s.Clock.Now()
 	payment := &models.Payment{
-		ID: models.NewID("pay"), AccountID: actor.AccountID, ActorID: actor.ID, Email: actor.Name, State: models.PaymentPending,
-		SaveCard: purchase.SaveCard, DueAt: new(now.Add(longestCall)), CreatedAt: now,
+		ID:        models.NewID("pay"),
+		AccountID: actor.AccountID,
+		ActorID:   actor.ID,
+		Email:     actor.Name,
+		State:     models.PaymentPending,
+		SaveCard:  purchase.SaveCard,
+		DueAt:     new(now.Add(longestCall)),
+		CreatedAt: now,
 	}
 	err := s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		plan := s.Plans.Of(tx.Account())
 		payment.Currency = plan.Currency
 		switch purchase.Goods {
 		case "calls":
-			payment.Calls, payment.Amount = quantity*plan.TopUp.Size, models.Money(quantity)*plan.TopUp.Price
+			payment.Calls = quantity * plan.TopUp.Size
+			payment.Amount = models.Money(quantity) * plan.TopUp.Price
 		case "credits":
-			payment.Credits, payment.Amount = quantity*plan.CreditPack.Size, models.Money(quantity)*plan.CreditPack.Price
+			payment.Credits = quantity * plan.CreditPack.Size
+			payment.Amount = models.Money(quantity) * plan.CreditPack.Price
 		}
 		if payment.Amount == 0 || s.Paystack == nil {
 			return errNotForSale
@@ -107,13 +120,15 @@ func (s *Service) Checkout(ctx context.Context, actor models.Actor, purchase Pur
 	return s.openPage(context.WithoutCancel(ctx), payment)
 }
 
-var errNoPage = models.Errorf(models.Unavailable, "Paystack did not open a payment page, and nothing was charged. Try again shortly.").RetryIn(5 * time.Second)
+var errNoPage = models.Errorf(models.Unavailable,
+	"Paystack did not open a payment page, and nothing was charged. Try again shortly.").RetryIn(5 * time.Second)
 
 func (s *Service) openPage(ctx context.Context, payment *models.Payment) (*models.Payment, error) {
 	opened, failure := s.Paystack.Initialize(ctx, s.orderFor(payment))
-	payment, err := s.change(ctx, payment, func(ctx context.Context, _ *database.Tx, payment *models.Payment) error {
-		if payment.PageURL = safePage(opened.PageURL); payment.PageURL == "" && payment.State == models.PaymentPending {
-			payment.State, payment.Reason, payment.DueAt = models.PaymentDropped, "Paystack opened no page.", nil
+	payment, err := s.update(ctx, payment, func(ctx context.Context, _ *database.Tx, payment *models.Payment) error {
+		payment.PageURL = safePage(opened.PageURL)
+		if payment.PageURL == "" && payment.State == models.PaymentPending {
+			drop(payment, "Paystack opened no page.")
 		}
 		return nil
 	})
@@ -126,21 +141,39 @@ func (s *Service) openPage(ctx context.Context, payment *models.Payment) (*model
 
 func (s *Service) orderFor(payment *models.Payment) paystack.Order {
 	return paystack.Order{
-		Reference: payment.Reference(), Email: payment.Email, Amount: payment.Amount, Currency: payment.Currency, CallbackURL: s.PublicURL + models.BillingPage,
+		Reference:   payment.Reference(),
+		Email:       payment.Email,
+		Amount:      payment.Amount,
+		Currency:    payment.Currency,
+		CallbackURL: s.PublicURL + models.BillingPage,
 	}
 }
 
-// safePage returns "" for an address that nobody should be sent to with their card.
+// drop ends a payment that took no money, without telling the owners.
+func drop(payment *models.Payment, reason string) {
+	payment.State = models.PaymentDropped
+	payment.Reason = reason
+	payment.DueAt = nil
+}
+
+// safePage returns the URL if it is safe to enter a card there, and "" otherwise.
 func safePage(address string) string {
 	page, err := url.Parse(address)
-	if err != nil || !models.Storable(address) || (page.Scheme != "https" && (page.Scheme != "http" || !config.IsLoopback(page.Hostname()))) {
+	if err != nil {
+		return ""
+	}
+	isLocal := page.Scheme == "http" && config.IsLoopback(page.Hostname())
+	isSecure := page.Scheme == "https" || isLocal
+	if !isSecure || !models.Storable(address) {
 		return ""
 	}
 	return page.String()
 }
 
-// change stores what alter makes of a payment, as it is under its account's lock.
-func (s *Service) change(ctx context.Context, known *models.Payment, alter func(context.Context, *database.Tx, *models.Payment) error) (*models.Payment, error) {
+// update reloads a payment under its account's lock, calls alter on it, and stores the result.
+func (s *Service) update(
+	ctx context.Context, known *models.Payment, alter func(context.Context, *database.Tx, *models.Payment) error,
+) (*models.Payment, error) {
 	var payment models.Payment
 	return &payment, s.DB.WriteAccount(ctx, known.AccountID, func(ctx context.Context, tx *database.Tx) error {
 		if err := tx.Take(&payment, "account_id = ? AND id = ?", known.AccountID, known.ID).Error; err != nil {

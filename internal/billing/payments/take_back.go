@@ -11,8 +11,9 @@ import (
 
 const shownShortfalls = 20
 
-// ListPaid returns the payments that an account has made, newest first, to the operator.
-func (s *Service) ListPaid(ctx context.Context, actor models.Actor, accountID string, request models.PageRequest,
+// ListPaid returns an account's paid payments, newest first. Only the operator may call it.
+func (s *Service) ListPaid(
+	ctx context.Context, actor models.Actor, accountID string, request models.PageRequest,
 ) (models.Page[models.Payment], error) {
 	if err := actor.RequireOperator(); err != nil {
 		return models.Page[models.Payment]{}, err
@@ -21,20 +22,26 @@ func (s *Service) ListPaid(ctx context.Context, actor models.Actor, accountID st
 	return database.NewestFirst(query, request, "id", func(p *models.Payment) string { return p.ID })
 }
 
-// Shortfalls returns the account's newest payments that could not be taken back in full, to the operator.
-func (s *Service) Shortfalls(ctx context.Context, actor models.Actor, accountID string) (short []models.Payment, err error) {
+// Shortfalls returns an account's newest payments that could not be taken back in full.
+// Only the operator may call it.
+func (s *Service) Shortfalls(
+	ctx context.Context, actor models.Actor, accountID string,
+) (short []models.Payment, err error) {
 	if err := actor.RequireOperator(); err != nil {
 		return nil, err
 	}
-	err = s.DB.Read(ctx).Order("id DESC").Limit(shownShortfalls).Find(&short, "account_id = ? AND shortfall > 0", accountID).Error
+	query := s.DB.Read(ctx).Where("account_id = ? AND shortfall > 0", accountID)
+	err = query.Order("id DESC").Limit(shownShortfalls).Find(&short).Error
 	return short, err
 }
 
-// TakeBack takes back a purchase for the operator. It sends no money.
+// TakeBack lets the operator remove the calls or credits of a refunded payment. It sends no money.
 //
 // refunded is the total that was refunded of the payment, or "" for all of it.
 // Because it is a total, neither a second call nor Paystack's webhook for the same refund takes anything more.
-func (s *Service) TakeBack(ctx context.Context, actor models.Actor, accountID, reference, refunded string) (*models.Payment, error) {
+func (s *Service) TakeBack(
+	ctx context.Context, actor models.Actor, accountID, reference, refunded string,
+) (*models.Payment, error) {
 	if err := actor.RequireOperator(); err != nil {
 		return nil, err
 	}
@@ -46,7 +53,8 @@ func (s *Service) TakeBack(ctx context.Context, actor models.Actor, accountID, r
 	}
 	var payment models.Payment
 	return &payment, s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
-		if err := tx.Limit(1).Find(&payment, "account_id = ? AND id = ?", accountID, models.PaymentID(reference)).Error; err != nil {
+		id := models.PaymentID(reference)
+		if err := tx.Limit(1).Find(&payment, "account_id = ? AND id = ?", accountID, id).Error; err != nil {
 			return err
 		}
 		if payment.State != models.PaymentPaid {
@@ -68,23 +76,47 @@ func parseRefunded(payment *models.Payment, text string) (models.Money, error) {
 		return payment.Amount, nil
 	}
 	least := max(payment.Refunded, 1)
-	total, ok := models.ParseMoney(strings.TrimPrefix(strings.ToUpper(models.Trim(text)), payment.Currency))
+	total, ok := parseAmount(text, payment.Currency)
 	if !ok || total < least || total > payment.Amount {
 		return 0, models.Invalid("refunded", "Enter the total refunded, from %s to %s.", least, payment.Amount)
 	}
 	return total, nil
 }
 
-// raiseRefunded records that at least this total was refunded, and takes back what that adds.
-func (s *Service) raiseRefunded(ctx context.Context, tx *database.Tx, actor models.Actor, payment *models.Payment, total models.Money) error {
-	payment.Refunded = max(payment.Refunded, min(total, payment.Amount))
+// parseAmount reads an amount of money, which may start with the currency's code.
+func parseAmount(text, currency string) (models.Money, bool) {
+	text = strings.ToUpper(models.Trim(text))
+	return models.ParseMoney(strings.TrimPrefix(text, currency))
+}
+
+// raiseRefunded records that at least this total was refunded, and takes back the newly refunded share.
+func (s *Service) raiseRefunded(
+	ctx context.Context, tx *database.Tx, actor models.Actor, payment *models.Payment, total models.Money,
+) error {
+	payment.Refunded = refundedTotal(payment, total)
 	return s.takeBackRefunded(ctx, tx, actor, payment)
 }
 
-// takeBackRefunded takes the refunded share of a purchase, as far as the account still has it. The rest is the shortfall.
-func (s *Service) takeBackRefunded(ctx context.Context, tx *database.Tx, actor models.Actor, payment *models.Payment) error {
-	due := payment.RefundedUnits() - payment.TakenBack - payment.Shortfall
-	if payment.State != models.PaymentPaid || due <= 0 {
+// refundedTotal returns a payment's refunded total after a report. It never falls, and never exceeds the price.
+func refundedTotal(payment *models.Payment, reported models.Money) models.Money {
+	return max(payment.Refunded, min(reported, payment.Amount))
+}
+
+// unitsToTakeBack returns the refunded calls or credits that are neither taken back nor counted as a shortfall.
+func unitsToTakeBack(payment *models.Payment) int64 {
+	if payment.State != models.PaymentPaid {
+		return 0
+	}
+	return max(0, payment.RefundedUnits()-payment.TakenBack-payment.Shortfall)
+}
+
+// takeBackRefunded removes the refunded share of a purchase, as far as the account still has it.
+// The part that the account has already used is recorded as the shortfall.
+func (s *Service) takeBackRefunded(
+	ctx context.Context, tx *database.Tx, actor models.Actor, payment *models.Payment,
+) error {
+	due := unitsToTakeBack(payment)
+	if due == 0 {
 		return nil
 	}
 	remove := s.removeCredits
@@ -100,7 +132,8 @@ func (s *Service) takeBackRefunded(ctx context.Context, tx *database.Tx, actor m
 	if err := s.record(tx, actor, models.ActionPaymentRefunded, payment); err != nil {
 		return err
 	}
-	if err := s.Notices.NotifyOwners(tx, "A payment was refunded", payment.RefundSummary(), models.BillingPage); err != nil {
+	err = s.Notices.NotifyOwners(tx, "A payment was refunded", payment.RefundSummary(), models.BillingPage)
+	if err != nil {
 		return err
 	}
 	if taken == due {
@@ -112,7 +145,9 @@ func (s *Service) takeBackRefunded(ctx context.Context, tx *database.Tx, actor m
 		fmt.Sprintf("Account: %s\n\n%s", tx.Account().Name, payment.RefundSummary()))
 }
 
-func (s *Service) removeCredits(ctx context.Context, tx *database.Tx, actor models.Actor, payment *models.Payment, due int64) (int64, error) {
+func (s *Service) removeCredits(
+	ctx context.Context, tx *database.Tx, actor models.Actor, payment *models.Payment, due int64,
+) (int64, error) {
 	balance, err := s.Ledger.Balance(ctx, payment.AccountID)
 	if err != nil {
 		return 0, err
@@ -122,7 +157,9 @@ func (s *Service) removeCredits(ctx context.Context, tx *database.Tx, actor mode
 }
 
 // removeCalls takes only unused calls, and only in the month for which they were bought.
-func (s *Service) removeCalls(ctx context.Context, tx *database.Tx, actor models.Actor, payment *models.Payment, due int64) (int64, error) {
+func (s *Service) removeCalls(
+	ctx context.Context, tx *database.Tx, actor models.Actor, payment *models.Payment, due int64,
+) (int64, error) {
 	var purchase models.LedgerEntry
 	if err := tx.Take(&purchase, "account_id = ? AND payment_id = ?", payment.AccountID, payment.ID).Error; err != nil {
 		return 0, err
@@ -153,7 +190,8 @@ func (s *Service) postTakeBack(tx *database.Tx, actor models.Actor, payment *mod
 		return nil
 	}
 	entry := &models.LedgerEntry{
-		Kind: models.LedgerDeduction, ActorID: actor.ID,
+		Kind:        models.LedgerDeduction,
+		ActorID:     actor.ID,
 		Description: "Took back " + payment.Units(taken) + " for the refund of " + payment.Reference(),
 	}
 	if payment.Credits > 0 {
