@@ -1,4 +1,5 @@
-// Package alerts tells an account, once each time, that its month's quota runs low, is spent, or has room again.
+// Package alerts sends the quota events: an account's monthly quota is low, is exhausted, or has room again.
+// Each change is reported once.
 package alerts
 
 import (
@@ -17,8 +18,10 @@ import (
 // ReviewEvery is how often ReviewMarked should run.
 const ReviewEvery = 250 * time.Millisecond
 
-// Monitor compares each account's month with what the account was last told. A request only
-// marks an account for that, so it never waits for a write, and a crash loses nothing that the next one does not find again.
+// Monitor compares each account's monthly usage with the last alert that the account was sent.
+//
+// A request only marks its account for a review in the background, so the request never waits for a write.
+// A crash loses the marks, but the account's next request sets its mark again.
 type Monitor struct {
 	db       *database.DB
 	clock    models.Clock
@@ -26,22 +29,32 @@ type Monitor struct {
 	counters *ratelimit.Counters
 	webhooks *webhooks.Service
 
-	// OnRefusal, if set, runs in the review of an account with top-ups whose call was refused, while its quota is still spent.
+	// OnRefusal, if set, runs during the review of an account that has top-ups on and had a call refused.
+	// It runs only if the quota is still exhausted.
 	OnRefusal func(tx *database.Tx, account *models.Account) error
 
 	mu     sync.Mutex
-	marked map[string]bool // whether a call was refused, by account
+	marked map[string]bool // maps an account to review to whether it had a call refused
 }
 
-// NewMonitor returns a watch that also reviews each account that is changed.
-func NewMonitor(db *database.DB, clock models.Clock, plans models.Plans, counters *ratelimit.Counters, webhooks *webhooks.Service) *Monitor {
-	w := &Monitor{db: db, clock: clock, plans: plans, counters: counters, webhooks: webhooks, marked: map[string]bool{}}
+// NewMonitor returns a Monitor, which also reviews every account whose row changes.
+func NewMonitor(
+	db *database.DB, clock models.Clock, plans models.Plans, counters *ratelimit.Counters, webhooks *webhooks.Service,
+) *Monitor {
+	m := &Monitor{
+		db:       db,
+		clock:    clock,
+		plans:    plans,
+		counters: counters,
+		webhooks: webhooks,
+		marked:   map[string]bool{},
+	}
 	db.Subscribe(database.Cache{InvalidateAll: func() {}, Invalidate: func(id string) {
 		if strings.HasPrefix(id, "acct_") {
-			w.mark(id, false)
+			m.mark(id, false)
 		}
 	}})
-	return w
+	return m
 }
 
 func levelOf(month ratelimit.BudgetStatus) models.QuotaLevel {
@@ -55,72 +68,86 @@ func levelOf(month ratelimit.BudgetStatus) models.QuotaLevel {
 	}
 }
 
+// isCurrent reports whether the alert was sent for this month and this limit.
 func isCurrent(alert models.QuotaAlert, month ratelimit.BudgetStatus) bool {
 	return alert.Limit == month.Limit && alert.Until != nil && alert.Until.Equal(month.ResetsAt)
 }
 
-func isNews(alert models.QuotaAlert, month ratelimit.BudgetStatus) bool {
+// needsUpdate reports whether usage has reached a higher level, or the last alert is out of date.
+func needsUpdate(alert models.QuotaAlert, month ratelimit.BudgetStatus) bool {
 	return levelOf(month) > alert.Level || (alert.Level > 0 && !isCurrent(alert, month))
 }
 
-// Note takes how a request left, or found, the account's month.
-func (w *Monitor) Note(account *models.Account, month ratelimit.BudgetStatus, refused bool) {
-	if wantsTopUp := refused && account.TopUpCap > 0; wantsTopUp || isNews(account.Alert, month) {
-		w.mark(account.ID, wantsTopUp)
+// Note marks the account for a review if a request's monthly usage calls for an event or a top-up.
+func (m *Monitor) Note(account *models.Account, month ratelimit.BudgetStatus, refused bool) {
+	wantsTopUp := refused && account.TopUpCap > 0
+	if wantsTopUp || needsUpdate(account.Alert, month) {
+		m.mark(account.ID, wantsTopUp)
 	}
 }
 
-func (w *Monitor) mark(accountID string, refused bool) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.marked[accountID] = w.marked[accountID] || refused
+func (m *Monitor) mark(accountID string, refused bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.marked[accountID] = m.marked[accountID] || refused
 }
 
-// MarkAlerted marks the accounts whose month has turned, or whose plan the settings have changed, since they were told.
-func (w *Monitor) MarkAlerted(ctx context.Context) error {
+// MarkAlerted marks the accounts whose last alert is out of date, because a new month has begun
+// or the settings have changed their plan.
+func (m *Monitor) MarkAlerted(ctx context.Context) error {
 	var alerted []models.Account
-	err := w.db.Read(ctx).Find(&alerted, "alert_level > 0").Error
-	now := w.clock.Now()
+	err := m.db.Read(ctx).Find(&alerted, "alert_level > 0").Error
+	now := m.clock.Now()
 	for i := range alerted {
-		if month := (ratelimit.BudgetStatus{Limit: w.plans.At(&alerted[i], now).PerMonth, ResetsAt: models.MonthEnd(now)}); !isCurrent(alerted[i].Alert, month) {
-			w.mark(alerted[i].ID, false)
+		plan := m.plans.At(&alerted[i], now)
+		month := ratelimit.BudgetStatus{Limit: plan.PerMonth, ResetsAt: models.MonthEnd(now)}
+		if !isCurrent(alerted[i].Alert, month) {
+			m.mark(alerted[i].ID, false)
 		}
 	}
 	return err
 }
 
-// ReviewMarked reviews the accounts that are marked. One that fails stays marked.
-func (w *Monitor) ReviewMarked(ctx context.Context) (err error) {
-	w.mu.Lock()
-	marked := w.marked
-	w.marked = map[string]bool{}
-	w.mu.Unlock()
+// ReviewMarked reviews the marked accounts. An account whose review fails stays marked.
+func (m *Monitor) ReviewMarked(ctx context.Context) (err error) {
+	m.mu.Lock()
+	marked := m.marked
+	m.marked = map[string]bool{}
+	m.mu.Unlock()
 	for accountID, refused := range marked {
-		failure := w.db.WriteAccount(ctx, accountID, func(ctx context.Context, tx *database.Tx) error {
-			month, err := w.Review(ctx, tx)
-			if err != nil || month.Remaining > 0 || !refused || w.OnRefusal == nil {
+		failure := m.db.WriteAccount(ctx, accountID, func(ctx context.Context, tx *database.Tx) error {
+			month, err := m.Review(ctx, tx)
+			if err != nil {
 				return err
 			}
-			return w.OnRefusal(tx, tx.Account())
+			if month.Remaining > 0 || !refused || m.OnRefusal == nil {
+				return nil
+			}
+			return m.OnRefusal(tx, tx.Account())
 		})
 		if failure != nil {
-			w.mark(accountID, refused)
+			m.mark(accountID, refused)
 			err = errors.Join(err, failure)
 		}
 	}
 	return err
 }
 
-// Review emits the events that are due to the account that tx has locked, and returns how its month stands.
-func (w *Monitor) Review(ctx context.Context, tx *database.Tx) (ratelimit.BudgetStatus, error) {
+// Review emits the quota events that are due for the account that tx has locked. It returns the monthly usage.
+func (m *Monitor) Review(ctx context.Context, tx *database.Tx) (ratelimit.BudgetStatus, error) {
 	account := tx.Account()
-	left, err := w.counters.Count(ctx, ratelimit.ForPlan(account.ID, new(w.plans.At(account, w.clock.Now()))))
-	month := left.Month
-	if err != nil || !isNews(account.Alert, month) {
+	plan := m.plans.At(account, m.clock.Now())
+	usage, err := m.counters.Count(ctx, ratelimit.ForPlan(account.ID, &plan))
+	month := usage.Month
+	if err != nil {
 		return month, err
 	}
+	if !needsUpdate(account.Alert, month) {
+		return month, nil
+	}
 	for _, kind := range eventsBetween(account.Alert, month) {
-		if err := w.webhooks.Emit(tx, models.Live, webhooks.QuotaEvent(kind, month.Used, month.Limit, month.ResetsAt)); err != nil {
+		event := webhooks.QuotaEvent(kind, month.Used, month.Limit, month.ResetsAt)
+		if err := m.webhooks.Emit(tx, models.Live, event); err != nil {
 			return month, err
 		}
 	}
@@ -128,19 +155,21 @@ func (w *Monitor) Review(ctx context.Context, tx *database.Tx) (ratelimit.Budget
 	return month, tx.Select("alert_level", "alert_limit", "alert_until").Updates(account).Error
 }
 
-// eventsBetween does not warn again after a top-up that leaves the account above 80%.
+// eventsBetween returns the events that lead from the last alert to the current usage.
+// A top-up that leaves the account above 80% does not cause a second warning.
 func eventsBetween(alert models.QuotaAlert, month ratelimit.BudgetStatus) (events []models.EventType) {
-	told, level := alert.Level, levelOf(month)
-	if told == models.QuotaSpent && level < told {
+	reported := alert.Level
+	level := levelOf(month)
+	if reported == models.QuotaSpent && level < reported {
 		events = append(events, models.EventQuotaRestored)
 	}
 	if alert.Until != nil && !alert.Until.Equal(month.ResetsAt) {
-		told = 0
+		reported = 0 // A new month starts without alerts.
 	}
-	if told < models.QuotaLow && level >= models.QuotaLow {
+	if reported < models.QuotaLow && level >= models.QuotaLow {
 		events = append(events, models.EventQuotaWarning)
 	}
-	if told < models.QuotaSpent && level == models.QuotaSpent {
+	if reported < models.QuotaSpent && level == models.QuotaSpent {
 		events = append(events, models.EventQuotaExhausted)
 	}
 	return events

@@ -11,7 +11,7 @@ import (
 	"keyward/models"
 )
 
-// maxBalance keeps sums far from overflow, and exact for every reader of JSON.
+// maxBalance keeps sums far from overflow, and exact for JSON parsers that use floating point.
 const maxBalance = 1_000_000_000_000_000
 
 // Ledger writes and reads credits.
@@ -19,7 +19,7 @@ type Ledger struct {
 	DB    *database.DB
 	Clock models.Clock
 
-	owed owed
+	failedRefunds refundQueue
 }
 
 func newest(query *gorm.DB, accountID string) (entry models.LedgerEntry, err error) {
@@ -33,7 +33,7 @@ func (l *Ledger) Balance(ctx context.Context, accountID string) (int64, error) {
 	return entry.Balance, err
 }
 
-// CheckCovered refuses a cost that the account cannot pay now. Only Post makes sure.
+// CheckCovered refuses a cost that the account cannot pay now. It takes no lock, so Post checks again.
 func (l *Ledger) CheckCovered(ctx context.Context, accountID string, cost int64) error {
 	balance, err := l.Balance(ctx, accountID)
 	if err == nil && balance < cost {
@@ -43,11 +43,12 @@ func (l *Ledger) CheckCovered(ctx context.Context, accountID string, cost int64)
 }
 
 func insufficient(cost, balance int64) error {
-	return models.Errorf(models.InsufficientCredits, "This takes %s, and the account has %s. An owner can get more under Billing in the dashboard.",
+	return models.Errorf(models.InsufficientCredits,
+		"This takes %s, and the account has %s. An owner can get more under Billing in the dashboard.",
 		models.Plural(cost, "credit"), models.FormatCount(balance))
 }
 
-// Post appends an entry for the account that tx has locked, and fills in the rest of it.
+// Post appends an entry for the account that tx has locked. It sets the entry's id, sequence, balance and time.
 func (l *Ledger) Post(tx *database.Tx, entry *models.LedgerEntry) error {
 	entry.AccountID = tx.Account().ID
 	last, err := newest(tx.DB, entry.AccountID)
@@ -59,25 +60,33 @@ func (l *Ledger) Post(tx *database.Tx, entry *models.LedgerEntry) error {
 	case entry.Amount > maxBalance-last.Balance:
 		return models.Invalid("credits", "An account can have at most %s.", models.Plural(maxBalance, "credit"))
 	}
-	entry.ID, entry.Sequence, entry.Balance, entry.CreatedAt = models.NewID("txn"), last.Sequence+1, last.Balance+entry.Amount, l.Clock.Now()
+	entry.ID = models.NewID("txn")
+	entry.Sequence = last.Sequence + 1
+	entry.Balance = last.Balance + entry.Amount
+	entry.CreatedAt = l.Clock.Now()
 	return tx.Create(entry).Error
 }
 
-// Has reports whether the account that tx has locked has an entry with that reference, which must then be for the same amount.
+// Has reports whether the account that tx has locked has an entry with that reference.
+// An entry with the same reference and another amount is a conflict.
 func (l *Ledger) Has(tx *database.Tx, reference string, amount int64) (bool, error) {
 	var earlier models.LedgerEntry
 	if reference == "" {
 		return false, nil
 	}
-	err := tx.Limit(1).Find(&earlier, "account_id = ? AND reference = ? AND reference <> ''", tx.Account().ID, reference).Error
+	const condition = "account_id = ? AND reference = ? AND reference <> ''"
+	err := tx.Limit(1).Find(&earlier, condition, tx.Account().ID, reference).Error
 	if earlier.ID != "" && earlier.Amount != amount {
-		err = models.Errorf(models.Conflict, "The reference %s was used for %s.", models.Quote(reference), models.Plural(earlier.Amount, "credit"))
+		err = models.Errorf(models.Conflict, "The reference %s was used for %s.",
+			models.Quote(reference), models.Plural(earlier.Amount, "credit"))
 	}
 	return earlier.ID != "", err
 }
 
 // List returns a pool's entries, newest first. A sandbox is never billed, so it has none.
-func (l *Ledger) List(ctx context.Context, pool models.Pool, request models.PageRequest) (models.Page[models.LedgerEntry], error) {
+func (l *Ledger) List(
+	ctx context.Context, pool models.Pool, request models.PageRequest,
+) (models.Page[models.LedgerEntry], error) {
 	if pool.Environment != models.Live {
 		return models.Page[models.LedgerEntry]{}, nil
 	}

@@ -9,7 +9,7 @@ import (
 	"keyward/models"
 )
 
-// Meter tells an account what it has used, from the same counts that refuse its calls.
+// Meter reports an account's usage, from the same counters that enforce its limits.
 type Meter struct {
 	Plans    models.Plans
 	Counters *ratelimit.Counters
@@ -37,7 +37,8 @@ func (m *Meter) Read(ctx context.Context, account *models.Account) (usage models
 		return usage, err
 	}
 	for _, calls := range usage.Days {
-		usage.Today, usage.Month = calls, usage.Month+calls
+		usage.Today = calls // The last day in the list is today.
+		usage.Month += calls
 	}
 	if usage.Credits, err = m.Ledger.Balance(ctx, account.ID); err != nil {
 		return usage, err

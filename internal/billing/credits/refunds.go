@@ -8,37 +8,41 @@ import (
 	"keyward/models"
 )
 
-const maxOwed = 100_000
+const maxQueuedRefunds = 100_000
 
-// owed is the refunds that the database could not take when they fell due.
-type owed struct {
+// refundQueue holds the refunds that could not be written to the database.
+type refundQueue struct {
 	mu      sync.Mutex
 	entries []models.LedgerEntry
 }
 
-// Refund gives a request's charge back, once. If that fails, PayOwed tries again.
+// Refund gives a request's charge back, at most once. If the write fails, RetryRefunds tries again.
 func (l *Ledger) Refund(ctx context.Context, entry models.LedgerEntry) error {
 	entry.Reference = "refund of " + entry.RequestID
 	err := l.DB.WriteAccount(ctx, entry.AccountID, func(ctx context.Context, tx *database.Tx) error {
-		if paid, err := l.Has(tx, entry.Reference, entry.Amount); paid || err != nil {
+		refunded, err := l.Has(tx, entry.Reference, entry.Amount)
+		if err != nil {
 			return err
+		}
+		if refunded {
+			return nil
 		}
 		return l.Post(tx, &entry)
 	})
 	if err != nil {
-		l.owed.mu.Lock()
-		defer l.owed.mu.Unlock()
-		if len(l.owed.entries) < maxOwed {
-			l.owed.entries = append(l.owed.entries, entry)
+		l.failedRefunds.mu.Lock()
+		defer l.failedRefunds.mu.Unlock()
+		if len(l.failedRefunds.entries) < maxQueuedRefunds {
+			l.failedRefunds.entries = append(l.failedRefunds.entries, entry)
 		}
 	}
 	return err
 }
 
-// RetryRefunds makes the refunds that failed. It stops at one that fails again, which goes to the back.
+// RetryRefunds retries the failed refunds. It stops at the first new failure, and moves that refund to the back.
 func (l *Ledger) RetryRefunds(ctx context.Context) error {
 	for {
-		entry, found := l.owed.take()
+		entry, found := l.failedRefunds.take()
 		if !found {
 			return nil
 		}
@@ -48,12 +52,13 @@ func (l *Ledger) RetryRefunds(ctx context.Context) error {
 	}
 }
 
-func (o *owed) take() (entry models.LedgerEntry, found bool) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if len(o.entries) == 0 {
+func (q *refundQueue) take() (entry models.LedgerEntry, found bool) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if len(q.entries) == 0 {
 		return entry, false
 	}
-	entry, o.entries = o.entries[0], o.entries[1:]
+	entry = q.entries[0]
+	q.entries = q.entries[1:]
 	return entry, true
 }

@@ -9,7 +9,7 @@ import (
 	"keyward/models"
 )
 
-// Event is what a webhook says of one transaction. It has no Reference if it is of a kind that Keyward does not use.
+// Event is a webhook about one transaction. Reference is empty for the kinds of event that Keyward ignores.
 type Event struct {
 	Reference string
 	// Either Paid or Refund is set.
@@ -17,18 +17,19 @@ type Event struct {
 	Refund *Refund
 }
 
-var errForged = models.Errorf(models.AuthenticationFailed, "The x-paystack-signature header does not fit this body.")
+var errBadSignature = models.Errorf(models.AuthenticationFailed,
+	"The x-paystack-signature header does not fit this body.")
 
-// ReadEvent checks a webhook's signature, and returns what it says.
+// ReadEvent checks a webhook's signature and parses its body.
 func (c *Client) ReadEvent(body []byte, signature string) (Event, error) {
 	mac := hmac.New(sha512.New, []byte(c.secretKey))
 	mac.Write(body)
 	given, err := hex.DecodeString(signature)
 	if err != nil {
-		return Event{}, errForged
+		return Event{}, errBadSignature
 	}
 	if !hmac.Equal(given, mac.Sum(nil)) {
-		return Event{}, errForged
+		return Event{}, errBadSignature
 	}
 	return parseEvent(body), nil
 }
@@ -52,7 +53,7 @@ func parseEvent(body []byte) Event {
 		if json.Unmarshal(envelope.Data, &refund) == nil {
 			return Event{
 				Reference: refund.Reference,
-				Refund:    &Refund{Amount: refund.returned(), Currency: refund.Currency, Domain: refund.Domain},
+				Refund:    &Refund{Amount: refund.refundedAmount(), Currency: refund.Currency, Domain: refund.Domain},
 			}
 		}
 	case "charge.dispute.resolve":
@@ -60,7 +61,12 @@ func parseEvent(body []byte) Event {
 		if json.Unmarshal(envelope.Data, &dispute) == nil {
 			return Event{
 				Reference: dispute.Transaction.Reference,
-				Refund:    &Refund{Amount: dispute.returned(), Currency: dispute.Currency, Domain: dispute.Domain, Chargeback: true},
+				Refund: &Refund{
+					Amount:     dispute.refundedAmount(),
+					Currency:   dispute.Currency,
+					Domain:     dispute.Domain,
+					Chargeback: true,
+				},
 			}
 		}
 	}

@@ -1,4 +1,4 @@
-// Package paystack speaks the part of Paystack's API that takes a payment, charges a saved card and reports refunds.
+// Package paystack is a client for the parts of Paystack's API that take payments, charge cards and list refunds.
 package paystack
 
 import (
@@ -31,13 +31,17 @@ func New(settings config.Paystack) *Client {
 	if settings.SecretKey == "" {
 		return nil
 	}
-	return &Client{secretKey: settings.SecretKey, baseURL: cmp.Or(string(settings.BaseURL), "https://api.paystack.co"), http: &http.Client{
-		Timeout:       time.Duration(settings.Timeout),
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}}
+	return &Client{
+		secretKey: settings.SecretKey,
+		baseURL:   cmp.Or(string(settings.BaseURL), "https://api.paystack.co"),
+		http: &http.Client{
+			Timeout:       time.Duration(settings.Timeout),
+			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		},
+	}
 }
 
-// Order asks for a payment. Paystack takes each reference once.
+// Order is a request for a payment. Paystack accepts each reference only once.
 type Order struct {
 	Reference string       `json:"reference"`
 	Email     string       `json:"email"`
@@ -48,7 +52,7 @@ type Order struct {
 	AuthorizationCode string `json:"authorization_code,omitempty"`
 }
 
-// Transaction is what Paystack says of a payment. Which fields it fills in depends on what was asked.
+// Transaction is Paystack's record of a payment. Each API call fills in different fields.
 type Transaction struct {
 	ID        int64  `json:"id"`
 	Reference string `json:"reference"`
@@ -59,20 +63,20 @@ type Transaction struct {
 	Currency        string       `json:"currency"`
 	Domain          string       `json:"domain"`
 	GatewayResponse string       `json:"gateway_response"`
-	// Paused is a charge that its payer must confirm at PageURL.
+	// Paused means that the payer must confirm the charge at PageURL.
 	Paused        bool          `json:"paused"`
 	PageURL       string        `json:"authorization_url"`
 	Authorization Authorization `json:"authorization"`
 }
 
-// The statuses that end a transaction. With any other it is still open.
+// These statuses end a transaction. A transaction with any other status is still open.
 const (
 	Success  = "success"
 	Failed   = "failed"
 	Reversed = "reversed"
 )
 
-// Authorization is the means by which a transaction was paid.
+// Authorization describes the card or other method that paid a transaction.
 type Authorization struct {
 	Code     string `json:"authorization_code"`
 	Reusable bool   `json:"reusable"`
@@ -82,7 +86,7 @@ type Authorization struct {
 	ExpYear  string `json:"exp_year"`
 }
 
-// RefusalError is an answer that says no. Any other error leaves open whether Paystack acted.
+// RefusalError means that Paystack rejected a request. After any other error, Paystack may or may not have acted.
 type RefusalError struct {
 	Status        int
 	Code, Message string
@@ -115,7 +119,7 @@ func (c *Client) Charge(ctx context.Context, order Order) (Transaction, error) {
 	return c.call(ctx, http.MethodPost, "/transaction/charge_authorization", order, order.AuthorizationCode)
 }
 
-// Verify returns how a transaction stands.
+// Verify returns the current state of a transaction.
 func (c *Client) Verify(ctx context.Context, reference string) (Transaction, error) {
 	return c.call(ctx, http.MethodGet, "/transaction/verify/"+url.PathEscape(reference), nil, "")
 }
@@ -136,8 +140,8 @@ func (c *Client) call(ctx context.Context, method, path string, input any, code 
 	return transaction, nil
 }
 
-// request decodes the answer into data.
-// It keeps the secret key and a card's code out of its errors, even if Paystack quotes them.
+// request calls the API and decodes the response's data field into data.
+// It removes the secret key and the card's authorization code from errors, in case Paystack quotes them.
 func (c *Client) request(ctx context.Context, method, path string, input any, code string, data any) error {
 	var body bytes.Buffer
 	if input != nil {
@@ -164,19 +168,33 @@ func (c *Client) request(ctx context.Context, method, path string, input any, co
 	}
 	answer.Data = data
 	err = json.NewDecoder(io.LimitReader(response.Body, maxAnswerSize)).Decode(&answer)
-	switch status := response.StatusCode; {
-	case status/100 == 4 || (status/100 == 2 && err == nil && !answer.Status):
-		seconds, _ := strconv.ParseUint(cmp.Or(response.Header.Get("X-Ratelimit-Reset"), response.Header.Get("Retry-After")), 10, 8)
-		message := strings.NewReplacer(c.secretKey, "…", cmp.Or(code, c.secretKey), "…").Replace(answer.Message)
-		return &RefusalError{Status: status, Code: answer.Code, Message: models.Shorten(message, 200), Wait: time.Duration(seconds) * time.Second}
-	case status/100 != 2 || err != nil:
+	status := response.StatusCode
+	hasResult := status/100 == 2 && err == nil
+	switch {
+	case status/100 == 4 || (hasResult && !answer.Status):
+		redactor := strings.NewReplacer(c.secretKey, "…", cmp.Or(code, c.secretKey), "…")
+		return &RefusalError{
+			Status:  status,
+			Code:    answer.Code,
+			Message: models.Shorten(redactor.Replace(answer.Message), 200),
+			Wait:    rateLimitWait(response.Header),
+		}
+	case !hasResult:
 		return fmt.Errorf("read Paystack's answer: status %d, and not the JSON of a result", status)
 	default:
 		return nil
 	}
 }
 
-// IsOwnDomain reports whether the money of a domain, "test" or "live", is as real as the secret key is.
+// rateLimitWait returns how long Paystack asks the client to wait, up to 255 seconds.
+func rateLimitWait(header http.Header) time.Duration {
+	text := cmp.Or(header.Get("X-Ratelimit-Reset"), header.Get("Retry-After"))
+	seconds, _ := strconv.ParseUint(text, 10, 8) // An error gives 0, or 255 if the number is too large.
+	return time.Duration(seconds) * time.Second
+}
+
+// IsOwnDomain reports whether money from a domain, "test" or "live", counts on this server.
+// Test money does not count when the secret key is a live key.
 func (c *Client) IsOwnDomain(domain string) bool {
 	return domain != "test" || !strings.HasPrefix(c.secretKey, "sk_live_")
 }

@@ -30,7 +30,7 @@ type refundRecord struct {
 	Reference                string `json:"transaction_reference"`
 }
 
-func (r refundRecord) returned() models.Money {
+func (r refundRecord) refundedAmount() models.Money {
 	amount, err := r.Amount.Int64()
 	if err != nil {
 		return 0
@@ -48,8 +48,8 @@ type disputeRecord struct {
 	Transaction                          Transaction
 }
 
-// returned is 0 unless the merchant accepted the dispute, or let its deadline pass.
-func (d disputeRecord) returned() models.Money {
+// refundedAmount is 0 unless the merchant accepted the dispute, or let its deadline pass.
+func (d disputeRecord) refundedAmount() models.Money {
 	switch {
 	case d.Status != "resolved" || (d.Resolution != "merchant-accepted" && d.Resolution != "auto-accepted"):
 		return 0
@@ -75,7 +75,7 @@ func (id *objectID) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
-// Refunded returns all that has gone back to a transaction's payer.
+// Refunded returns the total that went back to a transaction's payer, by refunds and lost disputes.
 func (c *Client) Refunded(ctx context.Context, transaction Transaction) (Refund, error) {
 	total := Refund{Currency: transaction.Currency, Domain: transaction.Domain}
 	id := objectID(strconv.FormatInt(transaction.ID, 10))
@@ -89,26 +89,28 @@ func (c *Client) Refunded(ctx context.Context, transaction Transaction) (Refund,
 	}
 
 	// A lost dispute is paid by a refund, which must not count a second time.
+	// Refunds that belong to no dispute are summed under the empty id.
 	byDispute := map[objectID]models.Money{}
-	listed := false
+	hasRefunds := false
 	for _, refund := range refunds {
 		if refund.Transaction == id {
-			listed = true
-			byDispute[refund.Dispute] += refund.returned()
+			hasRefunds = true
+			byDispute[refund.Dispute] += refund.refundedAmount()
 		}
 	}
 	for _, dispute := range disputes {
-		if dispute.Transaction.ID == transaction.ID && dispute.returned() > 0 {
+		if dispute.Transaction.ID == transaction.ID && dispute.refundedAmount() > 0 {
 			total.Chargeback = true
-			byDispute[dispute.ID] = max(byDispute[dispute.ID], dispute.returned())
+			byDispute[dispute.ID] = max(byDispute[dispute.ID], dispute.refundedAmount())
 		}
 	}
 	for _, amount := range byDispute {
 		total.Amount += amount
 	}
 	// A bank can reverse a transaction although the merchant declined the dispute.
-	if transaction.Status == Reversed && !listed && !total.Chargeback && len(disputes) > 0 {
-		total.Amount, total.Chargeback = transaction.Amount, true
+	if transaction.Status == Reversed && !hasRefunds && !total.Chargeback && len(disputes) > 0 {
+		total.Amount = transaction.Amount
+		total.Chargeback = true
 	}
 	return total, nil
 }
