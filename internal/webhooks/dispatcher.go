@@ -17,13 +17,15 @@ const (
 	// DeliverEvery is how often Deliver should run.
 	DeliverEvery = 500 * time.Millisecond
 
-	mostWorkers  = 1_000
-	sentTogether = 8 // to one endpoint
-	// After lease, an attempt whose node has died is made again.
+	maxWorkers = 1_000
+	// batchSize is how many deliveries are sent to one endpoint at the same time.
+	batchSize = 8
+	// lease is how long a claimed delivery is hidden from other nodes. If its node dies, the delivery is then retried.
 	lease = sendTimeout + 5*time.Second
 )
 
-// Dispatcher sends deliveries. Each endpoint with some that are due has a worker of its own, so a slow one holds up no other.
+// Dispatcher sends deliveries. Each endpoint with due deliveries gets its own worker,
+// so a slow endpoint does not delay the others.
 type Dispatcher struct {
 	service   *Service
 	notices   *notices.Outbox
@@ -35,62 +37,74 @@ type Dispatcher struct {
 	working map[string]context.CancelFunc // by endpoint
 }
 
-// NewDispatcher returns a courier that must be stopped.
+// NewDispatcher returns a Dispatcher. The caller must call Stop.
 func NewDispatcher(service *Service, notices *notices.Outbox, log *slog.Logger) *Dispatcher {
-	return &Dispatcher{service: service, notices: notices, log: log, transport: newTransport(service.AllowPrivate), working: map[string]context.CancelFunc{}}
+	return &Dispatcher{
+		service:   service,
+		notices:   notices,
+		log:       log,
+		transport: newTransport(service.AllowPrivate),
+		working:   map[string]context.CancelFunc{},
+	}
 }
 
-// Deliver starts on what is due, and does not wait for it. Any number of nodes may run it together.
-func (c *Dispatcher) Deliver(ctx context.Context) error {
+// Deliver starts workers for the due deliveries, and does not wait for them.
+// Several nodes may run it at the same time.
+func (d *Dispatcher) Deliver(ctx context.Context) error {
 	var due []models.Delivery
-	err := c.service.DB.Read(ctx).Distinct("account_id", "endpoint_id").Find(&due, "due_at <= ?", c.service.Clock.Now()).Error
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	now := d.service.Clock.Now()
+	err := d.service.DB.Read(ctx).Distinct("account_id", "endpoint_id").Find(&due, "due_at <= ?", now).Error
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	for _, delivery := range due {
-		if c.working[delivery.EndpointID] == nil && len(c.working) < mostWorkers {
-			c.working[delivery.EndpointID] = c.start(ctx, delivery.AccountID, delivery.EndpointID)
+		if d.working[delivery.EndpointID] == nil && len(d.working) < maxWorkers {
+			d.working[delivery.EndpointID] = d.start(ctx, delivery.AccountID, delivery.EndpointID)
 		}
 	}
 	return err
 }
 
-func (c *Dispatcher) start(ctx context.Context, accountID, id string) context.CancelFunc {
+func (d *Dispatcher) start(ctx context.Context, accountID, id string) context.CancelFunc {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	c.workers.Go(func() {
-		err := c.work(ctx, models.SystemActor(accountID), id)
+	d.workers.Go(func() {
+		err := d.work(ctx, models.SystemActor(accountID), id)
 		if err != nil && ctx.Err() == nil && !models.HasCode(err, models.NotFound) {
-			c.log.ErrorContext(ctx, "a webhook could not be delivered and will be retried", "endpoint", id, "error", err)
+			d.log.ErrorContext(ctx, "a webhook could not be delivered and will be retried",
+				"endpoint", id, "error", err)
 		}
 		cancel()
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		delete(c.working, id)
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		delete(d.working, id)
 	})
 	return cancel
 }
 
-// Stop cuts off the attempts that are under way, and leaves them due for the next server.
-func (c *Dispatcher) Stop(context.Context) error {
-	c.mu.Lock()
-	for _, cancel := range c.working {
+// Stop cancels the attempts in progress. Their deliveries stay due, for the next server to send.
+func (d *Dispatcher) Stop(context.Context) error {
+	d.mu.Lock()
+	for _, cancel := range d.working {
 		cancel()
 	}
-	c.mu.Unlock()
-	c.workers.Wait()
-	c.transport.CloseIdleConnections()
+	d.mu.Unlock()
+	d.workers.Wait()
+	d.transport.CloseIdleConnections()
 	return nil
 }
 
-func (c *Dispatcher) work(ctx context.Context, system models.Actor, id string) error {
+func (d *Dispatcher) work(ctx context.Context, system models.Actor, id string) error {
 	for {
-		endpoint, batch, err := c.claim(ctx, system, id)
-		if err != nil || len(batch) == 0 {
+		endpoint, batch, err := d.claim(ctx, system, id)
+		if err != nil {
 			return err
+		}
+		if len(batch) == 0 {
+			return nil
 		}
 		problems := make([]error, len(batch))
 		var senders sync.WaitGroup
 		for i := range batch {
-			senders.Go(func() { problems[i] = c.attempt(ctx, endpoint, &batch[i]) })
+			senders.Go(func() { problems[i] = d.attempt(ctx, endpoint, &batch[i]) })
 		}
 		senders.Wait()
 		if err := errors.Join(problems...); err != nil {
@@ -99,12 +113,16 @@ func (c *Dispatcher) work(ctx context.Context, system models.Actor, id string) e
 	}
 }
 
-// claim takes the deliveries that have been due longest, by moving them to the end of their lease.
-func (c *Dispatcher) claim(ctx context.Context, system models.Actor, id string) (endpoint *models.Endpoint, batch []models.Delivery, err error) {
-	err = c.service.with(ctx, system, id, func(ctx context.Context, tx *database.Tx, found *models.Endpoint) error {
+// claim takes the endpoint's oldest due deliveries. It moves their due time to the end of the lease,
+// so that no other node takes them.
+func (d *Dispatcher) claim(
+	ctx context.Context, system models.Actor, id string,
+) (endpoint *models.Endpoint, batch []models.Delivery, err error) {
+	claimBatch := func(_ context.Context, tx *database.Tx, found *models.Endpoint) error {
 		endpoint = found
-		now := c.service.Clock.Now()
-		if err := deliveriesOf(tx, endpoint).Order("due_at, id").Limit(sentTogether).Find(&batch, "due_at <= ?", now).Error; err != nil {
+		now := d.service.Clock.Now()
+		due := deliveriesOf(tx, endpoint).Where("due_at <= ?", now)
+		if err := due.Order("due_at, id").Limit(batchSize).Find(&batch).Error; err != nil {
 			return err
 		}
 		var ids []string
@@ -112,19 +130,24 @@ func (c *Dispatcher) claim(ctx context.Context, system models.Actor, id string) 
 			ids = append(ids, delivery.ID)
 		}
 		return deliveriesOf(tx, endpoint).Where("id IN ?", ids).Update("due_at", now.Add(lease)).Error
-	})
+	}
+	err = d.service.withEndpoint(ctx, system, id, claimBatch)
 	return endpoint, batch, err
 }
 
-func (c *Dispatcher) attempt(ctx context.Context, endpoint *models.Endpoint, delivery *models.Delivery) error {
-	result := c.send(ctx, endpoint, delivery)
-	cutOff := ctx.Err() != nil && result.Status == 0
+// attempt sends a delivery once, and records the result even if the dispatcher is stopping.
+func (d *Dispatcher) attempt(ctx context.Context, endpoint *models.Endpoint, delivery *models.Delivery) error {
+	result := d.send(ctx, endpoint, delivery)
+	interrupted := ctx.Err() != nil && result.Status == 0
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lease)
 	defer cancel()
-	return c.service.with(ctx, models.SystemActor(endpoint.AccountID), endpoint.ID, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
-		if cutOff {
-			return deliveriesOf(tx, endpoint).Where("id = ? AND due_at IS NOT NULL", delivery.ID).Update("due_at", result.At).Error
+	record := func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
+		if interrupted {
+			// A shutdown is not the receiver's failure, so the delivery is due again at once.
+			claimed := deliveriesOf(tx, endpoint).Where("id = ? AND due_at IS NOT NULL", delivery.ID)
+			return claimed.Update("due_at", result.At).Error
 		}
-		return c.settle(ctx, tx, endpoint, delivery.ID, result)
-	})
+		return d.recordAttempt(ctx, tx, endpoint, delivery.ID, result)
+	}
+	return d.service.withEndpoint(ctx, models.SystemActor(endpoint.AccountID), endpoint.ID, record)
 }

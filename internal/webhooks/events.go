@@ -7,7 +7,8 @@ import (
 	"keyward/models"
 )
 
-// Event is something that happened. Only the functions of this file make one, so the catalog's samples have its true shape.
+// Event is something that happened. Only the functions in this file create events,
+// so the catalog's samples have the same shape as real events.
 type Event struct {
 	kind models.EventType
 	data any
@@ -22,7 +23,7 @@ type Payload struct {
 	Test bool `json:"test,omitempty"`
 }
 
-// KeyEvent tells of a key as it now is.
+// KeyEvent returns an event with a key's current state.
 func KeyEvent(kind models.EventType, key *models.Key) Event {
 	return Event{kind, struct {
 		KeyID             string             `json:"key_id"`
@@ -35,7 +36,7 @@ func KeyEvent(kind models.EventType, key *models.Key) Event {
 	}{key.ID, key.Name, key.Environment, key.Prefix, key.ExpiresAt, key.PreviousExpiresAt, key.RevokedAt}}
 }
 
-// QuotaEvent tells how the month stands.
+// QuotaEvent returns an event with the month's usage.
 func QuotaEvent(kind models.EventType, used int64, limit models.Limit, resetsAt time.Time) Event {
 	return Event{kind, struct {
 		Used     int64        `json:"used"`
@@ -44,7 +45,7 @@ func QuotaEvent(kind models.EventType, used int64, limit models.Limit, resetsAt 
 	}{used, limit, resetsAt}}
 }
 
-// PaymentFailed tells of a payment that bought nothing.
+// PaymentFailed returns the event for a payment that bought nothing.
 func PaymentFailed(payment *models.Payment) Event {
 	return Event{models.EventPaymentFailed, struct {
 		Reference string       `json:"reference"`
@@ -54,7 +55,7 @@ func PaymentFailed(payment *models.Payment) Event {
 	}{payment.Reference(), payment.Amount, payment.Currency, payment.Reason}}
 }
 
-// ListingEvent tells of a listing that has moved from a status or, with none, is new.
+// ListingEvent returns the event for a change of a listing's status. For a new listing, from is empty.
 func ListingEvent(listing *models.Listing, from models.ListingStatus) Event {
 	kind := models.EventListingStatusChanged
 	if from == "" {
@@ -69,7 +70,7 @@ func ListingEvent(listing *models.Listing, from models.ListingStatus) Event {
 	}{listing.Number, listing.Status, from}}
 }
 
-// MediaUploaded tells of a new file.
+// MediaUploaded returns the event for a new file.
 func MediaUploaded(media *models.Media) Event {
 	return Event{models.EventMediaUploaded, struct {
 		MediaID       string `json:"media_id"`
@@ -78,7 +79,7 @@ func MediaUploaded(media *models.Media) Event {
 	}{media.ID, media.ListingNumber, media.ContentType}}
 }
 
-// ReviewCompleted tells of a new review.
+// ReviewCompleted returns the event for a new review.
 func ReviewCompleted(review *models.Review) Event {
 	return Event{models.EventReviewCompleted, struct {
 		ReviewID      string `json:"review_id"`
@@ -97,42 +98,55 @@ type Kind struct {
 // Catalog lists the kinds of event that a server can send.
 type Catalog []Kind
 
-// NewCatalog leaves out the listings' events where that API is off.
+// NewCatalog returns the kinds of event. It includes the events of listings only if the listings API is served.
 func NewCatalog(servesListings bool) Catalog {
 	const sampleULID = "01K00000000000000000000000"
 	at := time.Date(2030, time.January, 15, 9, 30, 0, 0, time.UTC)
-	inAWeek, monthEnd := at.AddDate(0, 0, 7), models.MonthEnd(at)
-	key := func(kind models.EventType, key models.Key) Event {
-		key.ID, key.Name, key.Environment, key.Prefix = "key_"+sampleULID, "Production backend", models.Live, "sk_live_a1B2c3"
+	inAWeek := at.AddDate(0, 0, 7)
+	key := func(kind models.EventType, pass models.KeyPass) Event {
+		key := models.Key{KeyPass: pass}
+		key.ID = "key_" + sampleULID
+		key.Name = "Production backend"
+		key.Environment = models.Live
+		key.Prefix = "sk_live_a1B2c3"
 		return KeyEvent(kind, &key)
 	}
-	listing := func(from, to models.ListingStatus) Event {
-		return ListingEvent(&models.Listing{Number: 17, Status: to}, from)
+	quota := func(kind models.EventType, used int64, limit models.Limit) Event {
+		return QuotaEvent(kind, used, limit, models.MonthEnd(at))
 	}
 	kind := func(description string, sample Event) Kind {
-		return Kind{Type: sample.kind, Description: description, Sample: Payload{Type: sample.kind, Timestamp: at, Data: sample.data}}
+		payload := Payload{Type: sample.kind, Timestamp: at, Data: sample.data}
+		return Kind{Type: sample.kind, Description: description, Sample: payload}
 	}
+	payment := &models.Payment{ID: "pay_" + sampleULID, Amount: 2_500, Currency: "USD", Reason: "Declined"}
 
 	catalog := Catalog{
-		kind("A key was created.", key(models.EventKeyCreated, models.Key{})),
-		kind("A key got a new secret.", key(models.EventKeyRotated, models.Key{KeyPass: models.KeyPass{PreviousExpiresAt: &inAWeek}})),
-		kind("A key was revoked.", key(models.EventKeyRevoked, models.Key{KeyPass: models.KeyPass{RevokedAt: &at}})),
-		kind("A key expires within 7 days.", key(models.EventKeyExpiring, models.Key{KeyPass: models.KeyPass{ExpiresAt: &inAWeek}})),
-		kind("Someone reported a key as leaked.", key(models.EventKeyLeaked, models.Key{})),
-		kind("80% of the month's quota is used.", QuotaEvent(models.EventQuotaWarning, 8_000, 10_000, monthEnd)),
-		kind("The month's quota is used up, and calls are refused.", QuotaEvent(models.EventQuotaExhausted, 10_000, 10_000, monthEnd)),
-		kind("The quota has room again.", QuotaEvent(models.EventQuotaRestored, 10_000, 20_000, monthEnd)),
-		kind("A payment failed, and bought nothing.", PaymentFailed(&models.Payment{ID: "pay_" + sampleULID, Amount: 2_500, Currency: "USD", Reason: "Declined"})),
+		kind("A key was created.", key(models.EventKeyCreated, models.KeyPass{})),
+		kind("A key got a new secret.", key(models.EventKeyRotated, models.KeyPass{PreviousExpiresAt: &inAWeek})),
+		kind("A key was revoked.", key(models.EventKeyRevoked, models.KeyPass{RevokedAt: &at})),
+		kind("A key expires within 7 days.", key(models.EventKeyExpiring, models.KeyPass{ExpiresAt: &inAWeek})),
+		kind("Someone reported a key as leaked.", key(models.EventKeyLeaked, models.KeyPass{})),
+		kind("80% of the month's quota is used.", quota(models.EventQuotaWarning, 8_000, 10_000)),
+		kind("The month's quota is used up, and calls are refused.", quota(models.EventQuotaExhausted, 10_000, 10_000)),
+		kind("The quota has room again.", quota(models.EventQuotaRestored, 10_000, 20_000)),
+		kind("A payment failed, and bought nothing.", PaymentFailed(payment)),
 	}
 	if !servesListings {
 		return catalog
 	}
+
+	listing := func(from, to models.ListingStatus) Event {
+		return ListingEvent(&models.Listing{Number: 17, Status: to}, from)
+	}
+	media := &models.Media{ID: "med_" + sampleULID, ListingNumber: 17, ContentType: "image/jpeg"}
+	review := &models.Review{ID: "rev_" + sampleULID, ListingNumber: 17}
 	return append(catalog,
 		kind("A listing was created.", listing("", models.ListingDraft)),
 		kind("A listing moved forwards.", listing(models.ListingScheduled, models.ListingActive)),
-		kind("A listing was cancelled, and its slots are free.", listing(models.ListingActive, models.ListingCancelled)),
-		kind("A file was added to a listing.", MediaUploaded(&models.Media{ID: "med_" + sampleULID, ListingNumber: 17, ContentType: "image/jpeg"})),
-		kind("A listing was reviewed.", ReviewCompleted(&models.Review{ID: "rev_" + sampleULID, ListingNumber: 17})),
+		kind("A listing was cancelled, and its slots are free.",
+			listing(models.ListingActive, models.ListingCancelled)),
+		kind("A file was added to a listing.", MediaUploaded(media)),
+		kind("A listing was reviewed.", ReviewCompleted(review)),
 	)
 }
 

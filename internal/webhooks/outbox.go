@@ -1,5 +1,7 @@
-// Package webhooks tells accounts' own servers what happened, in the Standard Webhooks format.
-// An event is stored in the transaction that causes it, and sent from there until it arrives.
+// Package webhooks sends events to accounts' own servers, in the Standard Webhooks format.
+//
+// It uses a transactional outbox: an event is stored in the transaction that causes it,
+// and the Dispatcher then sends the stored event, with retries.
 package webhooks
 
 import (
@@ -25,24 +27,30 @@ type Service struct {
 	Trail   *audit.Trail
 	Box     serversecret.Box
 	Catalog Catalog
-	// AllowPrivate lets endpoints be inside the server's own network.
+	// AllowPrivate turns the SSRF protection off, so that endpoints may be in the server's own network.
 	AllowPrivate bool
 	Resolve      func(ctx context.Context, network, host string) ([]netip.Addr, error)
 }
 
-// Emit stores an event for each endpoint that wants it, of the account that tx has locked.
+// Emit stores an event for each subscribed endpoint of the account that tx has locked.
 func (s *Service) Emit(tx *database.Tx, environment models.Environment, event Event) error {
 	var endpoints []models.Endpoint
-	err := database.InPool(tx.DB, models.Pool{AccountID: tx.Account().ID, Environment: environment}).Find(&endpoints).Error
-	for i := 0; err == nil && i < len(endpoints); i++ {
-		if slices.Contains(endpoints[i].Events, event.kind) {
-			err = s.enqueue(tx, &endpoints[i], Payload{Type: event.kind, Data: event.data})
+	pool := models.Pool{AccountID: tx.Account().ID, Environment: environment}
+	if err := database.InPool(tx.DB, pool).Find(&endpoints).Error; err != nil {
+		return err
+	}
+	for i := range endpoints {
+		if !slices.Contains(endpoints[i].Events, event.kind) {
+			continue
+		}
+		if err := s.enqueue(tx, &endpoints[i], Payload{Type: event.kind, Data: event.data}); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
-// enqueue holds the event of an endpoint that is off, until it is switched on.
+// enqueue stores a delivery. If the endpoint is off, the delivery is not due until the endpoint is switched on.
 func (s *Service) enqueue(tx *database.Tx, endpoint *models.Endpoint, payload Payload) error {
 	now := s.Clock.Now()
 	payload.Timestamp = now
@@ -50,7 +58,14 @@ func (s *Service) enqueue(tx *database.Tx, endpoint *models.Endpoint, payload Pa
 	if err != nil {
 		return err
 	}
-	delivery := models.Delivery{ID: models.NewID("msg"), AccountID: endpoint.AccountID, EndpointID: endpoint.ID, Type: payload.Type, Body: string(body), CreatedAt: now}
+	delivery := models.Delivery{
+		ID:         models.NewID("msg"),
+		AccountID:  endpoint.AccountID,
+		EndpointID: endpoint.ID,
+		Type:       payload.Type,
+		Body:       string(body),
+		CreatedAt:  now,
+	}
 	if !endpoint.IsOff() {
 		delivery.DueAt = &now
 	}
@@ -58,7 +73,9 @@ func (s *Service) enqueue(tx *database.Tx, endpoint *models.Endpoint, payload Pa
 }
 
 // Deliveries returns an endpoint's deliveries, newest first.
-func (s *Service) Deliveries(ctx context.Context, actor models.Actor, id string, request models.PageRequest) (page models.Page[models.Delivery], err error) {
+func (s *Service) Deliveries(
+	ctx context.Context, actor models.Actor, id string, request models.PageRequest,
+) (page models.Page[models.Delivery], err error) {
 	if err := actor.Require(models.ManageWebhooks); err != nil {
 		return page, err
 	}
@@ -75,9 +92,9 @@ func (s *Service) Deliveries(ctx context.Context, actor models.Actor, id string,
 
 var errOff = models.Errorf(models.Conflict, "This endpoint is off. Switch it on first.")
 
-// Resend starts a delivery afresh, under the same id.
+// Resend sends a delivery again, with the same id and a new retry schedule.
 func (s *Service) Resend(ctx context.Context, actor models.Actor, id, deliveryID string) error {
-	return s.with(ctx, actor, id, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
+	return s.withEndpoint(ctx, actor, id, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
 		var delivery models.Delivery
 		if err := deliveriesOf(tx, endpoint).Take(&delivery, "id = ?", deliveryID).Error; err != nil {
 			return database.OrNotFound(err, "delivery", deliveryID)
@@ -85,13 +102,15 @@ func (s *Service) Resend(ctx context.Context, actor models.Actor, id, deliveryID
 		if endpoint.IsOff() {
 			return errOff
 		}
-		return deliveriesOf(tx, endpoint).Where("id = ?", deliveryID).Select("due_at", "failures", "delivered_at").Updates(&models.Delivery{DueAt: new(s.Clock.Now())}).Error
+		return deliveriesOf(tx, endpoint).Where("id = ?", deliveryID).
+			Select("due_at", "failures", "delivered_at").
+			Updates(&models.Delivery{DueAt: new(s.Clock.Now())}).Error
 	})
 }
 
 // SendTest sends the catalog's sample of an event, marked as a test.
 func (s *Service) SendTest(ctx context.Context, actor models.Actor, id string, kind models.EventType) error {
-	return s.with(ctx, actor, id, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
+	return s.withEndpoint(ctx, actor, id, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
 		payload, known := s.Catalog.sample(kind)
 		switch {
 		case !known:
@@ -104,7 +123,8 @@ func (s *Service) SendTest(ctx context.Context, actor models.Actor, id string, k
 	})
 }
 
-// Prune deletes old deliveries, but none that is still being tried.
+// Prune deletes old deliveries, except those that are still being retried.
 func (s *Service) Prune(ctx context.Context) error {
-	return s.DB.DeleteInBatches(ctx, "webhook_deliveries", "id", "created_at < ? AND due_at IS NULL", s.Clock.Now().Add(-Retention))
+	cutoff := s.Clock.Now().Add(-Retention)
+	return s.DB.DeleteInBatches(ctx, "webhook_deliveries", "id", "created_at < ? AND due_at IS NULL", cutoff)
 }

@@ -9,7 +9,8 @@ import (
 	"keyward/models"
 )
 
-// Seen is an endpoint that some user may still receive events at, or sign events for.
+// Seen is an endpoint that a user can still misuse after leaving the account:
+// the user may control its URL, or know its signing secret.
 type Seen struct {
 	models.Endpoint
 	Created bool
@@ -21,8 +22,8 @@ type Seen struct {
 	Current, Previous bool
 }
 
-// SeenBy returns the endpoints that a user created, whose URL they chose, or whose signing secret they were shown
-// and is still in use. It reads the audit trail, since an endpoint's row does not say who changed it.
+// SeenBy returns the endpoints that a user created, whose URL the user chose, or whose active signing secret
+// the user was shown. It reads the audit trail, because an endpoint's row does not say who changed it.
 func (s *Service) SeenBy(ctx context.Context, actor models.Actor, userID string) ([]Seen, error) {
 	endpoints, err := s.List(ctx, actor, models.PageRequest{Limit: maxEndpoints})
 	if err != nil {
@@ -52,9 +53,9 @@ func (s *Service) SeenBy(ctx context.Context, actor models.Actor, userID string)
 	return all, nil
 }
 
-// apply takes the endpoint's audit entries, oldest first. An entry holds only the facts that changed.
+// apply updates s from one audit entry. Entries must come oldest first. An entry holds only the changed fields.
 func (s *Seen) apply(entry *models.AuditEntry, byUser bool) {
-	var details struct{ Before, After facts }
+	var details struct{ Before, After auditDetails }
 	// An entry that cannot be read counts as an unknown edit. It must not keep an owner from removing someone.
 	_ = json.Unmarshal([]byte(entry.Details), &details)
 	before, after := details.Before, details.After
@@ -71,14 +72,15 @@ func (s *Seen) apply(entry *models.AuditEntry, byUser bool) {
 		s.ChoseURL = byUser
 		s.MayHaveChosenURL = false
 	case after.URL == urlUnchanged, after.OldSecret != "", before.OffReason != after.OffReason:
+		// These edits change neither the URL nor who knows a secret.
 	case byUser:
 		s.MayHaveChosenURL = true
 	}
 }
 
-// EndSecretGrace stops signing deliveries with the previous secret now. With no grace running, it does nothing.
+// EndSecretGrace stops signing deliveries with the previous secret. Outside a grace period, it does nothing.
 func (s *Service) EndSecretGrace(ctx context.Context, actor models.Actor, id string) error {
-	return s.change(ctx, actor, id, func(ctx context.Context, _ *database.Tx, endpoint *models.Endpoint) error {
+	return s.update(ctx, actor, id, func(ctx context.Context, _ *database.Tx, endpoint *models.Endpoint) error {
 		if endpoint.InGrace(s.Clock.Now()) {
 			endpoint.PreviousExpiresAt = nil
 		}

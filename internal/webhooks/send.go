@@ -18,48 +18,57 @@ import (
 
 const sendTimeout = 15 * time.Second
 
-// newTransport is used without a client, so no redirect is followed. It has no Proxy, which would dial unchecked.
+// newTransport returns a transport that is used without an http.Client, so redirects are not followed.
+// It has no Proxy, because a proxy would connect to the target without the check for private addresses.
 func newTransport(allowPrivate bool) *http.Transport {
 	dialer := &net.Dialer{Control: refusePrivate}
 	if allowPrivate {
 		dialer.Control = nil
 	}
 	return &http.Transport{
-		DialContext: dialer.DialContext, TLSHandshakeTimeout: sendTimeout, MaxResponseHeaderBytes: 64 << 10, DisableCompression: true,
-		MaxIdleConns: mostWorkers, MaxIdleConnsPerHost: sentTogether, IdleConnTimeout: 30 * time.Second,
+		DialContext:            dialer.DialContext,
+		TLSHandshakeTimeout:    sendTimeout,
+		MaxResponseHeaderBytes: 64 << 10,
+		DisableCompression:     true,
+		MaxIdleConns:           maxWorkers,
+		MaxIdleConnsPerHost:    batchSize,
+		IdleConnTimeout:        30 * time.Second,
 	}
 }
 
-// outcome is an attempt, and how long its receiver asked to be left alone.
+// outcome is the result of an attempt, with the pause that the receiver asked for.
 type outcome struct {
 	models.Attempt
 	pause time.Duration
 }
 
-func (c *Dispatcher) send(ctx context.Context, endpoint *models.Endpoint, delivery *models.Delivery) (result outcome) {
+func (d *Dispatcher) send(ctx context.Context, endpoint *models.Endpoint, delivery *models.Delivery) (result outcome) {
 	ctx, cancel := context.WithTimeout(ctx, sendTimeout)
 	defer cancel()
-	result.At = c.service.Clock.Now()
+	result.At = d.service.Clock.Now()
 	defer func(began time.Time) { result.Took = time.Since(began) }(time.Now())
 
-	request, err := c.signedRequest(ctx, endpoint, delivery, result.At)
+	request, err := d.signedRequest(ctx, endpoint, delivery, result.At)
 	if err != nil {
 		result.Problem = "The request could not be signed."
 		return result
 	}
-	response, err := c.transport.RoundTrip(request)
+	response, err := d.transport.RoundTrip(request)
 	if err != nil {
-		result.Problem = explain(err)
+		result.Problem = describeFailure(err)
 		return result
 	}
-	// The body is read only to keep the connection. It is not stored: it could hold anything.
+	// The body is read only so that the connection can be reused. It is not stored, because it could hold anything.
 	_, _ = io.CopyN(io.Discard, response.Body, 4<<10)
 	_ = response.Body.Close()
-	result.Status, result.pause = response.StatusCode, pauseIn(response, result.At)
+	result.Status = response.StatusCode
+	result.pause = requestedPause(response, result.At)
 	return result
 }
 
-func (c *Dispatcher) signedRequest(ctx context.Context, endpoint *models.Endpoint, delivery *models.Delivery, now time.Time) (*http.Request, error) {
+func (d *Dispatcher) signedRequest(
+	ctx context.Context, endpoint *models.Endpoint, delivery *models.Delivery, now time.Time,
+) (*http.Request, error) {
 	// This is decided for each attempt, because the URL may have changed since the event was stored.
 	if endpoint.HidesPayments {
 		if err := hidePaymentDetails(delivery); err != nil {
@@ -72,7 +81,7 @@ func (c *Dispatcher) signedRequest(ctx context.Context, endpoint *models.Endpoin
 	}
 	signatures := make([]string, len(sealed))
 	for i := range sealed {
-		secret, err := c.service.Box.Open(endpoint.ID, sealed[i])
+		secret, err := d.service.Box.Open(endpoint.ID, sealed[i])
 		if err != nil {
 			return nil, err
 		}
@@ -96,8 +105,8 @@ func (c *Dispatcher) signedRequest(ctx context.Context, endpoint *models.Endpoin
 	return request, nil
 }
 
-// explain has fixed words, since an error's own could tell a customer about the operator's network.
-func explain(err error) string {
+// describeFailure returns a fixed text. The error's own text could reveal the operator's network to a customer.
+func describeFailure(err error) string {
 	_, unknownName := errors.AsType[*net.DNSError](err)
 	_, badCertificate := errors.AsType[*tls.CertificateVerificationError](err)
 	network, isNetwork := errors.AsType[*net.OpError](err)
@@ -117,10 +126,11 @@ func explain(err error) string {
 	}
 }
 
-func pauseIn(response *http.Response, now time.Time) (pause time.Duration) {
+// requestedPause returns how long to send nothing to an overloaded receiver, up to one day.
+func requestedPause(response *http.Response, now time.Time) (pause time.Duration) {
 	switch response.StatusCode {
 	case http.StatusTooManyRequests, http.StatusBadGateway, http.StatusGatewayTimeout:
-		pause = schedule[0]
+		pause = retrySchedule[0]
 	}
 	asked := response.Header.Get("Retry-After")
 	if seconds, err := strconv.ParseUint(asked, 10, 32); err == nil {
