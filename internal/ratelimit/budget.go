@@ -9,7 +9,7 @@ import (
 // Span is the time over which a budget is counted.
 type Span string
 
-// The spans.
+// A budget is counted over one of these spans.
 const (
 	Minute Span = "minute"
 	Day    Span = "day"
@@ -32,12 +32,14 @@ func (s BudgetStatus) WholeSecond() time.Time {
 	return s.ResetsAt.Add(time.Second - 1).Truncate(time.Second).UTC()
 }
 
-// Tighter returns the budget that will refuse first or, if both do, for longer.
+// Tighter returns the budget with fewer calls remaining. On a tie, it returns the budget that resets later.
 func Tighter(a, b BudgetStatus) BudgetStatus {
 	switch {
 	case b.Span == "" || b.Limit == models.Unlimited:
 		return a
-	case a.Span == "" || b.Remaining < a.Remaining || (b.Remaining == a.Remaining && b.ResetsAt.After(a.ResetsAt)):
+	case a.Span == "" || b.Remaining < a.Remaining:
+		return b
+	case b.Remaining == a.Remaining && b.ResetsAt.After(a.ResetsAt):
 		return b
 	default:
 		return a

@@ -21,7 +21,7 @@ type calls struct {
 	clock   models.Clock
 	table   database.Bulk
 	sandbox bool
-	// run tells this process's counts from those of earlier runs and other nodes.
+	// run is a random id of this process. It separates these counts from those of other nodes and earlier starts.
 	run     string
 	loading singleflight.Group
 
@@ -36,9 +36,10 @@ type accountMonth struct {
 	sandbox   bool
 }
 
-// monthCounts has its arrays by day of the month, from 1.
+// monthCounts holds an account's calls in one month. The arrays are indexed by the day of the month, from 1.
 type monthCounts struct {
 	accountMonth
+	// taken and refunded are this run's counts. others is the calls of all other runs, less their refunds.
 	taken, refunded, others [32]int64
 	total                   int64
 	start, end, usedAt      time.Time
@@ -49,17 +50,22 @@ type accountDay struct {
 	day int
 }
 
-// Call is one counted call, which Refund can take back. The zero value is none.
+// Call is one counted call, which Refund can take back. The zero value means that no call was counted.
 type Call struct{ counted accountDay }
 
 func newCalls(db *database.DB, clock models.Clock, environment models.Environment) *calls {
 	return &calls{
-		db: db, clock: clock, table: countsTable(environment), sandbox: environment == models.Test, run: rand.Text()[:12],
-		months: map[accountMonth]*monthCounts{}, changed: map[accountDay]struct{}{},
+		db:      db,
+		clock:   clock,
+		table:   countsTable(environment),
+		sandbox: environment == models.Test,
+		run:     rand.Text()[:12],
+		months:  map[accountMonth]*monthCounts{},
+		changed: map[accountDay]struct{}{},
 	}
 }
 
-// today loads the account's month if it is not in memory.
+// today returns the account's counts for today. It loads the month from the database if it is not in memory.
 func (c *calls) today(ctx context.Context, accountID string) (accountDay, error) {
 	now := c.clock.Now()
 	year, month, day := now.Date()
@@ -74,23 +80,26 @@ func (c *calls) today(ctx context.Context, accountID string) (accountDay, error)
 		if counts != nil {
 			return accountDay{counts, day}, nil
 		}
-		if _, err, _ := c.loading.Do(accountID, func() (any, error) { return nil, c.load(ctx, name, now) }); err != nil {
+		_, err, _ := c.loading.Do(accountID, func() (any, error) { return nil, c.load(ctx, name, now) })
+		if err != nil {
 			return accountDay{}, err
 		}
 	}
 }
 
-func (c *calls) count(today accountDay, ask *CountRequest, tally *CountResult) {
+func (c *calls) count(today accountDay, request *CountRequest, result *CountResult) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if ask.TakeCall && (tally.TookMinute || len(ask.Budgets) == 0) && ask.PerDay.Less(today.net()) > 0 && ask.PerMonth.Less(today.total) > 0 {
+	passedRateLimit := result.TookMinute || len(request.Budgets) == 0
+	hasQuota := request.PerDay.Less(today.net()) > 0 && request.PerMonth.Less(today.total) > 0
+	if request.TakeCall && passedRateLimit && hasQuota {
 		c.addLocked(today, 1, 0)
-		tally.Call = Call{today}
+		result.Call = Call{today}
 	}
-	today.describe(ask, today.net(), today.total, tally)
+	today.describe(request, today.net(), today.total, result)
 }
 
-// add returns this run's count of the day.
+// add adds calls and refunds to a day, and returns this run's new count for that day.
 func (c *calls) add(day accountDay, taken, refunded int64) callCount {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -107,9 +116,22 @@ func (c *calls) addLocked(day accountDay, taken, refunded int64) {
 
 func (d accountDay) net() int64 { return d.taken[d.day] - d.refunded[d.day] + d.others[d.day] }
 
-func (d accountDay) describe(ask *CountRequest, inDay, inMonth int64, tally *CountResult) {
-	tally.Day = BudgetStatus{Span: Day, Limit: ask.PerDay, Used: inDay, Remaining: ask.PerDay.Less(inDay), ResetsAt: d.start.Add(time.Duration(d.day) * models.Day)}
-	tally.Month = BudgetStatus{Span: Month, Limit: ask.PerMonth, Used: inMonth, Remaining: ask.PerMonth.Less(inMonth), ResetsAt: d.end}
+// describe fills in the daily and monthly status of a result.
+func (d accountDay) describe(request *CountRequest, inDay, inMonth int64, result *CountResult) {
+	result.Day = BudgetStatus{
+		Span:      Day,
+		Limit:     request.PerDay,
+		Used:      inDay,
+		Remaining: request.PerDay.Less(inDay),
+		ResetsAt:  d.start.Add(time.Duration(d.day) * models.Day),
+	}
+	result.Month = BudgetStatus{
+		Span:      Month,
+		Limit:     request.PerMonth,
+		Used:      inMonth,
+		Remaining: request.PerMonth.Less(inMonth),
+		ResetsAt:  d.end,
+	}
 }
 
 func (c *calls) byDay(today accountDay) (days []int64) {
@@ -121,7 +143,7 @@ func (c *calls) byDay(today accountDay) (days []int64) {
 	return days
 }
 
-// prune frees the months of idle accounts, once their counts are written down.
+// prune frees the months of idle accounts, once their counts are stored in the database.
 func (c *calls) prune() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -130,5 +152,7 @@ func (c *calls) prune() {
 		unwritten[day.monthCounts] = true
 	}
 	now := c.clock.Now()
-	maps.DeleteFunc(c.months, func(_ accountMonth, m *monthCounts) bool { return !unwritten[m] && now.Sub(m.usedAt) > keptWhenIdle })
+	maps.DeleteFunc(c.months, func(_ accountMonth, m *monthCounts) bool {
+		return !unwritten[m] && now.Sub(m.usedAt) > keptWhenIdle
+	})
 }

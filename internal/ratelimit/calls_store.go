@@ -11,15 +11,15 @@ import (
 )
 
 const (
-	// FlushEvery leaves time for the write itself within the 250 ms that a crash may lose.
+	// FlushEvery is how often Flush should run. A crash may lose 250 ms of counts, which leaves 50 ms for the write.
 	FlushEvery = 200 * time.Millisecond
 
 	loadTimeout      = 10 * time.Second
 	accountsPerQuery = 500
 )
 
-// callCount is what one run of a server counted for an account on one day. Both figures
-// only grow, so of two reports of them, the higher is the newer.
+// callCount is what one run of a server counted for an account on one day.
+// Calls and Refunds only grow, so the higher of two values is always the newer value.
 type callCount struct {
 	AccountID      string
 	Month, Day     int
@@ -29,7 +29,8 @@ type callCount struct {
 
 func countsTable(environment models.Environment) database.Bulk {
 	table := database.Bulk{
-		Table: "call_counts", Columns: []string{"account_id", "month", "day", "run", "calls", "refunds"},
+		Table:      "call_counts",
+		Columns:    []string{"account_id", "month", "day", "run", "calls", "refunds"},
 		OnConflict: "(account_id, month, day, run) DO UPDATE SET calls = excluded.calls, refunds = excluded.refunds",
 	}
 	if environment == models.Test {
@@ -56,10 +57,11 @@ func (c *calls) ownCounts(name accountMonth) (counts []callCount) {
 }
 
 func (c *calls) stored(ctx context.Context, name accountMonth) (counts []callCount, err error) {
-	// Others may be waiting for this, so its first caller's hanging up must not end it.
+	// Other requests may be waiting for this query, so it must go on if the first request is cancelled.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
 	defer cancel()
-	err = c.db.Read(ctx).Table(c.table.Table).Find(&counts, "account_id = ? AND month = ?", name.accountID, name.month).Error
+	query := c.db.Read(ctx).Table(c.table.Table)
+	err = query.Find(&counts, "account_id = ? AND month = ?", name.accountID, name.month).Error
 	return counts, err
 }
 
@@ -73,7 +75,8 @@ func (c *calls) load(ctx context.Context, name accountMonth, now time.Time) erro
 	for _, count := range counts {
 		loaded.total += count.Calls - count.Refunds
 		if count.Run == c.run {
-			loaded.taken[count.Day], loaded.refunded[count.Day] = count.Calls, count.Refunds
+			loaded.taken[count.Day] = count.Calls
+			loaded.refunded[count.Day] = count.Refunds
 		} else {
 			loaded.others[count.Day] += count.Calls - count.Refunds
 		}
@@ -86,13 +89,16 @@ func (c *calls) load(ctx context.Context, name accountMonth, now time.Time) erro
 	return nil
 }
 
-// flush also learns what other nodes counted for the same accounts. What it could not write, it keeps for next time.
+// flush stores the changed counts, and then reads what other nodes counted for the same accounts.
+// If the write fails, the counts stay marked as changed for the next flush.
 func (c *calls) flush(ctx context.Context) error {
 	c.mu.Lock()
 	days := slices.Collect(maps.Keys(c.changed))
-	counts, accountIDs := make([]callCount, len(days)), make([]string, len(days))
+	counts := make([]callCount, len(days))
+	accountIDs := make([]string, len(days))
 	for i, day := range days {
-		counts[i], accountIDs[i] = c.rowOf(day), day.accountID
+		counts[i] = c.rowOf(day)
+		accountIDs[i] = day.accountID
 	}
 	c.mu.Unlock()
 	if len(days) == 0 {
@@ -110,27 +116,29 @@ func (c *calls) flush(ctx context.Context) error {
 	}
 	c.mu.Lock()
 	for i, day := range days {
+		// A day that was counted again during the write stays marked.
 		if c.rowOf(day) == counts[i] {
 			delete(c.changed, day)
 		}
 	}
 	c.mu.Unlock()
-	return c.learnFromOthers(ctx, counts[0].Month, accountIDs)
+	return c.loadOtherRuns(ctx, counts[0].Month, accountIDs)
 }
 
-func (c *calls) learnFromOthers(ctx context.Context, month int, accountIDs []string) error {
-	for some := range slices.Chunk(accountIDs, accountsPerQuery) {
+func (c *calls) loadOtherRuns(ctx context.Context, month int, accountIDs []string) error {
+	for batch := range slices.Chunk(accountIDs, accountsPerQuery) {
 		var sums []callCount
 		err := c.db.Read(ctx).Table(c.table.Table).
 			Select("account_id, day, CAST(SUM(calls - refunds) AS BIGINT) AS calls").Group("account_id, day").
-			Find(&sums, "account_id IN ? AND month = ? AND run <> ?", some, month, c.run).Error
+			Find(&sums, "account_id IN ? AND month = ? AND run <> ?", batch, month, c.run).Error
 		if err != nil {
 			return err
 		}
 		c.mu.Lock()
 		for _, sum := range sums {
 			if m := c.months[accountMonth{sum.AccountID, month, c.sandbox}]; m != nil {
-				m.total, m.others[sum.Day] = m.total+sum.Calls-m.others[sum.Day], sum.Calls
+				m.total += sum.Calls - m.others[sum.Day]
+				m.others[sum.Day] = sum.Calls
 			}
 		}
 		c.mu.Unlock()

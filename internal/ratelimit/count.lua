@@ -1,14 +1,41 @@
--- Counts one request for all nodes at once. window.go is the same minute, in Go.
+-- Counts one request atomically for all nodes. window.go implements the same sliding window in Go.
 --
--- KEYS: the cache's version, the account's month, then a window for each budget.
--- A month is a hash of its total, a total for each day, and each run's own calls and refunds.
--- A window is its total, then for each second with admissions the time of the last and how many.
-local seen, now, takeMinute, takeCall = ARGV[1], tonumber(ARGV[2]), ARGV[3] == '1', ARGV[4] == '1'
-local run, outage, day, perDay, perMonth = ARGV[5], ARGV[6], ARGV[7], tonumber(ARGV[8]), tonumber(ARGV[9])
-local COUNTED, STALE, UNSEEDED = 0, 1, 2
-local SECOND, MINUTE, ENTRY, ENTRY_SIZE = 1e6, 60e6, '<dI4', 12
+-- KEYS[1] is the cache version, KEYS[2] is the account's month, and each further key is a budget's window.
+-- ARGV[10] and the following arguments are the limits of those windows. Times are in microseconds.
+--
+-- A month is a hash with these fields:
+--   total              the calls of the month, less refunds
+--   DAY                the calls of that day, less refunds
+--   calls:RUN:DAY      the calls that one run (one start of a server) counted on that day
+--   refunds:RUN:DAY    the refunds of that run on that day
+--   seeded:RUN         the run's outage number when it last seeded the month (see raise.lua)
+--
+-- A window is a packed string. It starts with the total number of calls. One entry follows for each second
+-- that has calls, oldest first, with the time of the second's last call and the number of calls.
+--
+-- The constants in shared.go name the positions in the reply.
+local cacheVersion = ARGV[1] -- An empty version is not checked.
+local now = tonumber(ARGV[2]) -- 0 selects the clock of Redis.
+local takeMinute = ARGV[3] == '1'
+local takeCall = ARGV[4] == '1'
+local run = ARGV[5]
+local outage = ARGV[6] -- This number grows when Redis comes back, so that the run seeds the month again.
+local day = ARGV[7] -- The day is empty if the request names no account.
+local perDay = tonumber(ARGV[8])
+local perMonth = tonumber(ARGV[9])
 
-if seen ~= '' and (redis.call('GET', KEYS[1]) or '-') ~= seen then
+local COUNTED = 0
+local STALE = 1
+local UNSEEDED = 2
+
+local SECOND = 1e6
+local MINUTE = 60e6
+local TOTAL = '<I4'
+local TOTAL_SIZE = 4
+local ENTRY = '<dI4'
+local ENTRY_SIZE = 12
+
+if cacheVersion ~= '' and (redis.call('GET', KEYS[1]) or '-') ~= cacheVersion then
   return {STALE}
 end
 
@@ -26,38 +53,50 @@ if now == 0 and #KEYS > 2 then
   now = time[1] * SECOND + time[2]
 end
 
-local windows, hasRoom = {}, true
+-- Read each window, and skip its expired entries.
+local windows = {}
+local hasRoom = true
 for i = 3, #KEYS do
-  local stored, total, place = redis.call('GET', KEYS[i]) or '', 0, 5
+  local stored = redis.call('GET', KEYS[i]) or ''
+  local total = 0
+  local offset = TOTAL_SIZE + 1
   if stored ~= '' then
-    total = struct.unpack('<I4', stored)
+    total = struct.unpack(TOTAL, stored)
   end
   while total > 0 do
-    local last, count = struct.unpack(ENTRY, stored, place)
+    local last, count = struct.unpack(ENTRY, stored, offset)
     if last + MINUTE > now then break end
-    total, place = total - count, place + ENTRY_SIZE
+    total = total - count
+    offset = offset + ENTRY_SIZE
   end
   local limit = tonumber(ARGV[i + 7])
-  windows[i - 2] = {key = KEYS[i], limit = limit, total = total, entries = string.sub(stored, place)}
+  windows[i - 2] = {key = KEYS[i], limit = limit, total = total, entries = string.sub(stored, offset)}
   hasRoom = hasRoom and total < limit
 end
 
 local function admit(window)
-  local entries, at, count = window.entries, now, 1
+  local entries = window.entries
+  local at = now
+  local count = 1
   if entries ~= '' then
     local last, earlier = struct.unpack(ENTRY, entries, #entries - ENTRY_SIZE + 1)
-    if math.floor(last / SECOND) >= math.floor(now / SECOND) then -- also if the clock was set back
-      entries, at, count = string.sub(entries, 1, -ENTRY_SIZE - 1), math.max(last, now), earlier + 1
+    -- The call joins the newest entry if it is in the same second, or if the clock was set back.
+    if math.floor(last / SECOND) >= math.floor(now / SECOND) then
+      entries = string.sub(entries, 1, -ENTRY_SIZE - 1)
+      at = math.max(last, now)
+      count = earlier + 1
     end
   end
-  window.total, window.entries = window.total + 1, entries .. struct.pack(ENTRY, at, count)
-  redis.call('SET', window.key, struct.pack('<I4', window.total) .. window.entries, 'EX', '62')
+  window.total = window.total + 1
+  window.entries = entries .. struct.pack(ENTRY, at, count)
+  redis.call('SET', window.key, struct.pack(TOTAL, window.total) .. window.entries, 'EX', '62')
 end
 
+-- Returns the time until the number of remaining calls grows, or 0 if the window is empty.
 local function untilMoreRoom(window)
   local left = window.total
-  for place = 1, #window.entries, ENTRY_SIZE do
-    local last, count = struct.unpack(ENTRY, window.entries, place)
+  for offset = 1, #window.entries, ENTRY_SIZE do
+    local last, count = struct.unpack(ENTRY, window.entries, offset)
     left = left - count
     if left < window.limit then return last + MINUTE - now end
   end
@@ -68,13 +107,14 @@ local admitted = takeMinute and hasRoom
 local counted = takeCall and (admitted or #windows == 0) and inDay < perDay and inMonth < perMonth
 if counted then
   redis.call('HINCRBY', KEYS[2], 'calls:' .. run .. ':' .. day, '1')
-  inDay, inMonth = redis.call('HINCRBY', KEYS[2], day, '1'), redis.call('HINCRBY', KEYS[2], 'total', '1')
+  inDay = redis.call('HINCRBY', KEYS[2], day, '1')
+  inMonth = redis.call('HINCRBY', KEYS[2], 'total', '1')
 end
 
-local answer = {COUNTED, admitted and 1 or 0, counted and 1 or 0, inDay, inMonth}
+local reply = {COUNTED, admitted and 1 or 0, counted and 1 or 0, inDay, inMonth}
 for _, window in ipairs(windows) do
   if admitted then admit(window) end
-  answer[#answer + 1] = window.total
-  answer[#answer + 1] = untilMoreRoom(window)
+  reply[#reply + 1] = window.total
+  reply[#reply + 1] = untilMoreRoom(window)
 end
-return answer
+return reply

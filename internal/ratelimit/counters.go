@@ -1,5 +1,8 @@
-// Package ratelimit counts calls: per minute in sliding windows, and per UTC day and month.
-// The counts are in Redis where there is one, and each process has its own beside them, for when there is none.
+// Package ratelimit enforces rate limits and quotas. It counts calls per minute in sliding windows,
+// and per UTC day and month.
+//
+// If Redis is configured, the nodes share their counts there. Each process also keeps its own counts,
+// and uses them when Redis is not configured or is down.
 package ratelimit
 
 import (
@@ -14,7 +17,7 @@ import (
 	"keyward/models"
 )
 
-// Counters is all of a server's counts.
+// Counters holds all of a server's rate limit and quota counts.
 type Counters struct {
 	clock   models.Clock
 	minutes *minutes
@@ -22,15 +25,19 @@ type Counters struct {
 	live, sandbox *calls
 	redis         *cluster.Redis
 	seeding       singleflight.Group
-	// OwnClock has Redis count by this process's clock. Its own is better, since it is the same for every node.
+	// OwnClock makes Redis count by this process's clock.
+	// The default, Redis's clock, is better in production, because it is the same for every node.
 	OwnClock bool
 }
 
-// New returns counters that outlive a restart in db, and are shared in redis unless that is nil.
+// New returns counters that are stored in db, so that they survive a restart. redis may be nil.
 func New(db *database.DB, clock models.Clock, redis *cluster.Redis) *Counters {
 	return &Counters{
-		clock: clock, minutes: newMinutes(clock), redis: redis,
-		live: newCalls(db, clock, models.Live), sandbox: newCalls(db, clock, models.Test),
+		clock:   clock,
+		minutes: newMinutes(clock),
+		live:    newCalls(db, clock, models.Live),
+		sandbox: newCalls(db, clock, models.Test),
+		redis:   redis,
 	}
 }
 
@@ -41,70 +48,74 @@ func (c *Counters) calls(sandbox bool) *calls {
 	return c.live
 }
 
-// CountRequest is what a request wants to know of its budgets, and to take from them.
+// CountRequest says which limits to read for a request, and whether to count the request against them.
 type CountRequest struct {
-	// TakeMinute takes one from all of Budgets or, if one is spent, from none.
-	Budgets    []Budget
+	// Budgets are the per-minute limits to read.
+	Budgets []Budget
+	// TakeMinute counts the request against all Budgets. If any budget is exhausted, it counts against none.
 	TakeMinute bool
-	// With an AccountID, its day and month are told. TakeCall counts a call if they, and the minute, have room.
+	// AccountID, if set, is the account whose daily and monthly quotas are read.
 	AccountID        string
 	PerDay, PerMonth models.Limit
-	TakeCall         bool
-	// Sandbox asks about the account's sandbox calls instead of its live ones.
+	// TakeCall counts a call against the day and the month, if both have room and Budgets admitted the request.
+	TakeCall bool
+	// Sandbox selects the account's sandbox calls instead of its live calls.
 	Sandbox bool
-	// CacheVersion, if set, must still be the cluster's, or nothing is taken and the error is ErrStale.
+	// CacheVersion, if set, must equal the cluster's version. Otherwise Count counts nothing and returns ErrStale.
 	CacheVersion string
 }
 
-// ForPlan returns an ask about an account's day and month.
+// ForPlan returns a request that reads an account's daily and monthly quotas.
 func ForPlan(accountID string, plan *models.Plan) CountRequest {
 	return CountRequest{AccountID: accountID, PerDay: plan.PerDay, PerMonth: plan.PerMonth}
 }
 
-// ForSandbox returns an ask about an account's sandbox calls, which have a limit for the day only.
+// ForSandbox returns a request that reads an account's sandbox quota, which has only a daily limit.
 func ForSandbox(accountID string, plan *models.Plan) CountRequest {
 	return CountRequest{AccountID: accountID, Sandbox: true, PerDay: plan.SandboxPerDay, PerMonth: models.Unlimited}
 }
 
-// CountResult is the budgets as an ask left them.
+// CountResult is the status of the limits after a CountRequest.
 type CountResult struct {
-	// Minute is the tightest of the ask's.
+	// Minute is the status of the tightest of the request's Budgets.
 	Minute, Day, Month BudgetStatus
 	TookMinute         bool
-	// Call is zero if none was counted.
+	// Call is the zero value if no call was counted.
 	Call Call
 }
 
 // ErrStale means that another node has changed a key or an account.
 var ErrStale = errors.New("the cache is behind")
 
-// Count answers an ask, with one trip to Redis if there is one.
-func (c *Counters) Count(ctx context.Context, ask CountRequest) (tally CountResult, err error) {
+// Count reads the limits and counts the request. With Redis, that normally takes one round trip.
+func (c *Counters) Count(ctx context.Context, request CountRequest) (result CountResult, err error) {
 	var today accountDay
-	if ask.AccountID != "" {
-		if today, err = c.calls(ask.Sandbox).today(ctx, ask.AccountID); err != nil {
-			return tally, err
+	if request.AccountID != "" {
+		if today, err = c.calls(request.Sandbox).today(ctx, request.AccountID); err != nil {
+			return result, err
 		}
 	}
 	if c.redis.Up() {
-		if tally, err = c.countShared(ctx, ask, today); !errors.Is(err, cluster.ErrUnavailable) {
-			return tally, err
+		result, err = c.countShared(ctx, request, today)
+		if !errors.Is(err, cluster.ErrUnavailable) {
+			return result, err
 		}
 	}
-	tally = CountResult{}
-	if len(ask.Budgets) > 0 {
-		tally.Minute, tally.TookMinute = c.minutes.count(ask.TakeMinute, ask.Budgets)
+	result = CountResult{}
+	if len(request.Budgets) > 0 {
+		result.Minute, result.TookMinute = c.minutes.count(request.TakeMinute, request.Budgets)
 	}
-	if ask.AccountID != "" {
-		c.calls(ask.Sandbox).count(today, &ask, &tally)
+	if request.AccountID != "" {
+		c.calls(request.Sandbox).count(today, &request, &result)
 	}
-	return tally, nil
+	return result, nil
 }
 
 // Refund takes a call back from the day on which it was counted.
 func (c *Counters) Refund(call Call) {
 	own := c.calls(call.counted.sandbox).add(call.counted, 0, 1)
-	_ = c.raise(context.Background(), call.counted.accountMonth, "", own) // if Redis is away, it is told when it is back
+	// If Redis is down, it learns of the refund when the month is seeded again.
+	_ = c.raise(context.Background(), call.counted.accountMonth, "", own)
 }
 
 // ByDay returns the live calls of each day of this month, through today.
@@ -129,11 +140,13 @@ func (c *Counters) byDay(ctx context.Context, counts *calls, accountID string) (
 	if days, err := c.sharedDays(ctx, today); err == nil {
 		return days, nil
 	}
-	_ = counts.learnFromOthers(ctx, today.month, []string{accountID}) // without the database, what is in memory must do
+	// If the database is down too, the counts in memory are the best answer.
+	_ = counts.loadOtherRuns(ctx, today.month, []string{accountID})
 	return counts.byDay(today), nil
 }
 
-// Throttle bounds how often one address, user or account may do something that costs others, such as sending mail or guessing a code.
+// Throttle limits how often an address, user or account may do something that can be abused,
+// such as sending mail or guessing a code.
 func (c *Counters) Throttle(ctx context.Context, who, what string, perMinute models.Limit) error {
 	if wait := c.TakeOne(ctx, Budget{Owner: who, Route: what, Limit: perMinute}); wait > 0 {
 		return models.Throttled(what, wait)
@@ -141,21 +154,22 @@ func (c *Counters) Throttle(ctx context.Context, who, what string, perMinute mod
 	return nil
 }
 
-// TakeOne takes one from a budget and returns 0 or, if it is spent, returns how long that lasts.
+// TakeOne counts one call against a budget and returns 0. If the budget is exhausted, it returns the time to wait.
 func (c *Counters) TakeOne(ctx context.Context, budget Budget) time.Duration {
-	tally, _ := c.Count(ctx, CountRequest{Budgets: []Budget{budget}, TakeMinute: true}) // only an account's counts can fail
-	if tally.TookMinute {
+	// Count can fail only for a request that names an account or a cache version.
+	result, _ := c.Count(ctx, CountRequest{Budgets: []Budget{budget}, TakeMinute: true})
+	if result.TookMinute {
 		return 0
 	}
-	return max(time.Nanosecond, tally.Minute.ResetsAt.Sub(c.clock()))
+	return max(time.Nanosecond, result.Minute.ResetsAt.Sub(c.clock()))
 }
 
-// Flush writes down the counts that changed. Two calls must not overlap.
+// Flush stores the changed counts in the database. It must not be called concurrently.
 func (c *Counters) Flush(ctx context.Context) error {
 	return errors.Join(c.live.flush(ctx), c.sandbox.flush(ctx))
 }
 
-// Prune frees what is idle.
+// Prune frees the memory of idle windows and accounts.
 func (c *Counters) Prune(context.Context) error {
 	c.minutes.prune()
 	c.live.prune()

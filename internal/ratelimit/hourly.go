@@ -29,12 +29,14 @@ type Hourly struct {
 	fullAt map[string]time.Time
 }
 
-// NewHourly returns buckets of that size, which must be above zero. They are shared wherever the counters are.
+// NewHourly returns buckets that hold limit tokens, which must be above zero.
+// The buckets are shared through Redis if the counters are.
 func NewHourly(counters *Counters, limit models.Limit) *Hourly {
 	return &Hourly{counters: counters, limit: limit, fullAt: map[string]time.Time{}}
 }
 
-// Take takes one token from the bucket of an account or a user. what names the bucket, and ends the words "Too many".
+// Take takes one token from the bucket of an account or a user.
+// what names the bucket, and follows the words "Too many" in the error.
 func (h *Hourly) Take(ctx context.Context, who, what string) error {
 	if h.limit == models.Unlimited {
 		return nil
@@ -61,9 +63,10 @@ func (h *Hourly) takeShared(ctx context.Context, name string, interval time.Dura
 	}
 	now := "0"
 	if h.counters.OwnClock {
-		now = number(h.counters.clock().UnixMicro())
+		now = formatInt(h.counters.clock().UnixMicro())
 	}
-	answer, err := redis.Run(ctx, hourlyScript, []string{redis.Key("hourly:" + name)}, now, number(interval.Microseconds()))
+	keys := []string{redis.Key("hourly:" + name)}
+	answer, err := redis.Run(ctx, hourlyScript, keys, now, formatInt(interval.Microseconds()))
 	if err != nil {
 		return 0, false
 	}

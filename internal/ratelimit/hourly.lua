@@ -1,8 +1,9 @@
--- Takes one from an hourly allowance for all nodes at once. hourly.go does the same in one process.
+-- Takes one token from an hourly bucket, atomically for all nodes. hourly.go does the same in one process.
 --
--- KEYS[1] holds the time at which the allowance is full again. Times are in microseconds.
--- The result is how long the caller must wait, or 0 if one was taken.
-local now, interval = tonumber(ARGV[1]), tonumber(ARGV[2])
+-- KEYS[1] holds the time at which the bucket is full again. Times are in microseconds.
+-- The result is how long the caller must wait, or 0 if a token was taken.
+local now = tonumber(ARGV[1]) -- 0 selects the clock of Redis.
+local interval = tonumber(ARGV[2]) -- The bucket gains one token in each interval.
 local HOUR = 3600e6
 
 if now == 0 then

@@ -10,7 +10,7 @@ import (
 
 // Budget is a limit on some caller's calls in any 60 seconds.
 type Budget struct {
-	// Owner is the id of who spends it. Route is empty for a budget that all routes share.
+	// Owner identifies the caller. Route is empty for a budget that all routes share.
 	Owner, Route string
 	Limit        models.Limit
 }
@@ -31,20 +31,21 @@ func newMinutes(clock models.Clock) *minutes {
 	return &minutes{clock: clock, start: clock(), windows: map[budgetName]*window{}}
 }
 
-// count takes, if it is asked to, one call from all the budgets or, if one is spent, from none.
-// It returns the tightest of them as it then stands.
+// count returns the status of the tightest budget. If take is true and all budgets have room,
+// it first counts one call against each budget.
 func (m *minutes) count(take bool, budgets []Budget) (tightest BudgetStatus, taken bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	now := m.tick()
-	if tightest = m.tightest(now, budgets); !take || tightest.Remaining == 0 {
+	tightest = m.tightest(now, budgets)
+	if !take || tightest.Remaining == 0 {
 		return tightest, false
 	}
 	return m.admit(now, budgets), true
 }
 
-// note counts a call that Redis has admitted.
-func (m *minutes) note(budgets []Budget) BudgetStatus {
+// record counts a call that Redis has admitted.
+func (m *minutes) record(budgets []Budget) BudgetStatus {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.admit(m.tick(), budgets)
@@ -74,13 +75,20 @@ func (m *minutes) tick() time.Time {
 
 func (m *minutes) tightest(now time.Time, budgets []Budget) (tightest BudgetStatus) {
 	for _, budget := range budgets {
-		standing := BudgetStatus{Span: Minute, Route: budget.Route, Limit: budget.Limit, Remaining: budget.Limit, ResetsAt: now}
+		status := BudgetStatus{
+			Span:      Minute,
+			Route:     budget.Route,
+			Limit:     budget.Limit,
+			Remaining: budget.Limit,
+			ResetsAt:  now,
+		}
 		if w := m.windows[budgetName{budget.Owner, budget.Route}]; w != nil {
 			w.expire(m.elapsed)
-			standing.Used, standing.Remaining = w.total, budget.Limit.Less(w.total)
-			standing.ResetsAt = now.Add(w.untilMoreRoom(m.elapsed, int64(budget.Limit)))
+			status.Used = w.total
+			status.Remaining = budget.Limit.Less(w.total)
+			status.ResetsAt = now.Add(w.untilMoreRoom(m.elapsed, int64(budget.Limit)))
 		}
-		tightest = Tighter(tightest, standing)
+		tightest = Tighter(tightest, status)
 	}
 	return tightest
 }

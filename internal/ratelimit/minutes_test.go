@@ -15,9 +15,12 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	// Seeded, unless -rapid.seed says otherwise.
-	if flag.Set("rapid.seed", "20300304") != nil || flag.Set("rapid.checks", "400") != nil || flag.Set("rapid.nofailfile", "true") != nil {
-		os.Exit(2)
+	// The tests are seeded, unless -rapid.seed says otherwise.
+	defaults := map[string]string{"rapid.seed": "20300304", "rapid.checks": "400", "rapid.nofailfile": "true"}
+	for name, value := range defaults {
+		if err := flag.Set(name, value); err != nil {
+			os.Exit(2)
+		}
 	}
 	testenv.Main(m)
 }
@@ -45,13 +48,18 @@ func TestMinutesAgainstAPlainModel(t *testing.T) {
 		clock := testenv.NewClock()
 		minutes := newMinutes(clock.Now)
 		limit := func(label string) models.Limit { return models.Limit(rapid.IntRange(1, 40).Draw(t, label)) }
-		budgets := []Budget{{Owner: "key", Limit: limit("key's limit")}, {Owner: "key", Route: "upload", Limit: limit("route's limit")}}
+		budgets := []Budget{
+			{Owner: "key", Limit: limit("key's limit")},
+			{Owner: "key", Route: "upload", Limit: limit("route's limit")},
+		}
 		histories := make([]history, 2)
 
 		// take spends the key's budget, and with two the route's as well.
 		take := func(count int) (BudgetStatus, bool) {
-			standing, admitted := minutes.count(true, budgets[:count])
-			now, hasRoom, exactlyLeft := clock.Now(), true, models.Unlimited
+			status, admitted := minutes.count(true, budgets[:count])
+			now := clock.Now()
+			hasRoom := true
+			exactlyLeft := models.Unlimited
 			for i, budget := range budgets[:count] {
 				hasRoom = hasRoom && histories[i].within(61*time.Second, now) < budget.Limit
 				if admitted {
@@ -66,16 +74,17 @@ func TestMinutesAgainstAPlainModel(t *testing.T) {
 			if hasRoom && !admitted {
 				t.Fatal("refused, although even 61 seconds hold fewer than the limit")
 			}
-			if wait := standing.ResetsAt.Sub(now); standing.Remaining > exactlyLeft || wait <= 0 || wait > time.Minute {
-				t.Fatalf("%+v at %v, with %d left", standing, now, exactlyLeft)
+			if wait := status.ResetsAt.Sub(now); status.Remaining > exactlyLeft || wait <= 0 || wait > time.Minute {
+				t.Fatalf("%+v at %v, with %d left", status, now, exactlyLeft)
 			}
-			return standing, admitted
+			return status, admitted
 		}
 
 		t.Repeat(map[string]func(*rapid.T){
 			"pause": func(t *rapid.T) { clock.Advance(time.Duration(pauses.Draw(t, "pause"))) },
 			"burst": func(t *rapid.T) {
-				count, gap := rapid.IntRange(1, 2).Draw(t, "budgets"), time.Duration(rapid.Int64Range(0, 15e8).Draw(t, "gap"))
+				count := rapid.IntRange(1, 2).Draw(t, "budgets")
+				gap := time.Duration(rapid.Int64Range(0, 15e8).Draw(t, "gap"))
 				for range rapid.IntRange(1, 50).Draw(t, "calls") {
 					take(count)
 					clock.Advance(gap)
@@ -83,22 +92,24 @@ func TestMinutesAgainstAPlainModel(t *testing.T) {
 			},
 			"use up, wait and retry": func(t *rapid.T) {
 				count := rapid.IntRange(1, 2).Draw(t, "budgets")
-				standing, _ := minutes.count(false, budgets[:count])
-				for range standing.Remaining {
+				status, _ := minutes.count(false, budgets[:count])
+				for range status.Remaining {
 					if _, admitted := take(count); !admitted {
-						t.Fatalf("fewer than the %d remaining were admitted", standing.Remaining)
+						t.Fatalf("fewer than the %d remaining were admitted", status.Remaining)
 					}
 				}
-				standing, _ = take(count)
-				clock.Advance(standing.ResetsAt.Sub(clock.Now()) - 1)
+				status, _ = take(count)
+				clock.Advance(status.ResetsAt.Sub(clock.Now()) - 1)
 				_, early := take(count)
 				clock.Advance(1)
 				if _, onTime := take(count); early || !onTime {
 					t.Fatalf("admitted just before the reset: %v; at it: %v", early, onTime)
 				}
 			},
-			"change a limit": func(t *rapid.T) { budgets[rapid.IntRange(0, 1).Draw(t, "which")].Limit = limit("new limit") },
-			"prune":          func(*rapid.T) { minutes.prune() },
+			"change a limit": func(t *rapid.T) {
+				budgets[rapid.IntRange(0, 1).Draw(t, "which")].Limit = limit("new limit")
+			},
+			"prune": func(*rapid.T) { minutes.prune() },
 		})
 	})
 }

@@ -1,7 +1,8 @@
--- Brings a month (see count.lua) up to what runs are known to have counted. Their calls and
--- refunds only grow, so telling it twice, or telling it old figures, changes nothing.
+-- Raises the counts in a month (see count.lua) to the values that each run is known to have reached.
+-- A run's calls and refunds only grow, so repeated or outdated values change nothing.
 --
--- ARGV: this run and its outage, then a run, a day, calls and refunds for each count.
+-- ARGV[1] is the calling run. ARGV[2] is its outage number, or empty if this call does not seed the month.
+-- Four arguments follow for each count: the run, the day, the calls and the refunds.
 local month = KEYS[1]
 
 local function raise(kind, run, day, count, sign)

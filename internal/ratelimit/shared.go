@@ -18,22 +18,34 @@ var (
 	countSource string
 	//go:embed raise.lua
 	raiseSource string
+	//go:embed days.lua
+	daysSource string
 
 	countScript = rueidis.NewLuaScript(countSource)
 	raiseScript = rueidis.NewLuaScript(raiseSource)
-	daysScript  = rueidis.NewLuaScript(`local days = {} for day = 1, ARGV[1] do days[day] = tonumber(redis.call('HGET', KEYS[1], day) or 0) end return days`)
+	daysScript  = rueidis.NewLuaScript(daysSource)
 )
 
-// What count.lua's answer starts with.
+// These are the positions in the reply of count.lua.
+const (
+	replyStatus = iota
+	replyTookMinute
+	replyTookCall
+	replyInDay
+	replyInMonth
+	replyWindows // From here on, each budget has two values: its calls, and the wait in microseconds.
+)
+
+// These are the values of replyStatus.
 const (
 	counted = iota
 	stale
 	unseeded
 )
 
-func number[T ~int | ~int64](n T) string { return strconv.FormatInt(int64(n), 10) }
+func formatInt[T ~int | ~int64](n T) string { return strconv.FormatInt(int64(n), 10) }
 
-func bit(on bool) string {
+func luaBool(on bool) string {
 	if on {
 		return "1"
 	}
@@ -42,78 +54,118 @@ func bit(on bool) string {
 
 func (c *Counters) monthKey(name accountMonth) string {
 	if name.sandbox {
-		return c.redis.Key("sandbox-calls:" + name.accountID + ":" + number(name.month))
+		return c.redis.Key("sandbox-calls:" + name.accountID + ":" + formatInt(name.month))
 	}
-	return c.redis.Key("calls:" + name.accountID + ":" + number(name.month))
+	return c.redis.Key("calls:" + name.accountID + ":" + formatInt(name.month))
 }
 
-// countShared also holds a request to this process's own window, which knows what an emptied Redis has forgotten.
-func (c *Counters) countShared(ctx context.Context, ask CountRequest, today accountDay) (tally CountResult, err error) {
-	if tally.Minute, _ = c.minutes.count(false, ask.Budgets); len(ask.Budgets) > 0 && tally.Minute.Remaining == 0 {
-		ask.TakeMinute = false
+// countShared counts a request in Redis. It also checks this process's own windows,
+// because they still hold the recent calls if Redis was emptied.
+func (c *Counters) countShared(ctx context.Context, request CountRequest, today accountDay) (CountResult, error) {
+	var result CountResult
+	result.Minute, _ = c.minutes.count(false, request.Budgets)
+	if len(request.Budgets) > 0 && result.Minute.Remaining == 0 {
+		request.TakeMinute = false
 	}
-	answer, err := c.runCount(ctx, &ask, today)
-	if err == nil && answer[0] == unseeded {
-		if err = c.seed(ctx, today.accountMonth); err == nil {
-			answer, err = c.runCount(ctx, &ask, today)
-		}
+	reply, err := c.runCountSeeded(ctx, &request, today)
+	if err != nil {
+		return result, cluster.ErrUnavailable
 	}
-	switch {
-	case err != nil || answer[0] == unseeded:
-		return tally, cluster.ErrUnavailable
-	case answer[0] == stale:
-		return tally, ErrStale
+	switch reply[replyStatus] {
+	case unseeded:
+		return result, cluster.ErrUnavailable
+	case stale:
+		return result, ErrStale
 	}
 
-	if tally.TookMinute = answer[1] == 1; tally.TookMinute {
-		tally.Minute = c.minutes.note(ask.Budgets)
+	result.TookMinute = reply[replyTookMinute] == 1
+	if result.TookMinute {
+		result.Minute = c.minutes.record(request.Budgets)
 	}
 	now := c.clock()
-	for i, budget := range ask.Budgets {
-		used, wait := answer[5+2*i], time.Duration(answer[6+2*i])*time.Microsecond
-		tally.Minute = Tighter(tally.Minute, BudgetStatus{Span: Minute, Route: budget.Route, Limit: budget.Limit, Used: used, Remaining: budget.Limit.Less(used), ResetsAt: now.Add(wait)})
+	for i, budget := range request.Budgets {
+		used := reply[replyWindows+2*i]
+		wait := time.Duration(reply[replyWindows+2*i+1]) * time.Microsecond
+		result.Minute = Tighter(result.Minute, BudgetStatus{
+			Span:      Minute,
+			Route:     budget.Route,
+			Limit:     budget.Limit,
+			Used:      used,
+			Remaining: budget.Limit.Less(used),
+			ResetsAt:  now.Add(wait),
+		})
 	}
-	if answer[2] == 1 {
-		c.calls(ask.Sandbox).add(today, 1, 0)
-		tally.Call = Call{today}
+	if reply[replyTookCall] == 1 {
+		c.calls(request.Sandbox).add(today, 1, 0)
+		result.Call = Call{today}
 	}
-	if ask.AccountID != "" {
-		today.describe(&ask, answer[3], answer[4], &tally)
+	if request.AccountID != "" {
+		today.describe(&request, reply[replyInDay], reply[replyInMonth], &result)
 	}
-	return tally, nil
+	return result, nil
 }
 
-func (c *Counters) runCount(ctx context.Context, ask *CountRequest, today accountDay) ([]int64, error) {
-	version := c.redis.Key(cluster.VersionKey)
-	keys, now, day := append(make([]string, 0, 4), version, version), "0", ""
-	if c.OwnClock {
-		now = number(c.clock().UnixMicro())
-	}
-	if ask.AccountID != "" {
-		keys[1], day = c.monthKey(today.accountMonth), number(today.day)
-	}
-	arguments := append(make([]string, 0, 11), ask.CacheVersion, now, bit(ask.TakeMinute), bit(ask.TakeCall),
-		c.calls(ask.Sandbox).run, number(c.redis.Outage()), day, luaLimit(ask.PerDay), luaLimit(ask.PerMonth))
-	for _, budget := range ask.Budgets {
-		keys, arguments = append(keys, c.redis.Key("minute:"+budget.Owner+":"+budget.Route)), append(arguments, number(budget.Limit))
-	}
-	answer, err := c.redis.Run(ctx, countScript, keys, arguments...)
+// runCountSeeded runs count.lua. If the account's month needs seeding, it seeds the month and tries once more.
+func (c *Counters) runCountSeeded(ctx context.Context, request *CountRequest, today accountDay) ([]int64, error) {
+	reply, err := c.runCount(ctx, request, today)
 	if err != nil {
 		return nil, err
 	}
-	return answer.AsIntSlice()
+	if reply[replyStatus] != unseeded {
+		return reply, nil
+	}
+	if err := c.seed(ctx, today.accountMonth); err != nil {
+		return nil, err
+	}
+	return c.runCount(ctx, request, today)
+}
+
+func (c *Counters) runCount(ctx context.Context, request *CountRequest, today accountDay) ([]int64, error) {
+	version := c.redis.Key(cluster.VersionKey)
+	// Without an account, the script ignores the second key, so the version key fills that position.
+	keys := append(make([]string, 0, 4), version, version)
+	day := ""
+	if request.AccountID != "" {
+		keys[1] = c.monthKey(today.accountMonth)
+		day = formatInt(today.day)
+	}
+	now := "0"
+	if c.OwnClock {
+		now = formatInt(c.clock().UnixMicro())
+	}
+	arguments := append(make([]string, 0, 11),
+		request.CacheVersion,
+		now,
+		luaBool(request.TakeMinute),
+		luaBool(request.TakeCall),
+		c.calls(request.Sandbox).run,
+		formatInt(c.redis.Outage()),
+		day,
+		luaLimit(request.PerDay),
+		luaLimit(request.PerMonth),
+	)
+	for _, budget := range request.Budgets {
+		keys = append(keys, c.redis.Key("minute:"+budget.Owner+":"+budget.Route))
+		arguments = append(arguments, formatInt(budget.Limit))
+	}
+	reply, err := c.redis.Run(ctx, countScript, keys, arguments...)
+	if err != nil {
+		return nil, err
+	}
+	return reply.AsIntSlice()
 }
 
 func luaLimit(limit models.Limit) string {
 	if limit == models.Unlimited {
 		return "1e300"
 	}
-	return number(limit)
+	return formatInt(limit)
 }
 
-// seed tells Redis what the database and this process know of a month: when a node first needs it, and after Redis was away or emptied.
+// seed sends Redis the month's counts from the database and from this process.
+// It runs when a node first needs the month, and again after Redis was down or emptied.
 func (c *Counters) seed(ctx context.Context, name accountMonth) error {
-	outage := number(c.redis.Outage())
+	outage := formatInt(c.redis.Outage())
 	counts := c.calls(name.sandbox)
 	_, err, _ := c.seeding.Do(c.monthKey(name), func() (any, error) {
 		stored, err := counts.stored(ctx, name)
@@ -125,13 +177,14 @@ func (c *Counters) seed(ctx context.Context, name accountMonth) error {
 	return err
 }
 
+// raise brings a month in Redis up to the given counts. If outage is set, it also marks the month as seeded.
 func (c *Counters) raise(ctx context.Context, name accountMonth, outage string, counts ...callCount) error {
 	if !c.redis.Up() {
 		return cluster.ErrUnavailable
 	}
 	arguments := []string{c.calls(name.sandbox).run, outage}
 	for _, count := range counts {
-		arguments = append(arguments, count.Run, number(count.Day), number(count.Calls), number(count.Refunds))
+		arguments = append(arguments, count.Run, formatInt(count.Day), formatInt(count.Calls), formatInt(count.Refunds))
 	}
 	_, err := c.redis.Run(ctx, raiseScript, []string{c.monthKey(name)}, arguments...)
 	return err
@@ -141,12 +194,14 @@ func (c *Counters) sharedDays(ctx context.Context, today accountDay) ([]int64, e
 	if !c.redis.Up() {
 		return nil, cluster.ErrUnavailable
 	}
-	if _, err := c.countShared(ctx, CountRequest{AccountID: today.accountID, Sandbox: today.sandbox}, today); err != nil { // which seeds it
+	// A request that counts nothing still seeds the month.
+	request := CountRequest{AccountID: today.accountID, Sandbox: today.sandbox}
+	if _, err := c.countShared(ctx, request, today); err != nil {
 		return nil, err
 	}
-	answer, err := c.redis.Run(ctx, daysScript, []string{c.monthKey(today.accountMonth)}, number(today.day))
+	reply, err := c.redis.Run(ctx, daysScript, []string{c.monthKey(today.accountMonth)}, formatInt(today.day))
 	if err != nil {
 		return nil, err
 	}
-	return answer.AsIntSlice()
+	return reply.AsIntSlice()
 }
