@@ -5,7 +5,6 @@ import (
 	"context"
 	"slices"
 	"strings"
-	"time"
 	"unicode"
 
 	"github.com/gabriel-vasile/mimetype"
@@ -19,10 +18,11 @@ import (
 
 const maxMediaPerListing = 500
 
-// SVG is left out: it is a document that can carry scripts.
+// rasterTypes lists the accepted images. SVG is left out, because an SVG file can contain scripts.
 var rasterTypes = []string{
-	"image/jpeg", "image/png", "image/apng", "image/vnd.mozilla.apng", "image/gif", "image/webp", "image/tiff", "image/bmp",
-	"image/heic", "image/heic-sequence", "image/heif", "image/heif-sequence", "image/avif", "image/jxl", "image/jp2",
+	"image/jpeg", "image/png", "image/apng", "image/vnd.mozilla.apng", "image/gif", "image/webp",
+	"image/tiff", "image/bmp", "image/avif", "image/jxl", "image/jp2",
+	"image/heic", "image/heic-sequence", "image/heif", "image/heif-sequence",
 }
 
 // Upload is a file for a listing.
@@ -32,22 +32,35 @@ type Upload struct {
 	Content       []byte
 }
 
-// AddMedia stores a file, whose type it takes from the content and never from the name.
+func isAcceptedType(contentType string) bool {
+	return slices.Contains(rasterTypes, contentType) ||
+		strings.HasPrefix(contentType, "video/") ||
+		contentType == "application/pdf"
+}
+
+// AddMedia stores a file. It detects the file's type from the content, never from the name.
 func (s *Service) AddMedia(ctx context.Context, pool models.Pool, upload Upload) (*models.Media, error) {
 	kind := mimetype.Detect(upload.Content)
-	switch contentType, _, _ := strings.Cut(kind.String(), ";"); {
+	contentType, _, _ := strings.Cut(kind.String(), ";")
+	switch {
 	case len(upload.Content) > models.MaxUploadSize:
 		return nil, models.Errorf(models.PayloadTooLarge, "A file can be at most %d MiB.", models.MaxUploadSize>>20)
 	case len(upload.Content) == 0:
 		return nil, models.Invalid("file", "The file is empty.")
-	case !slices.Contains(rasterTypes, contentType) && !strings.HasPrefix(contentType, "video/") && contentType != "application/pdf":
-		return nil, models.Invalid("file", "The file must be a raster image, a video or a PDF. Its content is %s.", contentType)
+	case !isAcceptedType(contentType):
+		return nil, models.Invalid("file",
+			"The file must be a raster image, a video or a PDF. Its content is %s.", contentType)
 	}
 	media := &models.Media{
-		ID: models.NewID("med"), AccountID: pool.AccountID, Environment: pool.Environment, ListingNumber: upload.ListingNumber,
-		Filename: safeFilename(upload.Filename, kind.Extension()), ContentType: kind.String(), Size: int64(len(upload.Content)),
+		ID:            models.NewID("med"),
+		AccountID:     pool.AccountID,
+		Environment:   pool.Environment,
+		ListingNumber: upload.ListingNumber,
+		Filename:      safeFilename(upload.Filename, kind.Extension()),
+		ContentType:   kind.String(),
+		Size:          int64(len(upload.Content)),
 	}
-	_, err := s.change(ctx, pool, upload.ListingNumber, func(ctx context.Context, tx *database.Tx, listing *models.Listing, now time.Time) error {
+	add := func(ctx context.Context, tx *database.Tx, listing *models.Listing) error {
 		if err := checkOpen(listing); err != nil {
 			return err
 		}
@@ -57,7 +70,7 @@ func (s *Service) AddMedia(ctx context.Context, pool models.Pool, upload Upload)
 		if err := storage.Expect(ctx, media.Size); err != nil {
 			return err
 		}
-		media.CreatedAt = now
+		media.CreatedAt = listing.UpdatedAt
 		if err := tx.Create(media).Error; err != nil {
 			return err
 		}
@@ -68,19 +81,22 @@ func (s *Service) AddMedia(ctx context.Context, pool models.Pool, upload Upload)
 			return err
 		}
 		return s.Webhooks.Emit(tx, pool.Environment, webhooks.MediaUploaded(media))
-	})
+	}
+	_, err := s.update(ctx, pool, upload.ListingNumber, add)
 	return media, err
 }
 
 // safeFilename drops the folders that some clients send, and characters that would disguise the name.
 func safeFilename(name, extension string) string {
+	name = name[strings.LastIndexAny(name, `/\`)+1:]
 	name = strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
 			return -1
 		}
 		return r
-	}, name[strings.LastIndexAny(name, `/\`)+1:])
-	return cmp.Or(models.Shorten(strings.TrimLeft(models.Trim(name), "."), 255), "upload"+extension)
+	}, name)
+	name = strings.TrimLeft(models.Trim(name), ".")
+	return cmp.Or(models.Shorten(name, 255), "upload"+extension)
 }
 
 // Media returns one of a listing's files, with its bytes.
@@ -102,7 +118,8 @@ func attachMedia(query *gorm.DB, pool models.Pool, listings []models.Listing) er
 	var numbers []int64
 	byNumber := map[int64]*models.Listing{}
 	for i := range listings {
-		numbers, byNumber[listings[i].Number] = append(numbers, listings[i].Number), &listings[i]
+		numbers = append(numbers, listings[i].Number)
+		byNumber[listings[i].Number] = &listings[i]
 	}
 	var all []models.Media
 	err := database.InPool(query, pool).Order("listing_number, id").Find(&all, "listing_number IN ?", numbers).Error

@@ -25,7 +25,9 @@ type NewOrder struct {
 	StartsAt string `json:"starts_at"`
 }
 
-func (s *Service) checkOrders(problems models.FieldErrors, wanted []NewOrder, zone *time.Location) (orders []models.Order) {
+func (s *Service) checkOrders(
+	problems models.FieldErrors, wanted []NewOrder, zone *time.Location,
+) (orders []models.Order) {
 	if len(wanted) > maxOrders {
 		problems.Add("orders", "A listing can have at most %d orders.", maxOrders)
 		return nil
@@ -37,39 +39,48 @@ func (s *Service) checkOrders(problems models.FieldErrors, wanted []NewOrder, zo
 		case !ok || isDate:
 			problems.Add(field+"starts_at", "The %sstarts_at must be a time such as 2030-01-31T09:00:00Z.", field)
 		case !models.IsSlot(start, zone):
-			problems.Add(field+"starts_at", "The %sstarts_at must be 09:00, 11:00, 13:00 or 15:00 on a weekday, in the time zone %s.", field, zone)
+			problems.Add(field+"starts_at",
+				"The %sstarts_at must be 09:00, 11:00, 13:00 or 15:00 on a weekday, in the time zone %s.", field, zone)
 		case !start.After(s.Clock.Now()):
 			problems.Add(field+"starts_at", "The %sstarts_at must be in the future.", field)
 		}
-		orders = append(orders, models.Order{Service: models.Choose(problems, field+"service", order.Service, models.OrderServices...), StartsAt: start})
+		service := models.Choose(problems, field+"service", order.Service, models.OrderServices...)
+		orders = append(orders, models.Order{Service: service, StartsAt: start})
 	}
 	return orders
 }
 
-// book needs the account's lock, so that of two orders for one slot the second sees the first.
+// book stores an order if its slot is free. tx must hold the account's lock, so that a slot is not booked twice.
 func book(tx *database.Tx, pool models.Pool, listing *models.Listing, order models.Order) error {
-	taken, err := bookedAround(tx.DB, pool, models.Period{From: order.StartsAt, To: order.StartsAt.Add(models.SlotLength)})
+	slot := models.Period{From: order.StartsAt, To: order.StartsAt.Add(models.SlotLength)}
+	taken, err := bookedAround(tx.DB, pool, slot)
 	if err != nil {
 		return err
 	}
 	if len(taken) > 0 {
-		return models.Errorf(models.Conflict, "The slot at %s is taken, by another listing or an earlier order of this request. GET /scheduling/availability lists the free ones.",
+		return models.Errorf(models.Conflict,
+			"The slot at %s is taken, by another listing or an earlier order of this request. "+
+				"GET /scheduling/availability lists the free ones.",
 			order.StartsAt.Format(time.RFC3339))
 	}
-	order.ID, order.CreatedAt = models.NewID("ord"), listing.CreatedAt
-	order.AccountID, order.Environment, order.ListingNumber = pool.AccountID, pool.Environment, listing.Number
+	order.ID = models.NewID("ord")
+	order.AccountID = pool.AccountID
+	order.Environment = pool.Environment
+	order.ListingNumber = listing.Number
+	order.CreatedAt = listing.CreatedAt
 	if err := tx.Create(&order).Error; err != nil {
 		return err
 	}
 	return storage.Orders.Add(tx, pool, "listing_number = ? AND id = ?", listing.Number, order.ID)
 }
 
-// bookedAround returns the starts of the orders that overlap a period. Orders
-// from before a change of the time zone may lie across two of today's slots.
+// bookedAround returns the start times of the orders that overlap a period.
+// An order that was made before the account changed its time zone may overlap two of the current slots.
 func bookedAround(query *gorm.DB, pool models.Pool, period models.Period) ([]time.Time, error) {
 	var orders []models.Order
+	earliest := period.From.Add(-models.SlotLength)
 	err := database.InPool(query, pool).Select("starts_at").
-		Find(&orders, "cancelled_at IS NULL AND starts_at > ? AND starts_at < ?", period.From.Add(-models.SlotLength), period.To).Error
+		Find(&orders, "cancelled_at IS NULL AND starts_at > ? AND starts_at < ?", earliest, period.To).Error
 	starts := make([]time.Time, len(orders))
 	for i, order := range orders {
 		starts[i] = order.StartsAt
@@ -78,15 +89,20 @@ func bookedAround(query *gorm.DB, pool models.Pool, period models.Period) ([]tim
 }
 
 // Orders returns a listing's orders, newest first.
-func (s *Service) Orders(ctx context.Context, pool models.Pool, number int64, request models.PageRequest) (models.Page[models.Order], error) {
+func (s *Service) Orders(
+	ctx context.Context, pool models.Pool, number int64, request models.PageRequest,
+) (models.Page[models.Order], error) {
 	if _, err := find(s.DB.Read(ctx), pool, number); err != nil {
 		return models.Page[models.Order]{}, err
 	}
-	return database.NewestFirst(ofListing(s.DB.Read(ctx), pool, number), request, "id", func(o *models.Order) string { return o.ID })
+	query := ofListing(s.DB.Read(ctx), pool, number)
+	return database.NewestFirst(query, request, "id", func(o *models.Order) string { return o.ID })
 }
 
 // FreeSlots returns the starts of the slots that can still be ordered between two dates or times, soonest first.
-func (s *Service) FreeSlots(ctx context.Context, pool models.Pool, timeZone, from, to string, request models.PageRequest) (page models.Page[time.Time], err error) {
+func (s *Service) FreeSlots(
+	ctx context.Context, pool models.Pool, timeZone, from, to string, request models.PageRequest,
+) (page models.Page[time.Time], err error) {
 	zone, err := time.LoadLocation(timeZone)
 	if err != nil {
 		return page, err
@@ -101,11 +117,11 @@ func (s *Service) FreeSlots(ctx context.Context, pool models.Pool, timeZone, fro
 		period.From = soonest
 	}
 	switch {
-	case period.From.Add(defaultAvailability).Year() > 9999: // which JSON's times cannot carry
+	case period.From.Add(defaultAvailability).Year() > 9999: // RFC 3339 times have four digits for the year.
 		problems.Add("from", "The start is too far ahead.")
 	case period.To.IsZero():
 		period.To = period.From.Add(defaultAvailability)
-	case period.To.Sub(period.From) > maxAvailability+time.Hour: // a change of the clocks can add the hour
+	case period.To.Sub(period.From) > maxAvailability+time.Hour: // Daylight saving time can add an hour.
 		problems.Add("to", "Ask for at most %d days at a time.", maxAvailability/models.Day)
 	}
 	if err := problems.Err(); err != nil {
@@ -116,7 +132,8 @@ func (s *Service) FreeSlots(ctx context.Context, pool models.Pool, timeZone, fro
 	var free []time.Time
 	for start := range models.SlotsWithin(period.From, period.To, zone) {
 		overlaps := func(other time.Time) bool { return start.Sub(other).Abs() < models.SlotLength }
-		if (after == nil || start.Unix() > *after) && len(free) <= request.Size() && !slices.ContainsFunc(booked, overlaps) {
+		afterCursor := after == nil || start.Unix() > *after
+		if afterCursor && len(free) <= request.Size() && !slices.ContainsFunc(booked, overlaps) {
 			free = append(free, start)
 		}
 	}

@@ -20,11 +20,14 @@ func (s *Service) Review(ctx context.Context, pool models.Pool, number int64) (*
 			return err
 		}
 		if listing.Status == models.ListingSold || listing.Status == models.ListingCancelled {
-			return models.Errorf(models.Conflict, "Listing %d is %s, so there is nothing to publish.", number, listing.Status)
+			return models.Errorf(models.Conflict,
+				"Listing %d is %s, so there is nothing to publish.", number, listing.Status)
 		}
-		review.ID, review.CreatedAt = models.NewID("rev"), s.Clock.Now()
+		review.ID = models.NewID("rev")
+		review.CreatedAt = s.Clock.Now()
 		var comingOrders int64
-		err = ofListing(tx.Model(&models.Order{}), pool, number).Where("starts_at > ?", review.CreatedAt.Add(-models.SlotLength)).Count(&comingOrders).Error
+		orders := ofListing(tx.Model(&models.Order{}), pool, number)
+		err = orders.Where("starts_at > ?", review.CreatedAt.Add(-models.SlotLength)).Count(&comingOrders).Error
 		if err != nil {
 			return err
 		}
@@ -40,8 +43,11 @@ func (s *Service) Review(ctx context.Context, pool models.Pool, number int64) (*
 }
 
 // Reviews returns a pool's reviews, newest first.
-func (s *Service) Reviews(ctx context.Context, pool models.Pool, request models.PageRequest) (models.Page[models.Review], error) {
-	return database.NewestFirst(database.InPool(s.DB.Read(ctx), pool), request, "id", func(r *models.Review) string { return r.ID })
+func (s *Service) Reviews(
+	ctx context.Context, pool models.Pool, request models.PageRequest,
+) (models.Page[models.Review], error) {
+	query := database.InPool(s.DB.Read(ctx), pool)
+	return database.NewestFirst(query, request, "id", func(r *models.Review) string { return r.ID })
 }
 
 // GetReview returns one review.
@@ -55,7 +61,7 @@ func findReview(query *gorm.DB, pool models.Pool, id string) (*models.Review, er
 	return &review, database.OrNotFound(err, "review", id)
 }
 
-// DeleteReview deletes a review and returns it. Its credit stays spent.
+// DeleteReview deletes a review and returns it. The credit that the review cost is not refunded.
 func (s *Service) DeleteReview(ctx context.Context, pool models.Pool, id string) (review *models.Review, err error) {
 	storage.Exempt(ctx)
 	err = s.DB.WriteAccount(ctx, pool.AccountID, func(ctx context.Context, tx *database.Tx) error {

@@ -11,19 +11,36 @@ import (
 	"keyward/models"
 )
 
-// The synthetic listings of a new sandbox, one in each status that a program has to handle.
+// samples are the synthetic listings of a new sandbox. There is one for each status that a client has to handle.
 var samples = []struct {
 	address              string
 	status               models.ListingStatus
 	details, description string
 }{
-	{"12 Sample Street, Testville", models.ListingSold,
-		`{"bedrooms":3,"bathrooms":2,"square_feet":1640,"price":485000}`, `{"text":"A synthetic family home that has been sold."}`},
-	{"48 Example Avenue, Testville", models.ListingActive,
-		`{"bedrooms":2,"bathrooms":1,"square_feet":910,"price":312000}`, `{"text":"A synthetic apartment that is on the market."}`},
-	{"7 Placeholder Lane, Mockford", models.ListingScheduled,
-		`{"bedrooms":4,"bathrooms":3,"square_feet":2380}`, `{}`},
-	{"301 Fixture Road, Mockford", models.ListingDraft, `{}`, `{}`},
+	{
+		address:     "12 Sample Street, Testville",
+		status:      models.ListingSold,
+		details:     `{"bedrooms":3,"bathrooms":2,"square_feet":1640,"price":485000}`,
+		description: `{"text":"A synthetic family home that has been sold."}`,
+	},
+	{
+		address:     "48 Example Avenue, Testville",
+		status:      models.ListingActive,
+		details:     `{"bedrooms":2,"bathrooms":1,"square_feet":910,"price":312000}`,
+		description: `{"text":"A synthetic apartment that is on the market."}`,
+	},
+	{
+		address:     "7 Placeholder Lane, Mockford",
+		status:      models.ListingScheduled,
+		details:     `{"bedrooms":4,"bathrooms":3,"square_feet":2380}`,
+		description: `{}`,
+	},
+	{
+		address:     "301 Fixture Road, Mockford",
+		status:      models.ListingDraft,
+		details:     `{}`,
+		description: `{}`,
+	},
 }
 
 // FillSandbox gives an account's empty sandbox its synthetic listings.
@@ -31,8 +48,10 @@ func (s *Service) FillSandbox(tx *database.Tx, accountID string) error {
 	pool := models.Pool{AccountID: accountID, Environment: models.Test}
 	for _, sample := range samples {
 		sections := models.EmptySections()
-		sections["details"], sections["description"] = json.RawMessage(sample.details), json.RawMessage(sample.description)
-		if err := s.insert(tx, pool, &models.Listing{Address: sample.address, Status: sample.status, Sections: sections}); err != nil {
+		sections["details"] = json.RawMessage(sample.details)
+		sections["description"] = json.RawMessage(sample.description)
+		listing := &models.Listing{Address: sample.address, Status: sample.status, Sections: sections}
+		if err := s.insert(tx, pool, listing); err != nil {
 			return err
 		}
 	}
@@ -59,6 +78,10 @@ func (s *Service) ResetSandbox(ctx context.Context, actor models.Actor) error {
 		if err := s.FillSandbox(tx, actor.AccountID); err != nil {
 			return err
 		}
-		return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionSandboxReset, TargetID: actor.AccountID, TargetName: tx.Account().Name})
+		return s.Trail.Record(tx, actor, audit.Event{
+			Action:     models.ActionSandboxReset,
+			TargetID:   actor.AccountID,
+			TargetName: tx.Account().Name,
+		})
 	})
 }

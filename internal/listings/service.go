@@ -28,22 +28,24 @@ type Service struct {
 	Webhooks *webhooks.Service
 }
 
-// Filter narrows a list of listings. Its zero value keeps all.
+// Filter narrows a list of listings. The zero value matches all listings.
 type Filter struct {
 	Status string
 	// Search holds words from the address.
 	Search string
 }
 
-// listingSize is the SQL for about how much JSON a listing makes. Its sections are stored as the JSON that is sent.
-// A byte of a file's name can take six bytes in JSON. The other fields are small.
+// listingSize is SQL that estimates the size of a listing's JSON. Sections are stored as the JSON that is sent.
+// One byte of a file name can take six bytes in JSON. The other fields are small.
 const listingSize = `octet_length(sections) + (
 	SELECT COALESCE(SUM(200 + 6 * octet_length(filename)), 0) FROM media
 	WHERE media.account_id = listings.account_id AND media.environment = listings.environment
 		AND media.listing_number = listings.number)`
 
 // List returns a pool's listings, newest first.
-func (s *Service) List(ctx context.Context, pool models.Pool, filter Filter, request models.PageRequest) (page models.Page[models.Listing], err error) {
+func (s *Service) List(
+	ctx context.Context, pool models.Pool, filter Filter, request models.PageRequest,
+) (page models.Page[models.Listing], err error) {
 	query, err := database.Search(database.InPool(s.DB.Read(ctx), pool), filter.Search)
 	if err != nil {
 		return page, err
@@ -55,7 +57,8 @@ func (s *Service) List(ctx context.Context, pool models.Pool, filter Filter, req
 			return page, err
 		}
 	}
-	if page, err = database.NewestFirstBySize[models.Listing, int64](query, request, "number", listingSize); err != nil {
+	page, err = database.NewestFirstBySize[models.Listing, int64](query, request, "number", listingSize)
+	if err != nil {
 		return page, err
 	}
 	return page, attachMedia(s.DB.Read(ctx), pool, page.Items)
@@ -120,10 +123,11 @@ func (s *Service) Create(ctx context.Context, pool models.Pool, input New) (*mod
 	})
 }
 
-// insert needs the account's lock, which keeps numbers free of gaps and repeats.
+// insert stores a listing under the pool's next number.
+// tx must hold the account's lock, so that the numbers have no gaps or repeats.
 func (s *Service) insert(tx *database.Tx, pool models.Pool, listing *models.Listing) error {
-	err := database.InPool(tx.Model(&models.Listing{}), pool).Select("COALESCE(MAX(number), 0) + 1").Scan(&listing.Number).Error
-	if err != nil {
+	inPool := database.InPool(tx.Model(&models.Listing{}), pool)
+	if err := inPool.Select("COALESCE(MAX(number), 0) + 1").Scan(&listing.Number).Error; err != nil {
 		return err
 	}
 	listing.AccountID, listing.Environment = pool.AccountID, pool.Environment
@@ -136,7 +140,7 @@ func (s *Service) insert(tx *database.Tx, pool models.Pool, listing *models.List
 	return storage.Listings.Add(tx, pool, "number = ?", listing.Number)
 }
 
-// checkReference takes a string or a number, since callers' own ids come as either.
+// checkReference validates one of the caller's own ids, which may be a string or a number.
 func checkReference(problems models.FieldErrors, field string, reference json.RawMessage) json.RawMessage {
 	if len(reference) == 0 || string(reference) == "null" {
 		return nil

@@ -7,7 +7,7 @@ import (
 	"keyward/models"
 )
 
-// Allowance holds one write to its account's max_storage. With no limit, it runs no SQL.
+// Allowance enforces the account's max_storage on one write. If there is no limit, it runs no SQL.
 type Allowance struct {
 	tx    *database.Tx
 	limit models.ByteLimit
@@ -49,11 +49,12 @@ func (a *Allowance) Check() error {
 func (a *Allowance) refusal() error {
 	return models.Errorf(models.PayloadTooLarge,
 		"This request does not fit in the account's storage: %s of %s is in use. "+
-			"Answers to requests with an idempotency key are deleted after 24 hours, and resetting the sandbox frees its share. "+
+			"Answers to requests with an idempotency key are deleted after 24 hours, "+
+			"and resetting the sandbox frees its share. "+
 			"The operator of this service can raise the limit.", models.FormatSize(a.usedBefore), a.limit)
 }
 
-// Settle judges the work that has been done in the transaction, and then calls saveAnswer, unless that is nil.
+// Settle checks the transaction's work against the limit, and then calls saveAnswer, unless saveAnswer is nil.
 // A refusal means that the transaction must be rolled back.
 //
 // Work that is exempt or frees storage is never refused. If its answer does not fit, the answer is not stored.
@@ -81,9 +82,11 @@ func (a *Allowance) Settle(saveAnswer func() error) error {
 		}
 		return a.Check()
 	}
-	if !a.exempt && used >= a.usedBefore {
+	answerIsRequired := !a.exempt && used >= a.usedBefore
+	if answerIsRequired {
 		return saveIfItFits()
 	}
+	// The savepoint undoes only the answer, and keeps the work.
 	if err := a.tx.Savepoint(saveIfItFits); !models.HasCode(err, models.PayloadTooLarge) {
 		return err
 	}

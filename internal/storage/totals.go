@@ -24,7 +24,7 @@ type Table struct {
 	size string
 }
 
-// The tables that count. A change to a size needs a migration that computes the totals again.
+// These tables count as storage. Changing a size expression needs a migration that recomputes the totals.
 var (
 	Listings = Table{"listings", `octet_length(address) + octet_length(search_text) + octet_length(sections)
 		+ COALESCE(octet_length(owner_user_id), 0)
@@ -57,7 +57,8 @@ func (t Table) adjust(tx *database.Tx, pool models.Pool, sign, condition string,
 
 // Clear sets a pool's total to zero, for when all of its rows are deleted.
 func Clear(tx *database.Tx, pool models.Pool) error {
-	return tx.Exec("DELETE FROM storage_totals WHERE account_id = ? AND environment = ?", pool.AccountID, pool.Environment).Error
+	const statement = "DELETE FROM storage_totals WHERE account_id = ? AND environment = ?"
+	return tx.Exec(statement, pool.AccountID, pool.Environment).Error
 }
 
 // Used returns the bytes that an account stores, live and in the sandbox together. It reads at most two rows.
