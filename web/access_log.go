@@ -15,10 +15,13 @@ import (
 
 func isAPI(c echo.Context) bool {
 	path := c.Request().URL.Path
-	return handlers.ExchangeOf(c).AtGateway || strings.HasPrefix(path, "/api/") || strings.HasPrefix(path, forwardAuthRoot)
+	return handlers.ExchangeOf(c).AtGateway ||
+		strings.HasPrefix(path, "/api/") ||
+		strings.HasPrefix(path, forwardAuthRoot)
 }
 
-// logAccess answers an API request's error, if it has one, and then logs the request, once.
+// logAccess writes one access log row for an API request. If the request failed, logAccess sends the
+// error response first, so that the row has the final status.
 func (s *Server) logAccess(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		request, exchange := c.Request(), handlers.ExchangeOf(c)
@@ -30,53 +33,80 @@ func (s *Server) logAccess(next echo.HandlerFunc) echo.HandlerFunc {
 		}
 		err := next(c)
 
-		// A key that was sent in the clear, or to an unknown path, is worth a row too.
-		unchecked := err != nil && exchange.Caller.Account == nil && !models.HasCode(err, models.AuthenticationFailed)
+		// A request can fail before the guard checks its key, for example over plain HTTP or at an
+		// unknown path. The key's owner should see that request in the log too.
+		unchecked := err != nil &&
+			exchange.Caller.Account == nil &&
+			!models.HasCode(err, models.AuthenticationFailed)
 		if unchecked {
 			exchange.Credential = s.app.Format.CredentialIn(request.Header)
 			decision := s.app.Guard.IdentifyKey(request.Context(), exchange.Credential)
 			exchange.Caller = decision.Caller
-			describe(c, decision)
+			setDecisionHeaders(c, decision)
 		}
-		// Deferred, since answering an error can end in aborting the connection.
+		// The call is deferred because sendError may panic to abort the connection.
 		defer s.recordAccess(c, unchecked)
 		if err != nil {
-			s.answerError(err, c)
+			s.sendError(err, c)
 		}
 		return nil
 	}
 }
 
-// recordAccess leaves out a user's managing of the account, which the audit trail has.
+// recordAccess queues the request's row, unless that was done before. The argument unchecked says
+// that the request failed before the guard checked its key.
 func (s *Server) recordAccess(c echo.Context, unchecked bool) {
 	exchange := handlers.ExchangeOf(c)
-	caller, route := &exchange.Caller, exchange.Route
-	if exchange.Logged || (caller.Key == nil && (caller.Account == nil || route == nil || route.Access != catalog.Scoped)) {
+	if exchange.Logged || !belongsInAccessLog(exchange) {
 		return
 	}
 	exchange.Logged = true
-	s.app.AccessLog.Record(accessRow(c), unchecked || exchange.FailedCheck != 0 || (exchange.Verified != nil && exchange.Problem != nil))
+	verificationFailed := exchange.Verified != nil && exchange.Problem != nil
+	refused := unchecked || exchange.FailedCheck != 0 || verificationFailed
+	s.app.AccessLog.Record(accessRow(c), refused)
 }
 
-// accessRow leaves the query out, which may hold secrets of any form.
+// belongsInAccessLog is true for every request with a known key, and for a user's calls to scoped routes.
+// Requests with which a user manages the account are left out, because the audit trail covers them.
+func belongsInAccessLog(exchange *handlers.Exchange) bool {
+	if exchange.Caller.Key != nil {
+		return true
+	}
+	return exchange.Caller.Account != nil && exchange.Route != nil && exchange.Route.Access == catalog.Scoped
+}
+
+// accessRow builds the request's row. The URL's query is left out, because it may hold secrets of any form.
 func accessRow(c echo.Context) models.Access {
 	request, exchange := c.Request(), handlers.ExchangeOf(c)
-	caller, method, path, status := &exchange.Caller, request.Method, request.URL.Path, c.Response().Status
-	if asked := exchange.Verified; asked != nil {
-		method, path, status = asked.Method, asked.Path, http.StatusOK
+	caller := &exchange.Caller
+	method, path := request.Method, request.URL.Path
+	status := c.Response().Status
+	if verified := exchange.Verified; verified != nil {
+		method, path = verified.Method, verified.Path
+		status = http.StatusOK
 	}
-	// An imported key can have any form, so only the one that was sent can be found.
-	tidy := func(text string, maxLength int) string {
+	// Shorten masks Keyward's own secrets by their pattern. An imported key can have any form,
+	// so the credential of this request is also masked by its exact text.
+	sanitize := func(text string, maxLength int) string {
 		if exchange.Credential.In(text) {
 			text = strings.ReplaceAll(text, exchange.Credential.Reveal(), exchange.Credential.String())
 		}
 		return models.Shorten(text, maxLength)
 	}
 	row := models.Access{
-		RequestID: exchange.RequestID, AccountID: caller.Account.ID, Environment: caller.Environment, Source: cmp.Or(exchange.Source, models.FromAPI),
-		IP: models.FormatAddress(exchange.Origin.Address), UserAgent: tidy(request.UserAgent(), 300), Method: tidy(method, 20), Path: tidy(path, 500),
-		Status: status, FailedCheck: exchange.FailedCheck, Replayed: exchange.Replayed,
-		LatencyMicros: max(1, time.Since(exchange.Began).Microseconds()), Resources: models.JoinResources(exchange.Resources...),
+		RequestID:     exchange.RequestID,
+		AccountID:     caller.Account.ID,
+		Environment:   caller.Environment,
+		Source:        cmp.Or(exchange.Source, models.FromAPI),
+		IP:            models.FormatAddress(exchange.Origin.Address),
+		UserAgent:     sanitize(request.UserAgent(), 300),
+		Method:        sanitize(method, 20),
+		Path:          sanitize(path, 500),
+		Status:        status,
+		FailedCheck:   exchange.FailedCheck,
+		Replayed:      exchange.Replayed,
+		LatencyMicros: max(1, time.Since(exchange.Began).Microseconds()),
+		Resources:     models.JoinResources(exchange.Resources...),
 	}
 	if caller.Key != nil {
 		row.KeyID = caller.Key.ID
@@ -84,14 +114,18 @@ func accessRow(c echo.Context) models.Access {
 		row.UserID = caller.User.ID
 	}
 	if exchange.Console != nil {
-		row.Source, row.UserID = models.FromConsole, exchange.Console.Actor.ID
+		row.Source = models.FromConsole
+		row.UserID = exchange.Console.Actor.ID
 	}
 	if exchange.Route != nil {
 		row.Route = exchange.Route.Name()
 	}
 	if problem := exchange.Problem; problem != nil {
-		row.Status, row.ErrorCode, row.ErrorMessage = problem.Code.Status(), problem.Code, tidy(problem.Message, 500)
-		if exchange.Credential.In(path) { // the message may quote a part of the path, in which tidy finds no whole key
+		row.Status = problem.Code.Status()
+		row.ErrorCode = problem.Code
+		row.ErrorMessage = sanitize(problem.Message, 500)
+		// The message may quote only a part of the key, which sanitize would not recognize.
+		if exchange.Credential.In(path) {
 			row.ErrorMessage = "The key was in the URL too."
 		}
 		if problem.Code == models.HTTPSRequired {

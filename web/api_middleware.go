@@ -17,16 +17,17 @@ import (
 	"keyward/models"
 )
 
-// guardAPI hands an API request to the guard, and serves it if it is admitted.
+// guardAPI returns the middleware that runs the guard's checks, and calls the handler if they pass.
 func (s *Server) guardAPI(rules *catalog.Route, target models.Environment) echo.MiddlewareFunc {
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
 			decision, err := s.check(c, rules, target, func() (idempotency.Fingerprint, error) {
-				body, err := bodyFor(c, rules)
+				body, err := readBody(c, rules)
 				if err != nil {
 					return idempotency.Fingerprint{}, err
 				}
-				return idempotency.FingerprintOf(c.Request(), io.NewSectionReader(bytes.NewReader(body), 0, int64(len(body))))
+				content := io.NewSectionReader(bytes.NewReader(body), 0, int64(len(body)))
+				return idempotency.FingerprintOf(c.Request(), content)
 			})
 			if decision == nil {
 				return err
@@ -41,8 +42,9 @@ func (s *Server) guardAPI(rules *catalog.Route, target models.Environment) echo.
 			case rules.Access == catalog.Scoped && rules.Writes():
 				return s.serveWrite(c, decision, rules, next)
 			default:
-				describe(c, decision)
-				if err = next(c); c.Response().Committed || isCallersMistake(err) {
+				setDecisionHeaders(c, decision)
+				err = next(c)
+				if c.Response().Committed || isClientError(err) {
 					decision.KeepCount()
 				}
 				return err
@@ -51,98 +53,125 @@ func (s *Server) guardAPI(rules *catalog.Route, target models.Environment) echo.
 	}
 }
 
-// check gathers a request's facts for the guard. The decision is nil if it does not get that far.
-func (s *Server) check(c echo.Context, rules *catalog.Route, target models.Environment, fingerprint func() (idempotency.Fingerprint, error)) (*guard.Decision, error) {
+// check runs the guard's checks on a request. The decision is nil if the request was refused before
+// it reached the guard. Otherwise the caller must release the decision, even if there is an error.
+func (s *Server) check(
+	c echo.Context,
+	rules *catalog.Route,
+	target models.Environment,
+	fingerprint func() (idempotency.Fingerprint, error),
+) (*guard.Decision, error) {
 	request, exchange := c.Request(), handlers.ExchangeOf(c)
-	exchange.Route, exchange.Credential = rules, s.app.Format.CredentialIn(request.Header)
+	exchange.Route = rules
+	exchange.Credential = s.app.Format.CredentialIn(request.Header)
 	facts := guard.Request{
-		ID: exchange.RequestID, Origin: exchange.Origin, Header: request.Header, Route: rules, Target: target,
+		ID:        exchange.RequestID,
+		Origin:    exchange.Origin,
+		Header:    request.Header,
+		Route:     rules,
+		Target:    target,
 		AccountID: models.Trim(request.Header.Get("X-Account-Id")),
 		Fingerprint: func() (idempotency.Fingerprint, error) {
+			// The guard asks for the fingerprint only after it has accepted the credential.
 			markAdmitted(request)
 			return fingerprint()
 		},
 	}
-	switch run := exchange.Console; {
-	case run != nil && run.Route.Name() != rules.Name():
+	switch consoleCall := exchange.Console; {
+	case consoleCall != nil && consoleCall.Route.Name() != rules.Name():
 		return nil, echo.ErrNotFound
-	case run != nil:
-		facts.AsKey, facts.AccountID = run.KeyID, run.Actor.AccountID
-		facts.ConsoleUser = run.Actor.Authority
-	case exchange.Credential == "" && !exchange.AtGateway && !rules.IsOperators(): // only then, so that a bad key is never rescued by the cookie
-		if err := s.checkSameSite(request); err != nil {
+	case consoleCall != nil:
+		facts.AsKey = consoleCall.KeyID
+		facts.AccountID = consoleCall.Actor.AccountID
+		facts.ConsoleUser = consoleCall.Actor.Authority
+	case exchange.Credential == "" && !exchange.AtGateway && !rules.IsOperators():
+		// The session cookie is used only if no credential was sent, so a bad key always fails.
+		if err := s.checkCSRF(request); err != nil {
 			return nil, err
 		}
-		exchange.Credential, exchange.ByCookie = s.cookies.SessionToken(c), true
+		exchange.Credential = s.cookies.SessionToken(c)
+		exchange.ByCookie = true
 	}
 	facts.Credential = exchange.Credential
 	decision, err := s.app.Guard.Check(request.Context(), facts)
-	exchange.Caller, exchange.Decision = decision.Caller, decision
+	exchange.Caller = decision.Caller
+	exchange.Decision = decision
 	if err == nil && (rules.Access != catalog.Public || rules.Upstream) {
 		markAdmitted(request)
 	}
 	return decision, err
 }
 
-func bodyFor(c echo.Context, rules *catalog.Route) ([]byte, error) {
+func readBody(c echo.Context, rules *catalog.Route) ([]byte, error) {
 	if rules.Upload {
 		return handlers.ReadUpload(c)
 	}
 	return handlers.ReadBody(c)
 }
 
-// isCallersMistake tells an answer such as 404, which counts as a call, from a failure of ours, which does not.
-func isCallersMistake(err error) bool {
+// isClientError reports whether err has a 4xx status. Such a request counts as a call, but a 5xx does not.
+func isClientError(err error) bool {
 	problem, ok := errors.AsType[*models.Error](err)
 	return ok && problem.Code.Status() < http.StatusInternalServerError
 }
 
-// serveWrite holds the handler's answer back until it has committed with the work.
-func (s *Server) serveWrite(c echo.Context, decision *guard.Decision, rules *catalog.Route, handle echo.HandlerFunc) error {
-	var answer idempotency.Answer
-	// Read first, so that a slow client never holds the transaction open.
-	_, err := bodyFor(c, rules)
-	if err == nil {
-		answer, err = decision.RunWrite(c.Request().Context(), func(ctx context.Context) (idempotency.Answer, error) {
-			return s.record(ctx, c, handle)
-		})
+// serveWrite runs the handler in a transaction, and sends the response only after the commit.
+func (s *Server) serveWrite(
+	c echo.Context, decision *guard.Decision, rules *catalog.Route, handle echo.HandlerFunc,
+) error {
+	// The body is read first, so that a slow client never holds the transaction open.
+	if _, err := readBody(c, rules); err != nil {
+		return refuse(c, decision, err)
 	}
+	answer, err := decision.RunWrite(c.Request().Context(), func(ctx context.Context) (idempotency.Answer, error) {
+		return s.recordResponse(ctx, c, handle)
+	})
 	if err != nil {
 		return refuse(c, decision, err)
 	}
 	return send(c, decision, answer)
 }
 
+// refuse releases the decision before it sets the headers, so that they show the counts after the release.
 func refuse(c echo.Context, decision *guard.Decision, err error) error {
 	decision.Release()
-	describe(c, decision)
+	setDecisionHeaders(c, decision)
 	handlers.ExchangeOf(c).FailedCheck = decision.FailedCheck(err)
 	return err
 }
 
-// record runs a handler under ctx and returns what it answered, which the client does not get yet.
-func (s *Server) record(ctx context.Context, c echo.Context, handle echo.HandlerFunc) (idempotency.Answer, error) {
-	request, response, recorded := c.Request(), c.Response(), idempotency.NewRecorder()
+// recordResponse runs a handler with ctx, and returns the response instead of sending it.
+func (s *Server) recordResponse(
+	ctx context.Context, c echo.Context, handle echo.HandlerFunc,
+) (idempotency.Answer, error) {
+	request, response := c.Request(), c.Response()
+	recorded := idempotency.NewRecorder()
 	c.SetRequest(request.WithContext(ctx))
 	c.SetResponse(echo.NewResponse(recorded, c.Echo()))
 	defer c.SetRequest(request)
 	defer c.SetResponse(response)
 
 	err := handle(c)
-	if isCallersMistake(err) {
-		s.answerError(err, c)
+	if isClientError(err) {
+		s.sendError(err, c)
 		err = nil
 	}
 	exchange := handlers.ExchangeOf(c)
-	recorded.Answer.Resources, recorded.Answer.Problem = exchange.Resources, exchange.Problem
-	exchange.Resources, exchange.Problem = nil, nil // until it commits, nothing was touched
+	recorded.Answer.Resources = exchange.Resources
+	recorded.Answer.Problem = exchange.Problem
+	// The access log must not show these unless the transaction commits. Then send puts them back.
+	exchange.Resources = nil
+	exchange.Problem = nil
 	return recorded.Answer, err
 }
 
+// send writes a recorded response: either a new one that has committed, or an idempotent replay.
 func send(c echo.Context, decision *guard.Decision, answer idempotency.Answer) error {
-	describe(c, decision)
+	setDecisionHeaders(c, decision)
 	exchange := handlers.ExchangeOf(c)
-	exchange.Resources, exchange.Problem, exchange.Replayed = answer.Resources, answer.Problem, decision.Replay != nil
+	exchange.Resources = answer.Resources
+	exchange.Problem = answer.Problem
+	exchange.Replayed = decision.Replay != nil
 	maps.Copy(c.Response().Header(), answer.Header)
 	c.Response().WriteHeader(answer.Status)
 	if len(answer.Body) == 0 {
@@ -152,6 +181,6 @@ func send(c echo.Context, decision *guard.Decision, answer idempotency.Answer) e
 	return err
 }
 
-func describe(c echo.Context, decision *guard.Decision) {
+func setDecisionHeaders(c echo.Context, decision *guard.Decision) {
 	decision.SetHeaders(c.Request().Context(), c.Response().Header())
 }

@@ -7,46 +7,49 @@ import (
 	"net/http"
 )
 
-type guestKey struct{}
+type limitedConnKey struct{}
 
-// noteGuest is an http.Server's ConnContext.
-func noteGuest(ctx context.Context, connection net.Conn) context.Context {
-	return context.WithValue(ctx, guestKey{}, guestOf(connection))
+// withLimitedConn is the ConnContext hook of an http.Server. It lets a request find its connection.
+func withLimitedConn(ctx context.Context, connection net.Conn) context.Context {
+	return context.WithValue(ctx, limitedConnKey{}, asLimitedConn(connection))
 }
 
-// awaitedBody keeps its connection in the lobby until it has arrived, or until leaveLobby.
-type awaitedBody struct {
+// limitedBody keeps a connection in the waiting state until the whole body has arrived or markAdmitted
+// is called. Without it, a client with no credential could hold memory by sending a body slowly.
+type limitedBody struct {
 	io.ReadCloser
-	guest *limitedConn
+	conn *limitedConn
 }
 
-// awaitBody returns the request to serve. It leaves HTTP/2 out, where one connection has many requests.
-func awaitBody(request *http.Request) *http.Request {
+// limitBody returns the request to serve, with a limitedBody if the request has a body.
+// HTTP/2 requests are returned unchanged, because many of them share one connection.
+func limitBody(request *http.Request) *http.Request {
 	if request.ContentLength == 0 || request.ProtoMajor != 1 {
 		return request
 	}
-	g, _ := request.Context().Value(guestKey{}).(*limitedConn)
-	if g == nil {
+	conn, _ := request.Context().Value(limitedConnKey{}).(*limitedConn)
+	if conn == nil {
 		return request
 	}
-	g.weigh(weightOfConnection + weightOfByte*int64(headerSize(request)))
-	awaited := *request // net/http looks at the type of its own request's body when the handler has ended
-	awaited.Body = awaitedBody{request.Body, g}
-	return &awaited
+	conn.setMemory(memoryPerConnection + memoryPerByteRead*int64(headerSize(request)))
+	// The request is copied, because net/http checks the type of the original's body after the handler returns.
+	limited := *request
+	limited.Body = limitedBody{ReadCloser: request.Body, conn: conn}
+	return &limited
 }
 
-func (b awaitedBody) Read(buffer []byte) (int, error) {
+func (b limitedBody) Read(buffer []byte) (int, error) {
 	count, err := b.ReadCloser.Read(buffer)
 	if err == io.EOF {
-		b.guest.weigh(0)
+		b.conn.setMemory(0)
 	}
 	return count, err
 }
 
-// markAdmitted lets a request that was admitted take its time over its body.
+// markAdmitted protects the connection of an admitted request from eviction, so its body may arrive slowly.
 func markAdmitted(request *http.Request) {
-	if body, ok := request.Body.(awaitedBody); ok {
+	if body, ok := request.Body.(limitedBody); ok {
 		request.Body = body.ReadCloser
-		body.guest.weigh(0)
+		body.conn.setMemory(0)
 	}
 }

@@ -18,12 +18,14 @@ import (
 	"keyward/views"
 )
 
-// answerError is the one place where an error becomes a response.
-func (s *Server) answerError(err error, c echo.Context) {
-	problem, exchange, header := s.explain(c, err), handlers.ExchangeOf(c), c.Response().Header()
+// sendError is the only place where an error becomes a response.
+func (s *Server) sendError(err error, c echo.Context) {
+	problem := s.publicError(c, err)
+	exchange := handlers.ExchangeOf(c)
+	header := c.Response().Header()
 	exchange.Problem = problem
 	if c.Response().Committed {
-		// Ending it normally would let the client take half of an answer for all of it.
+		// Part of the response is already sent. If it ended normally, the client would think it complete.
 		panic(http.ErrAbortHandler)
 	}
 
@@ -32,7 +34,10 @@ func (s *Server) answerError(err error, c echo.Context) {
 		setPageHeaders(c)
 		apiformat.SetRetryAfter(header, problem)
 		err = pages.Render(c, status, views.Error(views.ErrorPage{
-			Status: status, Message: problem.Message, RequestID: exchange.RequestID, SignedIn: exchange.Caller.User != nil,
+			Status:    status,
+			Message:   problem.Message,
+			RequestID: exchange.RequestID,
+			SignedIn:  exchange.Caller.User != nil,
 		}))
 	} else {
 		var style config.ErrorStyle
@@ -46,12 +51,13 @@ func (s *Server) answerError(err error, c echo.Context) {
 		err = c.Blob(status, header.Get(echo.HeaderContentType), body)
 	}
 	if err != nil {
-		s.app.Log.DebugContext(c.Request().Context(), "could not send an error", "request_id", exchange.RequestID, "error", err)
+		s.app.Log.DebugContext(c.Request().Context(), "could not send an error",
+			"request_id", exchange.RequestID, "error", err)
 	}
 }
 
-// explain returns what the client may be told. The text of an unknown error goes to the log only.
-func (s *Server) explain(c echo.Context, err error) *models.Error {
+// publicError returns the error that the client may see. The text of an unknown error goes only to the log.
+func (s *Server) publicError(c echo.Context, err error) *models.Error {
 	request := c.Request()
 	if problem, ok := errors.AsType[*models.Error](err); ok {
 		return problem
@@ -63,21 +69,30 @@ func (s *Server) explain(c echo.Context, err error) *models.Error {
 		return models.WrongMethod(request.Method, c.Response().Header().Get(echo.HeaderAllow))
 	}
 
-	if request.Context().Err() == nil { // a client that hangs up is no fault of ours
+	if request.Context().Err() == nil { // A client that disconnects is not a server error.
 		s.app.Log.ErrorContext(request.Context(), "request failed",
 			"request_id", handlers.ExchangeOf(c).RequestID, "method", request.Method, "route", c.Path(), "error", err)
 	}
 	if database.IsUnavailable(err) {
-		return errDatabaseAway
+		return errDatabaseUnavailable
 	}
-	return models.Errorf(models.InternalError, "Something went wrong on our side. The operator can find the cause in the log, by the request id.")
+	return models.Errorf(models.InternalError,
+		"Something went wrong on our side. The operator can find the cause in the log, by the request id.")
 }
 
-var errDatabaseAway = models.Errorf(models.Unavailable, "The database is not available. Try again shortly.").RetryIn(5 * time.Second)
+var errDatabaseUnavailable = models.Errorf(models.Unavailable, "The database is not available. Try again shortly.").
+	RetryIn(5 * time.Second)
 
-// wantsPage is true for a page's own errors, and for a browser that strays outside the API.
+// wantsPage reports whether an error should be sent as HTML. That is so for an error on a page,
+// and for a browser that opens an unknown path outside the API.
 func wantsPage(c echo.Context) bool {
+	// Only pages set a content security policy.
+	if c.Response().Header().Get(echo.HeaderContentSecurityPolicy) != "" {
+		return true
+	}
 	request := c.Request()
-	isPage := c.Response().Header().Get(echo.HeaderContentSecurityPolicy) != ""
-	return isPage || (request.Method == http.MethodGet && !isAPI(c) && strings.Contains(request.Header.Get(echo.HeaderAccept), echo.MIMETextHTML))
+	if request.Method != http.MethodGet || isAPI(c) {
+		return false
+	}
+	return strings.Contains(request.Header.Get(echo.HeaderAccept), echo.MIMETextHTML)
 }

@@ -17,12 +17,13 @@ import (
 
 const (
 	forwardAuthRoot = "/auth/check/"
-	// statusHeader has the status that a proxy's client should get, where that cannot be the check's own.
+	// statusHeader tells the proxy which status to send to its client, when this response must have another status.
 	statusHeader = "X-Keyward-Status"
 )
 
-// proxy names the two headers that a proxy always overwrites. It passes any
-// other on from the client, who could then choose the route that it is judged on.
+// proxy names the two headers in which a reverse proxy sends the original method and URI. Each proxy
+// overwrites only its own two headers and passes all others on. If Keyward read any other header,
+// a client could choose the route that its key is checked against.
 type proxy struct{ name, methodHeader, uriHeader string }
 
 var proxies = []proxy{
@@ -33,58 +34,73 @@ var proxies = []proxy{
 
 func (s *Server) forwardAuthRoutes() (routes []handlers.Route) {
 	for _, p := range proxies {
+		path := forwardAuthRoot + p.name
 		routes = append(routes,
-			handlers.Route{Method: http.MethodGet, Path: forwardAuthRoot + p.name, Handle: s.answerProxy(p, models.Live)},
-			handlers.Route{Method: http.MethodGet, Path: forwardAuthRoot + p.name + "/sandbox", Handle: s.answerProxy(p, models.Test)})
+			handlers.Route{Method: http.MethodGet, Path: path, Handle: s.forwardAuth(p, models.Live)},
+			handlers.Route{Method: http.MethodGet, Path: path + "/sandbox", Handle: s.forwardAuth(p, models.Test)})
 	}
 	return routes
 }
 
 var anyServiceToken = &catalog.Route{Access: catalog.Service}
 
-// requireProxyToken wants the proxy's own token apart, since the usual headers hold its client's key.
+// requireProxyToken checks the proxy's service token. The token has a header of its own, because the
+// usual headers hold the key of the proxy's client.
 func (s *Server) requireProxyToken(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		request := c.Request()
 		token := models.Secret(models.Trim(request.Header.Get("X-Keyward-Token")))
-		if _, err := s.app.Guard.Check(request.Context(), guard.Request{Origin: handlers.ExchangeOf(c).Origin, Credential: token, Route: anyServiceToken}); err != nil {
+		facts := guard.Request{Origin: handlers.ExchangeOf(c).Origin, Credential: token, Route: anyServiceToken}
+		if _, err := s.app.Guard.Check(request.Context(), facts); err != nil {
 			return err
 		}
 		return next(c)
 	}
 }
 
-func (s *Server) answerProxy(p proxy, target models.Environment) echo.HandlerFunc {
+// forwardAuth returns the handler that tells a proxy whether to let a request through.
+func (s *Server) forwardAuth(p proxy, target models.Environment) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		request, exchange, header := c.Request(), handlers.ExchangeOf(c), c.Response().Header()
+		request, exchange := c.Request(), handlers.ExchangeOf(c)
+		header := c.Response().Header()
 		methods, uris := request.Header.Values(p.methodHeader), request.Header.Values(p.uriHeader)
 		if len(methods) != 1 || len(uris) != 1 || methods[0] == "" || uris[0] == "" {
-			return models.Errorf(models.BadRequest, "Operators: the proxy must set %s and %s, once each.", p.methodHeader, p.uriHeader)
+			return models.Errorf(models.BadRequest,
+				"Operators: the proxy must set %s and %s, once each.", p.methodHeader, p.uriHeader)
 		}
-		question := guard.VerifyRequest{Method: methods[0], URI: uris[0], Request: guard.Request{
-			ID: exchange.RequestID, Origin: s.network.ForwardedBy(request), Header: request.Header, Target: target,
-			Credential: s.app.Format.CredentialIn(request.Header), AccountID: models.Trim(request.Header.Get("X-Account-Id")),
-		}}
-		s.app.Format.SetCORS(header, question.Method, request.Header)
+		original := guard.VerifyRequest{
+			Method: methods[0],
+			URI:    uris[0],
+			Request: guard.Request{
+				ID:         exchange.RequestID,
+				Origin:     s.network.ForwardedBy(request),
+				Header:     request.Header,
+				Target:     target,
+				Credential: s.app.Format.CredentialIn(request.Header),
+				AccountID:  models.Trim(request.Header.Get("X-Account-Id")),
+			},
+		}
+		s.app.Format.SetCORS(header, original.Method, request.Header)
 
-		if s.app.Format.Preflight(question.Method, request.Header) != "" {
-			// It has no key, and a 2xx would send it on to the API. The example files make a 204 of this.
+		if s.app.Format.Preflight(original.Method, request.Header) != "" {
+			// A CORS preflight has no key, and a 2xx status would make the proxy pass it to the API.
+			// The example configurations turn this 403 into a 204.
 			header.Set(statusHeader, strconv.Itoa(http.StatusNoContent))
 			return c.NoContent(http.StatusForbidden)
 		}
-		if err := gateway.CheckTarget(question.URI, question.Credential); err != nil {
+		if err := gateway.CheckTarget(original.URI, original.Credential); err != nil {
 			return err
 		}
 		if err := gateway.CheckHeaderNames(request.Header); err != nil {
 			return err
 		}
-		decision, err := s.app.Guard.Verify(request.Context(), s.app.Guarded, question)
-		exchange.NoteVerification(models.FromProxy, question, decision, err)
+		decision, err := s.app.Guard.Verify(request.Context(), s.app.Guarded, original)
+		exchange.NoteVerification(models.FromProxy, original, decision, err)
 		decision.SetHeaders(request.Context(), header)
 		if err != nil {
 			return err
 		}
-		// Some proxies leave a client's own copy of a header in place if ours is absent or empty.
+		// Some proxies keep the client's own copy of a header if Keyward's header is absent or empty.
 		for i, value := range decision.Identity() {
 			header.Set(guard.IdentityHeaders[i], cmp.Or(value, models.NoValue))
 		}
@@ -92,8 +108,9 @@ func (s *Server) answerProxy(p proxy, target models.Environment) echo.HandlerFun
 	}
 }
 
-// wrapForNginx puts a refusal's status and body into headers, from which the example configuration
-// builds it again: nginx drops a check's body, and makes 500 of any status but 401 and 403.
+// wrapForNginx copies an error's status and body into headers, and returns the status to send to nginx.
+// The auth_request module drops the body, and turns any error status except 401 and 403 into 500.
+// The example configuration rebuilds the error from these headers.
 func wrapForNginx(header http.Header, status int, body []byte) int {
 	header.Set(statusHeader, strconv.Itoa(status))
 	header.Set("X-Keyward-Body", strings.TrimSpace(string(body)))

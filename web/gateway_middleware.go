@@ -1,7 +1,6 @@
 package web
 
 import (
-	"cmp"
 	"net/http"
 	"slices"
 	"strings"
@@ -17,7 +16,8 @@ import (
 	"keyward/models"
 )
 
-// selfService is the part of Keyward's own API that the gateway's port answers too, so that customers need one host.
+// selfService lists the parts of Keyward's own API that the gateway's port also serves,
+// so that customers need only one host.
 var selfService = []string{"/console", "/keys", "/session", "/tokens"}
 
 func isSelfService(path string) bool {
@@ -28,30 +28,39 @@ func isSelfService(path string) bool {
 	})
 }
 
-// serveGateway takes every request on the gateway's port, and leaves to next only what is Keyward's own.
+// serveGateway handles every request on the gateway's port. Self-service requests go to next,
+// unless the upstream API has a route of its own there. All other requests go to the upstream.
 func (s *Server) serveGateway(next echo.HandlerFunc) echo.HandlerFunc {
-	own := checkURL(next)
+	serveSelfService := checkURL(next)
 	return func(c echo.Context) error {
 		request, exchange := c.Request(), handlers.ExchangeOf(c)
 		target := gateway.TargetOf(request)
-		rules, err := s.app.Guarded.MatchRequest(request.Method, target, request.Header)
-		if exchange.Console == nil && isSelfService(request.URL.Path) && (err != nil || !isSelfService(rules.Path)) {
-			return own(c)
+		rules, matchErr := s.app.Guarded.MatchRequest(request.Method, target, request.Header)
+		if exchange.Console == nil && isSelfService(request.URL.Path) {
+			upstreamHasRoute := matchErr == nil && isSelfService(rules.Path)
+			if !upstreamHasRoute {
+				return serveSelfService(c)
+			}
 		}
 		exchange.Source = models.FromGateway
-		if err := cmp.Or(gateway.CheckTarget(target, s.app.Format.CredentialIn(request.Header)), err); err != nil {
+		if err := gateway.CheckTarget(target, s.app.Format.CredentialIn(request.Header)); err != nil {
 			return err
+		}
+		if matchErr != nil {
+			return matchErr
 		}
 		return s.forward(c, rules)
 	}
 }
 
+// forward runs the guard's checks, and sends the request to the upstream if they pass.
 func (s *Server) forward(c echo.Context, rules *catalog.Route) error {
 	request, exchange := c.Request(), handlers.ExchangeOf(c)
 	call := &gateway.Call{RequestID: exchange.RequestID, Origin: exchange.Origin}
 	defer func() { call.Body.Close() }()
 	decision, err := s.check(c, rules, s.app.Gateway.Target(), func() (_ idempotency.Fingerprint, err error) {
-		if call.Body, err = s.app.Gateway.Spool(request); err != nil {
+		call.Body, err = s.app.Gateway.Spool(request)
+		if err != nil {
 			return idempotency.Fingerprint{}, err
 		}
 		return idempotency.FingerprintOf(request, call.Body.SectionReader)
@@ -75,35 +84,41 @@ func (s *Server) forward(c echo.Context, rules *catalog.Route) error {
 	}
 }
 
-// relay goes round Echo's response, which would take an upstream's 103 for its final status.
+// relay proxies an admitted request. It bypasses Echo's response writer, which would treat the
+// upstream's 103 Early Hints as the final status.
 func (s *Server) relay(c echo.Context, decision *guard.Decision, call *gateway.Call) error {
-	request, response, exchange := c.Request(), c.Response(), handlers.ExchangeOf(c)
+	request, response := c.Request(), c.Response()
+	exchange := handlers.ExchangeOf(c)
 	call.Decorate = func(header http.Header) {
 		header[echo.HeaderXRequestID] = []string{exchange.RequestID}
 		s.app.Format.SetCORS(header, request.Method, request.Header)
 	}
-	note := func() {
-		response.Status, response.Committed, exchange.Resources = call.Status, true, call.Resources
+	recordOutcome := func() {
+		response.Status = call.Status
+		response.Committed = true
+		exchange.Resources = call.Resources
 	}
 	call.Opened = func() {
-		note()
+		recordOutcome()
 		s.recordAccess(c, false)
 	}
 	if request.ContentLength != 0 && call.Body == nil {
-		// An admitted upload may take as long as it needs, and be answered while it goes on. The console's has no connection to tell.
+		// An admitted upload has no time limit, and the upstream may respond before the upload ends.
+		// These calls fail only for a request from the console, which has no connection.
 		connection := http.NewResponseController(response.Writer)
-		_, _ = connection.SetReadDeadline(time.Time{}), connection.EnableFullDuplex()
+		_ = connection.SetReadDeadline(time.Time{})
+		_ = connection.EnableFullDuplex()
 	}
 
-	clear(response.Header()) // the upstream's headers replace those of Keyward's own answers
-	s.sayIfParting(response.Header())
+	clear(response.Header()) // The upstream's headers replace Keyward's own.
+	s.closeIfDraining(response.Header())
 	err := s.app.Gateway.Forward(response.Writer, request, call)
 	if call.Status != 0 {
-		note()
+		recordOutcome()
 	} else {
 		setCommonHeaders(response.Header(), exchange)
 		call.Decorate(response.Header())
-		describe(c, decision)
+		setDecisionHeaders(c, decision)
 	}
 	return err
 }

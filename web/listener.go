@@ -10,15 +10,17 @@ import (
 	"keyward/internal/platform/config"
 )
 
-// Listener is the open ports. Opening them comes first, so that a start that cannot
-// succeed fails before it touches any data.
+// Listener holds the server's open ports. They are opened before the database, so that a server
+// whose port is taken fails before it touches any data.
 type Listener struct {
 	net.Listener
 	// Gateway and Metrics are nil unless the settings ask for them.
 	Gateway, Metrics net.Listener
-	// PublicURL starts every link that the server hands out, and APIURL the addresses of the operator's API.
-	PublicURL, APIURL string
-	certificate       *tls.Certificate
+	// PublicURL is the base of every link to the dashboard.
+	PublicURL string
+	// APIURL is the base of the addresses of the operator's API.
+	APIURL      string
+	certificate *tls.Certificate
 }
 
 // Listen loads the certificate, if there is one, and opens the ports.
@@ -32,20 +34,24 @@ func Listen(ctx context.Context, settings config.Settings) (_ *Listener, err err
 	if settings.TLSCert != "" {
 		certificate, err := tls.LoadX509KeyPair(string(settings.TLSCert), string(settings.TLSKey))
 		if err != nil {
-			return nil, fmt.Errorf("cannot load the TLS certificate: %w\nGive --tls-cert a PEM certificate chain and --tls-key its unencrypted PEM private key", err)
+			return nil, fmt.Errorf("cannot load the TLS certificate: %w\n"+
+				"Give --tls-cert a PEM certificate chain and --tls-key its unencrypted PEM private key", err)
 		}
 		l.certificate = &certificate
 	}
-	if l.Listener, l.PublicURL, err = l.open(ctx, settings.Listen, "--listen"); err != nil {
+	l.Listener, l.PublicURL, err = l.open(ctx, settings.Listen, "--listen")
+	if err != nil {
 		return nil, err
 	}
 	if settings.Upstream != "" {
-		if l.Gateway, l.APIURL, err = l.open(ctx, settings.GatewayListen, "--gateway-listen"); err != nil {
+		l.Gateway, l.APIURL, err = l.open(ctx, settings.GatewayListen, "--gateway-listen")
+		if err != nil {
 			return nil, err
 		}
 	}
 	if settings.MetricsListen != "" {
-		if l.Metrics, _, err = l.open(ctx, settings.MetricsListen, "--metrics-listen"); err != nil {
+		l.Metrics, _, err = l.open(ctx, settings.MetricsListen, "--metrics-listen")
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -59,16 +65,17 @@ func Listen(ctx context.Context, settings config.Settings) (_ *Listener, err err
 func (l *Listener) closeAll() {
 	for _, port := range []net.Listener{l.Listener, l.Gateway, l.Metrics} {
 		if port != nil {
-			_ = port.Close() // fails only if it is closed already
+			_ = port.Close() // Close fails only if the port is already closed.
 		}
 	}
 }
 
-// open also returns the URL at which this machine reaches the port.
+// open listens on an address. It also returns the URL at which this machine reaches the port.
 func (l *Listener) open(ctx context.Context, address config.Address, flag string) (net.Listener, string, error) {
 	port, err := new(net.ListenConfig).Listen(ctx, "tcp", string(address))
 	if err != nil {
-		return nil, "", fmt.Errorf("cannot listen on %s: %w\nStop the program that has this port, or choose another address with %s", address, err, flag)
+		return nil, "", fmt.Errorf("cannot listen on %s: %w\n"+
+			"Stop the program that has this port, or choose another address with %s", address, err, flag)
 	}
 	host, _, _ := net.SplitHostPort(string(address))
 	_, number, _ := net.SplitHostPort(port.Addr().String())

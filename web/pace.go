@@ -11,9 +11,9 @@ import (
 
 const operatorPages = "/operator/"
 
-// paced returns the route's handler, behind the pace of management writes if the route needs that.
-// Every route goes through here, so a new route that writes is paced unless it says that it ends access.
-func paced(route handlers.Route) echo.HandlerFunc {
+// withWriteRateLimit returns the route's handler, behind the rate limit on management writes if that applies.
+// Every route passes through this function, so a new route that writes is limited unless it sets EndsAccess.
+func withWriteRateLimit(route handlers.Route) echo.HandlerFunc {
 	if catalog.IsSafe(route.Method) || route.EndsAccess || strings.HasPrefix(route.Path, operatorPages) {
 		return route.Handle
 	}

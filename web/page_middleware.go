@@ -16,19 +16,23 @@ import (
 	"keyward/views"
 )
 
-const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
-	"form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " +
+	"connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 
-// securePage stands before every page.
+// securePage is the middleware of every page. It sets the security headers and checks for CSRF.
 func (s *Server) securePage(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		setPageHeaders(c)
-		if err := s.checkSameSite(c.Request()); err != nil {
+		if err := s.checkCSRF(c.Request()); err != nil {
 			return err
 		}
-		// A key pasted into a search must not stay in the address bar and in links. Its display prefix finds it as well.
-		if address := c.Request().URL; c.Request().Method == http.MethodGet && c.Path() != views.SSOCallbackPath && models.HoldsSecret(address.RawQuery) {
-			return c.Redirect(http.StatusFound, address.EscapedPath()+"?"+strings.ReplaceAll(models.MaskSecrets(address.RawQuery), "…", ""))
+		// A key that was pasted into a search must not stay in the address bar or in links.
+		// The redirect keeps the key's display prefix, which finds the same key.
+		address := c.Request().URL
+		mayBeSearch := c.Request().Method == http.MethodGet && c.Path() != views.SSOCallbackPath
+		if mayBeSearch && models.HoldsSecret(address.RawQuery) {
+			query := strings.ReplaceAll(models.MaskSecrets(address.RawQuery), "…", "")
+			return c.Redirect(http.StatusFound, address.EscapedPath()+"?"+query)
 		}
 		return next(c)
 	}
@@ -38,26 +42,29 @@ func setPageHeaders(c echo.Context) {
 	header := c.Response().Header()
 	header.Set(echo.HeaderContentSecurityPolicy, contentSecurityPolicy)
 	header.Set(echo.HeaderXFrameOptions, "DENY")
-	// Not no-referrer: browsers then send "Origin: null", and over plain HTTP
-	// that header is all that shows a form to be our own.
+	// With no-referrer, browsers would send "Origin: null". Over plain HTTP, the Origin header is the
+	// only proof that a form came from this site.
 	header.Set(echo.HeaderReferrerPolicy, "same-origin")
 	if handlers.ExchangeOf(c).Origin.HTTPS {
-		// One year. It leaves out includeSubDomains, because other hosts under this name are not Keyward's.
+		// HSTS lasts one year. It leaves out includeSubDomains, because subdomains are not Keyward's.
 		header.Set(echo.HeaderStrictTransportSecurity, "max-age=31536000")
 	}
 }
 
-// requireSignIn lets a signed-in browser through, and sends any other to where it can mend that.
-// With catalog.SessionOnly its account must admit it; with catalog.OwnUser it need not have one.
+// requireSignIn lets a signed-in browser through, and redirects any other to the page that fixes the problem.
+// With catalog.SessionOnly, the user must also be admitted to an account. With catalog.OwnUser, no account is needed.
 func (s *Server) requireSignIn(access catalog.Access) echo.MiddlewareFunc {
 	rules := &catalog.Route{Access: access}
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
 			request, exchange := c.Request(), handlers.ExchangeOf(c)
-			exchange.Credential, exchange.ByCookie = s.cookies.SessionToken(c), true
-			decision, err := s.app.Guard.Check(request.Context(), guard.Request{Origin: exchange.Origin, Credential: exchange.Credential, Route: rules})
+			exchange.Credential = s.cookies.SessionToken(c)
+			exchange.ByCookie = true
+			facts := guard.Request{Origin: exchange.Origin, Credential: exchange.Credential, Route: rules}
+			decision, err := s.app.Guard.Check(request.Context(), facts)
 			defer decision.Release()
-			exchange.Caller, exchange.Decision = decision.Caller, decision
+			exchange.Caller = decision.Caller
+			exchange.Decision = decision
 			switch {
 			case models.HasCode(err, models.AuthenticationFailed):
 				return c.Redirect(http.StatusSeeOther, loginPathFor(request))
@@ -69,7 +76,8 @@ func (s *Server) requireSignIn(access catalog.Access) echo.MiddlewareFunc {
 				return err
 			}
 			markAdmitted(request)
-			if err = next(c); errors.Is(err, models.ErrStaleSignIn) {
+			err = next(c)
+			if errors.Is(err, models.ErrStaleSignIn) {
 				return s.askToSignInAgain(c)
 			}
 			return err
@@ -78,9 +86,10 @@ func (s *Server) requireSignIn(access catalog.Access) echo.MiddlewareFunc {
 }
 
 var errStaleVisit = models.Errorf(models.Forbidden,
-	"This change needs a portal link that was opened within the last 15 minutes. Come back through the site that sent you here, then repeat it.")
+	"This change needs a portal link that was opened within the last 15 minutes. "+
+		"Come back through the site that sent you here, then repeat it.")
 
-// askToSignInAgain sends the browser to the sign-in page, which leads back to the form that it has just sent.
+// askToSignInAgain redirects to the sign-in page, which then leads back to the form that was submitted.
 func (s *Server) askToSignInAgain(c echo.Context) error {
 	if handlers.ExchangeOf(c).Caller.User.IsVisitor() {
 		return errStaleVisit
@@ -89,13 +98,16 @@ func (s *Server) askToSignInAgain(c echo.Context) error {
 	if err != nil {
 		form = &url.URL{}
 	}
-	return s.redirectWithNotice(c, loginPathTo(form.RequestURI()), "Nothing was changed yet. "+models.ErrStaleSignIn.Message)
+	notice := "Nothing was changed yet. " + models.ErrStaleSignIn.Message
+	return s.redirectWithNotice(c, loginPathTo(form.RequestURI()), notice)
 }
 
-// admitOperator sends an operator who lacks a required second factor to the page where they can set one up.
-func (s *Server) admitOperator(next echo.HandlerFunc) echo.HandlerFunc {
+// requireOperatorSecondFactor redirects an operator who lacks a required second factor to the page that
+// sets one up. It does not refuse users who are not operators; the services do that.
+func (s *Server) requireOperatorSecondFactor(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		switch err := s.app.Accounts.AdmitOperator(c.Request().Context(), handlers.ExchangeOf(c).Caller.User); {
+		err := s.app.Accounts.AdmitOperator(c.Request().Context(), handlers.ExchangeOf(c).Caller.User)
+		switch {
 		case errors.Is(err, accounts.ErrOperatorNeedsSecondFactor):
 			return s.redirectWithNotice(c, views.SecurityPath, err.Error())
 		case err != nil:
@@ -113,7 +125,7 @@ func (s *Server) redirectWithNotice(c echo.Context, path, notice string) error {
 	return c.Redirect(http.StatusSeeOther, path)
 }
 
-// refuseVisitors keeps a portal's visitor from the pages that would give them a credential of their own.
+// refuseVisitors keeps portal visitors away from the pages where they could get a credential of their own.
 func refuseVisitors(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		if handlers.ExchangeOf(c).Caller.User.IsVisitor() {
@@ -130,7 +142,7 @@ func loginPathFor(request *http.Request) string {
 	return loginPathTo(request.URL.RequestURI())
 }
 
-// loginPathTo returns the address of the sign-in page that leads on to another page.
+// loginPathTo returns the address of a sign-in page that redirects to next afterwards.
 func loginPathTo(next string) string {
 	if next == "/" || models.HoldsSecret(next) {
 		return views.LoginPath
@@ -138,11 +150,12 @@ func loginPathTo(next string) string {
 	return views.LoginPath + "?next=" + url.QueryEscape(next)
 }
 
-// checkSameSite refuses a change that another site's page asked a browser to make.
-func (s *Server) checkSameSite(request *http.Request) error {
+// checkCSRF refuses cross-site request forgery: a change that another site's page made a browser request.
+func (s *Server) checkCSRF(request *http.Request) error {
 	if s.crossSite.Check(request) != nil {
 		return models.Errorf(models.Forbidden,
-			"This request came from another site, so it was refused. Operators: behind a proxy, add this site's address to public_urls.")
+			"This request came from another site, so it was refused. "+
+				"Operators: behind a proxy, add this site's address to public_urls.")
 	}
 	return nil
 }

@@ -27,14 +27,15 @@ const (
 	sandboxRoot = "/api/sandbox/v1"
 )
 
-// addRoutes is the route table. A route is behind a door unless it is listed as open here.
+// addRoutes is the route table. Routes that are added here without middleware are public, or check their
+// own credential. Pages and API routes get their middleware in addPages and addAPI.
 func (s *Server) addRoutes() error {
 	a := s.app
 	add(s.router, "", []handlers.Route{
-		{Method: http.MethodGet, Path: healthPath, Handle: answerHealthy},
-		{Method: http.MethodGet, Path: readyPath, Handle: s.answerReady},
-		{Method: http.MethodGet, Path: "/.well-known/keyward-audit-key", Handle: s.answerAuditKey},
-		{Method: http.MethodGet, Path: static.Root + "{name}", Handle: answerStatic},
+		{Method: http.MethodGet, Path: healthPath, Handle: serveHealth},
+		{Method: http.MethodGet, Path: readyPath, Handle: s.serveReadiness},
+		{Method: http.MethodGet, Path: "/.well-known/keyward-audit-key", Handle: s.serveAuditKey},
+		{Method: http.MethodGet, Path: static.Root + "{name}", Handle: serveStatic},
 	})
 	add(s.router, "", api.Device{Auth: a.Auth, PageURL: a.PublicURL + views.DevicePath}.Routes())
 	add(s.router, "", api.Paystack{Payments: a.Payments}.Routes())
@@ -44,10 +45,14 @@ func (s *Server) addRoutes() error {
 	management := s.managementRoutes()
 	err := s.addAPI(s.router, apiRoot, "", management)
 	if a.Settings.ServesListings() {
-		err = errors.Join(err, s.addAPI(s.router, apiRoot, "", s.listingsRoutes()), s.addAPI(s.router, sandboxRoot, models.Test, s.listingsRoutes()))
+		err = errors.Join(err,
+			s.addAPI(s.router, apiRoot, "", s.listingsRoutes()),
+			s.addAPI(s.router, sandboxRoot, models.Test, s.listingsRoutes()))
 	}
 	if s.gateway != nil {
-		management = slices.DeleteFunc(management, func(route handlers.Route) bool { return !isSelfService(apiRoot + route.Path) })
+		management = slices.DeleteFunc(management, func(route handlers.Route) bool {
+			return !isSelfService(apiRoot + route.Path)
+		})
 		err = errors.Join(err, s.addAPI(s.gateway, apiRoot, "", management))
 	}
 	return err
@@ -56,12 +61,19 @@ func (s *Server) addRoutes() error {
 func (s *Server) addPages() {
 	a := s.app
 	site := pages.Site{Cookies: s.cookies, Clock: a.Clock, Forms: a.Forms}
-	about := pages.API{Catalog: a.Catalog, PublicURL: a.PublicURL, UpstreamURL: s.listener.APIURL, KeyHeaders: a.Format.KeyHeaders()}
+	apiInfo := pages.API{
+		Catalog:     a.Catalog,
+		PublicURL:   a.PublicURL,
+		UpstreamURL: s.listener.APIURL,
+		KeyHeaders:  a.Format.KeyHeaders(),
+	}
 	runner := &console.Console{Keys: a.Keys, Counters: a.Guard.Counters, Server: s.router}
 	if s.gateway != nil {
-		runner.Gateway, about.NoSandbox = s.gateway, a.Gateway.Target() == models.Live
+		runner.Gateway = s.gateway
+		apiInfo.NoSandbox = a.Gateway.Target() == models.Live
 	}
-	entrance, provider := pages.Entrance{Site: site, Accounts: a.Accounts, Auth: a.Auth}, s.identityProvider()
+	entrance := pages.Entrance{Site: site, Accounts: a.Accounts, Auth: a.Auth}
+	provider := s.identityProvider()
 
 	add(s.router, "", slices.Concat(
 		pages.SignIn{Entrance: entrance, SSO: provider}.Routes(),
@@ -72,28 +84,52 @@ func (s *Server) addPages() {
 		pages.Security{Site: site, Auth: a.Auth}.Routes(),
 	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors)
 
-	// These need no account, so an operator can lift the suspension of their own.
+	// The operator's pages need no account, so operators can lift the suspension of their own account.
 	add(s.router, "", slices.Concat(
 		pages.Operators{Site: site, Accounts: a.Accounts}.Routes(),
 		pages.Operator{Site: site, Accounts: a.Accounts, Meter: a.Meter, Payments: a.Payments}.Routes(),
 		pages.ServiceTokens{Site: site, Accounts: a.Accounts}.Routes(),
-	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors, s.admitOperator)
+	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors, s.requireOperatorSecondFactor)
 	add(s.router, "", slices.Concat(
 		pages.Tokens{Site: site, Auth: a.Auth}.Routes(),
 		pages.Device{Site: site, Auth: a.Auth}.Routes(),
 	), s.securePage, s.requireSignIn(catalog.SessionOnly), refuseVisitors)
 	add(s.router, "", slices.Concat(
-		pages.Keys{Site: site, API: about, Keys: a.Keys, Trail: a.Trail, Rollups: a.Rollups, Webhooks: a.Webhooks}.Routes(),
+		pages.Keys{
+			Site:     site,
+			API:      apiInfo,
+			Keys:     a.Keys,
+			Trail:    a.Trail,
+			Rollups:  a.Rollups,
+			Webhooks: a.Webhooks,
+		}.Routes(),
 		pages.Analytics{Site: site, Rollups: a.Rollups, Keys: a.Keys}.Routes(),
-		pages.AccessLog{Site: site, Log: a.AccessLog, Keys: a.Keys, Accounts: a.Accounts, Retention: time.Duration(a.Settings.AccessLogRetention)}.Routes(),
+		pages.AccessLog{
+			Site:      site,
+			Log:       a.AccessLog,
+			Keys:      a.Keys,
+			Accounts:  a.Accounts,
+			Retention: time.Duration(a.Settings.AccessLogRetention),
+		}.Routes(),
 		pages.Audit{Site: site, Trail: a.Trail, Accounts: a.Accounts}.Routes(),
-		pages.Console{Site: site, API: about, Console: runner}.Routes(),
-		pages.Reference{Site: site, API: about, Console: runner, Plans: a.Guard.Plans, IdempotencyOptional: a.Guard.IdempotencyOptional}.Routes(),
+		pages.Console{Site: site, API: apiInfo, Console: runner}.Routes(),
+		pages.Reference{
+			Site:                site,
+			API:                 apiInfo,
+			Console:             runner,
+			Plans:               a.Guard.Plans,
+			IdempotencyOptional: a.Guard.IdempotencyOptional,
+		}.Routes(),
 		pages.Members{Site: site, Accounts: a.Accounts, Keys: a.Keys}.Routes(),
 		pages.Webhooks{Site: site, Webhooks: a.Webhooks}.Routes(),
 		pages.Plan{Site: site, Meter: a.Meter, Contact: a.Settings.Billing.Contact}.Routes(),
 		pages.Billing{Site: site, Payments: a.Payments, Meter: a.Meter, Contact: a.Settings.Billing.Contact}.Routes(),
-		pages.Account{Site: site, Accounts: a.Accounts, Listings: a.Listings, ServesListings: a.Settings.ServesListings()}.Routes(),
+		pages.Account{
+			Site:           site,
+			Accounts:       a.Accounts,
+			Listings:       a.Listings,
+			ServesListings: a.Settings.ServesListings(),
+		}.Routes(),
 	), s.securePage, s.requireSignIn(catalog.SessionOnly))
 }
 
@@ -132,15 +168,19 @@ func (s *Server) listingsRoutes() []handlers.Route {
 	)
 }
 
-// identityProvider returns nil if none is set.
+// identityProvider returns the single sign-on provider, or nil if none is configured.
 func (s *Server) identityProvider() *sso.Provider {
 	settings := s.app.Settings
 	if settings.OIDCIssuer == "" {
 		return nil
 	}
 	return &sso.Provider{
-		Issuer: string(settings.OIDCIssuer), ClientID: settings.OIDCClientID, ClientSecret: settings.OIDCClientSecret,
-		RedirectURL: s.app.PublicURL + views.SSOCallbackPath, Clock: s.app.Clock, Log: s.app.Log,
+		Issuer:       string(settings.OIDCIssuer),
+		ClientID:     settings.OIDCClientID,
+		ClientSecret: settings.OIDCClientSecret,
+		RedirectURL:  s.app.PublicURL + views.SSOCallbackPath,
+		Clock:        s.app.Clock,
+		Log:          s.app.Log,
 	}
 }
 
@@ -149,18 +189,22 @@ func (s *Server) addAPI(router *echo.Echo, root string, target models.Environmen
 	for _, route := range routes {
 		rules := s.app.Builtin.Find(route.Method, apiRoot+route.Path)
 		if rules == nil {
-			return fmt.Errorf("%s %s is not in the OpenAPI description, so nothing says who may call it", route.Method, route.Path)
+			return fmt.Errorf("%s %s is not in the OpenAPI description, so nothing says who may call it",
+				route.Method, route.Path)
 		}
 		add(router, root, []handlers.Route{route}, s.guardAPI(rules, target))
 	}
 	return nil
 }
 
+// echoParameters turns OpenAPI's /keys/{id} into Echo's /keys/:id.
 var echoParameters = strings.NewReplacer("{", ":", "}", "")
 
-func add(router *echo.Echo, root string, routes []handlers.Route, doors ...echo.MiddlewareFunc) {
+// add registers routes under root, behind the middleware. Every GET route also answers HEAD.
+func add(router *echo.Echo, root string, routes []handlers.Route, middleware ...echo.MiddlewareFunc) {
 	for _, route := range routes {
-		path, handle := root+echoParameters.Replace(route.Path), withMiddleware(paced(route), doors...)
+		path := root + echoParameters.Replace(route.Path)
+		handle := withMiddleware(withWriteRateLimit(route), middleware...)
 		router.Add(route.Method, path, handle)
 		if route.Method == http.MethodGet {
 			router.Add(http.MethodHead, path, handle)

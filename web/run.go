@@ -13,15 +13,14 @@ import (
 )
 
 const (
-	// partingTime is how long a connection that is open may still bring a request, which is then its last.
-	partingTime     = 500 * time.Millisecond
+	// drainTime is how long an open connection may still send one last request during shutdown.
+	drainTime       = 500 * time.Millisecond
 	shutdownTimeout = 20 * time.Second
-	// cutOffWait lets requests that were cut off notice it, and log their rows.
+	// cutOffWait gives requests that were cut off the time to notice that and to log their rows.
 	cutOffWait = time.Second
 )
 
-// Run serves until ctx ends. Then it lets the requests that are under way
-// finish, and writes down what is still in memory.
+// Run serves until ctx ends. Then it lets running requests finish, and stores the data that is still in memory.
 func (s *Server) Run(ctx context.Context) (err error) {
 	stopJobs := s.app.StartJobs(ctx, s.listener.Addr().String())
 	defer func() { err = errors.Join(err, stopJobs()) }()
@@ -44,7 +43,7 @@ func (s *Server) Run(ctx context.Context) (err error) {
 	case err = <-failed:
 		err = fmt.Errorf("serve: %w", err)
 	case <-ctx.Done():
-		s.part()
+		s.drain()
 	}
 	if s.gateway != nil {
 		s.app.Gateway.Stop()
@@ -56,22 +55,23 @@ func (s *Server) Run(ctx context.Context) (err error) {
 func (s *Server) newHTTPServer(handler http.Handler) *http.Server {
 	return &http.Server{
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-			s.sayIfParting(w.Header())
-			handler.ServeHTTP(w, awaitBody(request))
+			s.closeIfDraining(w.Header())
+			handler.ServeHTTP(w, limitBody(request))
 		}),
-		ConnContext:       noteGuest,
-		ConnState:         s.connections.follow,
+		ConnContext:       withLimitedConn,
+		ConnState:         s.connections.trackState,
 		ErrorLog:          slog.NewLogLogger(s.app.Log.Handler(), slog.LevelDebug),
 		ReadHeaderTimeout: 10 * time.Second,
 		ReadTimeout:       5 * time.Minute,
 		IdleTimeout:       2 * time.Minute,
-		// Above the stated limit, so that checkHeaderSize can name it in a JSON error.
+		// This is above the documented limit, so that checkHeaderSize can refuse the request with a JSON error.
 		MaxHeaderBytes: 4 * maxHeaderSize,
 	}
 }
 
-func (s *Server) sayIfParting(header http.Header) {
-	if s.parting.Load() {
+// closeIfDraining tells the client, during shutdown, not to send another request on this connection.
+func (s *Server) closeIfDraining(header http.Header) {
+	if s.draining.Load() {
 		header.Set("Connection", "close")
 	}
 }
@@ -84,15 +84,20 @@ func serve(server *http.Server, port net.Listener, certificate *tls.Certificate)
 	return server.ServeTLS(port, "", "")
 }
 
-// part comes before Shutdown, which closes idle connections at once, and so loses any request that a
-// proxy is just sending on one. A refused connection is the only failure after which a proxy can safely try another node.
-func (s *Server) part() {
+// drain prepares a shutdown that loses no request. http.Server.Shutdown alone closes idle connections at
+// once, and so loses a request that a proxy is just sending. The proxy cannot safely retry that request on
+// another node. It can do so only after a refused connection.
+//
+// So drain first fails the readiness probe for the shutdown delay. Then it closes the ports, and gives
+// the open connections a short time for one last request.
+func (s *Server) drain() {
 	s.stopping.Store(true)
 	time.Sleep(time.Duration(s.app.Settings.ShutdownDelay))
 	s.listener.closeAll()
-	s.parting.Store(true)
-	for deadline := time.Now().Add(partingTime); s.connections.count() > 0 && time.Now().Before(deadline); {
-		time.Sleep(partingTime / 100)
+	s.draining.Store(true)
+	deadline := time.Now().Add(drainTime)
+	for s.connections.openCount() > 0 && time.Now().Before(deadline) {
+		time.Sleep(drainTime / 100)
 	}
 }
 
@@ -102,7 +107,7 @@ func (s *Server) shutDown(ctx context.Context, servers []*http.Server) {
 	var stopping sync.WaitGroup
 	for _, server := range servers {
 		stopping.Go(func() {
-			_ = server.Shutdown(deadline) // its ports are closed already, so only the deadline can fail it
+			_ = server.Shutdown(deadline) // The only failure that matters is the deadline, which is checked below.
 			_ = server.Close()
 		})
 	}

@@ -1,5 +1,5 @@
-// Package web is the HTTP server: the route table, the doors in front of the
-// routes, and the one place where an error becomes a response.
+// Package web is the HTTP server. It holds the route table, the middleware in front of the routes,
+// and the only place where an error becomes a response.
 package web
 
 import (
@@ -27,11 +27,13 @@ type Server struct {
 	crossSite *http.CrossOriginProtection
 
 	connections *connectionLimiter
-	// While stopping, it is not ready. While parting, it also takes no new connection and keeps none.
-	stopping, parting atomic.Bool
+	// stopping makes the readiness probe fail.
+	stopping atomic.Bool
+	// draining makes every response close its connection.
+	draining atomic.Bool
 }
 
-// New returns a server for the app that will accept from listener.
+// New returns a server for the app. Run makes the server accept connections from listener.
 func New(a *app.App, listener *Listener) (*Server, error) {
 	s := &Server{
 		app:         a,
@@ -54,19 +56,31 @@ func New(a *app.App, listener *Listener) (*Server, error) {
 	return s, s.addRoutes()
 }
 
-func (s *Server) newRouter(last echo.MiddlewareFunc) *echo.Echo {
+// newRouter returns a router with the middleware that every request passes. The argument
+// is the innermost middleware.
+func (s *Server) newRouter(innermost echo.MiddlewareFunc) *echo.Echo {
 	router := echo.New()
 	routed := func(c echo.Context) error { return c.Handler()(c) }
-	// No error gets past begin, so Echo's own error handler never runs.
-	whole := withMiddleware(routed, s.begin, s.logAccess, recoverPanic, s.answerCORS, requireTransport, checkHeaderSize, last)
-	router.Use(func(echo.HandlerFunc) echo.HandlerFunc { return whole })
+	// The begin middleware handles every error, so Echo's own error handler never runs.
+	chain := withMiddleware(
+		routed,
+		s.begin,
+		s.logAccess,
+		recoverPanic,
+		s.handleCORS,
+		requireHTTPS,
+		checkHeaderSize,
+		innermost,
+	)
+	router.Use(func(echo.HandlerFunc) echo.HandlerFunc { return chain })
 	return router
 }
 
-// withMiddleware puts doors before a handler, the outermost first. Echo would do that anew for each request.
-func withMiddleware(handle echo.HandlerFunc, doors ...echo.MiddlewareFunc) echo.HandlerFunc {
-	for _, door := range slices.Backward(doors) {
-		handle = door(handle)
+// withMiddleware wraps a handler in middleware, which is listed outermost first. The chain is built once
+// here, because Echo would build it again for each request.
+func withMiddleware(handle echo.HandlerFunc, middleware ...echo.MiddlewareFunc) echo.HandlerFunc {
+	for _, wrap := range slices.Backward(middleware) {
+		handle = wrap(handle)
 	}
 	return handle
 }

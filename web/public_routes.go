@@ -18,16 +18,18 @@ const (
 
 type healthBody struct {
 	Status string `json:"status"`
-	// Redis is "ok" or "away", where there is one. A node is ready without it.
+	// Redis is "ok" or "away", or empty if Redis is not configured. A node is ready even while Redis is down.
 	Redis string `json:"redis,omitempty"`
 }
 
-// answerHealthy asks nothing of the database: restarting the process would not bring that back.
-func answerHealthy(c echo.Context) error {
+// serveHealth is the liveness probe. It does not check the database, because restarting this process
+// would not fix the database.
+func serveHealth(c echo.Context) error {
 	return c.JSON(http.StatusOK, healthBody{Status: "ok"})
 }
 
-func (s *Server) answerReady(c echo.Context) error {
+// serveReadiness is the readiness probe, which tells a load balancer whether to send requests here.
+func (s *Server) serveReadiness(c echo.Context) error {
 	ctx, cancel := context.WithTimeout(c.Request().Context(), 2*time.Second)
 	defer cancel()
 	body := healthBody{Status: "ok"}
@@ -35,7 +37,7 @@ func (s *Server) answerReady(c echo.Context) error {
 	case s.stopping.Load():
 		return models.Errorf(models.Unavailable, "This server is stopping.").RetryIn(time.Second)
 	case s.app.DB.Ping(ctx) != nil:
-		return errDatabaseAway
+		return errDatabaseUnavailable
 	case s.app.Redis.Up():
 		body.Redis = "ok"
 	case s.app.Redis != nil:
@@ -44,11 +46,11 @@ func (s *Server) answerReady(c echo.Context) error {
 	return c.JSON(http.StatusOK, body)
 }
 
-func (s *Server) answerAuditKey(c echo.Context) error {
+func (s *Server) serveAuditKey(c echo.Context) error {
 	return c.String(http.StatusOK, s.app.Trail.PublicKey()+"\n")
 }
 
-func answerStatic(c echo.Context) error {
+func serveStatic(c echo.Context) error {
 	file, ok := static.Find(c.Param("name"))
 	if !ok {
 		return echo.ErrNotFound
