@@ -21,7 +21,7 @@ const (
 )
 
 // Cookies reads and writes Keyward's cookies, which are all signed and encrypted.
-// One that was tampered with reads as absent.
+// A cookie that was tampered with is treated as absent.
 type Cookies struct {
 	store *sessions.CookieStore
 }
@@ -38,7 +38,8 @@ func (k *Cookies) SessionToken(c echo.Context) models.Secret {
 	return models.Secret(k.read(c, sessionCookie, "token"))
 }
 
-// SignIn gives the browser its session and, given an e-mail, marks it as one in which that user has signed in.
+// SignIn sets the session cookie. If email is not empty, it also sets a long-lived cookie that marks
+// the browser as known for that user. See KnownBrowser.
 func (k *Cookies) SignIn(c echo.Context, email string, token models.Secret) error {
 	if email != "" {
 		if err := k.write(c, browserCookie, models.NormalizeEmail(email), rand.Text(), browserLifetime); err != nil {
@@ -48,17 +49,17 @@ func (k *Cookies) SignIn(c echo.Context, email string, token models.Secret) erro
 	return k.write(c, sessionCookie, "token", token.Reveal(), auth.SessionLifetime)
 }
 
-// SignOut removes the session's cookie. Ending the session itself is the caller's duty.
+// SignOut removes the session cookie. The caller must also end the session itself.
 func (k *Cookies) SignOut(c echo.Context) error {
 	return k.write(c, sessionCookie, "token", "", -time.Second)
 }
 
-// KnownBrowser returns the browser's id if the last sign-in in it was with this e-mail, or "".
+// KnownBrowser returns the browser's id if its last sign-in used this e-mail address, or "" otherwise.
 func (k *Cookies) KnownBrowser(c echo.Context, email string) string {
 	return k.read(c, browserCookie, models.NormalizeEmail(email))
 }
 
-// Note names something that a browser keeps for the next few minutes.
+// Note is the name of a short-lived cookie, which carries a value from one request to a later request.
 type Note string
 
 // The notes.
@@ -69,25 +70,25 @@ const (
 	SSOAttempt   Note = "keyward_sso"
 )
 
-// Keep leaves a note with the browser.
+// Keep stores text in a note.
 func (k *Cookies) Keep(c echo.Context, note Note, text string) error {
 	return k.write(c, string(note), "text", text, noteLifetime)
 }
 
-// Kept returns a note, or "".
+// Kept returns the text of a note, or "" if the browser has no such note.
 func (k *Cookies) Kept(c echo.Context, note Note) string { return k.read(c, string(note), "text") }
 
-// Take returns a note once.
+// Take returns the text of a note and deletes the note.
 func (k *Cookies) Take(c echo.Context, note Note) string {
 	text := k.Kept(c, note)
 	if text != "" {
-		_ = k.write(c, string(note), "text", "", -time.Second) // at worst, it stays until it expires
+		_ = k.write(c, string(note), "text", "", -time.Second) // If this fails, the note stays until it expires.
 	}
 	return text
 }
 
 func (k *Cookies) read(c echo.Context, name, field string) string {
-	cookie, _ := k.store.New(c.Request(), name) // empty, but usable, after an error
+	cookie, _ := k.store.New(c.Request(), name) // After an error, the cookie is empty but usable.
 	value, _ := cookie.Values[field].(string)
 	return value
 }
@@ -96,8 +97,11 @@ func (k *Cookies) write(c echo.Context, name, field, value string, lifetime time
 	cookie := sessions.NewSession(k.store, name)
 	cookie.Values[field] = value
 	cookie.Options = &sessions.Options{
-		Path: "/", MaxAge: int(lifetime.Seconds()), HttpOnly: true, SameSite: http.SameSiteLaxMode,
-		// Always Secure would lose the session on plain HTTP under any name but localhost.
+		Path:     "/",
+		MaxAge:   int(lifetime.Seconds()),
+		HttpOnly: true,
+		SameSite: http.SameSiteLaxMode,
+		// Over plain HTTP, browsers drop a Secure cookie for every host except localhost.
 		Secure: ExchangeOf(c).Origin.HTTPS,
 	}
 	return k.store.Save(c.Request(), c.Response(), cookie)

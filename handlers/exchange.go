@@ -1,5 +1,5 @@
-// Package handlers holds what the page and API handlers share. A handler reads
-// input, calls a service and answers; rules and queries belong to the services.
+// Package handlers holds what the page and API handlers share. A handler reads input, calls a service
+// and sends the response. Rules and queries belong to the services.
 package handlers
 
 import (
@@ -18,21 +18,21 @@ import (
 	"keyward/models"
 )
 
-// Route leads to a handler. Path marks its parameters as OpenAPI does: /keys/{id}.
+// Route maps a method and a path to a handler. Path marks its parameters as OpenAPI does: /keys/{id}.
 type Route struct {
 	Method string
 	Path   string
 	Handle echo.HandlerFunc
-	// EndsAccess exempts a route from the pace of management writes, so that nothing delays a revocation.
-	// Such a route must store nothing when there is nothing left to end.
+	// EndsAccess exempts a route from the rate limit on management writes, so that nothing delays a
+	// revocation. Such a route must store nothing if the access has already ended.
 	EndsAccess bool
 }
 
-// Exchange is what the server has established about a request.
+// Exchange holds what the middleware and the handler have found out about one request.
 type Exchange struct {
 	RequestID string
 	Began     time.Time
-	// AtGateway is whether it came to the gateway's port, where no cookie counts.
+	// AtGateway is true if the request came to the gateway's port, where cookies are ignored.
 	AtGateway  bool
 	Origin     guard.Origin
 	Credential models.Secret
@@ -44,9 +44,11 @@ type Exchange struct {
 	// Console is set for a request that the test console makes.
 	Console *console.Identity
 
-	// The rest is for the access log.
+	// The remaining exported fields are for the access log.
+
 	Source models.Source
-	// Verified is the request that another server asked about, which is logged in place of its question.
+	// Verified is the request that another server asked Keyward to check. The log shows that request
+	// instead of the call to the verify or forward-auth route.
 	Verified    *VerifiedRequest
 	Route       *catalog.Route
 	Problem     *models.Error
@@ -56,30 +58,38 @@ type Exchange struct {
 	Resources []string
 	Logged    bool
 
+	// body caches the request's body, so that it can be read more than once.
 	body []byte
 }
 
-// VerifiedRequest is a request that went to another server.
+// VerifiedRequest is a request that another server received and asked Keyward to check.
 type VerifiedRequest struct{ Method, Path string }
 
-// NoteVerification notes what the guard said to a question.
-func (e *Exchange) NoteVerification(source models.Source, question guard.VerifyRequest, decision *guard.Decision, err error) {
-	path, _ := catalog.SplitTarget(question.URI)
+// NoteVerification records a verified request and the guard's decision about it, for the access log.
+func (e *Exchange) NoteVerification(
+	source models.Source, request guard.VerifyRequest, decision *guard.Decision, err error,
+) {
+	path, _ := catalog.SplitTarget(request.URI)
 	if decoded, err := url.PathUnescape(path); err == nil {
 		path = decoded
 	}
-	e.Source, e.Verified, e.Origin, e.Credential = source, &VerifiedRequest{question.Method, cmp.Or(path, "*")}, question.Origin, question.Credential
-	e.Caller, e.Route, e.FailedCheck = decision.Caller, decision.Route(), decision.FailedCheck(err)
+	e.Source = source
+	e.Verified = &VerifiedRequest{Method: request.Method, Path: cmp.Or(path, "*")}
+	e.Origin = request.Origin
+	e.Credential = request.Credential
+	e.Caller = decision.Caller
+	e.Route = decision.Route()
+	e.FailedCheck = decision.FailedCheck(err)
 	e.Problem, _ = errors.AsType[*models.Error](err)
 }
 
-// exchangeContext is Echo's context with an Exchange, which is cheaper to reach here than in its map.
+// exchangeContext adds an Exchange to Echo's context. A field is cheaper to reach than Echo's map of values.
 type exchangeContext struct {
 	echo.Context
 	exchange Exchange
 }
 
-// Begin returns the context that the rest of a request must use, with its Exchange.
+// Begin creates a request's Exchange. All later middleware and the handler must use the returned context.
 func Begin(c echo.Context) (echo.Context, *Exchange) {
 	begun := &exchangeContext{Context: c}
 	return begun, &begun.exchange
@@ -91,7 +101,8 @@ func ExchangeOf(c echo.Context) *Exchange { return &c.(*exchangeContext).exchang
 // AccountParameter is the part of an admin route's path that names the account to act in.
 const AccountParameter = "account_id"
 
-// Actor returns the signed-in user or the service token of a route that requires one.
+// Actor returns the signed-in user or the service token that made the request.
+// Call it only on a route that requires one of the two.
 func Actor(c echo.Context) models.Actor {
 	exchange := ExchangeOf(c)
 	caller := &exchange.Caller
@@ -120,21 +131,22 @@ func Actor(c echo.Context) models.Actor {
 	return actor
 }
 
-// Pool returns the data that the request's key or session sees.
+// Pool returns the account and the environment whose data the request may use.
 func Pool(c echo.Context) models.Pool { return ExchangeOf(c).Caller.Pool() }
 
-// Touch notes that the request read or changed a resource, such as "listing:17".
+// Touch records for the access log that the request read or changed a resource, such as "listing:17".
 func Touch(c echo.Context, resource string) {
 	exchange := ExchangeOf(c)
 	exchange.Resources = append(exchange.Resources, resource)
 }
 
-// Attach makes the response a file to save, which no browser will run as a page of this site.
+// Attach marks the response as a download, so that no browser runs it as a page of this site.
 func Attach(c echo.Context, filename string) {
-	c.Response().Header().Set(echo.HeaderContentDisposition, mime.FormatMediaType("attachment", map[string]string{"filename": filename}))
+	disposition := mime.FormatMediaType("attachment", map[string]string{"filename": filename})
+	c.Response().Header().Set(echo.HeaderContentDisposition, disposition)
 }
 
-// Client returns where a sign-in comes from.
+// Client returns the IP address and the user agent of the request, for signing in.
 func Client(c echo.Context) auth.Client {
 	return auth.Client{Address: ExchangeOf(c).Origin.Address, UserAgent: c.Request().UserAgent()}
 }

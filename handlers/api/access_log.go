@@ -31,13 +31,16 @@ func (h AccessLog) list(c echo.Context) error {
 	}
 	ctx, actor := c.Request().Context(), handlers.Actor(c)
 	return export[models.Access, accessBody]{
-		name: "access-log", columns: accessColumns, cells: accessCells, present: presentAccess,
+		name:    "access-log",
+		columns: accessColumns,
+		cells:   accessCells,
+		present: presentAccess,
 		page: func(page models.PageRequest) (models.Page[models.Access], error) {
 			return h.Log.List(ctx, actor, filter, page)
 		},
 		each:     func(visit func(*models.Access) error) error { return h.Log.Each(ctx, actor, filter, visit) },
 		recorder: exportRecorder{trail: h.Trail, title: "Access log", filters: accessFilters},
-	}.answer(c)
+	}.serve(c)
 }
 
 var accessFilters = []string{
@@ -67,23 +70,53 @@ type accessBody struct {
 
 func presentAccess(row *models.Access) accessBody {
 	return accessBody{
-		RequestID: row.RequestID, Time: row.Time, KeyID: nullIfEmpty(row.KeyID), Environment: row.Environment, Method: row.Method, Path: row.Path,
-		Status: row.Status, ErrorCode: nullIfEmpty(string(row.ErrorCode)), LatencyMS: milliseconds(row.Latency()), IP: nullIfEmpty(row.IP),
-		UserAgent: row.UserAgent, Source: row.Source, Resources: row.ResourceList(), UserID: nullIfEmpty(row.UserID), Route: nullIfEmpty(row.Route),
-		ErrorMessage: nullIfEmpty(row.ErrorMessage), Replayed: row.Replayed, Count: row.Count,
+		RequestID:    row.RequestID,
+		Time:         row.Time,
+		KeyID:        nullIfEmpty(row.KeyID),
+		Environment:  row.Environment,
+		Method:       row.Method,
+		Path:         row.Path,
+		Status:       row.Status,
+		ErrorCode:    nullIfEmpty(string(row.ErrorCode)),
+		LatencyMS:    milliseconds(row.Latency()),
+		IP:           nullIfEmpty(row.IP),
+		UserAgent:    row.UserAgent,
+		Source:       row.Source,
+		Resources:    row.ResourceList(),
+		UserID:       nullIfEmpty(row.UserID),
+		Route:        nullIfEmpty(row.Route),
+		ErrorMessage: nullIfEmpty(row.ErrorMessage),
+		Replayed:     row.Replayed,
+		Count:        row.Count,
 	}
 }
 
 var accessColumns = []string{
-	"request_id", "time", "key_id", "environment", "method", "path", "status", "error_code", "latency_ms", "ip", "user_agent", "source", "resources",
+	"request_id", "time", "key_id", "environment", "method", "path", "status", "error_code",
+	"latency_ms", "ip", "user_agent", "source", "resources",
 	"user_id", "route", "error_message", "replayed", "count",
 }
 
 func accessCells(row *models.Access) []string {
 	return []string{
-		row.RequestID, row.Time.Format(time.RFC3339Nano), row.KeyID, string(row.Environment), row.Method, row.Path, strconv.Itoa(row.Status),
-		string(row.ErrorCode), strconv.FormatFloat(milliseconds(row.Latency()), 'f', -1, 64), row.IP, row.UserAgent, string(row.Source),
-		models.Trim(row.Resources), row.UserID, row.Route, row.ErrorMessage, strconv.FormatBool(row.Replayed), strconv.FormatInt(row.Count, 10),
+		row.RequestID,
+		row.Time.Format(time.RFC3339Nano),
+		row.KeyID,
+		string(row.Environment),
+		row.Method,
+		row.Path,
+		strconv.Itoa(row.Status),
+		string(row.ErrorCode),
+		strconv.FormatFloat(milliseconds(row.Latency()), 'f', -1, 64),
+		row.IP,
+		row.UserAgent,
+		string(row.Source),
+		models.Trim(row.Resources),
+		row.UserID,
+		row.Route,
+		row.ErrorMessage,
+		strconv.FormatBool(row.Replayed),
+		strconv.FormatInt(row.Count, 10),
 	}
 }
 

@@ -17,7 +17,7 @@ const (
 	accountPath  = accountsPath + "/{" + handlers.AccountParameter + "}"
 )
 
-// Admin lets the operator's own system manage its customers, with a service token that was made for that.
+// Admin serves the routes with which the operator's own system manages customers. They need an admin service token.
 type Admin struct {
 	Accounts *accounts.Service
 	Meter    *credits.Meter
@@ -44,6 +44,7 @@ func (h Admin) Routes() []handlers.Route {
 	return routes
 }
 
+// inAccount loads the account that the path names, and passes it to handle.
 func (h Admin) inAccount(handle func(echo.Context, *models.Account) error) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		account, err := h.Accounts.Get(c.Request().Context(), c.Param(handlers.AccountParameter))
@@ -79,14 +80,26 @@ type accountWithUsage struct {
 func (h Admin) present(account *models.Account) accountBody {
 	plan := h.Meter.Plans.Of(account)
 	return accountBody{
-		ID: account.ID, Name: account.Name, ExternalID: account.ExternalID, Plan: account.Plan,
-		PerMinute: plan.PerMinute, PerDay: plan.PerDay, PerMonth: plan.PerMonth, Suspended: account.SuspendedAt != nil, CreatedAt: account.CreatedAt,
-		MaxKeys: plan.MaxKeys, MaxStorage: plan.MaxStorage, SandboxPerDay: plan.SandboxPerDay,
+		ID:            account.ID,
+		Name:          account.Name,
+		ExternalID:    account.ExternalID,
+		Plan:          account.Plan,
+		PerMinute:     plan.PerMinute,
+		PerDay:        plan.PerDay,
+		PerMonth:      plan.PerMonth,
+		Suspended:     account.SuspendedAt != nil,
+		CreatedAt:     account.CreatedAt,
+		MaxKeys:       plan.MaxKeys,
+		MaxStorage:    plan.MaxStorage,
+		SandboxPerDay: plan.SandboxPerDay,
 	}
 }
 
 func (h Admin) list(c echo.Context) error {
-	filter := accounts.Filter{Search: c.QueryParam("q"), ExternalID: models.Optional[string]{Set: c.QueryParams().Has("external_id"), Value: c.QueryParam("external_id")}}
+	filter := accounts.Filter{Search: c.QueryParam("q")}
+	if c.QueryParams().Has("external_id") {
+		filter.ExternalID = models.Some(c.QueryParam("external_id"))
+	}
 	return list(c, func(page models.PageRequest) (models.Page[models.Account], error) {
 		return h.Accounts.All(c.Request().Context(), handlers.Actor(c), filter, page)
 	}, h.present)
@@ -109,15 +122,20 @@ func (h Admin) show(c echo.Context, account *models.Account) error {
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusOK, accountWithUsage{h.present(account), presentUsage(usage), usage.Storage, usage.SandboxToday})
+	return c.JSON(http.StatusOK, accountWithUsage{
+		accountBody:  h.present(account),
+		Usage:        presentUsage(usage),
+		StorageUsed:  usage.Storage,
+		SandboxToday: usage.SandboxToday,
+	})
 }
 
 func (h Admin) edit(c echo.Context, account *models.Account) error {
-	var terms accounts.OperatorChanges
-	if err := decode(c, &terms); err != nil {
+	var changes accounts.OperatorChanges
+	if err := decode(c, &changes); err != nil {
 		return err
 	}
-	return h.set(c, account, terms)
+	return h.applyChanges(c, account, changes)
 }
 
 func (h Admin) addCredits(c echo.Context, account *models.Account) error {
@@ -131,11 +149,11 @@ func (h Admin) addCredits(c echo.Context, account *models.Account) error {
 	if input.Amount == 0 {
 		return models.Invalid("amount", "The amount is required: a number of credits, below zero to take some away.")
 	}
-	return h.set(c, account, accounts.OperatorChanges{AddCredits: input.Amount, Reference: input.Reference})
+	return h.applyChanges(c, account, accounts.OperatorChanges{AddCredits: input.Amount, Reference: input.Reference})
 }
 
-func (h Admin) set(c echo.Context, account *models.Account, terms accounts.OperatorChanges) error {
-	account, err := h.Accounts.ApplyOperatorChanges(c.Request().Context(), handlers.Actor(c), account.ID, terms)
+func (h Admin) applyChanges(c echo.Context, account *models.Account, changes accounts.OperatorChanges) error {
+	account, err := h.Accounts.ApplyOperatorChanges(c.Request().Context(), handlers.Actor(c), account.ID, changes)
 	if err != nil {
 		return err
 	}
@@ -147,16 +165,16 @@ type portalLinkBody struct {
 	ExpiresAt time.Time `json:"expires_at"`
 }
 
-func (h Admin) createPortalLink(c echo.Context) (err error) {
+func (h Admin) createPortalLink(c echo.Context) error {
 	var input accounts.PortalRequest
 	if err := decode(c, &input); err != nil {
 		return err
 	}
-	var body portalLinkBody
-	if body.URL, body.ExpiresAt, err = h.Accounts.PortalLink(c.Request().Context(), handlers.Actor(c), input); err != nil {
+	link, expiresAt, err := h.Accounts.PortalLink(c.Request().Context(), handlers.Actor(c), input)
+	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusCreated, body)
+	return c.JSON(http.StatusCreated, portalLinkBody{URL: link, ExpiresAt: expiresAt})
 }
 
 func (h Admin) removeVisitor(c echo.Context) error {

@@ -11,7 +11,7 @@ import (
 	"keyward/models"
 )
 
-// Analytics serves each key's figures, to a session of any role.
+// Analytics serves each key's request counts and latencies, to a session of any role.
 type Analytics struct {
 	Rollups *analytics.Rollups
 }
@@ -51,10 +51,21 @@ func (h Analytics) list(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusOK, analyticsBody{From: period.From, To: period.To, listBody: presentPage(page, func(key *models.Group) figuresBody {
-		return figuresBody{
-			KeyID: nullIfEmpty(key.Name), Requests: key.Requests, Errors: key.Errors, ErrorRate: key.ErrorRate(),
-			P50: milliseconds(key.P50), P95: milliseconds(key.P95), P99: milliseconds(key.P99),
-		}
-	})})
+	return c.JSON(http.StatusOK, analyticsBody{
+		listBody: presentPage(page, presentFigures),
+		From:     period.From,
+		To:       period.To,
+	})
+}
+
+func presentFigures(key *models.Group) figuresBody {
+	return figuresBody{
+		KeyID:     nullIfEmpty(key.Name),
+		Requests:  key.Requests,
+		Errors:    key.Errors,
+		ErrorRate: key.ErrorRate(),
+		P50:       milliseconds(key.P50),
+		P95:       milliseconds(key.P95),
+		P99:       milliseconds(key.P99),
+	}
 }

@@ -1,5 +1,5 @@
-// Package api answers /api/v1 in JSON. Who may call each route is declared in
-// the OpenAPI description, and the guard has enforced it before a handler runs.
+// Package api holds the JSON handlers of /api/v1. The OpenAPI description declares who may call each
+// route, and the guard enforces that before a handler runs.
 package api
 
 import (
@@ -17,8 +17,13 @@ type listBody[T any] struct {
 	NextCursor *string `json:"next_cursor"`
 }
 
-// list answers with the page that the query asks fetch for, each row as present shows it.
-func list[Row, Body any](c echo.Context, fetch func(models.PageRequest) (models.Page[Row], error), present func(*Row) Body) error {
+// list sends one page of a list. It reads the limit and the cursor from the query, gets the rows from fetch,
+// and converts each row to its JSON form with present.
+func list[Row, Body any](
+	c echo.Context,
+	fetch func(models.PageRequest) (models.Page[Row], error),
+	present func(*Row) Body,
+) error {
 	request, err := handlers.PageRequest(c)
 	if err != nil {
 		return err
@@ -34,7 +39,7 @@ func presentPage[Row, Body any](page models.Page[Row], present func(*Row) Body) 
 	return listBody[Body]{Data: presentAll(page.Items, present), NextCursor: nullIfEmpty(page.NextCursor)}
 }
 
-// presentAll never returns nil, which JSON would show as null.
+// presentAll converts rows to their JSON form. It never returns nil, which JSON would show as null.
 func presentAll[Row, Body any](rows []Row, present func(*Row) Body) []Body {
 	bodies := make([]Body, len(rows))
 	for i := range rows {
@@ -44,7 +49,10 @@ func presentAll[Row, Body any](rows []Row, present func(*Row) Body) []Body {
 }
 
 // byID serves the routes whose only input is the id in their path.
-func byID[Row, Body any](act func(context.Context, models.Actor, string) (*Row, error), present func(*Row) Body) echo.HandlerFunc {
+func byID[Row, Body any](
+	act func(context.Context, models.Actor, string) (*Row, error),
+	present func(*Row) Body,
+) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		row, err := act(c.Request().Context(), handlers.Actor(c), c.Param("id"))
 		if err != nil {
@@ -54,7 +62,7 @@ func byID[Row, Body any](act func(context.Context, models.Actor, string) (*Row, 
 	}
 }
 
-// created answers a POST to a collection with its new member.
+// created responds to a POST with 201, the new resource, and a Location header.
 func created(c echo.Context, id string, body any) error {
 	c.Response().Header().Set(echo.HeaderLocation, c.Request().URL.EscapedPath()+"/"+id)
 	return c.JSON(http.StatusCreated, body)

@@ -27,13 +27,18 @@ func (h Audit) list(c echo.Context) error {
 	}
 	ctx, actor := c.Request().Context(), handlers.Actor(c)
 	return export[models.AuditEntry, audit.Exported]{
-		name: "audit", columns: audit.Columns, cells: audit.Cells, present: audit.Export,
+		name:    "audit",
+		columns: audit.Columns,
+		cells:   audit.Cells,
+		present: audit.Export,
 		page: func(page models.PageRequest) (models.Page[models.AuditEntry], error) {
 			return h.Trail.List(ctx, actor, filter, page)
 		},
 		each: func(visit func(*models.AuditEntry) error) error { return h.Trail.Each(ctx, actor, filter, visit) },
 		recorder: exportRecorder{
-			trail: h.Trail, title: "Audit trail", filters: []string{"action", "actor_id", "target_id", "from", "to"},
+			trail:   h.Trail,
+			title:   "Audit trail",
+			filters: []string{"action", "actor_id", "target_id", "from", "to"},
 		},
-	}.answer(c)
+	}.serve(c)
 }

@@ -23,9 +23,9 @@ const (
 	maxFieldProblems = 20
 )
 
-// decode reads a JSON object into the struct that target points to. No body is
-// an empty object. An unknown field is refused: a key whose "scopes" was
-// mistyped should not quietly get other powers than were meant.
+// decode reads the body's JSON object into the struct that target points to. An empty body counts as an
+// empty object. An unknown field is refused, so that a key whose "scopes" field was mistyped does not
+// silently get the wrong scopes.
 func decode(c echo.Context, target any) error {
 	object, err := readObject(c)
 	if err != nil {
@@ -41,20 +41,21 @@ func decode(c echo.Context, target any) error {
 		if index, known := fields[name]; known {
 			decodeField(problems, name, object[name], into.FieldByIndex(index))
 		} else {
-			problems.Add(models.Shorten(name, 60), "There is no field %s here.%s", models.Quote(name), suggest(fields))
+			problems.Add(models.Shorten(name, 60), "There is no field %s here.%s",
+				models.Quote(name), suggestFields(fields))
 		}
 	}
 	return problems.Err()
 }
 
-func suggest(fields map[string][]int) string {
+func suggestFields(fields map[string][]int) string {
 	if len(fields) == 0 {
 		return ""
 	}
 	return " Use " + models.Alternatives(slices.Sorted(maps.Keys(fields))) + "."
 }
 
-// readObject ignores Content-Type, which curl -d gets wrong unless told.
+// readObject reads the body as a JSON object. It ignores Content-Type, because curl -d sends a form's type by default.
 func readObject(c echo.Context) (map[string]json.RawMessage, error) {
 	body, err := handlers.ReadBody(c)
 	if err != nil {
@@ -72,15 +73,26 @@ func readObject(c echo.Context) (map[string]json.RawMessage, error) {
 	}
 	err = json.Unmarshal(body, &object)
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return nil, models.Errorf(models.BadRequest, "The body is not valid JSON: %v, at byte %d.", syntax, syntax.Offset)
-	} else if err != nil || object == nil {
-		return nil, models.Errorf(models.BadRequest, "The body must be a JSON object.")
+		return nil, models.Errorf(models.BadRequest,
+			"The body is not valid JSON: %v, at byte %d.", syntax, syntax.Offset)
+	}
+	if object == nil { // The body is the JSON value null.
+		return nil, errNotAnObject()
+	}
+	if err != nil {
+		return nil, errNotAnObject()
 	}
 	return object, nil
 }
 
+func errNotAnObject() error {
+	return models.Errorf(models.BadRequest, "The body must be a JSON object.")
+}
+
+// nestsTooDeep reports whether arrays and objects nest deeper than maxDepth. Brackets in strings do not count.
 func nestsTooDeep(body []byte) bool {
-	depth, inString := 0, false
+	depth := 0
+	inString := false
 	for i := 0; i < len(body) && depth <= maxDepth; i++ {
 		switch character := body[i]; {
 		case character == '"':
@@ -97,8 +109,10 @@ func nestsTooDeep(body []byte) bool {
 	return depth > maxDepth
 }
 
-var knownFields sync.Map // from a struct's type to its fieldsByName
+// knownFields caches the result of fieldsByName for each struct type.
+var knownFields sync.Map
 
+// fieldsByName maps the JSON names of a struct's fields to their indexes.
 func fieldsByName(target reflect.Type) map[string][]int {
 	if fields, known := knownFields.Load(target); known {
 		return fields.(map[string][]int)
@@ -119,13 +133,16 @@ func decodeField(problems models.FieldErrors, name string, value json.RawMessage
 	err := decoder.Decode(field.Addr().Interface())
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		path := strings.TrimSuffix(name+"."+wrong.Field, ".")
-		problems.Add(name, "Expected %s in the field %s, but found %s.", describe(wrong.Type), path, models.Shorten(wrong.Value, 40))
+		problems.Add(name, "Expected %s in the field %s, but found %s.",
+			describeType(wrong.Type), path, models.Shorten(wrong.Value, 40))
 	} else if err != nil {
-		problems.Add(name, "The field %s has an %s.", name, models.Shorten(strings.TrimPrefix(err.Error(), "json: "), 80))
+		// The decoder's message is of the form: json: unknown field "x".
+		reason := strings.TrimPrefix(err.Error(), "json: ")
+		problems.Add(name, "The field %s has an %s.", name, models.Shorten(reason, 80))
 	}
 }
 
-func describe(expected reflect.Type) string {
+func describeType(expected reflect.Type) string {
 	switch expected.Kind() {
 	case reflect.String:
 		return "a string"

@@ -15,7 +15,7 @@ import (
 	"keyward/models"
 )
 
-// export is a list that can also be had whole, as a file.
+// export is a list that a client can read page by page, or download whole as a file.
 type export[Row, Body any] struct {
 	name    string
 	columns []string
@@ -27,8 +27,8 @@ type export[Row, Body any] struct {
 	recorder exportRecorder
 }
 
-// answer sends the page that the query asks for or, if it names a format, streams every row.
-func (e export[Row, Body]) answer(c echo.Context) error {
+// serve sends one page of the list. If the query asks for CSV or JSON Lines, it streams every row instead.
+func (e export[Row, Body]) serve(c echo.Context) error {
 	if models.Trim(c.QueryParam("format")) == "" {
 		return list(c, e.page, e.present)
 	}
@@ -36,7 +36,8 @@ func (e export[Row, Body]) answer(c echo.Context) error {
 	format := models.Choose(problems, "format", c.QueryParam("format"), "csv", "jsonl", "json")
 	if err := problems.Err(); err != nil {
 		return err
-	} else if format == "json" {
+	}
+	if format == "json" {
 		return list(c, e.page, e.present)
 	}
 
@@ -46,10 +47,10 @@ func (e export[Row, Body]) answer(c echo.Context) error {
 	return e.stream(c, format)
 }
 
-// stream sends every row, and records the export. The record is written before the last bytes are sent,
-// so no client gets a whole export that the audit trail does not show.
+// stream sends every row, and records the export in the audit trail. The entry is written before the last
+// bytes are sent, so a client cannot get a complete export that the audit trail does not show.
 func (e export[Row, Body]) stream(c echo.Context, format string) error {
-	file := download{c, e.name, format}
+	file := download{c: c, name: e.name, format: format}
 	out := bufio.NewWriterSize(file, 64<<10)
 	facts := audit.ExportFacts{Format: format}
 	write, err := e.rowWriter(out, format)
@@ -67,7 +68,7 @@ func (e export[Row, Body]) stream(c echo.Context, format string) error {
 	if err := errors.Join(err, e.recorder.record(c, facts)); err != nil {
 		return err
 	}
-	file.begin() // also with no rows
+	file.begin() // An export with no rows needs its headers too.
 	return out.Flush()
 }
 
@@ -88,23 +89,30 @@ func (e export[Row, Body]) rowWriter(out *bufio.Writer, format string) (func(*Ro
 	return write, table.Write(e.columns)
 }
 
-// download sends its headers with its first bytes, so that an early failure can still be answered as an error.
+// download writes a file to the response. It delays the headers until the first bytes, so that an early
+// failure can still be sent as an error response.
 type download struct {
 	c            echo.Context
 	name, format string
 }
 
 func (d download) begin() {
-	if response := d.c.Response(); !response.Committed {
-		handlers.Attach(d.c, d.name+"."+d.format)
-		response.Header().Set(echo.HeaderContentType, map[string]string{"csv": "text/csv; charset=utf-8", "jsonl": "application/x-ndjson"}[d.format])
-		response.WriteHeader(http.StatusOK)
+	response := d.c.Response()
+	if response.Committed {
+		return
 	}
+	contentType := "application/x-ndjson"
+	if d.format == "csv" {
+		contentType = "text/csv; charset=utf-8"
+	}
+	handlers.Attach(d.c, d.name+"."+d.format)
+	response.Header().Set(echo.HeaderContentType, contentType)
+	response.WriteHeader(http.StatusOK)
 }
 
 func (d download) Write(content []byte) (int, error) {
 	d.begin()
-	// It fails only for a response without a connection, which cannot stall.
+	// Setting the deadline fails only for a response without a connection, which cannot stall.
 	_ = http.NewResponseController(d.c.Response().Writer).SetWriteDeadline(time.Now().Add(longestExportStall))
 	return d.c.Response().Write(content)
 }

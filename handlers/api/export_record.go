@@ -13,7 +13,7 @@ import (
 
 const (
 	maxRecordedFilterLength = 300
-	// longestExportStall ends an export whose client has stopped reading, so that it cannot put off its record.
+	// longestExportStall ends an export whose client has stopped reading, so the client cannot delay the audit entry.
 	longestExportStall = 5 * time.Minute
 )
 
@@ -21,7 +21,7 @@ const (
 type exportRecorder struct {
 	trail *audit.Trail
 	title string
-	// filters names the query parameters that are recorded. Any other could hold a secret.
+	// filters names the query parameters that are recorded. Any other parameter could hold a secret.
 	filters []string
 }
 

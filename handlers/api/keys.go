@@ -15,8 +15,9 @@ import (
 type Keys struct {
 	Keys  *keys.Service
 	Clock models.Clock
-	// Path is where the routes stand, and Grace is that of a rotation that names none.
-	Path  string
+	// Path is the common prefix of the routes.
+	Path string
+	// Grace is the grace period of a rotation whose request does not give one.
 	Grace time.Duration
 }
 
@@ -29,7 +30,10 @@ func (h Keys) Routes() []handlers.Route {
 		{Method: http.MethodPatch, Path: h.Path + "/{id}", Handle: h.edit},
 		{Method: http.MethodDelete, Path: h.Path + "/{id}", Handle: byID(h.Keys.Revoke, h.present), EndsAccess: true},
 		{Method: http.MethodPost, Path: h.Path + "/{id}/rotate", Handle: h.rotate},
-		{Method: http.MethodPost, Path: h.Path + "/{id}/end-grace", Handle: byID(h.Keys.EndGrace, h.present), EndsAccess: true},
+		{
+			Method: http.MethodPost, Path: h.Path + "/{id}/end-grace", EndsAccess: true,
+			Handle: byID(h.Keys.EndGrace, h.present),
+		},
 	}
 }
 
@@ -44,19 +48,19 @@ func (h Keys) create(c echo.Context) error {
 	if err := decode(c, &input); err != nil {
 		return err
 	}
-	minted, err := h.Keys.Create(c.Request().Context(), handlers.Actor(c), input)
+	issued, err := h.Keys.Create(c.Request().Context(), handlers.Actor(c), input)
 	if err != nil {
 		return err
 	}
-	return created(c, minted.Key.ID, mintedBody{h.present(minted.Key), minted.Secret.Reveal()})
+	return created(c, issued.Key.ID, keyWithSecretBody{h.present(issued.Key), issued.Secret.Reveal()})
 }
 
 func (h Keys) edit(c echo.Context) error {
-	var terms keys.Input
-	if err := decode(c, &terms); err != nil {
+	var input keys.Input
+	if err := decode(c, &input); err != nil {
 		return err
 	}
-	key, err := h.Keys.Edit(c.Request().Context(), handlers.Actor(c), c.Param("id"), terms)
+	key, err := h.Keys.Edit(c.Request().Context(), handlers.Actor(c), c.Param("id"), input)
 	if err != nil {
 		return err
 	}
@@ -70,11 +74,12 @@ func (h Keys) rotate(c echo.Context) error {
 	if err := decode(c, &input); err != nil {
 		return err
 	}
-	minted, err := h.Keys.Rotate(c.Request().Context(), handlers.Actor(c), c.Param("id"), keys.Rotation{GraceSeconds: input.GraceSeconds})
+	rotation := keys.Rotation{GraceSeconds: input.GraceSeconds}
+	issued, err := h.Keys.Rotate(c.Request().Context(), handlers.Actor(c), c.Param("id"), rotation)
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusOK, mintedBody{h.present(minted.Key), minted.Secret.Reveal()})
+	return c.JSON(http.StatusOK, keyWithSecretBody{h.present(issued.Key), issued.Secret.Reveal()})
 }
 
 type keyBody struct {
@@ -99,21 +104,34 @@ type keyBody struct {
 	LeakedAt           *time.Time         `json:"leaked_at"`
 }
 
-type mintedBody struct {
+type keyWithSecretBody struct {
 	keyBody
 	RawKey string `json:"raw_key"`
 }
 
 func (h Keys) present(key *models.Key) keyBody {
 	body := keyBody{
-		ID: key.ID, Name: key.Name, Environment: key.Environment, Scopes: key.Scopes,
-		AllowedIPs: key.AllowedIPs.Entries(), PerMinute: key.PerMinute,
-		Prefix: key.Prefix, Last4: key.Last4, Status: key.Status(h.Clock.Now()),
-		CreatedAt: key.CreatedAt, CreatedBy: key.CreatedBy, LastUsedAt: key.LastUsedAt,
-		ExpiresAt: key.ExpiresAt, RotatedAt: key.RotatedAt, RevokedAt: key.RevokedAt, LeakedAt: key.LeakedAt,
+		ID:          key.ID,
+		Name:        key.Name,
+		Environment: key.Environment,
+		Scopes:      key.Scopes,
+		AllowedIPs:  key.AllowedIPs.Entries(),
+		PerMinute:   key.PerMinute,
+		Prefix:      key.Prefix,
+		Last4:       key.Last4,
+		Status:      key.Status(h.Clock.Now()),
+		CreatedAt:   key.CreatedAt,
+		CreatedBy:   key.CreatedBy,
+		LastUsedAt:  key.LastUsedAt,
+		ExpiresAt:   key.ExpiresAt,
+		RotatedAt:   key.RotatedAt,
+		RevokedAt:   key.RevokedAt,
+		LeakedAt:    key.LeakedAt,
 	}
 	if body.Status == models.KeyRotating {
-		body.RotationStartedAt, body.PreviousExpiresAt, body.PreviousLastUsedAt = key.RotatedAt, key.PreviousExpiresAt, key.PreviousLastUsedAt
+		body.RotationStartedAt = key.RotatedAt
+		body.PreviousExpiresAt = key.PreviousExpiresAt
+		body.PreviousLastUsedAt = key.PreviousLastUsedAt
 	}
 	return body
 }

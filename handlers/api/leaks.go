@@ -11,7 +11,7 @@ import (
 	"keyward/models"
 )
 
-// Leaks takes reports of leaked keys from anyone, and tells nobody whether a key was real.
+// Leaks accepts reports of leaked keys from anyone. The response never reveals whether a key was real.
 type Leaks struct {
 	Guard *guard.Guard
 	Keys  *keys.Service
@@ -25,7 +25,8 @@ func (h Leaks) Routes() []handlers.Route {
 const reportsPerMinute = 30
 
 func (h Leaks) report(c echo.Context) error {
-	ctx, from := c.Request().Context(), handlers.ExchangeOf(c).Origin.Address
+	ctx := c.Request().Context()
+	from := handlers.ExchangeOf(c).Origin.Address
 	if err := h.Guard.Counters.Throttle(ctx, models.PlaceOf(from), "leak reports", reportsPerMinute); err != nil {
 		return err
 	}
@@ -34,15 +35,19 @@ func (h Leaks) report(c echo.Context) error {
 	}
 	if err := decode(c, &input); err != nil {
 		return err
-	} else if input.Key == nil {
+	}
+	if input.Key == nil {
 		return models.Invalid("key", "The key is required.")
 	}
 	key, generation, err := h.Guard.KeyOf(ctx, models.Secret(models.Trim(*input.Key)))
-	if err == nil && key != nil {
-		err = h.Keys.ReportLeak(ctx, key, generation, models.StrangerActor(models.FormatAddress(from)))
-	}
 	if err != nil {
 		return err
+	}
+	if key != nil {
+		reporter := models.StrangerActor(models.FormatAddress(from))
+		if err := h.Keys.ReportLeak(ctx, key, generation, reporter); err != nil {
+			return err
+		}
 	}
 	return c.JSON(http.StatusAccepted, struct {
 		Message string `json:"message"`

@@ -49,7 +49,7 @@ func (h Listings) create(c echo.Context) error {
 	return created(c, strconv.FormatInt(listing.Number, 10), presentListing(c, listing))
 }
 
-// onListing serves a route that answers with the listing in its path.
+// onListing makes a handler that reads the listing's number from the path, calls act, and sends the listing.
 func onListing(act func(c echo.Context, number int64) (*models.Listing, error)) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		number, err := listingNumber(c)
@@ -79,7 +79,8 @@ func (h Listings) setStatus(c echo.Context, number int64) (*models.Listing, erro
 }
 
 func (h Listings) cancel(c echo.Context, number int64) (*models.Listing, error) {
-	if _, err := readObject(c); err != nil { // it has no use for a body, but a broken one is a sign of a broken client
+	// The body is not used, but a malformed body is refused because it shows a fault in the client.
+	if _, err := readObject(c); err != nil {
 		return nil, err
 	}
 	return h.Listings.SetStatus(c.Request().Context(), handlers.Pool(c), number, string(models.ListingCancelled))
@@ -100,7 +101,8 @@ func (h Listings) patchSection(c echo.Context, number int64) (*models.Listing, e
 func listingNumber(c echo.Context) (int64, error) {
 	number, err := strconv.ParseInt(c.Param("number"), 10, 64)
 	if err != nil {
-		return 0, models.Errorf(models.NotFound, "There is no listing %s. Listings are numbered from 1.", models.Quote(c.Param("number")))
+		return 0, models.Errorf(models.NotFound,
+			"There is no listing %s. Listings are numbered from 1.", models.Quote(c.Param("number")))
 	}
 	return number, nil
 }
@@ -122,13 +124,19 @@ type listingBody struct {
 	UpdatedAt   time.Time            `json:"updated_at"`
 }
 
-// presentListing also notes the listing as touched, so that none can be shown unlogged.
+// presentListing also records the listing for the access log, so that no listing is shown without a log entry.
 func presentListing(c echo.Context, listing *models.Listing) listingBody {
 	touchListing(c, listing.Number)
 	return listingBody{
-		Number: listing.Number, Address: listing.Address,
-		OwnerUserID: listing.OwnerUserID, AgentOneID: listing.AgentOneID, AgentTwoID: listing.AgentTwoID,
-		Status: listing.Status, Sections: listing.Sections, Media: presentAll(listing.Media, presentMedia),
-		CreatedAt: listing.CreatedAt, UpdatedAt: listing.UpdatedAt,
+		Number:      listing.Number,
+		Address:     listing.Address,
+		OwnerUserID: listing.OwnerUserID,
+		AgentOneID:  listing.AgentOneID,
+		AgentTwoID:  listing.AgentTwoID,
+		Status:      listing.Status,
+		Sections:    listing.Sections,
+		Media:       presentAll(listing.Media, presentMedia),
+		CreatedAt:   listing.CreatedAt,
+		UpdatedAt:   listing.UpdatedAt,
 	}
 }

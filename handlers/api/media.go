@@ -16,7 +16,7 @@ import (
 	"keyward/models"
 )
 
-// Media takes files from keys with media:write, and gives them to keys with listings:read.
+// Media serves uploads to keys with media:write, and downloads to keys with listings:read.
 type Media struct {
 	Listings *listings.Service
 }
@@ -42,52 +42,64 @@ func (h Media) upload(c echo.Context) error {
 	return c.JSON(http.StatusCreated, presentMedia(media))
 }
 
-func readUploadForm(c echo.Context) (upload listings.Upload, err error) {
+// readUploadForm reads a multipart form with the fields listing_number and file.
+func readUploadForm(c echo.Context) (listings.Upload, error) {
 	body, err := handlers.ReadUpload(c)
 	if err != nil {
-		return upload, err
+		return listings.Upload{}, err
 	}
 	mediaType, parameters, _ := mime.ParseMediaType(c.Request().Header.Get(echo.HeaderContentType))
 	if mediaType != echo.MIMEMultipartForm || parameters["boundary"] == "" {
-		return upload, models.Errorf(models.BadRequest, "Send multipart/form-data, with a boundary and the fields listing_number and file.")
+		return listings.Upload{}, models.Errorf(models.BadRequest,
+			"Send multipart/form-data, with a boundary and the fields listing_number and file.")
+	}
+	fields, filename, err := readUploadParts(multipart.NewReader(bytes.NewReader(body), parameters["boundary"]))
+	if err != nil {
+		return listings.Upload{}, err
 	}
 
-	problems, fields := models.FieldErrors{}, map[string][]byte{}
-	for parts := multipart.NewReader(bytes.NewReader(body), parameters["boundary"]); len(problems) == 0; {
-		part, err := parts.NextPart()
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a body that was cut short
-			break
-		}
-		var content []byte
-		if err == nil {
-			content, err = io.ReadAll(part)
-		}
-		if err != nil {
-			return upload, models.Errorf(models.BadRequest, "The multipart body is cut short, or does not use the boundary that Content-Type names.")
-		}
-		switch name := part.FormName(); {
-		case name != "file" && name != "listing_number":
-			problems.Add(models.Shorten(name, 60), "There is no field %s here. Use file or listing_number.", models.Quote(name))
-		case fields[name] != nil:
-			problems.Add(name, "Send one %s at a time.", name)
-		case name == "file":
-			upload.Filename = part.FileName()
-			fallthrough
-		default:
-			fields[name] = content
-		}
-	}
-	if err := problems.Err(); err != nil {
-		return upload, err
-	}
-
-	if upload.ListingNumber, err = strconv.ParseInt(models.Trim(string(fields["listing_number"])), 10, 64); err != nil {
+	problems := models.FieldErrors{}
+	number, err := strconv.ParseInt(models.Trim(string(fields["listing_number"])), 10, 64)
+	if err != nil {
 		problems.Add("listing_number", "The listing_number is required, as a whole number.")
 	}
-	if upload.Content = fields["file"]; upload.Content == nil {
+	if fields["file"] == nil {
 		problems.Add("file", "The file is required.")
 	}
-	return upload, problems.Err()
+	return listings.Upload{ListingNumber: number, Filename: filename, Content: fields["file"]}, problems.Err()
+}
+
+var errBrokenMultipart = models.Errorf(models.BadRequest,
+	"The multipart body is cut short, or does not use the boundary that Content-Type names.")
+
+// readUploadParts returns the content of each field and the file's name. It stops at the first bad part.
+func readUploadParts(parts *multipart.Reader) (fields map[string][]byte, filename string, err error) {
+	fields = map[string][]byte{}
+	for {
+		part, err := parts.NextPart()
+		if err == io.EOF { //nolint:errorlint // A wrapped EOF means that the body was cut short.
+			return fields, filename, nil
+		}
+		if err != nil {
+			return nil, "", errBrokenMultipart
+		}
+		content, err := io.ReadAll(part)
+		if err != nil {
+			return nil, "", errBrokenMultipart
+		}
+		name := part.FormName()
+		if name != "file" && name != "listing_number" {
+			return nil, "", models.Invalid(models.Shorten(name, 60),
+				"There is no field %s here. Use file or listing_number.", models.Quote(name))
+		}
+		if fields[name] != nil {
+			return nil, "", models.Invalid(name, "Send one %s at a time.", name)
+		}
+		fields[name] = content
+		if name == "file" {
+			filename = part.FileName()
+		}
+	}
 }
 
 func (h Media) download(c echo.Context) error {
@@ -116,7 +128,11 @@ type mediaBody struct {
 
 func presentMedia(media *models.Media) mediaBody {
 	return mediaBody{
-		ID: media.ID, ListingNumber: media.ListingNumber, Filename: media.Filename,
-		ContentType: media.ContentType, Size: media.Size, CreatedAt: media.CreatedAt,
+		ID:            media.ID,
+		ListingNumber: media.ListingNumber,
+		Filename:      media.Filename,
+		ContentType:   media.ContentType,
+		Size:          media.Size,
+		CreatedAt:     media.CreatedAt,
 	}
 }

@@ -9,7 +9,7 @@ import (
 	"keyward/internal/billing/payments"
 )
 
-// Paystack takes Paystack's webhooks, whose signature is their credential.
+// Paystack receives Paystack's webhooks. They are authenticated by their signature.
 type Paystack struct {
 	Payments *payments.Service
 }
@@ -21,10 +21,11 @@ func (h Paystack) Routes() []handlers.Route {
 
 func (h Paystack) receive(c echo.Context) error {
 	body, err := handlers.ReadBody(c)
-	if err == nil {
-		err = h.Payments.Receive(c.Request().Context(), body, c.Request().Header.Get("X-Paystack-Signature"))
-	}
 	if err != nil {
+		return err
+	}
+	signature := c.Request().Header.Get("X-Paystack-Signature")
+	if err := h.Payments.Receive(c.Request().Context(), body, signature); err != nil {
 		return err
 	}
 	return c.NoContent(http.StatusOK)

@@ -11,7 +11,8 @@ import (
 	"keyward/models"
 )
 
-// Reviews serves keys with reviews:read, reviews:write or reviews:delete. The guard takes a new review's credit.
+// Reviews serves reviews to keys with reviews:read, reviews:write or reviews:delete.
+// The guard, not the handler, charges the credit for a new review.
 type Reviews struct {
 	Listings *listings.Service
 }
@@ -51,7 +52,10 @@ func (h Reviews) create(c echo.Context) error {
 	return created(c, review.ID, presentResult(c, review))
 }
 
-func showReview[Body any](service *listings.Service, present func(echo.Context, *models.Review) Body) echo.HandlerFunc {
+func showReview[Body any](
+	service *listings.Service,
+	present func(echo.Context, *models.Review) Body,
+) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		review, err := service.GetReview(c.Request().Context(), handlers.Pool(c), c.Param("id"))
 		if err != nil {
@@ -86,7 +90,12 @@ type resultBody struct {
 
 func presentReview(c echo.Context, review *models.Review) reviewBody {
 	touchReview(c, review)
-	return reviewBody{ID: review.ID, ListingNumber: review.ListingNumber, Ready: review.Ready(), CreatedAt: review.CreatedAt}
+	return reviewBody{
+		ID:            review.ID,
+		ListingNumber: review.ListingNumber,
+		Ready:         review.Ready(),
+		CreatedAt:     review.CreatedAt,
+	}
 }
 
 func presentResult(c echo.Context, review *models.Review) resultBody {

@@ -41,7 +41,8 @@ func (h Scheduling) orders(c echo.Context) error {
 func (h Scheduling) availability(c echo.Context) error {
 	zone := handlers.ExchangeOf(c).Caller.Account.TimeZone
 	return list(c, func(page models.PageRequest) (models.Page[time.Time], error) {
-		return h.Listings.FreeSlots(c.Request().Context(), handlers.Pool(c), zone, c.QueryParam("from"), c.QueryParam("to"), page)
+		from, to := c.QueryParam("from"), c.QueryParam("to")
+		return h.Listings.FreeSlots(c.Request().Context(), handlers.Pool(c), zone, from, to, page)
 	}, presentSlot)
 }
 
@@ -63,8 +64,12 @@ type orderBody struct {
 
 func presentOrder(order *models.Order) orderBody {
 	body := orderBody{
-		ID: order.ID, ListingNumber: order.ListingNumber, Service: order.Service, Status: "booked",
-		slotBody: presentSlot(&order.StartsAt), CreatedAt: order.CreatedAt,
+		ID:            order.ID,
+		ListingNumber: order.ListingNumber,
+		Service:       order.Service,
+		Status:        "booked",
+		slotBody:      presentSlot(&order.StartsAt),
+		CreatedAt:     order.CreatedAt,
 	}
 	if order.CancelledAt != nil {
 		body.Status = "cancelled"

@@ -11,7 +11,7 @@ import (
 	"keyward/models"
 )
 
-// Session trades a password for a bearer token. Anyone may sign in; a session may end itself.
+// Session exchanges a password for a bearer token. Anyone may sign in, and a session may end itself.
 type Session struct {
 	Auth *auth.Service
 }
@@ -32,7 +32,7 @@ type sessionBody struct {
 type credentials struct {
 	Email    string `json:"email"`
 	Password string `json:"password"`
-	// OTP is looked at only for a user who has a second factor.
+	// OTP is the two-factor code. It is checked only for a user who has a second factor.
 	OTP string `json:"otp"`
 }
 
@@ -47,16 +47,19 @@ func (h Session) start(c echo.Context) error {
 		return err
 	}
 	grant, err := h.Auth.SignIn(ctx, claim, input.OTP, client)
-	if models.HasCode(err, models.ValidationFailed) { // a missing or wrong code is a failed sign-in, as a wrong password is
+	// A missing or wrong code is a failed sign-in, just as a wrong password is.
+	if models.HasCode(err, models.ValidationFailed) {
 		return models.Errorf(models.AuthenticationFailed, "otp: %v", err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	return c.JSON(http.StatusCreated, sessionBody{Token: grant.Token.Reveal(), ExpiresAt: grant.ExpiresAt})
 }
 
 func (h Session) end(c echo.Context) error {
-	if err := h.Auth.SignOut(c.Request().Context(), handlers.ExchangeOf(c).Credential, handlers.Client(c)); err != nil {
+	token := handlers.ExchangeOf(c).Credential
+	if err := h.Auth.SignOut(c.Request().Context(), token, handlers.Client(c)); err != nil {
 		return err
 	}
 	return c.NoContent(http.StatusNoContent)

@@ -15,10 +15,10 @@ import (
 	"keyward/models"
 )
 
-// TokensPath is where the routes stand. Their errors have a form of their own.
+// TokensPath is the common prefix of the personal token routes. Errors under it have their own format.
 const TokensPath = "/tokens"
 
-// Tokens serves personal tokens. Their bodies are worded for existing clients, to the letter.
+// Tokens serves personal tokens. Existing clients depend on the exact wording of the responses.
 type Tokens struct {
 	Auth  *auth.Service
 	Guard *guard.Guard
@@ -54,7 +54,11 @@ type tokenBody struct {
 }
 
 func generated(environment models.Environment, secret models.Secret) tokenBody {
-	body := tokenBody{Message: "API token generated successfully", Token: secret.Reveal(), Environment: environment.TokenName()}
+	body := tokenBody{
+		Message:     "API token generated successfully",
+		Token:       secret.Reveal(),
+		Environment: environment.TokenName(),
+	}
 	if environment == models.Test {
 		body.Message = "Sandbox " + body.Message
 	}
@@ -62,7 +66,9 @@ func generated(environment models.Environment, secret models.Secret) tokenBody {
 }
 
 var errWrongCredentials = &models.Error{
-	Code: models.ValidationFailed, Message: "The given data was invalid.", Fields: models.FieldErrors{"email": {"The provided credentials are incorrect."}},
+	Code:    models.ValidationFailed,
+	Message: "The given data was invalid.",
+	Fields:  models.FieldErrors{"email": {"The provided credentials are incorrect."}},
 }
 
 func (h Tokens) generateByPassword(environment models.Environment) echo.HandlerFunc {
@@ -78,10 +84,14 @@ func (h Tokens) generateByPassword(environment models.Environment) echo.HandlerF
 		claim, err := h.Auth.CheckPassword(ctx, input.Email, input.Password, client)
 		if errors.Is(err, auth.ErrWrongPassword) || models.HasCode(err, models.ValidationFailed) {
 			return errWrongCredentials
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
-		pool := models.Pool{AccountID: models.Trim(c.Request().Header.Get("X-Account-Id")), Environment: environment}
+		pool := models.Pool{
+			AccountID:   models.Trim(c.Request().Header.Get("X-Account-Id")),
+			Environment: environment,
+		}
 		secret, err := h.Auth.MintTokenByPassword(ctx, claim, input.OTP, client, pool)
 		if err != nil {
 			return err
@@ -92,16 +102,19 @@ func (h Tokens) generateByPassword(environment models.Environment) echo.HandlerF
 	}
 }
 
-// checkPresent has the first missing field's sentence as its whole message.
+// checkPresent requires the e-mail address and the password. The error lists every missing field,
+// but its message names only one. If both are missing, the message names the e-mail address.
 func (in credentials) checkPresent() error {
 	missing := &models.Error{Code: models.ValidationFailed, Fields: models.FieldErrors{}}
-	for _, field := range [][2]string{{"password", in.Password}, {"email", models.Trim(in.Email)}} {
-		if field[1] == "" {
-			missing.Message = "The " + field[0] + " field is required."
-			missing.Fields.Add(field[0], "%s", missing.Message)
+	require := func(field, value string) {
+		if value == "" {
+			missing.Message = "The " + field + " field is required."
+			missing.Fields.Add(field, "%s", missing.Message)
 		}
 	}
-	if missing.Message == "" {
+	require("password", in.Password)
+	require("email", models.Trim(in.Email))
+	if len(missing.Fields) == 0 {
 		return nil
 	}
 	return missing
@@ -119,13 +132,15 @@ func (h Tokens) generate(environment models.Environment) echo.HandlerFunc {
 }
 
 func (Tokens) verify(c echo.Context) error {
-	return c.JSON(http.StatusOK, tokenBody{Message: "Token is valid", Environment: handlers.Pool(c).Environment.TokenName()})
+	environment := handlers.Pool(c).Environment
+	return c.JSON(http.StatusOK, tokenBody{Message: "Token is valid", Environment: environment.TokenName()})
 }
 
 func (h Tokens) revokeSent(c echo.Context) error {
 	token := handlers.ExchangeOf(c).Caller.Token
 	if token == nil {
-		return models.Errorf(models.Forbidden, "This route revokes the personal token that is sent. With a session, use /revoke/production or /revoke/sandbox.")
+		return models.Errorf(models.Forbidden, "This route revokes the personal token that is sent. "+
+			"With a session, use /revoke/production or /revoke/sandbox.")
 	}
 	return h.revoke(token.Environment, token.Environment.TokenName())(c)
 }
@@ -136,9 +151,14 @@ func (h Tokens) revoke(environment models.Environment, name string) echo.Handler
 		if err != nil {
 			return err
 		}
-		body := tokenBody{Message: name + " API token revoked successfully", Status: "revoked", Environment: environment.TokenName()}
+		body := tokenBody{
+			Message:     name + " API token revoked successfully",
+			Status:      "revoked",
+			Environment: environment.TokenName(),
+		}
 		if !revoked {
-			body.Message, body.Status = "No active "+strings.ToLower(name)+" API token found. It may have been revoked already.", "already_revoked"
+			body.Message = "No active " + strings.ToLower(name) + " API token found. It may have been revoked already."
+			body.Status = "already_revoked"
 		}
 		return c.JSON(http.StatusOK, body)
 	}
@@ -171,19 +191,26 @@ type windowBody struct {
 func (h Tokens) limits(c echo.Context) error {
 	caller := handlers.ExchangeOf(c).Caller
 	plan := h.Guard.Plans.Of(caller.Account)
-	left, err := h.Guard.Budgets(c.Request().Context(), caller)
+	budgets, err := h.Guard.Budgets(c.Request().Context(), caller)
 	if err != nil {
 		return err
 	}
 	body := limitsBody{Message: "Rate limits retrieved successfully"}
-	body.RateLimits.Audience, body.RateLimits.Plan = "customer", planBody{ID: plan.Slug, Name: plan.Name, Slug: plan.Slug}
+	body.RateLimits.Plan = planBody{ID: plan.Slug, Name: plan.Name, Slug: plan.Slug}
+	body.RateLimits.Audience = "customer"
 	if caller.User != nil && caller.User.Operator {
 		body.RateLimits.Audience = "employee"
 	}
-	for _, budget := range []ratelimit.BudgetStatus{left.Minute, left.Day, left.Month} {
+	for _, budget := range []ratelimit.BudgetStatus{budgets.Minute, budgets.Day, budgets.Month} {
+		wait := budget.ResetsAt.Sub(h.Guard.Clock())
+		secondsRoundedUp := int64((wait + time.Second - 1) / time.Second)
 		body.RateLimits.Limits = append(body.RateLimits.Limits, windowBody{
-			Window: budget.Span, Limit: budget.Limit, Used: budget.Used, Remaining: budget.Remaining,
-			ResetsIn: max(0, int64((budget.ResetsAt.Sub(h.Guard.Clock())+time.Second-1)/time.Second)), ResetsAt: budget.WholeSecond(),
+			Window:    budget.Span,
+			Limit:     budget.Limit,
+			Used:      budget.Used,
+			Remaining: budget.Remaining,
+			ResetsIn:  max(0, secondsRoundedUp),
+			ResetsAt:  budget.WholeSecond(),
 		})
 	}
 	return c.JSON(http.StatusOK, body)

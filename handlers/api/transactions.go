@@ -11,7 +11,8 @@ import (
 	"keyward/models"
 )
 
-// Transactions serves the credit ledger, payments included, to owners, and to keys that an owner gave transactions:read.
+// Transactions serves the credit ledger, which includes payments. Owners may read it, and so may
+// keys to which an owner gave transactions:read.
 type Transactions struct {
 	Ledger *credits.Ledger
 }
@@ -45,7 +46,13 @@ func presentPayment(payment *models.Payment) *paymentBody {
 	if payment == nil {
 		return nil
 	}
-	return &paymentBody{payment.Reference(), payment.Amount, payment.Currency, payment.Calls, payment.Automatic}
+	return &paymentBody{
+		Reference: payment.Reference(),
+		Amount:    payment.Amount,
+		Currency:  payment.Currency,
+		Calls:     payment.Calls,
+		Automatic: payment.Automatic,
+	}
 }
 
 func (h Transactions) list(c echo.Context) error {
@@ -53,8 +60,15 @@ func (h Transactions) list(c echo.Context) error {
 		return h.Ledger.List(c.Request().Context(), handlers.Pool(c), page)
 	}, func(entry *models.LedgerEntry) transactionBody {
 		return transactionBody{
-			ID: entry.ID, Type: entry.Kind, Amount: entry.Amount, Balance: entry.Balance, Description: entry.Description,
-			ActorID: entry.ActorID, RequestID: nullIfEmpty(entry.RequestID), CreatedAt: entry.CreatedAt, Payment: presentPayment(entry.Payment),
+			ID:          entry.ID,
+			Type:        entry.Kind,
+			Amount:      entry.Amount,
+			Balance:     entry.Balance,
+			Description: entry.Description,
+			ActorID:     entry.ActorID,
+			RequestID:   nullIfEmpty(entry.RequestID),
+			CreatedAt:   entry.CreatedAt,
+			Payment:     presentPayment(entry.Payment),
 		}
 	})
 }

@@ -10,7 +10,7 @@ import (
 	"keyward/models"
 )
 
-// Usage tells any key or session how much of the plan is left, and spends none of it.
+// Usage tells any key or session how much of the plan is left. Asking does not count against the plan.
 type Usage struct {
 	Meter *credits.Meter
 }
@@ -40,7 +40,12 @@ func (h Usage) summary(c echo.Context) error {
 
 func presentUsage(usage models.Usage) summaryBody {
 	return summaryBody{
-		Today: usage.Today, DailyLimit: usage.Plan.PerDay, Month: usage.Month, MonthlyLimit: usage.Plan.PerMonth,
-		TokenBalance: usage.Plan.PerMonth.Less(usage.Month), CreditBalance: usage.Credits, ActiveKeys: usage.ActiveKeys,
+		Today:         usage.Today,
+		DailyLimit:    usage.Plan.PerDay,
+		Month:         usage.Month,
+		MonthlyLimit:  usage.Plan.PerMonth,
+		TokenBalance:  usage.Plan.PerMonth.Less(usage.Month),
+		CreditBalance: usage.Credits,
+		ActiveKeys:    usage.ActiveKeys,
 	}
 }

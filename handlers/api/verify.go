@@ -14,7 +14,7 @@ import (
 	"keyward/models"
 )
 
-// Verify runs the checks on a key that one of the operator's servers was sent. It takes a service token.
+// Verify runs the guard's checks on a key that one of the operator's servers received. It needs a service token.
 type Verify struct {
 	Guard   *guard.Guard
 	Guarded *catalog.Catalog
@@ -35,17 +35,24 @@ type verifyInput struct {
 	Environment string   `json:"environment"`
 }
 
-func (in verifyInput) question() (guard.VerifyRequest, error) {
+// toRequest validates the input and converts it to a request for the guard.
+func (in verifyInput) toRequest() (guard.VerifyRequest, error) {
 	problems := models.FieldErrors{}
-	question := guard.VerifyRequest{Method: strings.ToUpper(cmp.Or(models.Trim(in.Method), http.MethodGet)), URI: in.Path, Scopes: in.Scopes, Cost: in.Cost}
-	question.Target = models.Choose(problems, "environment", cmp.Or(in.Environment, string(models.Live)), models.Live, models.Test)
+	request := guard.VerifyRequest{
+		Method: strings.ToUpper(cmp.Or(models.Trim(in.Method), http.MethodGet)),
+		URI:    in.Path,
+		Scopes: in.Scopes,
+		Cost:   in.Cost,
+	}
+	environment := cmp.Or(in.Environment, string(models.Live))
+	request.Target = models.Choose(problems, "environment", environment, models.Live, models.Test)
 	if in.Key == nil {
 		problems.Add("key", `The key is required. If your caller sent none, pass "".`)
 	} else {
-		question.Credential = models.Secret(models.Trim(*in.Key))
+		request.Credential = models.Secret(models.Trim(*in.Key))
 	}
 	network, ok := models.ParseNetwork(in.IP)
-	question.Origin = guard.ReportedOrigin(network.Addr())
+	request.Origin = guard.ReportedOrigin(network.Addr())
 	if in.IP != "" && (!ok || !network.IsSingleIP()) {
 		problems.Add("ip", "The ip must be one address, such as 203.0.113.7.")
 	}
@@ -53,14 +60,14 @@ func (in verifyInput) question() (guard.VerifyRequest, error) {
 		problems.Add("cost", "The cost must be from 0 to %s credits.", models.FormatCount(models.MaxCost))
 	}
 	for _, scope := range in.Scopes {
-		if scope == "" { // as from a variable that is not set
+		if scope == "" { // This often comes from a variable that is not set.
 			problems.Add("scopes", "A scope cannot be empty.")
 		}
 	}
-	return question, problems.Err()
+	return request, problems.Err()
 }
 
-type verdictBody struct {
+type verifyBody struct {
 	Valid       bool           `json:"valid"`
 	Code        models.Code    `json:"code"`
 	Status      int            `json:"status"`
@@ -86,7 +93,7 @@ func (h Verify) verify(c echo.Context) error {
 	if err := decode(c, &input); err != nil {
 		return err
 	}
-	question, err := input.question()
+	request, err := input.toRequest()
 	if err != nil {
 		return err
 	}
@@ -95,29 +102,53 @@ func (h Verify) verify(c echo.Context) error {
 	if err := exchange.Decision.Recheck(ctx); err != nil {
 		return err
 	}
-	question.ID = exchange.RequestID
-	decision, err := h.Guard.Verify(ctx, h.Guarded, question)
-	exchange.NoteVerification(models.FromVerify, question, decision, err)
-	refusal := exchange.Problem
-	if err != nil && (refusal == nil || refusal.Code.Status() >= http.StatusInternalServerError) { // no verdict was reached
+	request.ID = exchange.RequestID
+	decision, err := h.Guard.Verify(ctx, h.Guarded, request)
+	exchange.NoteVerification(models.FromVerify, request, decision, err)
+	// A refused key is a normal result. Only a failure to check the key is an error of this route.
+	if err != nil && !isRefusal(exchange.Problem) {
 		return err
 	}
+	return c.JSON(http.StatusOK, h.present(c, decision))
+}
 
-	body := verdictBody{Valid: true, Code: "valid", Status: http.StatusOK, RequestID: exchange.RequestID, Scopes: []string{}}
-	if budget := decision.TightestBudget(ctx); budget.Span != "" {
-		body.RateLimit = &rateLimitBody{Limit: budget.Limit, Remaining: budget.Remaining, Reset: budget.WholeSecond().Unix()}
+func isRefusal(problem *models.Error) bool {
+	return problem != nil && problem.Code.Status() < http.StatusInternalServerError
+}
+
+func (h Verify) present(c echo.Context, decision *guard.Decision) verifyBody {
+	ctx, exchange := c.Request().Context(), handlers.ExchangeOf(c)
+	body := verifyBody{
+		Valid:     true,
+		Code:      "valid",
+		Status:    http.StatusOK,
+		RequestID: exchange.RequestID,
+		Scopes:    []string{},
 	}
-	if refusal != nil {
-		body.Valid, body.Code, body.Status, body.Message = false, h.Guard.Format.CodeOf(refusal), refusal.Code.Status(), &refusal.Message
+	if budget := decision.TightestBudget(ctx); budget.Span != "" {
+		body.RateLimit = &rateLimitBody{
+			Limit:     budget.Limit,
+			Remaining: budget.Remaining,
+			Reset:     budget.WholeSecond().Unix(),
+		}
+	}
+	if refusal := exchange.Problem; refusal != nil {
+		body.Valid = false
+		body.Code = h.Guard.Format.CodeOf(refusal)
+		body.Status = refusal.Code.Status()
+		body.Message = &refusal.Message
 		if body.RateLimit != nil {
 			body.RateLimit.RetryAfter = apiformat.RetrySeconds(refusal)
 		}
 	}
 	if account := decision.Account; account != nil {
-		body.AccountID, body.ExternalID, body.Environment, body.Scopes = &account.ID, account.ExternalID, nullIfEmpty(string(decision.Environment)), decision.Scopes()
+		body.AccountID = &account.ID
+		body.ExternalID = account.ExternalID
+		body.Environment = nullIfEmpty(string(decision.Environment))
+		body.Scopes = decision.Scopes()
 	}
 	if decision.Key != nil {
 		body.KeyID = &decision.Key.ID
 	}
-	return c.JSON(http.StatusOK, body)
+	return body
 }

@@ -18,12 +18,15 @@ type Webhooks struct {
 
 // Routes lists the routes.
 func (h Webhooks) Routes() []handlers.Route {
-	const all = "/webhooks/endpoints"
+	const path = "/webhooks/endpoints"
 	return []handlers.Route{
-		{Method: http.MethodGet, Path: all, Handle: h.list},
-		{Method: http.MethodPost, Path: all, Handle: h.create},
-		{Method: http.MethodGet, Path: all + "/{id}", Handle: byID(h.Webhooks.Get, presentEndpoint)},
-		{Method: http.MethodDelete, Path: all + "/{id}", Handle: byID(h.Webhooks.Delete, presentEndpoint), EndsAccess: true},
+		{Method: http.MethodGet, Path: path, Handle: h.list},
+		{Method: http.MethodPost, Path: path, Handle: h.create},
+		{Method: http.MethodGet, Path: path + "/{id}", Handle: byID(h.Webhooks.Get, presentEndpoint)},
+		{
+			Method: http.MethodDelete, Path: path + "/{id}", EndsAccess: true,
+			Handle: byID(h.Webhooks.Delete, presentEndpoint),
+		},
 	}
 }
 
@@ -34,11 +37,11 @@ func (h Webhooks) list(c echo.Context) error {
 }
 
 func (h Webhooks) create(c echo.Context) error {
-	var terms webhooks.EndpointInput
-	if err := decode(c, &terms); err != nil {
+	var input webhooks.EndpointInput
+	if err := decode(c, &input); err != nil {
 		return err
 	}
-	signed, err := h.Webhooks.Create(c.Request().Context(), handlers.Actor(c), terms)
+	signed, err := h.Webhooks.Create(c.Request().Context(), handlers.Actor(c), input)
 	if err != nil {
 		return err
 	}
@@ -59,5 +62,13 @@ type endpointBody struct {
 }
 
 func presentEndpoint(e *models.Endpoint) endpointBody {
-	return endpointBody{ID: e.ID, URL: e.URL, Events: e.Events, Environment: e.Environment, Enabled: !e.IsOff(), FailingSince: e.FailingSince, CreatedAt: e.CreatedAt}
+	return endpointBody{
+		ID:           e.ID,
+		URL:          e.URL,
+		Events:       e.Events,
+		Environment:  e.Environment,
+		Enabled:      !e.IsOff(),
+		FailingSince: e.FailingSince,
+		CreatedAt:    e.CreatedAt,
+	}
 }
