@@ -5,15 +5,15 @@ import (
 	"time"
 )
 
-// Access is one row of the access log: a request, and how it was answered.
+// Access is one row of the access log: a request and its result.
 type Access struct {
-	// Sequence orders the rows of all accounts as they were written.
+	// Sequence numbers the rows of all accounts in the order in which they were written.
 	Sequence  int64
 	RequestID string
 	AccountID string
 	// Time is when the request was answered.
 	Time time.Time
-	// KeyID is empty for a session. UserID is the session's user, or who ran the console.
+	// KeyID is empty for a session. UserID is the session's user, or the user who ran the console.
 	KeyID       string
 	UserID      string
 	Environment Environment
@@ -22,7 +22,7 @@ type Access struct {
 	UserAgent   string
 	Method      string
 	Path        string
-	// Route is the name of the catalog's route, or empty if the path is none's.
+	// Route is the name of the catalog's route. It is empty if no route matched the path.
 	Route         string
 	Status        int
 	ErrorCode     Code
@@ -30,9 +30,10 @@ type Access struct {
 	FailedCheck   Check
 	Replayed      bool
 	LatencyMicros int64
-	// Count is above 1 for a row that stands for the rest of a second's flood of refusals.
+	// Count is the number of requests that the row represents. It is above 1 only in a flood of
+	// refusals, where one row represents the remaining refusals of a second.
 	Count int64
-	// Resources has a space before and after each name, so that a search can find a whole one.
+	// Resources has a space before and after each name, so that a search can match a whole name.
 	Resources string
 }
 
@@ -50,7 +51,7 @@ func JoinResources(names ...string) string {
 	return " " + strings.Join(names, " ") + " "
 }
 
-// Source is the door that a request came through.
+// Source says how a request reached Keyward.
 type Source string
 
 // The sources.
@@ -62,7 +63,7 @@ const (
 	FromProxy   Source = "forward_auth"
 )
 
-// Check is one of the guard's checks, by its place in their order. Zero is none.
+// Check identifies one of the guard's checks by its position in their order. Zero means no check.
 type Check int
 
 // The checks.
@@ -79,13 +80,13 @@ const (
 	CheckCredits
 )
 
-// Figures sums up some requests. The percentiles are of their latency.
+// Figures summarizes a set of requests. P50, P95 and P99 are percentiles of their latency.
 type Figures struct {
 	Requests, Errors int64
 	P50, P95, P99    time.Duration
 }
 
-// ErrorRate returns the share of requests that got a status from 400 up, from 0 to 1.
+// ErrorRate returns the fraction of requests whose status was 400 or higher.
 func (f Figures) ErrorRate() float64 { return float64(f.Errors) / float64(max(1, f.Requests)) }
 
 // Group is the figures of one key, route or error code.
@@ -94,29 +95,29 @@ type Group struct {
 	Figures
 }
 
-// Slice is the figures of one stretch of time.
+// Slice holds the figures of one interval of a report.
 type Slice struct {
 	Period
 	Figures
 }
 
-// Report is a period's traffic. Its groups are sorted by requests, most first.
+// Report describes the traffic of a period. Its groups are sorted by number of requests, highest first.
 type Report struct {
 	Period
 	Total         Figures
 	Slices        []Slice
 	Routes, Codes []Group
-	// Keys is one page of the KeyCount keys that were used. Sessions are the key with no name.
+	// Keys is one page of the KeyCount keys that were used. Sessions appear as a key with an empty name.
 	Keys     []Group
 	KeyCount int
 }
 
-// Traffic is what one key did lately.
+// Traffic summarizes the recent requests of one key.
 type Traffic struct {
-	// Hours holds the requests of each of the last 24 hours, the running one last.
+	// Hours holds the requests of each of the last 24 hours, ending with the current hour.
 	Hours [24]int64
-	// LastDay sums up those hours, and LastMonth today and the 30 days before. Neither has percentiles.
+	// LastDay summarizes those hours. LastMonth summarizes today and the 30 days before. Neither has percentiles.
 	LastDay, LastMonth Figures
-	// Routes names the routes that it called in that month.
+	// Routes names the routes that the key called in the period of LastMonth.
 	Routes []string
 }

@@ -17,7 +17,7 @@ type Account struct {
 	ExternalID *string
 	SearchText string
 	Plan       string
-	// The operator's figures for this account, in place of its plan's.
+	// These limits, if set, override the plan's limits for this account. The operator sets them.
 	PerMinute, PerDay, PerMonth *Limit
 	MaxKeys, SandboxPerDay      *Limit
 	MaxStorage                  *ByteLimit
@@ -31,13 +31,13 @@ type Account struct {
 	// BoughtCalls are added to the quota of the month that ends at BoughtUntil.
 	BoughtCalls int64
 	BoughtUntil *time.Time
-	// TopUpCap is the most that top-ups may cost in a month. They are off while it is 0.
+	// TopUpCap is the most that top-ups may cost in a month. A cap of 0 turns top-ups off.
 	TopUpCap      Money
 	TopUpCurrency string
 	Alert         QuotaAlert `gorm:"embedded;embeddedPrefix:alert_"`
 }
 
-// BoughtAt returns the calls that were bought for the month of a time.
+// BoughtAt returns the number of extra calls that were bought for the month that contains now.
 func (a *Account) BoughtAt(now time.Time) int64 {
 	if a.BoughtUntil == nil || !now.Before(*a.BoughtUntil) {
 		return 0
@@ -45,7 +45,7 @@ func (a *Account) BoughtAt(now time.Time) int64 {
 	return a.BoughtCalls
 }
 
-// NoValue stands in a header that must be sent and has nothing to say.
+// NoValue is the value of a header that must be sent even when it is empty.
 const NoValue = "-"
 
 // External returns the external id, or "".
@@ -56,15 +56,19 @@ func (a *Account) External() string {
 	return *a.ExternalID
 }
 
-// The reasons for which a user who has signed in still gets nothing of an account.
+// These errors keep a signed-in user out of an account.
 var (
-	ErrNoAccount                = Errorf(Forbidden, "This user is not a member of any account. Ask an owner for an invitation.")
-	ErrSecondFactorRequired     = Errorf(Forbidden, "This account requires a second factor. Turn one on under Security in the dashboard.")
-	ErrVisitorHasNoSecondFactor = Errorf(Forbidden, "This account requires a second factor, which a portal link does not bring. Ask an owner for an invitation.")
-	ErrSuspended                = Errorf(AccountSuspended, "This account is suspended. Ask the operator of this service.")
+	ErrNoAccount = Errorf(Forbidden,
+		"This user is not a member of any account. Ask an owner for an invitation.")
+	ErrSecondFactorRequired = Errorf(Forbidden,
+		"This account requires a second factor. Turn one on under Security in the dashboard.")
+	ErrVisitorHasNoSecondFactor = Errorf(Forbidden,
+		"This account requires a second factor, which a portal link does not bring. Ask an owner for an invitation.")
+	ErrSuspended = Errorf(AccountSuspended,
+		"This account is suspended. Ask the operator of this service.")
 )
 
-// Admits says why the account is closed to a user or, with none, to its keys.
+// Admits returns an error if the account is closed to the user. Pass nil to ask about the account's keys.
 func (a *Account) Admits(user *User) error {
 	switch {
 	case a.SuspendedAt != nil:
@@ -83,8 +87,12 @@ func (f FieldErrors) TimeZone(field, name string) string {
 	name = Trim(name)
 	titled := cases.Title(language.Und).String(strings.ReplaceAll(name, "_", " "))
 	for _, spelling := range []string{strings.ReplaceAll(titled, " ", "_"), strings.ToUpper(name), name} {
-		// LoadLocation also takes "" and "Local", and EST, which has no summer time although people mean it to.
-		if _, err := time.LoadLocation(spelling); err == nil && (spelling == "UTC" || strings.Contains(spelling, "/")) {
+		// LoadLocation also accepts "", "Local" and abbreviations. An abbreviation such as EST has
+		// no daylight saving time, although people expect it to.
+		if spelling != "UTC" && !strings.Contains(spelling, "/") {
+			continue
+		}
+		if _, err := time.LoadLocation(spelling); err == nil {
 			return spelling
 		}
 	}
@@ -101,7 +109,7 @@ const (
 	Test Environment = "test"
 )
 
-// Pool names one account's data in one environment. No query crosses pools.
+// Pool identifies one account's data in one environment. No query reads more than one pool.
 type Pool struct {
 	AccountID   string
 	Environment Environment

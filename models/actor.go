@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// Role is what a user is to an account.
+// Role decides what a member may do in an account.
 type Role string
 
 // The roles.
@@ -34,7 +34,7 @@ const (
 	SeeBilling     Permission = "read the account's transactions, or hold a key that can"
 )
 
-var permitted = map[Permission][]Role{
+var rolesWithPermission = map[Permission][]Role{
 	ManageKeys:     {Owner, Developer},
 	ManageWebhooks: {Owner, Developer},
 	Pay:            {Owner},
@@ -45,20 +45,20 @@ var permitted = map[Permission][]Role{
 	SeeBilling:     {Owner},
 }
 
-// Actor is who does something, in which account and from where. Services take
-// it as an argument, so that no query can forget its account.
+// Actor says who performs an action, in which account and from which IP address. Services take an Actor
+// as an argument, so that no query can forget the account.
 type Actor struct {
 	ID        string
 	Name      string
 	AccountID string
 	Role      Role
 	IP        string
-	// Operator is whether they run the service, whatever their role in the account.
+	// Operator is true if the actor runs this service, whatever the actor's role in the account.
 	Operator bool
-	// Visitor is whether they came by a portal link.
+	// Visitor is true if the actor came through a portal link.
 	Visitor   bool
 	SessionID string
-	// Authority checks the actor's credential again. It is nil for commands and background jobs, which have none.
+	// Authority checks the actor's credential again. It is nil for commands and background jobs.
 	Authority Authority
 	// StaleSignIn is true in a browser whose user has not signed in recently. It is never true for a bearer token.
 	StaleSignIn bool
@@ -66,12 +66,14 @@ type Actor struct {
 
 // Authority is the credential that a request was admitted with.
 type Authority interface {
-	// Reauthorize returns a refusal if the session or token, the membership or the role has changed since then.
+	// Reauthorize returns a refusal if the session or token, the membership or the role has changed
+	// since the request was admitted.
 	Reauthorize(ctx context.Context) error
 }
 
 // ErrStaleSignIn refuses a sensitive change in a browser that may have been left signed in.
-var ErrStaleSignIn = Errorf(Forbidden, "This change needs a sign-in within the last 15 minutes. Sign in again, then repeat it.")
+var ErrStaleSignIn = Errorf(Forbidden,
+	"This change needs a sign-in within the last 15 minutes. Sign in again, then repeat it.")
 
 // RequireRecentSignIn returns a refusal if the actor is in a browser and has not signed in recently.
 func (a Actor) RequireRecentSignIn() error {
@@ -86,12 +88,12 @@ func CommandActor(accountID string) Actor {
 	return Actor{ID: "admin", Name: "Admin command", AccountID: accountID, Role: Owner, Operator: true}
 }
 
-// SystemActor is Keyward itself, recording what the clock did.
+// SystemActor is Keyward itself. It is the actor of events that no person caused, such as a key's expiry.
 func SystemActor(accountID string) Actor {
 	return Actor{ID: "system", Name: "Keyward", AccountID: accountID, Role: Owner}
 }
 
-// StrangerActor is whoever, from an address, failed to sign in or reported a leak.
+// StrangerActor is an anonymous client that failed to sign in or reported a leak.
 func StrangerActor(ip string) Actor {
 	return Actor{ID: "anonymous", Name: "Someone not signed in", IP: ip}
 }
@@ -106,8 +108,12 @@ func (a Actor) RequireOperator() error {
 
 // May reports whether the actor's role has the permission.
 func (a Actor) May(permission Permission) bool {
-	// With an invitation, a visitor could make a user who stays when the operator sends no more links.
-	return slices.Contains(permitted[permission], a.Role) && (!a.Visitor || permission != ManageMembers)
+	// A visitor who could invite members could create a user, and so keep access after the
+	// operator stops sending portal links.
+	if a.Visitor && permission == ManageMembers {
+		return false
+	}
+	return slices.Contains(rolesWithPermission[permission], a.Role)
 }
 
 // Require returns a refusal unless the actor's role has the permission.
@@ -115,7 +121,7 @@ func (a Actor) Require(permission Permission) error {
 	switch {
 	case a.May(permission):
 		return nil
-	case slices.Contains(permitted[permission], a.Role):
+	case slices.Contains(rolesWithPermission[permission], a.Role):
 		return ErrOnlyVisiting
 	default:
 		return Errorf(Forbidden, "Your role, %s, cannot %s. Ask an owner of this account.", a.Role, permission)

@@ -1,14 +1,14 @@
 package models
 
-// Advice is something about a key that its owner should see to.
+// Advice is a problem with a key that the key's owner should fix.
 type Advice struct {
 	Kind          AdviceKind
 	Title, Detail string
-	// Scopes holds the unused ones, for AdviceUnusedScopes.
+	// Scopes holds the unused scopes, for AdviceUnusedScopes.
 	Scopes []string
 }
 
-// AdviceKind says what was found, and so how it is mended.
+// AdviceKind says what was found, which decides the fix that is offered.
 type AdviceKind int
 
 // The kinds.
@@ -26,7 +26,7 @@ const (
 	AdviceNoWebhook
 )
 
-// How much time the one-click mends add.
+// The one-click fixes extend a grace period or an expiry by these durations.
 const (
 	GraceExtension  = 7 * Day
 	ExpiryExtension = 90 * Day

@@ -70,11 +70,14 @@ const (
 
 // Actions lists the actions.
 var Actions = []Action{
-	ActionKeyCreated, ActionKeyUpdated, ActionKeyRotated, ActionKeyGraceExtended, ActionKeyGraceEnded, ActionKeyExpired, ActionKeyRevoked, ActionKeyLeaked, ActionKeysImported,
+	ActionKeyCreated, ActionKeyUpdated, ActionKeyRotated, ActionKeyGraceExtended, ActionKeyGraceEnded,
+	ActionKeyExpired, ActionKeyRevoked, ActionKeyLeaked, ActionKeysImported,
 	ActionWebhookCreated, ActionWebhookUpdated, ActionWebhookDeleted,
-	ActionPaymentPaid, ActionPaymentFailed, ActionPaymentRefunded, ActionCardSaved, ActionCardRemoved, ActionTopUpsChanged,
+	ActionPaymentPaid, ActionPaymentFailed, ActionPaymentRefunded,
+	ActionCardSaved, ActionCardRemoved, ActionTopUpsChanged,
 	ActionAccountCreated, ActionAccountUpdated, ActionCreditsChanged, ActionSandboxReset, ActionLogExported,
-	ActionMemberAdded, ActionMemberInvited, ActionInvitationWithdrawn, ActionRoleChanged, ActionMemberRemoved, ActionPortalLinkCreated,
+	ActionMemberAdded, ActionMemberInvited, ActionInvitationWithdrawn,
+	ActionRoleChanged, ActionMemberRemoved, ActionPortalLinkCreated,
 	ActionSignedIn, ActionSignInFailed, ActionSessionEnded, ActionDeviceApproved, ActionDeviceDenied,
 	ActionUserUpdated, ActionEmailConfirmed, ActionPasswordChanged, ActionPasswordReset, ActionSSOLinked,
 	ActionSecondFactorOn, ActionSecondFactorOff, ActionRecoveryCodeUsed, ActionRecoveryCodesRenewed,
@@ -82,17 +85,18 @@ var Actions = []Action{
 	ActionOperatorGranted, ActionOperatorRevoked,
 }
 
-// Verdict says whether an account's audit chain holds.
+// Verdict is the result of verifying an account's audit chain.
 type Verdict struct {
-	// Entries is how many hold. Break, unless it is empty, tells of the first that does not.
+	// Entries is the number of valid entries.
 	Entries int64
-	Break   string
+	// Break describes the first invalid entry. It is empty if the chain is intact.
+	Break string
 	// CheckedAt is when the chain was last checked from its start.
 	CheckedAt time.Time
 }
 
-// AuditEntry is one link of an account's audit chain. Names are copied in, so
-// that it still reads as it did when its actor or target is renamed or gone.
+// AuditEntry is one link of an account's audit chain. It holds copies of the names of its actor and target,
+// so the entry does not change when they are renamed or deleted.
 type AuditEntry struct {
 	ID         string
 	AccountID  string
@@ -111,14 +115,14 @@ type AuditEntry struct {
 	Signature    []byte
 }
 
-// AuditDetails holds the fields that an act changed, as they were and as they became.
+// AuditDetails holds the old and the new values of the fields that an action changed.
 type AuditDetails struct {
 	Before map[string]json.RawMessage `json:"before,omitempty"`
 	After  map[string]json.RawMessage `json:"after,omitempty"`
 }
 
 // Digest computes what Hash must be. Stored trails depend on this format, which
-// docs/audit.md specifies: a new one needs a new version label.
+// docs/audit.md specifies: a new format needs a new version label.
 func (e *AuditEntry) Digest() []byte {
 	var message []byte
 	for _, field := range []string{

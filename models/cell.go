@@ -2,7 +2,8 @@ package models
 
 import "strings"
 
-// What makes a spreadsheet read a cell as a formula, and the quote that prevents it.
+// formulaStarts lists the first characters that make a spreadsheet run a cell as a formula (CSV injection).
+// It includes the quote that ToCell adds, so that FromCell can always remove one quote.
 const formulaStarts = "=+-@\t\r\n'＝＋－＠"
 
 // ToCell returns text as a CSV cell that a spreadsheet will not run. FromCell undoes it.

@@ -9,7 +9,7 @@ import (
 // Day is 24 hours, as every day is in UTC.
 const Day = 24 * time.Hour
 
-// SpelledTime is how a sentence names a time.
+// SpelledTime is the layout of a time inside a sentence.
 const SpelledTime = "Jan 2, 2006 at 15:04 UTC"
 
 // Clock tells the time. It is time.Now, except in tests.
@@ -22,16 +22,25 @@ func (c Clock) Now() time.Time {
 }
 
 var (
-	timeLayouts = []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05", "2006-01-02T15:04"}
-	// A blank for the T, or for an offset's plus sign, which is what a query makes of one that is not escaped.
-	blankForT    = regexp.MustCompile(`^(\d{4}-\d\d-\d\d) `)
-	blankForPlus = regexp.MustCompile(` (\d\d:?\d\d)$`)
+	timeLayouts = []string{
+		time.RFC3339,
+		"2006-01-02T15:04Z07:00",
+		"2006-01-02T15:04:05Z0700",
+		"2006-01-02T15:04:05",
+		"2006-01-02T15:04",
+	}
+	// People often write a space instead of the T.
+	spaceForT = regexp.MustCompile(`^(\d{4}-\d\d-\d\d) `)
+	// In a URL's query, an offset's plus sign becomes a space unless it is escaped.
+	spaceForPlus = regexp.MustCompile(` (\d\d:?\d\d)$`)
 )
 
-// ParseTime reads an ISO 8601 time or date. A date, which is its midnight, and a time with no offset are in zone.
+// ParseTime reads an ISO 8601 time or date. A date means its midnight. A date, or a time without an
+// offset, is read in zone.
 func ParseTime(text string, zone *time.Location) (t time.Time, isDate, ok bool) {
 	text = strings.ToUpper(Trim(text))
-	text = blankForPlus.ReplaceAllString(blankForT.ReplaceAllString(text, "${1}T"), "+$1")
+	text = spaceForT.ReplaceAllString(text, "${1}T")
+	text = spaceForPlus.ReplaceAllString(text, "+$1")
 	t, err := time.ParseInLocation(time.DateOnly, text, zone)
 	isDate = err == nil
 	for i := 0; err != nil && i < len(timeLayouts); i++ {
@@ -42,7 +51,7 @@ func ParseTime(text string, zone *time.Location) (t time.Time, isDate, ok bool) 
 	return t, isDate, err == nil && t.Year() >= 1 && t.Year() <= 9999
 }
 
-// Period is the time from From up to, but not including, To. A zero end is open.
+// Period is the time from From up to, but not including, To. A zero From or To means no bound.
 type Period struct{ From, To time.Time }
 
 // Period checks the fields "from" and "to", either of which may be empty. A date as "to" includes that day.
@@ -57,12 +66,14 @@ func (f FieldErrors) Period(from, to string, zone *time.Location) (period Period
 		}
 		return t, isDate
 	}
-	var wholeDay bool
 	period.From, _ = read("from", from)
-	if period.To, wholeDay = read("to", to); wholeDay {
-		period.To = period.To.In(zone).AddDate(0, 0, 1).UTC()
+	end, wholeDay := read("to", to)
+	if wholeDay {
+		end = end.In(zone).AddDate(0, 0, 1).UTC()
 	}
-	if !period.To.IsZero() && (period.To.Before(period.From) || (wholeDay && period.To.Equal(period.From))) {
+	period.To = end
+	endsBeforeStart := end.Before(period.From) || (wholeDay && end.Equal(period.From))
+	if !end.IsZero() && endsBeforeStart {
 		f.Add("to", "The end cannot be before the start.")
 	}
 	return period

@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// A dot is taken only in 2.0: 1.000 is one to some and a thousand to others.
+// A dot is accepted only in a final ".0", because 1.000 means one in some countries and a thousand in others.
 var (
 	countForm     = regexp.MustCompile(`^\+?(\d+|\d{1,3}([,_' \x{a0}\x{202f}]\d{3})+)$`)
 	notADigit     = regexp.MustCompile(`\D`)
@@ -16,7 +16,8 @@ var (
 // ParseCount reads a whole number that is not negative, as people write one: 10000, 10,000 or 10 000.
 func ParseCount(text string) (int64, bool) {
 	text = strings.TrimSuffix(Trim(text), ".0")
-	count, err := strconv.ParseInt(notADigit.ReplaceAllString(text, ""), 10, 54) // what JSON's readers hold exactly
+	const exactJSONBits = 54 // Every JSON reader holds a signed integer of this size exactly.
+	count, err := strconv.ParseInt(notADigit.ReplaceAllString(text, ""), 10, exactJSONBits)
 	return count, err == nil && countForm.MatchString(text)
 }
 

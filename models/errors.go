@@ -47,23 +47,33 @@ const (
 )
 
 var statuses = map[Code]int{
-	BadRequest: http.StatusBadRequest, IdempotencyMissing: http.StatusBadRequest, IdempotencyInvalid: http.StatusBadRequest,
+	BadRequest:           http.StatusBadRequest,
+	IdempotencyMissing:   http.StatusBadRequest,
+	IdempotencyInvalid:   http.StatusBadRequest,
 	AuthenticationFailed: http.StatusUnauthorized,
-	QuotaExhausted:       http.StatusPaymentRequired, InsufficientCredits: http.StatusPaymentRequired,
-	HTTPSRequired: http.StatusForbidden, AccountSuspended: http.StatusForbidden, WrongEnvironment: http.StatusForbidden, IPNotAllowed: http.StatusForbidden,
-	InsufficientScope: http.StatusForbidden, SessionRequired: http.StatusForbidden, Forbidden: http.StatusForbidden,
-	NotFound:         http.StatusNotFound,
-	MethodNotAllowed: http.StatusMethodNotAllowed,
-	Conflict:         http.StatusConflict, IdempotencyConflict: http.StatusConflict, IdempotencyRunning: http.StatusConflict,
-	Gone:                http.StatusGone,
-	PayloadTooLarge:     http.StatusRequestEntityTooLarge,
-	ValidationFailed:    http.StatusUnprocessableEntity,
-	RateLimitExceeded:   http.StatusTooManyRequests,
-	HeadersTooLarge:     http.StatusRequestHeaderFieldsTooLarge,
-	InternalError:       http.StatusInternalServerError,
-	UpstreamUnreachable: http.StatusBadGateway,
-	Unavailable:         http.StatusServiceUnavailable,
-	UpstreamTimeout:     http.StatusGatewayTimeout,
+	QuotaExhausted:       http.StatusPaymentRequired,
+	InsufficientCredits:  http.StatusPaymentRequired,
+	HTTPSRequired:        http.StatusForbidden,
+	AccountSuspended:     http.StatusForbidden,
+	WrongEnvironment:     http.StatusForbidden,
+	IPNotAllowed:         http.StatusForbidden,
+	InsufficientScope:    http.StatusForbidden,
+	SessionRequired:      http.StatusForbidden,
+	Forbidden:            http.StatusForbidden,
+	NotFound:             http.StatusNotFound,
+	MethodNotAllowed:     http.StatusMethodNotAllowed,
+	Conflict:             http.StatusConflict,
+	IdempotencyConflict:  http.StatusConflict,
+	IdempotencyRunning:   http.StatusConflict,
+	Gone:                 http.StatusGone,
+	PayloadTooLarge:      http.StatusRequestEntityTooLarge,
+	ValidationFailed:     http.StatusUnprocessableEntity,
+	RateLimitExceeded:    http.StatusTooManyRequests,
+	HeadersTooLarge:      http.StatusRequestHeaderFieldsTooLarge,
+	InternalError:        http.StatusInternalServerError,
+	UpstreamUnreachable:  http.StatusBadGateway,
+	Unavailable:          http.StatusServiceUnavailable,
+	UpstreamTimeout:      http.StatusGatewayTimeout,
 }
 
 // Codes lists the codes, sorted.
@@ -72,18 +82,18 @@ func Codes() []Code { return slices.Sorted(maps.Keys(statuses)) }
 // Status returns the HTTP status that goes with the code.
 func (c Code) Status() int { return cmp.Or(statuses[c], http.StatusInternalServerError) }
 
-// Error is a failure whose words are fit for the person who caused it.
+// Error is a failure whose message may be shown to the person who caused it.
 // Any other error is internal: it is logged and never shown.
 type Error struct {
 	Code       Code
 	Message    string
 	Fields     FieldErrors
 	RetryAfter time.Duration
-	// Allow lists the methods that would have done, with MethodNotAllowed.
+	// Allow lists the allowed methods, if Code is MethodNotAllowed.
 	Allow string
 }
 
-// ErrBodyBroken is for a request whose client broke its body off.
+// ErrBodyBroken is the error for a request whose client stopped sending the body.
 var ErrBodyBroken = Errorf(BadRequest, "The body did not arrive whole.")
 
 // NothingAt is the error for a path that has no route.
@@ -98,7 +108,8 @@ func WrongMethod(method, allowed string) *Error {
 
 // Throttled is the error for too many of something, such as "invitations".
 func Throttled(what string, wait time.Duration) error {
-	return Errorf(RateLimitExceeded, "Too many %s. Try again in %.0f min.", what, math.Ceil(wait.Minutes())).RetryIn(wait)
+	minutes := math.Ceil(wait.Minutes())
+	return Errorf(RateLimitExceeded, "Too many %s. Try again in %.0f min.", what, minutes).RetryIn(wait)
 }
 
 // Errorf returns an Error. Messages may quote input, so secrets in them are masked.
@@ -129,7 +140,7 @@ func (f FieldErrors) Add(field, format string, args ...any) {
 	f[field] = append(f[field], MaskSecrets(fmt.Sprintf(format, args...)))
 }
 
-// Err returns a validation error that tells of every problem, or nil if there is none.
+// Err returns a validation error that lists every problem, or nil if there is none.
 func (f FieldErrors) Err() error {
 	if len(f) == 0 {
 		return nil

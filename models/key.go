@@ -2,21 +2,20 @@ package models
 
 import "time"
 
-// MaxGrace is the longest that a previous secret can outlive its rotation.
+// MaxGrace is the longest time for which the previous secret can keep working after a rotation.
 const MaxGrace = 365 * Day
 
-// Key is an API key. It keeps its id, name, scopes and history while its
-// secrets come and go. Only the hashes of secrets are stored, as KeySecret rows.
+// Key is an API key. A rotation replaces the key's secret, but keeps its id, name, scopes and history.
+// Only the hashes of secrets are stored, as KeySecret rows.
 type Key struct {
 	KeyPass
 	Name       string
 	SearchText string
-	// ScopesAddedAt has the scopes that an edit gave the key.
+	// ScopesAddedAt holds the time at which each scope was added, for scopes that were added by an edit.
 	ScopesAddedAt map[string]time.Time `gorm:"serializer:json"`
 	CreatedAt     time.Time
 	CreatedBy     string
-	// SubmissionID names the form that made the key, so that sending the form
-	// again makes no second one.
+	// SubmissionID identifies the form that created the key, so that submitting it again creates no second key.
 	SubmissionID *string
 
 	// Prefix and Last4 are the visible parts of the current secret.
@@ -27,19 +26,19 @@ type Key struct {
 	RotatedBy      string
 	PreviousPrefix string
 
-	// SweepAt is the earliest expiry or end of grace that the audit trail does not have yet.
+	// SweepAt is the earliest expiry or end of a grace period that is not yet in the audit trail.
 	SweepAt *time.Time
 
 	KeyUse `gorm:"-"`
 
-	// LeakedGeneration is the newest secret that was reported as leaked, or 0.
+	// LeakedGeneration is the generation of the newest secret that was reported as leaked, or 0.
 	LeakedGeneration int
 	LeakedAt         *time.Time
-	// The expiry, and the end of a grace, of which the account has been warned.
+	// These are the expiry and the end of a grace period about which the account was last warned.
 	WarnedExpiry, WarnedGrace *time.Time
 }
 
-// KeyUse is when a key was last sent. It is kept apart from the key's row.
+// KeyUse records when a key was last used. It is stored separately from the key's row.
 type KeyUse struct {
 	LastUsedAt *time.Time
 	LastUsedIP string
@@ -54,13 +53,13 @@ type KeyUse struct {
 	TriedRevokedAt *time.Time
 }
 
-// KeysImported is what an import announces, so that no cache goes on calling its keys unknown.
+// KeysImported names the cache invalidation of an import, after which no cache treats the new keys as unknown.
 const KeysImported = "imported keys"
 
 // TableName avoids KEYS, which some SQL tools treat as a keyword.
 func (Key) TableName() string { return "api_keys" }
 
-// ScopeGrantedAt returns since when the key has one of its scopes.
+// ScopeGrantedAt returns when the key was given a scope.
 func (k *Key) ScopeGrantedAt(scope string) time.Time {
 	if added, ok := k.ScopesAddedAt[scope]; ok {
 		return added
@@ -68,7 +67,7 @@ func (k *Key) ScopeGrantedAt(scope string) time.Time {
 	return k.CreatedAt
 }
 
-// Soon is how far ahead an account is warned of an end.
+// Soon is how long before an expiry, or the end of a grace period, an account is warned.
 const Soon = 7 * Day
 
 // ExpiresSoon reports whether the key still works, and has an expiry that is near.
@@ -76,11 +75,19 @@ func (k *Key) ExpiresSoon(now time.Time) bool {
 	return k.ExpiresAt != nil && now.Before(*k.ExpiresAt) && k.ExpiresAt.Sub(now) <= Soon
 }
 
-// OldSecretWillFail reports whether the previous secret was used in the last day, and its grace
-// is in its last week or, if it is a short one, its last quarter.
+// OldSecretWillFail reports whether a client still uses the previous secret shortly before that secret ends.
+// The secret must have been used in the last day. The grace period must be in its last week or its
+// last quarter, whichever is shorter.
 func (k *Key) OldSecretWillFail(now time.Time) bool {
-	return k.Status(now) == KeyRotating && k.PreviousLastUsedAt != nil && now.Sub(*k.PreviousLastUsedAt) < Day &&
-		k.PreviousExpiresAt.Sub(now) <= min(Soon, k.PreviousExpiresAt.Sub(*k.RotatedAt)/4)
+	if k.Status(now) != KeyRotating || k.PreviousLastUsedAt == nil {
+		return false
+	}
+	if now.Sub(*k.PreviousLastUsedAt) >= Day {
+		return false
+	}
+	grace := k.PreviousExpiresAt.Sub(*k.RotatedAt)
+	remaining := k.PreviousExpiresAt.Sub(now)
+	return remaining <= min(Soon, grace/4)
 }
 
 // Earliest returns the earlier of two times, where nil means never.

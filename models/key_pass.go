@@ -2,14 +2,14 @@ package models
 
 import "time"
 
-// KeyPass is the part of a key that the checks read, and so all that a server keeps in memory of each key in use.
+// KeyPass is the part of a key that the guard's checks read. A server caches only this part of each key in use.
 type KeyPass struct {
 	ID          string
 	AccountID   string
 	Environment Environment
 	Scopes      []string  `gorm:"serializer:json"`
 	AllowedIPs  Allowlist `gorm:"column:allowed_ips;serializer:json"`
-	// PerMinute is the owner's own limit for this key. The plan's holds too.
+	// PerMinute is the rate limit that the owner set for this key. The plan's rate limit also applies.
 	PerMinute *Limit
 	// Generation numbers the current secret, from 1.
 	Generation int
@@ -28,7 +28,7 @@ const (
 	KeyRevoked  KeyStatus = "revoked"
 )
 
-// Status follows from the clock alone; no background job has to run for it to change.
+// Status returns the key's status at a time. No background job has to run for the status to change.
 func (k *KeyPass) Status(now time.Time) KeyStatus {
 	switch {
 	case k.RevokedAt != nil:
@@ -50,12 +50,13 @@ func (k *KeyPass) MinuteLimit(plan *Plan) Limit {
 	return min(*k.PerMinute, plan.PerMinute)
 }
 
-// InGrace reports whether the grace window of the last rotation is open.
+// InGrace reports whether the grace period of the last rotation is still running.
 func (k *KeyPass) InGrace(now time.Time) bool {
 	return k.PreviousExpiresAt != nil && now.Before(*k.PreviousExpiresAt)
 }
 
-// SecretInGraceEnds returns when the previous secret stops: with its grace, or with the key.
+// SecretInGraceEnds returns when the previous secret stops working: at the end of the grace period,
+// or when the key expires if that is earlier.
 func (k *KeyPass) SecretInGraceEnds() *time.Time { return Earliest(k.PreviousExpiresAt, k.ExpiresAt) }
 
 // Admit decides whether the key's secret of that generation works now. If so,
@@ -71,6 +72,7 @@ func (k *KeyPass) Admit(generation int, now time.Time) (until *time.Time, err er
 	case generation == k.Generation-1 && status == KeyRotating:
 		return k.SecretInGraceEnds(), nil
 	default:
-		return nil, Errorf(AuthenticationFailed, "This secret was replaced when its key was rotated. Use the new secret.")
+		return nil, Errorf(AuthenticationFailed,
+			"This secret was replaced when its key was rotated. Use the new secret.")
 	}
 }

@@ -13,14 +13,14 @@ import (
 	"golang.org/x/crypto/bcrypt"
 )
 
-// KeySecret leads from a secret to its key. A row never changes, and outlives
-// its secret so that a caller with an old one can be told what became of it.
+// KeySecret maps the hash of a secret to its key. The row never changes. It is kept after the secret stops
+// working, so that a caller who sends an old secret can be told why it is refused.
 type KeySecret struct {
 	Hash       []byte `gorm:"primaryKey"`
 	KeyID      string
 	Generation int
 	Scheme     Scheme
-	// Hint finds a row whose Hash is not the SHA-256 of what its caller sends. It is HintOf how that starts.
+	// Hint is HintOf the start of the secret. It finds the row if Hash is not the SHA-256 of the whole secret.
 	Hint []byte
 }
 
@@ -31,7 +31,7 @@ type Scheme string
 const (
 	SchemeSHA256 Scheme = "sha256"
 	SchemeBcrypt Scheme = "bcrypt"
-	// SchemeSanctum is the SHA-256 of what follows the id and the bar.
+	// SchemeSanctum is the SHA-256 of the part after the "|" in a Laravel Sanctum token.
 	SchemeSanctum Scheme = "sanctum"
 	SchemeSHA512  Scheme = "sha512"
 	// SchemePBKDF2 is Django's pbkdf2_sha256$iterations$salt$hash.
@@ -41,17 +41,18 @@ const (
 const (
 	// MaxHintLength is the longest start of a secret that can find its row.
 	MaxHintLength = MaxPrefixLength + shownLength
-	// MaxSharingHint is how many imported keys may have one hint, since a guess is tried against each.
+	// MaxSharingHint is how many imported keys may share a hint, because a secret is tried against each.
 	MaxSharingHint = 4
 )
 
-// HintOf is hashed so that trying each start of a secret sends none of it to the database.
+// HintOf returns the hint for the start of a secret. The hint is a hash, so that a lookup sends no part
+// of a secret to the database.
 func HintOf(start string) []byte { return HashOf(start)[:8] }
 
-// IsSlow reports whether Matches takes a password hash's time.
+// IsSlow reports whether Matches has to compute a slow password hash.
 func (k *KeySecret) IsSlow() bool { return k.Scheme == SchemeBcrypt || k.Scheme == SchemePBKDF2 }
 
-// Matches reports whether the row is that secret's.
+// Matches reports whether the row holds the hash of the secret.
 func (k *KeySecret) Matches(secret Secret) bool {
 	var hash []byte
 	switch k.Scheme {
@@ -68,7 +69,8 @@ func (k *KeySecret) Matches(secret Secret) bool {
 	case SchemePBKDF2:
 		if iterations, salt, ok := ParsePBKDF2(string(k.Hash)); ok {
 			derived, _ := pbkdf2.Key(sha256.New, secret.Reveal(), []byte(salt), iterations, sha256.Size)
-			hash = base64.StdEncoding.AppendEncode(bytes.Clone(k.Hash[:bytes.LastIndexByte(k.Hash, '$')+1]), derived)
+			settings := k.Hash[:bytes.LastIndexByte(k.Hash, '$')+1] // The algorithm, iterations and salt.
+			hash = base64.StdEncoding.AppendEncode(bytes.Clone(settings), derived)
 		}
 	}
 	return subtle.ConstantTimeCompare(hash, k.Hash) == 1
@@ -84,7 +86,7 @@ func ParsePBKDF2(hash string) (iterations int, salt string, ok bool) {
 	return iterations, parts[2], err == nil && iterations > 0
 }
 
-// KeyHeader is a way to send a key. A Scheme ends in its space.
+// KeyHeader is a header in which a client can send a key. Scheme includes its final space, as in "Bearer ".
 type KeyHeader struct{ Name, Scheme string }
 
 // Line returns the header with a key in it.

@@ -3,7 +3,7 @@ package models
 import "time"
 
 // LedgerEntry is one change of an account's credits. Entries are never changed,
-// and the newest one's Balance is the account's.
+// and the Balance of the newest entry is the account's balance.
 type LedgerEntry struct {
 	ID          string
 	AccountID   string
@@ -15,7 +15,7 @@ type LedgerEntry struct {
 	// A charge names its request, and the key or user that made it.
 	RequestID string
 	ActorID   string
-	// Reference, if there is one, is that of no other entry of the account.
+	// Reference, if it is not empty, is unique among the account's entries.
 	Reference string
 	// A payment has an entry even if it bought no credits.
 	PaymentID *string

@@ -6,14 +6,14 @@ import (
 	"time"
 )
 
-// Listing is a property that the built-in API's agency makes media for.
+// Listing is a property for sale. The built-in API models an agency that makes photos and videos of listings.
 type Listing struct {
 	AccountID   string      `gorm:"primaryKey"`
 	Environment Environment `gorm:"primaryKey"`
 	Number      int64       `gorm:"primaryKey;autoIncrement:false"`
 	Address     string
 	SearchText  string
-	// The caller's own references: a JSON string or number, kept as it came.
+	// These are ids from the caller's own system. Each is a JSON string or number, stored unchanged.
 	OwnerUserID json.RawMessage `gorm:"serializer:json"`
 	AgentOneID  json.RawMessage `gorm:"serializer:json"`
 	AgentTwoID  json.RawMessage `gorm:"serializer:json"`
@@ -37,7 +37,7 @@ type Media struct {
 	CreatedAt     time.Time
 }
 
-// MediaContent is a file's bytes, kept apart so that no list reads them.
+// MediaContent is a file's bytes, stored separately so that listing the files does not read them.
 type MediaContent struct {
 	MediaID string `gorm:"primaryKey"`
 	Content []byte
@@ -76,7 +76,7 @@ const (
 // ListingStatuses lists the statuses in the order in which a listing can reach them.
 var ListingStatuses = []ListingStatus{ListingDraft, ListingScheduled, ListingActive, ListingSold, ListingCancelled}
 
-// CheckMove refuses any change of status but one forwards, and any at all from sold or cancelled.
+// CheckMove returns an error unless the status moves forward. Sold and cancelled are final.
 func (l *Listing) CheckMove(to ListingStatus) error {
 	switch {
 	case l.Status == to:

@@ -9,7 +9,10 @@ func ParseNetwork(text string) (netip.Prefix, bool) {
 	network, err := netip.ParsePrefix(text)
 	if err != nil {
 		address, err := netip.ParseAddr(text)
-		if err != nil || address.Zone() != "" {
+		if err != nil {
+			return netip.Prefix{}, false
+		}
+		if address.Zone() != "" {
 			return netip.Prefix{}, false
 		}
 		network = netip.PrefixFrom(address, address.BitLen())
@@ -28,7 +31,8 @@ func FormatAddress(address netip.Addr) string {
 	return address.String()
 }
 
-// PlaceOf names an address for counting. One IPv6 subscriber has a whole /64.
+// PlaceOf returns the name under which rate limits count a client's address. IPv6 addresses are grouped
+// by /64, because one subscriber has a whole /64.
 func PlaceOf(address netip.Addr) string {
 	if address.Is6() {
 		return netip.PrefixFrom(address, 64).Masked().String()

@@ -2,8 +2,8 @@ package models
 
 import "encoding/json"
 
-// Optional is a field of a partial update. It tells "leave it alone" (not Set)
-// from "clear it" (Set, with the zero Value), which JSON writes as null.
+// Optional is a field of a partial update. An absent field is not Set, and keeps its current value.
+// A JSON null is Set with the zero Value, which clears the field.
 type Optional[T any] struct {
 	Set   bool
 	Value T

@@ -27,7 +27,7 @@ const SlotLength = 2 * time.Hour
 var slotHours = []int{9, 11, 13, 15}
 
 // SlotsWithin yields the start of every slot that lies wholly between from and to.
-// Slots are on weekdays, by the clocks of zone.
+// Slots are on weekdays, in the local time of zone.
 func SlotsWithin(from, to time.Time, zone *time.Location) iter.Seq[time.Time] {
 	return func(yield func(time.Time) bool) {
 		for year, month, day := from.In(zone).Date(); ; day++ {

@@ -6,7 +6,7 @@ import (
 	"encoding/json"
 )
 
-// How many rows a list answers with.
+// These are the default and the largest number of rows in a page.
 const (
 	DefaultPageSize = 50
 	MaxPageSize     = 200
@@ -21,7 +21,7 @@ type PageRequest struct {
 	Cursor string
 }
 
-// Page is part of a list. NextCursor is empty on the last one.
+// Page is part of a list. NextCursor is empty on the last page.
 type Page[T any] struct {
 	Items      []T
 	NextCursor string
@@ -30,9 +30,13 @@ type Page[T any] struct {
 // Size returns how many rows the page may have.
 func (r PageRequest) Size() int { return cmp.Or(r.Limit, DefaultPageSize) }
 
-// PageOf makes a page from the rows that follow the request's cursor. There is
-// another page if there are more rows than fit; position says where a row stands.
-func PageOf[Row any, Position string | int64](rows []Row, request PageRequest, position func(*Row) Position) Page[Row] {
+// PageOf makes a page from the rows that follow the request's cursor. If there are more rows than fit,
+// the page gets a cursor, which is made from the position of its last row.
+func PageOf[Row any, Position string | int64](
+	rows []Row,
+	request PageRequest,
+	position func(*Row) Position,
+) Page[Row] {
 	size := request.Size()
 	if len(rows) <= size {
 		return Page[Row]{Items: rows}
@@ -42,27 +46,34 @@ func PageOf[Row any, Position string | int64](rows []Row, request PageRequest, p
 
 // CursorAfter returns the cursor of the page that follows the row at a position.
 func CursorAfter[Position string | int64](position Position) string {
-	encoded, _ := json.Marshal(position) // a string or a number cannot fail
+	encoded, _ := json.Marshal(position) // Encoding a string or a number cannot fail.
 	return base64.RawURLEncoding.EncodeToString(encoded)
 }
 
-// CursorPosition returns where the page before ended, or nil for the first page.
+// CursorPosition returns where the previous page ended, or nil for the first page.
 func CursorPosition[Position string | int64](request PageRequest) (*Position, error) {
 	if request.Cursor == "" {
 		return nil, nil
 	}
-	var position Position
 	encoded, err := base64.RawURLEncoding.DecodeString(request.Cursor)
-	if err == nil {
-		err = json.Unmarshal(encoded, &position)
+	if err != nil {
+		return nil, invalidCursor()
 	}
-	if text, _ := any(position).(string); err != nil || !Storable(text) {
-		return nil, Invalid("cursor", "The cursor is not one that this list gave out. Pass next_cursor unchanged.")
+	var position Position
+	if err := json.Unmarshal(encoded, &position); err != nil {
+		return nil, invalidCursor()
+	}
+	if text, isText := any(position).(string); isText && !Storable(text) {
+		return nil, invalidCursor()
 	}
 	return &position, nil
 }
 
-// PageOfAll pages a short list that is in memory.
+func invalidCursor() error {
+	return Invalid("cursor", "The cursor is not one that this list gave out. Pass next_cursor unchanged.")
+}
+
+// PageOfAll returns one page of a short list that is in memory.
 func PageOfAll[Row any](all []Row, request PageRequest, position func(*Row) string) (Page[Row], error) {
 	after, err := CursorPosition[string](request)
 	for i := range all {

@@ -1,6 +1,6 @@
 package models
 
-// The pages that e-mail and Paystack lead to.
+// These are the paths of the pages that e-mails link to and that Paystack redirects to.
 const (
 	MembersPage  = "/settings/members"
 	KeysPage     = "/manage/developer/keys"

@@ -10,10 +10,10 @@ import (
 	"time"
 )
 
-// Money is an amount in hundredths of a currency's unit, as Paystack counts all of them.
+// Money is an amount in hundredths of a currency's unit, which is how Paystack counts every currency.
 type Money int64
 
-// The last mark is a decimal one unless three digits follow it.
+// moneyForm treats a final dot or comma as the decimal mark if one or two digits follow it.
 var moneyForm = regexp.MustCompile(`^(.+?)(?:[.,](\d{1,2}))?$`)
 
 const maxWholeUnits = 1_000_000_000
@@ -36,20 +36,20 @@ func (m Money) String() string {
 // In writes the amount with its currency.
 func (m Money) In(currency string) string { return currency + " " + m.String() }
 
-// Offer is so many calls or credits for a price. The zero value is not for sale.
+// Offer is a number of calls or credits for a price. The zero value is not for sale.
 type Offer struct {
 	Size  int64
 	Price Money
 }
 
-// Payment is one transaction at Paystack. It is stored before Paystack hears of it.
+// Payment is one transaction at Paystack. It is stored before any request is sent to Paystack.
 type Payment struct {
 	ID        string
 	AccountID string
 	ActorID   string
-	// Automatic is a charge of the saved card. Any other is made by its payer, on Paystack's page.
+	// Automatic is true for a charge of the saved card. Otherwise the payer pays on Paystack's page.
 	Automatic bool
-	// What it buys.
+	// Calls and Credits are what the payment buys.
 	Calls, Credits int64
 	Amount         Money
 	Currency       string
@@ -57,11 +57,11 @@ type Payment struct {
 
 	State  PaymentState
 	Reason string
-	// PageURL is Paystack's page at which the payer can finish it.
+	// PageURL is Paystack's page at which the payer can finish the payment.
 	PageURL string
-	// SentAt is when a charge was last sent that may have arrived.
+	// SentAt is the time of the last charge request that may have reached Paystack.
 	SentAt *time.Time
-	// DueAt is when Paystack is next asked about it.
+	// DueAt is when Paystack is next asked about the payment.
 	DueAt     *time.Time
 	CreatedAt time.Time
 
@@ -73,13 +73,18 @@ type Payment struct {
 	// Refunded is the total that went back to the payer, by refunds and chargebacks. It never falls.
 	Refunded    Money
 	ChargedBack bool
-	// TakenBack counts the refunded calls or credits that were removed, and Shortfall those that were already gone.
-	TakenBack, Shortfall int64
-	// RefundReportedAt is when a webhook last told of a refund, and RefundCheckAt when Paystack is next asked for the total.
-	RefundReportedAt, RefundCheckAt *time.Time
+	// TakenBack counts the refunded calls or credits that were removed from the account.
+	TakenBack int64
+	// Shortfall counts the refunded calls or credits that were already used or expired.
+	Shortfall int64
+	// RefundReportedAt is when a webhook last reported a refund.
+	RefundReportedAt *time.Time
+	// RefundCheckAt is when Paystack is next asked for the refunded total.
+	RefundCheckAt *time.Time
 }
 
-// PaymentState is how far a payment has come. Only PaymentPaid is final, since Paystack may yet clear any other.
+// PaymentState is how far a payment has come. Only PaymentPaid is final, because Paystack may still
+// report success for a payment in any other state.
 type PaymentState string
 
 // The states.
@@ -87,17 +92,17 @@ const (
 	PaymentPending PaymentState = "pending"
 	PaymentPaid    PaymentState = "paid"
 	PaymentFailed  PaymentState = "failed"
-	// PaymentDropped is one that its payer never finished, or that was no longer wanted before it was sent.
+	// PaymentDropped means that the payer never finished, or that a charge was cancelled before it was sent.
 	PaymentDropped PaymentState = "dropped"
 )
 
-// Reference is the id as Paystack takes it, which is without underscores.
+// Reference returns the id in the form that Paystack accepts, which has no underscore.
 func (p *Payment) Reference() string { return strings.Replace(p.ID, "_", "-", 1) }
 
 // PaymentID undoes Reference.
 func PaymentID(reference string) string { return strings.Replace(reference, "-", "_", 1) }
 
-// Goods says what it buys.
+// Goods describes what the payment buys.
 func (p *Payment) Goods() string { return p.Units(cmp.Or(p.Calls, p.Credits)) }
 
 // Units writes a number of the calls or credits that the payment buys.
@@ -130,11 +135,11 @@ func (p *Payment) RefundSummary() string {
 // Card is an account's saved card.
 type Card struct {
 	AccountID string `gorm:"primaryKey"`
-	// SealedCode is Paystack's authorization, which works only with Email.
+	// SealedCode is Paystack's authorization code, encrypted. The code works only with Email.
 	SealedCode           []byte
 	Email                string
 	Brand, Last4, Expiry string
-	// RestsUntil keeps a card that failed from being tried at every refused call.
+	// RestsUntil pauses top-ups after a failed charge, so that the card is not tried at every refused call.
 	RestsUntil *time.Time
 	// HolderID is the user who saved the card.
 	HolderID string
@@ -149,7 +154,7 @@ func (c *Card) Name() string { return strings.TrimSpace(c.Brand + " ending in " 
 type Wallet struct {
 	// Card is nil if none is saved.
 	Card *Card
-	// Spent is this month's automatic charges, those under way included.
+	// Spent is the sum of this month's automatic charges, including pending charges.
 	Spent Money
 	// Charging is the automatic charge that is under way, or nil.
 	Charging *Payment
@@ -160,7 +165,7 @@ type Wallet struct {
 // Approved reports whether the card's holder has allowed top-ups, and is still an owner.
 func (w Wallet) Approved() bool { return w.Card != nil && w.Card.TopUpsApproved && w.HolderIsOwner }
 
-// WhyNoTopUp says what keeps the next block from being charged, or returns "" if nothing does.
+// WhyNoTopUp returns the reason why the next block of calls cannot be bought automatically, or "" if it can.
 func (w Wallet) WhyNoTopUp(account *Account, plan Plan, now time.Time) string {
 	switch {
 	case account.TopUpCap == 0 || w.Card == nil:
@@ -182,16 +187,16 @@ func (w Wallet) WhyNoTopUp(account *Account, plan Plan, now time.Time) string {
 // QuotaLevel is how much of a month's quota is used.
 type QuotaLevel int
 
-// The levels above the zero value, which is less than 80%.
+// The zero value means that less than 80% of the quota is used.
 const (
 	QuotaLow QuotaLevel = iota + 1
 	QuotaSpent
 )
 
-// QuotaAlert is what an account was last told of its quota.
+// QuotaAlert is the last alert that an account got about its quota.
 type QuotaAlert struct {
 	Level QuotaLevel
-	// It holds for that limit, until that month's end.
+	// The alert applies while the quota equals Limit, and until the month ends at Until.
 	Limit Limit
 	Until *time.Time
 }

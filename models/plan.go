@@ -14,9 +14,9 @@ import (
 type Limit int64
 
 const (
-	// Unlimited is above every count, so it needs no case of its own in a comparison.
+	// Unlimited is above every count, so comparisons need no special case for it.
 	Unlimited Limit = math.MaxInt64
-	// MaxPerMinute bounds a minute limit, which every key must have.
+	// MaxPerMinute is the highest rate limit. A rate limit cannot be Unlimited.
 	MaxPerMinute Limit = 1_000_000_000
 )
 
@@ -49,7 +49,7 @@ func (l Limit) String() string {
 	return FormatCount(int64(l))
 }
 
-// MarshalJSON writes no limit as null.
+// MarshalJSON writes Unlimited as null.
 func (l Limit) MarshalJSON() ([]byte, error) {
 	if l == Unlimited {
 		return []byte("null"), nil
@@ -77,12 +77,12 @@ func (l Limit) Less(used int64) Limit {
 // Plan is what an account may use.
 type Plan struct {
 	Slug, Name string
-	// PerMinute is for each key. The other two are for the whole account.
+	// PerMinute applies to each key. PerDay and PerMonth apply to the whole account.
 	PerMinute, PerDay, PerMonth Limit
 	Allowlists                  bool
-	// Scopes are those that need this plan or a higher one.
+	// Scopes lists the scopes that need this plan or a higher one.
 	Scopes []string
-	// TopUp is a block of calls. It and CreditPack are priced in Currency.
+	// TopUp is a block of calls. TopUp and CreditPack are priced in Currency.
 	TopUp, CreditPack Offer
 	Currency          string
 	Caps
@@ -92,7 +92,7 @@ type Plan struct {
 type Caps struct {
 	// MaxKeys counts the keys that are neither revoked nor expired, live and sandbox together.
 	MaxKeys Limit
-	// MaxStorage counts media, listings and stored answers, live and sandbox together.
+	// MaxStorage counts media, listings and stored idempotent responses, live and sandbox together.
 	MaxStorage    ByteLimit
 	SandboxPerDay Limit
 }
@@ -121,8 +121,9 @@ func DefaultPlans() Plans {
 			Caps: Caps{MaxKeys: 2_000, MaxStorage: 100 << 30, SandboxPerDay: 1_000_000},
 		},
 		{
-			Slug: "enterprise", Name: "Enterprise", PerMinute: 1_000, PerDay: Unlimited, PerMonth: Unlimited, Allowlists: true,
-			Caps: NoCaps(),
+			Slug: "enterprise", Name: "Enterprise", PerMinute: 1_000, PerDay: Unlimited, PerMonth: Unlimited,
+			Allowlists: true,
+			Caps:       NoCaps(),
 		},
 	}
 }
@@ -136,12 +137,12 @@ func (p Plans) Slugs() []string {
 	return slugs
 }
 
-// rank puts a plan that the settings do not have at the bottom.
+// rank returns the index of the account's plan. A plan that is not in the settings counts as the lowest plan.
 func (p Plans) rank(account *Account) int {
 	return max(0, slices.IndexFunc(p, func(plan Plan) bool { return plan.Slug == account.Plan }))
 }
 
-// Of returns the account's plan, with the figures that the operator set for it alone.
+// Of returns the account's plan, with the limits that the operator has overridden for this account.
 func (p Plans) Of(account *Account) Plan {
 	plan := p[p.rank(account)]
 	if account.PerMinute != nil {
@@ -177,7 +178,7 @@ func (p Plans) At(account *Account, now time.Time) Plan {
 	return plan
 }
 
-// UpgradeFor returns the name of the plan that the account would need for a scope, or "" if its own will do.
+// UpgradeFor returns the name of the plan that the account would need for a scope, or "" if no upgrade is needed.
 func (p Plans) UpgradeFor(account *Account, scope string) string {
 	for _, higher := range p[p.rank(account)+1:] {
 		if slices.Contains(higher.Scopes, scope) {

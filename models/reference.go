@@ -15,7 +15,7 @@ var Methods = []string{
 // MaxCost is the most credits that one call can cost.
 const MaxCost = 1_000_000_000
 
-// SplitScopes returns the scopes in lists that commas separate, each once.
+// SplitScopes returns the scopes in comma-separated lists, sorted and without duplicates.
 func SplitScopes(lists ...string) []string {
 	scopes := []string{}
 	for scope := range strings.SplitSeq(strings.Join(lists, ","), ",") {
@@ -27,12 +27,17 @@ func SplitScopes(lists ...string) []string {
 	return slices.Compact(scopes)
 }
 
-// TakesRest reports whether a path's parameter stands for all the rest of it, as Go, AWS and others write that.
+// TakesRest reports whether a path parameter matches all the rest of the path.
+// Go writes such a parameter as {path...}, AWS as {path+}, and others as {path*} or {*path}.
 func TakesRest(parameter string) bool {
-	return strings.HasSuffix(parameter, "...") || strings.HasSuffix(parameter, "+") || strings.HasSuffix(parameter, "*") || strings.HasPrefix(parameter, "*")
+	return strings.HasSuffix(parameter, "...") ||
+		strings.HasSuffix(parameter, "+") ||
+		strings.HasSuffix(parameter, "*") ||
+		strings.HasPrefix(parameter, "*")
 }
 
-// WholeQuery is where the field is that holds a query as it is typed, for a route whose parameters nobody has described.
+// WholeQuery is the Field.In of the console's input for a whole query string.
+// The console offers that input for a route whose parameters are not described.
 const WholeQuery = "url"
 
 // Operation is what an OpenAPI description tells people about a route, for the reference and the console.
@@ -64,5 +69,5 @@ type Answer struct {
 // FormName returns the name of the console's input for the field.
 func (f Field) FormName() string { return f.In + "-" + f.Name }
 
-// Snippet is a request as a program.
+// Snippet is sample code that makes a request.
 type Snippet struct{ Language, Code string }

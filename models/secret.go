@@ -22,18 +22,18 @@ const (
 
 // Secret is the plaintext of a credential: a prefix, 42 random base62
 // characters, and 6 more that hold the CRC-32 of all that precedes them.
-// Printing or logging one shows its display prefix only.
+// Printing or logging a Secret shows its display prefix only.
 type Secret string
 
 // SecretHash is what is stored in a secret's place.
 type SecretHash [sha256.Size]byte
 
-// NewSecret mints a secret.
+// NewSecret generates a random secret.
 func NewSecret(prefix string) Secret {
 	text := append(make([]byte, 0, len(prefix)+bodyLength), prefix...)
 	var random [1]byte
 	for len(text) < len(prefix)+randomLength {
-		_, _ = rand.Read(random[:]) // never fails; it ends the program instead
+		_, _ = rand.Read(random[:]) // Read never returns an error. It ends the program instead.
 		// Two of the 64 values are dropped, so that no character is likelier than another.
 		if digit := int(random[0] % 64); digit < len(base62) {
 			text = append(text, base62[digit])
@@ -52,8 +52,8 @@ func checksum(text []byte) (digits [checksumLength]byte) {
 	return digits
 }
 
-// WellFormed reports whether the checksum holds. It ignores which prefix the
-// secret has, so keys outlive a change of the prefix settings.
+// WellFormed reports whether the checksum is correct. It accepts any prefix, so keys keep working
+// after the prefix settings change.
 func (s Secret) WellFormed() bool {
 	if len(s) <= bodyLength {
 		return false
@@ -78,13 +78,13 @@ func (s Secret) DisplayPrefix() string {
 // Last4 returns the last 4 characters, which are part of the checksum.
 func (s Secret) Last4() string { return string(s[max(0, len(s)-4):]) }
 
-// In reports whether text quotes the secret. One that is short enough to be there by chance is in nothing.
+// In reports whether text contains the secret. It is false for a short secret, which could appear by chance.
 func (s Secret) In(text string) bool { return len(s) >= 16 && strings.Contains(text, string(s)) }
 
 // Reveal returns the plaintext, for the one response that may carry it.
 func (s Secret) Reveal() string { return string(s) }
 
-// String shows nothing of an imported key, whose start may be its secret part.
+// String returns the display prefix. It shows nothing of an imported key, whose start may be secret.
 func (s Secret) String() string {
 	if !s.WellFormed() {
 		return "…"
@@ -107,7 +107,7 @@ func MaskSecrets(text string) string {
 	return secretBody.ReplaceAllString(text, "$1…")
 }
 
-// mayHoldSecret spares nearly all text the regular expressions.
+// mayHoldSecret is a quick test that lets most text skip the regular expressions.
 func mayHoldSecret(text string) bool { return len(text) > randomLength && strings.Contains(text, "_") }
 
 // HoldsSecret reports whether text has something in it that looks like a secret.
@@ -119,7 +119,7 @@ const MaxPrefixLength = 32
 var wholeBody = regexp.MustCompile(`_[0-9A-Za-z]{48}`)
 
 // HoldsRealSecret is HoldsSecret for free-form content, where a long hash after
-// an underscore is ordinary: it wants the checksum to hold too.
+// an underscore is ordinary: it also requires a correct checksum.
 func HoldsRealSecret(text string) bool {
 	if !mayHoldSecret(text) {
 		return false

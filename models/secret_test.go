@@ -48,8 +48,12 @@ func TestASecretIsNotPrinted(t *testing.T) {
 	secret := NewSecret("sk_test_")
 	encoded, _ := json.Marshal(secret)
 	for _, text := range []string{
-		fmt.Sprintf("%s %v %q", secret, secret, secret), string(encoded), MaskSecrets("?key=" + secret.Reveal() + "&x"),
-		MaskSecrets(secret.Reveal()[:53]), Errorf(BadRequest, "%s", secret.Reveal()).Error(), Shorten(secret.Reveal(), 30),
+		fmt.Sprintf("%s %v %q", secret, secret, secret),
+		string(encoded),
+		MaskSecrets("?key=" + secret.Reveal() + "&x"),
+		MaskSecrets(secret.Reveal()[:53]),
+		Errorf(BadRequest, "%s", secret.Reveal()).Error(),
+		Shorten(secret.Reveal(), 30),
 	} {
 		if !strings.Contains(text, secret.DisplayPrefix()+"…") || strings.Contains(text, secret.Reveal()[14:24]) {
 			t.Errorf("got %q", text)

@@ -35,7 +35,16 @@ func ParseByteLimit(text string) (ByteLimit, error) {
 var sizeUnits = []struct {
 	name  string
 	bytes ByteLimit
-}{{"TiB", 1 << 40}, {"TB", 1e12}, {"GiB", 1 << 30}, {"GB", 1e9}, {"MiB", 1 << 20}, {"MB", 1e6}, {"KiB", 1 << 10}, {"kB", 1e3}}
+}{
+	{"TiB", 1 << 40},
+	{"TB", 1e12},
+	{"GiB", 1 << 30},
+	{"GB", 1e9},
+	{"MiB", 1 << 20},
+	{"MB", 1e6},
+	{"KiB", 1 << 10},
+	{"kB", 1e3},
+}
 
 // String never rounds, so that a form which shows a limit saves the same limit again.
 func (l ByteLimit) String() string {
@@ -50,7 +59,7 @@ func (l ByteLimit) String() string {
 	return FormatCount(int64(l)) + " bytes"
 }
 
-// MarshalJSON writes no limit as null.
+// MarshalJSON writes UnlimitedBytes as null.
 func (l ByteLimit) MarshalJSON() ([]byte, error) { return Limit(l).MarshalJSON() }
 
 // UnmarshalJSON takes a number of bytes, or a string that ParseByteLimit reads.

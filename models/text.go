@@ -12,14 +12,14 @@ import (
 // MaxNameLength is the most characters that any name may have.
 const MaxNameLength = 100
 
-// Trim removes the blanks, visible or not, that come along when text is pasted.
+// Trim removes the white space and invisible characters that often surround pasted text.
 func Trim(text string) string {
 	return strings.TrimFunc(text, func(r rune) bool {
 		return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff'
 	})
 }
 
-// Fold returns text in the form in which searches compare it. It is done here
+// Fold returns text in the form in which searches compare it. Folding is done in Go
 // because SQLite changes the case of ASCII letters only.
 func Fold(text string) string {
 	return cases.Fold().String(norm.NFKC.String(text))
@@ -31,12 +31,12 @@ func Storable(text string) bool {
 	return utf8.ValidString(text) && !strings.ContainsRune(text, 0)
 }
 
-// Line checks a required, single line of text and returns it tidied.
+// Line checks a required, single line of text and returns it with normalized spaces and Unicode.
 func (f FieldErrors) Line(field, text string, maxLength int) string {
 	text = norm.NFC.String(strings.Join(strings.Fields(Trim(text)), " "))
 	label := strings.ReplaceAll(field, "_", " ")
 	switch {
-	case !strings.ContainsFunc(text, func(r rune) bool { return r != ' ' && !unicode.Is(unicode.Cf, r) }): // nothing that shows
+	case !strings.ContainsFunc(text, isVisible):
 		f.Add(field, "The %s is required.", label)
 	case utf8.RuneCountInString(text) > maxLength:
 		f.Add(field, "The %s can have at most %d characters.", label, maxLength)
@@ -48,8 +48,11 @@ func (f FieldErrors) Line(field, text string, maxLength int) string {
 	return text
 }
 
-// isControl includes the marks that reverse the text after them, with which a
-// name could make an audit entry read as something else.
+// isVisible is false for a space and for format characters, such as a zero-width joiner.
+func isVisible(r rune) bool { return r != ' ' && !unicode.Is(unicode.Cf, r) }
+
+// isControl is also true for the marks that change the direction of text. With those marks,
+// a name could make an audit entry appear to say something else.
 func isControl(r rune) bool {
 	return unicode.IsControl(r) || ('\u202a' <= r && r <= '\u202e') || ('\u2066' <= r && r <= '\u2069')
 }
@@ -63,5 +66,5 @@ func Shorten(text string, maxLength int) string {
 	return string([]rune(text)[:maxLength-1]) + "…"
 }
 
-// Quote returns input as an error message repeats it.
+// Quote shortens a user's input and puts it in quotes, for use in an error message.
 func Quote(text string) string { return `"` + Shorten(text, 60) + `"` }

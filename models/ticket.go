@@ -5,27 +5,28 @@ import (
 	"time"
 )
 
-// Ticket is a token that works once and for a while, most often as a link. Only its hash is stored.
+// Ticket is a single-use token with an expiry, usually sent as a link. Only its hash is stored.
 type Ticket struct {
 	ID        string
 	Kind      TicketKind
 	TokenHash []byte
 	Email     string
-	// UserID is whose ticket it is or, for an invitation, who made it.
+	// UserID is the user that the ticket is for. For an invitation, it is the user who invited.
 	UserID string
-	// An invitation's terms. Mailed is false if its link was shown to be copied, which proves no address.
+	// AccountID, Role and Mailed describe an invitation. Mailed is false if the link was shown for
+	// copying. Such a link does not prove that its user owns the e-mail address.
 	AccountID string
 	Role      Role
 	Mailed    bool
 	// Method is the first factor of a sign-in that is half done.
 	Method string
-	// What was entered at a sign-up.
+	// AccountName and PasswordHash come from the sign-up form.
 	AccountName  string
 	PasswordHash string
 
 	CreatedAt time.Time
 	ExpiresAt time.Time
-	// Ended says, in the words of a refusal, why it stopped before it expired.
+	// Ended is the error message that says why the ticket stopped working before it expired.
 	Ended string
 }
 
@@ -39,7 +40,7 @@ const (
 	Confirmation  TicketKind = "/confirm/"
 	SignUp        TicketKind = "/signup/"
 	Portal        TicketKind = "/portal/"
-	// HalfSignedIn stands for a right password while the second factor is asked for.
+	// HalfSignedIn proves a correct password while the user is asked for the second factor.
 	HalfSignedIn TicketKind = "second-factor"
 )
 
@@ -75,9 +76,9 @@ type Device struct {
 	IP           string
 	UserAgent    string
 	State        DeviceState
-	// Who approved it, and in which account.
+	// These say who approved the sign-in, and in which account.
 	UserID, AccountID string
-	// PollAfter is when the program may ask again, and Interval how many seconds it is to leave between.
+	// PollAfter is when the program may ask again, and Interval is the number of seconds between polls.
 	PollAfter time.Time
 	Interval  int64 `gorm:"column:poll_interval"`
 	CreatedAt time.Time

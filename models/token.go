@@ -5,7 +5,8 @@ import (
 	"time"
 )
 
-// PersonalToken calls the API as one user in one account. Each has at most one for each environment.
+// PersonalToken calls the API as one user in one account.
+// A user has at most one token for each account and environment.
 type PersonalToken struct {
 	ID          string
 	AccountID   string
@@ -14,12 +15,12 @@ type PersonalToken struct {
 	TokenHash   []byte
 	Prefix      string
 	Last4       string
-	// PassedSecondFactor is false for a token from before its user turned one on.
+	// PassedSecondFactor is false for a token that was created before its user turned on a second factor.
 	PassedSecondFactor bool
 	CreatedAt          time.Time
 }
 
-// TokenPrefixes holds how personal tokens start.
+// TokenPrefixes holds the prefix of personal tokens in each environment.
 var TokenPrefixes = map[Environment]string{Live: "vl_", Test: "sd_"}
 
 // ServiceToken lets the operator's own servers ask about keys and, if it is Admin, manage accounts.
@@ -41,7 +42,7 @@ const (
 	ServiceTokenPrefix = "kwo_"
 )
 
-// hasPrefix wants the checksum too, since an imported key can start with anything.
+// hasPrefix also checks the length and the checksum, since an imported key can start with anything.
 func (s Secret) hasPrefix(prefix string) bool {
 	return len(s) == len(prefix)+bodyLength && strings.HasPrefix(string(s), prefix) && s.WellFormed()
 }
@@ -49,12 +50,15 @@ func (s Secret) hasPrefix(prefix string) bool {
 // IsSession reports whether the secret is a session's token.
 func (s Secret) IsSession() bool { return s.hasPrefix(SessionPrefix) }
 
-// IsServiceToken reports whether the secret is one of the operator's.
+// IsServiceToken reports whether the secret is a service token.
 func (s Secret) IsServiceToken() bool { return s.hasPrefix(ServiceTokenPrefix) }
 
 // IsKey reports whether the secret is none of Keyward's tokens, and so can only be an API key.
 func (s Secret) IsKey() bool {
-	return !s.IsSession() && !s.IsServiceToken() && !s.hasPrefix(TokenPrefixes[Live]) && !s.hasPrefix(TokenPrefixes[Test])
+	if s.IsSession() || s.IsServiceToken() {
+		return false
+	}
+	return !s.hasPrefix(TokenPrefixes[Live]) && !s.hasPrefix(TokenPrefixes[Test])
 }
 
 // TokenName returns the environment as personal tokens spell it.

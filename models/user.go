@@ -11,9 +11,10 @@ import (
 type User struct {
 	ID    string
 	Email string
-	// VisitorOf is the one account of someone who comes by portal links. They are not the user who has the same address.
+	// VisitorOf is set for a visitor, who comes through portal links. It is the id of the visitor's only account.
+	// A visitor and an ordinary user with the same e-mail address are separate users.
 	VisitorOf string
-	// EmailConfirmed is whether a link that was mailed to the address, or the operator, has shown it to be theirs.
+	// EmailConfirmed is true if the user opened a link that was mailed to the address, or the operator confirmed it.
 	EmailConfirmed bool
 	Name           string
 	// PasswordHash is empty for a user who has only come through single sign-on.
@@ -25,15 +26,16 @@ type User struct {
 	// TOTPSecret is encrypted. No code from TOTPLastStep or before works again.
 	TOTPSecret   []byte `gorm:"column:totp_secret"`
 	TOTPLastStep int64  `gorm:"column:totp_last_step"`
-	// CodeFailures counts the wrong codes since the last right one.
+	// CodeFailures counts the wrong codes since the last correct code.
 	CodeFailures     int
 	CodesLockedUntil *time.Time
 }
 
-// ErrOnlyVisiting refuses a portal's visitor what belongs to a user.
-var ErrOnlyVisiting = Errorf(Forbidden, "You came by a portal link, which opens one account's keys, logs and usage, and nothing else.")
+// ErrOnlyVisiting refuses an action that a portal visitor may not perform.
+var ErrOnlyVisiting = Errorf(Forbidden,
+	"You came by a portal link, which opens one account's keys, logs and usage, and nothing else.")
 
-// IsVisitor reports whether they come by portal links.
+// IsVisitor reports whether the user comes through portal links.
 func (u *User) IsVisitor() bool { return u.VisitorOf != "" }
 
 // HasSecondFactor reports whether signing in takes a code too.
@@ -50,7 +52,7 @@ type Membership struct {
 	User    *User
 }
 
-// Session is one sign-in. Deleting the row ends it, wherever its token was copied to.
+// Session is one sign-in. Deleting the row ends the session, and every copy of its token stops working.
 type Session struct {
 	ID     string
 	UserID string
@@ -91,7 +93,9 @@ func (f FieldErrors) Email(field, email string) string {
 		f.Add(field, "The e-mail address can have at most %d characters.", maxEmailLength)
 		return ""
 	}
-	if parsed, err := mail.ParseAddress(email); err != nil || parsed.Address != email || strings.ContainsFunc(email, isControl) {
+	parsed, err := mail.ParseAddress(email)
+	valid := err == nil && parsed.Address == email && !strings.ContainsFunc(email, isControl)
+	if !valid {
 		f.Add(field, "Enter an e-mail address such as name@example.com.")
 	}
 	return email

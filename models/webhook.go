@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// EventType names something that an account can be told of.
+// EventType names a kind of webhook event.
 type EventType string
 
 // The event types.
@@ -26,14 +26,14 @@ const (
 	EventReviewCompleted      EventType = "review.completed"
 )
 
-// Endpoint is an address that gets one pool's events.
+// Endpoint is a URL that receives the webhook events of one account in one environment.
 type Endpoint struct {
 	ID          string
 	AccountID   string
 	Environment Environment
 	URL         string
 	Events      []EventType `gorm:"serializer:json"`
-	// The signing secrets are sealed. Generation numbers the current one, from 1.
+	// The signing secrets are encrypted. Generation numbers the current secret, from 1.
 	Secret, PreviousSecret []byte
 	Generation             int
 	PreviousExpiresAt      *time.Time
@@ -49,7 +49,7 @@ type Endpoint struct {
 // TableName implements GORM's Tabler.
 func (Endpoint) TableName() string { return "webhook_endpoints" }
 
-// IsOff reports whether its events are held back.
+// IsOff reports whether the endpoint is turned off, so that its events are held back.
 func (e *Endpoint) IsOff() bool { return e.OffReason != "" }
 
 // InGrace reports whether deliveries are signed with the previous secret too.
@@ -57,7 +57,8 @@ func (e *Endpoint) InGrace(now time.Time) bool {
 	return e.PreviousExpiresAt != nil && now.Before(*e.PreviousExpiresAt)
 }
 
-// Host is all of the URL that the audit trail and e-mail get, since a receiver's path is often its password.
+// Host returns the only part of the URL that the audit trail and e-mails show.
+// The path is left out, because it often serves as the receiver's password.
 func (e *Endpoint) Host() string {
 	address, err := url.Parse(e.URL)
 	if err != nil {
@@ -74,9 +75,9 @@ type Delivery struct {
 	EndpointID string
 	Type       EventType
 	Body       string
-	// Failures counts the attempts since it was last sent afresh.
+	// Failures counts the failed attempts since the delivery was created or last resent.
 	Failures int
-	// DueAt is the next attempt, or when one that is under way counts as lost.
+	// DueAt is the time of the next attempt. While an attempt runs, it is when that attempt counts as lost.
 	DueAt       *time.Time
 	DeliveredAt *time.Time
 	Attempts    []Attempt `gorm:"serializer:json"`
@@ -86,7 +87,7 @@ type Delivery struct {
 // TableName implements GORM's Tabler.
 func (Delivery) TableName() string { return "webhook_deliveries" }
 
-// Attempt is one try at a delivery. With no answer it has no Status, and Problem says why.
+// Attempt is one try at a delivery. If there was no response, Status is 0, and Problem says why.
 type Attempt struct {
 	At      time.Time     `json:"at"`
 	Took    time.Duration `json:"took"`
