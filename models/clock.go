@@ -16,7 +16,7 @@ const SpelledTime = "Jan 2, 2006 at 15:04 UTC"
 type Clock func() time.Time
 
 // Now returns the time as it is stored and shown: in UTC, to the millisecond.
-// Both databases keep that exactly, which audit hashes depend on.
+// Audit hashes depend on this precision, which both databases store exactly.
 func (c Clock) Now() time.Time {
 	return c().UTC().Truncate(time.Millisecond)
 }
@@ -47,7 +47,7 @@ func ParseTime(text string, zone *time.Location) (t time.Time, isDate, ok bool) 
 		t, err = time.ParseInLocation(timeLayouts[i], text, zone)
 	}
 	t = t.UTC().Truncate(time.Millisecond)
-	// An offset can push a time out of the years that JSON can carry.
+	// An offset can push a time outside the four-digit years that RFC 3339, and so JSON, allows.
 	return t, isDate, err == nil && t.Year() >= 1 && t.Year() <= 9999
 }
 

@@ -56,8 +56,7 @@ func New(a *app.App, listener *Listener) (*Server, error) {
 	return s, s.addRoutes()
 }
 
-// newRouter returns a router with the middleware that every request passes. The argument
-// is the innermost middleware.
+// newRouter returns a router with the middleware that every request passes through, ending with innermost.
 func (s *Server) newRouter(innermost echo.MiddlewareFunc) *echo.Echo {
 	router := echo.New()
 	routed := func(c echo.Context) error { return c.Handler()(c) }
