@@ -19,16 +19,20 @@ type Customer struct {
 	Plan       string `json:"plan"`
 }
 
-// AddCustomer makes an account, on the lowest plan unless one is named. It is never
-// the first account, which is the operator's own, so the set-up link goes on working.
-func (s *Service) AddCustomer(ctx context.Context, actor models.Actor, input Customer) (account *models.Account, err error) {
+// AddCustomer creates an account, on the lowest plan unless the input names a plan.
+// A customer never counts as the first account, which is the operator's own, so the set-up link keeps working.
+func (s *Service) AddCustomer(
+	ctx context.Context, actor models.Actor, input Customer,
+) (account *models.Account, err error) {
 	if err := actor.RequireOperator(); err != nil {
 		return nil, err
 	}
 	problems := models.FieldErrors{}
 	actor.AccountID = models.NewID("acct")
 	account = &models.Account{
-		Name: problems.Line("name", input.Name, models.MaxNameLength), ExternalID: checkExternalID(problems, input.ExternalID), Plan: s.Plans[0].Slug,
+		Name:       problems.Line("name", input.Name, models.MaxNameLength),
+		ExternalID: checkExternalID(problems, input.ExternalID),
+		Plan:       s.Plans[0].Slug,
 	}
 	if input.Plan != "" {
 		account.Plan = models.Choose(problems, "plan", input.Plan, s.Plans.Slugs()...)
@@ -40,48 +44,60 @@ func (s *Service) AddCustomer(ctx context.Context, actor models.Actor, input Cus
 		if err := tx.Authorize(ctx, actor); err != nil {
 			return err
 		}
-		return orTaken(s.insertAccount(tx, actor, account), account)
+		return explainDuplicateExternalID(s.insertAccount(tx, actor, account), account)
 	})
 }
 
-// checkExternalID returns nil for none.
+// checkExternalID validates an external id. It returns nil if the id is empty.
 func checkExternalID(problems models.FieldErrors, id string) *string {
 	if models.Trim(id) == "" {
 		return nil
 	}
-	if id = problems.Line("external_id", id, models.MaxNameLength); id == models.NoValue {
-		problems.Add("external_id", "%s stands for no id at all in the headers that an upstream gets.", models.Quote(id))
+	id = problems.Line("external_id", id, models.MaxNameLength)
+	if id == models.NoValue {
+		problems.Add("external_id",
+			"%s stands for no id at all in the headers that an upstream gets.", models.Quote(id))
 	}
 	return &id
 }
 
-func orTaken(err error, account *models.Account) error {
+func explainDuplicateExternalID(err error, account *models.Account) error {
 	if errors.Is(err, gorm.ErrDuplicatedKey) {
-		return models.Errorf(models.Conflict, "Another account has the external id %s.", models.Quote(account.External()))
+		return models.Errorf(models.Conflict,
+			"Another account has the external id %s.", models.Quote(account.External()))
 	}
 	return err
 }
 
-// EnsureCustomer returns the account with the external id or, with none given, with the id or name. It makes one if there is none.
-func (s *Service) EnsureCustomer(ctx context.Context, actor models.Actor, input Customer) (account *models.Account, created bool, err error) {
+// EnsureCustomer returns the customer's account, and creates the account if it does not exist.
+func (s *Service) EnsureCustomer(
+	ctx context.Context, actor models.Actor, input Customer,
+) (account *models.Account, created bool, err error) {
 	err = s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
-		if err := tx.Lock("create-account"); err != nil {
+		if err := tx.Lock(createAccountLock); err != nil {
 			return err
 		}
-		problems := models.FieldErrors{}
-		if id := checkExternalID(problems, input.ExternalID); len(problems) > 0 {
-			return problems.Err()
-		} else if id == nil {
-			account, err = s.Find(ctx, input.Name)
-		} else {
-			account = &models.Account{}
-			err = database.OrNotFound(tx.Take(account, "external_id = ?", *id).Error, "account", *id)
-		}
-		// A mistyped id must not become the name of a new account.
-		if created = models.HasCode(err, models.NotFound) && !strings.HasPrefix(input.Name, "acct_"); created {
+		account, err = s.findCustomer(ctx, tx, input)
+		created = models.HasCode(err, models.NotFound) && !strings.HasPrefix(input.Name, accountIDPrefix)
+		if created {
 			account, err = s.AddCustomer(ctx, actor, input)
 		}
 		return err
 	})
 	return account, created, err
+}
+
+// findCustomer looks an account up by its external id. Without an external id, input.Name is an id or a name.
+func (s *Service) findCustomer(ctx context.Context, tx *database.Tx, input Customer) (*models.Account, error) {
+	problems := models.FieldErrors{}
+	externalID := checkExternalID(problems, input.ExternalID)
+	if err := problems.Err(); err != nil {
+		return nil, err
+	}
+	if externalID == nil {
+		return s.Find(ctx, input.Name)
+	}
+	var account models.Account
+	err := tx.Take(&account, "external_id = ?", *externalID).Error
+	return &account, database.OrNotFound(err, "account", *externalID)
 }

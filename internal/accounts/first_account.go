@@ -17,7 +17,7 @@ func (s *Service) FirstAccountID(ctx context.Context) (string, error) {
 	return s.DB.Fact(ctx, firstAccountFact)
 }
 
-// CreateFirstAccount creates the operator's own account, on the highest plan, unless there is one already.
+// CreateFirstAccount creates the operator's own account, on the highest plan. It fails if that account exists.
 func (s *Service) CreateFirstAccount(tx *database.Tx, actor models.Actor, name string) error {
 	first, err := tx.SetFactOnce(firstAccountFact, actor.AccountID)
 	if err != nil {

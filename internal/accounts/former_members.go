@@ -9,7 +9,8 @@ import (
 
 const listedRemovals = 20
 
-// LatestRemovals returns the audit entries of the members who most recently left or were removed, and have not come back.
+// LatestRemovals returns the audit entries of the members who most recently left or were removed.
+// Members who have come back are left out.
 func (s *Service) LatestRemovals(ctx context.Context, actor models.Actor) ([]models.AuditEntry, error) {
 	if err := actor.Require(models.ManageMembers); err != nil {
 		return nil, err
@@ -28,8 +29,10 @@ func (s *Service) LatestRemovals(ctx context.Context, actor models.Actor) ([]mod
 	}), err
 }
 
-// EmailOfPastMember returns the address of someone who is or was a member of the account, or "" for anyone else.
-func (s *Service) EmailOfPastMember(ctx context.Context, actor models.Actor, userID string) (email string, err error) {
+// EmailOfPastMember returns the e-mail address of a current or former member, or "" for anyone else.
+func (s *Service) EmailOfPastMember(
+	ctx context.Context, actor models.Actor, userID string,
+) (email string, err error) {
 	err = s.DB.Read(ctx).Model(&models.AuditEntry{}).Select("target_name").
 		Where("account_id = ? AND target_id = ? AND action = ?", actor.AccountID, userID, models.ActionMemberAdded).
 		Order("sequence").Limit(1).Scan(&email).Error

@@ -2,15 +2,12 @@ package accounts
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"slices"
 
 	"gorm.io/gorm"
 
 	"keyward/internal/audit"
 	"keyward/internal/auth/tickets"
-	"keyward/internal/mail"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
@@ -20,37 +17,33 @@ const (
 	invitationsPerMinute = 20
 )
 
-// How many invitations are mailed in a day.
-const (
-	invitationsPerAddress = 20
-	// One account may use only this much of an address's allowance, so that it cannot shut other accounts out.
-	invitationsFromOneAccount = 5
-	// invitationsPerMailbox counts all the "+tags" of an address together.
-	invitationsPerMailbox = 100
-	// invitationsPerAccount bounds the invitations that one account mails, to anybody.
-	invitationsPerAccount = 1_000
-)
-
-func (s *Service) pending(query *gorm.DB) *gorm.DB {
-	return query.Model(&models.Ticket{}).Where("kind = ? AND ended = '' AND expires_at > ?", models.Invitation, s.Clock.Now())
+// openInvitations narrows a query to the invitations that can still be accepted.
+func (s *Service) openInvitations(query *gorm.DB) *gorm.DB {
+	return query.Model(&models.Ticket{}).
+		Where("kind = ? AND ended = '' AND expires_at > ?", models.Invitation, s.Clock.Now())
 }
 
-// Invitations returns the account's that can still be accepted.
+// Invitations returns the account's invitations that can still be accepted.
 func (s *Service) Invitations(ctx context.Context, actor models.Actor) (invitations []models.Ticket, err error) {
-	err = s.pending(s.DB.Read(ctx)).Order("id DESC").Find(&invitations, "account_id = ?", actor.AccountID).Error
+	err = s.openInvitations(s.DB.Read(ctx)).Order("id DESC").
+		Find(&invitations, "account_id = ?", actor.AccountID).Error
 	return invitations, err
 }
 
-// Invite mails a link. With no mail server it returns the link instead, for the owner to pass on.
-// It does the same whether or not the address has a user.
+// Invite mails an invitation link. Without a mail server it returns the link, for the owner to pass on.
+// The result does not reveal whether the address has a user.
 func (s *Service) Invite(ctx context.Context, actor models.Actor, email, role string) (link string, err error) {
 	if err := actor.Require(models.ManageMembers); err != nil {
 		return "", err
 	}
 	problems := models.FieldErrors{}
 	ticket := &models.Ticket{
-		Kind: models.Invitation, AccountID: actor.AccountID, UserID: actor.ID, Mailed: s.Mailer != nil,
-		Email: problems.Email("email", email), Role: models.Choose(problems, "role", role, models.Roles...),
+		Kind:      models.Invitation,
+		AccountID: actor.AccountID,
+		UserID:    actor.ID,
+		Mailed:    s.Mailer != nil,
+		Email:     problems.Email("email", email),
+		Role:      models.Choose(problems, "role", role, models.Roles...),
 	}
 	if err := problems.Err(); err != nil {
 		return "", err
@@ -63,62 +56,57 @@ func (s *Service) Invite(ctx context.Context, actor models.Actor, email, role st
 	}
 	var accountName string
 	err = s.writeTeam(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
-		if err := s.checkInvitable(tx, ticket); err != nil {
-			return err
-		}
-		if ticket.Role == models.Owner {
-			if err := s.tellOwners(tx, actor, "An owner was invited", ticket.Email+" was invited to be an owner."); err != nil {
-				return err
-			}
-		}
-		token, err := s.Tickets.Issue(tx, ticket)
-		if err == nil && ticket.Mailed {
-			err = countInvitation(tx, ticket)
-		}
-		if err != nil {
-			return err
-		}
-		link, accountName = s.Tickets.Link(models.Invitation, token), tx.Account().Name
-		return s.Trail.Record(tx, actor, invitationEvent(models.ActionMemberInvited, ticket))
-	})
-	if err != nil || s.Mailer == nil {
-		return link, err
-	}
-
-	// Sent while the owner waits, so that they learn if it fails.
-	err = s.Mailer.Send(ctx, mail.Message{
-		To: ticket.Email, Subject: "Join " + accountName + " on Keyward",
-		Text: fmt.Sprintf("%s invites you to %s on Keyward, as %s. To accept, open this link within 7 days:\n\n%s\n", actor.Name, accountName, ticket.Role, link),
+		accountName = tx.Account().Name
+		link, err = s.issueInvitation(tx, actor, ticket)
+		return err
 	})
 	if err != nil {
-		s.Log.ErrorContext(ctx, "could not send an invitation", "error", err)
-		return "", errors.Join(
-			models.Errorf(models.Unavailable, "The e-mail could not be sent, so there is no invitation. Check the address, or ask the operator, whose log has the cause."),
-			s.undoInvitation(context.WithoutCancel(ctx), actor, ticket))
+		return "", err
 	}
-	return "", nil
+	if s.Mailer == nil {
+		return link, nil
+	}
+	return "", s.mailInvitation(ctx, actor, ticket, accountName, link)
 }
 
-// undoInvitation withdraws an invitation that could not be mailed, and takes it out of the day's mail.
-func (s *Service) undoInvitation(ctx context.Context, actor models.Actor, ticket *models.Ticket) error {
-	return s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
-		if err := s.Withdraw(ctx, actor, ticket.ID); err != nil {
-			return err
+// issueInvitation stores an invitation with its audit entry, and returns the invitation's link.
+func (s *Service) issueInvitation(tx *database.Tx, actor models.Actor, ticket *models.Ticket) (string, error) {
+	if err := s.checkInvitable(tx, ticket); err != nil {
+		return "", err
+	}
+	if ticket.Role == models.Owner {
+		change := ticket.Email + " was invited to be an owner."
+		if err := s.notifyOwners(tx, actor, "An owner was invited", change); err != nil {
+			return "", err
 		}
-		return mail.GiveBack(tx, ticket.CreatedAt, invitationAllowances(ticket)...)
-	})
+	}
+	token, err := s.Tickets.Issue(tx, ticket)
+	if err != nil {
+		return "", err
+	}
+	if ticket.Mailed {
+		if err := countInvitation(tx, ticket); err != nil {
+			return "", err
+		}
+	}
+	link := s.Tickets.Link(models.Invitation, token)
+	return link, s.Trail.Record(tx, actor, invitationEvent(models.ActionMemberInvited, ticket))
 }
 
 func (s *Service) checkInvitable(tx *database.Tx, ticket *models.Ticket) error {
 	var members int64
-	var invited []string
-	err := errors.Join(
-		tx.Model(&models.Membership{}).Where("account_id = ? AND user_id IN (SELECT id FROM users WHERE email = ? AND visitor_of = '')", ticket.AccountID, ticket.Email).Count(&members).Error,
-		s.pending(tx.DB).Where("account_id = ?", ticket.AccountID).Pluck("email", &invited).Error,
-	)
-	switch {
-	case err != nil:
+	err := tx.Model(&models.Membership{}).Where("account_id = ?", ticket.AccountID).
+		Where("user_id IN (SELECT id FROM users WHERE email = ? AND visitor_of = '')", ticket.Email).
+		Count(&members).Error
+	if err != nil {
 		return err
+	}
+	var invited []string
+	err = s.openInvitations(tx.DB).Where("account_id = ?", ticket.AccountID).Pluck("email", &invited).Error
+	if err != nil {
+		return err
+	}
+	switch {
 	case members > 0:
 		return models.Invalid("email", "%s is a member already.", ticket.Email)
 	case slices.Contains(invited, ticket.Email):
@@ -131,39 +119,25 @@ func (s *Service) checkInvitable(tx *database.Tx, ticket *models.Ticket) error {
 }
 
 func invitationEvent(action models.Action, ticket *models.Ticket) audit.Event {
-	return audit.Event{Action: action, TargetID: ticket.ID, TargetName: ticket.Email, After: memberFacts{Role: ticket.Role}}
+	return audit.Event{
+		Action:     action,
+		TargetID:   ticket.ID,
+		TargetName: ticket.Email,
+		After:      memberFacts{Role: ticket.Role},
+	}
 }
 
-// Withdraw stops an invitation.
+// Withdraw cancels an open invitation.
 func (s *Service) Withdraw(ctx context.Context, actor models.Actor, id string) error {
 	return s.writeTeam(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		var ticket models.Ticket
-		if err := s.pending(tx.DB).Take(&ticket, "account_id = ? AND id = ?", actor.AccountID, id).Error; err != nil {
+		err := s.openInvitations(tx.DB).Take(&ticket, "account_id = ? AND id = ?", actor.AccountID, id).Error
+		if err != nil {
 			return database.OrNotFound(err, "open invitation", id)
 		}
-		return errors.Join(tickets.End(tx, "was withdrawn", "id = ?", id), s.Trail.Record(tx, actor, invitationEvent(models.ActionInvitationWithdrawn, &ticket)))
+		if err := tickets.End(tx, "was withdrawn", "id = ?", id); err != nil {
+			return err
+		}
+		return s.Trail.Record(tx, actor, invitationEvent(models.ActionInvitationWithdrawn, &ticket))
 	})
-}
-
-func invitationAllowances(invitation *models.Ticket) []mail.Allowance {
-	return []mail.Allowance{
-		mail.Daily(invitationsPerAccount, "invitations by", invitation.AccountID),
-		mail.Daily(invitationsFromOneAccount, "invitations from", invitation.AccountID, invitation.Email),
-		mail.Daily(invitationsPerAddress, "invitations", invitation.Email),
-		mail.Daily(invitationsPerMailbox, "invitations to mailbox", mail.Mailbox(invitation.Email)),
-	}
-}
-
-// countInvitation refuses an invitation that may not be mailed today.
-func countInvitation(tx *database.Tx, invitation *models.Ticket) error {
-	taken, _, err := mail.Take(tx, invitation.CreatedAt, invitationAllowances(invitation)...)
-	if err != nil {
-		return err
-	}
-	if !taken {
-		return models.Errorf(models.RateLimitExceeded,
-			"Too many invitations were sent today, to %s or by this account. Try again after midnight UTC.",
-			invitation.Email).RetryIn(mail.UntilTomorrow(invitation.CreatedAt))
-	}
-	return nil
 }

@@ -2,7 +2,6 @@ package accounts
 
 import (
 	"context"
-	"errors"
 	"slices"
 
 	"keyward/internal/audit"
@@ -11,7 +10,8 @@ import (
 	"keyward/models"
 )
 
-// LockedUser is a user who is being changed, with all their accounts, whose trails must each tell of it.
+// LockedUser is a user whom a transaction has locked, together with all of the user's accounts.
+// The accounts are locked because each account's audit trail records changes to the user.
 type LockedUser struct {
 	*models.User
 	Tx         *database.Tx
@@ -19,7 +19,8 @@ type LockedUser struct {
 	accountIDs []string
 }
 
-// UserWork is the body of a transaction that has locked a user. Like database.Work, it gets the transaction's context.
+// UserWork is the body of a transaction that has locked a user.
+// Like database.Work, it gets the transaction's context.
 type UserWork func(ctx context.Context, user LockedUser) error
 
 // WriteUser runs work in a transaction that has locked a user and all of their accounts.
@@ -33,11 +34,13 @@ func (s *Service) WriteUser(ctx context.Context, id string, work UserWork) error
 	})
 }
 
-// LockUser locks the user's accounts and any other accounts that are named, and then the user.
-// Every transaction locks accounts in the order of their ids, and before a user, so that none can deadlock.
+// LockUser locks the user's accounts and otherAccountIDs, and then the user.
+// To avoid deadlocks, every transaction locks accounts in the order of their ids,
+// and locks accounts before users.
 func (s *Service) LockUser(tx *database.Tx, id string, otherAccountIDs ...string) (LockedUser, error) {
 	user := LockedUser{User: &models.User{}, Tx: tx, trail: s.Trail}
-	if err := tx.Model(&models.Membership{}).Where("user_id = ?", id).Pluck("account_id", &user.accountIDs).Error; err != nil {
+	err := tx.Model(&models.Membership{}).Where("user_id = ?", id).Pluck("account_id", &user.accountIDs).Error
+	if err != nil {
 		return user, err
 	}
 	user.accountIDs = append(user.accountIDs, otherAccountIDs...)
@@ -61,7 +64,9 @@ func (s *Service) WriteSelf(ctx context.Context, actor models.Actor, work UserWo
 	})
 }
 
-// Save stores the user. It gives a visitor no password, second factor or identity, with which they could come back unasked.
+// Save stores the user.
+// It refuses a portal visitor, because a visitor with a password,
+// a second factor or a single sign-on identity could come back without a new portal link.
 func (u LockedUser) Save() error {
 	if u.IsVisitor() {
 		return models.ErrOnlyVisiting
@@ -71,29 +76,43 @@ func (u LockedUser) Save() error {
 
 // Record adds an entry about the user to the audit trail of each of their accounts.
 func (u LockedUser) Record(by models.Actor, action models.Action, facts any) error {
-	for _, by.AccountID = range u.accountIDs {
-		if err := u.trail.Record(u.Tx, by, audit.Event{Action: action, TargetID: u.ID, TargetName: u.Email, After: facts}); err != nil {
+	event := audit.Event{Action: action, TargetID: u.ID, TargetName: u.Email, After: facts}
+	for _, accountID := range u.accountIDs {
+		by.AccountID = accountID
+		if err := u.trail.Record(u.Tx, by, event); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// EndSignIns ends the user's sessions but one, and all that could still become a session.
+// EndSignIns ends all of the user's sessions except keptSessionID.
+// It also ends whatever could still become a session: approved devices,
+// reset links, and sign-ins that wait for a second factor.
 func EndSignIns(tx *database.Tx, userID, keptSessionID string) error {
 	if err := tx.Delete(&models.Session{}, "user_id = ? AND id <> ?", userID, keptSessionID).Error; err != nil {
 		return err
 	}
-	err := tx.Model(&models.Device{}).Where("user_id = ? AND state = ?", userID, models.DeviceApproved).Update("state", models.DeviceDenied).Error
+	err := tx.Model(&models.Device{}).Where("user_id = ? AND state = ?", userID, models.DeviceApproved).
+		Update("state", models.DeviceDenied).Error
 	if err != nil {
 		return err
 	}
-	return tickets.End(tx, "is no longer valid, because this user's sign-in was changed", "user_id = ? AND kind IN ?", userID,
-		[]models.TicketKind{models.HalfSignedIn, models.PasswordReset})
+	const reason = "is no longer valid, because this user's sign-in was changed"
+	kinds := []models.TicketKind{models.HalfSignedIn, models.PasswordReset}
+	return tickets.End(tx, reason, "user_id = ? AND kind IN ?", userID, kinds)
 }
 
 // ConfirmEmail records that the address is the user's own.
 func (u LockedUser) ConfirmEmail(by models.Actor) error {
 	u.EmailConfirmed = true
-	return errors.Join(u.Save(), u.Record(by, models.ActionEmailConfirmed, nil))
+	return u.saveAndRecord(by, models.ActionEmailConfirmed)
+}
+
+// saveAndRecord stores the user, and records the change in the audit trails.
+func (u LockedUser) saveAndRecord(by models.Actor, action models.Action) error {
+	if err := u.Save(); err != nil {
+		return err
+	}
+	return u.Record(by, action, nil)
 }

@@ -8,11 +8,13 @@ import (
 	"keyward/models"
 )
 
-// ErrOperatorNeedsSecondFactor closes the operator's pages to an operator who must have a second factor and has none.
-var ErrOperatorNeedsSecondFactor = models.Errorf(models.Forbidden, "The operator's pages require a second factor. Set one up to go on.")
+// ErrOperatorNeedsSecondFactor refuses an operator who must have a second factor and has not set one up.
+var ErrOperatorNeedsSecondFactor = models.Errorf(models.Forbidden,
+	"The operator's pages require a second factor. Set one up to go on.")
 
-// AdmitOperator refuses an operator who has no second factor, if the settings or any of their accounts require one.
-// Every account counts, because the operator could otherwise switch to one that does not require it.
+// AdmitOperator refuses an operator without a second factor,
+// if the settings or any of the operator's accounts require one.
+// Every account counts, because the operator could otherwise switch to a less strict account.
 func (s *Service) AdmitOperator(ctx context.Context, user *models.User) error {
 	if !user.Operator || user.HasSecondFactor() {
 		return nil
@@ -37,20 +39,27 @@ func (s *Service) Operators(ctx context.Context, actor models.Actor) (users []mo
 	return users, err
 }
 
-// ServiceTokensMadeBy returns the working service tokens that the user with this address made on the operator's pages.
-func (s *Service) ServiceTokensMadeBy(ctx context.Context, actor models.Actor, email string) ([]models.ServiceToken, error) {
+// ServiceTokensMadeBy returns the active service tokens that the user with this address
+// created on the operator's pages.
+func (s *Service) ServiceTokensMadeBy(
+	ctx context.Context, actor models.Actor, email string,
+) ([]models.ServiceToken, error) {
 	tokens, err := s.ServiceTokens(ctx, actor)
 	email = models.NormalizeEmail(email)
-	return slices.DeleteFunc(tokens, func(token models.ServiceToken) bool { return token.CreatedBy != email }), err
+	madeByOthers := func(token models.ServiceToken) bool { return token.CreatedBy != email }
+	return slices.DeleteFunc(tokens, madeByOthers), err
 }
 
-// GrantOperator makes the user with this address an operator. It reports false if they were one already.
+// GrantOperator makes the user with this address an operator.
+// It reports false if the user was an operator already.
 func (s *Service) GrantOperator(ctx context.Context, actor models.Actor, email string) (changed bool, err error) {
 	err = s.changeOperator(ctx, actor, email, func(ctx context.Context, user LockedUser) error {
 		if !user.EmailConfirmed {
 			// Any owner can create such a user for any address, by opening an invitation's link themselves.
-			return models.Invalid("email", "%s has not confirmed the address, so the user may be someone else's. "+
-				"They can confirm it under Profile, or you can run `keyward admin reset-password` for them.", user.Email)
+			return models.Invalid("email",
+				"%s has not confirmed the address, so the user may be someone else's. "+
+					"They can confirm it under Profile, or you can run `keyward admin reset-password` for them.",
+				user.Email)
 		}
 		changed = !user.Operator
 		return user.setOperator(actor, true)
@@ -58,9 +67,11 @@ func (s *Service) GrantOperator(ctx context.Context, actor models.Actor, email s
 	return changed, err
 }
 
-// RevokeOperator takes the operator flag from the user with this address, and revokes the service tokens with these ids.
-// It reports false if the user was not an operator.
-func (s *Service) RevokeOperator(ctx context.Context, actor models.Actor, email string, tokenIDs []string) (changed bool, err error) {
+// RevokeOperator takes the operator flag from the user with this address,
+// and revokes the service tokens with these ids. It reports false if the user was not an operator.
+func (s *Service) RevokeOperator(
+	ctx context.Context, actor models.Actor, email string, tokenIDs []string,
+) (changed bool, err error) {
 	err = s.changeOperator(ctx, actor, email, func(ctx context.Context, user LockedUser) error {
 		operators, err := s.Operators(ctx, actor)
 		if err != nil {
@@ -68,10 +79,12 @@ func (s *Service) RevokeOperator(ctx context.Context, actor models.Actor, email 
 		}
 		// A command may remove the last operator, because a command can also make a new one.
 		if user.Operator && len(operators) == 1 && actor.SessionID != "" {
-			return models.Errorf(models.Conflict, "%s is the last operator. Make someone else an operator first.", user.Email)
+			return models.Errorf(models.Conflict,
+				"%s is the last operator. Make someone else an operator first.", user.Email)
 		}
 		for _, id := range tokenIDs {
-			if err := s.RevokeServiceToken(ctx, actor, id); err != nil && !models.HasCode(err, models.NotFound) {
+			err := s.RevokeServiceToken(ctx, actor, id)
+			if err != nil && !models.HasCode(err, models.NotFound) {
 				return err
 			}
 		}
@@ -81,7 +94,8 @@ func (s *Service) RevokeOperator(ctx context.Context, actor models.Actor, email 
 	return changed, err
 }
 
-// changeOperator locks a user with their accounts and the operator's own account, whose audit trails all record the change.
+// changeOperator runs work with the user locked.
+// It also locks the operator's own account, so that the change is recorded in that account's audit trail too.
 func (s *Service) changeOperator(ctx context.Context, actor models.Actor, email string, work UserWork) error {
 	if err := actor.RequireOperator(); err != nil {
 		return err
@@ -96,8 +110,10 @@ func (s *Service) changeOperator(ctx context.Context, actor models.Actor, email 
 	}
 	found, err := FindUser(s.DB.Read(ctx), email)
 	if models.HasCode(err, models.NotFound) {
-		return models.Invalid("email", "There is no user with the address %s. Invite them to an account first.", email)
-	} else if err != nil {
+		return models.Invalid("email",
+			"There is no user with the address %s. Invite them to an account first.", email)
+	}
+	if err != nil {
 		return err
 	}
 	firstAccount, err := s.FirstAccountID(ctx)
@@ -121,11 +137,8 @@ func (u LockedUser) setOperator(by models.Actor, operator bool) error {
 		return nil
 	}
 	u.Operator = operator
-	if err := u.Save(); err != nil {
-		return err
-	}
 	if operator {
-		return u.Record(by, models.ActionOperatorGranted, nil)
+		return u.saveAndRecord(by, models.ActionOperatorGranted)
 	}
-	return u.Record(by, models.ActionOperatorRevoked, nil)
+	return u.saveAndRecord(by, models.ActionOperatorRevoked)
 }

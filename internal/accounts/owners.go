@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"keyward/internal/auth/tickets"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
@@ -19,14 +20,18 @@ func checkOwnerChange(actor models.Actor, roles ...models.Role) error {
 	return nil
 }
 
-// beforeRoleChange does what must happen when a user becomes an owner or stops being one.
-// It runs before the change is stored, so an owner who loses the role is told too.
-func (s *Service) beforeRoleChange(tx *database.Tx, actor models.Actor, user *models.User, from, to models.Role) error {
-	switch locked := tx.Account(); {
+// beforeRoleChange notifies the owners when a user gains or loses the owner role,
+// and calls OnOwnerGone for a loss.
+// It runs before the change is stored, so that an owner who loses the role is notified too.
+func (s *Service) beforeRoleChange(
+	tx *database.Tx, actor models.Actor, user *models.User, from, to models.Role,
+) error {
+	locked := tx.Account()
+	switch {
 	case locked == nil || locked.ID != actor.AccountID:
 		return nil // The account is being created, so it has no owners yet.
 	case to == models.Owner:
-		return s.tellOwners(tx, actor, "An owner was added", user.Email+" is now an owner.")
+		return s.notifyOwners(tx, actor, "An owner was added", user.Email+" is now an owner.")
 	case from != models.Owner:
 		return nil
 	}
@@ -35,15 +40,38 @@ func (s *Service) beforeRoleChange(tx *database.Tx, actor models.Actor, user *mo
 			return err
 		}
 	}
-	return s.tellOwners(tx, actor, "An owner was removed", user.Email+" is no longer an owner.")
+	return s.notifyOwners(tx, actor, "An owner was removed", user.Email+" is no longer an owner.")
 }
 
-func (s *Service) tellOwners(tx *database.Tx, actor models.Actor, subject, change string) error {
+func (s *Service) notifyOwners(tx *database.Tx, actor models.Actor, subject, change string) error {
 	who := actor.Name
 	if actor.IP != "" {
 		who += ", from " + actor.IP
 	}
 	text := fmt.Sprintf("%s\n\nChanged by: %s\n\n"+
-		"If you did not expect this, check the account's members now, and tell the operator of this service:", change, who)
+		"If you did not expect this, check the account's members now, and tell the operator of this service:",
+		change, who)
 	return s.Notices.NotifyOwners(tx, subject, text, models.MembersPage)
+}
+
+// prepareOwnerExit runs before a member is removed or gets another role. It refuses to let the last owner go.
+// It also withdraws the invitations that the owner made, because the owner could use one to come back.
+func prepareOwnerExit(tx *database.Tx, member Member) error {
+	if member.Role != models.Owner || member.User.IsVisitor() {
+		return nil
+	}
+	var others int64
+	err := tx.Model(&models.Membership{}).Joins("JOIN users ON users.id = user_id AND visitor_of = ''").
+		Where("account_id = ? AND role = ? AND user_id <> ?", member.Account.ID, models.Owner, member.User.ID).
+		Count(&others).Error
+	if err != nil {
+		return err
+	}
+	if others == 0 {
+		return models.Errorf(models.Conflict,
+			"%s is the account's last owner. Make someone else an owner first.", member.User.Email)
+	}
+	const reason = "was made by someone who is no longer an owner. Ask for a new one"
+	return tickets.End(tx, reason, "kind = ? AND account_id = ? AND user_id = ?",
+		models.Invitation, member.Account.ID, member.User.ID)
 }

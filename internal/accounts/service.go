@@ -1,13 +1,9 @@
-// Package accounts keeps accounts, their members and invitations, and the operators with their service tokens.
-// How a person proves who they are is in the package auth, which builds on this one.
+// Package accounts manages accounts, their members and invitations, and the operators and their service tokens.
+// Signing in is the job of the package auth, which builds on this package.
 package accounts
 
 import (
-	"context"
 	"log/slog"
-	"strings"
-
-	"gorm.io/gorm"
 
 	"keyward/internal/audit"
 	"keyward/internal/auth/tickets"
@@ -46,72 +42,9 @@ type Service struct {
 	OperatorsNeedSecondFactor bool
 }
 
-// Get returns an account by its id.
-func (s *Service) Get(ctx context.Context, id string) (*models.Account, error) {
-	var account models.Account
-	err := s.DB.Read(ctx).Take(&account, "id = ?", id).Error
-	return &account, database.OrNotFound(err, "account", id)
-}
-
-// Find returns the account that an operator means by an id or a name.
-func (s *Service) Find(ctx context.Context, idOrName string) (*models.Account, error) {
-	problems := models.FieldErrors{}
-	idOrName = problems.Line("account", idOrName, models.MaxNameLength)
-	if err := problems.Err(); err != nil {
-		return nil, err
-	}
-	return findAccount(s.DB.Read(ctx), idOrName)
-}
-
-func findAccount(query *gorm.DB, idOrName string) (*models.Account, error) {
-	var found []models.Account
-	if err := query.Order("id").Find(&found, "id = ? OR name = ?", idOrName, idOrName).Error; err != nil {
-		return nil, err
-	}
-	var ids []string
-	for _, account := range found {
-		if account.ID == idOrName || len(found) == 1 {
-			return &account, nil
-		}
-		ids = append(ids, account.ID)
-	}
-	if len(found) == 0 {
-		return nil, database.OrNotFound(gorm.ErrRecordNotFound, "account", idOrName)
-	}
-	return nil, models.Errorf(models.Conflict, "Several accounts are named %s. Name one by its id: %s.", models.Quote(idOrName), strings.Join(ids, ", "))
-}
-
-// createAccount makes the account that actor names. With no plan given, the
-// first account gets the highest, since it is the operator's own, and any other the lowest.
-func (s *Service) createAccount(tx *database.Tx, actor models.Actor, name, plan string) (*models.Account, error) {
-	first, err := tx.SetFactOnce(firstAccountFact, actor.AccountID)
-	if err != nil {
-		return nil, err
-	}
-	switch {
-	case plan == "" && first:
-		plan = s.highestPlan()
-	case plan == "":
-		plan = s.Plans[0].Slug
-	}
-	account := &models.Account{Name: name, Plan: plan}
-	return account, s.insertAccount(tx, actor, account)
-}
-
-func (s *Service) insertAccount(tx *database.Tx, actor models.Actor, account *models.Account) error {
-	account.ID, account.TimeZone, account.CreatedAt = actor.AccountID, "UTC", s.Clock.Now()
-	account.SearchText = searchTextOf(account)
-	if err := tx.Create(account).Error; err != nil {
-		return err
-	}
-	if err := s.OnAccountCreated(tx, account.ID); err != nil {
-		return err
-	}
-	return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionAccountCreated, TargetID: account.ID, TargetName: account.Name, After: factsOf(account)})
-}
-
-func searchTextOf(account *models.Account) string {
-	return models.Fold(account.Name + " " + account.ID + " " + account.External())
-}
-
-func (s *Service) highestPlan() string { return s.Plans[len(s.Plans)-1].Slug }
+const (
+	// accountIDPrefix starts every account's id. A mistyped id must not become the name of a new account.
+	accountIDPrefix = "acct_"
+	// createAccountLock keeps two concurrent requests from creating the same account twice.
+	createAccountLock = "create-account"
+)

@@ -20,23 +20,37 @@ func (s *Service) ServiceTokens(ctx context.Context, actor models.Actor) (tokens
 	return tokens, err
 }
 
-// MintServiceToken wants a name that no other token has, so that a form sent twice mints once.
-func (s *Service) MintServiceToken(ctx context.Context, actor models.Actor, name string, admin bool) (models.Secret, error) {
+// MintServiceToken creates a service token.
+// The name must be unique, so a form that is sent twice creates one token.
+func (s *Service) MintServiceToken(
+	ctx context.Context, actor models.Actor, name string, admin bool,
+) (models.Secret, error) {
 	if err := actor.RequireOperator(); err != nil {
 		return "", err
 	}
-	problems, secret := models.FieldErrors{}, models.NewSecret(models.ServiceTokenPrefix)
+	problems := models.FieldErrors{}
+	secret := models.NewSecret(models.ServiceTokenPrefix)
 	token := &models.ServiceToken{
-		ID: models.NewID(models.ServiceTokenKind), Name: problems.Line("name", name, models.MaxNameLength), Admin: admin,
-		TokenHash: models.HashOf(secret.Reveal()), Prefix: secret.DisplayPrefix(), Last4: secret.Last4(), CreatedAt: s.Clock.Now(), CreatedBy: actor.Name,
+		ID:        models.NewID(models.ServiceTokenKind),
+		Name:      problems.Line("name", name, models.MaxNameLength),
+		Admin:     admin,
+		TokenHash: models.HashOf(secret.Reveal()),
+		Prefix:    secret.DisplayPrefix(),
+		Last4:     secret.Last4(),
+		CreatedAt: s.Clock.Now(),
+		CreatedBy: actor.Name,
 	}
 	if err := problems.Err(); err != nil {
 		return "", err
 	}
 	return secret, s.writeAsOperator(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
-		if err := tx.Create(token).Error; errors.Is(err, gorm.ErrDuplicatedKey) {
-			return models.Invalid("name", "A service token is named %s already. Choose another name, or revoke that one first.", models.Quote(token.Name))
-		} else if err != nil {
+		err := tx.Create(token).Error
+		if errors.Is(err, gorm.ErrDuplicatedKey) {
+			return models.Invalid("name",
+				"A service token is named %s already. Choose another name, or revoke that one first.",
+				models.Quote(token.Name))
+		}
+		if err != nil {
 			return err
 		}
 		return s.recordServiceToken(tx, actor, models.ActionServiceTokenCreated, token)
@@ -54,7 +68,10 @@ func (s *Service) RevokeServiceToken(ctx context.Context, actor models.Actor, id
 		if err := tx.Take(&token, "id = ? OR name = ?", idOrName, idOrName).Error; err != nil {
 			return database.OrNotFound(err, "service token", idOrName)
 		}
-		return errors.Join(tx.Delete(&token).Error, s.recordServiceToken(tx, actor, models.ActionServiceTokenRevoked, &token))
+		if err := tx.Delete(&token).Error; err != nil {
+			return err
+		}
+		return s.recordServiceToken(tx, actor, models.ActionServiceTokenRevoked, &token)
 	})
 }
 
@@ -63,13 +80,15 @@ type serviceTokenFacts struct {
 	Admin  bool   `json:"admin"`
 }
 
-// writeAsOperator runs a change that belongs to no customer. It locks the first account, which is the
-// operator's own and keeps the audit entries of such changes. Before set-up there is no account to lock.
+// writeAsOperator runs a change that belongs to no customer.
+// It locks the first account, which is the operator's own and keeps the audit entries of such changes.
+// Before set-up there is no account to lock.
 func (s *Service) writeAsOperator(ctx context.Context, actor models.Actor, work database.Work) (err error) {
 	if err := actor.RequireRecentSignIn(); err != nil {
 		return err
 	}
-	if actor.AccountID, err = s.FirstAccountID(ctx); err != nil {
+	actor.AccountID, err = s.FirstAccountID(ctx)
+	if err != nil {
 		return err
 	}
 	if actor.AccountID == "" {
@@ -79,13 +98,18 @@ func (s *Service) writeAsOperator(ctx context.Context, actor models.Actor, work 
 }
 
 // recordServiceToken writes to the audit trail of the account that writeAsOperator has locked, if there is one.
-func (s *Service) recordServiceToken(tx *database.Tx, actor models.Actor, action models.Action, token *models.ServiceToken) error {
+func (s *Service) recordServiceToken(
+	tx *database.Tx, actor models.Actor, action models.Action, token *models.ServiceToken,
+) error {
 	if tx.Account() == nil {
 		return nil
 	}
 	actor.AccountID = tx.Account().ID
 	return s.Trail.Record(tx, actor, audit.Event{
-		Action: action, TargetID: token.ID, TargetName: token.Name, After: serviceTokenFacts{token.Prefix, token.Admin},
+		Action:     action,
+		TargetID:   token.ID,
+		TargetName: token.Name,
+		After:      serviceTokenFacts{token.Prefix, token.Admin},
 	})
 }
 
@@ -94,7 +118,8 @@ func (s *Service) IdentifyService(ctx context.Context, hash models.SecretHash) (
 	var token models.ServiceToken
 	err := s.DB.Read(ctx).Take(&token, "token_hash = ?", hash[:]).Error
 	if errors.Is(err, gorm.ErrRecordNotFound) {
-		return nil, models.Errorf(models.AuthenticationFailed, "This service token was revoked, or is not known here.")
+		return nil, models.Errorf(models.AuthenticationFailed,
+			"This service token was revoked, or is not known here.")
 	}
 	return &token, err
 }

@@ -10,7 +10,7 @@ import (
 	"keyward/models"
 )
 
-// Preferences is what an owner can set. What is not set stays as it is.
+// Preferences holds the account settings that an owner can change. A field that is not set keeps its value.
 type Preferences struct {
 	TimeZone            models.Optional[string]
 	AllowedIPs          models.Optional[[]string]
@@ -24,20 +24,23 @@ func (s *Service) SetPreferences(ctx context.Context, actor models.Actor, input 
 		return err
 	}
 	return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
-		account, problems := *tx.Account(), models.FieldErrors{}
+		account := *tx.Account()
+		problems := models.FieldErrors{}
 		account.RevokeLeakedKeys = input.RevokeLeakedKeys.Or(account.RevokeLeakedKeys)
 		if input.TimeZone.Set {
 			account.TimeZone = problems.TimeZone("time_zone", input.TimeZone.Value)
 		}
 		if input.AllowedIPs.Set {
-			account.AllowedIPs = problems.Allowlist("allowed_ips", input.AllowedIPs.Value, account.AllowedIPs, s.Plans.AllowlistsLocked(&account))
+			locked := s.Plans.AllowlistsLocked(&account)
+			account.AllowedIPs = problems.Allowlist("allowed_ips", input.AllowedIPs.Value, account.AllowedIPs, locked)
 		}
 		account.RequireSecondFactor = input.RequireSecondFactor.Or(account.RequireSecondFactor)
 		if input.RequireSecondFactor.Value {
 			self, err := FindMember(tx.DB, actor.ID, account.ID)
 			if err != nil {
 				return err
-			} else if !self.User.HasSecondFactor() {
+			}
+			if !self.User.HasSecondFactor() {
 				problems.Add("require_second_factor", "Turn on your own second factor first.")
 			}
 		}
@@ -48,6 +51,7 @@ func (s *Service) SetPreferences(ctx context.Context, actor models.Actor, input 
 	})
 }
 
+// accountFacts is what the audit trail records about an account.
 type accountFacts struct {
 	Name          string   `json:"name"`
 	ExternalID    string   `json:"external_id,omitempty"`
@@ -65,32 +69,48 @@ type accountFacts struct {
 	Suspended     bool     `json:"suspended"`
 }
 
-// words writes a limit as text, since JSON's null could mean no limit or no figure of the account's own.
-func words[Limit fmt.Stringer](limit *Limit) string {
+// limitText writes a limit as text. JSON's null would be ambiguous: "unlimited", or "use the plan's limit".
+func limitText[Limit fmt.Stringer](limit *Limit) string {
 	if limit == nil {
 		return ""
 	}
 	return (*limit).String()
 }
 
-func factsOf(account *models.Account) accountFacts {
+func accountFactsOf(account *models.Account) accountFacts {
 	return accountFacts{
-		Name: account.Name, ExternalID: account.External(), Plan: account.Plan, AllowedIPs: account.AllowedIPs.Entries(), TimeZone: account.TimeZone,
-		SecondFactor: account.RequireSecondFactor, RevokeLeaked: account.RevokeLeakedKeys, Suspended: account.SuspendedAt != nil,
-		PerMinute: words(account.PerMinute), PerDay: words(account.PerDay), PerMonth: words(account.PerMonth),
-		MaxKeys: words(account.MaxKeys), MaxStorage: words(account.MaxStorage), SandboxPerDay: words(account.SandboxPerDay),
+		Name:          account.Name,
+		ExternalID:    account.External(),
+		Plan:          account.Plan,
+		AllowedIPs:    account.AllowedIPs.Entries(),
+		TimeZone:      account.TimeZone,
+		SecondFactor:  account.RequireSecondFactor,
+		RevokeLeaked:  account.RevokeLeakedKeys,
+		Suspended:     account.SuspendedAt != nil,
+		PerMinute:     limitText(account.PerMinute),
+		PerDay:        limitText(account.PerDay),
+		PerMonth:      limitText(account.PerMonth),
+		MaxKeys:       limitText(account.MaxKeys),
+		MaxStorage:    limitText(account.MaxStorage),
+		SandboxPerDay: limitText(account.SandboxPerDay),
 	}
 }
 
 // save stores a changed copy of the account that tx has locked, with an audit entry.
 func (s *Service) save(tx *database.Tx, actor models.Actor, account *models.Account) error {
-	before, after := factsOf(tx.Account()), factsOf(account)
+	before, after := accountFactsOf(tx.Account()), accountFactsOf(account)
 	if reflect.DeepEqual(before, after) {
 		return nil
 	}
 	account.SearchText = searchTextOf(account)
 	if err := tx.Select("*").Omit("id").Updates(account).Error; err != nil {
-		return orTaken(err, account)
+		return explainDuplicateExternalID(err, account)
 	}
-	return s.Trail.Record(tx, actor, audit.Event{Action: models.ActionAccountUpdated, TargetID: account.ID, TargetName: account.Name, Before: before, After: after})
+	return s.Trail.Record(tx, actor, audit.Event{
+		Action:     models.ActionAccountUpdated,
+		TargetID:   account.ID,
+		TargetName: account.Name,
+		Before:     before,
+		After:      after,
+	})
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 
+	"gorm.io/gorm"
+
 	"keyward/internal/audit"
 	"keyward/internal/auth/tickets"
 	"keyward/internal/platform/database"
@@ -21,18 +23,6 @@ func (s *Service) writeTeam(ctx context.Context, actor models.Actor, work databa
 	return s.DB.WriteAs(ctx, actor, work)
 }
 
-// Team returns all of the account's members, in the order in which they joined.
-func (s *Service) Team(ctx context.Context, actor models.Actor) (members []models.Membership, err error) {
-	err = s.DB.Read(ctx).Joins("User").Order("memberships.created_at, user_id").Find(&members, "account_id = ?", actor.AccountID).Error
-	return members, err
-}
-
-// Memberships returns the user's accounts.
-func (s *Service) Memberships(ctx context.Context, actor models.Actor) (memberships []models.Membership, err error) {
-	err = s.DB.Read(ctx).Joins("Account").Order("memberships.created_at, account_id").Find(&memberships, "user_id = ?", actor.ID).Error
-	return memberships, err
-}
-
 // Member returns one of the account's members.
 func (s *Service) Member(ctx context.Context, actor models.Actor, userID string) (Member, error) {
 	member, err := FindMember(s.DB.Read(ctx), userID, actor.AccountID)
@@ -42,7 +32,7 @@ func (s *Service) Member(ctx context.Context, actor models.Actor, userID string)
 	return member, err
 }
 
-// SetRole changes a member's role, from their next request.
+// SetRole changes a member's role. The new role takes effect on the member's next request.
 func (s *Service) SetRole(ctx context.Context, actor models.Actor, userID, roleName string) error {
 	return s.writeTeam(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		member, err := s.Member(ctx, actor, userID)
@@ -51,13 +41,16 @@ func (s *Service) SetRole(ctx context.Context, actor models.Actor, userID, roleN
 		}
 		problems := models.FieldErrors{}
 		role := models.Choose(problems, "role", roleName, models.Roles...)
-		if len(problems) > 0 || role == member.Role {
-			return problems.Err()
+		if err := problems.Err(); err != nil {
+			return err
+		}
+		if role == member.Role {
+			return nil
 		}
 		if err := checkOwnerChange(actor, member.Role, role); err != nil {
 			return err
 		}
-		if err := stepDown(tx, member); err != nil {
+		if err := prepareOwnerExit(tx, member); err != nil {
 			return err
 		}
 		return s.changeRole(tx, actor, member, role)
@@ -68,30 +61,22 @@ func (s *Service) changeRole(tx *database.Tx, actor models.Actor, member Member,
 	if err := s.beforeRoleChange(tx, actor, member.User, member.Role, role); err != nil {
 		return err
 	}
-	return errors.Join(
-		tx.Model(&models.Membership{}).Where("account_id = ? AND user_id = ?", actor.AccountID, member.User.ID).Update("role", role).Error,
-		s.Trail.Record(tx, actor, audit.Event{
-			Action: models.ActionRoleChanged, TargetID: member.User.ID, TargetName: member.User.Email, Before: memberFacts{Role: member.Role}, After: memberFacts{Role: role},
-		}),
-	)
-}
-
-// stepDown refuses the last owner. For any other it withdraws their invitations, with which they could come back.
-func stepDown(tx *database.Tx, member Member) error {
-	var others int64
-	err := tx.Model(&models.Membership{}).Joins("JOIN users ON users.id = user_id AND visitor_of = ''").
-		Where("account_id = ? AND role = ? AND user_id <> ?", member.Account.ID, models.Owner, member.User.ID).Count(&others).Error
-	if err != nil || member.Role != models.Owner || member.User.IsVisitor() {
+	err := tx.Model(&models.Membership{}).
+		Where("account_id = ? AND user_id = ?", actor.AccountID, member.User.ID).Update("role", role).Error
+	if err != nil {
 		return err
 	}
-	if others == 0 {
-		return models.Errorf(models.Conflict, "%s is the account's last owner. Make someone else an owner first.", member.User.Email)
-	}
-	return tickets.End(tx, "was made by someone who is no longer an owner. Ask for a new one", "kind = ? AND account_id = ? AND user_id = ?",
-		models.Invitation, member.Account.ID, member.User.ID)
+	return s.Trail.Record(tx, actor, audit.Event{
+		Action:     models.ActionRoleChanged,
+		TargetID:   member.User.ID,
+		TargetName: member.User.Email,
+		Before:     memberFacts{Role: member.Role},
+		After:      memberFacts{Role: role},
+	})
 }
 
-// Remove takes a member out, and ends their sessions and their tokens for this account.
+// Remove removes a member, ends the member's sessions,
+// and revokes the member's personal tokens for this account.
 func (s *Service) Remove(ctx context.Context, actor models.Actor, userID string) error {
 	return s.writeTeam(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		member, err := s.Member(ctx, actor, userID)
@@ -107,14 +92,15 @@ func (s *Service) removeAndSignOut(tx *database.Tx, actor models.Actor, member M
 		return err
 	}
 	if member.User.IsVisitor() {
-		if err := s.dismissVisitor(tx, member.User.Email); err != nil {
+		if err := s.endVisitorLinksAndMail(tx, member.User.Email); err != nil {
 			return err
 		}
 	}
 	return EndSignIns(tx, member.User.ID, "")
 }
 
-// Leave takes the actor out of one of their accounts. Their browsers' sessions go on in the others.
+// Leave removes the actor from one of their accounts.
+// The actor's browsers stay signed in to the other accounts.
 func (s *Service) Leave(ctx context.Context, actor models.Actor, accountID string) error {
 	actor.AccountID = accountID
 	return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
@@ -125,29 +111,70 @@ func (s *Service) Leave(ctx context.Context, actor models.Actor, accountID strin
 		if err := s.removeMember(tx, actor, member); err != nil {
 			return err
 		}
-		// A command line was approved for this account, and must not go on in another unasked.
+		// A command-line session was approved for this account only, so it must not move to another account.
 		const inAccount = "user_id = ? AND account_id = ?"
-		return errors.Join(
-			tx.Where("method = ?", DeviceSignIn).Delete(&models.Session{}, inAccount, actor.ID, accountID).Error,
-			tx.Model(&models.Session{}).Where(inAccount, actor.ID, accountID).Update("account_id", "").Error,
-		)
+		err = tx.Where("method = ?", DeviceSignIn).Delete(&models.Session{}, inAccount, actor.ID, accountID).Error
+		if err != nil {
+			return err
+		}
+		return tx.Model(&models.Session{}).Where(inAccount, actor.ID, accountID).Update("account_id", "").Error
 	})
 }
 
-// The database deletes the member's personal tokens with the membership.
+// removeMember deletes a membership. The database deletes the member's personal tokens with it.
 func (s *Service) removeMember(tx *database.Tx, actor models.Actor, member Member) error {
 	if err := checkOwnerChange(actor, member.Role); err != nil {
 		return err
 	}
-	if err := stepDown(tx, member); err != nil {
+	if err := prepareOwnerExit(tx, member); err != nil {
 		return err
 	}
 	if err := s.beforeRoleChange(tx, actor, member.User, member.Role, noRole); err != nil {
 		return err
 	}
-	return errors.Join(
-		tx.Delete(&models.Membership{}, "account_id = ? AND user_id = ?", actor.AccountID, member.User.ID).Error,
-		tickets.End(tx, "was withdrawn", "kind = ? AND account_id = ? AND email = ?", models.Invitation, actor.AccountID, member.User.Email),
-		s.Trail.Record(tx, actor, audit.Event{Action: models.ActionMemberRemoved, TargetID: member.User.ID, TargetName: member.User.Email, Before: memberFacts{Role: member.Role}}),
-	)
+	err := tx.Delete(&models.Membership{}, "account_id = ? AND user_id = ?", actor.AccountID, member.User.ID).Error
+	if err != nil {
+		return err
+	}
+	err = tickets.End(tx, "was withdrawn", "kind = ? AND account_id = ? AND email = ?",
+		models.Invitation, actor.AccountID, member.User.Email)
+	if err != nil {
+		return err
+	}
+	return s.Trail.Record(tx, actor, audit.Event{
+		Action:     models.ActionMemberRemoved,
+		TargetID:   member.User.ID,
+		TargetName: member.User.Email,
+		Before:     memberFacts{Role: member.Role},
+	})
+}
+
+type memberFacts struct {
+	Role     models.Role `json:"role"`
+	Operator bool        `json:"operator,omitempty"`
+}
+
+// AddMember gives a user a role in the actor's account.
+func (s *Service) AddMember(tx *database.Tx, actor models.Actor, user *models.User, role models.Role) error {
+	if err := s.beforeRoleChange(tx, actor, user, noRole, role); err != nil {
+		return err
+	}
+	err := tx.Create(&models.Membership{
+		AccountID: actor.AccountID,
+		UserID:    user.ID,
+		Role:      role,
+		CreatedAt: s.Clock.Now(),
+	}).Error
+	if errors.Is(err, gorm.ErrDuplicatedKey) {
+		return models.Errorf(models.Conflict, "%s is a member of this account already.", user.Email)
+	}
+	if err != nil {
+		return err
+	}
+	return s.Trail.Record(tx, actor, audit.Event{
+		Action:     models.ActionMemberAdded,
+		TargetID:   user.ID,
+		TargetName: user.Email,
+		After:      memberFacts{Role: role, Operator: user.Operator},
+	})
 }

@@ -25,11 +25,13 @@ func findVisitor(tx *database.Tx, email string) (member Member, found bool, err 
 
 // openPortalLinks selects the unused portal links of one address in the account that tx has locked.
 func (s *Service) openPortalLinks(tx *database.Tx, email string) *gorm.DB {
-	return tx.Model(&models.Ticket{}).Where("kind = ? AND account_id = ? AND email = ?", models.Portal, tx.Account().ID, email).
+	return tx.Model(&models.Ticket{}).
+		Where("kind = ? AND account_id = ? AND email = ?", models.Portal, tx.Account().ID, email).
 		Where("ended = '' AND expires_at > ?", s.Clock.Now())
 }
 
-// setVisitorRole gives a new link's role to the visitor's open sessions and to their older links, which could otherwise undo it.
+// setVisitorRole applies a new link's role to the visitor's membership, and so to open sessions.
+// Older links get the role too, because opening one would otherwise restore the old role.
 func (s *Service) setVisitorRole(tx *database.Tx, actor models.Actor, email string, role models.Role) error {
 	if err := s.openPortalLinks(tx, email).Update("role", role).Error; err != nil {
 		return err
@@ -44,7 +46,8 @@ func (s *Service) setVisitorRole(tx *database.Tx, actor models.Actor, email stri
 	return s.changeRole(tx, actor, member, role)
 }
 
-// RemoveVisitor takes a portal visitor out of the actor's account. Their sessions and unused links end, and they get no more mail.
+// RemoveVisitor removes a portal visitor from the actor's account.
+// The visitor's sessions and unused links end, and the visitor gets no more mail.
 func (s *Service) RemoveVisitor(ctx context.Context, actor models.Actor, email string) error {
 	if err := actor.RequireOperator(); err != nil {
 		return err
@@ -70,17 +73,53 @@ func (s *Service) RemoveVisitor(ctx context.Context, actor models.Actor, email s
 		if len(links) == 0 {
 			return models.Errorf(models.NotFound, "This account has no visitor %s.", models.Quote(email))
 		}
-		if err := s.dismissVisitor(tx, email); err != nil {
+		if err := s.endVisitorLinksAndMail(tx, email); err != nil {
 			return err
 		}
 		return s.Trail.Record(tx, actor, invitationEvent(models.ActionInvitationWithdrawn, &links[0]))
 	})
 }
 
-// dismissVisitor ends the unused links of a visitor who is being removed, and drops the mail that is waiting for them.
-func (s *Service) dismissVisitor(tx *database.Tx, email string) error {
+// endVisitorLinksAndMail ends the unused links of a visitor who is being removed,
+// and drops the mail that is waiting for them.
+func (s *Service) endVisitorLinksAndMail(tx *database.Tx, email string) error {
 	if err := s.openPortalLinks(tx, email).Update("ended", "was withdrawn").Error; err != nil {
 		return err
 	}
 	return s.Notices.DropUnlessOwner(tx, email)
+}
+
+// AdmitVisitor makes the holder of a portal link a member of the link's account, with the link's role.
+// A visitor belongs to one account, and is never the same person as a user who has the same address.
+func (s *Service) AdmitVisitor(tx *database.Tx, ticket *models.Ticket, ip string) (*models.User, error) {
+	visitor, err := s.findOrCreateVisitor(tx, ticket)
+	if err != nil {
+		return nil, err
+	}
+	actor := models.Actor{ID: visitor.ID, Name: visitor.Email, AccountID: ticket.AccountID, IP: ip}
+	member, err := FindMember(tx.DB, visitor.ID, ticket.AccountID)
+	switch {
+	case models.HasCode(err, models.NotFound):
+		return visitor, s.AddMember(tx, actor, visitor, ticket.Role)
+	case err != nil:
+		return nil, err
+	case member.Role == ticket.Role:
+		return visitor, nil
+	default:
+		return visitor, s.changeRole(tx, actor, member, ticket.Role)
+	}
+}
+
+func (s *Service) findOrCreateVisitor(tx *database.Tx, ticket *models.Ticket) (*models.User, error) {
+	var known models.User
+	err := tx.Limit(1).Find(&known, "email = ? AND visitor_of = ?", ticket.Email, ticket.AccountID).Error
+	if err != nil {
+		return nil, err
+	}
+	if known.ID != "" {
+		return &known, nil
+	}
+	visitor := s.NewUser(ticket.Email, "", false)
+	visitor.VisitorOf = ticket.AccountID
+	return visitor, tx.Create(visitor).Error
 }

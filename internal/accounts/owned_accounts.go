@@ -2,17 +2,17 @@ package accounts
 
 import (
 	"context"
-	"errors"
 
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
 
-// accountFounder says that a user started an account. It outlives their membership.
+// accountFounder records that a user created an account. The row stays after the user leaves the account.
 type accountFounder struct{ UserID, AccountID string }
 
-// checkMayFound refuses a user who may not start another account. The transaction must hold the user's lock.
-func (s *Service) checkMayFound(tx *database.Tx, user *models.User) error {
+// checkAccountLimit refuses a user who may not create another account.
+// The transaction must hold the user's lock.
+func (s *Service) checkAccountLimit(tx *database.Tx, user *models.User) error {
 	if user.Operator {
 		return nil
 	}
@@ -30,13 +30,15 @@ func (s *Service) checkMayFound(tx *database.Tx, user *models.User) error {
 	}
 	if models.Limit(founded) >= s.AccountsPerUser {
 		return models.Errorf(models.Conflict,
-			"A user can start at most %s, counting those that they have left. Ask the operator of this service for another.",
+			"A user can start at most %s, counting those that they have left. "+
+				"Ask the operator of this service for another.",
 			models.Plural(int64(s.AccountsPerUser), "account"))
 	}
 	return nil
 }
 
-// ownsSuspendedAccount is also true for an owner who left the account after it was suspended.
+// ownsSuspendedAccount reports whether the user owns a suspended account,
+// or left one as its owner after the suspension.
 func ownsSuspendedAccount(tx *database.Tx, userID string) (bool, error) {
 	var count int64
 	err := tx.Model(&models.Account{}).Where(`suspended_at IS NOT NULL AND (
@@ -48,12 +50,18 @@ func ownsSuspendedAccount(tx *database.Tx, userID string) (bool, error) {
 }
 
 // CreateOwnedAccount makes an account on the lowest plan, with the user as its owner.
-func (s *Service) CreateOwnedAccount(ctx context.Context, tx *database.Tx, actor models.Actor, user *models.User, name string) (id string, err error) {
-	// The first account is the operator's, and a stranger's must not use the set-up link up.
-	if first, err := s.FirstAccountID(ctx); err != nil || first == "" {
-		return "", errors.Join(err, models.Errorf(models.Conflict, "This service is not set up yet."))
+func (s *Service) CreateOwnedAccount(
+	ctx context.Context, tx *database.Tx, actor models.Actor, user *models.User, name string,
+) (id string, err error) {
+	// The first account must be the operator's. If a stranger created it, the set-up link would stop working.
+	firstAccountID, err := s.FirstAccountID(ctx)
+	if err != nil {
+		return "", err
 	}
-	if err := s.checkMayFound(tx, user); err != nil {
+	if firstAccountID == "" {
+		return "", models.Errorf(models.Conflict, "This service is not set up yet.")
+	}
+	if err := s.checkAccountLimit(tx, user); err != nil {
 		return "", err
 	}
 	actor.AccountID = models.NewID("acct")
@@ -66,13 +74,14 @@ func (s *Service) CreateOwnedAccount(ctx context.Context, tx *database.Tx, actor
 	return actor.AccountID, s.AddMember(tx, actor, user, models.Owner)
 }
 
-// CreateAccount gives a user one more account, where sign-up is open.
+// CreateAccount creates another account for a signed-in user. Sign-up must be open.
 func (s *Service) CreateAccount(ctx context.Context, actor models.Actor, name string) (id string, err error) {
 	problems := models.FieldErrors{}
 	name = problems.Line("account_name", name, models.MaxNameLength)
 	if !s.OpenSignUp {
 		return "", ErrSignUpClosed
-	} else if err := problems.Err(); err != nil {
+	}
+	if err := problems.Err(); err != nil {
 		return "", err
 	}
 	if err := s.Counters.Throttle(ctx, actor.ID, "new accounts", 1); err != nil {
@@ -85,5 +94,6 @@ func (s *Service) CreateAccount(ctx context.Context, actor models.Actor, name st
 	return id, err
 }
 
-// ErrSignUpClosed refuses a stranger where the settings do not open sign-up.
-var ErrSignUpClosed = models.Errorf(models.NotFound, "Sign-up is closed here. Ask an owner of your account for an invitation.")
+// ErrSignUpClosed refuses a sign-up when the settings do not allow sign-ups.
+var ErrSignUpClosed = models.Errorf(models.NotFound,
+	"Sign-up is closed here. Ask an owner of your account for an invitation.")
