@@ -28,8 +28,8 @@ type CreatedUser struct {
 	NewAccount bool
 }
 
-// CreateUser makes a user a member of an account, creating either if need be.
-// A user who exists keeps their password.
+// CreateUser makes a user a member of an account. It creates the user and the account if needed.
+// An existing user keeps their password.
 func (s *Service) CreateUser(ctx context.Context, input NewMember) (CreatedUser, error) {
 	problems := models.FieldErrors{}
 	input.Account = problems.Line("account", input.Account, models.MaxNameLength)
@@ -37,21 +37,23 @@ func (s *Service) CreateUser(ctx context.Context, input NewMember) (CreatedUser,
 		input.Plan = models.Choose(problems, "plan", input.Plan, s.Accounts.Plans.Slugs()...)
 	}
 	done := CreatedUser{Role: models.Choose(problems, "role", input.Role, models.Roles...)}
-	user, err := s.operatorsUser(ctx, problems, input.Email, input.Password)
+	user, err := s.newConfirmedUser(ctx, problems, input.Email, input.Password)
 	if err != nil {
 		return done, err
 	}
 	user.Operator = input.Operator
 
 	err = s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) (err error) {
-		// Two commands at once must not make two accounts of one name.
+		// The lock keeps two concurrent commands from creating two accounts with the same name.
 		if err := tx.Lock("create-account"); err != nil {
 			return err
 		}
-		if done.Account, done.NewAccount, err = s.Accounts.FindOrCreateAccount(tx, input.Account, input.Plan); err != nil {
+		done.Account, done.NewAccount, err = s.Accounts.FindOrCreateAccount(tx, input.Account, input.Plan)
+		if err != nil {
 			return err
 		}
-		if done.User, done.NewUser, err = findOrCreateUser(tx, user); err != nil {
+		done.User, done.NewUser, err = findOrCreateUser(tx, user)
+		if err != nil {
 			return err
 		}
 		return s.Accounts.AddMember(tx, models.CommandActor(done.Account.ID), done.User, done.Role)
@@ -66,15 +68,21 @@ func findOrCreateUser(tx *database.Tx, wanted *models.User) (user *models.User, 
 		return wanted, true, tx.Create(wanted).Error
 	case err == nil && !user.EmailConfirmed:
 		// Any owner can make such a user for any address, by opening an invitation's link themselves.
-		err = models.Errorf(models.Conflict, "A user has the address %s, but has not confirmed it. If it is theirs, run `keyward admin reset-password` for them first.", user.Email)
+		err = models.Errorf(models.Conflict,
+			"A user has the address %s, but has not confirmed it. "+
+				"If it is theirs, run `keyward admin reset-password` for them first.",
+			user.Email)
 	case err == nil && wanted.Operator && !user.Operator:
 		err = tx.Model(user).Update("operator", true).Error
 	}
 	return user, false, err
 }
 
-// operatorsUser finishes checking a form. The operator's word confirms the address.
-func (s *Service) operatorsUser(ctx context.Context, problems models.FieldErrors, email, password string) (*models.User, error) {
+// newConfirmedUser validates the address and the password, and returns a user who is not stored yet.
+// The address counts as confirmed, because the operator entered it.
+func (s *Service) newConfirmedUser(
+	ctx context.Context, problems models.FieldErrors, email, password string,
+) (*models.User, error) {
 	email = problems.Email("email", email)
 	hash, err := s.hashNewPassword(ctx, problems, "password", password)
 	return s.Accounts.NewUser(email, hash, true), err

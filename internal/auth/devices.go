@@ -3,7 +3,6 @@ package auth
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"time"
 
 	"gorm.io/gorm"
@@ -14,18 +13,19 @@ import (
 	"keyward/models"
 )
 
-// The terms of device sign-in, RFC 8628.
+// The parameters of device sign-in, which RFC 8628 defines.
 const (
 	DeviceLifetime = 15 * time.Minute
 	PollInterval   = 5 // seconds
 
-	// With no vowels, a code spells no word. 8 of these are 34 bits, enough for a few guesses a minute.
+	// userCodeLetters has no vowels, so a code cannot spell a word.
+	// Eight letters give 34 bits, which is enough because a user can try only a few codes a minute.
 	userCodeLetters    = "BCDFGHJKLMNPQRSTVWXZ"
 	devicesPerMinute   = 10
 	userCodesPerMinute = 10
 )
 
-// OAuthError is a refusal in the terms of RFC 6749.
+// OAuthError is an error response in the format of RFC 6749.
 type OAuthError struct {
 	Code        string `json:"error"`
 	Description string `json:"error_description"`
@@ -33,29 +33,46 @@ type OAuthError struct {
 
 func (e *OAuthError) Error() string { return e.Description }
 
-// BeginDevice returns the code that the program keeps, and the one that its user enters.
+// BeginDevice starts a device sign-in. The program keeps deviceCode, and its user enters userCode in a browser.
 func (s *Service) BeginDevice(ctx context.Context, client Client) (deviceCode, userCode string, err error) {
-	if err := s.Counters.Throttle(ctx, models.PlaceOf(client.Address), "device sign-ins", devicesPerMinute); err != nil {
+	err = s.Counters.Throttle(ctx, models.PlaceOf(client.Address), "device sign-ins", devicesPerMinute)
+	if err != nil {
 		return "", "", err
 	}
-	var random [1]byte
-	for len(userCode) < 8 {
-		_, _ = rand.Read(random[:]) // never fails
-		if int(random[0]%32) < len(userCodeLetters) {
-			userCode += string(userCodeLetters[random[0]%32])
-		}
-	}
-	deviceCode, now := rand.Text()+rand.Text(), s.Clock.Now()
-	return deviceCode, userCode[:4] + "-" + userCode[4:], s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
+	deviceCode = rand.Text() + rand.Text()
+	userCode = newUserCode()
+	now := s.Clock.Now()
+	err = s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		return tx.Create(&models.Device{
-			CodeHash: models.HashOf(deviceCode), UserCodeHash: models.HashOf(userCode), State: models.DeviceWaiting,
-			IP: models.FormatAddress(client.Address), UserAgent: models.Shorten(client.UserAgent, 300),
-			PollAfter: now, Interval: PollInterval, CreatedAt: now, ExpiresAt: now.Add(DeviceLifetime),
+			CodeHash:     models.HashOf(deviceCode),
+			UserCodeHash: models.HashOf(userCode),
+			State:        models.DeviceWaiting,
+			IP:           models.FormatAddress(client.Address),
+			UserAgent:    models.Shorten(client.UserAgent, 300),
+			PollAfter:    now,
+			Interval:     PollInterval,
+			CreatedAt:    now,
+			ExpiresAt:    now.Add(DeviceLifetime),
 		}).Error
 	})
+	return deviceCode, userCode[:4] + "-" + userCode[4:], err
 }
 
-// WaitingDevice returns the device that shows a code, or says why none waits with it.
+// newUserCode returns eight random letters.
+// It skips the numbers past the alphabet's end, so that every letter is equally likely.
+func newUserCode() (code string) {
+	var random [1]byte
+	for len(code) < 8 {
+		_, _ = rand.Read(random[:]) // Read never fails.
+		if index := int(random[0] % 32); index < len(userCodeLetters) {
+			code += string(userCodeLetters[index])
+		}
+	}
+	return code
+}
+
+// WaitingDevice returns the device that waits for approval with this user code.
+// An error says why there is none.
 func (s *Service) WaitingDevice(ctx context.Context, actor models.Actor, userCode string) (*models.Device, error) {
 	if err := s.Counters.Throttle(ctx, actor.ID, "codes", userCodesPerMinute); err != nil {
 		return nil, err
@@ -65,17 +82,28 @@ func (s *Service) WaitingDevice(ctx context.Context, actor models.Actor, userCod
 
 func (s *Service) waitingDevice(query *gorm.DB, userCode string) (*models.Device, error) {
 	var device models.Device
-	switch err := query.Limit(1).Find(&device, "user_code_hash = ?", models.HashOf(tidyCode(userCode))).Error; {
-	case err != nil:
+	hash := models.HashOf(normalizeCode(userCode))
+	if err := query.Limit(1).Find(&device, "user_code_hash = ?", hash).Error; err != nil {
 		return nil, err
+	}
+	if err := checkDeviceWaiting(&device, s.Clock.Now()); err != nil {
+		return nil, err
+	}
+	return &device, nil
+}
+
+// checkDeviceWaiting returns why a user cannot approve or deny the device. An unknown device has no state.
+func checkDeviceWaiting(device *models.Device, now time.Time) error {
+	switch {
 	case device.State == "":
-		return nil, models.Invalid("user_code", "No device shows this code. Check it against your terminal.")
+		return models.Invalid("user_code", "No device shows this code. Check it against your terminal.")
 	case device.State != models.DeviceWaiting:
-		return nil, models.Invalid("user_code", "This code was used already. Run keyward login again for a new one.")
-	case !s.Clock.Now().Before(device.ExpiresAt):
-		return nil, models.Invalid("user_code", "This code has expired. Run keyward login again for a new one.")
+		return models.Invalid("user_code",
+			"This code was used already. Run keyward login again for a new one.")
+	case !now.Before(device.ExpiresAt):
+		return models.Invalid("user_code", "This code has expired. Run keyward login again for a new one.")
 	default:
-		return &device, nil
+		return nil
 	}
 }
 
@@ -83,7 +111,7 @@ type deviceFacts struct {
 	From string `json:"from"`
 }
 
-// DecideDevice approves a device as the actor in their account, or denies it.
+// DecideDevice approves or denies a device. An approved device signs in as the actor, in the actor's account.
 func (s *Service) DecideDevice(ctx context.Context, actor models.Actor, userCode string, approve bool) error {
 	if err := s.Counters.Throttle(ctx, actor.ID, "codes", userCodesPerMinute); err != nil {
 		return err
@@ -99,72 +127,24 @@ func (s *Service) DecideDevice(ctx context.Context, actor models.Actor, userCode
 			if err := actor.RequireRecentSignIn(); err != nil {
 				return err
 			}
-			action, device.State, device.UserID, device.AccountID = models.ActionDeviceApproved, models.DeviceApproved, actor.ID, actor.AccountID
+			action = models.ActionDeviceApproved
+			device.State = models.DeviceApproved
+			device.UserID = actor.ID
+			device.AccountID = actor.AccountID
 		}
-		return errors.Join(saveDevice(user.Tx, device), s.Trail.Record(user.Tx, actor, audit.Event{
-			Action: action, TargetID: user.ID, TargetName: user.Email, After: deviceFacts{device.IP},
-		}))
+		if err := saveDevice(user.Tx, device); err != nil {
+			return err
+		}
+		return s.Trail.Record(user.Tx, actor, audit.Event{
+			Action:     action,
+			TargetID:   user.ID,
+			TargetName: user.Email,
+			After:      deviceFacts{device.IP},
+		})
 	})
 }
 
 func saveDevice(tx *database.Tx, device *models.Device) error {
-	return tx.Model(&models.Device{}).Where("code_hash = ?", device.CodeHash).Select("state", "user_id", "account_id").Updates(device).Error
-}
-
-// PollDevice returns the session once it is approved, and until then an *OAuthError.
-// The approving session has passed the second factor for it.
-func (s *Service) PollDevice(ctx context.Context, deviceCode string, client Client) (grant Grant, err error) {
-	device, err := s.approvedDevice(s.DB.Read(ctx), deviceCode)
-	if device.State == models.DeviceWaiting && errors.Is(err, errPending) {
-		return grant, s.notePoll(ctx, device)
-	} else if err != nil {
-		return grant, err
-	}
-	err = s.Accounts.WriteUser(ctx, device.UserID, func(ctx context.Context, user accounts.LockedUser) error {
-		if device, err = s.approvedDevice(user.Tx.Locked(), deviceCode); err != nil {
-			return err
-		}
-		device.State = models.DeviceSignedIn
-		grant, err = s.startSession(user, models.Session{Method: accounts.DeviceSignIn, AccountID: device.AccountID}, client)
-		return errors.Join(err, saveDevice(user.Tx, device))
-	})
-	return grant, err
-}
-
-var errPending = &OAuthError{"authorization_pending", "Nobody has approved this device yet."}
-
-func (s *Service) approvedDevice(query *gorm.DB, deviceCode string) (device *models.Device, err error) {
-	device = &models.Device{}
-	switch err = query.Limit(1).Find(device, "code_hash = ?", models.HashOf(deviceCode)).Error; {
-	case err != nil:
-	case device.State == "":
-		err = &OAuthError{"invalid_grant", "This device code is not known."}
-	case device.State == models.DeviceSignedIn:
-		err = &OAuthError{"invalid_grant", "This device code was used already."}
-	case device.State == models.DeviceDenied:
-		err = &OAuthError{"access_denied", "The sign-in was denied."}
-	case !s.Clock.Now().Before(device.ExpiresAt):
-		err = &OAuthError{"expired_token", "This device code has expired."}
-	case device.State == models.DeviceWaiting:
-		err = errPending
-	}
-	return device, err
-}
-
-// notePoll slows down a program that asks too often. A second's grace allows for the network.
-func (s *Service) notePoll(ctx context.Context, device *models.Device) error {
-	answer, now := errPending, s.Clock.Now()
-	if now.Before(device.PollAfter) {
-		answer = &OAuthError{"slow_down", "Ask less often: add 5 seconds to the interval."}
-		if device.Interval += PollInterval; device.Interval > int64(DeviceLifetime.Seconds()) {
-			return answer // so that a flood of polls writes nothing
-		}
-	}
-	device.PollAfter = now.Add(time.Duration(device.Interval-1) * time.Second)
-	if err := s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
-		return tx.Model(&models.Device{}).Where("code_hash = ?", device.CodeHash).Select("poll_after", "poll_interval").Updates(device).Error
-	}); err != nil {
-		return err
-	}
-	return answer
+	return tx.Model(&models.Device{}).Where("code_hash = ?", device.CodeHash).
+		Select("state", "user_id", "account_id").Updates(device).Error
 }

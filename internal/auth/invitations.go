@@ -8,8 +8,11 @@ import (
 	"keyward/models"
 )
 
-// AcceptInvitation adds a user who is signed in. The link alone never signs an existing user in.
-func (s *Service) AcceptInvitation(ctx context.Context, token string, user *models.User, client Client) (accountID string, err error) {
+// AcceptInvitation adds a signed-in user to the inviting account.
+// The link alone never signs an existing user in.
+func (s *Service) AcceptInvitation(
+	ctx context.Context, token string, user *models.User, client Client,
+) (accountID string, err error) {
 	ticket, err := s.Tickets.Find(ctx, models.Invitation, token)
 	if err != nil {
 		return "", err
@@ -18,9 +21,12 @@ func (s *Service) AcceptInvitation(ctx context.Context, token string, user *mode
 		return "", models.ErrOnlyVisiting
 	}
 	if ticket.Email != user.Email {
-		return "", models.Errorf(models.Forbidden, "This invitation is for %s, and you are signed in as %s.", ticket.Email, user.Email)
+		return "", models.Errorf(models.Forbidden,
+			"This invitation is for %s, and you are signed in as %s.", ticket.Email, user.Email)
 	}
-	err = s.DB.WriteAccount(ctx, ticket.AccountID, func(ctx context.Context, tx *database.Tx) error { return s.join(tx, ticket, user, client) })
+	err = s.DB.WriteAccount(ctx, ticket.AccountID, func(ctx context.Context, tx *database.Tx) error {
+		return s.join(tx, ticket, user, client)
+	})
 	if err == nil && ticket.Mailed && !user.EmailConfirmed {
 		err = s.Accounts.WriteUser(ctx, user.ID, func(ctx context.Context, user accounts.LockedUser) error {
 			return user.ConfirmEmail(client.as(user.User))
@@ -29,8 +35,11 @@ func (s *Service) AcceptInvitation(ctx context.Context, token string, user *mode
 	return ticket.AccountID, err
 }
 
-// AcceptInvitationAsNewUser makes the user too. Their address counts as confirmed only if the link was mailed to it.
-func (s *Service) AcceptInvitationAsNewUser(ctx context.Context, token, password string, client Client) (Claim, error) {
+// AcceptInvitationAsNewUser creates the user and accepts the invitation.
+// The user's address counts as confirmed only if the link was mailed to that address.
+func (s *Service) AcceptInvitationAsNewUser(
+	ctx context.Context, token, password string, client Client,
+) (Claim, error) {
 	ticket, err := s.Tickets.Find(ctx, models.Invitation, token)
 	if err != nil {
 		return Claim{}, err
@@ -40,7 +49,8 @@ func (s *Service) AcceptInvitationAsNewUser(ctx context.Context, token, password
 		return Claim{}, err
 	}
 	user := s.Accounts.NewUser(ticket.Email, hash, ticket.Mailed)
-	return claimOf(user, "invitation"), s.DB.WriteAccount(ctx, ticket.AccountID, func(ctx context.Context, tx *database.Tx) error {
+	claim := claimOf(user, "invitation")
+	return claim, s.DB.WriteAccount(ctx, ticket.AccountID, func(ctx context.Context, tx *database.Tx) error {
 		if err := accounts.InsertUser(tx, user); err != nil {
 			return err
 		}
@@ -48,7 +58,7 @@ func (s *Service) AcceptInvitationAsNewUser(ctx context.Context, token, password
 	})
 }
 
-// join needs the lock of the invitation's account.
+// join spends an invitation and adds the user. The transaction must hold the lock of the invitation's account.
 func (s *Service) join(tx *database.Tx, invitation *models.Ticket, user *models.User, client Client) error {
 	actor := client.as(user)
 	actor.AccountID = invitation.AccountID

@@ -7,7 +7,7 @@ import (
 	"keyward/models"
 )
 
-// EnterPortal uses a link up, and starts its visitor's session.
+// EnterPortal spends a portal link, and starts a session for the link's visitor.
 func (s *Service) EnterPortal(ctx context.Context, token string, client Client) (grant Grant, err error) {
 	ticket, err := s.Tickets.Find(ctx, models.Portal, token)
 	if err != nil {
@@ -28,7 +28,8 @@ func (s *Service) EnterPortal(ctx context.Context, token string, client Client) 
 		if err != nil {
 			return err
 		}
-		grant, err = s.startSession(user, models.Session{Method: "portal link", AccountID: ticket.AccountID}, client)
+		session := models.Session{Method: "portal link", AccountID: ticket.AccountID}
+		grant, err = s.startSession(user, session, client)
 		return err
 	})
 	return grant, err

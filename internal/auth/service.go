@@ -1,7 +1,8 @@
 // Package auth signs people in: passwords, sessions, second factors, devices, personal tokens and mailed links.
 //
-// A first factor gives only a Claim. Only this package can make a Claim or turn one into a session,
-// and it asks for the second factor when it does.
+// Passing a first factor, such as a password, gives only a Claim.
+// Only this package can create a Claim or exchange a Claim for a session,
+// and the exchange checks the second factor.
 package auth
 
 import (
@@ -15,7 +16,7 @@ import (
 	"keyward/models"
 )
 
-// Options is what a Service works with.
+// Options holds the dependencies and settings of a Service.
 type Options struct {
 	DB       *database.DB
 	Clock    models.Clock
@@ -23,7 +24,7 @@ type Options struct {
 	Accounts *accounts.Service
 	Tickets  *tickets.Store
 	Counters *ratelimit.Counters
-	// Pace bounds the sign-ins of one user.
+	// Pace limits how often one user can sign in.
 	Pace *ratelimit.Hourly
 	// Mailer is nil if no mail server is set.
 	Mailer *mail.Mailer
@@ -42,11 +43,15 @@ type Options struct {
 // Service signs people in.
 type Service struct {
 	Options
-	passwords *passwords
+	passwords *passwordHasher
 	throttle  throttle
 }
 
 // New returns a service with these options.
 func New(options Options) *Service {
-	return &Service{Options: options, passwords: newPasswords(), throttle: throttle{options.DB, options.ThrottleKey}}
+	return &Service{
+		Options:   options,
+		passwords: newPasswordHasher(),
+		throttle:  throttle{options.DB, options.ThrottleKey},
+	}
 }

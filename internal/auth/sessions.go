@@ -9,12 +9,12 @@ import (
 	"gorm.io/gorm"
 
 	"keyward/internal/accounts"
-	"keyward/internal/mail"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
 
-// Sessions and personal tokens are read from the database on every request, so ending one holds at once on every node.
+// Sessions and personal tokens are read from the database on every request,
+// so ending a session or revoking a token takes effect on all nodes at once.
 
 const (
 	// SessionLifetime is how long a sign-in lasts.
@@ -27,7 +27,7 @@ const (
 
 var errSessionEnded = models.Errorf(models.AuthenticationFailed, "This session has ended. Sign in again.")
 
-// Grant is a new session's token, which is not stored, and its end.
+// Grant describes a new session. The database stores only the token's hash.
 type Grant struct {
 	Token models.Secret
 	// Email is empty for a visitor, who has proved nothing about the user with that address.
@@ -35,12 +35,17 @@ type Grant struct {
 	ExpiresAt time.Time
 }
 
-// startSession stores a session. The caller has set how the user signed in and, if it is decided, the account.
+// startSession stores a session. The caller sets session.Method, and session.AccountID if the account is known.
 func (s *Service) startSession(user accounts.LockedUser, session models.Session, client Client) (Grant, error) {
 	now := s.Clock.Now()
-	grant := Grant{Token: models.NewSecret(models.SessionPrefix), Email: user.Email, ExpiresAt: now.Add(SessionLifetime)}
+	grant := Grant{
+		Token:     models.NewSecret(models.SessionPrefix),
+		Email:     user.Email,
+		ExpiresAt: now.Add(SessionLifetime),
+	}
 	if user.IsVisitor() {
-		grant.Email, grant.ExpiresAt = "", now.Add(visitLifetime)
+		grant.Email = ""
+		grant.ExpiresAt = now.Add(visitLifetime)
 	}
 	if session.AccountID == "" && client.PreviousSession != "" {
 		// A user who signs in again to confirm a change must come back to the account that they were in.
@@ -51,25 +56,34 @@ func (s *Service) startSession(user accounts.LockedUser, session models.Session,
 			return grant, err
 		}
 	}
-	session.ID, session.UserID = models.NewID("sess"), user.ID
+	session.ID = models.NewID("sess")
+	session.UserID = user.ID
 	session.TokenHash = models.HashOf(grant.Token.Reveal())
 	session.IP = models.FormatAddress(client.Address)
 	session.UserAgent = models.Shorten(client.UserAgent, 300)
-	session.CreatedAt, session.ExpiresAt = now, grant.ExpiresAt
+	session.CreatedAt = now
+	session.ExpiresAt = grant.ExpiresAt
 	if err := user.Tx.Create(&session).Error; err != nil {
 		return grant, err
 	}
-	return grant, user.Record(client.as(user.User), models.ActionSignedIn, signInFacts{Method: session.Method})
+	return grant, user.Record(client.as(user.User), models.ActionSignedIn, signInFacts{
+		Method: session.Method,
+	})
 }
 
-// IdentifySession returns who holds a session's token: in the account with that id or,
-// with no id, in the one that the session switched to, or else the first that they joined.
-func (s *Service) IdentifySession(ctx context.Context, token models.Secret, accountID string) (accounts.Member, error) {
+// IdentifySession returns the member who holds a session token.
+// If accountID is empty, it uses the account that the session switched to,
+// or else the account that the user joined first.
+func (s *Service) IdentifySession(
+	ctx context.Context, token models.Secret, accountID string,
+) (accounts.Member, error) {
 	var session models.Session
-	err := s.DB.Read(ctx).Joins("User").Take(&session, "token_hash = ? AND expires_at > ?", models.HashOf(token.Reveal()), s.Clock.Now()).Error
+	err := s.DB.Read(ctx).Joins("User").
+		Take(&session, "token_hash = ? AND expires_at > ?", models.HashOf(token.Reveal()), s.Clock.Now()).Error
 	if errors.Is(err, gorm.ErrRecordNotFound) {
 		return accounts.Member{}, errSessionEnded
-	} else if err != nil {
+	}
+	if err != nil {
 		return accounts.Member{}, err
 	}
 	member, err := accounts.FindMember(s.DB.Read(ctx), session.UserID, cmp.Or(accountID, session.AccountID))
@@ -81,14 +95,15 @@ func (s *Service) IdentifySession(ctx context.Context, token models.Secret, acco
 	return member, err
 }
 
-// SwitchAccount makes one of the user's accounts their session's own.
+// SwitchAccount makes one of the user's accounts the current account of the session.
 func (s *Service) SwitchAccount(ctx context.Context, actor models.Actor, accountID string) error {
 	actor.AccountID = accountID
 	return s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		if _, err := accounts.FindMember(tx.DB, actor.ID, accountID); err != nil {
 			return err
 		}
-		return tx.Model(&models.Session{}).Where("user_id = ? AND id = ?", actor.ID, actor.SessionID).Update("account_id", accountID).Error
+		return tx.Model(&models.Session{}).
+			Where("user_id = ? AND id = ?", actor.ID, actor.SessionID).Update("account_id", accountID).Error
 	})
 }
 
@@ -96,7 +111,8 @@ const listedSessions = 100
 
 // Sessions returns the user's open sessions, newest first.
 func (s *Service) Sessions(ctx context.Context, actor models.Actor) (sessions []models.Session, err error) {
-	err = s.DB.Read(ctx).Order("id DESC").Limit(listedSessions).Find(&sessions, "user_id = ? AND expires_at > ?", actor.ID, s.Clock.Now()).Error
+	err = s.DB.Read(ctx).Order("id DESC").Limit(listedSessions).
+		Find(&sessions, "user_id = ? AND expires_at > ?", actor.ID, s.Clock.Now()).Error
 	return sessions, err
 }
 
@@ -108,18 +124,22 @@ type sessionFacts struct {
 func (s *Service) EndSession(ctx context.Context, actor models.Actor, id string) error {
 	return s.Accounts.WriteSelf(ctx, actor, func(ctx context.Context, user accounts.LockedUser) error {
 		result := user.Tx.Delete(&models.Session{}, "user_id = ? AND id = ?", user.ID, id)
-		if result.Error != nil || result.RowsAffected == 0 {
-			return database.OrNotFound(cmp.Or(result.Error, gorm.ErrRecordNotFound), "session", id)
+		if result.Error != nil {
+			return result.Error
+		}
+		if result.RowsAffected == 0 {
+			return database.OrNotFound(gorm.ErrRecordNotFound, "session", id)
 		}
 		return user.Record(actor, models.ActionSessionEnded, sessionFacts{id})
 	})
 }
 
-// EndOtherSessions ends all but the actor's own.
+// EndOtherSessions ends all of the user's sessions except the current session.
 func (s *Service) EndOtherSessions(ctx context.Context, actor models.Actor) error {
 	return s.Accounts.WriteSelf(ctx, actor, func(ctx context.Context, user accounts.LockedUser) error {
 		var others int64
-		err := user.Tx.Model(&models.Session{}).Where("user_id = ? AND id <> ?", user.ID, actor.SessionID).Count(&others).Error
+		err := user.Tx.Model(&models.Session{}).
+			Where("user_id = ? AND id <> ?", user.ID, actor.SessionID).Count(&others).Error
 		if err != nil {
 			return err
 		}
@@ -127,7 +147,8 @@ func (s *Service) EndOtherSessions(ctx context.Context, actor models.Actor) erro
 			return err
 		}
 		if others == 0 {
-			return nil // This is never paced, so it must not add to the audit trail when it ends no session.
+			// This action has no rate limit, so it must not add to the audit trail when it ends no session.
+			return nil
 		}
 		return user.Record(actor, models.ActionSessionEnded, sessionFacts{"all others"})
 	})
@@ -145,14 +166,13 @@ func (s *Service) SignOut(ctx context.Context, token models.Secret, client Clien
 	return err
 }
 
-// Prune deletes sessions that have expired. Tickets and device codes stay a month longer, so that a refusal can say why.
-func (s *Service) Prune(ctx context.Context) error {
-	now := s.Clock.Now()
-	return errors.Join(
-		s.DB.DeleteInBatches(ctx, "sessions", "id", "expires_at <= ?", now),
-		s.DB.DeleteInBatches(ctx, "sign_in_failures", "source, at, attempt_id", "at <= ?", now.Add(-throttleWindow)),
-		s.DB.DeleteInBatches(ctx, "tickets", "id", "expires_at <= ?", now.Add(-30*models.Day)),
-		mail.PruneCounts(ctx, s.DB, now),
-		s.DB.DeleteInBatches(ctx, "devices", "code_hash", "expires_at <= ?", now.Add(-30*models.Day)),
-	)
+// saveCredentials stores a user's new password or second factor, and ends the user's other sessions.
+func saveCredentials(user accounts.LockedUser, actor models.Actor, action models.Action) error {
+	if err := user.Save(); err != nil {
+		return err
+	}
+	if err := accounts.EndSignIns(user.Tx, user.ID, actor.SessionID); err != nil {
+		return err
+	}
+	return user.Record(actor, action, nil)
 }

@@ -10,17 +10,20 @@ import (
 	"keyward/models"
 )
 
-// SetupToken returns the token of the set-up link, or "" once there is an account.
-// It is derived, not stored, so that every node honours the link of every other.
+// SetupToken returns the token of the set-up link, or "" once the first account exists.
+// The token is derived from the server's secret, so every node accepts the link that another node printed.
 func (s *Service) SetupToken(ctx context.Context) (string, error) {
 	firstAccount, err := s.Accounts.FirstAccountID(ctx)
-	if err != nil || firstAccount != "" {
+	if err != nil {
 		return "", err
+	}
+	if firstAccount != "" {
+		return "", nil
 	}
 	return hex.EncodeToString(s.SetupKey[:20]), nil
 }
 
-// CheckSetupToken returns why token cannot set Keyward up, if it cannot.
+// CheckSetupToken returns an error unless the token may set Keyward up.
 func (s *Service) CheckSetupToken(ctx context.Context, token string) error {
 	expected, err := s.SetupToken(ctx)
 	switch {
@@ -29,7 +32,8 @@ func (s *Service) CheckSetupToken(ctx context.Context, token string) error {
 	case expected == "":
 		return accounts.ErrSetUpAlready
 	case subtle.ConstantTimeCompare([]byte(models.Trim(token)), []byte(expected)) != 1:
-		return models.Errorf(models.Forbidden, "To set Keyward up, open the whole link that it printed in the terminal when it started.")
+		return models.Errorf(models.Forbidden,
+			"To set Keyward up, open the whole link that it printed in the terminal when it started.")
 	}
 	return nil
 }
@@ -51,12 +55,18 @@ func (s *Service) SetUp(ctx context.Context, input Setup) (Claim, error) {
 	problems := models.FieldErrors{}
 	name := problems.Line("account_name", input.AccountName, models.MaxNameLength)
 	refuseWeakPassword(problems, "password", input.Password, input.Email)
-	user, err := s.operatorsUser(ctx, problems, input.Email, input.Password)
+	user, err := s.newConfirmedUser(ctx, problems, input.Email, input.Password)
 	if err != nil {
 		return Claim{}, err
 	}
 	user.Operator = true
-	actor := models.Actor{ID: user.ID, Name: user.Email, AccountID: models.NewID("acct"), Role: models.Owner, IP: input.IP}
+	actor := models.Actor{
+		ID:        user.ID,
+		Name:      user.Email,
+		AccountID: models.NewID("acct"),
+		Role:      models.Owner,
+		IP:        input.IP,
+	}
 
 	return claimOf(user, "set-up"), s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		if err := s.Accounts.CreateFirstAccount(tx, actor, name); err != nil {

@@ -12,31 +12,38 @@ import (
 // TakesSignUps reports whether anyone can create an account with a password.
 func (s *Service) TakesSignUps() bool { return s.Accounts.OpenSignUp && s.Mailer != nil }
 
-// AskToSignUp creates nothing yet. It mails a link, and answers the same whether or not the address has a user.
+// AskToSignUp mails a sign-up link, and creates no user yet.
+// The result does not reveal whether the address has a user.
 func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password string, client Client) (err error) {
 	if !s.TakesSignUps() {
 		return accounts.ErrSignUpClosed
 	}
 	problems := models.FieldErrors{}
-	ticket := &models.Ticket{Kind: models.SignUp, AccountName: problems.Line("account_name", accountName, models.MaxNameLength), Email: problems.Email("email", email)}
+	ticket := &models.Ticket{
+		Kind:        models.SignUp,
+		AccountName: problems.Line("account_name", accountName, models.MaxNameLength),
+		Email:       problems.Email("email", email),
+	}
 	problems.Password("password", password)
 	refuseWeakPassword(problems, "password", password, ticket.Email)
 	if len(problems) > 0 {
 		return problems.Err()
 	}
-	if err := s.Counters.Throttle(ctx, models.PlaceOf(client.Address), "requests for e-mail", mailRequestsPerMinute); err != nil {
+	if err := s.throttleMailRequests(ctx, client); err != nil {
 		return err
 	}
-	if ticket.PasswordHash, err = s.passwords.hash(ctx, password); err != nil {
+	ticket.PasswordHash, err = s.passwords.hash(ctx, password)
+	if err != nil {
 		return err
 	}
-	defer answerEvenly(time.Now())
+	defer padResponseTime(time.Now())
 	user, err := accounts.FindUser(s.DB.Read(ctx), ticket.Email)
 	message := linkMail{reason: forSignUp, allowances: signUpAllowances(ticket.Email, client)}
 	switch {
 	case models.HasCode(err, models.NotFound):
 		message.subject = "Finish signing up for Keyward"
-		message.text = "To create your account, open this link within a day:\n\n%s\n\nIf you did not sign up, do nothing.\n"
+		message.text = "To create your account, open this link within a day:\n\n%s\n\n" +
+			"If you did not sign up, do nothing.\n"
 	case err != nil:
 		return err
 	default:
@@ -48,24 +55,27 @@ func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password 
 	return s.mailTicket(ctx, ticket, message)
 }
 
-// FinishSignUp asks for the password again. Otherwise a stranger could sign up
-// with someone's address, and have the password to the account that their click made.
+// FinishSignUp creates the user and the account. It asks for the password again.
+// Otherwise a stranger could sign up with someone's address,
+// and would know the password of the account that the person's click creates.
 func (s *Service) FinishSignUp(ctx context.Context, token, password string, client Client) (Claim, error) {
 	ticket, err := s.Tickets.Find(ctx, models.SignUp, token)
 	if err != nil {
 		return Claim{}, err
-	} else if !s.Accounts.OpenSignUp {
+	}
+	if !s.Accounts.OpenSignUp {
 		return Claim{}, accounts.ErrSignUpClosed
 	}
-	err = s.Counters.Throttle(ctx, ticket.ID, "tries", mailRequestsPerMinute)
-	if err == nil {
-		err = s.passwords.inTurn(ctx, func() error {
-			if !matches(ticket.PasswordHash, password) {
-				return models.Invalid("password", "This is not the password that was chosen at sign-up. If you no longer know it, sign up again.")
-			}
-			return nil
-		})
+	if err := s.Counters.Throttle(ctx, ticket.ID, "tries", mailRequestsPerMinute); err != nil {
+		return Claim{}, err
 	}
+	err = s.passwords.withSlot(ctx, func() error {
+		if !passwordMatches(ticket.PasswordHash, password) {
+			return models.Invalid("password",
+				"This is not the password that was chosen at sign-up. If you no longer know it, sign up again.")
+		}
+		return nil
+	})
 	if err != nil {
 		return Claim{}, err
 	}

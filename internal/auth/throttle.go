@@ -20,12 +20,12 @@ const (
 	failuresPerEmail   = 30 // for one e-mail, from anywhere; past it, each address gets one try
 )
 
-// throttle slows password guessing without letting a stranger lock anyone out.
-// An e-mail under attack is never closed: an address that has not failed with it
-// still gets a try. And a browser in which the user signed in before is counted
-// apart, so that guesses from the same address do not reach it.
+// throttle slows password guessing without letting a stranger lock a user out.
+// Even when an e-mail address is under attack, a network address that has not failed with it gets one try.
+// A browser in which the user has signed in before is counted separately,
+// so guesses from the same network address do not block that browser.
 //
-// Its counts are in the database, which every node shares. Hashing a password costs far more than writing them.
+// The counts are in the database, which all nodes share. Writing them costs far less than hashing a password.
 type throttle struct {
 	db *database.DB
 	// key hides what was typed as an e-mail, which may be a password.
@@ -45,8 +45,9 @@ type signInFailure struct {
 	At                time.Time
 }
 
-// sources returns the counts that an attempt adds to: the pair's, and unless
-// the browser is known, the address's and the e-mail's.
+// sources returns the keys of the counters that an attempt adds to.
+// The first is for the pair of e-mail and network address, or of e-mail and known browser.
+// Without a known browser, the network address alone and the e-mail alone follow.
 func (t throttle) sources(a attempt) []string {
 	source := func(email, place string) string {
 		mac := hmac.New(sha256.New, t.key)
@@ -65,7 +66,9 @@ func (t throttle) check(ctx context.Context, a attempt, now time.Time) error {
 	sources := t.sources(a)
 	newest := make([][]time.Time, 3)
 	for i, source := range sources {
-		err := t.db.Read(ctx).Model(&signInFailure{}).Where("source = ? AND at > ?", source, now.Add(-throttleWindow)).Order("at DESC").Limit(failuresPerEmail).Pluck("at", &newest[i]).Error
+		err := t.db.Read(ctx).Model(&signInFailure{}).
+			Where("source = ? AND at > ?", source, now.Add(-throttleWindow)).
+			Order("at DESC").Limit(failuresPerEmail).Pluck("at", &newest[i]).Error
 		if err != nil {
 			return err
 		}
@@ -76,14 +79,19 @@ func (t throttle) check(ctx context.Context, a attempt, now time.Time) error {
 		}
 		return failures[limit-1].Add(throttleWindow).Sub(now)
 	}
-	pair, address, email := newest[0], newest[1], newest[2]
-	if wait := max(untilBelow(pair, failuresPerPair), untilBelow(address, failuresPerAddress), min(untilBelow(email, failuresPerEmail), untilBelow(pair, 1))); wait > 0 {
+	pairFailures := newest[0]
+	pairWait := untilBelow(pairFailures, failuresPerPair)
+	addressWait := untilBelow(newest[1], failuresPerAddress)
+	// The e-mail's limit applies only to a pair that has already failed at least once.
+	emailWait := min(untilBelow(newest[2], failuresPerEmail), untilBelow(pairFailures, 1))
+	if wait := max(pairWait, addressWait, emailWait); wait > 0 {
 		return models.Throttled("failed sign-ins", wait)
 	}
 	return nil
 }
 
-// begin counts the attempt as failed before its password is checked, so that guesses sent together cannot all slip under the limit.
+// begin counts the attempt as failed before the password is checked,
+// so that concurrent guesses cannot exceed the limit.
 func (t throttle) begin(ctx context.Context, a attempt, now time.Time) error {
 	return t.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		if err := tx.Lock("sign-ins"); err != nil {
@@ -100,9 +108,10 @@ func (t throttle) begin(ctx context.Context, a attempt, now time.Time) error {
 	})
 }
 
-// succeed takes back what begin counted, and forgives the pair its earlier failures.
+// succeed removes the failure that begin counted, and the pair's earlier failures.
 func (t throttle) succeed(ctx context.Context, a attempt) error {
 	sources := t.sources(a)
-	_, err := t.db.Change(context.WithoutCancel(ctx), "DELETE FROM sign_in_failures WHERE source = ? OR (source IN ? AND attempt_id = ?)", sources[0], sources, a.id)
+	const statement = "DELETE FROM sign_in_failures WHERE source = ? OR (source IN ? AND attempt_id = ?)"
+	_, err := t.db.Change(context.WithoutCancel(ctx), statement, sources[0], sources, a.id)
 	return err
 }

@@ -67,11 +67,12 @@ func TestSuccessIsNotCounted(t *testing.T) {
 }
 
 func TestPasswordsAreArgon2id(t *testing.T) {
-	hash, err := newPasswords().hash(t.Context(), "caf\u00e9 au lait")
+	hash, err := newPasswordHasher().hash(t.Context(), "caf\u00e9 au lait")
 	if err != nil || !strings.HasPrefix(hash, "$argon2id$v=19$m=19456,t=2,p=1$") {
 		t.Fatalf("got %q, %v", hash, err)
 	}
-	if !matches(hash, "cafe\u0301 au lait") || matches(hash, "cafe au lait") || matches("", "") {
+	matchesOtherForm := passwordMatches(hash, "cafe\u0301 au lait")
+	if !matchesOtherForm || passwordMatches(hash, "cafe au lait") || passwordMatches("", "") {
 		t.Error("a password must match in any Unicode form, and nothing else may")
 	}
 }

@@ -10,7 +10,8 @@ import (
 	"keyward/models"
 )
 
-// mailReason says why a link is mailed. Each reason has allowances of its own, so no reason can use up another's.
+// mailReason says why a link is mailed.
+// Each reason has allowances of its own, so no reason can use up another's.
 // It is stored as the ticket's Method.
 type mailReason string
 
@@ -34,11 +35,12 @@ const (
 	resetsPerDay        = 10
 	confirmationsPerDay = 10
 	signUpsPerDay       = 20
-	// One network address may use only this much of those, so that it cannot shut the others out.
+	// linksFromOneSource is one network address's share of signUpsPerDay, so that it cannot block other people.
 	linksFromOneSource = 5
 	// linksPerMailbox bounds the sign-up links over all the "+tags" of an address.
 	linksPerMailbox = 100
-	// spareResetsPerDay is for resets past resetsPerDay. A stranger can cause at most 32 of them, one every 45 minutes.
+	// spareResetsPerDay is for resets past resetsPerDay.
+	// A stranger can cause at most 32 of them, one every 45 minutes.
 	spareResetsPerDay = 40
 )
 
@@ -58,8 +60,9 @@ type linkMail struct {
 	subject, text string
 }
 
-// mailTicket issues a ticket and mails its link later, unless the address has had too many.
-// That is no error, because a stranger could learn from one who has a user. The ticket then has no ID.
+// mailTicket issues a ticket and queues the mail with its link.
+// If the address has had too many links, it does nothing and leaves the ticket without an ID.
+// It returns no error then, because the error would tell a stranger that the address has a user.
 func (s *Service) mailTicket(ctx context.Context, ticket *models.Ticket, message linkMail) error {
 	ticket.Mailed = true
 	ticket.Method = string(message.reason)
@@ -73,8 +76,10 @@ func (s *Service) mailTicket(ctx context.Context, ticket *models.Ticket, message
 	})
 	if err == nil && token != "" {
 		s.Mailer.SendLater(mail.Message{
-			To: ticket.Email, Subject: message.subject, Text: fmt.Sprintf(message.text, s.Tickets.Link(ticket.Kind, token)),
-			Urgent: message.reason == forReset || message.reason == forOwnReset,
+			To:      ticket.Email,
+			Subject: message.subject,
+			Text:    fmt.Sprintf(message.text, s.Tickets.Link(ticket.Kind, token)),
+			Urgent:  message.reason == forReset || message.reason == forOwnReset,
 		})
 	}
 	return err
@@ -104,8 +109,8 @@ func (s *Service) countLink(tx *database.Tx, email string, message linkMail) (al
 		return allowed, nil
 	}
 
-	// A stranger may have used up the day's resets. The user must still be able to reset, so past the
-	// allowance a link is sent whenever the mailbox holds none that works for a while longer.
+	// A stranger may have used up the day's resets, but the user must still be able to reset the password.
+	// So a spare link is sent whenever the user has no link that stays valid for at least mailWindow.
 	var working int64
 	err = tx.Model(&models.Ticket{}).Where(sameReason, email, forReset).
 		Where("ended = '' AND expires_at > ?", now.Add(mailWindow)).Count(&working).Error
@@ -119,4 +124,12 @@ func (s *Service) countLink(tx *database.Tx, email string, message linkMail) (al
 	return allowed, err
 }
 
-var errNoMail = models.Errorf(models.NotFound, "This server sends no e-mail. Ask the operator of this service.")
+var errNoMail = models.Errorf(models.NotFound,
+	"This server sends no e-mail. Ask the operator of this service.")
+
+const mailRequestsPerMinute = 5
+
+// throttleMailRequests limits how often one network address can ask for a mailed link.
+func (s *Service) throttleMailRequests(ctx context.Context, client Client) error {
+	return s.Counters.Throttle(ctx, models.PlaceOf(client.Address), "requests for e-mail", mailRequestsPerMinute)
+}

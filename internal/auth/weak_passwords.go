@@ -1,7 +1,6 @@
 package auth
 
 import (
-	"context"
 	"slices"
 	"strings"
 	"unicode"
@@ -14,12 +13,14 @@ import (
 	"keyward/models"
 )
 
-// longestEnding is how many digits and marks people add to a common password, as in "summer2030".
-const longestEnding = 4
+// maxSuffixLength is how many digits and marks people add to a common password, as in "summer2030".
+const maxSuffixLength = 4
 
 var (
-	lookAlikes = strings.NewReplacer("@", "a", "4", "a", "3", "e", "1", "i", "!", "i", "0", "o", "$", "s", "5", "s")
-	sequences  = []string{"01234567890123456789", "abcdefghijklmnopqrstuvwxyz", "qwertyuiopasdfghjklzxcvbnm"}
+	lookAlikeLetters = strings.NewReplacer(
+		"@", "a", "4", "a", "3", "e", "1", "i", "!", "i", "0", "o", "$", "s", "5", "s",
+	)
+	sequences = []string{"01234567890123456789", "abcdefghijklmnopqrstuvwxyz", "qwertyuiopasdfghjklzxcvbnm"}
 )
 
 // PasswordWeakness returns why a password is among the first that an attacker would try, or "" if it is not.
@@ -40,19 +41,13 @@ func PasswordWeakness(password, email string) string {
 // refuseWeakPassword is for the passwords that users choose on a page. Commands only warn.
 // It leaves a password of the wrong length to FieldErrors.Password, so that the field gets one message.
 func refuseWeakPassword(problems models.FieldErrors, field, password, email string) {
-	if length := utf8.RuneCountInString(password); length < models.MinPasswordLength || length > models.MaxPasswordLength {
+	length := utf8.RuneCountInString(password)
+	if length < models.MinPasswordLength || length > models.MaxPasswordLength {
 		return
 	}
 	if reason := PasswordWeakness(password, email); reason != "" {
 		problems.Add(field, "%s Choose another, such as a few unrelated words.", reason)
 	}
-}
-
-// hashChosenPassword is hashNewPassword for a page whose only new value is the password.
-func (s *Service) hashChosenPassword(ctx context.Context, field, password, email string) (string, error) {
-	problems := models.FieldErrors{}
-	refuseWeakPassword(problems, field, password, email)
-	return s.hashNewPassword(ctx, problems, field, password)
 }
 
 func isCommon(password string) bool {
@@ -61,11 +56,11 @@ func isCommon(password string) bool {
 	}
 	// A text that repeats, such as "abcabcabc", is as weak as the part that it repeats.
 	repeated := password[:1+strings.Index((password + password)[1:], password)]
-	if len([]rune(repeated)) <= longestEnding || isSequence(repeated) || isListed(repeated) {
+	if len([]rune(repeated)) <= maxSuffixLength || isSequence(repeated) || isListed(repeated) {
 		return true
 	}
 	stem := []rune(password)
-	for range longestEnding {
+	for range maxSuffixLength {
 		if len(stem) == 0 || unicode.IsLetter(stem[len(stem)-1]) {
 			break
 		}
@@ -77,9 +72,10 @@ func isCommon(password string) bool {
 	return false
 }
 
-// isListed searches every list, because zxcvbn keeps a common password that is also a word or a name in only one.
+// isListed searches all of zxcvbn's lists,
+// because a common password that is also a word or a name is in only one list.
 func isListed(word string) bool {
-	plain := lookAlikes.Replace(word)
+	plain := lookAlikeLetters.Replace(word)
 	for _, list := range frequency.FrequencyLists {
 		if slices.Contains(list, word) || slices.Contains(list, plain) {
 			return true

@@ -20,7 +20,8 @@ func TestPasswordWeakness(t *testing.T) {
 			}
 		}
 	}
-	for _, password := range []string{"correct horse battery staple", "my password is long", "t7#kQz2w", "日本語の長い合言葉です"} {
+	strong := []string{"correct horse battery staple", "my password is long", "t7#kQz2w", "日本語の長い合言葉です"}
+	for _, password := range strong {
 		if got := PasswordWeakness(password, email); got != "" {
 			t.Errorf("%q: got %q", password, got)
 		}

@@ -19,29 +19,33 @@ import (
 	"keyward/models"
 )
 
-// AttemptLifetime is how long someone has for the provider's own sign-in.
+// AttemptLifetime is how long a user has to sign in at the provider.
 const AttemptLifetime = 10 * time.Minute
 
-// Provider is the one that the operator has set.
+// Provider is the OpenID Connect provider that the operator has configured.
 type Provider struct {
-	Issuer, ClientID, ClientSecret, RedirectURL string
-	Clock                                       models.Clock
-	Log                                         *slog.Logger
+	Issuer       string
+	ClientID     string
+	ClientSecret string
+	RedirectURL  string
+	Clock        models.Clock
+	Log          *slog.Logger
 
 	discovered atomic.Pointer[oidc.Provider]
 }
 
-// Attempt is what the browser must keep, unread and unchanged, until it comes back.
+// Attempt is the state of one sign-in. The browser keeps it, and must not be able to read or change it.
 type Attempt struct {
 	State, Nonce, Verifier string
 	Began                  time.Time
 	// Next is where the user was going.
 	Next string
-	// Again is true if the provider was asked to authenticate the user again, even if it has a session for them.
+	// Again is true if the provider was asked to authenticate the user again,
+	// even if it has a session for them.
 	Again bool
 }
 
-// Identity is who the provider vouches for. The address is one that it has verified.
+// Identity is the person whom the provider has authenticated. The provider has verified the e-mail address.
 type Identity struct {
 	// Subject is unique across providers, and stays when the address changes.
 	Subject string
@@ -50,85 +54,136 @@ type Identity struct {
 	Age time.Duration
 }
 
-var client = &http.Client{Timeout: 15 * time.Second}
+var httpClient = &http.Client{Timeout: 15 * time.Second}
 
-// discover asks at first use, so that a provider that is away does not keep the server from starting.
+// discover fetches the provider's configuration at first use,
+// so that the server starts even if the provider is down.
 func (p *Provider) discover(ctx context.Context) (*oidc.Provider, *oauth2.Config, error) {
 	provider := p.discovered.Load()
 	if provider == nil {
 		var err error
-		if provider, err = oidc.NewProvider(oidc.ClientContext(ctx, client), p.Issuer); err != nil {
+		provider, err = oidc.NewProvider(oidc.ClientContext(ctx, httpClient), p.Issuer)
+		if err != nil {
 			return nil, nil, p.unreachable(ctx, err)
 		}
 		p.discovered.Store(provider)
 	}
 	return provider, &oauth2.Config{
-		ClientID: p.ClientID, ClientSecret: p.ClientSecret, RedirectURL: p.RedirectURL, Endpoint: provider.Endpoint(), Scopes: []string{oidc.ScopeOpenID, "email"},
+		ClientID:     p.ClientID,
+		ClientSecret: p.ClientSecret,
+		RedirectURL:  p.RedirectURL,
+		Endpoint:     provider.Endpoint(),
+		Scopes:       []string{oidc.ScopeOpenID, "email"},
 	}, nil
 }
 
-// Begin returns where to send the browser.
+// Begin starts a sign-in, and returns the provider's URL to which the browser must go.
 func (p *Provider) Begin(ctx context.Context, next string, again bool) (address string, attempt Attempt, err error) {
-	_, flow, err := p.discover(ctx)
+	_, oauthConfig, err := p.discover(ctx)
 	if err != nil {
 		return "", attempt, err
 	}
-	attempt = Attempt{State: rand.Text(), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), Began: p.Clock.Now(), Next: next, Again: again}
+	attempt = Attempt{
+		State:    rand.Text(),
+		Nonce:    rand.Text(),
+		Verifier: oauth2.GenerateVerifier(),
+		Began:    p.Clock.Now(),
+		Next:     next,
+		Again:    again,
+	}
 	options := []oauth2.AuthCodeOption{oidc.Nonce(attempt.Nonce), oauth2.S256ChallengeOption(attempt.Verifier)}
 	if again {
-		// OpenID Connect Core, 3.1.2.1: both ask for a new authentication, and max_age also requires auth_time in the token.
-		options = append(options, oauth2.SetAuthURLParam("prompt", "login"), oauth2.SetAuthURLParam("max_age", "0"))
+		// Both parameters ask for a new authentication, and max_age also makes the provider send auth_time.
+		// See OpenID Connect Core, section 3.1.2.1.
+		options = append(options,
+			oauth2.SetAuthURLParam("prompt", "login"),
+			oauth2.SetAuthURLParam("max_age", "0"))
 	}
-	return flow.AuthCodeURL(attempt.State, options...), attempt, nil
+	return oauthConfig.AuthCodeURL(attempt.State, options...), attempt, nil
 }
 
 func (p *Provider) unreachable(ctx context.Context, err error) error {
 	p.Log.ErrorContext(ctx, "cannot reach the OpenID Connect provider", "error", err)
-	return models.Errorf(models.Unavailable, "The identity provider cannot be reached. Try again shortly, or tell the operator, whose log has the cause.")
+	return models.Errorf(models.Unavailable,
+		"The identity provider cannot be reached. "+
+			"Try again shortly, or tell the operator, whose log has the cause.")
 }
 
-func refusal(format string, args ...any) error {
+func signInError(format string, args ...any) error {
 	return models.Errorf(models.AuthenticationFailed, format, args...)
 }
 
-// Finish checks the query with which the browser came back.
+// Finish checks the query with which the provider sent the browser back, and returns the user's identity.
 func (p *Provider) Finish(ctx context.Context, attempt Attempt, query url.Values) (Identity, error) {
-	switch {
-	case attempt.State == "" || subtle.ConstantTimeCompare([]byte(attempt.State), []byte(query.Get("state"))) != 1:
-		return Identity{}, refusal("This sign-in was not started in this browser, or was finished already. Start again.")
-	case p.Clock.Now().Sub(attempt.Began) > AttemptLifetime:
-		return Identity{}, refusal("This sign-in took too long. Start again.")
-	case query.Has("error"):
-		return Identity{}, refusal("The identity provider did not sign you in: %s.", models.Quote(query.Get("error")))
+	if err := p.checkCallback(attempt, query); err != nil {
+		return Identity{}, err
 	}
-	provider, flow, err := p.discover(ctx)
+	token, err := p.exchangeCode(ctx, attempt, query.Get("code"))
 	if err != nil {
 		return Identity{}, err
 	}
-	ctx = oidc.ClientContext(ctx, client)
-	tokens, err := flow.Exchange(ctx, query.Get("code"), oauth2.VerifierOption(attempt.Verifier))
-	if answer, refused := err.(*oauth2.RetrieveError); refused { //nolint:errorlint // Exchange does not wrap it
-		// Only the code: a provider's description can quote the client's secret.
-		return Identity{}, refusal("The identity provider refused to finish the sign-in: %s. Start again, or tell the operator.", models.Quote(answer.ErrorCode))
-	} else if err != nil {
-		return Identity{}, p.unreachable(ctx, err)
+	return identityIn(token, attempt)
+}
+
+// checkCallback refuses a callback that belongs to another attempt, comes too late, or reports an error.
+func (p *Provider) checkCallback(attempt Attempt, query url.Values) error {
+	sameState := subtle.ConstantTimeCompare([]byte(attempt.State), []byte(query.Get("state"))) == 1
+	switch {
+	case attempt.State == "" || !sameState:
+		return signInError("This sign-in was not started in this browser, or was finished already. Start again.")
+	case p.Clock.Now().Sub(attempt.Began) > AttemptLifetime:
+		return signInError("This sign-in took too long. Start again.")
+	case query.Has("error"):
+		return signInError("The identity provider did not sign you in: %s.", models.Quote(query.Get("error")))
+	default:
+		return nil
+	}
+}
+
+// exchangeCode exchanges the authorization code for an ID token, and verifies the token.
+func (p *Provider) exchangeCode(ctx context.Context, attempt Attempt, code string) (*oidc.IDToken, error) {
+	provider, oauthConfig, err := p.discover(ctx)
+	if err != nil {
+		return nil, err
+	}
+	ctx = oidc.ClientContext(ctx, httpClient)
+	tokens, err := oauthConfig.Exchange(ctx, code, oauth2.VerifierOption(attempt.Verifier))
+	if response, refused := err.(*oauth2.RetrieveError); refused { //nolint:errorlint // Exchange does not wrap it.
+		// Only the error code is shown, because a provider's description can quote the client secret.
+		return nil, signInError(
+			"The identity provider refused to finish the sign-in: %s. Start again, or tell the operator.",
+			models.Quote(response.ErrorCode))
+	}
+	if err != nil {
+		return nil, p.unreachable(ctx, err)
 	}
 	signed, _ := tokens.Extra("id_token").(string)
 	token, err := provider.Verifier(&oidc.Config{ClientID: p.ClientID}).Verify(ctx, signed)
 	if err != nil {
-		return Identity{}, refusal("The identity provider's answer cannot be trusted: %s.", models.Shorten(err.Error(), 150))
+		cause := models.Shorten(err.Error(), 150)
+		return nil, signInError("The identity provider's answer cannot be trusted: %s.", cause)
 	}
 	if token.Nonce != attempt.Nonce || token.Subject == "" {
-		return Identity{}, refusal("The identity provider's answer is for another sign-in. Start again.")
+		return nil, signInError("The identity provider's answer is for another sign-in. Start again.")
 	}
+	return token, nil
+}
 
+var errEmailNotVerified = signInError(
+	"The identity provider has not verified your e-mail address, so it cannot sign you in here.")
+
+// identityIn reads the identity from a verified ID token.
+func identityIn(token *oidc.IDToken, attempt Attempt) (Identity, error) {
 	var claims struct {
 		Email    string          `json:"email"`
-		Verified json.RawMessage `json:"email_verified"` // some providers send "true" as a string
+		Verified json.RawMessage `json:"email_verified"` // Some providers send "true" as a string.
 		AuthTime float64         `json:"auth_time"`
 	}
-	if token.Claims(&claims) != nil || claims.Email == "" || strings.Trim(string(claims.Verified), `"`) != "true" {
-		return Identity{}, refusal("The identity provider has not verified your e-mail address, so it cannot sign you in here.")
+	if err := token.Claims(&claims); err != nil {
+		return Identity{}, errEmailNotVerified
+	}
+	if claims.Email == "" || strings.Trim(string(claims.Verified), `"`) != "true" {
+		return Identity{}, errEmailNotVerified
 	}
 	identity := Identity{Subject: token.Issuer + " " + token.Subject, Email: claims.Email}
 	if claims.AuthTime > 0 {
@@ -136,12 +191,13 @@ func (p *Provider) Finish(ctx context.Context, attempt Attempt, query url.Values
 		identity.Age = max(0, token.IssuedAt.Sub(time.Unix(int64(claims.AuthTime), 0)))
 	}
 	if attempt.Again && identity.Age > AttemptLifetime {
-		return Identity{}, refusal("The identity provider did not ask you to sign in again. Sign out there first, then start again.")
+		return Identity{}, signInError(
+			"The identity provider did not ask you to sign in again. Sign out there first, then start again.")
 	}
 	return identity, nil
 }
 
-// SameProvider reports whether another identity's subject is from the provider that this one is from.
+// SameProvider reports whether a subject comes from the same provider as this identity.
 func (i Identity) SameProvider(subject string) bool {
 	issuer, _, _ := strings.Cut(i.Subject, " ")
 	return strings.HasPrefix(subject, issuer+" ")

@@ -1,5 +1,5 @@
-// Package tickets keeps the tokens that work once and for a short time: invitations, password resets,
-// confirmation, sign-up and portal links, and sign-ins that wait for a second factor.
+// Package tickets keeps the tokens that work once and for a short time: invitations,
+// password resets, confirmation, sign-up and portal links, and sign-ins that wait for a second factor.
 package tickets
 
 import (
@@ -14,8 +14,12 @@ import (
 )
 
 var ticketNames = map[models.TicketKind]string{
-	models.Invitation: "invitation", models.PasswordReset: "reset link", models.Confirmation: "confirmation link",
-	models.SignUp: "sign-up link", models.HalfSignedIn: "sign-in", models.Portal: "portal link",
+	models.Invitation:    "invitation",
+	models.PasswordReset: "reset link",
+	models.Confirmation:  "confirmation link",
+	models.SignUp:        "sign-up link",
+	models.HalfSignedIn:  "sign-in",
+	models.Portal:        "portal link",
 }
 
 // Store issues and checks tickets. It keeps only the hash of each token.
@@ -29,35 +33,40 @@ type Store struct {
 // Issue stores a ticket and returns its token.
 func (s *Store) Issue(tx *database.Tx, ticket *models.Ticket) (token string, err error) {
 	token = rand.Text()
-	ticket.ID, ticket.TokenHash, ticket.CreatedAt = models.NewID("tkt"), models.HashOf(token), s.Clock.Now()
+	ticket.ID = models.NewID("tkt")
+	ticket.TokenHash = models.HashOf(token)
+	ticket.CreatedAt = s.Clock.Now()
 	ticket.ExpiresAt = ticket.CreatedAt.Add(ticket.Kind.Lifetime())
 	return token, tx.Create(ticket).Error
 }
 
-// Find returns the ticket that a token stands for, or says why it does not work.
+// Find returns the ticket that belongs to a token. An error says why the token does not work.
 func (s *Store) Find(ctx context.Context, kind models.TicketKind, token string) (*models.Ticket, error) {
-	// A link that was copied from a sentence may bring its full stop along.
+	// A link that was copied from a sentence may end with the sentence's punctuation.
 	return s.usableTicket(s.DB.Read(ctx), kind, models.HashOf(strings.TrimRight(token, " .,)>")))
 }
 
 func (s *Store) usableTicket(query *gorm.DB, kind models.TicketKind, hash []byte) (*models.Ticket, error) {
 	var ticket models.Ticket
-	switch err := query.Limit(1).Find(&ticket, "token_hash = ? AND kind = ?", hash, kind).Error; {
-	case err != nil:
+	if err := query.Limit(1).Find(&ticket, "token_hash = ? AND kind = ?", hash, kind).Error; err != nil {
 		return nil, err
+	}
+	name := ticketNames[kind]
+	switch {
 	case ticket.ID == "":
-		return nil, models.Errorf(models.NotFound, "This %s is not known. Check that it was copied whole.", ticketNames[kind])
+		return nil, models.Errorf(models.NotFound,
+			"This %s is not known. Check that it was copied whole.", name)
 	case ticket.Ended != "":
-		return nil, models.Errorf(models.Gone, "This %s %s.", ticketNames[kind], ticket.Ended)
+		return nil, models.Errorf(models.Gone, "This %s %s.", name, ticket.Ended)
 	case !s.Clock.Now().Before(ticket.ExpiresAt):
-		return nil, models.Errorf(models.Gone, "This %s has expired. Ask for a new one.", ticketNames[kind])
+		return nil, models.Errorf(models.Gone, "This %s has expired. Ask for a new one.", name)
 	default:
 		return &ticket, nil
 	}
 }
 
-// Spend uses a ticket up. Of two requests that both found it usable, the second is refused here.
-// It also refreshes the ticket, whose role may have changed since it was read.
+// Spend marks a ticket as used. If two requests both found the ticket usable, the second request fails here.
+// Spend also reloads the ticket, because its role may have changed since Find.
 func (s *Store) Spend(tx *database.Tx, ticket *models.Ticket) error {
 	current, err := s.usableTicket(tx.Locked(), ticket.Kind, ticket.TokenHash)
 	if err != nil {
@@ -67,13 +76,15 @@ func (s *Store) Spend(tx *database.Tx, ticket *models.Ticket) error {
 	return End(tx, "was used already", "id = ?", ticket.ID)
 }
 
-// End stops the tickets that meet a condition. The reason completes the sentence "This link …".
+// End cancels the tickets that match an SQL condition, and erases their password hashes.
+// The reason completes the sentence "This link …".
 func End(tx *database.Tx, reason, condition string, values ...any) error {
 	return tx.Model(&models.Ticket{}).Where(condition, values...).Where("ended = ''").
 		Select("ended", "password_hash").Updates(models.Ticket{Ended: reason}).Error
 }
 
-// Link returns the address of a ticket. It is built from the public URL and never from a request, whose Host anyone can choose.
+// Link returns a ticket's URL.
+// It uses the public URL and never the request's Host header, which anyone can forge.
 func (s *Store) Link(kind models.TicketKind, token string) string {
 	return s.PublicURL + string(kind) + token
 }
