@@ -8,7 +8,8 @@ import (
 	"keyward/models"
 )
 
-// retention is far longer than a browser keeps a page that it can send again.
+// retention is how long a form's id is kept.
+// It is far longer than a browser keeps a page that can be sent again.
 const retention = 30 * models.Day
 
 const maxIDLength = 64
@@ -22,13 +23,14 @@ type Sent struct {
 // Claim records a form, and reports whether this is the first time that it was sent.
 func (s *Sent) Claim(ctx context.Context, userID, formID string) (first bool, err error) {
 	if len(formID) > maxIDLength || !models.Storable(formID) {
-		return false, models.Errorf(models.BadRequest, "The form's id is damaged. Reload the page and send the form again.")
+		return false, models.Errorf(models.BadRequest,
+			"The form's id is damaged. Reload the page and send the form again.")
 	}
-	return s.DB.Change(ctx, "INSERT INTO sent_forms (user_id, form_id, sent_at) VALUES (?, ?, ?) ON CONFLICT DO NOTHING",
-		userID, formID, s.Clock.Now())
+	const statement = "INSERT INTO sent_forms (user_id, form_id, sent_at) VALUES (?, ?, ?) ON CONFLICT DO NOTHING"
+	return s.DB.Change(ctx, statement, userID, formID, s.Clock.Now())
 }
 
-// Release lets a form that was refused be sent again.
+// Release forgets a form that was refused, so that the user can send the form again.
 func (s *Sent) Release(ctx context.Context, userID, formID string) error {
 	_, err := s.DB.Change(ctx, "DELETE FROM sent_forms WHERE user_id = ? AND form_id = ?", userID, formID)
 	return err

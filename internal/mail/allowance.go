@@ -17,14 +17,15 @@ type Allowance struct {
 	perDay int
 }
 
-// Daily returns an allowance. The parts say what is counted together, such as a kind of mail and its recipient.
+// Daily returns an allowance. The parts name the counter, such as a kind of mail and its recipient.
 func Daily(perDay int, parts ...string) Allowance {
 	return Allowance{name: strings.Join(parts, "\n"), perDay: perDay}
 }
 
 // Mailbox returns the address without its "+tag", since most mail servers deliver all tags to one mailbox.
 func Mailbox(address string) string {
-	plus, at := strings.Index(address, "+"), strings.LastIndex(address, "@")
+	plus := strings.Index(address, "+")
+	at := strings.LastIndex(address, "@")
 	if plus < 0 || plus > at {
 		return address
 	}
@@ -40,10 +41,10 @@ func UntilTomorrow(now time.Time) time.Duration {
 
 var errUsedUp = errors.New("the allowance is used up")
 
-// Take counts one message in all the allowances or, if one is used up, in none.
-// It returns how many more messages they allow today.
+// Take counts one message in every allowance. If any allowance is used up, it counts nothing.
+// It also returns how many more messages the allowances permit today.
 //
-// Each count stays locked until the transaction ends. To avoid deadlocks, list the allowances from narrow to wide.
+// Each count stays locked until the transaction ends. To avoid deadlocks, list the narrowest allowance first.
 func Take(tx *database.Tx, now time.Time, allowances ...Allowance) (taken bool, left int, err error) {
 	err = tx.Savepoint(func() error {
 		for i, allowance := range allowances {
@@ -69,10 +70,11 @@ func Take(tx *database.Tx, now time.Time, allowances ...Allowance) (taken bool, 
 	return err == nil, left, err
 }
 
-// GiveBack undoes a Take, made at that time, whose message could not be sent.
+// GiveBack undoes a Take whose message could not be sent. takenAt is the time that was passed to Take.
 func GiveBack(tx *database.Tx, takenAt time.Time, allowances ...Allowance) error {
 	for _, allowance := range allowances {
-		err := tx.Exec("UPDATE mail_counts SET sent = sent - 1 WHERE day = ? AND allowance = ?", dayOf(takenAt), allowance.name).Error
+		const statement = "UPDATE mail_counts SET sent = sent - 1 WHERE day = ? AND allowance = ?"
+		err := tx.Exec(statement, dayOf(takenAt), allowance.name).Error
 		if err != nil {
 			return err
 		}

@@ -1,4 +1,4 @@
-// Package mail sends plain-text e-mail over SMTP.
+// Package mail sends plain-text e-mail over SMTP, and limits how much mail is sent in a day.
 package mail
 
 import (
@@ -16,20 +16,20 @@ import (
 )
 
 const (
-	timeout   = 15 * time.Second
-	maxQueued = 1_000
-	attempts  = 3
+	timeout     = 15 * time.Second
+	maxQueued   = 1_000
+	maxAttempts = 3
 )
 
 // Message is one e-mail.
 type Message struct {
 	To, Subject, Text string
-	// Urgent is for a user's own reset. It has a queue of its own, which other mail can neither fill nor delay.
+	// Urgent is for password resets. Urgent mail has its own queue, which other mail cannot fill or delay.
 	Urgent   bool
 	failures int
 }
 
-// Mailer sends through one server. A nil Mailer stands for none being set.
+// Mailer sends mail through one SMTP server. A nil Mailer means that no server is configured.
 type Mailer struct {
 	server *url.URL
 	from   string
@@ -37,86 +37,66 @@ type Mailer struct {
 	urgent chan Message
 }
 
-// New returns nil if no server is set.
+// New returns a Mailer, or nil if no server is configured.
 func New(server config.SMTPURL, from config.Sender) *Mailer {
-	parsed, err := url.Parse(string(server))
-	if server == "" || err != nil { // which the settings have ruled out
+	if server == "" {
 		return nil
 	}
-	return &Mailer{server: parsed, from: string(from), queue: make(chan Message, maxQueued), urgent: make(chan Message, maxQueued)}
+	parsed, err := url.Parse(string(server))
+	if err != nil { // The settings have validated the URL already.
+		return nil
+	}
+	return &Mailer{
+		server: parsed,
+		from:   string(from),
+		queue:  make(chan Message, maxQueued),
+		urgent: make(chan Message, maxQueued),
+	}
 }
 
-// Send returns once the server has taken the message.
+// Send sends a message now, and returns when the server has accepted it.
 func (m *Mailer) Send(ctx context.Context, message Message) error {
-	mail := gomail.NewMsg(gomail.WithNoDefaultUserAgent())
-	mail.Subject(message.Subject)
-	mail.SetBodyString(gomail.TypeTextPlain, message.Text)
-	client, err := gomail.NewClient(m.server.Hostname(), m.options()...)
-	if err = errors.Join(err, mail.From(m.from), mail.To(message.To)); err == nil {
-		err = client.DialAndSendWithContext(ctx, mail)
-	}
-	if err != nil {
+	if err := m.deliver(ctx, message); err != nil {
 		return fmt.Errorf("send mail through %s: %w", m.server.Host, err)
 	}
 	return nil
 }
 
-// options insists on TLS unless the server is on this machine, since the messages hold links that sign people in.
+func (m *Mailer) deliver(ctx context.Context, message Message) error {
+	mail := gomail.NewMsg(gomail.WithNoDefaultUserAgent())
+	mail.Subject(message.Subject)
+	mail.SetBodyString(gomail.TypeTextPlain, message.Text)
+	if err := errors.Join(mail.From(m.from), mail.To(message.To)); err != nil {
+		return err
+	}
+	client, err := gomail.NewClient(m.server.Hostname(), m.options()...)
+	if err != nil {
+		return err
+	}
+	return client.DialAndSendWithContext(ctx, mail)
+}
+
+// options requires TLS unless the server is on this machine,
+// because the messages hold links that sign people in.
 func (m *Mailer) options() []gomail.Option {
 	port, _ := strconv.Atoi(m.server.Port())
-	options := []gomail.Option{gomail.WithTimeout(timeout), gomail.WithPort(cmp.Or(port, 587)), gomail.WithTLSPolicy(gomail.TLSMandatory)}
+	options := []gomail.Option{
+		gomail.WithTimeout(timeout),
+		gomail.WithPort(cmp.Or(port, 587)),
+		gomail.WithTLSPolicy(gomail.TLSMandatory),
+	}
 	login := gomail.SMTPAuthAutoDiscover
 	if m.server.Scheme == "smtps" {
 		options = append(options, gomail.WithSSL(), gomail.WithPort(cmp.Or(port, 465)))
 	} else if config.IsLoopback(m.server.Hostname()) {
-		options, login = append(options, gomail.WithTLSPolicy(gomail.NoTLS)), gomail.SMTPAuthPlainNoEnc
+		options = append(options, gomail.WithTLSPolicy(gomail.NoTLS))
+		login = gomail.SMTPAuthPlainNoEnc
 	}
 	if password, given := m.server.User.Password(); given {
-		options = append(options, gomail.WithSMTPAuth(login), gomail.WithUsername(m.server.User.Username()), gomail.WithPassword(password))
+		options = append(options,
+			gomail.WithSMTPAuth(login),
+			gomail.WithUsername(m.server.User.Username()),
+			gomail.WithPassword(password))
 	}
 	return options
-}
-
-// SendLater queues a message, so that neither the time that sending takes nor its
-// failure tells a stranger anything. The queue is in memory: it holds links, which no table may.
-func (m *Mailer) SendLater(message Message) bool {
-	queue := m.queue
-	if message.Urgent {
-		queue = m.urgent
-	}
-	select {
-	case queue <- message:
-		return true
-	default:
-		return false
-	}
-}
-
-// Flush sends what is queued. A message that fails goes back in the queue twice.
-func (m *Mailer) Flush(ctx context.Context) (err error) {
-	if m == nil {
-		return nil
-	}
-	var failed []Message
-	for range len(m.urgent) + len(m.queue) {
-		message := m.next()
-		if failure := m.Send(ctx, message); failure != nil {
-			failed = append(failed, message)
-			err = failure
-		}
-	}
-	for _, message := range failed {
-		if message.failures++; message.failures < attempts {
-			m.SendLater(message)
-		}
-	}
-	return err
-}
-
-// next takes a queued message, an urgent one if there is any.
-func (m *Mailer) next() Message {
-	if len(m.urgent) > 0 {
-		return <-m.urgent
-	}
-	return <-m.queue
 }

@@ -1,4 +1,6 @@
-// Package notices mails an account's owners, from an outbox that is written with the change that it tells of.
+// Package notices sends mail to the owners of an account.
+// A notice is stored in an outbox table,
+// in the same transaction as the change that it reports, and a background job sends it.
 package notices
 
 import (
@@ -12,15 +14,15 @@ import (
 )
 
 const (
-	batchSize = 20
-	firstWait = time.Minute
-	// Each wait is twice the last, so these take about 17 hours.
-	mostAttempts = 11
+	batchSize       = 20
+	firstRetryDelay = time.Minute
+	// Each retry delay is twice the one before, so maxAttempts take about 17 hours.
+	maxAttempts = 11
 	// noticesPerSubject is how many notices with one subject an owner gets from one account in a day.
 	noticesPerSubject = 20
 )
 
-// Outbox holds mail until it is sent. With no Mailer it holds none.
+// Outbox stores mail until the mail is sent. Without a Mailer it stores nothing.
 type Outbox struct {
 	DB        *database.DB
 	Clock     models.Clock
@@ -35,10 +37,11 @@ type notice struct {
 	DueAt                    time.Time
 }
 
-// NotifyOwners queues a mail to each owner of the account that tx has locked. It ends with a link to the page at path.
+// NotifyOwners queues a mail to each owner of the account that tx has locked.
+// The mail ends with a link to the page at path.
 //
-// Each subject has a daily allowance of its own for each owner of each account, so the subject must be a fixed text.
-// Neither a stranger's leak reports nor another account's notices can then keep this one from being sent.
+// There is a separate daily allowance for each account, owner and subject, so the subject must be a fixed text.
+// That way, a stranger's leak reports or another account's notices cannot block this notice.
 func (o *Outbox) NotifyOwners(tx *database.Tx, subject, text, path string) error {
 	if o.Mailer == nil {
 		return nil
@@ -57,23 +60,34 @@ func (o *Outbox) NotifyOwners(tx *database.Tx, subject, text, path string) error
 	return nil
 }
 
-// queueWithinAllowance drops a notice that is past the day's allowance. The last one that is sent says so.
+// queueWithinAllowance queues a notice, or drops it if the day's allowance is used up.
+// The day's last notice says that no more will follow.
 func (o *Outbox) queueWithinAllowance(tx *database.Tx, recipient, subject, text string) error {
-	now, accountID := o.Clock.Now(), tx.Account().ID
-	taken, left, err := mail.Take(tx, now, mail.Daily(noticesPerSubject, "notices", accountID, subject, recipient))
-	if !taken {
+	now := o.Clock.Now()
+	accountID := tx.Account().ID
+	allowance := mail.Daily(noticesPerSubject, "notices", accountID, subject, recipient)
+	taken, left, err := mail.Take(tx, now, allowance)
+	if err != nil {
 		return err
+	}
+	if !taken {
+		return nil
 	}
 	if left == 0 {
 		text += "\nYou will get no more mail with this subject from this account until midnight UTC. " +
 			"The dashboard's audit trail shows what else happens.\n"
 	}
 	return tx.Create(&notice{
-		ID: models.NewID("ntc"), AccountID: accountID, Recipient: recipient, DueAt: now, Subject: subject, Text: text,
+		ID:        models.NewID("ntc"),
+		AccountID: accountID,
+		Recipient: recipient,
+		DueAt:     now,
+		Subject:   subject,
+		Text:      text,
 	}).Error
 }
 
-// Send sends what is due. Any number of nodes may run it together.
+// Send sends the notices that are due. Any number of nodes may run Send at the same time.
 func (o *Outbox) Send(ctx context.Context) error {
 	if o.Mailer == nil {
 		return nil
@@ -86,16 +100,24 @@ func (o *Outbox) Send(ctx context.Context) error {
 	return err
 }
 
-// send books the next attempt first, which also keeps other nodes off this one.
+// send makes one attempt. It schedules the next retry first, so that a crash cannot lose the notice.
+// That update also claims the notice, so other nodes skip it.
 func (o *Outbox) send(ctx context.Context, n *notice) error {
-	claimed, err := o.DB.Change(ctx, "UPDATE notices SET attempts = attempts + 1, due_at = ? WHERE account_id = ? AND id = ? AND attempts = ?",
-		o.Clock.Now().Add(firstWait<<n.Attempts), n.AccountID, n.ID, n.Attempts)
-	if err != nil || !claimed {
+	const claim = "UPDATE notices SET attempts = attempts + 1, due_at = ? " +
+		"WHERE account_id = ? AND id = ? AND attempts = ?"
+	retryAt := o.Clock.Now().Add(firstRetryDelay << n.Attempts)
+	claimed, err := o.DB.Change(ctx, claim, retryAt, n.AccountID, n.ID, n.Attempts)
+	if err != nil {
 		return err
 	}
-	failure := o.Mailer.Send(ctx, mail.Message{To: n.Recipient, Subject: n.Subject, Text: n.Text})
-	if failure == nil || n.Attempts+1 >= mostAttempts {
-		_, err = o.DB.Change(context.WithoutCancel(ctx), "DELETE FROM notices WHERE account_id = ? AND id = ?", n.AccountID, n.ID)
+	if !claimed {
+		return nil
 	}
-	return errors.Join(failure, err)
+	sendErr := o.Mailer.Send(ctx, mail.Message{To: n.Recipient, Subject: n.Subject, Text: n.Text})
+	if sendErr != nil && n.Attempts+1 < maxAttempts {
+		return sendErr
+	}
+	const remove = "DELETE FROM notices WHERE account_id = ? AND id = ?"
+	_, err = o.DB.Change(context.WithoutCancel(ctx), remove, n.AccountID, n.ID)
+	return errors.Join(sendErr, err)
 }

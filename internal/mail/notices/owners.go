@@ -8,8 +8,8 @@ import (
 )
 
 // DropUnlessOwner deletes the mail that is waiting for an address from the account that tx has locked.
-// It keeps that mail if the address is still an owner's, because a visitor and a user can have the same address.
-// Receipts are always kept.
+// It keeps that mail if the address is still an owner's,
+// because a visitor and a user can have the same address. Receipts are always kept.
 func (o *Outbox) DropUnlessOwner(tx *database.Tx, email string) error {
 	owners, err := ownersOf(tx)
 	if err != nil {
@@ -24,6 +24,7 @@ func (o *Outbox) DropUnlessOwner(tx *database.Tx, email string) error {
 // ownersOf returns the addresses of the owners of the account that tx has locked.
 func ownersOf(tx *database.Tx) (emails []string, err error) {
 	err = tx.Table("memberships").Joins("JOIN users ON users.id = user_id").
-		Where("account_id = ? AND role = ?", tx.Account().ID, models.Owner).Distinct().Order("email").Pluck("email", &emails).Error
+		Where("account_id = ? AND role = ?", tx.Account().ID, models.Owner).Distinct().
+		Order("email").Pluck("email", &emails).Error
 	return emails, err
 }

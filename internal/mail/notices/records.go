@@ -11,9 +11,10 @@ func (o *Outbox) SendRecord(tx *database.Tx, recipient, subject, text, path stri
 	if o.Mailer == nil {
 		return nil
 	}
+	text += "\n\n" + o.PublicURL + path + "\n"
 	return tx.Exec(`INSERT INTO notices (id, account_id, recipient, subject, text, attempts, due_at, is_record)
 		VALUES (?, ?, ?, ?, ?, 0, ?, TRUE)`,
-		models.NewID("ntc"), tx.Account().ID, recipient, subject, text+"\n\n"+o.PublicURL+path+"\n", o.Clock.Now()).Error
+		models.NewID("ntc"), tx.Account().ID, recipient, subject, text, o.Clock.Now()).Error
 }
 
 // SendRecordToOperators is SendRecord for each operator, with a link to the operator's page for the account.
