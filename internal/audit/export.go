@@ -29,15 +29,26 @@ type Exported struct {
 
 // Columns names the cells that Cells returns.
 var Columns = []string{
-	"id", "account_id", "sequence", "time", "action", "actor_id", "actor_name", "target_id", "target_name", "ip", "details", "previous_hash", "hash", "signature",
+	"id", "account_id", "sequence", "time", "action", "actor_id", "actor_name", "target_id", "target_name",
+	"ip", "details", "previous_hash", "hash", "signature",
 }
 
 // Export returns an entry for JSON.
 func Export(entry *models.AuditEntry) Exported {
 	exported := Exported{
-		ID: entry.ID, AccountID: entry.AccountID, Sequence: entry.Sequence, Time: entry.Time, Action: entry.Action,
-		ActorID: entry.ActorID, ActorName: entry.ActorName, TargetID: entry.TargetID, TargetName: entry.TargetName, Details: json.RawMessage(entry.Details),
-		PreviousHash: hex.EncodeToString(entry.PreviousHash), Hash: hex.EncodeToString(entry.Hash), Signature: hex.EncodeToString(entry.Signature),
+		ID:           entry.ID,
+		AccountID:    entry.AccountID,
+		Sequence:     entry.Sequence,
+		Time:         entry.Time,
+		Action:       entry.Action,
+		ActorID:      entry.ActorID,
+		ActorName:    entry.ActorName,
+		TargetID:     entry.TargetID,
+		TargetName:   entry.TargetName,
+		Details:      json.RawMessage(entry.Details),
+		PreviousHash: hex.EncodeToString(entry.PreviousHash),
+		Hash:         hex.EncodeToString(entry.Hash),
+		Signature:    hex.EncodeToString(entry.Signature),
 	}
 	if entry.IP != "" {
 		exported.IP = &entry.IP
@@ -51,7 +62,19 @@ func Export(entry *models.AuditEntry) Exported {
 // Cells returns an entry for CSV.
 func Cells(e *models.AuditEntry) []string {
 	return []string{
-		e.ID, e.AccountID, strconv.FormatInt(e.Sequence, 10), e.Time.Format(time.RFC3339Nano), string(e.Action), e.ActorID, e.ActorName,
-		e.TargetID, e.TargetName, e.IP, e.Details, hex.EncodeToString(e.PreviousHash), hex.EncodeToString(e.Hash), hex.EncodeToString(e.Signature),
+		e.ID,
+		e.AccountID,
+		strconv.FormatInt(e.Sequence, 10),
+		e.Time.Format(time.RFC3339Nano),
+		string(e.Action),
+		e.ActorID,
+		e.ActorName,
+		e.TargetID,
+		e.TargetName,
+		e.IP,
+		e.Details,
+		hex.EncodeToString(e.PreviousHash),
+		hex.EncodeToString(e.Hash),
+		hex.EncodeToString(e.Signature),
 	}
 }

@@ -14,7 +14,7 @@ import (
 
 const batchSize = 500
 
-// Filter narrows a list of entries. Its zero value keeps all.
+// Filter narrows a list of entries. The zero value matches every entry.
 type Filter struct {
 	Action, ActorID, TargetID string
 	Period                    models.Period
@@ -24,14 +24,18 @@ type Filter struct {
 func ReadFilter(query url.Values) (Filter, error) {
 	problems := models.FieldErrors{}
 	filter := Filter{
-		ActorID: models.Trim(query.Get("actor_id")), TargetID: models.Trim(query.Get("target_id")),
-		Period: problems.Period(query.Get("from"), query.Get("to"), time.UTC),
+		ActorID:  models.Trim(query.Get("actor_id")),
+		TargetID: models.Trim(query.Get("target_id")),
+		Period:   problems.Period(query.Get("from"), query.Get("to"), time.UTC),
 	}
 	if action := models.Trim(query.Get("action")); action != "" {
 		filter.Action = string(models.Choose(problems, "action", action, models.Actions...))
 	}
-	if id := filter.ActorID; id != models.CommandActor("").ID && id != models.SystemActor("").ID && id != models.StrangerActor("").ID {
-		filter.ActorID = problems.ID("actor_id", id, "user")
+	switch filter.ActorID {
+	case models.CommandActor("").ID, models.SystemActor("").ID, models.StrangerActor("").ID:
+		// These actors are not users, so their ids have no "user" prefix to check.
+	default:
+		filter.ActorID = problems.ID("actor_id", filter.ActorID, "user")
 	}
 	if filter.TargetID != "" {
 		kind, _, _ := strings.Cut(strings.ToLower(filter.TargetID), "_")
@@ -43,15 +47,16 @@ func ReadFilter(query url.Values) (Filter, error) {
 	return filter, problems.Err()
 }
 
-// wellTyped is false for an entry in which someone has changed a value's type.
-// It could not be read, or would verify and yet slip past the filters.
+// wellTyped returns an SQL condition that is false if someone has changed the type of a value in an entry,
+// which SQLite allows. Such an entry would be unreadable, or would pass verification and yet match no filter.
 func (t *Trail) wellTyped() string {
 	return t.db.HasTypes([]string{"action", "actor_id", "target_id"}, []string{"sequence", "time"})
 }
 
 func (t *Trail) matching(ctx context.Context, accountID string, filter Filter) *gorm.DB {
 	query := t.db.Read(ctx).Where("account_id = ?", accountID).Where(t.wellTyped())
-	for column, value := range map[string]string{"action": filter.Action, "actor_id": filter.ActorID, "target_id": filter.TargetID} {
+	columns := map[string]string{"action": filter.Action, "actor_id": filter.ActorID, "target_id": filter.TargetID}
+	for column, value := range columns {
 		if value != "" {
 			query = query.Where(column+" = ?", value)
 		}
@@ -60,30 +65,42 @@ func (t *Trail) matching(ctx context.Context, accountID string, filter Filter) *
 }
 
 // List returns the account's entries, newest first.
-func (t *Trail) List(ctx context.Context, actor models.Actor, filter Filter, page models.PageRequest) (models.Page[models.AuditEntry], error) {
+func (t *Trail) List(
+	ctx context.Context, actor models.Actor, filter Filter, page models.PageRequest,
+) (models.Page[models.AuditEntry], error) {
 	query := t.matching(ctx, actor.AccountID, filter)
 	return database.NewestFirstBySize[models.AuditEntry, int64](query, page, "sequence", "octet_length(details)")
 }
 
-// Each calls visit with the account's entries, oldest first, as a Verifier takes them.
-func (t *Trail) Each(ctx context.Context, actor models.Actor, filter Filter, visit func(*models.AuditEntry) error) error {
+// Each calls visit with the account's entries, oldest first, which is the order that a Verifier needs.
+func (t *Trail) Each(
+	ctx context.Context, actor models.Actor, filter Filter, visit func(*models.AuditEntry) error,
+) error {
 	return t.eachAfter(ctx, actor.AccountID, filter, nil, visit)
 }
 
-// eachAfter has no lower bound if after is nil, so that an entry inserted as number 0 is read too.
-func (t *Trail) eachAfter(ctx context.Context, accountID string, filter Filter, after *int64, visit func(*models.AuditEntry) error) error {
+// eachAfter visits the entries whose sequence number is above after.
+// A nil after means no lower bound, so that a forged entry with the number 0 is read too.
+func (t *Trail) eachAfter(
+	ctx context.Context, accountID string, filter Filter, after *int64, visit func(*models.AuditEntry) error,
+) error {
 	for {
 		query := t.matching(ctx, accountID, filter)
 		if after != nil {
 			query = query.Where("sequence > ?", *after)
 		}
 		var entries []models.AuditEntry
-		err := query.Order("sequence").Limit(batchSize).Find(&entries).Error
-		for i := 0; err == nil && i < len(entries); i++ {
-			err, after = visit(&entries[i]), &entries[i].Sequence
-		}
-		if err != nil || len(entries) < batchSize {
+		if err := query.Order("sequence").Limit(batchSize).Find(&entries).Error; err != nil {
 			return err
+		}
+		for i := range entries {
+			if err := visit(&entries[i]); err != nil {
+				return err
+			}
+			after = &entries[i].Sequence
+		}
+		if len(entries) < batchSize {
+			return nil
 		}
 	}
 }

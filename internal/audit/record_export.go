@@ -21,12 +21,20 @@ type ExportFacts struct {
 	Complete bool `json:"complete"`
 }
 
-// RecordExport records that the actor exported the log with that title. The rows may have left already,
-// so the entry is written even if the client has hung up or the actor's access has ended.
+// RecordExport records that the actor exported the log with that title.
+// The rows may have been sent already,
+// so the entry is written even if the client has disconnected or the actor's access has ended.
 func (t *Trail) RecordExport(ctx context.Context, actor models.Actor, title string, facts ExportFacts) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), recordExportTimeout)
 	defer cancel()
 	actor.Authority = nil
-	event := Event{Action: models.ActionLogExported, TargetID: actor.AccountID, TargetName: title, After: facts}
-	return t.db.WriteAccount(ctx, actor.AccountID, func(ctx context.Context, tx *database.Tx) error { return t.Record(tx, actor, event) })
+	event := Event{
+		Action:     models.ActionLogExported,
+		TargetID:   actor.AccountID,
+		TargetName: title,
+		After:      facts,
+	}
+	return t.db.WriteAccount(ctx, actor.AccountID, func(ctx context.Context, tx *database.Tx) error {
+		return t.Record(tx, actor, event)
+	})
 }

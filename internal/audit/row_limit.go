@@ -9,7 +9,8 @@ import (
 // maxRowSize bounds a line of JSON Lines or a row of CSV. No entry comes near it.
 const maxRowSize = 4 << 20
 
-var errRowTooLong = fmt.Errorf("this line is longer than the limit of %d MiB, so it is not an audit entry", maxRowSize>>20)
+var errRowTooLong = fmt.Errorf(
+	"this line is longer than the limit of %d MiB, so it is not an audit entry", maxRowSize>>20)
 
 // rowLimiter stops a CSV reader at a row that is too long. A row can span many lines, inside quotes.
 // Each Read ends at a line's end, so the CSV reader never reads ahead into the next row.

@@ -16,7 +16,8 @@ func TestAnOverlongLineIsNamedBeforeTheRestIsRead(t *testing.T) {
 	} {
 		rest := strings.NewReader(strings.Repeat(test.filler, maxRowSize))
 		_, err := VerifyExport(io.MultiReader(strings.NewReader(test.start), rest), &Verifier{})
-		if err == nil || !strings.HasPrefix(err.Error(), test.want) || !strings.Contains(err.Error(), "limit of 4 MiB") {
+		if err == nil || !strings.HasPrefix(err.Error(), test.want) ||
+			!strings.Contains(err.Error(), "limit of 4 MiB") {
 			t.Errorf("%s: got %.200v, want %q and the limit", name, err, test.want)
 		}
 		if rest.Len() < maxRowSize/2 {

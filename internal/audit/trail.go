@@ -1,5 +1,5 @@
-// Package audit keeps each account's record of who did what, as a chain of
-// hashes signed with a key that is not in the database.
+// Package audit keeps each account's record of who did what,
+// as a chain of hashes signed with a key that is not in the database.
 package audit
 
 import (
@@ -20,12 +20,17 @@ type Trail struct {
 	db       *database.DB
 	clock    models.Clock
 	key      ed25519.PrivateKey
-	verdicts *otter.Cache[string, verified]
+	verdicts *otter.Cache[string, checkpoint]
 }
 
 // New returns a trail that signs with the key made from a 32-byte seed.
 func New(db *database.DB, clock models.Clock, seed []byte) *Trail {
-	return &Trail{db: db, clock: clock, key: ed25519.NewKeyFromSeed(seed), verdicts: otter.Must(&otter.Options[string, verified]{MaximumSize: keptVerdicts})}
+	return &Trail{
+		db:       db,
+		clock:    clock,
+		key:      ed25519.NewKeyFromSeed(seed),
+		verdicts: otter.Must(&otter.Options[string, checkpoint]{MaximumSize: maxCachedVerdicts}),
+	}
 }
 
 // PublicKey returns, in base64, the key that verifies the entries' signatures.
@@ -33,8 +38,8 @@ func (t *Trail) PublicKey() string { return base64.StdEncoding.EncodeToString(t.
 
 func (t *Trail) publicKey() ed25519.PublicKey { return ed25519.PublicKey(t.key[ed25519.SeedSize:]) }
 
-// Event is an act to record. Before and After are structs of one type, or nil;
-// the entry keeps the fields in which they differ.
+// Event is an action to record. Before and After are structs of the same type, or nil.
+// The entry keeps only the fields in which they differ.
 type Event struct {
 	Action        models.Action
 	TargetID      string
@@ -42,8 +47,8 @@ type Event struct {
 	Before, After any
 }
 
-// Record appends an entry in the transaction that makes the change, so that
-// neither can exist without the other. The transaction must hold the account's lock.
+// Record appends an entry in the transaction that makes the change,
+// so that neither can exist without the other. The transaction must hold the account's lock.
 func (t *Trail) Record(tx *database.Tx, actor models.Actor, event Event) error {
 	if err := tx.CheckAuthorized(actor); err != nil {
 		return fmt.Errorf("record %s: %w", event.Action, err)
@@ -53,8 +58,10 @@ func (t *Trail) Record(tx *database.Tx, actor models.Actor, event Event) error {
 		return fmt.Errorf("describe %s: %w", event.Action, err)
 	}
 	var last models.AuditEntry
-	// No more than the link is read, so that a damaged entry cannot keep anyone from signing in or revoking a key.
-	newest := tx.Select("sequence", "hash").Where(t.db.HasTypes(nil, []string{"sequence"})).Order("sequence DESC").Limit(1)
+	// Only the sequence number and the hash are read,
+	// so that a damaged entry cannot block a sign-in or a revocation.
+	newest := tx.Select("sequence", "hash").
+		Where(t.db.HasTypes(nil, []string{"sequence"})).Order("sequence DESC").Limit(1)
 	if err := newest.Find(&last, "account_id = ?", actor.AccountID).Error; err != nil {
 		return err
 	}

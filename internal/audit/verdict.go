@@ -1,7 +1,6 @@
 package audit
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -9,37 +8,48 @@ import (
 	"keyward/models"
 )
 
-// Checking a signature takes long enough that a long trail is not checked whole on every view of its page.
+// Checking signatures is slow, so the audit page does not check all of a long trail on every view.
 const (
-	longTrail    = 200
-	recheckAfter = 10 * time.Minute
-	keptVerdicts = 1_000
+	minCachedLength   = 200
+	recheckAfter      = 10 * time.Minute
+	maxCachedVerdicts = 1_000
 )
 
-// verified is how far a trail held, when it was last checked from its start.
-type verified struct {
+// checkpoint is how far a trail has been verified.
+type checkpoint struct {
 	Verifier
+	// at is when the trail was last checked from its first entry.
 	at time.Time
 }
 
-// Verify checks an account's whole trail. It returns how many entries hold, and a *BreakError if one does not.
+// Verify checks an account's whole trail.
+// It returns how many entries are valid, and a *BreakError for the first invalid entry.
 func (t *Trail) Verify(ctx context.Context, accountID string) (int64, error) {
-	state, err := t.verifyFrom(ctx, accountID, verified{Verifier{Key: t.publicKey()}, t.clock.Now()})
+	state, err := t.verifyFrom(ctx, accountID, checkpoint{Verifier{Key: t.publicKey()}, t.clock.Now()})
 	return state.sequence, err
 }
 
-func (t *Trail) verifyFrom(ctx context.Context, accountID string, state verified) (verified, error) {
+func (t *Trail) verifyFrom(ctx context.Context, accountID string, state checkpoint) (checkpoint, error) {
 	var after *int64
 	if state.sequence > 0 {
 		after = new(state.sequence)
 	}
 	state.accountID = accountID
 	err := t.eachAfter(ctx, accountID, Filter{}, after, state.Next)
-	if broken, _ := errors.AsType[*BreakError](err); err == nil || (broken != nil && broken.Gap) {
-		err = cmp.Or(t.findMistyped(ctx, accountID, state.sequence), err)
+	broken, isBreak := errors.AsType[*BreakError](err)
+	// eachAfter skips entries with values of the wrong type. A skipped entry looks like a gap, or like the end.
+	if err == nil || (isBreak && broken.Gap) {
+		if typeErr := t.findWrongType(ctx, accountID, state.sequence); typeErr != nil {
+			err = typeErr
+		}
 	}
 	if err == nil && state.sequence == 0 {
-		err = &BreakError{AccountID: accountID, Sequence: 1, EntryID: string(models.ActionAccountCreated), Reason: "is missing: the trail is empty"}
+		err = &BreakError{
+			AccountID: accountID,
+			Sequence:  1,
+			EntryID:   string(models.ActionAccountCreated),
+			Reason:    "is missing: the trail is empty",
+		}
 	}
 	if err == nil {
 		t.verdicts.Set(accountID, state)
@@ -49,27 +59,39 @@ func (t *Trail) verifyFrom(ctx context.Context, accountID string, state verified
 	return state, err
 }
 
-// findMistyped names an entry after the last good one that could not be read as one.
-func (t *Trail) findMistyped(ctx context.Context, accountID string, lastGood int64) error {
+// findWrongType returns a *BreakError for the first entry after lastGood that has a value of the wrong type.
+func (t *Trail) findWrongType(ctx context.Context, accountID string, lastGood int64) error {
 	var ids []string
-	err := t.db.Read(ctx).Model(&models.AuditEntry{}).Where("account_id = ? AND sequence > ? AND NOT "+t.wellTyped(), accountID, lastGood).
+	err := t.db.Read(ctx).Model(&models.AuditEntry{}).
+		Where("account_id = ? AND sequence > ? AND NOT "+t.wellTyped(), accountID, lastGood).
 		Order("sequence").Limit(1).Pluck("id", &ids).Error
-	if err != nil || len(ids) == 0 {
+	if err != nil {
 		return err
 	}
-	return &BreakError{AccountID: accountID, Sequence: lastGood + 1, EntryID: ids[0], Reason: "was changed: a value in it is of another type"}
+	if len(ids) == 0 {
+		return nil
+	}
+	return &BreakError{
+		AccountID: accountID,
+		Sequence:  lastGood + 1,
+		EntryID:   ids[0],
+		Reason:    "was changed: a value in it is of another type",
+	}
 }
 
-// Verdict is Verify for a page. Of a long trail that held a few minutes ago, it checks only what is new.
+// Verdict is Verify for the audit page.
+// If a long trail was valid a few minutes ago, only its new entries are checked.
 func (t *Trail) Verdict(ctx context.Context, actor models.Actor) (models.Verdict, error) {
 	state, known := t.verdicts.GetIfPresent(actor.AccountID)
-	if now := t.clock.Now(); !known || state.sequence < longTrail || now.Sub(state.at) > recheckAfter {
-		state = verified{Verifier{Key: t.publicKey()}, now}
+	now := t.clock.Now()
+	if !known || state.sequence < minCachedLength || now.Sub(state.at) > recheckAfter {
+		state = checkpoint{Verifier{Key: t.publicKey()}, now}
 	}
 	state, err := t.verifyFrom(ctx, actor.AccountID, state)
 	verdict := models.Verdict{Entries: state.sequence, CheckedAt: state.at}
 	if broken, ok := errors.AsType[*BreakError](err); ok {
-		verdict.Break, err = broken.Error(), nil
+		verdict.Break = broken.Error()
+		return verdict, nil
 	}
 	return verdict, err
 }

@@ -8,18 +8,19 @@ import (
 	"keyward/models"
 )
 
-// BreakError is the first place at which a trail is not as it was written.
+// BreakError describes the first entry at which a trail differs from what was written.
 type BreakError struct {
 	AccountID string
 	Sequence  int64
 	EntryID   string
 	Reason    string
-	// Gap is whether the entry itself is genuine, and only comes too early.
+	// Gap is true if the entry is genuine, but entries before it are missing.
 	Gap bool
 }
 
 func (b *BreakError) Error() string {
-	return fmt.Sprintf("entry %d (%s) of account %s %s", b.Sequence, models.Shorten(b.EntryID, 60), models.Shorten(b.AccountID, 60), b.Reason)
+	return fmt.Sprintf("entry %d (%s) of account %s %s",
+		b.Sequence, models.Shorten(b.EntryID, 60), models.Shorten(b.AccountID, 60), b.Reason)
 }
 
 // Verifier checks one account's entries, oldest first, with the public key alone.
@@ -33,11 +34,13 @@ type Verifier struct {
 	hash      []byte
 }
 
-// Next checks the entry that follows those given so far, and returns a *BreakError if it is not that entry.
+// Next checks the next entry of the trail.
+// It returns a *BreakError if the entry was changed or is out of place.
 func (v *Verifier) Next(entry *models.AuditEntry) error {
 	var reason string
 	var gap bool
-	switch expected := v.sequence + 1; {
+	expected := v.sequence + 1
+	switch {
 	case !bytes.Equal(entry.Hash, entry.Digest()):
 		reason = "was changed: its hash does not match its content"
 	case !ed25519.Verify(v.Key, entry.Hash, entry.Signature):
@@ -52,11 +55,19 @@ func (v *Verifier) Next(entry *models.AuditEntry) error {
 	case entry.Sequence == expected && !bytes.Equal(entry.PreviousHash, v.hash):
 		reason = "does not follow the entry before it"
 	default:
-		v.accountID, v.sequence, v.hash = entry.AccountID, entry.Sequence, entry.Hash
+		v.accountID = entry.AccountID
+		v.sequence = entry.Sequence
+		v.hash = entry.Hash
 		return nil
 	}
-	return &BreakError{AccountID: entry.AccountID, Sequence: entry.Sequence, EntryID: entry.ID, Reason: reason, Gap: gap}
+	return &BreakError{
+		AccountID: entry.AccountID,
+		Sequence:  entry.Sequence,
+		EntryID:   entry.ID,
+		Reason:    reason,
+		Gap:       gap,
+	}
 }
 
-// Last returns the number and hash of the last entry that held.
+// Last returns the sequence number and the hash of the last valid entry.
 func (v *Verifier) Last() (sequence int64, hash []byte) { return v.sequence, v.hash }
