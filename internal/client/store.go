@@ -16,7 +16,8 @@ import (
 const keyringService = "keyward"
 
 // ErrSignedOut says that there is no stored session.
-var ErrSignedOut = models.Errorf(models.AuthenticationFailed, "You are not signed in. Run keyward login URL, or set KEYWARD_URL and KEYWARD_TOKEN.")
+var ErrSignedOut = models.Errorf(models.AuthenticationFailed,
+	"You are not signed in. Run keyward login URL, or set KEYWARD_URL and KEYWARD_TOKEN.")
 
 // savedSession is the file's content. Token is empty if the keyring has it.
 type savedSession struct {
@@ -29,51 +30,62 @@ func sessionFile() (string, error) {
 	return filepath.Join(dir, "keyward", "session.json"), err
 }
 
-// Save keeps the session in the system's keyring or, if that cannot be had or is not wanted, in a file
-// that only this user can read. It returns which, in words.
+// Save stores the session in the system's keyring.
+// If the keyring is unavailable or not wanted, it uses a file that only this user can read.
+// It returns the place, as text for the user.
 func (s Session) Save(useKeyring bool) (where string, err error) {
 	path, err := sessionFile()
 	if err != nil {
 		return "", err
 	}
-	saved, where := savedSession{URL: s.URL}, "the system keyring"
-	if !useKeyring || keyring.Set(keyringService, s.URL, s.Token.Reveal()) != nil {
-		saved.Token, where = s.Token.Reveal(), path
+	saved := savedSession{URL: s.URL}
+	where = "the system keyring"
+	inKeyring := false
+	if useKeyring {
+		inKeyring = keyring.Set(keyringService, s.URL, s.Token.Reveal()) == nil
+	}
+	if !inKeyring {
+		saved.Token = s.Token.Reveal()
+		where = path
 	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return "", err
 	}
-	// A new file, since an existing one would keep its mode.
-	draft, err := os.CreateTemp(filepath.Dir(path), ".session-*")
+	// Write a new file, because an existing file would keep its permissions.
+	tempFile, err := os.CreateTemp(filepath.Dir(path), ".session-*")
 	if err != nil {
 		return "", err
 	}
-	if err := errors.Join(json.NewEncoder(draft).Encode(saved), draft.Close()); err != nil {
-		return "", errors.Join(err, os.Remove(draft.Name()))
+	if err := errors.Join(json.NewEncoder(tempFile).Encode(saved), tempFile.Close()); err != nil {
+		return "", errors.Join(err, os.Remove(tempFile.Name()))
 	}
-	return where, os.Rename(draft.Name(), path)
+	return where, os.Rename(tempFile.Name(), path)
 }
 
+// readSaved reads the session file. A missing or damaged file means that the user is signed out.
 func readSaved() (saved savedSession, path string, err error) {
-	if path, err = sessionFile(); err != nil {
+	path, err = sessionFile()
+	if err != nil {
 		return saved, path, ErrSignedOut
 	}
 	content, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) || (err == nil && json.Unmarshal(content, &saved) != nil) {
+	if errors.Is(err, fs.ErrNotExist) {
 		return saved, path, ErrSignedOut
 	}
-	return saved, path, err
+	if err != nil {
+		return saved, path, err
+	}
+	if err := json.Unmarshal(content, &saved); err != nil {
+		return saved, path, ErrSignedOut
+	}
+	return saved, path, nil
 }
 
 // Load returns the session that was saved.
 func Load() (Session, error) {
 	saved, _, err := readSaved()
 	if err == nil && saved.Token == "" {
-		if saved.Token, err = keyring.Get(keyringService, saved.URL); errors.Is(err, keyring.ErrNotFound) {
-			err = ErrSignedOut
-		} else if err != nil {
-			err = fmt.Errorf("cannot read the session from the system keyring: %w\nUnlock it, or run keyward login again with --no-keyring", err)
-		}
+		saved.Token, err = tokenFromKeyring(saved.URL)
 	}
 	return Session{URL: saved.URL, Token: models.Secret(saved.Token)}, err
 }
@@ -83,11 +95,25 @@ func Forget() error {
 	saved, path, err := readSaved()
 	if errors.Is(err, ErrSignedOut) {
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	if saved.Token == "" {
-		_ = keyring.Delete(keyringService, saved.URL) // the session has ended, so what is left there opens nothing
+		// A failure is harmless: the session has ended, so a token that stays in the keyring no longer works.
+		_ = keyring.Delete(keyringService, saved.URL)
 	}
 	return os.Remove(path)
+}
+
+func tokenFromKeyring(serverURL string) (string, error) {
+	token, err := keyring.Get(keyringService, serverURL)
+	if errors.Is(err, keyring.ErrNotFound) {
+		return "", ErrSignedOut
+	}
+	if err != nil {
+		return "", fmt.Errorf("cannot read the session from the system keyring: %w\n"+
+			"Unlock it, or run keyward login again with --no-keyring", err)
+	}
+	return token, nil
 }

@@ -22,7 +22,8 @@ func TestTheSessionGoesInTheKeyringOrElseAFile(t *testing.T) {
 		where, err := session.Save(true)
 		path, _ := sessionFile()
 		content, _ := os.ReadFile(path)
-		if inFile := strings.Contains(string(content), session.Token.Reveal()); err != nil || inFile != (failure != nil) || inFile != (where == path) {
+		inFile := strings.Contains(string(content), session.Token.Reveal())
+		if err != nil || inFile != (failure != nil) || inFile != (where == path) {
 			t.Fatalf("saved in %s (%v), and the file has %s", where, err, content)
 		}
 		if loaded, err := Load(); err != nil || loaded != session {
@@ -33,7 +34,7 @@ func TestTheSessionGoesInTheKeyringOrElseAFile(t *testing.T) {
 		}
 		_, left := keyring.Get(keyringService, session.URL)
 		if _, err := Load(); !errors.Is(err, ErrSignedOut) || left == nil {
-			t.Errorf("after Invalidate: %v; the keyring: %v", err, left)
+			t.Errorf("after Forget: %v; the keyring: %v", err, left)
 		}
 	}
 }

@@ -1,5 +1,5 @@
-// Package demo fills a new server the way that its users would: it makes keys,
-// and calls the API with them over HTTP. Every figure that the pages then show is real.
+// Package demo fills a new server the way that its users would:
+// it makes keys, and calls the API with them over HTTP. Every figure that the pages then show is real.
 package demo
 
 import (
@@ -15,7 +15,7 @@ import (
 	"keyward/models"
 )
 
-// Email is the owner's.
+// Email is the address of the demo account's owner.
 const Email = "owner@example.com"
 
 const accountName = "Harbour Realty"
@@ -26,26 +26,54 @@ type Demo struct {
 
 	client *http.Client
 	url    string
-	// The secrets, by who holds them.
+	// listings counts the listings that the traffic has created.
+	listings int
+
+	// These are the secrets of the keys, named after the programs that use them.
 	backend, mobile, oldMobile, partner, website, sandbox, retired models.Secret
-	listings                                                       int
 }
 
-// Prepare makes the account and its keys. Their terms are chosen so that the traffic brings out the key-health advice.
+// Prepare creates the account and its keys.
+// The keys' settings are chosen so that the traffic triggers the key advice.
 func Prepare(ctx context.Context, authService *auth.Service, keyService *keys.Service, url string) (*Demo, error) {
-	d := &Demo{Password: rand.Text()[:16], url: url, client: &http.Client{Timeout: 10 * time.Second, Transport: &http.Transport{}}}
-	member, err := authService.CreateUser(ctx, auth.NewMember{Email: Email, Password: d.Password, Account: accountName, Role: string(models.Owner), Operator: true})
+	d := &Demo{
+		Password: rand.Text()[:16],
+		url:      url,
+		client:   &http.Client{Timeout: 10 * time.Second, Transport: &http.Transport{}},
+	}
+	member, err := authService.CreateUser(ctx, auth.NewMember{
+		Email:    Email,
+		Password: d.Password,
+		Account:  accountName,
+		Role:     string(models.Owner),
+		Operator: true,
+	})
 	if err != nil {
 		return nil, err
 	}
-	_, err = authService.Accounts.ApplyOperatorChanges(ctx, models.CommandActor(""), member.Account.ID, accounts.OperatorChanges{
-		PerDay: models.Some(new(models.Limit(500_000))), PerMonth: models.Some(new(models.Limit(2_000_000))), AddCredits: 5_000,
+	operator := models.CommandActor("")
+	_, err = authService.Accounts.ApplyOperatorChanges(ctx, operator, member.Account.ID, accounts.OperatorChanges{
+		PerDay:     models.Some(new(models.Limit(500_000))),
+		PerMonth:   models.Some(new(models.Limit(2_000_000))),
+		AddCredits: 5_000,
 	})
+	if err != nil {
+		return nil, fmt.Errorf("prepare the demo: %w", err)
+	}
 	owner := models.Actor{ID: member.User.ID, Name: Email, AccountID: member.Account.ID, Role: models.Owner}
-	mint := func(name string, environment models.Environment, terms keys.Input, scopes ...string) (minted keys.Minted) {
-		terms.Name, terms.Scopes = models.Some(name), models.Some(scopes)
+	return d, d.createKeys(ctx, keyService, owner)
+}
+
+func (d *Demo) createKeys(ctx context.Context, keyService *keys.Service, owner models.Actor) (err error) {
+	// After the first failure, mint does nothing and err keeps that failure.
+	mint := func(name string, environment models.Environment, input keys.Input, scopes ...string) (minted keys.Minted) {
+		input.Name = models.Some(name)
+		input.Scopes = models.Some(scopes)
 		if err == nil {
-			minted, err = keyService.Create(ctx, owner, keys.New{Input: terms, Environment: string(environment)})
+			minted, err = keyService.Create(ctx, owner, keys.New{
+				Input:       input,
+				Environment: string(environment),
+			})
 		}
 		return minted
 	}
@@ -54,19 +82,24 @@ func Prepare(ctx context.Context, authService *auth.Service, keyService *keys.Se
 	d.sandbox = mint("Staging", models.Test, keys.Input{}, keyService.Catalog.ScopeNames()...).Secret
 	d.website = mint("Marketing site", models.Live, keys.Input{}, "listings:read").Secret
 	d.partner = mint("Partner trial", models.Live, keys.Input{
-		PerMinute: models.Some(new(models.Limit(20))), ExpiresAt: models.Some(keyService.Clock.Now().Add(5 * models.Day).Format(time.DateOnly)),
+		PerMinute: models.Some(new(models.Limit(20))),
+		ExpiresAt: models.Some(keyService.Clock.Now().Add(5 * models.Day).Format(time.DateOnly)),
 	}, "listings:read").Secret
 	mobile := mint("Mobile backend", models.Live, keys.Input{}, "listings:read", "scheduling:read")
-	d.backend = mint("Production backend", models.Live, keys.Input{}, "listings:read", "listings:write", "media:write", "reviews:write", "users:read").Secret
+	d.backend = mint("Production backend", models.Live, keys.Input{},
+		"listings:read", "listings:write", "media:write", "reviews:write", "users:read").Secret
 	if err != nil {
-		return nil, fmt.Errorf("prepare the demo: %w", err)
+		return fmt.Errorf("prepare the demo: %w", err)
 	}
 
-	rotated, err := keyService.Rotate(ctx, owner, mobile.Key.ID, keys.Rotation{GraceSeconds: int64((7 * models.Day).Seconds())})
+	rotation := keys.Rotation{GraceSeconds: int64((7 * models.Day).Seconds())}
+	rotated, err := keyService.Rotate(ctx, owner, mobile.Key.ID, rotation)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	d.oldMobile, d.mobile, d.retired = mobile.Secret, rotated.Secret, retired.Secret
+	d.oldMobile = mobile.Secret
+	d.mobile = rotated.Secret
+	d.retired = retired.Secret
 	_, err = keyService.Revoke(ctx, owner, retired.Key.ID)
-	return d, err
+	return err
 }

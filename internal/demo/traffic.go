@@ -24,20 +24,26 @@ func (d *Demo) Run(ctx context.Context) {
 	for range 20 {
 		d.createListing(ctx)
 	}
-	for began, sent := time.Now(), 0; ctx.Err() == nil; sent++ {
-		d.act(ctx)
-		if sent > 200 { // the first ones go at once, so that no page is empty
-			swell := 1 + 0.6*math.Sin(time.Since(began).Minutes())
-			time.Sleep(time.Duration(float64(pick(400)) * swell * float64(time.Millisecond)))
+	began := time.Now()
+	for sent := 0; ctx.Err() == nil; sent++ {
+		d.sendRandomRequest(ctx)
+		// The first requests are sent without a pause, so that no page is empty.
+		if sent > 200 {
+			wave := 1 + 0.6*math.Sin(time.Since(began).Minutes())
+			time.Sleep(time.Duration(float64(randomBelow(400)) * wave * float64(time.Millisecond)))
 		}
 	}
 }
 
-func pick(below int) int { return mathrand.IntN(below) } //nolint:gosec // it only varies the traffic
+func randomBelow(limit int) int {
+	return mathrand.IntN(limit) //nolint:gosec // The number only varies the traffic.
+}
 
-func (d *Demo) act(ctx context.Context) {
-	listing := fmt.Sprint("/listings/", 1+pick(d.listings+1)) // now and then, one that does not exist
-	switch roll := pick(100); {
+func (d *Demo) sendRandomRequest(ctx context.Context) {
+	// The range is one too wide, so that a few requests ask for a listing that does not exist.
+	listing := fmt.Sprint("/listings/", 1+randomBelow(d.listings+1))
+	roll := randomBelow(100)
+	switch {
 	case roll < 25:
 		d.call(ctx, d.backend, "GET "+listing, "")
 	case roll < 35:
@@ -45,11 +51,13 @@ func (d *Demo) act(ctx context.Context) {
 	case roll < 38:
 		d.createListing(ctx)
 	case roll < 42:
-		d.call(ctx, d.backend, "PATCH "+listing+"/sections/details", fmt.Sprintf(`{"price": %d000, "bedrooms": %d}`, 200+pick(700), 1+pick(5)))
+		details := fmt.Sprintf(`{"price": %d000, "bedrooms": %d}`, 200+randomBelow(700), 1+randomBelow(5))
+		d.call(ctx, d.backend, "PATCH "+listing+"/sections/details", details)
 	case roll < 44:
 		d.call(ctx, d.backend, "PATCH "+listing+"/status", `{"status": "active"}`)
 	case roll < 46:
-		d.call(ctx, d.backend, "POST /reviews", fmt.Sprintf(`{"listing_number": %d}`, 1+pick(d.listings+1)))
+		review := fmt.Sprintf(`{"listing_number": %d}`, 1+randomBelow(d.listings+1))
+		d.call(ctx, d.backend, "POST /reviews", review)
 	case roll < 47:
 		d.upload(ctx)
 	case roll < 60:
@@ -74,7 +82,9 @@ func (d *Demo) act(ctx context.Context) {
 var streets = []string{"Harbour View", "Mill Lane", "Orchard Road", "Station Street", "Quay Side"}
 
 func (d *Demo) createListing(ctx context.Context) {
-	if d.call(ctx, d.backend, "POST /listings", fmt.Sprintf(`{"address": "%d %s, Testville"}`, 1+pick(200), streets[pick(len(streets))])) {
+	street := streets[randomBelow(len(streets))]
+	body := fmt.Sprintf(`{"address": "%d %s, Testville"}`, 1+randomBelow(200), street)
+	if d.call(ctx, d.backend, "POST /listings", body) {
 		d.listings++
 	}
 }
@@ -83,21 +93,27 @@ func (d *Demo) upload(ctx context.Context) {
 	// Writes to a buffer do not fail.
 	var body bytes.Buffer
 	form := multipart.NewWriter(&body)
-	_ = form.WriteField("listing_number", fmt.Sprint(1+pick(d.listings+1)))
+	_ = form.WriteField("listing_number", fmt.Sprint(1+randomBelow(d.listings+1)))
 	file, _ := form.CreateFormFile("file", "front.png")
 	_ = png.Encode(file, image.NewGray(image.Rect(0, 0, 64, 48)))
 	_ = form.Close()
 	d.call(ctx, d.backend, "POST /media/upload", body.String(), "Content-Type", form.FormDataContentType())
 }
 
-// call reports whether the request succeeded. Refusals are part of the show.
+// call sends one request, and reports whether it succeeded.
+// Some requests are meant to be refused, so that the pages show errors too.
+// The optional header is a name and a value.
 func (d *Demo) call(ctx context.Context, secret models.Secret, route, body string, header ...string) bool {
 	method, path, _ := strings.Cut(route, " ")
 	request, err := http.NewRequestWithContext(ctx, method, d.url+"/api/v1"+path, strings.NewReader(body))
 	if err != nil {
 		return false
 	}
-	request.Header = http.Header{"X-Api-Key": {secret.Reveal()}, "Idempotency-Key": {rand.Text()}, "User-Agent": {"keyward-demo"}}
+	request.Header = http.Header{
+		"X-Api-Key":       {secret.Reveal()},
+		"Idempotency-Key": {rand.Text()},
+		"User-Agent":      {"keyward-demo"},
+	}
 	if len(header) == 2 {
 		request.Header.Set(header[0], header[1])
 	}
