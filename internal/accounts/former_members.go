@@ -16,11 +16,12 @@ func (s *Service) LatestRemovals(ctx context.Context, actor models.Actor) ([]mod
 		return nil, err
 	}
 	var entries []models.AuditEntry
-	// The action is written out, because only then does the query match its partial index.
+	// The action is a literal, because the database cannot use the partial index with a parameter.
 	err := s.DB.Read(ctx).Where("account_id = ? AND action = 'member.removed'", actor.AccountID).
 		Where(s.DB.HasTypes([]string{"target_id"}, []string{"sequence", "time"})).
 		Where("target_id NOT IN (SELECT user_id FROM memberships WHERE account_id = ?)", actor.AccountID).
 		Order("sequence DESC").Limit(listedRemovals).Find(&entries).Error
+	// A member who was removed several times is listed once.
 	listed := map[string]bool{}
 	return slices.DeleteFunc(entries, func(entry models.AuditEntry) bool {
 		repeated := listed[entry.TargetID]
