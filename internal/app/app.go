@@ -6,7 +6,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"log/slog"
-	"net"
 	"time"
 
 	"keyward/internal/accesslog"
@@ -15,43 +14,37 @@ import (
 	"keyward/internal/apiformat"
 	"keyward/internal/audit"
 	"keyward/internal/auth"
-	"keyward/internal/auth/tickets"
-	"keyward/internal/billing/alerts"
 	"keyward/internal/billing/credits"
 	"keyward/internal/billing/payments"
-	"keyward/internal/billing/paystack"
 	"keyward/internal/forms"
 	"keyward/internal/gateway"
 	"keyward/internal/guard"
-	"keyward/internal/idempotency"
 	"keyward/internal/keys"
 	"keyward/internal/listings"
-	"keyward/internal/mail"
 	"keyward/internal/mail/notices"
 	"keyward/internal/platform/cluster"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/database"
 	"keyward/internal/platform/metrics"
 	"keyward/internal/platform/serversecret"
-	"keyward/internal/ratelimit"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )
 
-// Options is what the outside world gives an App.
+// Options holds what the caller gives to an App.
 type Options struct {
 	Settings config.Settings
 	// Secret is the server's secret. If it is empty, the data folder holds it.
 	Secret string
-	// PublicURL starts the links that a server hands out. A command has none.
+	// PublicURL is the base of the links that a server sends to users. It is empty for a command.
 	PublicURL string
 	// Clock is nil for the real time.
 	Clock models.Clock
 	Log   *slog.Logger
 }
 
-// App is the services on one open database. Only wiring code holds it: a
-// handler gets the few services that it uses.
+// App holds the services that share one open database. Only wiring code uses an App:
+// a handler gets just the few services that it needs.
 type App struct {
 	Settings  config.Settings
 	Secret    serversecret.Secret
@@ -99,21 +92,18 @@ func Open(ctx context.Context, options Options) (*App, error) {
 	if err != nil {
 		return nil, err
 	}
-	secret, err := serversecret.Load(ctx, db, options.Secret, string(settings.DataDir))
-	if err != nil {
+	app := &App{
+		Settings:  settings,
+		PublicURL: options.PublicURL,
+		Clock:     options.Clock,
+		Log:       options.Log,
+		DB:        db,
+		Routes:    routes,
+	}
+	if err := app.loadStoredState(ctx, options.Secret); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	app := &App{Settings: settings, Secret: secret, PublicURL: options.PublicURL, Clock: options.Clock, Log: options.Log, DB: db, Routes: routes}
-	if err := app.loadPlans(ctx); err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
-	app.Served = servedBy(app.plans, routes)
-	if options.PublicURL == "" {
-		if err := app.followServer(ctx); err != nil {
-			return nil, errors.Join(err, db.Close())
-		}
-	}
-	if app.Redis, err = cluster.Connect(string(settings.RedisURL), hex.EncodeToString(secret.Derive("redis prefix")[:4]), app.Log); err != nil {
+	if err := app.connectRedis(); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	if app.Clock == nil {
@@ -122,70 +112,42 @@ func Open(ctx context.Context, options Options) (*App, error) {
 	app.wire()
 	app.Guard.Counters.OwnClock = options.Clock != nil
 	if settings.MetricsListen != "" {
-		app.watch()
+		app.setUpMetrics()
 	}
 	return app, nil
 }
 
-func (a *App) wire() {
-	db, clock := a.DB, a.Clock
-	plans, counters, uses := a.plans, ratelimit.New(db, clock, a.Redis), keys.NewUses(db)
-	db.AfterInvalidation = a.Redis.Invalidate
-
-	a.Format = apiformat.New(a.Settings.Format)
-	a.Gateway = gateway.New(a.Settings.OwnAPI, a.Format, a.Log)
-	a.Trail = audit.New(db, clock, a.Secret.Derive("audit signing"))
-	a.Forms = &forms.Sent{DB: db, Clock: clock}
-	a.Ledger = &credits.Ledger{DB: db, Clock: clock}
-	a.Notices = &notices.Outbox{DB: db, Clock: clock, Mailer: mail.New(a.Settings.SMTPURL, a.Settings.MailFrom), PublicURL: a.PublicURL}
-	a.Webhooks = &webhooks.Service{
-		DB: db, Clock: clock, Trail: a.Trail, Box: a.Secret.Box("webhook secrets"), Catalog: webhooks.NewCatalog(a.Settings.ServesListings()),
-		AllowPrivate: a.Settings.Webhooks.AllowPrivateTargets, Resolve: net.DefaultResolver.LookupNetIP,
+// loadStoredState loads the server's secret, the plans and the scopes, which all depend on the database.
+func (a *App) loadStoredState(ctx context.Context, givenSecret string) (err error) {
+	a.Secret, err = serversecret.Load(ctx, a.DB, givenSecret, string(a.Settings.DataDir))
+	if err != nil {
+		return err
 	}
-	a.Dispatcher = webhooks.NewDispatcher(a.Webhooks, a.Notices, a.Log)
-	quotas := alerts.NewMonitor(db, clock, plans, counters, a.Webhooks)
-	a.Payments = &payments.Service{
-		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Quotas: quotas, Counters: counters, Webhooks: a.Webhooks,
-		Notices: a.Notices, Box: a.Secret.Box("cards"), Paystack: paystack.New(a.Settings.Billing.Paystack), PublicURL: a.PublicURL,
+	if err := a.loadPlans(ctx); err != nil {
+		return err
 	}
-	quotas.OnRefusal = a.Payments.StartTopUp
-	a.Listings = &listings.Service{DB: db, Clock: clock, Trail: a.Trail, Webhooks: a.Webhooks}
-	links := &tickets.Store{DB: db, Clock: clock, PublicURL: a.PublicURL}
-	pace := ratelimit.NewHourly(counters, models.Limit(a.Settings.ManagementWritesPerHour))
-	a.Accounts = &accounts.Service{
-		DB: db, Clock: clock, Log: a.Log, Trail: a.Trail, Plans: plans, Ledger: a.Ledger, Counters: counters,
-		Tickets: links, Notices: a.Notices, Mailer: a.Notices.Mailer,
-		OnAccountCreated:          a.Listings.FillSandbox,
-		OnOwnerGone:               a.Payments.ForgetCardOf,
-		OpenSignUp:                a.Settings.Signup,
-		AccountsPerUser:           models.Limit(a.Settings.AccountsPerUser),
-		OperatorsNeedSecondFactor: a.Settings.Operators.RequireSecondFactor,
+	a.Served = servedBy(a.plans, a.Routes)
+	if isCommand := a.PublicURL == ""; isCommand {
+		return a.inheritServerSettings(ctx)
 	}
-	a.Auth = auth.New(auth.Options{
-		DB: db, Clock: clock, Trail: a.Trail, Accounts: a.Accounts, Tickets: links, Counters: counters,
-		Pace: pace, Mailer: a.Notices.Mailer,
-		Box:                a.Secret.Box("second factor"),
-		SetupKey:           a.Secret.Derive("setup link"),
-		ThrottleKey:        a.Secret.Derive("sign-in throttle"),
-		SandboxMayMintLive: a.Settings.Tokens.SandboxMayMintLive,
-	})
-	a.Keys = &keys.Service{
-		DB: db, Clock: clock, Trail: a.Trail, Catalog: a.Catalog, Uses: uses, Plans: plans, Webhooks: a.Webhooks, Notices: a.Notices, Settings: a.Settings.Keys,
-	}
-	a.AccessLog = accesslog.NewLog(db, clock)
-	a.Rollups = analytics.New(db, clock, a.AccessLog)
-	a.Meter = &credits.Meter{Plans: plans, Counters: counters, Ledger: a.Ledger, Keys: a.Keys}
-	a.Guard = &guard.Guard{
-		DB: db, Clock: clock, Cache: guard.NewCache(db, a.Redis, clock, a.Keys, a.Accounts), Accounts: a.Accounts, Auth: a.Auth, Pace: pace, Uses: uses,
-		Plans: plans, Counters: counters, Redis: a.Redis, Quotas: quotas, Ledger: a.Ledger, Format: a.Format, Grantable: a.Catalog, Guarded: a.Guarded,
-		Answers: idempotency.NewStore(db, clock), IdempotencyOptional: a.Settings.Idempotency == "optional",
-	}
+	return nil
 }
 
-func (a *App) watch() {
+// connectRedis derives the prefix of the Redis keys from the secret, so that installations can share a Redis.
+func (a *App) connectRedis() (err error) {
+	prefix := hex.EncodeToString(a.Secret.Derive("redis prefix")[:4])
+	a.Redis, err = cluster.Connect(string(a.Settings.RedisURL), prefix, a.Log)
+	return err
+}
+
+func (a *App) setUpMetrics() {
 	a.Metrics = metrics.New()
-	a.Metrics.AddGauge("access_log_backlog_bytes", "Access log rows that are not written yet. At 32 MiB, requests wait.", func() float64 { return float64(a.AccessLog.Backlog()) })
-	a.Metrics.AddGauge("cache_age_seconds", "The time since the database confirmed the key cache. At 60, requests are refused.", func() float64 { return a.Guard.Cache.Age().Seconds() })
+	a.Metrics.AddGauge("access_log_backlog_bytes",
+		"Access log rows that are not written yet. At 32 MiB, requests wait.",
+		func() float64 { return float64(a.AccessLog.Backlog()) })
+	a.Metrics.AddGauge("cache_age_seconds",
+		"The time since the database confirmed the key cache. At 60, requests are refused.",
+		func() float64 { return a.Guard.Cache.Age().Seconds() })
 	if a.Redis != nil {
 		a.Metrics.AddGauge("redis_up", "1 while limits are shared through Redis.", func() float64 {
 			if a.Redis.Up() {
@@ -196,8 +158,8 @@ func (a *App) watch() {
 	}
 }
 
-// CheckPlans refuses plans that do not fit the accounts or the API. A server
-// must not start with them; a command may, since that is how an account is moved.
+// CheckPlans refuses plans that do not fit the accounts or the API. A server must not start with
+// such plans. A command may start, because a command is how an account is moved to another plan.
 func (a *App) CheckPlans(ctx context.Context) error {
 	return errors.Join(a.CheckPlanScopes(a.Settings.Plans), a.Accounts.CheckPlans(ctx))
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -19,53 +20,106 @@ import (
 )
 
 const (
-	jobTimeout = time.Minute
-	// A heavy job rests for restFactor times as long as it ran, up to longestRest, and has longer to run.
-	restFactor, longestRest, heavyJobTimeout = 20, time.Minute, 15 * time.Minute
+	jobTimeout      = time.Minute
+	heavyJobTimeout = 15 * time.Minute
+
+	// After each run, a heavy job pauses for pauseFactor times as long as it ran, up to maxPause.
+	pauseFactor = 20
+	maxPause    = time.Minute
 )
 
+// job is a task that a server runs at a fixed interval.
 type job struct {
+	// name is also the "task" label of keyward_job_failures_total. Operators' alerts may
+	// depend on that label, so do not rename a job.
 	name  string
 	every time.Duration
 	run   func(context.Context) error
-	// last is for a job that writes down what is in memory. It runs at the stop.
-	last func(context.Context) error
-	// heavy is for a job whose cost grows with the keys in use, and not with the time since it last ran.
+	// onStop, if set, runs once when the server stops. It stores what is still in memory.
+	onStop func(context.Context) error
+	// heavy marks a job whose cost grows with the number of keys in use, not with the time since its last run.
 	heavy bool
 }
 
+// jobs lists all jobs. Their onStop functions run in this order, so mail is sent last.
 func (a *App) jobs(address string) []job {
-	host, _ := os.Hostname() // without one, the address must do
-	peers := &cluster.Peers{DB: a.DB, Clock: a.Clock, Log: a.Log, Self: cluster.Node{Name: host + " " + address, HasRedis: a.Redis != nil}}
+	return slices.Concat(
+		a.clusterJobs(address),
+		a.usageJobs(),
+		a.credentialJobs(),
+		a.billingJobs(),
+		a.deliveryJobs(),
+	)
+}
+
+func (a *App) clusterJobs(address string) []job {
+	host, _ := os.Hostname() // Without a host name, the address alone names the node.
+	peers := &cluster.Peers{
+		DB:    a.DB,
+		Clock: a.Clock,
+		Log:   a.Log,
+		Self:  cluster.Node{Name: host + " " + address, HasRedis: a.Redis != nil},
+	}
 	return []job{
-		{name: "look for other nodes", every: cluster.HeartbeatEvery, run: peers.Heartbeat, last: peers.Leave},
+		{name: "look for other nodes", every: cluster.HeartbeatEvery, run: peers.Heartbeat, onStop: peers.Leave},
 		{name: "probe Redis", every: cluster.ProbeEvery, run: a.Redis.Probe},
 		{name: "follow Redis", every: guard.SyncEvery, run: a.Guard.Cache.SyncWithRedis},
 		{name: "confirm the key cache", every: guard.SyncEvery, run: a.Guard.Cache.Sync},
-		{name: "store keys' last use", every: 5 * time.Second, run: a.Keys.Uses.Flush, last: a.Keys.Uses.Flush, heavy: true},
-		{name: "store call counts", every: ratelimit.FlushEvery, run: a.Guard.Counters.Flush, last: a.Guard.Counters.Flush},
-		{name: "write the access log", every: accesslog.FlushEvery, run: a.AccessLog.Flush, last: a.AccessLog.Close},
+	}
+}
+
+// usageJobs store and prune what API requests leave behind.
+func (a *App) usageJobs() []job {
+	uses := a.Keys.Uses
+	counters := a.Guard.Counters
+	return []job{
+		{name: "store keys' last use", every: 5 * time.Second, run: uses.Flush, onStop: uses.Flush, heavy: true},
+		{name: "store call counts", every: ratelimit.FlushEvery, run: counters.Flush, onStop: counters.Flush},
+		{name: "write the access log", every: accesslog.FlushEvery, run: a.AccessLog.Flush, onStop: a.AccessLog.Close},
 		{name: "index the access log", every: time.Second, run: a.AccessLog.Index},
 		{name: "sum up the access log", every: analytics.UpdateEvery, run: a.Rollups.Update, heavy: true},
 		{name: "prune the access log", every: 10 * time.Minute, run: a.PruneAccessLog, heavy: true},
 		{name: "prune rollups", every: time.Minute, run: a.Rollups.Prune},
-		{name: "free idle counts", every: 30 * time.Second, run: a.Guard.Counters.Prune},
+		{name: "free idle counts", every: 30 * time.Second, run: counters.Prune},
 		{name: "free idle write paces", every: time.Minute, run: a.Guard.Pace.Prune},
 		{name: "prune idempotent answers", every: time.Minute, run: a.Guard.Answers.Prune},
+		{name: "prune sent forms", every: time.Hour, run: a.Forms.Prune},
+	}
+}
+
+func (a *App) credentialJobs() []job {
+	return []job{
 		{name: "sweep keys", every: 5 * time.Second, run: a.Keys.Sweep},
 		{name: "warn of keys that will stop", every: 5 * time.Second, run: a.Keys.Warn},
-		{name: "review quotas", every: alerts.ReviewEvery, run: a.Guard.Quotas.ReviewMarked, last: a.Guard.Quotas.ReviewMarked},
-		{name: "find quotas that have started again", every: time.Minute, run: a.Guard.Quotas.MarkAlerted},
-		{name: "make refunds that failed", every: time.Second, run: a.Ledger.RetryRefunds, last: a.Ledger.RetryRefunds},
+		{name: "prune sessions", every: time.Hour, run: a.Auth.Prune},
+	}
+}
+
+func (a *App) billingJobs() []job {
+	quotas := a.Guard.Quotas
+	return []job{
+		{name: "review quotas", every: alerts.ReviewEvery, run: quotas.ReviewMarked, onStop: quotas.ReviewMarked},
+		{name: "find quotas that have started again", every: time.Minute, run: quotas.MarkAlerted},
+		{
+			name:   "make refunds that failed",
+			every:  time.Second,
+			run:    a.Ledger.RetryRefunds,
+			onStop: a.Ledger.RetryRefunds,
+		},
 		{name: "pursue payments", every: payments.ReconcileEvery, run: a.Payments.Reconcile},
 		{name: "check refunds", every: time.Second, run: a.Payments.CheckRefunds},
 		{name: "stop unapproved top-ups", every: time.Hour, run: a.Payments.StopUnapprovedTopUps},
-		{name: "prune sent forms", every: time.Hour, run: a.Forms.Prune},
-		{name: "deliver webhooks", every: webhooks.DeliverEvery, run: a.Dispatcher.Deliver, last: a.Dispatcher.Stop},
+	}
+}
+
+// deliveryJobs send webhooks and mail.
+func (a *App) deliveryJobs() []job {
+	mailer := a.Accounts.Mailer
+	return []job{
+		{name: "deliver webhooks", every: webhooks.DeliverEvery, run: a.Dispatcher.Deliver, onStop: a.Dispatcher.Stop},
 		{name: "prune webhook deliveries", every: time.Hour, run: a.Webhooks.Prune},
 		{name: "mail owners", every: time.Second, run: a.Notices.Send},
-		{name: "prune sessions", every: time.Hour, run: a.Auth.Prune},
-		{name: "send e-mail", every: time.Second, run: a.Accounts.Mailer.Flush, last: a.Accounts.Mailer.Flush},
+		{name: "send e-mail", every: time.Second, run: mailer.Flush, onStop: mailer.Flush},
 	}
 }
 
@@ -77,8 +131,8 @@ func (a *App) PruneAccessLog(ctx context.Context) error {
 	return a.AccessLog.Prune(ctx, a.Clock.Now().Add(-time.Duration(a.Settings.AccessLogRetention)))
 }
 
-// StartJobs starts the background work of the server at an address. Call stop after
-// the last request was answered: it writes down what is still in memory.
+// StartJobs starts the background jobs of the server that listens on address.
+// Call stop after the last response is sent: stop stores what is still in memory.
 func (a *App) StartJobs(ctx context.Context, address string) (stop func() error) {
 	ctx = context.WithoutCancel(ctx)
 	running, cancel := context.WithCancel(ctx)
@@ -92,25 +146,27 @@ func (a *App) StartJobs(ctx context.Context, address string) (stop func() error)
 		workers.Wait()
 		var problems []error
 		for _, job := range jobs {
-			if job.last != nil {
-				job.run = job.last
-				problems = append(problems, job.once(ctx))
+			if job.onStop != nil {
+				job.run = job.onStop
+				problems = append(problems, job.runOnce(ctx))
 			}
 		}
 		return errors.Join(problems...)
 	}
 }
 
-// repeat logs when a job starts to fail and when it works again, not every failure between.
+// repeat runs a job until ctx ends. It logs when the job starts to fail and when the job works again,
+// but not every failure in between.
 func (a *App) repeat(ctx context.Context, job job) {
 	ticker := time.NewTicker(job.every)
 	defer ticker.Stop()
 	for failing := false; ; {
 		began := time.Now()
-		err := job.once(ctx)
+		err := job.runOnce(ctx)
 		a.Metrics.JobRan(job.name, err)
 		if job.heavy {
-			ticker.Reset(max(job.every, min(restFactor*time.Since(began), longestRest)))
+			pause := min(pauseFactor*time.Since(began), maxPause)
+			ticker.Reset(max(job.every, pause))
 		}
 		switch {
 		case ctx.Err() != nil:
@@ -129,9 +185,9 @@ func (a *App) repeat(ctx context.Context, job job) {
 	}
 }
 
-func (j job) once(ctx context.Context) error {
-	if j.last != nil {
-		// Cut off at its commit, a flush could not tell whether it had been written.
+func (j job) runOnce(ctx context.Context) error {
+	if j.onStop != nil {
+		// A flush that is cancelled during its commit could not tell whether its data was written.
 		ctx = context.WithoutCancel(ctx)
 	}
 	timeout := jobTimeout

@@ -8,8 +8,8 @@ import (
 	"keyward/models"
 )
 
-// NewLogger returns the structured logger. No code logs a secret on purpose;
-// masking every line covers what an error or a panic may quote.
+// NewLogger returns the structured logger. No code logs a secret on purpose, but an error
+// or a panic may quote a secret, so every line is masked.
 func NewLogger(out io.Writer, settings config.Settings) *slog.Logger {
 	options := &slog.HandlerOptions{Level: settings.LogLevel.Level}
 	if settings.LogFormat == "json" {

@@ -11,15 +11,16 @@ import (
 
 const (
 	servedFact = "served"
-	// defaultCapsFact is set by a migration, in a database that was new when it ran.
+	// A migration sets defaultCapsFact, but only in a database that was new when the migration ran.
 	defaultCapsFact = "default caps"
 )
 
-// Served is what a command must know of a server's settings. The server stores it at each start, so
-// that a command which is given no settings still makes accounts on its plans and keys with its scopes.
+// Served is what a command must know about a server's settings. The server stores it at each start,
+// so that a command with no settings still uses the server's plans for accounts and its scopes for keys.
 type Served struct {
 	Plans []servedPlan `json:"plans"`
-	// Scopes is all that a key can get. Guarded is the guarded API's, without those for owners only.
+	// Scopes lists every scope that a key can get.
+	// Guarded lists the scopes of the guarded API, without the scopes that are only for owners.
 	Scopes  []string `json:"scopes"`
 	Guarded []string `json:"guarded"`
 }
@@ -30,7 +31,7 @@ type servedPlan struct {
 	PerMinute int64  `json:"per_minute"`
 	PerDay    int64  `json:"per_day"`
 	PerMonth  int64  `json:"per_month"`
-	// The caps are absent from what a release without them stored, which means no limit.
+	// An older release stored no caps. A missing cap means no limit.
 	MaxKeys       *int64 `json:"max_keys"`
 	MaxStorage    *int64 `json:"max_storage"`
 	SandboxPerDay *int64 `json:"sandbox_per_day"`
@@ -38,17 +39,25 @@ type servedPlan struct {
 
 func servedPlanOf(plan models.Plan) servedPlan {
 	return servedPlan{
-		Slug: plan.Slug, Name: plan.Name,
-		PerMinute: int64(plan.PerMinute), PerDay: int64(plan.PerDay), PerMonth: int64(plan.PerMonth),
-		MaxKeys: new(int64(plan.MaxKeys)), MaxStorage: new(int64(plan.MaxStorage)), SandboxPerDay: new(int64(plan.SandboxPerDay)),
+		Slug:          plan.Slug,
+		Name:          plan.Name,
+		PerMinute:     int64(plan.PerMinute),
+		PerDay:        int64(plan.PerDay),
+		PerMonth:      int64(plan.PerMonth),
+		MaxKeys:       new(int64(plan.MaxKeys)),
+		MaxStorage:    new(int64(plan.MaxStorage)),
+		SandboxPerDay: new(int64(plan.SandboxPerDay)),
 	}
 }
 
 func (p servedPlan) plan() models.Plan {
 	none := new(int64(models.Unlimited))
 	return models.Plan{
-		Slug: p.Slug, Name: p.Name,
-		PerMinute: models.Limit(p.PerMinute), PerDay: models.Limit(p.PerDay), PerMonth: models.Limit(p.PerMonth),
+		Slug:      p.Slug,
+		Name:      p.Name,
+		PerMinute: models.Limit(p.PerMinute),
+		PerDay:    models.Limit(p.PerDay),
+		PerMonth:  models.Limit(p.PerMonth),
 		Caps: models.Caps{
 			MaxKeys:       models.Limit(*cmp.Or(p.MaxKeys, none)),
 			MaxStorage:    models.ByteLimit(*cmp.Or(p.MaxStorage, none)),
@@ -57,7 +66,8 @@ func (p servedPlan) plan() models.Plan {
 	}
 }
 
-// loadPlans reads the settings' plans. In a database that is older than the caps, the default plans have none.
+// loadPlans reads the plans from the settings.
+// In a database that was created before caps existed, the default plans have no caps.
 func (a *App) loadPlans(ctx context.Context) error {
 	a.plans = a.Settings.AllPlans()
 	defaultCaps, err := a.DB.Fact(ctx, defaultCapsFact)
@@ -82,7 +92,7 @@ func servedBy(plans models.Plans, routes Routes) Served {
 	return served
 }
 
-// StoreServed is for a server that is starting.
+// StoreServed stores a.Served for later commands. A server calls it at start.
 func (a *App) StoreServed(ctx context.Context) error {
 	text, err := json.Marshal(a.Served)
 	if err != nil {
@@ -91,21 +101,24 @@ func (a *App) StoreServed(ctx context.Context) error {
 	return a.DB.SetFact(ctx, servedFact, string(text))
 }
 
-// followServer takes from the last server's start what a command's own settings leave open.
-func (a *App) followServer(ctx context.Context) error {
+// inheritServerSettings fills in what a command's own settings leave out, from what the last server stored.
+func (a *App) inheritServerSettings(ctx context.Context) error {
 	text, err := a.DB.Fact(ctx, servedFact)
-	if err != nil || text == "" {
+	if err != nil {
 		return err
+	}
+	if text == "" {
+		return nil // No server has started on this database yet.
 	}
 	var last Served
 	if err := json.Unmarshal([]byte(text), &last); err != nil {
 		return fmt.Errorf("read the server's plans and scopes: %w", err)
 	}
-	own := &a.Settings
-	if own.OpenAPI == "" && len(own.Routes) == 0 && own.Upstream == "" {
-		a.Served.Scopes, a.Served.Guarded = last.Scopes, last.Guarded
+	if !a.Settings.HasOwnAPI() {
+		a.Served.Scopes = last.Scopes
+		a.Served.Guarded = last.Guarded
 	}
-	if own.Config == "" {
+	if a.Settings.Config == "" {
 		a.plans = nil
 		for _, plan := range last.Plans {
 			a.plans = append(a.plans, plan.plan())
