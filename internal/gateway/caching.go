@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// These values are shared by all responses. That is safe because headers are replaced, never written to.
+// All responses share these values. That is safe because a header's values are replaced, never changed in place.
 var (
 	onlyPrivate = []string{"private"}
 	expiredNow  = []string{"0"}
@@ -69,7 +69,8 @@ func varyByCaller(lines, callerHeaders []string) []string {
 func listItems(lines []string) []string {
 	items := make([]string, 0, 4)
 	for _, line := range lines {
-		start, quoted := 0, false
+		start := 0
+		quoted := false
 		for i := 0; i <= len(line); i++ {
 			switch {
 			case !quoted && (i == len(line) || line[i] == ','):

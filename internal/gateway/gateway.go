@@ -1,5 +1,6 @@
-// Package gateway sends admitted requests on to the operator's API, and settles
-// their count, their credits and their idempotency key by what comes of them.
+// Package gateway is the reverse proxy in front of the operator's API, which is called the upstream.
+// It forwards the requests that the guard has admitted. The outcome of a request then decides whether
+// its count and its credits are refunded, and what is stored under its idempotency key.
 package gateway
 
 import (
@@ -17,19 +18,22 @@ import (
 	"keyward/models"
 )
 
-// Gateway is the way to the upstreams.
+// Gateway forwards requests to the live upstream and the sandbox upstream.
 type Gateway struct {
 	format    *apiformat.Format
 	log       *slog.Logger
 	settings  config.Gateway
 	upstreams map[models.Environment]*url.URL
-	pooled    *readTransport
-	// fresh is for requests with an idempotency key. On a kept connection that the upstream has just
-	// closed, one that never arrived looks like one that may have; and Go would send it again by itself.
-	fresh    *http.Transport
-	buffers  buffers
+	// pooled reuses connections. It sends the requests that have no idempotency key.
+	pooled *fastTransport
+	// unpooled opens a new connection for each request that has an idempotency key. If the upstream
+	// has just closed a reused connection, nobody can tell whether the request arrived. Go would
+	// also send such a request again by itself.
+	unpooled *http.Transport
+	buffers  bufferPool
 	stopping atomic.Bool
-	cutOff   chan struct{}
+	// aborted is closed by Abort.
+	aborted chan struct{}
 }
 
 // New returns nil if the settings name no upstream.
@@ -37,27 +41,51 @@ func New(settings config.OwnAPI, format *apiformat.Format, log *slog.Logger) *Ga
 	if settings.Upstream == "" {
 		return nil
 	}
-	g := &Gateway{format: format, log: log, settings: settings.Gateway, upstreams: map[models.Environment]*url.URL{}, cutOff: make(chan struct{})}
-	for environment, address := range map[models.Environment]config.BaseURL{models.Live: settings.Upstream, models.Test: settings.SandboxUpstream} {
-		if parsed, err := url.Parse(string(address)); address != "" && err == nil { // the settings have ruled an error out
-			g.upstreams[environment] = parsed
+	transport := newTransport(settings.Gateway)
+	unpooled := transport.Clone()
+	unpooled.DisableKeepAlives = true
+	return &Gateway{
+		format:    format,
+		log:       log,
+		settings:  settings.Gateway,
+		upstreams: parseUpstreams(settings),
+		pooled: &fastTransport{
+			fallback: transport,
+			idle:     idleConnections{byHost: map[string][]*connection{}},
+		},
+		unpooled: unpooled,
+		aborted:  make(chan struct{}),
+	}
+}
+
+func parseUpstreams(settings config.OwnAPI) map[models.Environment]*url.URL {
+	addresses := map[models.Environment]config.BaseURL{
+		models.Live: settings.Upstream,
+		models.Test: settings.SandboxUpstream,
+	}
+	upstreams := map[models.Environment]*url.URL{}
+	for environment, address := range addresses {
+		parsed, err := url.Parse(string(address)) // The settings have already refused an invalid URL.
+		if address != "" && err == nil {
+			upstreams[environment] = parsed
 		}
 	}
-	// It has no Proxy, so that HTTP_PROXY cannot send customers' requests elsewhere.
-	transport := &http.Transport{
-		DialContext:            (&net.Dialer{Timeout: time.Duration(g.settings.ConnectTimeout)}).DialContext,
-		TLSHandshakeTimeout:    time.Duration(g.settings.ConnectTimeout),
-		ResponseHeaderTimeout:  time.Duration(g.settings.ResponseTimeout),
+	return upstreams
+}
+
+// newTransport sets no Proxy, so that HTTP_PROXY cannot send customers' requests elsewhere.
+func newTransport(settings config.Gateway) *http.Transport {
+	dialer := &net.Dialer{Timeout: time.Duration(settings.ConnectTimeout)}
+	return &http.Transport{
+		DialContext:            dialer.DialContext,
+		TLSHandshakeTimeout:    time.Duration(settings.ConnectTimeout),
+		ResponseHeaderTimeout:  time.Duration(settings.ResponseTimeout),
 		ExpectContinueTimeout:  time.Second,
-		MaxIdleConnsPerHost:    maxIdle,
-		IdleConnTimeout:        longestIdle,
+		MaxIdleConnsPerHost:    maxIdleConnections,
+		IdleConnTimeout:        maxIdleTime,
 		MaxResponseHeaderBytes: 1 << 20,
 		DisableCompression:     true,
 	}
-	g.pooled = &readTransport{others: transport, idle: idleConnections{byHost: map[string][]*connection{}}}
-	g.fresh = transport.Clone()
-	g.fresh.DisableKeepAlives = true
-	return g
 }
 
 // Target returns the only environment that the gateway serves, or "" if it serves both.
@@ -68,15 +96,15 @@ func (g *Gateway) Target() models.Environment {
 	return ""
 }
 
-// Stop ends the streams that would keep a server from stopping. Other requests go on.
+// Stop ends the streams, which would keep a server from stopping. Other requests continue.
 func (g *Gateway) Stop() {
 	g.stopping.Store(true)
-	g.pooled.others.CloseIdleConnections()
+	g.pooled.fallback.CloseIdleConnections()
 	g.pooled.idle.closeAll()
 }
 
-// Abort ends the requests that have outlived their clients. Call it once.
-func (g *Gateway) Abort() { close(g.cutOff) }
+// Abort ends the requests that are still running after their clients disconnected. Call it only once.
+func (g *Gateway) Abort() { close(g.aborted) }
 
 func (g *Gateway) logFailure(ctx context.Context, what, requestID string, err error) {
 	if err != nil {
@@ -86,14 +114,14 @@ func (g *Gateway) logFailure(ctx context.Context, what, requestID string, err er
 
 const bufferSize = 32 << 10
 
-// buffers implements httputil.BufferPool.
-type buffers struct{ pool sync.Pool }
+// bufferPool implements httputil.BufferPool.
+type bufferPool struct{ pool sync.Pool }
 
-func (b *buffers) Get() []byte {
+func (b *bufferPool) Get() []byte {
 	if buffer, ok := b.pool.Get().(*[bufferSize]byte); ok {
 		return buffer[:]
 	}
 	return make([]byte, bufferSize)
 }
 
-func (b *buffers) Put(buffer []byte) { b.pool.Put((*[bufferSize]byte)(buffer)) }
+func (b *bufferPool) Put(buffer []byte) { b.pool.Put((*[bufferSize]byte)(buffer)) }

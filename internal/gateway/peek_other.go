@@ -6,4 +6,4 @@ import "net"
 
 const canPeek = false
 
-func isSilent(net.Conn) bool { return false }
+func isOpenAndIdle(net.Conn) bool { return false }

@@ -10,12 +10,17 @@ import (
 
 const canPeek = true
 
-// isSilent reports whether a connection is open and has nothing to read. Go's sockets never block.
-func isSilent(socket net.Conn) (silent bool) {
+// isOpenAndIdle reports whether a connection is open and has nothing to read.
+// The read returns at once, because Go's sockets are non-blocking.
+func isOpenAndIdle(socket net.Conn) (silent bool) {
 	raw, err := socket.(*net.TCPConn).SyscallConn()
-	return err == nil && raw.Control(func(descriptor uintptr) {
+	if err != nil {
+		return false
+	}
+	err = raw.Control(func(descriptor uintptr) {
 		var one [1]byte
 		_, err := syscall.Read(int(descriptor), one[:])
 		silent = errors.Is(err, syscall.EAGAIN)
-	}) == nil && silent
+	})
+	return err == nil && silent
 }

@@ -19,15 +19,15 @@ import (
 	"keyward/models"
 )
 
-// StatusClientGone is what the access log has, as nginx's does, for a client that left before the upstream answered.
+// StatusClientGone is logged when a client disconnects before the upstream responds. nginx uses the same status.
 const StatusClientGone = 499
 
-// Call is an admitted request. Forward fills in what came of it.
+// Call is an admitted request. Forward fills in Status and Resources.
 type Call struct {
 	Decision  *guard.Decision
 	RequestID string
 	Origin    guard.Origin
-	// Body is the request's, if it was read for its idempotency key.
+	// Body is the request's body, if the body was read in advance because of an idempotency key.
 	Body *Spool
 	// Decorate puts Keyward's own headers on the upstream's response.
 	Decorate func(http.Header)
@@ -39,39 +39,46 @@ type Call struct {
 	Resources []string
 }
 
-// proxiedRequest is one request's way to the upstream and back.
+// proxiedRequest holds the state of one request while it is forwarded.
 type proxiedRequest struct {
 	*Call
 	gateway *Gateway
-	ctx     context.Context //nolint:containedctx // the proxy's hooks get none
+	ctx     context.Context //nolint:containedctx // The proxy's hooks receive no context.
 	cancel  context.CancelCauseFunc
-	// reached is whether any of the request may have arrived. It is followed only under an idempotency key.
-	reached atomic.Bool
-	failure error
-	body    responseBody
+	// connected is whether any part of the request may have reached the upstream.
+	// It is tracked only for a request with an idempotency key.
+	connected atomic.Bool
+	failure   error
+	body      responseBody
 }
 
 var (
-	errUnreachable = models.Errorf(models.UpstreamUnreachable, "The API behind this gateway could not be reached. It is safe to try again.")
-	errLost        = models.Errorf(models.UpstreamUnreachable, "The API behind this gateway broke off its answer. It may have done the work.")
-	errTimeout     = models.Errorf(models.UpstreamTimeout, "The API behind this gateway did not answer in time. It may still do the work.")
+	errUnreachable = models.Errorf(models.UpstreamUnreachable,
+		"The API behind this gateway could not be reached. It is safe to try again.")
+	errLost = models.Errorf(models.UpstreamUnreachable,
+		"The API behind this gateway broke off its answer. It may have done the work.")
+	errTimeout = models.Errorf(models.UpstreamTimeout,
+		"The API behind this gateway did not answer in time. It may still do the work.")
 
-	// The proxy would log each broken stream. Forward says what matters of that.
-	quiet = log.New(io.Discard, "", 0)
+	// The proxy would log every broken stream. Forward logs the failures that matter.
+	discardLog = log.New(io.Discard, "", 0)
 )
 
-// Prepare counts and charges the call. Unless that refuses it or finds a replay, Forward must follow.
+// Prepare counts and charges the call. Forward must follow, unless Prepare refuses the call or finds a replay.
 func (g *Gateway) Prepare(ctx context.Context, call *Call) error {
 	ifLost := func() idempotency.Answer { return g.errorAnswer(errLost, call.RequestID) }
-	return call.Decision.PrepareForward(ctx, ifLost, time.Duration(g.settings.ConnectTimeout+g.settings.ResponseTimeout))
+	timeout := time.Duration(g.settings.ConnectTimeout + g.settings.ResponseTimeout)
+	return call.Decision.PrepareForward(ctx, ifLost, timeout)
 }
 
-// Forward sends the request on, and streams the response to w. After an error with
-// a Status, the caller must abort the connection, or the client would take half for the whole.
+// Forward sends the request to the upstream, and streams the response to w.
+// If Forward returns an error and call.Status is set, the caller must abort the connection.
+// Otherwise the client would mistake a partial response for a complete response.
 func (g *Gateway) Forward(w http.ResponseWriter, request *http.Request, call *Call) error {
 	t := &proxiedRequest{Call: call, gateway: g, ctx: request.Context()}
 	if call.Decision.HasIdempotencyKey() {
-		defer t.outliveClient()()
+		stopWatching := t.outliveClient()
+		defer stopWatching()
 	} else {
 		t.ctx, t.cancel = context.WithCancelCause(t.ctx)
 	}
@@ -82,9 +89,11 @@ func (g *Gateway) Forward(w http.ResponseWriter, request *http.Request, call *Ca
 		request.Body = requestBody{request.Body, t}
 	}
 	t.run(w, request)
-	switch cause := context.Cause(t.ctx); {
+	cause := context.Cause(t.ctx)
+	switch {
 	case t.failure == nil:
-	case errors.Is(cause, context.Canceled): // the work may be done, so hanging up refunds nothing
+	case errors.Is(cause, context.Canceled):
+		// The client disconnected. The upstream may have done the work, so nothing is refunded.
 		call.Status = cmp.Or(call.Status, StatusClientGone)
 	case errors.Is(cause, models.ErrBodyBroken):
 		call.Decision.KeepCount()
@@ -93,21 +102,25 @@ func (g *Gateway) Forward(w http.ResponseWriter, request *http.Request, call *Ca
 		return t.fail()
 	case !t.body.isStream:
 		call.Decision.KeepCount()
-		return models.Errorf(models.AuthenticationFailed, "The credential stopped working while this answer was being sent.")
+		return models.Errorf(models.AuthenticationFailed,
+			"The credential stopped working while this answer was being sent.")
 	}
 	call.Decision.KeepCount()
 	return nil
 }
 
-// outliveClient gives the upstream time to answer a client that has hung up, whose retry will want that answer.
+// outliveClient keeps the request running for a while after its client disconnects,
+// so that the response can be stored for the client's retry.
 func (t *proxiedRequest) outliveClient() (stop func() bool) {
 	client := t.ctx
 	t.ctx, t.cancel = context.WithCancelCause(context.WithoutCancel(client))
-	t.ctx = httptrace.WithClientTrace(t.ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { t.reached.Store(true) }})
+	t.ctx = httptrace.WithClientTrace(t.ctx, &httptrace.ClientTrace{
+		GotConn: func(httptrace.GotConnInfo) { t.connected.Store(true) },
+	})
 	return context.AfterFunc(client, func() {
 		select {
 		case <-time.After(time.Duration(t.gateway.settings.ResponseTimeout)):
-		case <-t.gateway.cutOff:
+		case <-t.gateway.aborted:
 		case <-t.ctx.Done():
 		}
 		t.cancel(context.Canceled)
@@ -115,45 +128,63 @@ func (t *proxiedRequest) outliveClient() (stop func() bool) {
 }
 
 func (t *proxiedRequest) run(w http.ResponseWriter, request *http.Request) {
-	// The proxy panics when either side breaks off. If that was the upstream, failure says so.
+	// The proxy panics when either side disconnects. If the upstream disconnected, t.failure holds the error.
 	defer func() {
-		if cause := recover(); cause != nil && cause != http.ErrAbortHandler { //nolint:errorlint // it is the very value that the proxy panics with
+		cause := recover()
+		if cause != nil && cause != http.ErrAbortHandler { //nolint:errorlint // The proxy panics with this exact value.
 			panic(cause)
 		}
 	}()
 	proxy := httputil.ReverseProxy{
-		Transport: t.gateway.pooled, BufferPool: &t.gateway.buffers, ErrorLog: quiet, Rewrite: t.rewrite,
-		ModifyResponse: func(response *http.Response) error { t.answered(w, response); return nil },
-		ErrorHandler:   func(_ http.ResponseWriter, _ *http.Request, err error) { t.failure = err },
+		Transport:  t.gateway.pooled,
+		BufferPool: &t.gateway.buffers,
+		ErrorLog:   discardLog,
+		Rewrite:    t.rewrite,
+		ModifyResponse: func(response *http.Response) error {
+			t.onResponse(w, response)
+			return nil
+		},
+		ErrorHandler: func(_ http.ResponseWriter, _ *http.Request, err error) { t.failure = err },
 	}
 	if t.Decision.HasIdempotencyKey() {
-		proxy.Transport = t.gateway.fresh
+		proxy.Transport = t.gateway.unpooled
 	}
 	proxy.ServeHTTP(w, request)
 }
 
-// fail settles a request that got no whole answer, and returns what its client is told.
+// fail refunds a request that got no complete response, and returns the error for its client.
 func (t *proxiedRequest) fail() error {
-	decision, problem := t.Decision, errLost
-	timeout, mayTimeOut := errors.AsType[net.Error](t.failure)
-	switch {
-	case (decision.HasIdempotencyKey() && !t.reached.Load()) || neverConnected(t.failure):
-		problem = errUnreachable
-	case t.Status == 0 && mayTimeOut && timeout.Timeout():
-		problem = errTimeout
-	}
-	// The error names no URL: the transport is asked directly, not through a client.
-	t.gateway.log.WarnContext(t.ctx, "the upstream failed", "request_id", t.RequestID, "route", decision.Route().Name(), "error", t.failure)
+	decision := t.Decision
+	problem := t.classifyFailure()
+	// The error contains no URL, because the proxy calls the transport directly, without an http.Client.
+	t.gateway.log.WarnContext(t.ctx, "the upstream failed",
+		"request_id", t.RequestID, "route", decision.Route().Name(), "error", t.failure)
 	t.refund()
 	decision.RefundCount()
-	switch {
-	case !decision.HasIdempotencyKey() || t.body.kept:
-	case problem == errUnreachable:
-		t.gateway.logFailure(t.ctx, "free an idempotency key", t.RequestID, decision.FreeIdempotencyKey(t.ctx))
-	default:
-		t.keep(t.gateway.errorAnswer(problem, t.RequestID))
+
+	if !decision.HasIdempotencyKey() || t.body.stored {
+		return problem
+	}
+	if problem == errUnreachable {
+		// The upstream never saw the request, so a retry may run it.
+		err := decision.FreeIdempotencyKey(t.ctx)
+		t.gateway.logFailure(t.ctx, "free an idempotency key", t.RequestID, err)
+	} else {
+		t.storeAnswer(t.gateway.errorAnswer(problem, t.RequestID))
 	}
 	return problem
+}
+
+// classifyFailure returns the error that tells the client whether a retry is safe.
+func (t *proxiedRequest) classifyFailure() *models.Error {
+	if (t.Decision.HasIdempotencyKey() && !t.connected.Load()) || neverConnected(t.failure) {
+		return errUnreachable
+	}
+	networkErr, isNetwork := errors.AsType[net.Error](t.failure)
+	if t.Status == 0 && isNetwork && networkErr.Timeout() {
+		return errTimeout
+	}
+	return errLost
 }
 
 func neverConnected(err error) bool {
@@ -167,8 +198,9 @@ func (t *proxiedRequest) refund() {
 	t.gateway.logFailure(t.ctx, "refund a charge", t.RequestID, t.Decision.RefundCredits(t.ctx))
 }
 
-func (t *proxiedRequest) keep(answer idempotency.Answer) {
-	t.body.kept = true
+// storeAnswer stores the response that retries with the same idempotency key will get.
+func (t *proxiedRequest) storeAnswer(answer idempotency.Answer) {
+	t.body.stored = true
 	ifFull := func() idempotency.Answer {
 		return t.gateway.errorAnswer(models.Errorf(models.Conflict,
 			"The first request with this idempotency key was answered with %d, but the account's storage was full, "+

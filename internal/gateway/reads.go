@@ -5,34 +5,39 @@ import (
 	"context"
 	"errors"
 	"io"
-	"math"
 	"net/http"
 	"net/http/httptrace"
 	"net/textproto"
 	"os"
-	"time"
 )
 
-// readTransport sends the commonest request, a read with no body over plain HTTP, on its caller's own goroutine.
-// http.Transport hands each request to two more, which costs more than all of Keyward's checks.
-// net/http still writes and parses every message, and has all other requests.
-type readTransport struct {
-	others *http.Transport
-	idle   idleConnections
+// fastTransport sends the most common request, a GET or HEAD with no body over plain HTTP, on the caller's
+// goroutine. http.Transport passes each request to two more goroutines, which costs more than all of
+// Keyward's checks. net/http still writes and parses every message. All other requests go to fallback.
+type fastTransport struct {
+	fallback *http.Transport
+	idle     idleConnections
 }
 
-func (t *readTransport) RoundTrip(request *http.Request) (*http.Response, error) {
+func canSendDirectly(request *http.Request) bool {
 	isRead := request.Method == http.MethodGet || request.Method == http.MethodHead
-	if !canPeek || !isRead || request.Body != nil || request.URL.Scheme != "http" || request.Header["Upgrade"] != nil {
-		return t.others.RoundTrip(request)
+	isPlain := request.URL.Scheme == "http" && request.Header["Upgrade"] == nil
+	return canPeek && isRead && isPlain && request.Body == nil
+}
+
+func (t *fastTransport) RoundTrip(request *http.Request) (*http.Response, error) {
+	if !canSendDirectly(request) {
+		return t.fallback.RoundTrip(request)
 	}
-	if used := t.idle.take(request.URL.Host); used != nil {
-		// The upstream may have closed it just now, and a read is safe to send again.
-		if response, began, err := t.exchange(used, request); began || errors.Is(err, os.ErrDeadlineExceeded) || request.Context().Err() != nil {
+	if reused := t.idle.take(request.URL.Host); reused != nil {
+		response, began, err := t.exchange(reused, request)
+		// The upstream may have just closed the connection. A GET or HEAD is safe to send again.
+		shouldRetry := !began && !errors.Is(err, os.ErrDeadlineExceeded) && request.Context().Err() == nil
+		if !shouldRetry {
 			return response, err
 		}
 	}
-	fresh, err := dial(request.Context(), t.others, request.URL)
+	fresh, err := dial(request.Context(), t.fallback, request.URL)
 	if err != nil {
 		return nil, err
 	}
@@ -40,70 +45,85 @@ func (t *readTransport) RoundTrip(request *http.Request) (*http.Response, error)
 	return response, err
 }
 
-// exchange also reports whether any of an answer came.
-func (t *readTransport) exchange(c *connection, request *http.Request) (response *http.Response, began bool, err error) {
-	body := &lentBody{connection: c, idle: &t.idle, unwatch: context.AfterFunc(request.Context(), c.close)}
-	c.allowance.N = t.others.MaxResponseHeaderBytes
-	err = errors.Join(c.SetDeadline(time.Now().Add(t.others.ResponseHeaderTimeout)), request.Write(c.writer), c.writer.Flush())
-	if err == nil {
-		_, err = c.reader.Peek(1)
+// exchange sends a request on c and reads the response's headers. began is whether any byte of a response arrived.
+func (t *fastTransport) exchange(
+	c *connection, request *http.Request,
+) (response *http.Response, began bool, err error) {
+	body := &pooledBody{
+		connection: c,
+		idle:       &t.idle,
+		unwatch:    context.AfterFunc(request.Context(), c.close),
 	}
-	if began = err == nil; began {
-		response, err = readFinalResponse(c.reader, request)
+	c.headerLimit.N = t.fallback.MaxResponseHeaderBytes
+	if err := c.sendAndWait(request, t.fallback.ResponseHeaderTimeout); err != nil {
+		body.release(false)
+		return nil, false, err
 	}
+	response, err = readFinalResponse(c.reader, request)
 	if err == nil {
-		c.allowance.N, err = math.MaxInt64, c.SetDeadline(time.Time{})
+		err = c.removeLimits()
 	}
 	if err != nil {
 		body.release(false)
-		return nil, began, err
+		return nil, true, err
 	}
-	body.source, body.reusable, response.Body = response.Body, !response.Close, body
+	body.source = response.Body
+	body.reusable = !response.Close
+	response.Body = body
 	return response, true, nil
 }
 
-var errUnaskedSwitch = errors.New("the upstream switched protocols unasked")
+var errUnexpectedUpgrade = errors.New("the upstream switched protocols unasked")
 
-// readFinalResponse hands informational ones, such as 103, to the proxy.
+// readFinalResponse returns the first response that is not informational.
+// It passes informational responses, such as 103, to the proxy.
 func readFinalResponse(reader *bufio.Reader, request *http.Request) (*http.Response, error) {
 	for {
 		response, err := http.ReadResponse(reader, request)
-		switch {
-		case err != nil || response.StatusCode >= http.StatusOK:
-			return response, err
-		case response.StatusCode == http.StatusSwitchingProtocols:
-			return nil, errUnaskedSwitch
+		if err != nil {
+			return nil, err
 		}
-		if trace := httptrace.ContextClientTrace(request.Context()); trace != nil && trace.Got1xxResponse != nil {
-			if err := trace.Got1xxResponse(response.StatusCode, textproto.MIMEHeader(response.Header)); err != nil {
-				return nil, err
-			}
+		if response.StatusCode >= http.StatusOK {
+			return response, nil
+		}
+		if response.StatusCode == http.StatusSwitchingProtocols {
+			return nil, errUnexpectedUpgrade
+		}
+		trace := httptrace.ContextClientTrace(request.Context())
+		if trace == nil || trace.Got1xxResponse == nil {
+			continue
+		}
+		if err := trace.Got1xxResponse(response.StatusCode, textproto.MIMEHeader(response.Header)); err != nil {
+			return nil, err
 		}
 	}
 }
 
-// lentBody holds its connection until it has been read to its end, or closed.
-type lentBody struct {
+// pooledBody is a response body that holds its connection until the body is read to the end or closed.
+type pooledBody struct {
 	source     io.Reader
 	connection *connection
 	idle       *idleConnections
 	reusable   bool
-	unwatch    func() bool
-	// ended is what Read answers once the connection may be another request's.
+	// unwatch stops the request's context from closing the connection. It returns false if it is too late.
+	unwatch func() bool
+	// ended is what Read returns after the connection is released, when another request may be using it.
 	ended error
 }
 
-func (b *lentBody) Read(buffer []byte) (count int, err error) {
+func (b *pooledBody) Read(buffer []byte) (count int, err error) {
 	if b.ended != nil {
 		return 0, b.ended
 	}
-	if count, b.ended = b.source.Read(buffer); b.ended != nil {
-		b.release(b.ended == io.EOF && b.reusable) //nolint:errorlint // a wrapped EOF is a body that was cut short
+	count, b.ended = b.source.Read(buffer)
+	if b.ended != nil {
+		complete := b.ended == io.EOF //nolint:errorlint // A wrapped EOF means that the body was cut short.
+		b.release(complete && b.reusable)
 	}
 	return count, b.ended
 }
 
-func (b *lentBody) Close() error {
+func (b *pooledBody) Close() error {
 	if b.ended == nil {
 		b.ended = http.ErrBodyReadAfterClose
 		b.release(false)
@@ -111,7 +131,7 @@ func (b *lentBody) Close() error {
 	return nil
 }
 
-func (b *lentBody) release(reuse bool) {
+func (b *pooledBody) release(reuse bool) {
 	if b.unwatch() && reuse {
 		b.idle.put(b.connection)
 	} else {

@@ -23,7 +23,7 @@ const whole = "HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok"
 // scripted is an upstream that answers /script with a test's bytes, and any other path with whole.
 type scripted struct {
 	url       string
-	transport *readTransport
+	transport *fastTransport
 	accepted  atomic.Int32
 	newest    atomic.Pointer[net.Conn]
 }
@@ -80,6 +80,9 @@ func (s *scripted) send(ctx context.Context, method, path string) string {
 }
 
 func TestNoAnswerSpoilsTheNextOne(t *testing.T) {
+	const chunked = "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nok\r\n0\r\nA: b\r\n\r\n"
+	const closing = "HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"
+	hugeHeader := "HTTP/1.1 200 OK\r\nA: " + strings.Repeat("a", 2<<20) + "\r\n\r\n"
 	const stolen = "HTTP/1.1 200 OK\r\nContent-Length: 6\r\n\r\nstolen"
 	for name, test := range map[string]struct {
 		method, answer string
@@ -88,26 +91,32 @@ func TestNoAnswerSpoilsTheNextOne(t *testing.T) {
 		connections    int32
 	}{
 		"a length":                  {"GET", whole, false, "200 ok", 1},
-		"chunks and a trailer":      {"GET", "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nok\r\n0\r\nA: b\r\n\r\n", false, "200 ok", 1},
+		"chunks and a trailer":      {"GET", chunked, false, "200 ok", 1},
 		"no body":                   {"GET", "HTTP/1.1 204 No Content\r\n\r\n", false, "204 ", 1},
 		"early hints":               {"GET", "HTTP/1.1 103 Early Hints\r\n\r\n" + whole, false, "200 ok", 1},
 		"HEAD":                      {"HEAD", strings.TrimSuffix(whole, "ok"), false, "200 ", 1},
 		"HEAD with a body":          {"HEAD", whole, false, "200 ", 2},
 		"a second answer":           {"GET", whole + stolen, false, "200 ok", 2},
-		"Connection: close":         {"GET", "HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: 0\r\n\r\n", false, "200 ", 2},
+		"Connection: close":         {"GET", closing, false, "200 ", 2},
 		"a body up to the end":      {"GET", "HTTP/1.0 200 OK\r\n\r\nok", true, "200 ok", 2},
 		"a silent end":              {"GET", whole, true, "200 ok", 2},
 		"half a body":               {"GET", strings.TrimSuffix(whole, "k"), true, "failed", 2},
 		"half an answer, sent once": {"GET", "HTTP/1.1 2", true, "failed", 2},
 		"no answer, sent twice":     {"GET", "", true, "failed", 3},
 		"another protocol":          {"GET", "HTTP/1.1 101 Switching Protocols\r\n\r\n", false, "failed", 2},
-		"endless headers":           {"GET", "HTTP/1.1 200 OK\r\nA: " + strings.Repeat("a", 2<<20) + "\r\n\r\n", false, "failed", 2},
+		"endless headers":           {"GET", hugeHeader, false, "failed", 2},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScripted(t, test.answer, test.thenClose)
-			got := []string{s.send(t.Context(), "GET", "/"), s.send(t.Context(), test.method, "/script"), s.send(t.Context(), "GET", "/")}
-			if got[0] != "200 ok" || got[1] != test.want || got[2] != "200 ok" || s.accepted.Load() != test.connections {
-				t.Errorf("got %q on %d connections, want %q on %d", got, s.accepted.Load(), test.want, test.connections)
+			got := []string{
+				s.send(t.Context(), "GET", "/"),
+				s.send(t.Context(), test.method, "/script"),
+				s.send(t.Context(), "GET", "/"),
+			}
+			answersMatch := got[0] == "200 ok" && got[1] == test.want && got[2] == "200 ok"
+			if !answersMatch || s.accepted.Load() != test.connections {
+				t.Errorf("got %q on %d connections, want %q on %d",
+					got, s.accepted.Load(), test.want, test.connections)
 			}
 		})
 	}
@@ -117,7 +126,7 @@ func TestNoAnswerSpoilsTheNextOne(t *testing.T) {
 		s.send(t.Context(), "GET", "/")
 		_, _ = io.WriteString(*s.newest.Load(), stolen)
 		idle := s.transport.idle.takeNewest(s.url[len("http://"):])
-		testenv.Eventually(t, "they have arrived", func() bool { return !isSilent(idle.Conn) })
+		testenv.Eventually(t, "they have arrived", func() bool { return !isOpenAndIdle(idle.Conn) })
 		s.transport.idle.put(idle)
 		if got := s.send(t.Context(), "GET", "/"); got != "200 ok" || s.accepted.Load() != 2 {
 			t.Errorf("got %q on %d connections", got, s.accepted.Load())
@@ -127,7 +136,8 @@ func TestNoAnswerSpoilsTheNextOne(t *testing.T) {
 		s := newScripted(t, strings.TrimSuffix(whole, "k"), false)
 		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 		defer cancel()
-		if got := []string{s.send(ctx, "GET", "/script"), s.send(t.Context(), "GET", "/")}; got[0] != "failed" || got[1] != "200 ok" {
+		got := []string{s.send(ctx, "GET", "/script"), s.send(t.Context(), "GET", "/")}
+		if got[0] != "failed" || got[1] != "200 ok" {
 			t.Errorf("got %q", got)
 		}
 	})

@@ -15,39 +15,56 @@ import (
 	"keyward/models"
 )
 
-// cookiePrefix starts the dashboard's cookies, which a browser sends to every port of its host.
+// cookiePrefix starts the names of the dashboard's cookies. A browser sends them to every port of the host.
 const cookiePrefix = "keyward_"
 
 // TargetOf returns a request's path and query as its client wrote them.
 func TargetOf(request *http.Request) string {
-	if request.RequestURI == "" { // the console's
+	if request.RequestURI == "" { // The console builds its requests in this process.
 		return request.URL.RequestURI()
 	}
 	return request.RequestURI
 }
 
-var errKeyInURL = models.Errorf(models.BadRequest, "The key is in the URL too, where logs and the API behind this gateway would see it. Send it in its header only.")
+var errKeyInURL = models.Errorf(models.BadRequest,
+	"The key is in the URL too, where logs and the API behind this gateway would see it. Send it in its header only.")
 
-// CheckTarget refuses a request whose URL, which is sent on unchanged, would give its key away.
+// CheckTarget refuses a request that has its key in the URL, because the URL is forwarded unchanged.
 func CheckTarget(target string, credential models.Secret) error {
-	if credential.In(target) || (strings.Contains(target, "%") && models.Secret(url.QueryEscape(credential.Reveal())).In(target)) {
+	if credential.In(target) {
 		return errKeyInURL
+	}
+	if strings.Contains(target, "%") {
+		escaped := models.Secret(url.QueryEscape(credential.Reveal()))
+		if escaped.In(target) {
+			return errKeyInURL
+		}
 	}
 	return nil
 }
 
-// rewrite runs after the hop-by-hop headers are gone, so a client cannot remove ours by naming them in Connection.
+// rewrite turns the client's request into the upstream's request. It runs after the hop-by-hop headers
+// are removed, so a client cannot remove Keyward's headers by naming them in Connection.
 func (t *proxiedRequest) rewrite(request *httputil.ProxyRequest) {
 	in, out := request.In, request.Out
 	upstream := t.gateway.upstreams[cmp.Or(t.Decision.Environment, models.Live)]
 	path, query := catalog.SplitTarget(TargetOf(in))
-	// Opaque is sent as it is. A Path would be encoded anew.
-	*out.URL = url.URL{Scheme: upstream.Scheme, Host: upstream.Host, Opaque: upstream.EscapedPath() + path, RawQuery: query, ForceQuery: in.URL.ForceQuery}
-	out.Host, out.Trailer = "", nil
-	if t.Body != nil && t.Body.Size() > 0 {
-		out.Body, out.ContentLength, out.TransferEncoding = io.NopCloser(t.Body.Reader()), t.Body.Size(), nil
-	} else if t.Body != nil {
-		out.Body, out.ContentLength, out.TransferEncoding = nil, 0, nil
+	*out.URL = url.URL{
+		Scheme:     upstream.Scheme,
+		Host:       upstream.Host,
+		Opaque:     upstream.EscapedPath() + path, // Opaque is sent unchanged. Path would be encoded again.
+		RawQuery:   query,
+		ForceQuery: in.URL.ForceQuery,
+	}
+	out.Host = ""
+	out.Trailer = nil
+	if t.Body != nil {
+		out.TransferEncoding = nil
+		out.ContentLength = t.Body.Size()
+		out.Body = nil
+		if out.ContentLength > 0 {
+			out.Body = io.NopCloser(t.Body.Reader())
+		}
 	}
 
 	header := out.Header
@@ -58,7 +75,7 @@ func (t *proxiedRequest) rewrite(request *httputil.ProxyRequest) {
 			delete(header, name)
 		}
 	}
-	// Any other protocol, h2c for one, could carry further requests past the checks.
+	// A protocol other than WebSocket, such as h2c, could carry further requests past the checks.
 	if upgrade := header["Upgrade"]; upgrade != nil && !strings.EqualFold(upgrade[0], "websocket") {
 		header.Del("Upgrade")
 		header.Del("Connection")
@@ -66,14 +83,25 @@ func (t *proxiedRequest) rewrite(request *httputil.ProxyRequest) {
 	t.addOwnHeaders(header, in.Host)
 }
 
-var forwardingHeaders = [...]string{"X-Request-Id", "X-Forwarded-For", "X-Real-Ip", "X-Forwarded-Host", "X-Forwarded-Proto"}
+var forwardingHeaders = [...]string{
+	"X-Request-Id",
+	"X-Forwarded-For",
+	"X-Real-Ip",
+	"X-Forwarded-Host",
+	"X-Forwarded-Proto",
+}
 
 func (t *proxiedRequest) addOwnHeaders(header http.Header, host string) {
-	identity, address, scheme := t.Decision.Identity(), models.FormatAddress(t.Origin.Address), "http"
+	identity := t.Decision.Identity()
+	address := models.FormatAddress(t.Origin.Address)
+	scheme := "http"
 	if t.Origin.HTTPS {
 		scheme = "https"
 	}
-	values := append(append(make([]string, 0, len(ownHeaders)), identity[:]...), t.RequestID, address, address, host, scheme)
+	// The values are in the order of ownHeaders, and share one allocation.
+	values := make([]string, 0, len(ownHeaders))
+	values = append(values, identity[:]...)
+	values = append(values, t.RequestID, address, address, host, scheme)
 	for i, name := range ownHeaders {
 		if values[i] != "" {
 			header[name] = values[i : i+1 : i+1]
@@ -84,10 +112,12 @@ func (t *proxiedRequest) addOwnHeaders(header http.Header, host string) {
 var ownHeaders = slices.Concat(guard.IdentityHeaders[:], forwardingHeaders[:])
 
 func removeOwnCookies(header http.Header) {
-	if !slices.ContainsFunc(header["Cookie"], func(line string) bool { return strings.Contains(line, cookiePrefix) }) {
+	hasOwnCookie := func(line string) bool { return strings.Contains(line, cookiePrefix) }
+	if !slices.ContainsFunc(header["Cookie"], hasOwnCookie) {
 		return
 	}
-	kept := slices.DeleteFunc(strings.Split(strings.Join(header["Cookie"], "; "), ";"), isOwnCookie)
+	cookies := strings.Split(strings.Join(header["Cookie"], "; "), ";")
+	kept := slices.DeleteFunc(cookies, isOwnCookie)
 	header.Del("Cookie")
 	if len(kept) > 0 {
 		header.Set("Cookie", strings.TrimSpace(strings.Join(kept, ";")))
@@ -96,16 +126,17 @@ func removeOwnCookies(header http.Header) {
 
 func isOwnCookie(pair string) bool { return strings.HasPrefix(strings.TrimSpace(pair), cookiePrefix) }
 
-// requestBody tells a client that breaks off from an upstream that does, since only the second earns a refund.
+// requestBody notices when the client fails to send its whole body.
+// Such a failure must not look like the upstream's failure, which is refunded.
 type requestBody struct {
 	io.ReadCloser
-	trip *proxiedRequest
+	request *proxiedRequest
 }
 
 func (b requestBody) Read(buffer []byte) (int, error) {
 	count, err := b.ReadCloser.Read(buffer)
 	if err != nil && err != io.EOF && !errors.Is(err, http.ErrBodyReadAfterClose) {
-		b.trip.cancel(models.ErrBodyBroken)
+		b.request.cancel(models.ErrBodyBroken)
 	}
 	return count, err
 }

@@ -16,30 +16,26 @@ import (
 
 const (
 	maxResources = 200
-	// A body of a known length up to this is sent before anyone could have revoked its key.
+	// A body with a known length of up to smallBody is sent so quickly that its key is not checked again.
 	smallBody = 64 << 10
 )
 
 var errStreamEnded = errors.New("the stream's key no longer works, or the server is stopping")
 
-// contentHeaders describe an answer, and not the request that got it.
+// contentHeaders describe a response's content, not the request, so they are stored for replays.
 var contentHeaders = []string{
-	"Content-Type", "Content-Encoding", "Content-Language", "Content-Disposition", "Content-Location", "Location", "Etag", "Last-Modified",
+	"Content-Type", "Content-Encoding", "Content-Language", "Content-Disposition",
+	"Content-Location", "Location", "Etag", "Last-Modified",
 }
 
-// answered runs when the upstream's final status and headers have come, and before the client gets them.
-func (t *proxiedRequest) answered(w http.ResponseWriter, response *http.Response) {
+// onResponse runs after the upstream's final status and headers arrive, and before the client gets them.
+func (t *proxiedRequest) onResponse(w http.ResponseWriter, response *http.Response) {
 	header := response.Header
-	t.Status, t.Resources = response.StatusCode, resourcesIn(header)
-	for name, values := range header {
-		if strings.HasPrefix(name, "X-Keyward-") || (t.Decision.Account != nil && t.gateway.format.IsStatusHeader(name)) {
-			delete(header, name)
-		} else if name == "Set-Cookie" {
-			header[name] = slices.DeleteFunc(values, isOwnCookie)
-		}
-	}
+	t.Status = response.StatusCode
+	t.Resources = resourcesIn(header)
+	t.removeOwnResponseHeaders(header)
 	if header["Content-Type"] == nil {
-		w.Header()["Content-Type"] = nil // or Go would guess one
+		w.Header()["Content-Type"] = nil // Otherwise Go would guess a content type.
 	}
 	if t.Status >= http.StatusBadRequest {
 		t.refund()
@@ -51,11 +47,32 @@ func (t *proxiedRequest) answered(w http.ResponseWriter, response *http.Response
 	if t.Decision.Route().Access != catalog.Public {
 		t.gateway.makePrivate(header)
 	}
-	// The proxy changes the letter case of the headers that it copies, so the caller's standing goes round it.
+	// The proxy changes the letter case of the headers that it copies, so the rate limit headers go directly to w.
 	t.Decision.SetHeaders(t.ctx, w.Header())
+	t.wrapBody(response)
+}
 
+// removeOwnResponseHeaders removes the headers and cookies that only Keyward may send to the client.
+func (t *proxiedRequest) removeOwnResponseHeaders(header http.Header) {
+	hasAccount := t.Decision.Account != nil
+	for name, values := range header {
+		if strings.HasPrefix(name, "X-Keyward-") || (hasAccount && t.gateway.format.IsStatusHeader(name)) {
+			delete(header, name)
+		} else if name == "Set-Cookie" {
+			header[name] = slices.DeleteFunc(values, isOwnCookie)
+		}
+	}
+}
+
+// wrapBody prepares to record the response for replays, and starts to recheck the key of a long response.
+func (t *proxiedRequest) wrapBody(response *http.Response) {
+	header := response.Header
 	switched := t.Status == http.StatusSwitchingProtocols
-	t.body = responseBody{trip: t, upstream: response.Body, isStream: switched || strings.HasPrefix(header.Get("Content-Type"), "text/event-stream")}
+	t.body = responseBody{
+		request:  t,
+		upstream: response.Body,
+		isStream: switched || strings.HasPrefix(header.Get("Content-Type"), "text/event-stream"),
+	}
 	if t.Decision.HasIdempotencyKey() {
 		t.body.answer = idempotency.Answer{Status: t.Status, Header: http.Header{}, Resources: t.Resources}
 		for _, name := range contentHeaders {
@@ -64,36 +81,37 @@ func (t *proxiedRequest) answered(w http.ResponseWriter, response *http.Response
 			}
 		}
 	}
-	if !switched { // that body is the connection itself, which the proxy must also write to
+	// After a protocol switch, the body is the connection itself, and the proxy must be able to write to it.
+	if !switched {
 		response.Body = &t.body
 	}
 	if t.body.isStream {
 		t.Opened()
 	}
 	if t.body.isStream || response.ContentLength < 0 || response.ContentLength > smallBody {
-		t.watch()
+		t.scheduleRecheck()
 	}
 }
 
-// watch ends the response once its caller would no longer be admitted.
-func (t *proxiedRequest) watch() {
+// scheduleRecheck checks the caller at intervals, and ends the response once the caller would be refused.
+func (t *proxiedRequest) scheduleRecheck() {
 	time.AfterFunc(guard.SyncEvery, func() {
 		switch {
 		case t.ctx.Err() != nil:
 		case (t.body.isStream && t.gateway.stopping.Load()) || t.Decision.Recheck(t.ctx) != nil:
 			t.cancel(errStreamEnded)
 		default:
-			t.watch()
+			t.scheduleRecheck()
 		}
 	})
 }
 
-// resourcesIn reads what the upstream says that it served, such as "order:17, customer:4".
+// resourcesIn returns the resources that the upstream reports having served, such as "order:17, customer:4".
 func resourcesIn(header http.Header) (resources []string) {
 	for _, line := range header["X-Keyward-Resource"] {
-		for name := range strings.FieldsFuncSeq(line, func(r rune) bool { return r == ',' || r == ' ' || r == '\t' }) {
+		for name := range strings.FieldsFuncSeq(line, isListSeparator) {
 			if kind, id, ok := strings.Cut(name, ":"); ok {
-				name = strings.ToLower(kind) + ":" + id // as the log's filter spells it
+				name = strings.ToLower(kind) + ":" + id // The access log's filter expects a lower-case kind.
 			}
 			if len(resources) < maxResources {
 				resources = append(resources, strings.Join(strings.Fields(models.Shorten(name, 200)), ""))
@@ -103,46 +121,57 @@ func resourcesIn(header http.Header) (resources []string) {
 	return resources
 }
 
-// responseBody passes the upstream's body on, and under an idempotency key stores it before the client has its end.
+func isListSeparator(r rune) bool { return r == ',' || r == ' ' || r == '\t' }
+
+// responseBody passes the upstream's body to the client. If the request has an idempotency key,
+// the body is also stored, before the client receives the last bytes.
 type responseBody struct {
-	trip     *proxiedRequest
+	request  *proxiedRequest
 	upstream io.ReadCloser
 	isStream bool
 
 	answer idempotency.Answer
-	// kept is whether retries have their answer.
-	kept bool
+	// stored is whether a response has been stored for retries.
+	stored bool
 }
 
 func (b *responseBody) recording() bool {
-	return b.trip.Decision.HasIdempotencyKey() && !b.kept && b.trip.failure == nil
+	return b.request.Decision.HasIdempotencyKey() && !b.stored && b.request.failure == nil
 }
 
 func (b *responseBody) Read(buffer []byte) (int, error) {
 	count, err := b.upstream.Read(buffer)
-	if err != nil && err != io.EOF { // a wrapped EOF is a body that was cut short
-		b.trip.failure = err
+	if err != nil && err != io.EOF { // A wrapped EOF means that the body was cut short.
+		b.request.failure = err
 	}
 	if !b.recording() {
 		return count, err
 	}
-	gateway := b.trip.gateway
-	if b.answer.Body = append(b.answer.Body, buffer[:count]...); len(b.answer.Body) > int(gateway.settings.MaxStoredAnswer) {
-		b.answer.Body = nil
-		b.trip.keep(gateway.errorAnswer(models.Errorf(models.Conflict,
-			"The first request with this idempotency key was answered with %d, but that answer was larger than %s and was not kept. The request was not run again.",
-			b.answer.Status, gateway.settings.MaxStoredAnswer), b.trip.RequestID))
+	b.answer.Body = append(b.answer.Body, buffer[:count]...)
+	if len(b.answer.Body) > int(b.request.gateway.settings.MaxStoredAnswer) {
+		b.storeTooLarge()
 	} else if err != nil {
-		b.trip.keep(b.answer)
+		b.request.storeAnswer(b.answer)
 	}
 	return count, err
 }
 
-// Close reads on for the retry of a client that has hung up.
+// storeTooLarge stores an error in place of a response that is too large to store.
+func (b *responseBody) storeTooLarge() {
+	b.answer.Body = nil
+	gateway := b.request.gateway
+	problem := models.Errorf(models.Conflict,
+		"The first request with this idempotency key was answered with %d, "+
+			"but that answer was larger than %s and was not kept. The request was not run again.",
+		b.answer.Status, gateway.settings.MaxStoredAnswer)
+	b.request.storeAnswer(gateway.errorAnswer(problem, b.request.RequestID))
+}
+
+// Close first reads the rest of a body that is being recorded, so that a disconnected client's retry gets it.
 func (b *responseBody) Close() error {
 	if b.recording() {
 		for buffer := make([]byte, bufferSize); b.recording(); {
-			_, _ = b.Read(buffer) // an error ends the recording
+			_, _ = b.Read(buffer) // An error ends the recording.
 		}
 	}
 	return b.upstream.Close()

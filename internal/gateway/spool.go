@@ -13,7 +13,8 @@ import (
 
 const spoolInMemory = 256 << 10
 
-// Spool holds a request's whole body, which must be known before it can be told from its idempotency key's first.
+// Spool holds a request's whole body. The whole body is needed to compare the request
+// with the first request that used the same idempotency key.
 type Spool struct {
 	*io.SectionReader
 	file *os.File
@@ -22,7 +23,8 @@ type Spool struct {
 // Spool reads a body, into a temporary file if it is large.
 func (g *Gateway) Spool(request *http.Request) (*Spool, error) {
 	limit := g.settings.MaxIdempotentRequest
-	tooLarge := models.Errorf(models.PayloadTooLarge, "A request with an idempotency key can have at most %s. Without one it has no limit here.", limit)
+	tooLarge := models.Errorf(models.PayloadTooLarge,
+		"A request with an idempotency key can have at most %s. Without one it has no limit here.", limit)
 	if request.ContentLength > int64(limit) {
 		return nil, tooLarge
 	}
@@ -32,7 +34,8 @@ func (g *Gateway) Spool(request *http.Request) (*Spool, error) {
 	if err == nil && len(head) == spoolInMemory {
 		err = spool.spill(io.MultiReader(bytes.NewReader(head), body))
 	}
-	if _, ours := errors.AsType[*fs.PathError](err); err != nil && !ours {
+	_, isFileError := errors.AsType[*fs.PathError](err)
+	if err != nil && !isFileError {
 		err = models.ErrBodyBroken
 	} else if err == nil && spool.Size() > int64(limit) {
 		err = tooLarge
@@ -44,11 +47,14 @@ func (g *Gateway) Spool(request *http.Request) (*Spool, error) {
 	return spool, nil
 }
 
+// spill writes the body to a temporary file.
 func (s *Spool) spill(body io.Reader) (err error) {
-	if s.file, err = os.CreateTemp("", "keyward-body-"); err != nil {
+	s.file, err = os.CreateTemp("", "keyward-body-")
+	if err != nil {
 		return err
 	}
-	_ = os.Remove(s.file.Name()) // where an open file can go, not even a crash leaves it behind
+	// On systems that can remove an open file, not even a crash leaves the file behind.
+	_ = os.Remove(s.file.Name())
 	size, err := io.Copy(struct{ io.Writer }{s.file}, body)
 	s.SectionReader = io.NewSectionReader(s.file, 0, size)
 	return err
@@ -57,9 +63,10 @@ func (s *Spool) spill(body io.Reader) (err error) {
 // Reader returns the body from its start.
 func (s *Spool) Reader() io.Reader { return io.NewSectionReader(s, 0, s.Size()) }
 
-// Close frees the spool, if there is one.
+// Close removes the temporary file. It is safe to call on a nil Spool.
 func (s *Spool) Close() {
 	if s != nil && s.file != nil {
-		_, _ = s.file.Close(), os.Remove(s.file.Name())
+		_ = s.file.Close()
+		_ = os.Remove(s.file.Name())
 	}
 }
