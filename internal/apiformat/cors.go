@@ -8,20 +8,25 @@ import (
 	"keyward/internal/platform/config"
 )
 
-func (f *Format) allows(request http.Header) bool {
-	origin := request.Get("Origin")
-	return origin != "" && (slices.Contains(f.settings.CORSOrigins, config.CORSOrigin(origin)) || slices.Contains(f.settings.CORSOrigins, "*"))
+func (f *Format) allowsOrigin(request http.Header) bool {
+	origin := config.CORSOrigin(request.Get("Origin"))
+	if origin == "" {
+		return false
+	}
+	allowed := f.settings.CORSOrigins
+	return slices.Contains(allowed, origin) || slices.Contains(allowed, "*")
 }
 
-// Preflight returns the method that a browser asks leave for, if the request is a preflight from an allowed origin.
+// Preflight returns the method that a browser asks permission to use.
+// It returns "" unless the request is a CORS preflight from an allowed origin.
 func (f *Format) Preflight(method string, request http.Header) string {
-	if method != http.MethodOptions || !f.allows(request) {
+	if method != http.MethodOptions || !f.allowsOrigin(request) {
 		return ""
 	}
 	return request.Get("Access-Control-Request-Method")
 }
 
-// SetCORS lets pages of the allowed origins read a response, in place of what an upstream said.
+// SetCORS lets pages of the allowed origins read a response. It replaces the upstream's CORS headers.
 // It never allows credentials, so no other site can act with the dashboard's cookie.
 func (f *Format) SetCORS(response http.Header, method string, request http.Header) {
 	if len(f.settings.CORSOrigins) == 0 {
@@ -35,7 +40,7 @@ func (f *Format) SetCORS(response http.Header, method string, request http.Heade
 	if !slices.Contains(response["Vary"], "Origin") {
 		response.Add("Vary", "Origin")
 	}
-	if !f.allows(request) {
+	if !f.allowsOrigin(request) {
 		return
 	}
 	response.Set("Access-Control-Allow-Origin", request.Get("Origin"))

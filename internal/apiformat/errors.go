@@ -26,7 +26,7 @@ type errorBody struct {
 	Fields    models.FieldErrors `json:"fields,omitempty"`
 }
 
-// problemDetails is RFC 9457's, with our own members after its.
+// problemDetails has the members that RFC 9457 defines, followed by Keyward's own members.
 type problemDetails struct {
 	Type      string             `json:"type"`
 	Title     string             `json:"title"`
@@ -37,44 +37,63 @@ type problemDetails struct {
 	Fields    models.FieldErrors `json:"fields,omitempty"`
 }
 
-// CodeOf returns an error's code as callers know it.
+// CodeOf returns an error's code as callers see it, after the renames in the settings.
 func (f *Format) CodeOf(problem *models.Error) models.Code {
-	renames, half := f.settings.Errors.Codes, models.Code("")
+	// The two cases of authentication_failed can be renamed separately.
+	var specific models.Code
 	if problem == f.ErrMissingKey {
-		half = config.MissingKey
+		specific = config.MissingKey
 	} else if problem.Code == models.AuthenticationFailed {
-		half = config.InvalidKey
+		specific = config.InvalidKey
 	}
-	return cmp.Or(renames[half], renames[problem.Code], problem.Code)
+	renames := f.settings.Errors.Codes
+	return cmp.Or(renames[specific], renames[problem.Code], problem.Code)
 }
 
-// Error sets the headers of an error response, and returns its body. With no style given, it has the settings'.
+// Error sets the headers of an error response, and returns its body.
+// An empty style means the style in the settings.
 func (f *Format) Error(header http.Header, problem *models.Error, requestID string, style config.ErrorStyle) []byte {
 	SetRetryAfter(header, problem)
 	if problem.Code == models.AuthenticationFailed {
-		header.Set("WWW-Authenticate", cmp.Or(f.challenge(), "Bearer")+` realm="api"`)
+		header.Set("WWW-Authenticate", cmp.Or(f.authScheme(), "Bearer")+` realm="api"`)
 	}
 	if problem.Allow != "" {
 		header.Set("Allow", problem.Allow)
 	}
 	header.Set("Content-Type", "application/json")
 
-	status, own := problem.Code.Status(), errorBody{f.CodeOf(problem), problem.Message, requestID, problem.Fields}
+	status := problem.Code.Status()
+	own := errorBody{
+		Code:      f.CodeOf(problem),
+		Message:   problem.Message,
+		RequestID: requestID,
+		Fields:    problem.Fields,
+	}
+	style = cmp.Or(style, f.settings.Errors.Style)
 	var body any = envelope{Error: own}
-	switch style = cmp.Or(style, f.settings.Errors.Style); {
+	switch {
 	case style == config.Problem:
 		header.Set("Content-Type", "application/problem+json")
-		body = problemDetails{"about:blank", http.StatusText(status), status, own.Message, own.Code, requestID, own.Fields}
+		body = problemDetails{
+			Type:      "about:blank",
+			Title:     http.StatusText(status),
+			Status:    status,
+			Detail:    own.Message,
+			Code:      own.Code,
+			RequestID: requestID,
+			Fields:    own.Fields,
+		}
 	case style == config.Message && status == http.StatusUnauthorized:
 		body = envelope{Message: "Unauthenticated.", Error: own}
 	case style == config.Message:
 		body = envelope{Message: own.Message, Errors: own.Fields, Error: own}
 	}
-	text, _ := json.Marshal(body) // text and numbers cannot fail
+	text, _ := json.Marshal(body) // Encoding strings and numbers cannot fail.
 	return append(text, '\n')
 }
 
-func (f *Format) challenge() string {
+// authScheme returns the first scheme in which a key can be sent, or "" if there is no such scheme.
+func (f *Format) authScheme() string {
 	for _, header := range f.KeyHeaders() {
 		if header.Scheme != "" {
 			return strings.TrimSpace(header.Scheme)
@@ -86,7 +105,7 @@ func (f *Format) challenge() string {
 // RetrySeconds returns how long a refusal lasts, rounded up so that waiting that long is enough.
 func RetrySeconds(refusal *models.Error) int { return int(math.Ceil(refusal.RetryAfter.Seconds())) }
 
-// SetRetryAfter tells the client that, if the refusal has an end.
+// SetRetryAfter sets the Retry-After header, if the refusal ends at a known time.
 func SetRetryAfter(header http.Header, refusal *models.Error) {
 	if refusal.RetryAfter > 0 {
 		header.Set("Retry-After", strconv.Itoa(RetrySeconds(refusal)))

@@ -1,5 +1,5 @@
-// Package apiformat reads and writes the parts of requests and responses that the
-// settings shape: where a key is, and how limits, errors and CORS are told.
+// Package apiformat reads and writes the configurable parts of requests and responses:
+// the headers that carry a key, the rate limit headers, error bodies and CORS.
 package apiformat
 
 import (
@@ -18,17 +18,18 @@ const authorization = "Authorization"
 // ExpiresHeader says when the secret that was sent stops working.
 const ExpiresHeader = "X-API-Key-Expires"
 
-// Format is one server's wire format.
+// Format applies one server's format settings to requests and responses.
 type Format struct {
 	// ErrMissingKey says where to put a key.
 	ErrMissingKey *models.Error
 
 	settings config.Format
-	// keyHeaders are in Go's own letter case, which spares converting them for every request.
+	// keyHeaders are in Go's canonical letter case, so that no request has to convert them.
 	keyHeaders []string
 	// callerHeaders are the key headers, and the other headers that decide who the caller is.
 	callerHeaders []string
-	// rateLimitHeaders come in threes, and are sent as the settings spell them, for clients that mind.
+	// rateLimitHeaders come in groups of three: limit, remaining and reset.
+	// They are sent as the settings spell them, because some clients depend on the letter case.
 	rateLimitHeaders []string
 }
 
@@ -53,11 +54,12 @@ func New(settings config.Format) *Format {
 		ways = append(ways, "`"+header.Line("<key>")+"`")
 	}
 	f.ErrMissingKey = models.Errorf(models.AuthenticationFailed,
-		"No API key was sent. Put it in a header, as %s; a key in the URL, a cookie or the body is never read.", models.Alternatives(ways))
+		"No API key was sent. Put it in a header, as %s; a key in the URL, a cookie or the body is never read.",
+		models.Alternatives(ways))
 	return f
 }
 
-// KeyHeaders returns the ways to send a key. Samples show the first.
+// KeyHeaders returns the ways to send a key. Code samples show the first way.
 func (f *Format) KeyHeaders() (headers []models.KeyHeader) {
 	for i, name := range f.settings.Keys.Headers {
 		if f.keyHeaders[i] != authorization || len(f.settings.Keys.Schemes) == 0 {
@@ -83,8 +85,8 @@ func (f *Format) CredentialIn(header http.Header) models.Secret {
 			}
 		}
 	}
-	// Keyward's own tokens are bearers, wherever the operator's keys go.
-	if token := after("Bearer", header.Get(authorization)); !token.IsKey() {
+	// Keyward's own tokens are always bearer tokens, whichever headers the operator chose for keys.
+	if token := afterScheme("Bearer", header.Get(authorization)); !token.IsKey() {
 		return token
 	}
 	return ""
@@ -95,22 +97,28 @@ func (f *Format) keyIn(name, value string) models.Secret {
 		return models.Secret(models.Trim(value))
 	}
 	for _, scheme := range f.settings.Keys.Schemes {
-		if key := after(string(scheme), value); key != "" {
+		if key := afterScheme(string(scheme), value); key != "" {
 			return key
 		}
 	}
 	return ""
 }
 
-func after(scheme, value string) models.Secret {
+// afterScheme returns the credential in a value such as "Bearer abc", or "" if the value has another scheme.
+func afterScheme(scheme, value string) models.Secret {
 	value = models.Trim(value)
-	if len(value) > len(scheme) && strings.EqualFold(value[:len(scheme)], scheme) && strings.IndexByte(" \t", value[len(scheme)]) >= 0 {
-		return models.Secret(models.Trim(value[len(scheme):]))
+	end := len(scheme)
+	if len(value) <= end || !strings.EqualFold(value[:end], scheme) {
+		return ""
 	}
-	return ""
+	if value[end] != ' ' && value[end] != '\t' {
+		return ""
+	}
+	return models.Secret(models.Trim(value[end:]))
 }
 
-// RemoveCredentials takes out of a request whatever this server would read as a credential, and any header that quotes one.
+// RemoveCredentials deletes every header that this server would read as a credential,
+// and every header that quotes a credential.
 func (f *Format) RemoveCredentials(header http.Header) {
 	sent := f.CredentialIn(header)
 	for name, values := range header {
@@ -123,9 +131,9 @@ func (f *Format) RemoveCredentials(header http.Header) {
 	}
 }
 
-// SetRateLimit tells a caller how a budget stands.
+// SetRateLimit sets the headers that tell a caller the state of a rate limit.
 func (f *Format) SetRateLimit(header http.Header, budget ratelimit.BudgetStatus) {
-	// The three are cut from one text, which is one allocation.
+	// The three numbers are slices of one string, which takes only one allocation.
 	digits := strconv.AppendInt(make([]byte, 0, 64), int64(budget.Limit), 10)
 	remainingAt := len(digits)
 	digits = strconv.AppendInt(digits, int64(budget.Remaining), 10)
@@ -137,7 +145,7 @@ func (f *Format) SetRateLimit(header http.Header, budget ratelimit.BudgetStatus)
 	}
 }
 
-// IsStatusHeader reports whether a header is one in which Keyward tells a caller how their credential stands.
+// IsStatusHeader reports whether Keyward itself uses a header to report a key's expiry or rate limit.
 func (f *Format) IsStatusHeader(name string) bool {
 	same := func(own string) bool { return len(own) == len(name) && strings.EqualFold(own, name) }
 	return same(ExpiresHeader) || slices.ContainsFunc(f.rateLimitHeaders, same)
