@@ -21,7 +21,7 @@ var Builtin = sync.OnceValues(func() (*Catalog, error) { return load("openapi.ya
 // BuiltinDescription returns the OpenAPI description of Keyward's own API as JSON: with or
 // without the listings API, and with the header in which this server takes a key.
 func BuiltinDescription(withListings bool, keyHeader string) ([]byte, error) {
-	type object = map[string]any // it is passed on, not read
+	type object = map[string]any // These parts are passed on unread.
 	var description struct {
 		OpenAPI    string            `json:"openapi"`
 		Info       object            `json:"info"`
@@ -33,8 +33,10 @@ func BuiltinDescription(withListings bool, keyHeader string) ([]byte, error) {
 	if err := yaml.Unmarshal(builtinYAML, &description); err != nil {
 		return nil, err
 	}
-	// The listings API is the paths that also stand under the sandbox's server.
-	maps.DeleteFunc(description.Paths, func(_ string, item object) bool { return !withListings && item["servers"] != nil })
+	if !withListings {
+		// Only the paths of the listings API have their own servers, because they also exist in the sandbox.
+		maps.DeleteFunc(description.Paths, func(_ string, item object) bool { return item["servers"] != nil })
+	}
 	if err := yaml.Unmarshal(rootPathsYAML, &description.Paths); err != nil {
 		return nil, err
 	}

@@ -1,5 +1,5 @@
-// Package catalog turns an OpenAPI description into the list of routes and
-// scopes that the guard, the scope picker and the router all read, so that they cannot disagree.
+// Package catalog turns an OpenAPI description into a list of routes and scopes.
+// The guard, the scope picker and the router all read that one list, so they cannot disagree.
 package catalog
 
 import (
@@ -15,12 +15,12 @@ import (
 	"keyward/models"
 )
 
-// Access is the kind of credential that a route wants.
+// Access is the kind of credential that a route requires.
 type Access int
 
-// The zero Access is the usual one, and is not public.
+// The zero value is Scoped, so a route is never public by accident.
 const (
-	// Scoped routes take a key that has their scopes, or a session. They are the API's business, and are counted.
+	// Scoped routes take a key that has their scopes, or a session. Their calls count against the account's plan.
 	Scoped Access = iota
 	// Free routes take any key, token or session, and are not counted against the account's plan.
 	Free
@@ -28,10 +28,11 @@ const (
 	Personal
 	// SessionOnly routes manage the account, which no key may do.
 	SessionOnly
-	// OwnUser routes take a session, in whatever state its account is, or with none.
+	// OwnUser routes take any session, even if its account is not usable or its user has no account.
 	OwnUser
-	// Service routes take any of the operator's service tokens, and Admin routes one that was made for them.
+	// Service routes take any of the operator's service tokens.
 	Service
+	// Admin routes take only a service token that was created with admin rights.
 	Admin
 	// Public routes take anyone.
 	Public
@@ -44,13 +45,13 @@ type Route struct {
 	Path   string
 	Doc    models.Operation
 	Access Access
-	// Scopes lists alternatives: all the scopes of any one of them open the route.
+	// Scopes lists alternative sets of scopes. A caller needs all the scopes of any one set.
 	Scopes [][]string
-	// OwnerOnly keeps the route, and keys with its scopes, from every other role.
+	// OwnerOnly means that only an owner may call the route, or hold a key with its scopes.
 	OwnerOnly bool
 	// Cost is in credits.
 	Cost int64
-	// PerMinute is the route's own budget for each key, or 0.
+	// PerMinute is the route's own rate limit for each key. It is 0 if the route has no limit of its own.
 	PerMinute           models.Limit
 	NeedsIdempotencyKey bool
 	// Upload is whether the body is a multipart form.
@@ -74,7 +75,10 @@ func (r *Route) IsOperators() bool { return r.Access == Service || r.Access == A
 func (r *Route) Writes() bool { return !IsSafe(r.Method) || r.Cost > 0 }
 
 func (r *Route) hasRulesOf(other *Route) bool {
-	return r.Access == other.Access && r.Cost == other.Cost && r.PerMinute == other.PerMinute && r.NeedsIdempotencyKey == other.NeedsIdempotencyKey &&
+	return r.Access == other.Access &&
+		r.Cost == other.Cost &&
+		r.PerMinute == other.PerMinute &&
+		r.NeedsIdempotencyKey == other.NeedsIdempotencyKey &&
 		slices.EqualFunc(r.Scopes, other.Scopes, slices.Equal)
 }
 
@@ -83,24 +87,29 @@ func IsSafe(method string) bool {
 	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions
 }
 
-// MissingScope returns a scope that the route needs and has says no to, or "" if the route is open.
-// It names one from the alternative that is closest to being met.
+// MissingScope returns a scope that the route needs and the caller lacks, or "" if the caller may use the route.
+// The scope comes from the alternative with the fewest missing scopes.
 func (r *Route) MissingScope(has func(scope string) bool) string {
-	closest, fewest := "", 0
+	var closest string
+	var fewestMissing int
 	for _, alternative := range r.Scopes {
-		first, count := "", 0
+		var firstMissing string
+		var missing int
 		for _, scope := range alternative {
-			if !has(scope) {
-				if count++; count == 1 {
-					first = scope
-				}
+			if has(scope) {
+				continue
 			}
+			if missing == 0 {
+				firstMissing = scope
+			}
+			missing++
 		}
-		if count == 0 {
+		if missing == 0 {
 			return ""
 		}
-		if closest == "" || count < fewest {
-			closest, fewest = first, count
+		if closest == "" || missing < fewestMissing {
+			closest = firstMissing
+			fewestMissing = missing
 		}
 	}
 	return closest
@@ -126,42 +135,57 @@ type Catalog struct {
 	trees map[string]*tree // by method
 }
 
-// add takes a second route with the same requests only if it makes no difference which one a request is given.
+// add adds a route. Two routes may match the same requests only if they have the same rules.
 func (c *Catalog) add(route *Route) error {
 	route.name = route.Method + " " + route.Path
-	if route.Access == Public && (route.Scopes != nil || route.Cost > 0 || route.PerMinute > 0 || route.NeedsIdempotencyKey) {
-		return fmt.Errorf("%s is public, so it has no caller to have a scope, a cost, a rate limit or an idempotency key", route.name)
-	}
-	if strings.ContainsFunc(route.name+strings.Join(slices.Concat(route.Scopes...), ""), unicode.IsControl) {
-		return errors.New("a path or a scope cannot have a control character")
+	if err := route.validate(); err != nil {
+		return err
 	}
 	if c.trees == nil {
 		c.trees = map[string]*tree{}
 	}
 	c.trees[route.Method] = cmp.Or(c.trees[route.Method], &tree{})
-	place, err := c.trees[route.Method].place(route.Path)
-	switch {
-	case err != nil:
+	leaf, err := c.trees[route.Method].insert(route.Path)
+	if err != nil {
 		return err
-	case place.route == nil:
-		place.route = route
-	case !place.route.hasRulesOf(route):
-		return fmt.Errorf("%s takes the same requests as %s, but has other scopes or limits", route.name, place.route.name)
-	case place.route.name == route.name:
-		return nil
+	}
+	switch {
+	case leaf.route == nil:
+		leaf.route = route
+	case !leaf.route.hasRulesOf(route):
+		return fmt.Errorf("%s takes the same requests as %s, but has other scopes or limits",
+			route.name, leaf.route.name)
+	case leaf.route.name == route.name:
+		return nil // The route is listed twice.
 	}
 	c.Routes = append(c.Routes, route)
+	return nil
+}
+
+func (r *Route) validate() error {
+	needsCaller := r.Scopes != nil || r.Cost > 0 || r.PerMinute > 0 || r.NeedsIdempotencyKey
+	if r.Access == Public && needsCaller {
+		return fmt.Errorf(
+			"%s is public, so it has no caller to have a scope, a cost, a rate limit or an idempotency key", r.name)
+	}
+	scopes := strings.Join(slices.Concat(r.Scopes...), "")
+	if strings.ContainsFunc(r.name+scopes, unicode.IsControl) {
+		return errors.New("a path or a scope cannot have a control character")
+	}
 	return nil
 }
 
 // finish sorts the routes and lists their scopes.
 func (c *Catalog) finish() *Catalog {
 	slices.SortStableFunc(c.Routes, func(a, b *Route) int {
-		return cmp.Or(strings.Compare(a.Path, b.Path), slices.Index(models.Methods, a.Method)-slices.Index(models.Methods, b.Method))
+		byMethod := slices.Index(models.Methods, a.Method) - slices.Index(models.Methods, b.Method)
+		return cmp.Or(strings.Compare(a.Path, b.Path), byMethod)
 	})
 	byName := map[string][]*Route{}
 	for _, route := range c.Routes {
-		for _, name := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(route.Scopes...)))) {
+		scopes := slices.Concat(route.Scopes...)
+		slices.Sort(scopes)
+		for _, name := range slices.Compact(scopes) {
 			byName[name] = append(byName[name], route)
 		}
 	}
@@ -171,20 +195,26 @@ func (c *Catalog) finish() *Catalog {
 	return c
 }
 
-// Only returns a catalog of the routes that keep says yes to.
+// Only returns a catalog of the routes for which keep returns true.
 func (c *Catalog) Only(keep func(*Route) bool) *Catalog {
 	var kept Catalog
 	for _, route := range c.Routes {
 		if keep(route) {
-			_ = kept.add(new(*route)) // they were taken once
+			_ = kept.add(new(*route)) // This cannot fail, because c has already accepted the route.
 		}
 	}
 	return kept.finish()
 }
 
-// With returns the routes and scopes of both catalogs, to show them. It matches no request.
+// With returns the routes and scopes of both catalogs. The result is only for display: it matches no request.
 func (c *Catalog) With(other *Catalog) *Catalog {
-	return (&Catalog{Routes: slices.Concat(c.Routes, slices.DeleteFunc(slices.Clone(other.Routes), func(r *Route) bool { return c.Find(r.Method, r.Path) != nil }))}).finish()
+	merged := &Catalog{Routes: slices.Clone(c.Routes)}
+	for _, route := range other.Routes {
+		if c.Find(route.Method, route.Path) == nil {
+			merged.Routes = append(merged.Routes, route)
+		}
+	}
+	return merged.finish()
 }
 
 // Find returns the route with exactly that method and path template, or nil.

@@ -8,61 +8,92 @@ import (
 	"keyward/models"
 )
 
-// How much of a schema the reference shows. One may contain itself, or thousands of others.
+// These limit how much of a schema the reference shows. A schema may contain itself, or thousands of other schemas.
 const (
 	maxNesting = 3
 	maxFields  = 200
 )
 
-// describe returns what the reference and the console show of an operation, and whether its body is a multipart form.
+// describe returns what the reference and the console show of an operation.
+// upload is whether the operation's body is a multipart form.
 func describe(root, item, operation node, path string) (described models.Operation, upload bool) {
-	described = models.Operation{Summary: operation.get("summary").text(), Description: operation.get("description").text(), Parameters: parametersIn(path)}
+	described = models.Operation{
+		Summary:     operation.get("summary").text(),
+		Description: operation.get("description").text(),
+		Parameters:  parametersIn(path),
+	}
 	if tags := operation.get("tags").texts(); len(tags) > 0 {
 		described.Tag = tags[0]
 	}
 	for _, parameter := range slices.Concat(item.get("parameters").items(), operation.get("parameters").items()) {
 		describeParameter(&described, parameter.followed())
 	}
+	upload = describeBody(&described, root, operation)
+	described.Answers = describeResponses(operation)
+	return described, upload
+}
+
+// describeBody adds the request body to described, and reports whether the body is a multipart form.
+func describeBody(described *models.Operation, root, operation node) (upload bool) {
 	content := operation.get("requestBody").followed().get("content")
-	switch multipart, encoded := content.get("multipart/form-data"), content.get("application/x-www-form-urlencoded"); {
-	case jsonIn(content).exists():
-		describeJSON(&described, jsonIn(content))
-	case multipart.exists() || encoded.exists():
-		for _, field := range fieldsOf(cmp.Or(multipart, encoded).get("schema"), 1) {
+	if body := jsonIn(content); body.exists() {
+		describeJSON(described, body)
+		return false
+	}
+	multipart := content.get("multipart/form-data")
+	if form := cmp.Or(multipart, content.get("application/x-www-form-urlencoded")); form.exists() {
+		for _, field := range fieldsOf(form.get("schema"), 1) {
 			described.Body = append(described.Body, inForm(field))
 		}
-		upload = multipart.exists()
-	default: // OpenAPI 2.0 says it apart
-		upload = slices.ContainsFunc(described.Body, func(field models.Field) bool { return field.In == "file" }) ||
-			(described.Example == "" && len(described.Body) > 0 && slices.Contains(cmp.Or(operation.get("consumes"), root.get("consumes")).texts(), "multipart/form-data"))
+		return multipart.exists()
 	}
 
+	// OpenAPI 2.0 has the body's fields among the parameters, and its media types under "consumes".
+	if slices.ContainsFunc(described.Body, func(field models.Field) bool { return field.In == "file" }) {
+		return true
+	}
+	isForm := described.Example == "" && len(described.Body) > 0
+	mediaTypes := cmp.Or(operation.get("consumes"), root.get("consumes")).texts()
+	return isForm && slices.Contains(mediaTypes, "multipart/form-data")
+}
+
+func describeResponses(operation node) (answers []models.Answer) {
 	for status, response := range operation.get("responses").pairs() {
 		response = response.followed()
 		answer := models.Answer{Status: status.text(), Description: response.get("description").text()}
 		if strings.HasPrefix(answer.Status, "2") {
-			answer.Fields = fieldsOf(cmp.Or(jsonIn(response.get("content")), response).get("schema"), maxNesting)
+			body := cmp.Or(jsonIn(response.get("content")), response)
+			answer.Fields = fieldsOf(body.get("schema"), maxNesting)
 		}
-		described.Answers = append(described.Answers, answer)
+		answers = append(answers, answer)
 	}
-	return described, upload
+	return answers
 }
 
-// parametersIn lists those of a path, which descriptions forget to declare.
+// parametersIn lists the parameters in a path template, because descriptions often forget to declare them.
 func parametersIn(path string) (parameters []models.Field) {
-	for _, name := range variable.FindAllString(path, -1) {
-		parameters = append(parameters, models.Field{Name: strings.Trim(name, "{}"), In: "path", Type: "string", Required: true})
+	for _, name := range placeholder.FindAllString(path, -1) {
+		parameters = append(parameters, models.Field{
+			Name:     strings.Trim(name, "{}"),
+			In:       "path",
+			Type:     "string",
+			Required: true,
+		})
 	}
 	return parameters
 }
 
 func describeParameter(described *models.Operation, parameter node) {
 	// OpenAPI 2.0 has the type on the parameter itself.
-	field := fieldOf(parameter.get("name").text(), cmp.Or(parameter.get("schema"), parameter), parameter.get("required").isTrue())
+	schema := cmp.Or(parameter.get("schema"), parameter)
+	field := fieldOf(parameter.get("name").text(), schema, parameter.get("required").isTrue())
 	field.In = strings.ToLower(parameter.get("in").text())
-	field.Description, field.Example = cmp.Or(parameter.get("description").text(), field.Description), cmp.Or(parameter.get("example").text(), field.Example)
-	// An operation's own parameter replaces its path's.
-	earlier := slices.IndexFunc(described.Parameters, func(other models.Field) bool { return other.Name == field.Name && other.In == field.In })
+	field.Description = cmp.Or(parameter.get("description").text(), field.Description)
+	field.Example = cmp.Or(parameter.get("example").text(), field.Example)
+	// An operation's parameter replaces the path's parameter of the same name.
+	earlier := slices.IndexFunc(described.Parameters, func(other models.Field) bool {
+		return other.Name == field.Name && other.In == field.In
+	})
 	switch {
 	case field.In == "body":
 		describeJSON(described, parameter)
@@ -93,7 +124,8 @@ func jsonIn(content node) node {
 }
 
 func describeJSON(described *models.Operation, body node) {
-	described.Body, described.Example = fieldsOf(body.get("schema"), maxNesting), exampleOf(body)
+	described.Body = fieldsOf(body.get("schema"), maxNesting)
+	described.Example = exampleOf(body)
 }
 
 type property struct {
@@ -102,7 +134,8 @@ type property struct {
 	required bool
 }
 
-// propertiesOf lists an object's properties, the required ones first, with those of the schemas that it is made of.
+// propertiesOf lists an object's properties, including the properties of its allOf schemas.
+// Required properties come first.
 func propertiesOf(schema node) (properties []property) {
 	var required []string
 	parts := []node{schema.followed()}
@@ -120,7 +153,8 @@ func propertiesOf(schema node) (properties []property) {
 			}
 		}
 	}
-	place := func(p property) uint { return uint(slices.Index(required, p.name)) } // -1 is meant to sort last
+	// An optional property has the index -1, which is the largest uint and so sorts last.
+	place := func(p property) uint { return uint(slices.Index(required, p.name)) }
 	slices.SortStableFunc(properties, func(a, b property) int { return cmp.Compare(place(a), place(b)) })
 	for i := range properties {
 		properties[i].required = slices.Contains(required, properties[i].name)
@@ -135,7 +169,8 @@ func appendFields(fields []models.Field, parent string, schema node, depth int) 
 		return fields
 	}
 	if items := schema.followed().get("items"); items.exists() {
-		parent, schema = strings.TrimSuffix(parent, ".")+"[].", items
+		parent = strings.TrimSuffix(parent, ".") + "[]."
+		schema = items
 	}
 	for _, property := range propertiesOf(schema) {
 		if len(fields) < maxFields {
@@ -159,10 +194,15 @@ func fieldOf(name string, schema node, required bool) models.Field {
 	case format == "binary" || schema.get("contentMediaType").exists():
 		types = []string{"file"}
 	case format == "date-time":
-		types = append([]string{"time"}, slices.DeleteFunc(types, func(name string) bool { return name == "string" })...)
+		types = slices.DeleteFunc(types, func(name string) bool { return name == "string" })
+		types = append([]string{"time"}, types...)
 	}
 	return models.Field{
-		Name: name, Required: required, Type: models.Alternatives(slices.Compact(types)), Description: schema.get("description").text(),
-		Choices: schema.get("enum").texts(), Example: schema.get("example").text(),
+		Name:        name,
+		Required:    required,
+		Type:        models.Alternatives(slices.Compact(types)),
+		Description: schema.get("description").text(),
+		Choices:     schema.get("enum").texts(),
+		Example:     schema.get("example").text(),
 	}
 }

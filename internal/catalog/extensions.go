@@ -13,53 +13,69 @@ import (
 
 const extensionPrefix = "x-keyward-"
 
-// extension puts what a description says to Keyward into a route.
+// extension applies the value of one x-keyward- extension to a route.
 type extension func(route *Route, value node) error
 
 var extensions = map[string]extension{
-	"public": grants(Public),
-	"scopes": func(route *Route, value node) error {
-		scopes := models.SplitScopes(value.texts()...)
-		if value.is(yaml.MappingNode) || len(scopes) < len(value.items()) || !value.exists() {
-			return errors.New("must be a list of scopes; [] lets any key in")
-		}
-		route.Scopes = [][]string{scopes}
-		return nil
-	},
-	"cost": func(route *Route, value node) error {
-		cost, ok := models.ParseCount(value.text())
-		route.Cost = cost
-		if !ok || cost > models.MaxCost {
-			return errors.New("must be a whole number of credits, from 0 to " + models.FormatCount(models.MaxCost))
-		}
-		return nil
-	},
-	"rate-limit": func(route *Route, value node) error {
-		calls, ok := models.ParseCount(value.text())
-		if route.PerMinute = models.Limit(calls); !ok || calls < 1 || route.PerMinute > models.MaxPerMinute {
-			return errors.New("must be a whole number of calls a minute, from 1")
-		}
-		return nil
-	},
-	"idempotency": func(route *Route, value node) error {
-		if route.NeedsIdempotencyKey = strings.EqualFold(value.text(), "required"); !route.NeedsIdempotencyKey && !strings.EqualFold(value.text(), "optional") {
-			return errors.New("must be required or optional")
-		}
-		return nil
-	},
+	"public":      setAccess(Public),
+	"scopes":      setScopes,
+	"cost":        setCost,
+	"rate-limit":  setRateLimit,
+	"idempotency": setIdempotency,
 }
 
-// builtinExtensions mean nothing for another API.
+// builtinExtensions are allowed only in the description of Keyward's own API.
 var builtinExtensions = map[string]extension{
-	"session": grants(SessionOnly), "personal": grants(Personal), "own-user": grants(OwnUser), "free": grants(Free),
-	"service": grants(Service), "admin": grants(Admin),
-	"owner-only": func(route *Route, value node) error {
-		route.OwnerOnly = value.isTrue()
-		return nil
-	},
+	"session":    setAccess(SessionOnly),
+	"personal":   setAccess(Personal),
+	"own-user":   setAccess(OwnUser),
+	"free":       setAccess(Free),
+	"service":    setAccess(Service),
+	"admin":      setAccess(Admin),
+	"owner-only": setOwnerOnly,
 }
 
-func grants(access Access) extension {
+func setScopes(route *Route, value node) error {
+	scopes := models.SplitScopes(value.texts()...)
+	if value.is(yaml.MappingNode) || len(scopes) < len(value.items()) || !value.exists() {
+		return errors.New("must be a list of scopes; [] lets any key in")
+	}
+	route.Scopes = [][]string{scopes}
+	return nil
+}
+
+func setCost(route *Route, value node) error {
+	cost, ok := models.ParseCount(value.text())
+	route.Cost = cost
+	if !ok || cost > models.MaxCost {
+		return errors.New("must be a whole number of credits, from 0 to " + models.FormatCount(models.MaxCost))
+	}
+	return nil
+}
+
+func setRateLimit(route *Route, value node) error {
+	calls, ok := models.ParseCount(value.text())
+	route.PerMinute = models.Limit(calls)
+	if !ok || calls < 1 || route.PerMinute > models.MaxPerMinute {
+		return errors.New("must be a whole number of calls a minute, from 1")
+	}
+	return nil
+}
+
+func setIdempotency(route *Route, value node) error {
+	route.NeedsIdempotencyKey = strings.EqualFold(value.text(), "required")
+	if !route.NeedsIdempotencyKey && !strings.EqualFold(value.text(), "optional") {
+		return errors.New("must be required or optional")
+	}
+	return nil
+}
+
+func setOwnerOnly(route *Route, value node) error {
+	route.OwnerOnly = value.isTrue()
+	return nil
+}
+
+func setAccess(access Access) extension {
 	return func(route *Route, value node) error {
 		switch {
 		case value.isTrue():
@@ -73,16 +89,19 @@ func grants(access Access) extension {
 	}
 }
 
-func isExtension(key node) bool { return strings.HasPrefix(spelling(key), extensionPrefix) }
+func isExtension(key node) bool { return strings.HasPrefix(normalizedName(key), extensionPrefix) }
 
-func spelling(key node) string { return strings.ToLower(strings.ReplaceAll(key.text(), "_", "-")) }
+func normalizedName(key node) string {
+	return strings.ToLower(strings.ReplaceAll(key.text(), "_", "-"))
+}
 
-// readRules refuses an extension that it does not know: mistyped, it would leave a route more open or cheaper than was meant.
+// readRules applies a route's extensions. It refuses an unknown extension, because a mistyped
+// name would leave the route more open or cheaper than intended.
 func (l *loader) readRules(route *Route, operation, item node) {
-	for _, holder := range []node{item, operation} { // the operation has the last word
+	for _, holder := range []node{item, operation} { // The operation's extensions override the path's.
 		seen := map[string]bool{}
 		for key, value := range holder.pairs() {
-			name := strings.TrimPrefix(spelling(key), extensionPrefix)
+			name := strings.TrimPrefix(normalizedName(key), extensionPrefix)
 			if !isExtension(key) || seen[name] {
 				continue
 			}
@@ -92,7 +111,8 @@ func (l *loader) readRules(route *Route, operation, item node) {
 				apply = builtinExtensions[name]
 			}
 			if apply == nil {
-				l.reject(key.errorf("there is no %s; after %s comes %s", key.text(), extensionPrefix, models.Alternatives(slices.Sorted(maps.Keys(extensions)))))
+				known := models.Alternatives(slices.Sorted(maps.Keys(extensions)))
+				l.reject(key.errorf("there is no %s; after %s comes %s", key.text(), extensionPrefix, known))
 			} else if err := apply(route, value); err != nil {
 				l.reject(key.errorf("%s %s: %s %v", route.Method, route.Path, key.text(), err))
 			}

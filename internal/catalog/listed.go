@@ -16,9 +16,12 @@ func Listed(listed []config.Route) (*Catalog, error) {
 	for _, entry := range listed {
 		for _, method := range entry.Methods() {
 			route := undescribed(method, string(entry.Path))
-			route.Doc.Summary, route.Cost, route.PerMinute = entry.Summary, int64(entry.Cost), models.Limit(entry.RateLimit)
+			route.Doc.Summary = entry.Summary
+			route.Cost = int64(entry.Cost)
+			route.PerMinute = models.Limit(entry.RateLimit)
 			route.NeedsIdempotencyKey = entry.Idempotency == "required"
-			switch route.Scopes = entry.Alternatives(); {
+			route.Scopes = entry.Alternatives()
+			switch {
 			case entry.Public:
 				route.Access = Public
 			case route.Scopes == nil:
@@ -32,25 +35,34 @@ func Listed(listed []config.Route) (*Catalog, error) {
 	return catalog.finish(), errors.Join(problems...)
 }
 
-// AnyPath ends a route that takes all that follows, which may be nothing.
+// AnyPath, at the end of a path template, matches the rest of a path. The rest may be empty.
 const AnyPath = "{path...}"
 
-// Everything returns the catalog of an API that nobody has described: every path, under two scopes.
+// Everything returns the catalog of an API that has no description.
+// It matches every path, with one scope for reading and one scope for writing.
 func Everything() *Catalog {
 	var catalog Catalog
 	for _, method := range models.Methods {
-		if route := undescribed(method, "/"+AnyPath); method != http.MethodHead && method != http.MethodTrace {
-			route.Scopes = [][]string{{impliedScope(method, "/", "")}}
-			_ = catalog.add(route) // no two are alike
+		if method == http.MethodHead || method == http.MethodTrace {
+			continue
 		}
+		route := undescribed(method, "/"+AnyPath)
+		route.Scopes = [][]string{{impliedScope(method, "/", "")}}
+		_ = catalog.add(route) // This cannot fail, because each route has its own method.
 	}
 	return catalog.finish()
 }
 
-// undescribed lets the console send any query and any JSON.
+// undescribed returns a route that has no description. The console lets users send it any query and any JSON.
 func undescribed(method, path string) *Route {
 	route := &Route{Method: method, Path: path, Upstream: true}
-	route.Doc.Parameters = append(parametersIn(path), models.Field{Name: "query", In: models.WholeQuery, Type: "string", Description: "As in `page=2&size=10`."})
+	query := models.Field{
+		Name:        "query",
+		In:          models.WholeQuery,
+		Type:        "string",
+		Description: "As in `page=2&size=10`.",
+	}
+	route.Doc.Parameters = append(parametersIn(path), query)
 	if method == http.MethodPost || method == http.MethodPut || method == http.MethodPatch {
 		route.Doc.Example = "{}"
 	}

@@ -25,7 +25,7 @@ func Load(path string) (*Catalog, error) {
 	return load(path, content, false)
 }
 
-// loader collects a description's routes, and every mistake that leaves one unclear.
+// loader collects a description's routes, and every mistake that makes a route's rules unclear.
 type loader struct {
 	root     node
 	builtin  bool
@@ -68,9 +68,7 @@ func (l *loader) reject(problem error) {
 func (l *loader) readPath(key, item node) {
 	item, err := item.resolve()
 	l.reject(err)
-	// Some generators tell operations apart by a query or a fragment, which is no part of the path.
-	path, _, _ := strings.Cut(strings.ReplaceAll(strings.ReplaceAll(key.text(), "{?", "?"), "#", "?"), "?")
-	path = "/" + strings.TrimLeft(path, "/")
+	path := pathOf(key)
 
 	for name, operation := range item.pairs() {
 		method := strings.ToUpper(name.text())
@@ -94,28 +92,50 @@ func (l *loader) readPath(key, item node) {
 	}
 }
 
+// pathOf returns the path in a key of "paths". Some generators add a query or a fragment
+// to tell operations apart, and neither is part of the path.
+func pathOf(key node) string {
+	path := strings.ReplaceAll(key.text(), "{?", "?")
+	path = strings.ReplaceAll(path, "#", "?")
+	path, _, _ = strings.Cut(path, "?")
+	return "/" + strings.TrimLeft(path, "/")
+}
+
 var (
-	variable = regexp.MustCompile(`\{[^{}/]*\}`)
-	// People leave the scheme out, as in api.example.com/v1, or make it a variable with no default.
+	placeholder = regexp.MustCompile(`\{[^{}/]*\}`)
+	// People leave the scheme out, as in api.example.com/v1, or make the scheme a variable with no default.
 	schemeAndHost = regexp.MustCompile(`^([^/]*//[^/]*|[^/]*[\w}][.:][\w{][^/]*|localhost|\{[^/]*\})`)
 )
 
-// basePath is that of the first server, of the nearest list of servers.
+// basePath returns the path of the first server. It looks at the operation's servers,
+// then at the path's servers, and then at the description's servers.
 func (l *loader) basePath(operation, item node) string {
-	base := l.root.get("basePath").text()
-	if servers := slices.Concat(operation.get("servers").items(), item.get("servers").items(), l.root.get("servers").items()); len(servers) > 0 {
-		base = variable.ReplaceAllStringFunc(cmp.Or(servers[0].get("url").text(), servers[0].text()), func(name string) string {
-			if value := servers[0].get("variables", strings.Trim(name, "{}"), "default"); value.exists() {
-				return value.text()
-			}
-			return name // it stays a parameter of the path
-		})
-		base = strings.TrimPrefix(schemeAndHost.ReplaceAllString(base, ""), ".")
+	servers := slices.Concat(
+		operation.get("servers").items(),
+		item.get("servers").items(),
+		l.root.get("servers").items(),
+	)
+	base := l.root.get("basePath").text() // OpenAPI 2.0 has no servers.
+	if len(servers) > 0 {
+		base = serverPath(servers[0])
 	}
 	return strings.TrimSuffix("/"+strings.Trim(base, "/"), "/")
 }
 
-// requiredScopes skips alternatives that name no scope: they would open the route to every key.
+// serverPath returns the path of a server's URL, with each variable replaced by its default.
+func serverPath(server node) string {
+	address := cmp.Or(server.get("url").text(), server.text())
+	address = placeholder.ReplaceAllStringFunc(address, func(name string) string {
+		if value := server.get("variables", strings.Trim(name, "{}"), "default"); value.exists() {
+			return value.text()
+		}
+		return name // A variable with no default stays a parameter of the path.
+	})
+	return strings.TrimPrefix(schemeAndHost.ReplaceAllString(address, ""), ".")
+}
+
+// requiredScopes returns the alternatives in a security requirement.
+// It skips an alternative that names no scope, which would open the route to every key.
 func requiredScopes(security node) (alternatives [][]string) {
 	for _, requirement := range security.items() {
 		var scopes []string
@@ -124,17 +144,25 @@ func requiredScopes(security node) (alternatives [][]string) {
 		}
 		slices.Sort(scopes)
 		scopes = slices.Compact(scopes)
-		if len(scopes) > 0 && !slices.ContainsFunc(alternatives, func(earlier []string) bool { return slices.Equal(earlier, scopes) }) {
+		isRepeat := slices.ContainsFunc(alternatives, func(earlier []string) bool {
+			return slices.Equal(earlier, scopes)
+		})
+		if len(scopes) > 0 && !isRepeat {
 			alternatives = append(alternatives, scopes)
 		}
 	}
 	return alternatives
 }
 
+// impliedScope returns the scope of a route that names no scope, such as "pets:read".
+// The resource is the route's tag, or else the first fixed segment of its path.
 func impliedScope(method, path, tag string) string {
-	segment, _, _ := strings.Cut(strings.TrimLeft(variable.ReplaceAllString(path, ""), "/"), "/")
-	// A comma would make two scopes of one, wherever they are listed.
-	resource := strings.Join(strings.Fields(strings.ReplaceAll(cmp.Or(tag, strings.Trim(segment, "*"), "api"), ",", " ")), " ")
+	fixedPath := strings.TrimLeft(placeholder.ReplaceAllString(path, ""), "/")
+	segment, _, _ := strings.Cut(fixedPath, "/")
+	resource := cmp.Or(tag, strings.Trim(segment, "*"), "api")
+	// In a list of scopes, a comma would split this scope in two.
+	resource = strings.ReplaceAll(resource, ",", " ")
+	resource = strings.Join(strings.Fields(resource), " ")
 	if IsSafe(method) {
 		return resource + ":read"
 	}

@@ -39,8 +39,11 @@ paths:
 		got = append(got, fmt.Sprint(route.Method, " ", route.Path, " ", route.Scopes, " ", route.Access == Public))
 	}
 	if want := []string{
-		"GET /v2/pets [[own]] false", "POST /v2/pets [[admin write] [root]] false", "PUT /v2/pets [[animals:write]] false",
-		"DELETE /v2/pets [] true", "GET /v2/stores/{id} [[stores:read]] false",
+		"GET /v2/pets [[own]] false",
+		"POST /v2/pets [[admin write] [root]] false",
+		"PUT /v2/pets [[animals:write]] false",
+		"DELETE /v2/pets [] true",
+		"GET /v2/stores/{id} [[stores:read]] false",
 	}; !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
 	}
@@ -67,30 +70,36 @@ func routesOf(t *testing.T, catalog *Catalog, err error) (routes []string) {
 }
 
 func TestMistakesAreNamedWithTheirLines(t *testing.T) {
-	for paths, want := range map[string]string{
-		"{/pets: {get: {x-keyward-public: 'no'}}}":                         "line 3: GET /pets: x-keyward-public must be true or false",
-		"{/pets: {get: {x-keyward-scope: [a]}}}":                           "there is no x-keyward-scope",
-		"{/pets: {get: {x-keyward-free: true}}}":                           "there is no x-keyward-free",
-		"{/pets: {get: {x-keyward-scopes: }}}":                             "must be a list of scopes",
-		"{/pets: {get: {x-keyward-cost: 1.5}}}":                            "whole number of credits",
-		"{/pets: {get: {x-keyward-public: true, x-keyward-cost: 1}}}":      "is public",
-		"{'/a/{x}': {get: {}}, '/a/{y}': {get: {x-keyward-public: true}}}": "takes the same requests as GET /a/{x}",
-		"{'/a/{x': {get: {}}}":                                             "braces",
-		"{/a/../b: {get: {}}}":                                             "dot segment",
-		"{/a: {$ref: '#/paths/~1a'}}":                                      "leads back to itself",
-		"{/a: {$ref: '#/nothing'}}":                                        "leads nowhere",
-		"{/a: {$ref: nothing.yaml}}":                                       "there is no file nothing.yaml",
-		"{/a: {}}":                                                         "no path has an operation",
-		"[]":                                                               "not an OpenAPI description",
-		"{/a: {get: {}}}\nx-keyward-public: true":                          "belongs on an operation",
+	for _, test := range []struct{ paths, want string }{
+		{"{/pets: {get: {x-keyward-public: 'no'}}}", "line 3: GET /pets: x-keyward-public must be true or false"},
+		{"{/pets: {get: {x-keyward-scope: [a]}}}", "there is no x-keyward-scope"},
+		{"{/pets: {get: {x-keyward-free: true}}}", "there is no x-keyward-free"},
+		{"{/pets: {get: {x-keyward-scopes: }}}", "must be a list of scopes"},
+		{"{/pets: {get: {x-keyward-cost: 1.5}}}", "whole number of credits"},
+		{"{/pets: {get: {x-keyward-public: true, x-keyward-cost: 1}}}", "is public"},
+		{
+			"{'/a/{x}': {get: {}}, '/a/{y}': {get: {x-keyward-public: true}}}",
+			"takes the same requests as GET /a/{x}",
+		},
+		{"{'/a/{x': {get: {}}}", "braces"},
+		{"{/a/../b: {get: {}}}", "dot segment"},
+		{"{/a: {$ref: '#/paths/~1a'}}", "leads back to itself"},
+		{"{/a: {$ref: '#/nothing'}}", "leads nowhere"},
+		{"{/a: {$ref: nothing.yaml}}", "there is no file nothing.yaml"},
+		{"{/a: {}}", "no path has an operation"},
+		{"[]", "not an OpenAPI description"},
+		{"{/a: {get: {}}}\nx-keyward-public: true", "belongs on an operation"},
 	} {
-		if _, err := loadText(header + "paths: " + paths); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%s: got %v, want %q", paths, err, want)
+		_, err := loadText(header + "paths: " + test.paths)
+		if err == nil || !strings.Contains(err.Error(), test.want) {
+			t.Errorf("%s: got %v, want %q", test.paths, err, test.want)
 		}
 	}
 }
 
 func TestBasePaths(t *testing.T) {
+	const withVariables = "servers: [{url: '{scheme}://example.com:{port}/{base}', " +
+		"variables: {port: {default: 443}, base: {default: api/v2}}}, {url: /other}]"
 	for servers, want := range map[string]string{
 		"basePath: /v1/":                                         "/v1/pets",
 		"servers: [{url: /}]":                                    "/pets",
@@ -100,9 +109,10 @@ func TestBasePaths(t *testing.T) {
 		"servers: [{url: 'localhost:3000'}]":                     "/pets",
 		"servers: [{url: '{{baseUrl}}'}]":                        "/pets",
 		"servers: [{url: 'https://{region}.example.com/{org}'}]": "/{org}/pets",
-		"servers: [{url: '{scheme}://example.com:{port}/{base}', variables: {port: {default: 443}, base: {default: api/v2}}}, {url: /other}]": "/api/v2/pets",
+		withVariables:                                            "/api/v2/pets",
 	} {
-		if catalog, err := loadText(header + servers + "\npaths: {/pets: {get: {}}}"); err != nil || catalog.Routes[0].Path != want {
+		catalog, err := loadText(header + servers + "\npaths: {/pets: {get: {}}}")
+		if len(routesOf(t, catalog, err)) != 1 || catalog.Routes[0].Path != want {
 			t.Errorf("%s: got %v, want %s", servers, routesOf(t, catalog, err), want)
 		}
 	}
@@ -111,17 +121,26 @@ func TestBasePaths(t *testing.T) {
 func TestAFileIsReadHoweverItWasSavedAndWhateverItsSmallFlaws(t *testing.T) {
 	const (
 		clean  = "openapi: 3.1.0\npaths:\n  /cafes/{id}:\n    get:\n      tags: [Café]\n"
-		asJSON = "{\n\t\"paths\": {\"\\/cafes/{id}\": {\"get\": {\"tags\": [\"Café\"], \"summary\": \"\\ud83d\\ude00\"}}}\n}"
+		asJSON = "{\n\t\"paths\": {\"\\/cafes/{id}\": " +
+			"{\"get\": {\"tags\": [\"Café\"], \"summary\": \"\\ud83d\\ude00\"}}}\n}"
 	)
+	untidy := strings.NewReplacer("/cafes/{id}", "cafes/{id}?full=1", "get", "GET").Replace(clean)
 	utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(clean)
 	for name, text := range map[string]string{
-		"clean": clean, "mark": "\ufeff" + clean, "CRLF": strings.ReplaceAll(clean, "\n", "\r\n"), "UTF-16": utf16,
-		"Windows-1252": strings.ReplaceAll(clean, "é", "\xe9"), "JSON": asJSON, "JSON with a mark": "\ufeff" + asJSON,
+		"clean":                         clean,
+		"mark":                          "\ufeff" + clean,
+		"CRLF":                          strings.ReplaceAll(clean, "\n", "\r\n"),
+		"UTF-16":                        utf16,
+		"Windows-1252":                  strings.ReplaceAll(clean, "é", "\xe9"),
+		"JSON":                          asJSON,
+		"JSON with a mark":              "\ufeff" + asJSON,
 		"JSON with a last comma":        `{"paths": {"/cafes/{id}": {"get": {"tags": ["Café",]}}},}`,
-		"no slash, a query, upper case": strings.NewReplacer("/cafes/{id}", "cafes/{id}?full=1", "get", "GET").Replace(clean),
+		"no slash, a query, upper case": untidy,
 		"a merged anchor":               "x-read: &read {tags: [Café]}\npaths: {'/cafes/{id}': {get: {<<: *read}}}",
-		"flawed schemas": clean + "      parameters: [{$ref: '#/gone'}, 7]\n      responses: {200: {content: {application/json: {schema: {$ref: 'https://example.com/a'}}}}}\n" +
-			"      requestBody: {content: {application/json: {schema: &s {required: true, allOf: [*s], properties: {self: *s}}}}}",
+		"flawed schemas": clean + "      parameters: [{$ref: '#/gone'}, 7]\n" +
+			"      responses: {200: {content: {application/json: {schema: {$ref: 'https://example.com/a'}}}}}\n" +
+			"      requestBody: {content: {application/json: " +
+			"{schema: &s {required: true, allOf: [*s], properties: {self: *s}}}}}",
 	} {
 		catalog, err := loadText(text)
 		if got := routesOf(t, catalog, err); !slices.Equal(got, []string{"GET /cafes/{id} [[Café:read]]"}) {
@@ -135,14 +154,17 @@ func TestADescriptionInSeveralFiles(t *testing.T) {
 	for name, text := range map[string]string{
 		"api.yaml":  header + "paths: {/pets: {$ref: ./pets.yaml}}",
 		"pets.yaml": "post: {requestBody: {content: {application/json: {schema: {$ref: 'pet.json#/Pet'}}}}}",
-		"pet.json":  `{"Pet": {"required": ["name", "tags"], "properties": {"age": {"type": "integer"}, "name": {"example": "Rex"}, "tags": {"items": {"enum": ["dog"]}}}}}`,
+		"pet.json": `{"Pet": {"required": ["name", "tags"], "properties": {"age": {"type": "integer"}, ` +
+			`"name": {"example": "Rex"}, "tags": {"items": {"enum": ["dog"]}}}}}`,
 	} {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
 	}
 	catalog, err := Load(filepath.Join(dir, "api.yaml"))
-	if got := routesOf(t, catalog, err); len(got) != 1 || strings.Join(strings.Fields(catalog.Routes[0].Doc.Example), "") != `{"name":"Rex","tags":["dog"]}` {
+	got := routesOf(t, catalog, err)
+	example := strings.Join(strings.Fields(catalog.Routes[0].Doc.Example), "")
+	if len(got) != 1 || example != `{"name":"Rex","tags":["dog"]}` {
 		t.Errorf("got %q with the example %s", got, catalog.Routes[0].Doc.Example)
 	}
 }
@@ -176,7 +198,8 @@ func TestRealDescriptions(t *testing.T) {
 			t.Errorf("%s has %d operations, and %d were loaded", file, operations, got)
 		}
 		for _, route := range catalog.Routes {
-			if found, err := catalog.Match(route.Method, variable.ReplaceAllString(route.Path, "Ab12")); found != route {
+			path := placeholder.ReplaceAllString(route.Path, "Ab12")
+			if found, err := catalog.Match(route.Method, path); found != route {
 				t.Errorf("%s: a request for %s finds %v, %v", file, route.Name(), found, err)
 			}
 			if route.Doc.Example != "" && !json.Valid([]byte(route.Doc.Example)) {
@@ -187,7 +210,9 @@ func TestRealDescriptions(t *testing.T) {
 }
 
 func TestAReferenceIsNeverFetched(t *testing.T) {
-	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { t.Error("the reference was fetched") }))
+	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
+		t.Error("the reference was fetched")
+	}))
 	defer server.Close()
 	if _, err := loadText(header + "paths: {/pets: {$ref: '" + server.URL + "/pets.yaml'}}"); err == nil {
 		t.Error("the description was taken without its route")

@@ -14,16 +14,16 @@ import (
 	"keyward/models"
 )
 
-// maxDecodings is how often a path may be percent-encoded over.
+// maxDecodings limits the layers of percent-encoding in a path.
 const maxDecodings = 4
 
-// methodOverrides are the headers by which frameworks let a POST stand for another method.
+// methodOverrides are the headers with which frameworks let a request name another method.
 var methodOverrides = []string{"X-Http-Method-Override", "X-Http-Method", "X-Method-Override"}
 
 // IsMethodOverride reports whether a header, named in Go's canonical letter case, can override a request's method.
 func IsMethodOverride(name string) bool { return slices.Contains(methodOverrides, name) }
 
-// MatchRequest is Match for a request's whole target, and refuses one that names a second method.
+// MatchRequest is like Match, but takes a path with its query. It refuses a request that overrides its method.
 func (c *Catalog) MatchRequest(method, target string, header http.Header) (*Route, error) {
 	path, query := SplitTarget(target)
 	var overrides []string
@@ -31,11 +31,13 @@ func (c *Catalog) MatchRequest(method, target string, header http.Header) (*Rout
 		overrides = append(overrides, header[name]...)
 	}
 	if strings.Contains(query, "method") || strings.Contains(query, "%") {
-		values, _ := url.ParseQuery(strings.ReplaceAll(query, ";", "&")) // the pairs that can be read are there
+		// Even after an error, ParseQuery returns the pairs that are valid.
+		values, _ := url.ParseQuery(strings.ReplaceAll(query, ";", "&"))
 		overrides = append(overrides, values["_method"]...)
 	}
 	if slices.ContainsFunc(overrides, func(other string) bool { return !strings.EqualFold(other, method) }) {
-		return nil, models.Errorf(models.BadRequest, "A request cannot override its method. Send it with the method that it means.")
+		return nil, models.Errorf(models.BadRequest,
+			"A request cannot override its method. Send it with the method that it means.")
 	}
 	return c.Match(method, path)
 }
@@ -50,10 +52,12 @@ func SplitTarget(target string) (path, query string) {
 	return path, query
 }
 
-// Match returns the route of a request, whose path is as the client sent it, without its query.
+// Match returns the route of a request. path must be exactly as the client sent it, without the query.
 //
-// The upstream gets those same bytes, and servers disagree on what they mean. So a path is
-// refused if any of their readings climbs out of its place, or finds a route with other rules.
+// The upstream gets the same bytes, and servers disagree about what those bytes mean. For example,
+// /users/7%2Fsecrets has two segments for some servers and three for others. Match therefore lists every
+// reading of the path, meaning every way in which a known server splits the path into segments. It refuses
+// the path if any reading has a dot segment, or matches a route with different rules.
 func (c *Catalog) Match(method, path string) (*Route, error) {
 	readings, err := readingsOf(path)
 	if err != nil {
@@ -66,14 +70,16 @@ func (c *Catalog) Match(method, path string) (*Route, error) {
 	for _, reading := range readings {
 		for _, other := range [...]*Route{c.find(method, reading, true), c.find(method, reading, false)} {
 			if other != nil && other != route && !other.hasRulesOf(route) {
-				return nil, models.Errorf(models.BadRequest, "This path could be read as %s or as %s. Spell it as the API's reference does.", route.Path, other.Path)
+				return nil, models.Errorf(models.BadRequest,
+					"This path could be read as %s or as %s. Spell it as the API's reference does.",
+					route.Path, other.Path)
 			}
 		}
 	}
 	return route, nil
 }
 
-// find lets a HEAD go as its GET, unless that has a route of its own.
+// find returns the route for the segments, or nil. A HEAD request with no route of its own uses the GET route.
 func (c *Catalog) find(method string, segments []string, anyCase bool) *Route {
 	if method != http.MethodHead {
 		return c.trees[method].find(segments, anyCase)
@@ -82,7 +88,9 @@ func (c *Catalog) find(method string, segments []string, anyCase bool) *Route {
 }
 
 func (c *Catalog) noRoute(method, path string, segments []string) error {
-	allowed := slices.DeleteFunc(slices.Clone(models.Methods), func(other string) bool { return c.find(other, segments, false) == nil })
+	allowed := slices.DeleteFunc(slices.Clone(models.Methods), func(other string) bool {
+		return c.find(other, segments, false) == nil
+	})
 	if len(allowed) == 0 {
 		return models.NothingAt(path)
 	}
@@ -90,11 +98,14 @@ func (c *Catalog) noRoute(method, path string, segments []string) error {
 }
 
 var (
-	errMalformedPath = models.Errorf(models.BadRequest, "The path must start with a slash, and be UTF-8 text with valid percent-encoding and no control character, backslash or #.")
-	errDotSegment    = models.Errorf(models.BadRequest, "The path cannot have a dot segment or two slashes in a row, however they are encoded.")
+	errMalformedPath = models.Errorf(models.BadRequest,
+		"The path must start with a slash, and be UTF-8 text with valid percent-encoding "+
+			"and no control character, backslash or #.")
+	errDotSegment = models.Errorf(models.BadRequest,
+		"The path cannot have a dot segment or two slashes in a row, however they are encoded.")
 )
 
-// readingsOf returns the path's segments as RFC 3986 has them, and then as other servers do.
+// readingsOf returns the ways to split a path into segments. The first reading follows RFC 3986.
 func readingsOf(path string) ([][]string, error) {
 	if !strings.HasPrefix(path, "/") || strings.ContainsAny(path, ` \#?`) {
 		return nil, errMalformedPath
@@ -106,7 +117,7 @@ func readingsOf(path string) ([][]string, error) {
 	readings := [][]string{raw}
 	if strings.ContainsFunc(path, func(r rune) bool { return r == '%' || r == ';' || r < ' ' || r > '~' }) {
 		var err error
-		if readings, err = otherReadings(raw); err != nil {
+		if readings, err = encodedReadings(raw); err != nil {
 			return nil, err
 		}
 	}
@@ -114,25 +125,32 @@ func readingsOf(path string) ([][]string, error) {
 		if slices.ContainsFunc(reading, isDots) {
 			return nil, errDotSegment
 		}
-		if last := len(reading) - 1; last > 0 && reading[last] == "" { // many routers ignore a closing slash
+		// Many routers ignore a trailing slash.
+		if last := len(reading) - 1; last > 0 && reading[last] == "" {
 			readings = append(readings, reading[:last])
 		}
 	}
 	return readings, nil
 }
 
-func otherReadings(raw []string) ([][]string, error) {
+// encodedReadings returns the readings of a path that has percent-encoding, a semicolon or an unusual character.
+func encodedReadings(raw []string) ([][]string, error) {
 	decoded := make([]string, len(raw))
 	for i, segment := range raw {
-		var err error
-		if decoded[i], err = url.PathUnescape(segment); err != nil || !utf8.ValidString(decoded[i]) || strings.ContainsFunc(decoded[i], unicode.IsControl) {
+		text, err := url.PathUnescape(segment)
+		if err != nil {
 			return nil, errMalformedPath
 		}
+		if !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl) {
+			return nil, errMalformedPath
+		}
+		decoded[i] = text
 	}
 	readings := [][]string{decoded, raw}
 	whole := strings.Join(decoded, "/")
 	for range maxDecodings {
-		// WSGI and nginx decode before they split, IIS takes a backslash for a slash, and some fold full-width forms.
+		// WSGI and nginx decode a path before they split it. IIS treats a backslash as a slash.
+		// Some servers convert full-width characters to ASCII.
 		readings = append(readings, splitLoosely(whole, "/"), splitLoosely(norm.NFKC.String(whole), `/\`))
 		again := unescapeLoosely(whole)
 		if again == whole {
@@ -158,8 +176,10 @@ func splitLoosely(path, separators string) []string {
 
 func withoutParameters(segments []string) (bare []string) {
 	for _, segment := range segments {
-		if segment, _, _ = strings.Cut(segment, ";"); strings.TrimSpace(segment) != "" {
-			bare = append(bare, strings.TrimSpace(segment))
+		name, _, _ := strings.Cut(segment, ";")
+		name = strings.TrimSpace(name)
+		if name != "" {
+			bare = append(bare, name)
 		}
 	}
 	if len(bare) == 0 {
@@ -184,7 +204,8 @@ func unescapeLoosely(text string) string {
 	return decoded.String()
 }
 
-// isDots includes blanks and control characters beside the dots, which some servers drop.
+// isDots reports whether a segment is "." or "..". It ignores spaces and control characters
+// around the dots, because some servers drop those characters.
 func isDots(segment string) bool {
 	segment = strings.TrimFunc(segment, func(r rune) bool { return r <= ' ' })
 	return segment == "." || segment == ".."

@@ -17,15 +17,16 @@ import (
 	"keyward/models"
 )
 
-// MaxFileSize bounds a description, together with the files that it refers to.
+// MaxFileSize limits the total size of a description and the files that it refers to.
 const MaxFileSize = 32 << 20
 
-// maxReferences is the longest chain of references. A longer one is a loop.
+// maxReferences is the longest allowed chain of references. A longer chain is treated as a loop.
 const maxReferences = 32
 
-// node is a place in a description. The zero value is a place where nothing is, and anything
-// can be asked of it. OpenAPI libraries refuse a whole file for one flawed schema or
-// dangling reference; walking the tree lets a flaw spoil only the part that it is in.
+// node is a value in a description. The zero node is a missing value, and is safe to read from.
+//
+// OpenAPI libraries refuse a whole file because of one invalid schema or broken reference.
+// This package walks the YAML tree itself, so that a flaw affects only the part that contains it.
 type node struct {
 	tree *yaml.Node
 	file *file
@@ -37,19 +38,26 @@ type file struct {
 	files *files
 }
 
-// files is one description's files.
+// files holds the files of one description.
 type files struct {
-	byName  map[string]*file
-	room    int64
+	byName map[string]*file
+	// bytesLeft is how much of MaxFileSize is still unused.
+	bytesLeft int64
+	// indexes holds the values of each large mapping by key.
 	indexes map[*yaml.Node]map[string]*yaml.Node
 }
 
 func newFiles() *files {
-	return &files{byName: map[string]*file{}, room: MaxFileSize, indexes: map[*yaml.Node]map[string]*yaml.Node{}}
+	return &files{
+		byName:    map[string]*file{},
+		bytesLeft: MaxFileSize,
+		indexes:   map[*yaml.Node]map[string]*yaml.Node{},
+	}
 }
 
 func (all *files) add(name string, content []byte) (node, error) {
-	if all.room -= int64(len(content)); all.room < 0 {
+	all.bytesLeft -= int64(len(content))
+	if all.bytesLeft < 0 {
 		return node{}, fmt.Errorf("with %s, the description is larger than one can be, %d MiB", name, MaxFileSize>>20)
 	}
 	root, err := yamlfile.Parse(name, content)
@@ -61,8 +69,8 @@ func (all *files) open(name string) (node, error) {
 	if known := all.byName[name]; known != nil {
 		return node{known.root, known}, nil
 	}
-	all.byName[name] = &file{} // so that one which fails is tried once
-	if info, err := os.Stat(name); err != nil || !info.Mode().IsRegular() {
+	all.byName[name] = &file{} // A file that cannot be read is tried only once.
+	if !isRegularFile(name) {
 		return node{}, fmt.Errorf("there is no file %s", name)
 	}
 	content, err := yamlfile.Read(name, MaxFileSize)
@@ -72,6 +80,12 @@ func (all *files) open(name string) (node, error) {
 	return all.add(name, content)
 }
 
+func isRegularFile(name string) bool {
+	info, err := os.Stat(name)
+	return err == nil && info.Mode().IsRegular()
+}
+
+// at returns the node for another value in the same file. It follows a YAML alias, and treats null as missing.
 func (n node) at(tree *yaml.Node) node {
 	if tree != nil && tree.Kind == yaml.AliasNode {
 		tree = tree.Alias
@@ -100,7 +114,7 @@ func (n node) text() string {
 
 func (n node) isTrue() bool { return strings.EqualFold(n.text(), "true") }
 
-// items takes a single value as a list of one.
+// items returns the items of a list. A single value counts as a list with one item.
 func (n node) items() (items []node) {
 	if n.exists() && !n.is(yaml.SequenceNode) {
 		return []node{n}
@@ -120,7 +134,7 @@ func (n node) texts() (texts []string) {
 	return texts
 }
 
-// pairs yields a mapping's keys and values in order, those that YAML's << merges in last.
+// pairs yields a mapping's keys and values in order. The pairs that YAML's << merges in come last.
 func (n node) pairs() iter.Seq2[node, node] {
 	return func(yield func(node, node) bool) {
 		seen := map[*yaml.Node]bool{}
@@ -141,7 +155,7 @@ func (n node) pairs() iter.Seq2[node, node] {
 	}
 }
 
-// get returns the value under a key, and under each further key in that.
+// get returns the value at a path of keys through nested mappings.
 func (n node) get(keys ...string) node {
 	for _, key := range keys {
 		if !n.is(yaml.MappingNode) {
@@ -152,7 +166,8 @@ func (n node) get(keys ...string) node {
 	return n
 }
 
-// find indexes a large mapping, so that many references into it take no more than their number.
+// find returns the value of a key in a mapping. It builds an index of a large mapping,
+// so that many references into that mapping do not take quadratic time.
 func (n node) find(key string) *yaml.Node {
 	if len(n.tree.Content) < 64 {
 		for name, value := range n.pairs() {
@@ -177,44 +192,65 @@ func (n node) find(key string) *yaml.Node {
 
 var unescapePointer = strings.NewReplacer("~1", "/", "~0", "~")
 
-// resolve follows references, in this file and into files beside it. It opens no connection.
+// resolve follows $ref references, within this file and into other local files. It never uses the network.
 func (n node) resolve() (node, error) {
 	for range maxReferences {
 		reference := n.get("$ref")
 		if reference.text() == "" {
 			return n, nil
 		}
-		address, err := url.Parse(reference.text())
-		if err != nil || address.Scheme != "" || address.Host != "" {
-			return node{}, reference.errorf("the $ref %s is never fetched; bundle the description into local files", models.Quote(reference.text()))
+		target, err := targetOf(reference)
+		if err != nil {
+			return node{}, err
 		}
-		n = node{n.file.root, n.file}
-		if address.Path != "" {
-			if n, err = n.file.files.open(filepath.Join(filepath.Dir(n.file.name), address.Path)); err != nil {
-				return node{}, reference.errorf("%v", err)
-			}
-		}
-		for step := range strings.FieldsFuncSeq(address.Fragment, func(r rune) bool { return r == '/' }) {
-			if i, err := strconv.Atoi(step); err == nil && n.is(yaml.SequenceNode) && i >= 0 && i < len(n.tree.Content) {
-				n = n.at(n.tree.Content[i])
-			} else {
-				n = n.get(unescapePointer.Replace(step))
-			}
-		}
-		if !n.exists() {
-			return node{}, reference.errorf("the $ref %s leads nowhere", models.Quote(reference.text()))
-		}
+		n = target
 	}
 	return node{}, n.errorf("the $ref leads back to itself")
 }
 
-// followed is resolve for the parts that only describe a route, where a broken reference is as nothing.
+// targetOf returns the node that the value of one $ref points to.
+func targetOf(reference node) (node, error) {
+	address, err := url.Parse(reference.text())
+	isLocal := err == nil && address.Scheme == "" && address.Host == ""
+	if !isLocal {
+		return node{}, reference.errorf("the $ref %s is never fetched; bundle the description into local files",
+			models.Quote(reference.text()))
+	}
+	source := reference.file
+	target := node{source.root, source}
+	if address.Path != "" {
+		target, err = source.files.open(filepath.Join(filepath.Dir(source.name), address.Path))
+		if err != nil {
+			return node{}, reference.errorf("%v", err)
+		}
+	}
+	for step := range strings.FieldsFuncSeq(address.Fragment, func(r rune) bool { return r == '/' }) {
+		target = target.child(step)
+	}
+	if !target.exists() {
+		return node{}, reference.errorf("the $ref %s leads nowhere", models.Quote(reference.text()))
+	}
+	return target, nil
+}
+
+// child follows one step of a JSON pointer, which is an index in a list or a key in a mapping.
+func (n node) child(step string) node {
+	i, err := strconv.Atoi(step)
+	if err == nil && n.is(yaml.SequenceNode) && i >= 0 && i < len(n.tree.Content) {
+		return n.at(n.tree.Content[i])
+	}
+	return n.get(unescapePointer.Replace(step))
+}
+
+// followed is like resolve, but treats a broken reference as a missing value.
+// Use it only for the parts that document a route, never for a route's rules.
 func (n node) followed() node {
 	target, _ := n.resolve()
 	return target
 }
 
-// appendJSON writes at most *room values, which bounds what anchors can multiply.
+// appendJSON appends the node as JSON. It writes at most *room values,
+// because YAML anchors can expand a small file into a huge value.
 func (n node) appendJSON(text []byte, room *int) []byte {
 	*room--
 	switch {
@@ -223,7 +259,7 @@ func (n node) appendJSON(text []byte, room *int) []byte {
 	case n.is(yaml.SequenceNode):
 		text = append(text, '[')
 		for i := 0; i < len(n.tree.Content) && *room > 0; i++ {
-			text = n.at(n.tree.Content[i]).appendJSON(separate(text), room)
+			text = n.at(n.tree.Content[i]).appendJSON(appendComma(text), room)
 		}
 		return append(text, ']')
 	case n.is(yaml.MappingNode):
@@ -232,7 +268,8 @@ func (n node) appendJSON(text []byte, room *int) []byte {
 			if *room <= 0 {
 				break
 			}
-			text = value.appendJSON(append(appendString(separate(text), key.text()), ':'), room)
+			text = appendKey(text, key.text())
+			text = value.appendJSON(text, room)
 		}
 		return append(text, '}')
 	case slices.Contains([]string{"!!int", "!!float", "!!bool"}, n.tree.ShortTag()) && json.Valid([]byte(n.tree.Value)):
@@ -242,7 +279,14 @@ func (n node) appendJSON(text []byte, room *int) []byte {
 	}
 }
 
-func separate(text []byte) []byte {
+// appendKey starts a member of a JSON object.
+func appendKey(text []byte, key string) []byte {
+	text = appendString(appendComma(text), key)
+	return append(text, ':')
+}
+
+// appendComma appends a comma, unless a list or an object has just been opened.
+func appendComma(text []byte) []byte {
 	if last := text[len(text)-1]; last != '[' && last != '{' {
 		return append(text, ',')
 	}
@@ -253,6 +297,6 @@ func appendString(text []byte, value string) []byte {
 	var quoted strings.Builder
 	encoder := json.NewEncoder(&quoted)
 	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(value) // a string cannot fail
+	_ = encoder.Encode(value) // Encoding a string cannot fail.
 	return append(text, strings.TrimSpace(quoted.String())...)
 }

@@ -11,45 +11,51 @@ import (
 	"keyward/models"
 )
 
-// tree holds one method's routes, a segment of their paths at each level.
+// wildcard replaces each placeholder in a segment. A path cannot contain this character.
+const wildcard = "\x00"
+
+// tree holds one method's routes. Each level of the tree is one segment of their paths.
 type tree struct {
 	route    *Route
 	literals map[string]*tree
-	// folded has the literals again, in lower case.
+	// folded holds the same literals by their lower-case spelling.
 	folded map[string][]*tree
-	// patterns are segments such as {sha}.{diffType}, the one with the most fixed text first.
+	// patterns are segments such as {sha}.{diffType}. The pattern with the most fixed text comes first.
 	patterns  []*pattern
 	parameter *tree
-	// rest takes all that is left of a path.
+	// rest matches all remaining segments of a path.
 	rest *tree
 }
 
 type pattern struct {
+	// shape is the segment with a wildcard for each placeholder.
 	shape         string
 	exact, folded *regexp.Regexp
 	next          tree
 }
 
-// place returns where a template's route belongs, growing the tree to there.
-func (t *tree) place(template string) (*tree, error) {
+// insert returns the subtree for a path template, and creates the subtree if necessary.
+func (t *tree) insert(template string) (*tree, error) {
 	segments := strings.Split(strings.TrimPrefix(template, "/"), "/")
 	for i, segment := range segments {
-		shape := variable.ReplaceAllString(segment, "\x00")
+		shape := placeholder.ReplaceAllString(segment, wildcard)
 		if decoded, err := url.PathUnescape(shape); err == nil {
 			shape = decoded
 		}
-		switch last := i == len(segments)-1; {
+		last := i == len(segments)-1
+		switch {
 		case strings.ContainsAny(shape, "{}"):
 			return nil, fmt.Errorf("the braces in the path %s do not pair up", models.Quote(template))
-		case (segment == "" && !last) || isDots(strings.ReplaceAll(shape, "\x00", "x")):
-			return nil, fmt.Errorf("the path %s has an empty or dot segment, which no request may have", models.Quote(template))
-		case last && shape == "\x00" && models.TakesRest(strings.Trim(segment, "{}")):
+		case (segment == "" && !last) || isDots(strings.ReplaceAll(shape, wildcard, "x")):
+			return nil, fmt.Errorf("the path %s has an empty or dot segment, which no request may have",
+				models.Quote(template))
+		case last && shape == wildcard && models.TakesRest(strings.Trim(segment, "{}")):
 			t.rest = cmp.Or(t.rest, &tree{})
 			t = t.rest
-		case shape == "\x00":
+		case shape == wildcard:
 			t.parameter = cmp.Or(t.parameter, &tree{})
 			t = t.parameter
-		case strings.Contains(shape, "\x00"):
+		case strings.Contains(shape, wildcard):
 			t = t.withPattern(shape)
 		default:
 			t = t.withLiteral(shape)
@@ -60,7 +66,8 @@ func (t *tree) place(template string) (*tree, error) {
 
 func (t *tree) withLiteral(text string) *tree {
 	if t.literals == nil {
-		t.literals, t.folded = map[string]*tree{}, map[string][]*tree{}
+		t.literals = map[string]*tree{}
+		t.folded = map[string][]*tree{}
 	}
 	if t.literals[text] == nil {
 		t.literals[text] = &tree{}
@@ -73,19 +80,28 @@ func (t *tree) withPattern(shape string) *tree {
 	if i := slices.IndexFunc(t.patterns, func(p *pattern) bool { return p.shape == shape }); i >= 0 {
 		return &t.patterns[i].next
 	}
-	expression := "(?s)^" + strings.ReplaceAll(regexp.QuoteMeta(strings.ToValidUTF8(shape, "\ufffd")), "\x00", ".+") + "$"
-	added := &pattern{shape: shape, exact: regexp.MustCompile(expression), folded: regexp.MustCompile("(?i)" + expression)}
-	fixed := func(p *pattern) int { return len(p.shape) - strings.Count(p.shape, "\x00") }
+	quoted := regexp.QuoteMeta(strings.ToValidUTF8(shape, "\ufffd"))
+	expression := "(?s)^" + strings.ReplaceAll(quoted, wildcard, ".+") + "$"
+	added := &pattern{
+		shape:  shape,
+		exact:  regexp.MustCompile(expression),
+		folded: regexp.MustCompile("(?i)" + expression),
+	}
+	fixedLength := func(p *pattern) int { return len(p.shape) - strings.Count(p.shape, wildcard) }
 	t.patterns = append(t.patterns, added)
-	slices.SortStableFunc(t.patterns, func(a, b *pattern) int { return cmp.Or(fixed(b)-fixed(a), len(b.shape)-len(a.shape)) })
+	slices.SortStableFunc(t.patterns, func(a, b *pattern) int {
+		return cmp.Or(fixedLength(b)-fixedLength(a), len(b.shape)-len(a.shape))
+	})
 	return &added.next
 }
 
-// find prefers, from the left, a literal to a pattern to a parameter. It visits no branch twice.
+// find returns the route that matches the segments, or nil. At each segment, from left to right,
+// it tries a literal, then the patterns, and then a parameter. It visits no branch twice.
 func (t *tree) find(segments []string, anyCase bool) *Route {
 	if t == nil {
 		return nil
-	} else if len(segments) == 0 {
+	}
+	if len(segments) == 0 {
 		return t.route
 	}
 	segment, others := segments[0], segments[1:]
