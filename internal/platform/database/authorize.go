@@ -40,7 +40,8 @@ func (tx *Tx) Authorize(ctx context.Context, actor models.Actor) error {
 }
 
 // holdOperator keeps an operator's user or service token from changing until the transaction ends.
-// Operators write in accounts that they do not belong to, so an account's lock does not order their writes with their removal.
+// Operators write in accounts that they do not belong to,
+// so an account's lock does not order their writes with their removal.
 func (tx *Tx) holdOperator(id string) error {
 	if !tx.db.isPostgres() {
 		return nil // SQLite runs one write transaction at a time.

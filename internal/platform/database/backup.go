@@ -8,21 +8,23 @@ import (
 	"path/filepath"
 )
 
-// BackUp writes the SQLite database, as it is at one moment, to a new file. Writers go on meanwhile.
+// BackUp writes a snapshot of the SQLite database to a new file. It does not block other processes' writes.
 func (db *DB) BackUp(ctx context.Context, path string) error {
 	if db.isPostgres() {
-		return errors.New("this command copies SQLite, and the data is in PostgreSQL\nUse pg_dump, which is safe beside a running server")
+		return errors.New("this command copies SQLite, and the data is in PostgreSQL\n" +
+			"Use pg_dump, which is safe beside a running server")
 	}
 	if _, err := os.Lstat(path); err == nil {
 		return fmt.Errorf("%s exists already, and was left as it is\nName a new file", path)
 	}
-	// Under another name until it is whole, and readable by this user only.
+	// The backup has a temporary name until it is complete. Only this user can read it.
 	partial, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".partial-*")
 	if err != nil {
 		return fmt.Errorf("cannot write the backup: %w", err)
 	}
 	err = db.writer.WithContext(ctx).Exec("VACUUM INTO ?", partial.Name()).Error
-	if err = errors.Join(err, partial.Sync(), partial.Close()); err == nil {
+	err = errors.Join(err, partial.Sync(), partial.Close())
+	if err == nil {
 		err = os.Rename(partial.Name(), path)
 	}
 	if err != nil {

@@ -1,23 +1,24 @@
 package database
 
 import (
-	"database/sql"
 	"errors"
 	"fmt"
 	"strings"
 )
 
-// Bulk is a table that gets rows by the thousand, without GORM's reflection.
+// Bulk inserts thousands of rows into one table, without the cost of GORM's reflection.
 type Bulk struct {
 	Table   string
 	Columns []string
 	// OnConflict, if set, follows "ON CONFLICT".
 	OnConflict string
-	// Invalidates, if set, is passed to the caches after an insert. It is for a cache that remembers which rows do not exist.
+	// Invalidates, if set, is passed to the caches after an insert.
+	// It is for a cache that remembers which rows do not exist.
 	Invalidates string
 }
 
-// How many rows one statement takes. PostgreSQL's cost is the round trip, and SQLite's the parameter.
+// These are the numbers of rows in one statement.
+// The main cost is the number of statements in PostgreSQL, and the number of parameters in SQLite.
 const (
 	postgresRowsPerInsert = 128
 	sqliteRowsPerInsert   = 16
@@ -32,10 +33,11 @@ func (b Bulk) Insert(tx *Tx, count int, appendRow func(values []any, i int) []an
 	if tx.db.isPostgres() {
 		size = postgresRowsPerInsert
 	}
-	// The rest goes in halving sizes, so that PostgreSQL has few statements to keep prepared.
+	// The remaining rows go in batches of half the size, then a quarter, and so on.
+	// That way PostgreSQL has only a few different statements to keep prepared.
 	for done := 0; done < count; size /= 2 {
 		end := count - (count-done)%size
-		if err := b.insertIn(tx, size, done, end, appendRow); err != nil {
+		if err := b.insertBatches(tx, size, done, end, appendRow); err != nil {
 			return fmt.Errorf("write to %s: %w", b.Table, err)
 		}
 		done = end
@@ -43,24 +45,29 @@ func (b Bulk) Insert(tx *Tx, count int, appendRow func(values []any, i int) []an
 	return nil
 }
 
-func (b Bulk) insertIn(tx *Tx, size, from, to int, appendRow func([]any, int) []any) (err error) {
+// insertBatches inserts the rows in the range [from, to), with size rows in each statement.
+func (b Bulk) insertBatches(tx *Tx, size, from, to int, appendRow func([]any, int) []any) (err error) {
 	if from == to {
 		return nil
 	}
 	ctx := tx.Statement.Context
-	var statement *sql.Stmt
-	if statement, err = tx.Statement.ConnPool.PrepareContext(ctx, b.statement(size, tx.db.isPostgres())); err != nil {
+	statement, err := tx.Statement.ConnPool.PrepareContext(ctx, b.statement(size, tx.db.isPostgres()))
+	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, statement.Close()) }()
 	values := make([]any, 0, size*len(b.Columns))
-	for i := from; i < to && err == nil; i++ {
-		if values = appendRow(values, i); len(values) == cap(values) {
-			_, err = statement.ExecContext(ctx, values...)
-			values = values[:0]
+	for i := from; i < to; i++ {
+		values = appendRow(values, i)
+		if len(values) != cap(values) {
+			continue
 		}
+		if _, err := statement.ExecContext(ctx, values...); err != nil {
+			return err
+		}
+		values = values[:0]
 	}
-	return err
+	return nil
 }
 
 func (b Bulk) statement(rows int, numbered bool) string {

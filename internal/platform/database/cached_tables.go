@@ -18,7 +18,8 @@ var cachedTables = []string{"accounts", "api_keys", "service_tokens"}
 const everyRow = "*"
 
 // changesCachedTable matches SQL text that updates or deletes rows of a cached table.
-var changesCachedTable = regexp.MustCompile(`(?is)\b(UPDATE|DELETE\s+FROM)\s+"?(` + strings.Join(cachedTables, "|") + `)\b`)
+var changesCachedTable = regexp.MustCompile(
+	`(?is)\b(UPDATE|DELETE\s+FROM)\s+"?(` + strings.Join(cachedTables, "|") + `)\b`)
 
 // watchCachedTables makes GORM report the statements that change a cached table.
 func watchCachedTables(writer *gorm.DB) error {
@@ -43,7 +44,8 @@ func invalidateModel(query *gorm.DB) {
 	}
 	subject := everyRow
 	if statement.Schema != nil && statement.ReflectValue.Kind() == reflect.Struct {
-		if id, isZero := statement.Schema.LookUpField("id").ValueOf(statement.Context, statement.ReflectValue); !isZero {
+		idField := statement.Schema.LookUpField("id")
+		if id, isZero := idField.ValueOf(statement.Context, statement.ReflectValue); !isZero {
 			subject = id.(string)
 		}
 	}

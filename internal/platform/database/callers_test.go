@@ -44,7 +44,8 @@ func outerContextUses(file *ast.File) (found []token.Pos) {
 
 func TestNoTransactionUsesItsCallersContext(t *testing.T) {
 	files := token.NewFileSet()
-	mistake, err := parser.ParseFile(files, "", `package p; var _ = func(_ context.Context, tx *database.Tx) { db.Read(ctx) }`, 0)
+	const source = `package p; var _ = func(_ context.Context, tx *database.Tx) { db.Read(ctx) }`
+	mistake, err := parser.ParseFile(files, "", source, 0)
 	must(t, err)
 	if len(outerContextUses(mistake)) != 1 {
 		t.Fatal("the check does not find a planted mistake")
@@ -57,7 +58,8 @@ func TestNoTransactionUsesItsCallersContext(t *testing.T) {
 		file, err := parser.ParseFile(files, path, nil, parser.SkipObjectResolution)
 		must(t, err)
 		for _, position := range outerContextUses(file) {
-			t.Errorf("%s: this is the context from outside the transaction; give the callback a parameter named ctx", files.Position(position))
+			t.Errorf("%s: this is the context from outside the transaction; give the callback a parameter named ctx",
+				files.Position(position))
 		}
 		return nil
 	}))

@@ -14,7 +14,8 @@ import (
 //  3. After the commit, and before Write returns, this process drops the rows from its own caches.
 //  4. Other processes call CatchUp several times a second, and drop the rows of every revision that is new to them.
 //
-// With Redis, AfterInvalidation also sets a version that every request compares, so other nodes catch up before they answer.
+// With Redis, AfterInvalidation also sets a version that every request compares,
+// so other nodes catch up before they answer.
 
 // keptChanges bounds the changes table. A process that falls further behind empties its caches.
 const keptChanges = 10_000

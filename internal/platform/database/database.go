@@ -16,17 +16,19 @@ import (
 
 // DB is an open, migrated database.
 type DB struct {
-	// AfterInvalidation, if set, runs when a transaction that changed a cached row has ended, before its caller can answer.
+	// AfterInvalidation, if set, runs after a transaction that changed a cached row,
+	// before the transaction's caller can send a response.
 	AfterInvalidation func(context.Context)
 
-	// Two pools, so that writes which wait for a lock never keep a revocation from being read.
-	// SQLite has a single writer, so its writes queue here instead of failing on the file's lock.
+	// Readers have their own pool, so that writes waiting for a lock never delay reading a revocation.
+	// SQLite has a single writer, so its writes queue in the pool instead of failing on the file's lock.
 	reader, writer *gorm.DB
-	prepared       sync.Map // from a query of ReadRow's to its *sql.Stmt
-	pools          []*sql.DB
-	dialect        goose.Dialect
-	description    string
-	changes        changeFeed
+	// prepared maps each query that ReadRow has run to its *sql.Stmt.
+	prepared    sync.Map
+	pools       []*sql.DB
+	dialect     goose.Dialect
+	description string
+	changes     changeFeed
 }
 
 // Open connects to the PostgreSQL database at url or, with no url, to the
@@ -51,7 +53,8 @@ func Open(ctx context.Context, url, dataDir string) (*DB, error) {
 	return db, nil
 }
 
-func (db *DB) keep(pool *sql.DB, connections int) {
+// addPool sets the size of a connection pool, and remembers the pool for Close.
+func (db *DB) addPool(pool *sql.DB, connections int) {
 	pool.SetMaxOpenConns(connections)
 	pool.SetMaxIdleConns(connections)
 	db.pools = append(db.pools, pool)
@@ -76,7 +79,7 @@ func (db *DB) Close() error {
 	return errors.Join(problems...)
 }
 
-// Describe says which database this is, in words that hold no password.
+// Describe names the database for a log or a message. The text contains no password.
 func (db *DB) Describe() string { return db.description }
 
 // Ping reports whether the database answers a query.
@@ -96,7 +99,8 @@ func (db *DB) Read(ctx context.Context) *gorm.DB {
 	return db.reader.WithContext(ctx)
 }
 
-// ReadRow is for the few look-ups that must cost least. Its query, which has $1 for a parameter, is parsed only once, and joins no transaction.
+// ReadRow reads one row with a prepared statement, for the few queries that must be as fast as possible.
+// The query's parameters are written $1, $2 and so on. ReadRow never joins a transaction.
 func (db *DB) ReadRow(ctx context.Context, query string, values []any, into ...any) error {
 	statement, known := db.prepared.Load(query)
 	if !known {
@@ -104,8 +108,9 @@ func (db *DB) ReadRow(ctx context.Context, query string, values []any, into ...a
 		if err != nil {
 			return err
 		}
-		if statement, known = db.prepared.LoadOrStore(query, fresh); known {
-			defer fresh.Close() //nolint:errcheck // it was never used
+		statement, known = db.prepared.LoadOrStore(query, fresh)
+		if known {
+			defer fresh.Close() //nolint:errcheck // Another call prepared the query first, so this statement is unused.
 		}
 	}
 	return statement.(*sql.Stmt).QueryRowContext(ctx, values...).Scan(into...)

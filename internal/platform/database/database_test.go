@@ -101,8 +101,11 @@ func TestCachesHearOfEveryChange(t *testing.T) {
 	testenv.OnBothDatabases(t, func(t *testing.T, url string) {
 		dataDir := t.TempDir()
 		here, there := open(t, url, dataDir), open(t, url, dataDir)
-		var heard []string
-		here.Subscribe(Cache{Invalidate: func(id string) { heard = append(heard, id) }, InvalidateAll: func() { heard = append(heard, "all") }})
+		var invalidated []string
+		here.Subscribe(Cache{
+			Invalidate:    func(id string) { invalidated = append(invalidated, id) },
+			InvalidateAll: func() { invalidated = append(invalidated, "all") },
+		})
 		change := func(db *DB, id string) error {
 			return db.Write(t.Context(), func(ctx context.Context, tx *Tx) error {
 				return tx.Delete(&models.ServiceToken{ID: id}).Error
@@ -116,16 +119,17 @@ func TestCachesHearOfEveryChange(t *testing.T) {
 		}
 		must(t, writers.Wait())
 		must(t, here.CatchUp(t.Context()))
-		if distinct := slices.Compact(slices.Sorted(slices.Values(heard))); len(heard) != 30 || len(distinct) != 30 {
-			t.Errorf("of 30 changes elsewhere, heard %v", heard)
+		distinct := slices.Compact(slices.Sorted(slices.Values(invalidated)))
+		if len(invalidated) != 30 || len(distinct) != 30 {
+			t.Errorf("of 30 changes elsewhere, invalidated %v", invalidated)
 		}
 
-		heard = nil
+		invalidated = nil
 		must(t, change(here, "own"))
 		must(t, there.writer.Exec("DELETE FROM changes WHERE subject <> 'own'").Error)
 		must(t, here.CatchUp(t.Context()))
-		if !slices.Equal(heard[:2], []string{"own", "all"}) {
-			t.Errorf("after its own change and a gap, heard %v", heard)
+		if !slices.Equal(invalidated[:2], []string{"own", "all"}) {
+			t.Errorf("after its own change and a gap, invalidated %v", invalidated)
 		}
 	})
 }

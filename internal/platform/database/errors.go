@@ -24,12 +24,14 @@ func OrNotFound(err error, kind, id string) error {
 	return err
 }
 
-// IsUnavailable reports whether err means that the database is away, busy or
+// IsUnavailable reports whether err means that the database is unreachable, busy or
 // full, so that the same request may succeed later.
 func IsUnavailable(err error) bool {
 	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok {
 		// SQLSTATE classes: connection exception, insufficient resources, operator intervention.
-		return strings.HasPrefix(refusal.Code, "08") || strings.HasPrefix(refusal.Code, "53") || strings.HasPrefix(refusal.Code, "57")
+		return strings.HasPrefix(refusal.Code, "08") ||
+			strings.HasPrefix(refusal.Code, "53") ||
+			strings.HasPrefix(refusal.Code, "57")
 	}
 	if code := sqliteCode(err); code != 0 {
 		return code == sqlitelib.SQLITE_BUSY || code == sqlitelib.SQLITE_FULL || code == sqlitelib.SQLITE_IOERR

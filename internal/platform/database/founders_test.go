@@ -23,7 +23,10 @@ func openFirstSchema(t *testing.T, url, dataDir string) *DB {
 	migrations, err := db.migrations()
 	must(t, err)
 	provider, err := goose.NewProvider(db.dialect, db.pools[0], nil,
-		goose.WithGoMigrations(migrations[0]), goose.WithTableName("schema_versions"), goose.WithDisableGlobalRegistry(true))
+		goose.WithGoMigrations(migrations[0]),
+		goose.WithTableName("schema_versions"),
+		goose.WithDisableGlobalRegistry(true),
+	)
 	must(t, err)
 	_, err = provider.Up(t.Context())
 	must(t, err)
@@ -33,15 +36,19 @@ func openFirstSchema(t *testing.T, url, dataDir string) *DB {
 func TestAnUpgradeFindsWhoStartedEachAccount(t *testing.T) {
 	testenv.OnBothDatabases(t, func(t *testing.T, url string) {
 		db, now := openFirstSchema(t, url, t.TempDir()), time.Now()
-		must(t, db.writer.Exec(`INSERT INTO users (id, email, visitor_of, email_confirmed, name, password_hash, operator,
-			created_at, totp_last_step, code_failures) VALUES ('user_1', 'a@example.com', '', TRUE, '', '', FALSE, ?, 0, 0)`, now).Error)
+		const insertUser = `INSERT INTO users (id, email, visitor_of, email_confirmed, name, password_hash, operator,
+			created_at, totp_last_step, code_failures)
+			VALUES ('user_1', 'a@example.com', '', TRUE, '', '', FALSE, ?, 0, 0)`
+		const insertAccount = `INSERT INTO accounts (id, name, search_text, plan, time_zone, require_second_factor,
+			revoke_leaked_keys, created_at, bought_calls, top_up_cap, top_up_currency, alert_level, alert_limit)
+			VALUES (?, '', '', 'developer', 'UTC', FALSE, FALSE, ?, 0, 0, '', 0, 0)`
+		const insertEntry = `INSERT INTO audit_entries (id, account_id, sequence, time, action, actor_id, actor_name,
+			target_id, target_name, ip, details, hash, signature)
+			VALUES (?, ?, 1, ?, 'account.created', ?, '', '', '', '', '{}', 'hash', 'signature')`
+		must(t, db.writer.Exec(insertUser, now).Error)
 		for account, actor := range map[string]string{"acct_theirs": "user_1", "acct_by_command": "admin"} {
-			must(t, db.writer.Exec(`INSERT INTO accounts (id, name, search_text, plan, time_zone, require_second_factor,
-				revoke_leaked_keys, created_at, bought_calls, top_up_cap, top_up_currency, alert_level, alert_limit)
-				VALUES (?, '', '', 'developer', 'UTC', FALSE, FALSE, ?, 0, 0, '', 0, 0)`, account, now).Error)
-			must(t, db.writer.Exec(`INSERT INTO audit_entries (id, account_id, sequence, time, action, actor_id, actor_name,
-				target_id, target_name, ip, details, hash, signature)
-				VALUES (?, ?, 1, ?, 'account.created', ?, '', '', '', '', '{}', 'hash', 'signature')`, account, account, now, actor).Error)
+			must(t, db.writer.Exec(insertAccount, account, now).Error)
+			must(t, db.writer.Exec(insertEntry, account, account, now, actor).Error)
 		}
 		must(t, db.migrate(t.Context()))
 

@@ -14,10 +14,18 @@ import (
 //go:embed migrations/*.sql
 var migrationFiles embed.FS
 
-// Migrations are written once, for PostgreSQL. SQLite needs other names for two types, keeps a table in its key's
-// order only if that is an INTEGER or it is told to, compares text by its bytes unasked, and has no partitions.
-var sqliteTypes = strings.NewReplacer("TIMESTAMPTZ", "TIMESTAMP", "BYTEA", "BLOB", "BIGINT PRIMARY KEY", "INTEGER PRIMARY KEY",
-	"/* WITHOUT ROWID */", "WITHOUT ROWID", ` COLLATE "C"`, "", " PARTITION BY RANGE (sequence)", "")
+// Migrations are written once, for PostgreSQL. toSQLite translates them.
+var toSQLite = strings.NewReplacer(
+	// SQLite has other names for two types.
+	"TIMESTAMPTZ", "TIMESTAMP",
+	"BYTEA", "BLOB",
+	// SQLite stores a table in the order of its key only if the key is an INTEGER, or with WITHOUT ROWID.
+	"BIGINT PRIMARY KEY", "INTEGER PRIMARY KEY",
+	"/* WITHOUT ROWID */", "WITHOUT ROWID",
+	// SQLite compares text by its bytes by default, and has no partitions.
+	` COLLATE "C"`, "",
+	" PARTITION BY RANGE (sequence)", "",
+)
 
 const migrationAttempts = 5
 
@@ -27,17 +35,21 @@ func (db *DB) migrate(ctx context.Context) error {
 		return err
 	}
 	provider, err := goose.NewProvider(db.dialect, db.pools[0], nil,
-		goose.WithGoMigrations(migrations...), goose.WithTableName("schema_versions"), goose.WithDisableGlobalRegistry(true))
+		goose.WithGoMigrations(migrations...),
+		goose.WithTableName("schema_versions"),
+		goose.WithDisableGlobalRegistry(true),
+	)
 	if err != nil {
 		return fmt.Errorf("load migrations: %w", err)
 	}
 
-	// Each migration is one transaction. When two processes start together, the
-	// slower one's fails whole on what the faster one made, and it looks again.
+	// Each migration is one transaction. When two processes start together, the slower process's migration
+	// fails on the tables that the faster process created. It is rolled back, and the slower process tries again.
 	for attempt := 1; ; attempt++ {
 		current, latest, err := provider.GetVersions(ctx)
 		if err == nil && current > latest {
-			return fmt.Errorf("the database was written by a newer Keyward (schema %d; this one knows %d) and was left untouched\nUpgrade Keyward to open it", current, latest)
+			return fmt.Errorf("the database was written by a newer Keyward (schema %d; this one knows %d) "+
+				"and was left untouched\nUpgrade Keyward to open it", current, latest)
 		}
 		if err == nil {
 			_, err = provider.Up(ctx)
@@ -46,7 +58,8 @@ func (db *DB) migrate(ctx context.Context) error {
 			return nil
 		}
 		if attempt == migrationAttempts {
-			return fmt.Errorf("cannot migrate the database: %w\nKeyward needs a database of its own, in which its user may create tables", err)
+			return fmt.Errorf("cannot migrate the database: %w\n"+
+				"Keyward needs a database of its own, in which its user may create tables", err)
 		}
 		time.Sleep(50 * time.Millisecond)
 	}
@@ -69,7 +82,7 @@ func (db *DB) migrations() ([]*goose.Migration, error) {
 		}
 		statements := string(content)
 		if !db.isPostgres() {
-			statements = sqliteTypes.Replace(statements)
+			statements = toSQLite.Replace(statements)
 		}
 		up := &goose.GoFunc{RunTx: func(ctx context.Context, tx *sql.Tx) error {
 			_, err := tx.ExecContext(ctx, statements)

@@ -9,10 +9,12 @@ import (
 	"keyward/models"
 )
 
-// NewestFirstBySize is NewestFirst for rows that can be large: the page also ends before it passes
-// models.MaxPageBytes, though it always has one row. size is the SQL for about how many bytes of JSON a row makes.
+// NewestFirstBySize is like NewestFirst, for rows that can be large. The page also ends before it
+// exceeds models.MaxPageBytes, but it always has at least one row. size is an SQL expression
+// that estimates a row's size as JSON, in bytes.
 //
-// It reads the sizes first, and then only the rows that fit. Neither database reads a value to give its octet_length.
+// It reads the sizes first, and then only the rows that fit.
+// Both databases can return a value's octet_length without reading the value.
 func NewestFirstBySize[Row any, Position string | int64](
 	query *gorm.DB, request models.PageRequest, column, size string,
 ) (page models.Page[Row], err error) {

@@ -12,10 +12,12 @@ import (
 	"keyward/models"
 )
 
-// NewestFirst returns one page of query, in falling order of a unique column
-// whose value position reads from a row. A page costs the same however deep it
-// is, and rows that arrive meanwhile neither repeat nor hide others.
-func NewestFirst[Row any, Position string | int64](query *gorm.DB, request models.PageRequest, column string, position func(*Row) Position) (models.Page[Row], error) {
+// NewestFirst returns one page of query, in descending order of a unique column.
+// position returns a row's value in that column. A late page costs the same as the first page,
+// and new rows never make the following pages repeat or skip a row.
+func NewestFirst[Row any, Position string | int64](
+	query *gorm.DB, request models.PageRequest, column string, position func(*Row) Position,
+) (models.Page[Row], error) {
 	after, err := models.CursorPosition[Position](request)
 	if err != nil {
 		return models.Page[Row]{}, err
@@ -48,7 +50,7 @@ func InPool(query *gorm.DB, pool models.Pool) *gorm.DB {
 	return query.Where("account_id = ? AND environment = ?", pool.AccountID, pool.Environment)
 }
 
-// Integers writes numbers as an SQL list, which for hundreds is much cheaper than a parameter each.
+// Integers formats numbers as an SQL list. For hundreds of numbers, that is much cheaper than using parameters.
 func Integers(numbers []int64) string {
 	var list []byte
 	for _, number := range numbers {
@@ -57,7 +59,7 @@ func Integers(numbers []int64) string {
 	return strings.TrimSuffix(string(list), ",")
 }
 
-// EachRow calls scan for each of a query's rows, without holding them all or reflecting on a model.
+// EachRow calls scan for each row of a query. It does not hold all rows in memory, and uses no reflection.
 func EachRow(query *gorm.DB, scan func(*sql.Rows) error) (err error) {
 	rows, err := query.Rows()
 	if err != nil {
@@ -83,8 +85,8 @@ func InPeriod(query *gorm.DB, period models.Period) *gorm.DB {
 	return query
 }
 
-// HasTypes returns the condition that some columns hold text, and others whole numbers or times.
-// PostgreSQL sees to that itself. SQLite lets any column hold anything.
+// HasTypes returns the SQL condition that the columns in texts hold text, and that the columns in integers
+// hold whole numbers or times. PostgreSQL enforces types itself, but SQLite lets any column hold any type.
 func (db *DB) HasTypes(texts, integers []string) string {
 	conditions := []string{"1 = 1"}
 	for kind, columns := range map[string][]string{"text": texts, "integer": integers} {

@@ -19,20 +19,21 @@ import (
 	sqlitelib "modernc.org/sqlite/lib"
 )
 
-// How long a write waits for another process, such as an admin command, to finish its own.
+// busyTimeout is how long a write waits for the write of another process, such as an admin command.
 const busyTimeout = 10 * time.Second
 
 func (db *DB) openSQLite(ctx context.Context, dataDir string) error {
 	db.dialect = goose.DialectSQLite3
 	path, err := createFile(dataDir)
 	if err != nil {
-		return fmt.Errorf("cannot write to the data folder: %w\nMake it writable for this user, or choose another with --data-dir", err)
+		return fmt.Errorf("cannot write to the data folder: %w\n"+
+			"Make it writable for this user, or choose another with --data-dir", err)
 	}
 	db.description = "SQLite at " + path
 
-	// Immediate transactions take the write lock at once. A deferred one that
-	// starts with a read fails, without waiting, if anyone else wrote meanwhile.
-	// FULL means that a power cut cannot undo a revocation that was answered.
+	// An immediate transaction takes the write lock at its start. A deferred transaction that starts
+	// with a read would fail, without waiting, if another process wrote after that read.
+	// With synchronous=FULL, a power cut cannot undo a revocation after its response was sent.
 	db.writer, err = db.openSQLitePool(path, 1, "_txlock=immediate&_synchronous=FULL")
 	if err == nil {
 		err = enableWAL(ctx, db.writer)
@@ -41,12 +42,14 @@ func (db *DB) openSQLite(ctx context.Context, dataDir string) error {
 		db.reader, err = db.openSQLitePool(path, max(4, runtime.GOMAXPROCS(0)), "_query_only=1")
 	}
 	if err != nil {
-		return fmt.Errorf("cannot open the database %s: %w\nIf the file is damaged, restore it from a backup; otherwise check that this user may write to its folder", path, err)
+		return fmt.Errorf("cannot open the database %s: %w\n"+
+			"If the file is damaged, restore it from a backup; "+
+			"otherwise check that this user may write to its folder", path, err)
 	}
 	return nil
 }
 
-// createFile makes the database file before SQLite can, which would let every user read it.
+// createFile creates the database file for this user only. SQLite would create a file that every user can read.
 func createFile(dataDir string) (string, error) {
 	path, err := filepath.Abs(filepath.Join(dataDir, "keyward.db"))
 	if err != nil {
@@ -76,13 +79,13 @@ func (db *DB) openSQLitePool(path string, connections int, options string) (*gor
 	if err != nil {
 		return nil, err
 	}
-	db.keep(pool, connections)
+	db.addPool(pool, connections)
 	return openGORM(sqlite.New(sqlite.Config{Conn: pool}))
 }
 
-// enableWAL retries by itself because the switch ignores the busy timeout when
-// two processes make it together. It also tries a write, because SQLite
-// opens a read-only file without complaint.
+// enableWAL switches to write-ahead logging. It retries, because SQLite ignores the busy timeout when
+// two processes switch at the same time. It also tries a write, because SQLite opens a read-only
+// file without an error.
 func enableWAL(ctx context.Context, writer *gorm.DB) error {
 	writer = writer.WithContext(ctx)
 	for deadline := time.Now().Add(busyTimeout); ; time.Sleep(10 * time.Millisecond) {

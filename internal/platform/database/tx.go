@@ -80,7 +80,8 @@ func (db *DB) Write(ctx context.Context, work Work) error {
 }
 
 // transact runs work in a database transaction.
-// A pooled connection that PostgreSQL has closed fails only when a transaction begins, so transact then tries the next one.
+// A pooled connection that PostgreSQL has closed fails only when a transaction begins,
+// so transact then tries the next connection.
 func (db *DB) transact(ctx context.Context, work func(*gorm.DB) error) (err error) {
 	for range postgresWriters + 1 {
 		began := false
@@ -127,7 +128,8 @@ func (tx *Tx) Savepoint(work func() error) error {
 	return failure
 }
 
-// abort rolls the whole transaction back after a savepoint has failed, so that no caller can commit half of a nested write.
+// abort rolls the whole transaction back after a savepoint has failed,
+// so that no caller can commit half of a nested write.
 func (tx *Tx) abort(cause error) error {
 	tx.Session(&gorm.Session{}).Rollback()
 	return cause

@@ -92,16 +92,24 @@ func TestChangingACachedRowInvalidatesIt(t *testing.T) {
 			work Work
 			want []string
 		}{
-			{"one column", func(ctx context.Context, tx *Tx) error { return tx.Model(account).Update("name", "After").Error }, []string{"acct_1"}},
+			{"one column", func(ctx context.Context, tx *Tx) error {
+				return tx.Model(account).Update("name", "After").Error
+			}, []string{"acct_1"}},
 			{"a struct, twice", func(ctx context.Context, tx *Tx) error {
 				return errors.Join(tx.Select("name").Updates(account).Error, tx.Select("name").Updates(account).Error)
 			}, []string{"acct_1"}},
-			{"a key", func(ctx context.Context, tx *Tx) error { return tx.Select("name").Updates(key).Error }, []string{"key_1"}},
-			{"a delete", func(ctx context.Context, tx *Tx) error { return tx.Delete(&models.ServiceToken{ID: "svc_1"}).Error }, []string{"svc_1"}},
+			{"a key", func(ctx context.Context, tx *Tx) error {
+				return tx.Select("name").Updates(key).Error
+			}, []string{"key_1"}},
+			{"a delete", func(ctx context.Context, tx *Tx) error {
+				return tx.Delete(&models.ServiceToken{ID: "svc_1"}).Error
+			}, []string{"svc_1"}},
 			{"by a condition", func(ctx context.Context, tx *Tx) error {
 				return tx.Table("accounts").Where("plan = ''").Update("name", "After").Error
 			}, []string{"all"}},
-			{"by SQL text", func(ctx context.Context, tx *Tx) error { return tx.Exec("update accounts set name = 'After'").Error }, []string{"all"}},
+			{"by SQL text", func(ctx context.Context, tx *Tx) error {
+				return tx.Exec("update accounts set name = 'After'").Error
+			}, []string{"all"}},
 			{"by SQL text that returns rows", func(ctx context.Context, tx *Tx) error {
 				return tx.Raw("UPDATE accounts SET name = 'After' WHERE id = 'acct_2' RETURNING name").Scan(&name).Error
 			}, []string{"all"}},
