@@ -19,7 +19,8 @@ func TestAbuseLimitsTakeACountOrNone(t *testing.T) {
 		return Load(Settings{Storage: Storage{Config: Path(path)}}, nil)
 	}
 	got, err := load("management_writes_per_hour: none\naccounts_per_user: 3")
-	if want := (AbuseLimits{ManagementWritesPerHour: Cap(models.Unlimited), AccountsPerUser: 3}); got.AbuseLimits != want {
+	want := AbuseLimits{ManagementWritesPerHour: Cap(models.Unlimited), AccountsPerUser: 3}
+	if got.AbuseLimits != want {
 		t.Errorf("got %+v and %v, want %+v", got.AbuseLimits, err, want)
 	}
 	for _, name := range []string{"management_writes_per_hour", "accounts_per_user"} {

@@ -10,19 +10,19 @@ import (
 	"keyward/models"
 )
 
-// Webhooks is the rules of webhook endpoints.
+// Webhooks holds the rules for webhook endpoints.
 type Webhooks struct {
 	AllowPrivateTargets bool `yaml:"allow_private_targets"`
 }
 
 // Billing is how accounts pay.
 type Billing struct {
-	// Contact is whom accounts ask for what they cannot buy.
+	// Contact is whom customers should ask about anything that they cannot buy in the dashboard.
 	Contact  string   `yaml:"contact"`
 	Paystack Paystack `yaml:"paystack"`
 }
 
-// Paystack is the operator's account there. With no SecretKey, nothing is for sale.
+// Paystack is the operator's Paystack account. Without a SecretKey, nothing is for sale.
 type Paystack struct {
 	SecretKey string   `yaml:"secret_key"`
 	BaseURL   BaseURL  `yaml:"base_url"`
@@ -33,7 +33,8 @@ func (p *Paystack) check(reject func(name string, problem error)) {
 	if strings.HasPrefix(p.SecretKey, "pk_") {
 		reject("billing.paystack.secret_key", errors.New("is the public key; the secret one starts with sk_"))
 	}
-	if address, err := url.Parse(string(p.BaseURL)); err == nil && address.Scheme == "http" && !IsLoopback(address.Hostname()) {
+	address, err := url.Parse(string(p.BaseURL))
+	if err == nil && address.Scheme == "http" && !IsLoopback(address.Hostname()) {
 		reject("billing.paystack.base_url", errors.New("must use HTTPS, since the secret key is sent there"))
 	}
 	if timeout := time.Duration(p.Timeout); timeout <= 0 || timeout > 30*time.Second {
@@ -66,15 +67,23 @@ func (p *Price) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// Currency is one that Paystack takes.
+// Currency is the code of a currency that Paystack accepts.
 type Currency string
 
-// leastPayment is the smallest that Paystack takes in each currency.
-var leastPayment = map[Currency]models.Money{"GHS": 10, "KES": 300, "NGN": 5000, "USD": 200, "XOF": 100, "ZAR": 100}
+// minimumPayment is the smallest payment that Paystack accepts in each currency.
+var minimumPayment = map[Currency]models.Money{
+	"GHS": 10,
+	"KES": 300,
+	"NGN": 5000,
+	"USD": 200,
+	"XOF": 100,
+	"ZAR": 100,
+}
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (c *Currency) UnmarshalText(text []byte) error {
-	if *c = Currency(strings.ToUpper(string(text))); leastPayment[*c] == 0 {
+	*c = Currency(strings.ToUpper(string(text)))
+	if minimumPayment[*c] == 0 {
 		return fmt.Errorf("%s is not GHS, KES, NGN, USD, XOF or ZAR", models.Quote(string(text)))
 	}
 	return nil
@@ -92,14 +101,16 @@ const maxOfferSize = 1_000_000_000_000
 
 func (p *Plan) checkOffers(name string, reject func(name string, problem error)) {
 	check := func(setting, goods string, offer models.Offer) {
-		switch least := leastPayment[p.Currency]; {
+		minimum := minimumPayment[p.Currency]
+		switch {
 		case offer == models.Offer{}:
 		case p.Currency == "":
 			reject(name+setting, errors.New("needs the plan's currency"))
 		case offer.Size < 1 || offer.Size > maxOfferSize:
 			reject(name+setting, fmt.Errorf("needs %s, from 1 to %s", goods, models.FormatCount(maxOfferSize)))
-		case offer.Price < least:
-			reject(name+setting, fmt.Errorf("needs a price of %s or more, the least that Paystack takes", least.In(string(p.Currency))))
+		case offer.Price < minimum:
+			reject(name+setting, fmt.Errorf("needs a price of %s or more, the least that Paystack takes",
+				minimum.In(string(p.Currency))))
 		}
 	}
 	check(".top_up", "calls", p.topUp())

@@ -22,7 +22,7 @@ const maxFileSize = 1 << 20
 // its setting's name and line, and no value that may be a password is quoted.
 type fileReader struct {
 	path     string
-	lines    map[string]int // where each setting stands
+	lines    map[string]int // the line number of each setting
 	problems []error
 }
 
@@ -79,7 +79,8 @@ func (r *fileReader) section(parent string, node *yaml.Node, target reflect.Valu
 		name := strings.TrimPrefix(parent+"."+key, ".")
 		earlier := r.lines[name]
 		r.lines[name] = pair[0].Line
-		switch field, known := fields[key]; {
+		field, known := fields[key]
+		switch {
 		case !known:
 			r.reject(name, fmt.Errorf("no such setting; use %s", models.Alternatives(slices.Sorted(maps.Keys(fields)))))
 		case earlier > 0:
@@ -98,13 +99,14 @@ func (r *fileReader) renames(parent string, node *yaml.Node, target reflect.Valu
 	renames := Renames{}
 	for pair := range slices.Chunk(node.Content, 2) {
 		code := models.Code(strings.ToLower(models.Trim(pair[0].Value)))
-		renames[code], r.lines[parent+"."+string(code)] = models.Code(models.Trim(pair[1].Value)), pair[0].Line
+		renames[code] = models.Code(models.Trim(pair[1].Value))
+		r.lines[parent+"."+string(code)] = pair[0].Line
 	}
 	target.Set(reflect.ValueOf(renames))
 	return nil
 }
 
-// list takes a single value as a list of one.
+// list reads a list. A single value counts as a list with one item.
 func (r *fileReader) list(name string, node *yaml.Node, target reflect.Value) {
 	items := []*yaml.Node{node}
 	if node.Kind == yaml.SequenceNode {
@@ -131,7 +133,7 @@ func (r *fileReader) scalar(node *yaml.Node, target reflect.Value) error {
 	case *bool:
 		return parseBool(text, value)
 	case *Path:
-		// Relative to the file, so that a command finds the same data from any folder.
+		// A path is relative to the settings file, so that a command finds the same data from any folder.
 		err := value.UnmarshalText([]byte(text))
 		if text != "" && !filepath.IsAbs(string(*value)) {
 			*value = Path(filepath.Join(filepath.Dir(r.path), string(*value)))

@@ -11,7 +11,8 @@ import (
 	"keyward/models"
 )
 
-// Format is how keys, limits and errors look on the wire, so that an API can move here and its customers change nothing.
+// Format sets how keys, rate limits and errors look in requests and responses.
+// With these settings an existing API can move to Keyward, and its customers need to change nothing.
 type Format struct {
 	Keys             Keys         `yaml:"keys"`
 	RateLimitHeaders []Token      `yaml:"rate_limit_headers"`
@@ -19,7 +20,7 @@ type Format struct {
 	CORSOrigins      []CORSOrigin `yaml:"cors_origins"`
 }
 
-// Keys shapes the keys that the server mints, and says where it looks for one.
+// Keys sets the format of new keys, and the headers in which the server looks for a key.
 type Keys struct {
 	LivePrefix    Prefix   `yaml:"live_prefix"`
 	TestPrefix    Prefix   `yaml:"test_prefix"`
@@ -30,22 +31,22 @@ type Keys struct {
 	Schemes []Token `yaml:"schemes"`
 }
 
-// Errors shapes error responses.
+// Errors sets the format of error responses.
 type Errors struct {
 	Style ErrorStyle `yaml:"style"`
 	Codes Renames    `yaml:"codes"`
 }
 
-// Renames gives codes other names.
+// Renames maps Keyward's error codes to the codes that callers see.
 type Renames map[models.Code]models.Code
 
-// The two halves of authentication_failed, which can be renamed apart.
+// These are the two cases of authentication_failed, which can be renamed separately.
 const (
 	MissingKey models.Code = "missing_key"
 	InvalidKey models.Code = "invalid_key"
 )
 
-// bcrypt reads 72 bytes, and 48 of them are the key's own.
+// bcrypt reads only 72 bytes, and the part of a key after its prefix takes 48 of them.
 const maxBcryptPrefix = 24
 
 func (f *Format) check(reject func(name string, problem error)) {
@@ -59,7 +60,8 @@ func (f *Format) check(reject func(name string, problem error)) {
 	if time.Duration(keys.RotationGrace) > models.MaxGrace {
 		reject("keys.rotation_grace", fmt.Errorf("can be at most %d days", models.MaxGrace/models.Day))
 	}
-	if len(keys.Headers) == 0 || slices.ContainsFunc(keys.Headers, func(name Token) bool { return strings.EqualFold(string(name), "Cookie") }) {
+	isCookie := func(name Token) bool { return strings.EqualFold(string(name), "Cookie") }
+	if len(keys.Headers) == 0 || slices.ContainsFunc(keys.Headers, isCookie) {
 		reject("keys.headers", errors.New("needs a header, and not Cookie"))
 	}
 	renamable := append(models.Codes(), MissingKey, InvalidKey)
@@ -80,7 +82,8 @@ var tokenForm = regexp.MustCompile(`^[\w.-]+$`)
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (t *Token) UnmarshalText(text []byte) error {
-	if *t = Token(strings.TrimRight(string(text), ":-*")); !tokenForm.MatchString(string(*t)) {
+	*t = Token(strings.TrimRight(string(text), ":-*"))
+	if !tokenForm.MatchString(string(*t)) {
 		return fmt.Errorf("%s is not one word, such as X-API-Key or Bearer", models.Quote(string(text)))
 	}
 	return nil
@@ -118,7 +121,8 @@ type CORSOrigin string
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (c *CORSOrigin) UnmarshalText(text []byte) error {
-	if *c = CORSOrigin(text); *c == "*" {
+	*c = CORSOrigin(text)
+	if *c == "*" {
 		return nil
 	}
 	return (*Origin)(c).UnmarshalText(text)

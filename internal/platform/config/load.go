@@ -11,9 +11,9 @@ import (
 	"keyward/models"
 )
 
-// Load returns the defaults, overridden by the file that flags names, overridden
-// in turn by those of flags that are named in given, such as "data-dir".
-// Its error tells of every mistake, not only the first.
+// Load starts with the defaults, applies the settings file that flags.Config names, and then applies the flags.
+// given lists the flags that were actually set, such as "data-dir".
+// The error reports every mistake, not only the first.
 func Load(flags Settings, given []string) (Settings, error) {
 	settings := Default()
 	file := fileReader{path: string(flags.Config)}
@@ -27,7 +27,8 @@ func Load(flags Settings, given []string) (Settings, error) {
 			delete(file.lines, name)
 		}
 	}
-	settings.Billing.Paystack.SecretKey = cmp.Or(models.Trim(flags.PaystackSecretKey), settings.Billing.Paystack.SecretKey)
+	paystack := &settings.Billing.Paystack
+	paystack.SecretKey = cmp.Or(models.Trim(flags.PaystackSecretKey), paystack.SecretKey)
 	settings.check(file.reject)
 	settings.Billing.Paystack.check(file.reject)
 	settings.SignIn.check(file.reject)
@@ -41,7 +42,7 @@ func Load(flags Settings, given []string) (Settings, error) {
 	return settings, errors.Join(file.problems...)
 }
 
-// check holds the rules that a value's own type cannot.
+// check applies the rules that a value's own type cannot enforce.
 func (s *Settings) check(reject func(name string, problem error)) {
 	if s.TLSCert != "" && s.TLSKey == "" {
 		reject("tls_cert", errors.New("needs tls_key too"))
@@ -49,7 +50,8 @@ func (s *Settings) check(reject func(name string, problem error)) {
 	if s.TLSKey != "" && s.TLSCert == "" {
 		reject("tls_key", errors.New("needs tls_cert too"))
 	}
-	if time.Duration(s.AccessLogRetention) < time.Hour { // 0 could be meant as "for ever", and would delete all
+	// An operator could write 0 to mean "forever", but 0 would delete the whole log.
+	if time.Duration(s.AccessLogRetention) < time.Hour {
 		reject("access_log_retention", errors.New("must be 1h or more; for ten years, write 3650d"))
 	}
 }

@@ -39,13 +39,23 @@ var sameNetwork = cmp.Comparer(func(a, b Network) bool { return a == b })
 func TestFileIsReadHoweverItWasSaved(t *testing.T) {
 	dir := t.TempDir()
 	want := Default()
-	want.Listen, want.DataDir, want.AllowHTTP = "0.0.0.0:9000", Path(filepath.Join(dir, "data")), true
+	want.Listen = "0.0.0.0:9000"
+	want.DataDir = Path(filepath.Join(dir, "data"))
+	want.AllowHTTP = true
 	want.PublicURLs = []Origin{"https://api.example.com", "https://legacy.example.com"}
 	want.TrustedProxies = make([]Network, 2)
-	_, _ = want.TrustedProxies[0].UnmarshalText([]byte("10.0.0.0/8")), want.TrustedProxies[1].UnmarshalText([]byte("::1/128"))
+	_ = want.TrustedProxies[0].UnmarshalText([]byte("10.0.0.0/8"))
+	_ = want.TrustedProxies[1].UnmarshalText([]byte("::1/128"))
 	want.Keys.LivePrefix, want.Keys.RotationGrace = "acme_live_", Duration(168*time.Hour)
 
-	want.Plans = []Plan{{Slug: "pro", Name: "Básico", PerMinute: Limit{new(models.Limit(1200))}, PerDay: Limit{new(models.Unlimited)}, Scopes: []string{"reviews:write"}}}
+	want.Plans = []Plan{{
+		Slug:      "pro",
+		Name:      "Básico",
+		PerMinute: Limit{new(models.Limit(1200))},
+		PerDay:    Limit{new(models.Unlimited)},
+		Scopes:    []string{"reviews:write"},
+	}}
+	utf16 := strings.ReplaceAll(strings.Join(strings.Split(sample, ""), "\x00"), "á", "\xe1") + "\x00"
 
 	for name, content := range map[string]string{
 		"clean":             sample,
@@ -53,7 +63,7 @@ func TestFileIsReadHoweverItWasSaved(t *testing.T) {
 		"CRLF":              strings.ReplaceAll(sample, "\n", "\r\n"),
 		"no-break spaces":   strings.ReplaceAll(sample, " ", "\u00a0"),
 		"CR":                strings.ReplaceAll(sample, "\n", "\r"),
-		"UTF-16":            "\xff\xfe" + strings.ReplaceAll(strings.Join(strings.Split(sample, ""), "\x00"), "á", "\xe1") + "\x00",
+		"UTF-16":            "\xff\xfe" + utf16,
 		"Windows-1252":      strings.ReplaceAll(sample, "á", "\xe1"),
 		"Latin-1 comment":   "# caf\xe9\n" + sample,
 		"document markers":  "---\n" + sample + "---\n",
@@ -61,54 +71,79 @@ func TestFileIsReadHoweverItWasSaved(t *testing.T) {
 		"an empty setting":  sample + "log_level:\n",
 	} {
 		got, err := load(t, dir, content, Settings{})
-		if diff := cmp.Diff(want, got, sameNetwork, cmp.Exporter(func(reflect.Type) bool { return true })); err != nil || diff != "" {
-			t.Errorf("%s: %v\n%s", name, err, diff)
+		if err != nil {
+			t.Errorf("%s: %v", name, err)
+		}
+		if diff := cmp.Diff(want, got, sameNetwork, cmp.Exporter(func(reflect.Type) bool { return true })); diff != "" {
+			t.Errorf("%s: %s", name, diff)
 		}
 	}
 }
 
 func TestAGivenFlagBeatsTheFileEvenWhenItIsZero(t *testing.T) {
 	got, err := load(t, t.TempDir(), sample, Settings{Listen: "127.0.0.1:1", LogFormat: "json"}, "listen", "allow-http")
-	if err != nil || got.Listen != "127.0.0.1:1" || got.AllowHTTP || got.LogFormat != "text" || len(got.PublicURLs) != 2 {
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got.Listen != "127.0.0.1:1" || got.AllowHTTP || got.LogFormat != "text" || len(got.PublicURLs) != 2 {
 		t.Errorf("got %+v, %v", got, err)
 	}
 }
 
 func TestMistakesAreNamedWithTheirLines(t *testing.T) {
-	for content, wants := range map[string][]string{
-		"listen: 80\nlisten_on: 81\nkeys:\n  live_prefix: no spaces\n": {"line 2: listen_on: no such setting", "line 4: keys.live_prefix:"},
-		"listen: 80\nlisten: 81":                                           {"line 2: listen: is set already, on line 1"},
-		"trusted_proxies:\n  - 10.0.0.1\n  - 10.0.0.0/33":                  {"line 3: trusted_proxies[1]:", "not an address or a range"},
-		"\n\ntls_cert: cert.pem":                                           {"line 3: tls_cert: needs tls_key"},
-		"keys:\n  rotation_grace: 400d":                                    {"line 2: keys.rotation_grace: can be at most 365 days"},
-		"keys: {test_prefix: sk_live_}":                                    {"line 1: keys:", "must differ"},
-		"plans:\n  - {slug: a, per_minute: 1.000}":                         {"line 2: plans[0].per_minute:", "whole number"},
-		"plans:\n  - {slug: a, per_minute: 1}\n  - {slug: a}":              {"line 3: plans[1]: another plan", "line 3: plans[1]: needs a per_minute"},
-		"signup: true":                                                     {"line 1: signup: needs smtp_url or oidc_issuer"},
-		"smtp_url: smtp://me:hunter2@mail.example.com":                     {"needs mail_from"},
-		"smtp_url: smtp://me:hunter2/x@mail.example.com":                   {"percent-encoded"},
-		"oidc_issuer: http://id.example.com":                               {"HTTPS"},
-		"keys: {live_prefix: vl_}":                                         {"personal or service tokens"},
-		"idempotency: never":                                               {"required or optional"},
-		"keys: yes":                                                        {"line 1: keys: expected lines"},
-		"listen: [a, b]":                                                   {"line 1: listen: expected a single value"},
-		"public_urls: https://example.com/keys":                            {"scheme and host alone"},
-		"errors:\n  codes:\n    missing: x":                                {"line 3: errors.codes.missing: no such code"},
-		"keys: {headers: [], hash: md5}":                                   {"keys.headers: needs a header", "sha256 or bcrypt"},
-		"keys: {headers: ['$(id)']}":                                       {"not one word"},
-		"keys: {hash: bcrypt, live_prefix: a_prefix_that_leaves_no_room_}": {"keys.hash: with bcrypt"},
-		"upstream: localhost:3000":                                         {"line 1: upstream: expected a URL"},
-		"upstream: http://me:hunter2@localhost":                            {"cannot have a user"},
-		"sandbox_upstream: http://localhost":                               {"needs upstream"},
-		"gateway: {max_stored_answer: '1,5 MB', response_timeout: 0s}":     {"is not a size", "must be above 0"},
-		"routes:\n  - {method: FETCH, path: pets}\n  - {path: /a}":         {"line 2: routes[0].method[0]:", "routes[0].path:", "line 3: routes[1]: needs a method"},
-		"openapi: a.yaml\nroutes: [{method: get, path: /a}]":               {"line 2: routes: cannot stand beside"},
-		"listen: 80\n---\nlisten: 81":                                      {"line 2: a second YAML document"},
-		"keys: &k {live_prefix: *k}":                                       {"line 1"},
-		"database_url: mysql://user:hunter2@db/x":                          {"line 1: database_url: expected a URL"},
-		"database_url: postgres://u:hunter2@db\n\tx: [":                    {"line 2: not valid YAML: indent with spaces"},
-		strings.Repeat("#", maxFileSize+1):                                 {"1 MiB"},
+	for _, test := range []struct {
+		content string
+		wants   []string
+	}{
+		{
+			"listen: 80\nlisten_on: 81\nkeys:\n  live_prefix: no spaces\n",
+			[]string{"line 2: listen_on: no such setting", "line 4: keys.live_prefix:"},
+		},
+		{"listen: 80\nlisten: 81", []string{"line 2: listen: is set already, on line 1"}},
+		{
+			"trusted_proxies:\n  - 10.0.0.1\n  - 10.0.0.0/33",
+			[]string{"line 3: trusted_proxies[1]:", "not an address or a range"},
+		},
+		{"\n\ntls_cert: cert.pem", []string{"line 3: tls_cert: needs tls_key"}},
+		{"keys:\n  rotation_grace: 400d", []string{"line 2: keys.rotation_grace: can be at most 365 days"}},
+		{"keys: {test_prefix: sk_live_}", []string{"line 1: keys:", "must differ"}},
+		{"plans:\n  - {slug: a, per_minute: 1.000}", []string{"line 2: plans[0].per_minute:", "whole number"}},
+		{
+			"plans:\n  - {slug: a, per_minute: 1}\n  - {slug: a}",
+			[]string{"line 3: plans[1]: another plan", "line 3: plans[1]: needs a per_minute"},
+		},
+		{"signup: true", []string{"line 1: signup: needs smtp_url or oidc_issuer"}},
+		{"smtp_url: smtp://me:hunter2@mail.example.com", []string{"needs mail_from"}},
+		{"smtp_url: smtp://me:hunter2/x@mail.example.com", []string{"percent-encoded"}},
+		{"oidc_issuer: http://id.example.com", []string{"HTTPS"}},
+		{"keys: {live_prefix: vl_}", []string{"personal or service tokens"}},
+		{"idempotency: never", []string{"required or optional"}},
+		{"keys: yes", []string{"line 1: keys: expected lines"}},
+		{"listen: [a, b]", []string{"line 1: listen: expected a single value"}},
+		{"public_urls: https://example.com/keys", []string{"scheme and host alone"}},
+		{"errors:\n  codes:\n    missing: x", []string{"line 3: errors.codes.missing: no such code"}},
+		{"keys: {headers: [], hash: md5}", []string{"keys.headers: needs a header", "sha256 or bcrypt"}},
+		{"keys: {headers: ['$(id)']}", []string{"not one word"}},
+		{"keys: {hash: bcrypt, live_prefix: a_prefix_that_leaves_no_room_}", []string{"keys.hash: with bcrypt"}},
+		{"upstream: localhost:3000", []string{"line 1: upstream: expected a URL"}},
+		{"upstream: http://me:hunter2@localhost", []string{"cannot have a user"}},
+		{"sandbox_upstream: http://localhost", []string{"needs upstream"}},
+		{
+			"gateway: {max_stored_answer: '1,5 MB', response_timeout: 0s}",
+			[]string{"is not a size", "must be above 0"},
+		},
+		{
+			"routes:\n  - {method: FETCH, path: pets}\n  - {path: /a}",
+			[]string{"line 2: routes[0].method[0]:", "routes[0].path:", "line 3: routes[1]: needs a method"},
+		},
+		{"openapi: a.yaml\nroutes: [{method: get, path: /a}]", []string{"line 2: routes: cannot stand beside"}},
+		{"listen: 80\n---\nlisten: 81", []string{"line 2: a second YAML document"}},
+		{"keys: &k {live_prefix: *k}", []string{"line 1"}},
+		{"database_url: mysql://user:hunter2@db/x", []string{"line 1: database_url: expected a URL"}},
+		{"database_url: postgres://u:hunter2@db\n\tx: [", []string{"line 2: not valid YAML: indent with spaces"}},
+		{strings.Repeat("#", maxFileSize+1), []string{"1 MiB"}},
 	} {
+		content, wants := test.content, test.wants
 		_, err := load(t, t.TempDir(), content, Settings{})
 		for _, want := range wants {
 			if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {

@@ -24,7 +24,7 @@ type OwnAPI struct {
 	Gateway Gateway `yaml:"gateway" kong:"-"`
 }
 
-// Gateway bounds what the gateway waits for and keeps.
+// Gateway holds the gateway's timeouts and size limits.
 type Gateway struct {
 	ConnectTimeout       Duration `yaml:"connect_timeout"`
 	ResponseTimeout      Duration `yaml:"response_timeout"`
@@ -68,23 +68,24 @@ func (o *OwnAPI) check(reject func(name string, problem error)) {
 	}
 }
 
-// BaseURL is where another server answers. It can have a path.
+// BaseURL is the URL of another server. It can have a path.
 type BaseURL string
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (b *BaseURL) UnmarshalText(text []byte) error {
 	*b = BaseURL(strings.TrimRight(models.Trim(string(text)), "/"))
-	parsed, err := url.Parse(string(*b))
-	switch {
-	case *b == "":
-		return nil
-	case err != nil || (parsed.Scheme != "http" && parsed.Scheme != "https") || parsed.Hostname() == "" || strings.Contains(parsed.Path, "//"):
-		return errors.New("expected a URL such as http://localhost:3000")
-	case parsed.User != nil || strings.ContainsAny(string(*b), "?#"):
-		return errors.New("the URL cannot have a user, a password or a query")
-	default:
+	if *b == "" {
 		return nil
 	}
+	parsed, err := url.Parse(string(*b))
+	valid := err == nil && isHTTP(parsed) && parsed.Hostname() != "" && !strings.Contains(parsed.Path, "//")
+	if !valid {
+		return errors.New("expected a URL such as http://localhost:3000")
+	}
+	if parsed.User != nil || strings.ContainsAny(string(*b), "?#") {
+		return errors.New("the URL cannot have a user, a password or a query")
+	}
+	return nil
 }
 
 // Route is one entry of the routes setting.
@@ -98,7 +99,7 @@ type Route struct {
 	RateLimit   Count       `yaml:"rate_limit"`
 	Idempotency Idempotency `yaml:"idempotency"`
 	Public      bool        `yaml:"public"`
-	// Line is where the entry stands in the file.
+	// Line is the entry's line number in the settings file.
 	Line int `yaml:"-"`
 }
 
@@ -126,13 +127,15 @@ type Method string
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (m *Method) UnmarshalText(text []byte) error {
-	if *m = Method(strings.ToUpper(string(text))); !slices.Contains(models.Methods, string(*m)) {
+	*m = Method(strings.ToUpper(string(text)))
+	if !slices.Contains(models.Methods, string(*m)) {
 		return fmt.Errorf("%s is not %s", models.Quote(string(text)), models.Alternatives(models.Methods))
 	}
 	return nil
 }
 
-// Template is a path whose parameters are in braces. It also takes /:id, and a closing /* for all the rest.
+// Template is a path with its parameters in braces.
+// It also accepts /:id for a parameter, and a trailing /* for the rest of the path.
 type Template string
 
 var (
@@ -142,7 +145,8 @@ var (
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (t *Template) UnmarshalText(text []byte) error {
-	*t = Template(closingStar.ReplaceAllString(colonParameter.ReplaceAllString(string(text), "/{$1}"), "/{path...}"))
+	path := colonParameter.ReplaceAllString(string(text), "/{$1}")
+	*t = Template(closingStar.ReplaceAllString(path, "/{path...}"))
 	if !strings.HasPrefix(string(*t), "/") || strings.ContainsAny(string(*t), "?#* ") {
 		return fmt.Errorf("%s is not a path such as /pets/{id} or /files/*", models.Quote(string(text)))
 	}

@@ -30,7 +30,7 @@ type Plan struct {
 	CreditPack CreditPack `yaml:"credit_pack"`
 }
 
-// Limit is a number of calls. Left out, it is no limit.
+// Limit is a number of calls. A missing setting means no limit.
 type Limit struct{ calls *models.Limit }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
@@ -42,7 +42,7 @@ func (l *Limit) UnmarshalText(text []byte) error {
 
 func (l Limit) value() models.Limit { return *cmp.Or(l.calls, new(models.Unlimited)) }
 
-// KeyLimit is a number of keys. Left out, it is no limit.
+// KeyLimit is a number of keys. A missing setting means no limit.
 type KeyLimit struct{ keys *models.Limit }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
@@ -52,7 +52,7 @@ func (l *KeyLimit) UnmarshalText(text []byte) error {
 	return err
 }
 
-// ByteLimit is a size. Left out, it is no limit.
+// ByteLimit is a size. A missing setting means no limit.
 type ByteLimit struct{ bytes *models.ByteLimit }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
@@ -77,9 +77,17 @@ func (s *Settings) AllPlans() (plans models.Plans) {
 	}
 	for _, plan := range s.Plans {
 		plans = append(plans, models.Plan{
-			Slug: strings.ToLower(plan.Slug), Name: cmp.Or(plan.Name, plan.Slug), Allowlists: plan.Allowlists, Scopes: plan.Scopes,
-			PerMinute: plan.PerMinute.value(), PerDay: plan.PerDay.value(), PerMonth: plan.PerMonth.value(),
-			Currency: string(plan.Currency), TopUp: plan.topUp(), CreditPack: plan.creditPack(), Caps: plan.caps(),
+			Slug:       strings.ToLower(plan.Slug),
+			Name:       cmp.Or(plan.Name, plan.Slug),
+			Allowlists: plan.Allowlists,
+			Scopes:     plan.Scopes,
+			PerMinute:  plan.PerMinute.value(),
+			PerDay:     plan.PerDay.value(),
+			PerMonth:   plan.PerMonth.value(),
+			Currency:   string(plan.Currency),
+			TopUp:      plan.topUp(),
+			CreditPack: plan.creditPack(),
+			Caps:       plan.caps(),
 		})
 	}
 	return plans
@@ -89,7 +97,8 @@ var slugForm = regexp.MustCompile(`(?i)^[a-z0-9][a-z0-9_-]{0,39}$`)
 
 func checkPlans(plans []Plan, reject func(name string, problem error)) {
 	for i, plan := range plans {
-		name, lower := itemName("plans", i), plans[:i]
+		name := itemName("plans", i)
+		lower := plans[:i] // Plans are listed from the lowest to the highest.
 		if !slugForm.MatchString(plan.Slug) {
 			reject(name, errors.New("needs a slug of letters, digits and hyphens, such as business"))
 		}
@@ -102,7 +111,9 @@ func checkPlans(plans []Plan, reject func(name string, problem error)) {
 		plan.checkOffers(name, reject)
 		for _, scope := range plan.Scopes {
 			if slices.ContainsFunc(lower, func(other Plan) bool { return slices.Contains(other.Scopes, scope) }) {
-				reject(name, fmt.Errorf("a lower plan has the scope %s; name a scope only on the lowest plan that has it", models.Quote(scope)))
+				reject(name, fmt.Errorf(
+					"a lower plan has the scope %s; name a scope only on the lowest plan that has it",
+					models.Quote(scope)))
 			}
 		}
 	}

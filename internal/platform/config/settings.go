@@ -1,5 +1,5 @@
-// Package config declares every setting once, and reads it from a flag, a
-// KEYWARD_ variable or the settings file, in that order of strength.
+// Package config declares every setting once, and reads the settings. A flag overrides
+// a KEYWARD_ environment variable, which overrides the settings file.
 package config
 
 import (
@@ -8,8 +8,8 @@ import (
 	"keyward/models"
 )
 
-// Settings is all that an operator can set. A field's yaml name is its name in
-// the file. A field with a help text is also a flag and a variable.
+// Settings is everything that an operator can set. A field's yaml tag is its name in the settings file.
+// A field with a help tag is also a flag and an environment variable.
 type Settings struct {
 	Storage     `embed:"" yaml:",inline"`
 	OwnAPI      `embed:"" yaml:",inline" group:"Guarding your own API"`
@@ -20,9 +20,9 @@ type Settings struct {
 	Listen             Address     `yaml:"listen" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080)."`
 	RedisURL           RedisURL    `yaml:"redis_url" placeholder:"URL" help:"Share limits with other nodes through this Redis."`
 	MetricsListen      Address     `yaml:"metrics_listen" placeholder:"HOST:PORT" help:"Serve Prometheus metrics at /metrics on this address, with no credential (default: off)."`
-	ShutdownDelay      Duration    `yaml:"shutdown_delay" placeholder:"TIME" help:"How long to go on serving after a stop is asked for, while /readyz fails (default 0s)."`
+	ShutdownDelay      Duration    `yaml:"shutdown_delay" placeholder:"TIME" help:"How long to keep serving after a stop signal, while /readyz fails (default 0s)."`
 	PublicURLs         []Origin    `yaml:"public_urls" name:"public-urls" placeholder:"URL" help:"Addresses at which users reach this server; links use the first (default: the listen address)."`
-	TrustedProxies     []Network   `yaml:"trusted_proxies" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For and X-Forwarded-Proto are believed (default: none)."`
+	TrustedProxies     []Network   `yaml:"trusted_proxies" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For and X-Forwarded-Proto are trusted (default: none)."`
 	TLSCert            Path        `yaml:"tls_cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
 	TLSKey             Path        `yaml:"tls_key" placeholder:"FILE" help:"PEM private key of the certificate."`
 	AllowHTTP          bool        `yaml:"allow_http" help:"Take plain HTTP from any address, not only from this machine."`
@@ -32,7 +32,7 @@ type Settings struct {
 	Idempotency        Idempotency `yaml:"idempotency" placeholder:"RULE" help:"Whether the built-in API's writes need an idempotency key: required (default) or optional."`
 
 	// PaystackSecretKey lets billing.paystack.secret_key stay out of the file.
-	PaystackSecretKey string `yaml:"-" placeholder:"SECRET" help:"Paystack's secret key, in place of billing.paystack.secret_key. Better given as a variable."`
+	PaystackSecretKey string `yaml:"-" placeholder:"SECRET" help:"Paystack's secret key, in place of billing.paystack.secret_key. Prefer the environment variable."`
 
 	Webhooks  Webhooks  `yaml:"webhooks" kong:"-"`
 	Billing   Billing   `yaml:"billing" kong:"-"`
@@ -41,14 +41,14 @@ type Settings struct {
 	Plans     []Plan    `yaml:"plans" kong:"-"`
 }
 
-// Storage says where the data is. Every command that opens it takes these.
+// Storage says where the data is. Every command that opens the database takes these settings.
 type Storage struct {
 	Config      Path        `yaml:"-" placeholder:"FILE" help:"Settings file, in YAML."`
 	DataDir     Path        `yaml:"data_dir" placeholder:"DIR" help:"Folder for the SQLite database and the server's secret (default keyward-data)."`
 	DatabaseURL DatabaseURL `yaml:"database_url" placeholder:"URL" help:"Use this PostgreSQL database instead of SQLite."`
 }
 
-// Default returns the settings of a server that was given none.
+// Default returns the default settings.
 func Default() Settings {
 	return Settings{
 		Storage:            Storage{DataDir: "keyward-data"},
@@ -58,14 +58,23 @@ func Default() Settings {
 		AccessLogRetention: Duration(90 * models.Day),
 		Idempotency:        "required",
 		Billing:            Billing{Paystack: Paystack{Timeout: Duration(20 * time.Second)}},
-		OwnAPI: OwnAPI{GatewayListen: "127.0.0.1:8081", Gateway: Gateway{
-			ConnectTimeout: Duration(10 * time.Second), ResponseTimeout: Duration(time.Minute),
-			MaxStoredAnswer: 1 << 20, MaxIdempotentRequest: 100 << 20,
-		}},
+		OwnAPI: OwnAPI{
+			GatewayListen: "127.0.0.1:8081",
+			Gateway: Gateway{
+				ConnectTimeout:       Duration(10 * time.Second),
+				ResponseTimeout:      Duration(time.Minute),
+				MaxStoredAnswer:      1 << 20,
+				MaxIdempotentRequest: 100 << 20,
+			},
+		},
 		Format: Format{
 			Keys: Keys{
-				LivePrefix: "sk_live_", TestPrefix: "sk_test_", Hash: SHA256, RotationGrace: Duration(30 * models.Day),
-				Headers: []Token{"X-API-Key", "Authorization"}, Schemes: []Token{"Bearer"},
+				LivePrefix:    "sk_live_",
+				TestPrefix:    "sk_test_",
+				Hash:          SHA256,
+				RotationGrace: Duration(30 * models.Day),
+				Headers:       []Token{"X-API-Key", "Authorization"},
+				Schemes:       []Token{"Bearer"},
 			},
 			RateLimitHeaders: []Token{"X-RateLimit", "X-Rate-Limit"},
 			Errors:           Errors{Style: Envelope},

@@ -9,22 +9,22 @@ import (
 	"keyward/models"
 )
 
-// SignIn is how people get their users, beyond being added by a command.
+// SignIn holds the settings for sign-up, e-mail and single sign-on.
 type SignIn struct {
 	Signup           bool    `yaml:"signup" help:"Let anyone create an account. Needs smtp_url or oidc_issuer."`
 	SMTPURL          SMTPURL `yaml:"smtp_url" name:"smtp-url" placeholder:"URL" help:"Send e-mail through smtp://user:password@host:587 (STARTTLS) or smtps://…"`
 	MailFrom         Sender  `yaml:"mail_from" placeholder:"ADDRESS" help:"The sender of that e-mail."`
 	OIDCIssuer       Issuer  `yaml:"oidc_issuer" name:"oidc-issuer" placeholder:"URL" help:"Offer sign-in through this OpenID Connect provider."`
-	OIDCClientID     string  `yaml:"oidc_client_id" name:"oidc-client-id" placeholder:"ID" help:"Keyward's client id there."`
-	OIDCClientSecret string  `yaml:"oidc_client_secret" name:"oidc-client-secret" placeholder:"SECRET" help:"Its client secret. Better given as a variable."`
+	OIDCClientID     string  `yaml:"oidc_client_id" name:"oidc-client-id" placeholder:"ID" help:"Keyward's client id at that provider."`
+	OIDCClientSecret string  `yaml:"oidc_client_secret" name:"oidc-client-secret" placeholder:"SECRET" help:"Keyward's client secret at that provider. Prefer the environment variable."`
 }
 
-// Tokens is the rules of personal tokens.
+// Tokens holds the rules for personal tokens.
 type Tokens struct {
 	SandboxMayMintLive bool `yaml:"sandbox_may_mint_live"`
 }
 
-// Operators is the rules for the users who run the service.
+// Operators holds the rules for the users who run the service.
 type Operators struct {
 	RequireSecondFactor bool `yaml:"require_second_factor"`
 }
@@ -37,7 +37,8 @@ func (s *SignIn) check(reject func(name string, problem error)) {
 		reject("oidc_issuer", errors.New("needs oidc_client_id too"))
 	}
 	if s.Signup && s.SMTPURL == "" && s.OIDCIssuer == "" {
-		reject("signup", errors.New("needs smtp_url or oidc_issuer: otherwise anyone could take any address, and learn which are taken"))
+		reject("signup", errors.New("needs smtp_url or oidc_issuer: "+
+			"otherwise anyone could take any address, and learn which are taken"))
 	}
 }
 
@@ -53,11 +54,22 @@ type SMTPURL string
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (s *SMTPURL) UnmarshalText(text []byte) error {
 	*s = SMTPURL(models.Trim(string(text)))
-	parsed, err := url.Parse(string(*s))
-	if *s != "" && (err != nil || (parsed.Scheme != "smtp" && parsed.Scheme != "smtps") || parsed.Hostname() == "" || len(parsed.Path+parsed.RawQuery+parsed.Fragment) > 1) {
-		return errors.New("expected a URL such as smtp://user:password@mail.example.com:587, with any special character in the password percent-encoded")
+	if *s != "" && !isSMTPURL(string(*s)) {
+		return errors.New("expected a URL such as smtp://user:password@mail.example.com:587, " +
+			"with any special character in the password percent-encoded")
 	}
 	return nil
+}
+
+func isSMTPURL(text string) bool {
+	parsed, err := url.Parse(text)
+	if err != nil {
+		return false
+	}
+	// An unescaped /, ? or # in the password puts the rest of the URL after the host. A single slash is harmless.
+	afterHost := parsed.Path + parsed.RawQuery + parsed.Fragment
+	isSMTP := parsed.Scheme == "smtp" || parsed.Scheme == "smtps"
+	return isSMTP && parsed.Hostname() != "" && len(afterHost) <= 1
 }
 
 // Sender is an e-mail address, with or without a name.
@@ -72,15 +84,25 @@ func (s *Sender) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// Issuer is an OpenID Connect provider's URL. It is kept as it is given, since its tokens must name exactly that.
+// Issuer is an OpenID Connect provider's URL.
+// It is not normalized, because the provider's tokens must match it exactly.
 type Issuer string
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (i *Issuer) UnmarshalText(text []byte) error {
 	*i = Issuer(models.Trim(string(text)))
-	parsed, err := url.Parse(string(*i))
-	if *i != "" && (err != nil || parsed.Host == "" || (parsed.Scheme != "https" && (parsed.Scheme != "http" || !IsLoopback(parsed.Hostname())))) {
+	if *i != "" && !isSecureURL(string(*i)) {
 		return errors.New("expected an HTTPS URL such as https://accounts.example.com")
 	}
 	return nil
+}
+
+// isSecureURL reports whether a URL uses HTTPS, or plain HTTP to this machine.
+func isSecureURL(text string) bool {
+	parsed, err := url.Parse(text)
+	if err != nil {
+		return false
+	}
+	isLocalHTTP := parsed.Scheme == "http" && IsLoopback(parsed.Hostname())
+	return parsed.Host != "" && (parsed.Scheme == "https" || isLocalHTTP)
 }

@@ -20,7 +20,8 @@ import (
 	"keyward/models"
 )
 
-// Each type here checks its own text, so a flag, a variable and the file accept the same values.
+// Each type in this file validates its own text, so that a flag, an environment variable
+// and the settings file accept the same values.
 
 // Path names a file or folder. A leading ~/ is the user's home.
 type Path string
@@ -61,18 +62,22 @@ var plainHost = regexp.MustCompile(`^([a-z0-9_.-]+|\[[0-9a-f:.]+\])(:\d+)?$`)
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (o *Origin) UnmarshalText(text []byte) error {
 	parsed, err := url.Parse(strings.ToLower(models.Trim(string(text))))
-	if err != nil || (parsed.Scheme != "http" && parsed.Scheme != "https") || !plainHost.MatchString(parsed.Host) {
+	valid := err == nil && isHTTP(parsed) && plainHost.MatchString(parsed.Host)
+	if !valid {
 		return errors.New("expected a URL such as https://api.example.com")
 	}
 	if parsed.User != nil || strings.Trim(parsed.Path, "/") != "" || parsed.RawQuery != "" || parsed.Fragment != "" {
-		return fmt.Errorf("give the scheme and host alone, as in %s://%s: Keyward is served from the root", parsed.Scheme, parsed.Host)
+		return fmt.Errorf("give the scheme and host alone, as in %s://%s: Keyward is served from the root",
+			parsed.Scheme, parsed.Host)
 	}
 	defaultPort := map[string]string{"http": ":80", "https": ":443"}[parsed.Scheme]
 	*o = Origin(parsed.Scheme + "://" + strings.TrimSuffix(parsed.Host, defaultPort))
 	return nil
 }
 
-// Network is an address or a range of them.
+func isHTTP(address *url.URL) bool { return address.Scheme == "http" || address.Scheme == "https" }
+
+// Network is an IP address or a CIDR range.
 type Network struct{ netip.Prefix }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
@@ -104,14 +109,24 @@ type RedisURL string
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (r *RedisURL) UnmarshalText(text []byte) error {
 	*r = RedisURL(models.Trim(string(text)))
-	parsed, err := url.Parse(string(*r))
-	if *r != "" && (err != nil || !slices.Contains([]string{"redis", "rediss", "unix"}, parsed.Scheme) || strings.Contains(parsed.Path+parsed.RawQuery+parsed.Fragment, "@")) {
-		return errors.New("expected a URL such as redis://:password@host:6379/0, or rediss://… for TLS, with any special character in the password percent-encoded")
+	if *r != "" && !isRedisURL(string(*r)) {
+		return errors.New("expected a URL such as redis://:password@host:6379/0, or rediss://… for TLS, " +
+			"with any special character in the password percent-encoded")
 	}
 	return nil
 }
 
-// Prefix starts a key.
+func isRedisURL(text string) bool {
+	parsed, err := url.Parse(text)
+	if err != nil {
+		return false
+	}
+	// An @ after the host means that the password has an unescaped /, ? or #.
+	afterHost := parsed.Path + parsed.RawQuery + parsed.Fragment
+	return slices.Contains([]string{"redis", "rediss", "unix"}, parsed.Scheme) && !strings.Contains(afterHost, "@")
+}
+
+// Prefix is the start of every key of one environment, such as sk_live_.
 type Prefix string
 
 // The closing underscore is how models.MaskSecrets finds a key in any text.
@@ -120,7 +135,9 @@ var prefixForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_]*_$`)
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (p *Prefix) UnmarshalText(text []byte) error {
 	if !prefixForm.Match(text) || len(text) > models.MaxPrefixLength {
-		return fmt.Errorf("%s must be up to %d letters, digits and underscores that end in an underscore, such as acme_live_", models.Quote(string(text)), models.MaxPrefixLength)
+		return fmt.Errorf(
+			"%s must be up to %d letters, digits and underscores that end in an underscore, such as acme_live_",
+			models.Quote(string(text)), models.MaxPrefixLength)
 	}
 	if sample := models.NewSecret(string(text)); !sample.IsKey() {
 		return fmt.Errorf("%s is how session, personal or service tokens start; choose another", text)
@@ -141,7 +158,8 @@ func (d *Duration) UnmarshalText(text []byte) error {
 		days, err = strconv.ParseUint(count, 10, 16)
 		duration = time.Duration(days) * models.Day
 	}
-	if err != nil || duration < 0 {
+	valid := err == nil && duration >= 0
+	if !valid {
 		return fmt.Errorf("%q is not a length of time, such as 90m, 24h or 30d", text)
 	}
 	*d = Duration(duration)
@@ -167,8 +185,10 @@ type Size int64
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (s *Size) UnmarshalText(text []byte) error {
 	size, err := humanize.ParseBytes(models.Trim(string(text)))
-	// The library drops commas, and would read 1,5 MB as 15.
-	if err != nil || size < 1 || size > 1<<40 || strings.Contains(string(text), ",") {
+	// The library drops commas, and would read 1,5 MB as 15 MB.
+	hasComma := strings.Contains(string(text), ",")
+	valid := err == nil && !hasComma && size >= 1 && size <= 1<<40
+	if !valid {
 		return fmt.Errorf("%s is not a size, such as 512KiB or 2MiB", models.Quote(string(text)))
 	}
 	*s = Size(size)
@@ -177,7 +197,7 @@ func (s *Size) UnmarshalText(text []byte) error {
 
 func (s Size) String() string { return humanize.IBytes(uint64(s)) } //nolint:gosec // never negative
 
-// LogLevel is the least severity that is logged.
+// LogLevel is the lowest severity that is logged.
 type LogLevel struct{ slog.Level }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
