@@ -16,15 +16,17 @@ import (
 // caller can still tell the user where it is not valid UTF-8.
 func ToUTF8(data []byte) []byte {
 	if order, ok := utf16Order(data); ok {
-		// The decoder never fails: it puts U+FFFD for what it cannot read.
+		// The decoder never fails: it replaces invalid input with U+FFFD.
 		data, _ = unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Bytes(data)
 	}
 	return bytes.TrimLeft(data, "\ufeff")
 }
 
-// Decode is ToUTF8 for a file: it also reads each byte that is not UTF-8 as Windows-1252, in which Excel and Notepad save.
+// Decode is like ToUTF8, but its result is always valid UTF-8. It reads each invalid byte
+// as Windows-1252, the encoding in which Excel and Notepad save files.
 func Decode(data []byte) []byte {
-	if data = ToUTF8(data); utf8.Valid(data) {
+	data = ToUTF8(data)
+	if utf8.Valid(data) {
 		return data
 	}
 	text := make([]byte, 0, len(data))
@@ -33,7 +35,8 @@ func Decode(data []byte) []byte {
 		if character == utf8.RuneError && size == 1 {
 			character = charmap.Windows1252.DecodeByte(data[0])
 		}
-		text, data = utf8.AppendRune(text, character), data[size:]
+		text = utf8.AppendRune(text, character)
+		data = data[size:]
 	}
 	return text
 }
@@ -41,7 +44,7 @@ func Decode(data []byte) []byte {
 // NewReader is ToUTF8 for a stream.
 func NewReader(stream io.Reader) io.Reader {
 	text := bufio.NewReader(stream)
-	head, _ := text.Peek(4) // an error comes again with the first read
+	head, _ := text.Peek(4) // The first read reports any error.
 	if order, ok := utf16Order(head); ok {
 		text = bufio.NewReader(unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Reader(text))
 	}
@@ -51,7 +54,8 @@ func NewReader(stream io.Reader) io.Reader {
 	return text
 }
 
-// utf16Order finds UTF-16 by its mark, or by the zero half of two leading ASCII characters.
+// utf16Order detects UTF-16 and its byte order. Without a byte-order mark, it looks for
+// the zero bytes of two ASCII characters at the start.
 func utf16Order(data []byte) (order unicode.Endianness, ok bool) {
 	zeroAt := func(first int) bool {
 		return len(data) >= 4 && data[first] == 0 && data[first+2] == 0 && data[1-first] != 0 && data[3-first] != 0

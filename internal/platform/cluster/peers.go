@@ -11,18 +11,18 @@ import (
 	"keyward/models"
 )
 
-// HeartbeatEvery is how often Greet should run.
+// HeartbeatEvery is how often Heartbeat should run.
 const HeartbeatEvery = 10 * time.Second
 
 // Node is one server, as its peers see it.
 type Node struct {
-	// Name is its host and address, so that a restart is not taken for a second node.
+	// Name is the node's host name and address, so that a restarted node is not mistaken for a second node.
 	Name     string `gorm:"primaryKey"`
 	HasRedis bool
 	SeenAt   time.Time
 }
 
-// Peers warns of nodes that share the database and no Redis.
+// Peers logs a warning when several nodes share the database but do not share a Redis.
 type Peers struct {
 	DB    *database.DB
 	Clock models.Clock
@@ -32,7 +32,7 @@ type Peers struct {
 	warned bool
 }
 
-// Heartbeat says that this node lives, and looks for others.
+// Heartbeat records that this node is running, and looks for other nodes.
 func (p *Peers) Heartbeat(ctx context.Context) error {
 	var others []Node
 	p.Self.SeenAt = p.Clock.Now()
@@ -49,14 +49,15 @@ func (p *Peers) Heartbeat(ctx context.Context) error {
 		return err
 	}
 	if len(others) > 0 && !p.warned {
-		p.Log.WarnContext(ctx, "another node uses this database, and they share no Redis: minute limits are now per node, "+
-			"and day and month counts can overshoot. Give every node the same --redis-url", "other_node", others[0].Name)
+		const warning = "another node uses this database, and they share no Redis: minute limits are now per node, " +
+			"and day and month counts can overshoot. Give every node the same --redis-url"
+		p.Log.WarnContext(ctx, warning, "other_node", others[0].Name)
 	}
 	p.warned = len(others) > 0
 	return nil
 }
 
-// Leave says that this node has stopped. If that fails, the others see it by its silence.
+// Leave records that this node has stopped. It ignores a failure, because the node's last heartbeat soon expires.
 func (p *Peers) Leave(ctx context.Context) error {
 	_, _ = p.DB.Change(ctx, "DELETE FROM nodes WHERE name = ?", p.Self.Name)
 	return nil

@@ -1,5 +1,5 @@
-// Package cluster lets several servers act as one. The database is the truth;
-// Redis makes limits exact across them, and tells each at once that its cache is behind.
+// Package cluster lets several servers act as one. The database is the source of truth. Redis makes
+// rate limits exact across the servers, and tells each server at once when its cache is out of date.
 package cluster
 
 import (
@@ -21,44 +21,66 @@ const (
 	timeout    = time.Second
 )
 
-// ErrUnavailable means that the caller must do without Redis.
+// ErrUnavailable means that the caller must continue without Redis.
 var ErrUnavailable = errors.New("no Redis answers")
 
-// Redis is the one that a server shares with its peers. A nil Redis is always away.
+// Redis is the connection to the Redis server that all nodes share. A nil Redis is always unavailable.
 type Redis struct {
 	client rueidis.Client
 	log    *slog.Logger
-	// prefix keeps installations apart, and run tells this process from others.
-	prefix, run string
+	// prefix separates the keys of different installations.
+	prefix string
+	// processID is a random name for this process.
+	processID string
 
-	away   atomic.Bool
-	outage atomic.Int64
-	marked bool
+	down atomic.Bool
+	// recoveries counts the times that Redis has become available again.
+	recoveries atomic.Int64
+	// wroteMarker is whether Probe has written this process's marker. If the marker is gone, Redis was emptied.
+	wroteMarker bool
 
 	catchingUp sync.Mutex
-	seen       atomic.Pointer[string]
+	// cacheVersion is the version at which this node's cache last caught up.
+	cacheVersion atomic.Pointer[string]
 }
 
-// Connect returns nil for an empty URL. A Redis that is away does not keep a server from starting, but one that refuses it does.
+// Connect returns nil for an empty URL. An unreachable Redis is not an error, so that a server can
+// start without Redis. A Redis that refuses the connection's settings, such as its password, is an error.
 func Connect(url, prefix string, log *slog.Logger) (*Redis, error) {
 	if url == "" {
 		return nil, nil
 	}
 	options, err := rueidis.ParseURL(url)
-	if err != nil { // which quotes the URL, password and all
-		return nil, errors.New("the Redis URL is not valid\nIt should look like redis://:password@host:6379/0, with any special character in the password percent-encoded")
+	if err != nil {
+		// The parser's error quotes the URL with its password, so it is not passed on.
+		return nil, errors.New("the Redis URL is not valid\n" +
+			"It should look like redis://:password@host:6379/0, " +
+			"with any special character in the password percent-encoded")
 	}
-	options.ForceSingleClient, options.DisableCache, options.DisableRetry, options.AlwaysPipelining = true, true, true, true
-	options.PipelineMultiplex, options.Dialer.Timeout, options.ConnWriteTimeout = -1, timeout, 2*timeout
-	options.ReadBufferEachConn, options.WriteBufferEachConn = 64<<10, 64<<10
+	options.ForceSingleClient = true
+	options.DisableCache = true
+	options.DisableRetry = true
+	options.AlwaysPipelining = true
+	options.PipelineMultiplex = -1 // All commands share one connection.
+	options.Dialer.Timeout = timeout
+	options.ConnWriteTimeout = 2 * timeout
+	options.ReadBufferEachConn = 64 << 10
+	options.WriteBufferEachConn = 64 << 10
+
 	client, err := rueidis.NewClient(options)
 	if _, refused := errors.AsType[*rueidis.RedisError](err); refused || client == nil {
-		return nil, fmt.Errorf("cannot use Redis: %w\nCheck the user, the password and the database's number in --redis-url", err)
+		return nil, fmt.Errorf("cannot use Redis: %w\n"+
+			"Check the user, the password and the database's number in --redis-url", err)
 	}
-	r := &Redis{client: client, log: log, prefix: "keyward:" + prefix + ":", run: rand.Text()}
-	r.seen.Store(new(noVersion))
+	r := &Redis{
+		client:    client,
+		log:       log,
+		prefix:    "keyward:" + prefix + ":",
+		processID: rand.Text(),
+	}
+	r.cacheVersion.Store(new(noVersion))
 	if err != nil {
-		r.lose(context.Background(), err)
+		r.markDown(context.Background(), err)
 	}
 	return r, nil
 }
@@ -70,55 +92,63 @@ func (r *Redis) Close() {
 	}
 }
 
-// Up reports whether there is a Redis to ask.
-func (r *Redis) Up() bool { return r != nil && !r.away.Load() }
+// Up reports whether Redis is configured and available.
+func (r *Redis) Up() bool { return r != nil && !r.down.Load() }
 
-// Outage counts the times that Redis has come back.
-func (r *Redis) Outage() int64 { return r.outage.Load() }
+// Outage returns how many times Redis has become available again.
+func (r *Redis) Outage() int64 { return r.recoveries.Load() }
 
-// Key returns this installation's key of that name.
+// Key returns the Redis key for a name, with this installation's prefix.
 func (r *Redis) Key(name string) string { return r.prefix + name }
 
-// Run runs a script. After one failure no request waits for Redis again, until Probe finds it back.
-func (r *Redis) Run(ctx context.Context, script *rueidis.Lua, keys []string, arguments ...string) (rueidis.RedisMessage, error) {
+// Run runs a script. After one failure, Run returns ErrUnavailable at once until Probe reaches Redis again.
+func (r *Redis) Run(
+	ctx context.Context, script *rueidis.Lua, keys []string, arguments ...string,
+) (rueidis.RedisMessage, error) {
 	if !r.Up() {
 		return rueidis.RedisMessage{}, ErrUnavailable
 	}
-	limited, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout) // a client that hangs up says nothing about Redis
+	// The caller's cancellation is ignored, so that a client's disconnect is not mistaken for a Redis failure.
+	limited, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
 	defer cancel()
 	answer, err := script.Exec(limited, r.client, keys, arguments).ToMessage()
 	if err != nil {
-		r.lose(ctx, err)
+		r.markDown(ctx, err)
 		return answer, ErrUnavailable
 	}
 	return answer, nil
 }
 
-func (r *Redis) lose(ctx context.Context, cause error) {
-	if !r.away.Swap(true) {
-		r.log.WarnContext(ctx, "Redis is away: this node counts limits by itself until it is back, and learns of changes within a second", "error", cause)
+func (r *Redis) markDown(ctx context.Context, cause error) {
+	if !r.down.Swap(true) {
+		r.log.WarnContext(ctx, "Redis is away: this node counts limits by itself until Redis is back, "+
+			"and learns of changes within a second", "error", cause)
 	}
 }
 
-// Probe notices that Redis has gone, is back or was emptied. It writes, so a Redis that is full or read-only counts as away.
+// Probe detects that Redis has become unavailable, has recovered, or was emptied.
+// Probe writes a marker, so a Redis that is full or read-only counts as unavailable.
 func (r *Redis) Probe(ctx context.Context) error {
 	if r == nil {
 		return nil
 	}
 	limited, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
 	defer cancel()
-	err := r.client.Do(limited, r.client.B().Set().Key(r.Key("node:"+r.run)).Value("1").Get().Ex(24*time.Hour).Build()).Error()
-	if err != nil && !rueidis.IsRedisNil(err) {
-		r.lose(ctx, err)
+	setMarker := r.client.B().Set().Key(r.Key("node:" + r.processID)).Value("1").Get().Ex(24 * time.Hour).Build()
+	err := r.client.Do(limited, setMarker).Error()
+	markerWasMissing := rueidis.IsRedisNil(err)
+	if err != nil && !markerWasMissing {
+		r.markDown(ctx, err)
 		return nil
 	}
-	if err != nil && r.marked {
-		r.log.WarnContext(ctx, "Redis was emptied: day and month counts come back from the database, and each node's own counters hold the minute that was lost")
+	if markerWasMissing && r.wroteMarker {
+		r.log.WarnContext(ctx, "Redis was emptied: day and month counts come back from the database, "+
+			"and each node's own counters hold the minute that was lost")
 	}
-	r.marked = true
-	if r.away.Load() {
-		r.outage.Add(1)
-		r.away.Store(false)
+	r.wroteMarker = true
+	if r.down.Load() {
+		r.recoveries.Add(1)
+		r.down.Store(false)
 		r.log.InfoContext(ctx, "Redis is back, and limits are shared again")
 	}
 	return nil

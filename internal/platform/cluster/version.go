@@ -7,10 +7,11 @@ import (
 	"github.com/redis/rueidis"
 )
 
-// A node that changes a cached row sets a new version in Redis before it answers. Every request compares
-// that with the version at which its own node last caught up, so none that starts later is judged by the old row.
+// A node that changes a cached row sets a new version in Redis before it sends its response.
+// Every request compares that version with the version at which its own node last caught up.
+// So a request that starts after the change is never checked against the old row.
 
-// VersionKey names it. While it is not set, it reads as noVersion.
+// VersionKey is the name of the version in Redis. A version that is not set reads as noVersion.
 const (
 	VersionKey = "version"
 	noVersion  = "-"
@@ -21,19 +22,21 @@ var (
 	getVersion = rueidis.NewLuaScript(`return redis.call('GET', KEYS[1]) or '-'`)
 )
 
-// Invalidate says that a change has committed. Without Redis, other nodes learn of it from the database.
+// Invalidate tells the other nodes that a change has committed.
+// Without Redis, they learn of the change from the database.
 func (r *Redis) Invalidate(ctx context.Context) {
 	if r.Up() {
 		_, _ = r.Run(ctx, setVersion, []string{r.Key(VersionKey)}, rand.Text())
 	}
 }
 
-// CacheVersion returns the version that this node's cache is up to, or "" if there is none to compare. Take it before reading the cache.
+// CacheVersion returns the version at which this node's cache last caught up, or "" if Redis is unavailable.
+// Call it before reading the cache.
 func (r *Redis) CacheVersion() string {
 	if !r.Up() {
 		return ""
 	}
-	return *r.seen.Load()
+	return *r.cacheVersion.Load()
 }
 
 func (r *Redis) version(ctx context.Context) string {
@@ -45,7 +48,7 @@ func (r *Redis) version(ctx context.Context) string {
 	return version
 }
 
-// IsBehind reports whether anything has changed since a version that Seen gave.
+// IsBehind reports whether anything has changed since a version that CacheVersion returned.
 func (r *Redis) IsBehind(ctx context.Context, seen string) bool {
 	if seen == "" {
 		return false
@@ -54,7 +57,8 @@ func (r *Redis) IsBehind(ctx context.Context, seen string) bool {
 	return version != "" && version != seen
 }
 
-// CatchUp has the cache read the database's changes, unless it has since the version was last set.
+// CatchUp calls read, which must apply the database's changes to the cache.
+// It skips the call if the cache is already at the current version.
 func (r *Redis) CatchUp(ctx context.Context, read func(context.Context) error) error {
 	if r == nil {
 		return nil
@@ -62,12 +66,12 @@ func (r *Redis) CatchUp(ctx context.Context, read func(context.Context) error) e
 	r.catchingUp.Lock()
 	defer r.catchingUp.Unlock()
 	version := r.version(ctx)
-	if version == *r.seen.Load() {
+	if version == *r.cacheVersion.Load() {
 		return nil
 	}
 	err := read(ctx)
 	if err == nil && version != "" {
-		r.seen.Store(&version)
+		r.cacheVersion.Store(&version)
 	}
 	return err
 }

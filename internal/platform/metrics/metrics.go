@@ -1,4 +1,5 @@
-// Package metrics tells Prometheus how a server does. No label names a key, an account or a path, so their number is fixed.
+// Package metrics exports a server's metrics to Prometheus.
+// No label names a key, an account or a path, so the number of time series is bounded.
 package metrics
 
 import (
@@ -14,7 +15,7 @@ import (
 	"keyward/models"
 )
 
-// Metrics is one server's. A nil Metrics counts nothing.
+// Metrics holds one server's metrics. JobRan is safe to call on a nil Metrics.
 type Metrics struct {
 	registry    *prometheus.Registry
 	requests    *prometheus.CounterVec
@@ -25,42 +26,53 @@ type Metrics struct {
 // New returns metrics that start at zero.
 func New() *Metrics {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(
+		collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+	)
 	with := promauto.With(registry)
 	return &Metrics{
 		registry: registry,
 		requests: with.NewCounterVec(prometheus.CounterOpts{
-			Name: "keyward_requests_total", Help: "API requests, by their door, their status and Keyward's error code.",
+			Name: "keyward_requests_total",
+			Help: "API requests, by their source, their status and Keyward's error code.",
 		}, []string{"source", "status", "code"}),
 		latency: with.NewHistogramVec(prometheus.HistogramOpts{
-			Name: "keyward_request_duration_seconds", Help: "The time to answer an API request, the upstream's included.", Buckets: prometheus.ExponentialBuckets(0.0001, 3, 13),
+			Name:    "keyward_request_duration_seconds",
+			Help:    "The time to answer an API request, the upstream's included.",
+			Buckets: prometheus.ExponentialBuckets(0.0001, 3, 13),
 		}, []string{"source"}),
-		jobFailures: with.NewCounterVec(prometheus.CounterOpts{Name: "keyward_job_failures_total", Help: "Runs of a background job that failed."}, []string{"task"}),
+		jobFailures: with.NewCounterVec(prometheus.CounterOpts{
+			Name: "keyward_job_failures_total",
+			Help: "Runs of a background job that failed.",
+		}, []string{"task"}),
 	}
 }
 
-// AddGauge adds a figure that is read at each scrape.
+// AddGauge adds a gauge whose value is read at each scrape.
 func (m *Metrics) AddGauge(name, help string, read func() float64) {
 	promauto.With(m.registry).NewGaugeFunc(prometheus.GaugeOpts{Name: "keyward_" + name, Help: help}, read)
 }
 
-// Request counts one that was answered.
+// Request counts a finished request, and records its duration.
 func (m *Metrics) Request(source models.Source, status int, code models.Code, seconds float64) {
 	m.requests.WithLabelValues(string(source), strconv.Itoa(status), string(code)).Inc()
 	m.latency.WithLabelValues(string(source)).Observe(seconds)
 }
 
-// JobRan counts a run that failed, and makes the job's count exist from its first run.
+// JobRan counts a job's run if the run failed. A successful run creates the job's counter at zero.
 func (m *Metrics) JobRan(name string, err error) {
 	if m == nil {
 		return
 	}
-	if failures := m.jobFailures.WithLabelValues(name); err != nil {
+	failures := m.jobFailures.WithLabelValues(name)
+	if err != nil {
 		failures.Inc()
 	}
 }
 
-// Handler serves /metrics, and Go's profiles. Those hold no data; the command line, which may hold a password, is left out.
+// Handler serves /metrics and Go's profiles, which contain no user data.
+// It does not serve /debug/pprof/cmdline, because the command line may contain a password.
 func (m *Metrics) Handler() http.Handler {
 	routes := http.NewServeMux()
 	routes.Handle("GET /metrics", promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{}))

@@ -10,15 +10,16 @@ type Box struct{ aead cipher.AEAD }
 
 // Box returns the box for one purpose.
 func (s Secret) Box(purpose string) Box {
-	// Neither fails with a key of 32 bytes.
+	// Neither call can fail with a key of 32 bytes.
 	block, _ := aes.NewCipher(s.Derive(purpose))
 	aead, _ := cipher.NewGCMWithRandomNonce(block)
 	return Box{aead}
 }
 
-// Seal encrypts text for the row with that id. Copied to another row, it does not open.
+// Seal encrypts text for the row with that id. If the result is copied to another row, Open refuses it.
 func (b Box) Seal(id, text string) []byte {
-	return b.aead.Seal(nil, nil, []byte(text), []byte(id)) // this AEAD makes its own random nonce, and takes none
+	// This AEAD creates its own random nonce, so the nonce argument is nil.
+	return b.aead.Seal(nil, nil, []byte(text), []byte(id))
 }
 
 // Open returns what was sealed.

@@ -16,8 +16,8 @@ func readFile(path string) (string, error) {
 	return models.Trim(string(charset.ToUTF8(content))), err
 }
 
-// createFile links a finished draft into place. A crash cannot leave half a
-// secret, and of two processes that start together both end up with the same one.
+// createFile writes a new secret to a temporary file, and then links that file to path. A crash therefore
+// cannot leave half a secret, and two processes that start together end up with the same secret.
 func createFile(path string) (string, error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return "", err

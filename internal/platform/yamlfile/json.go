@@ -10,23 +10,28 @@ import (
 	"go.yaml.in/yaml/v4"
 )
 
-// jsonReader exists because the YAML parser refuses some JSON, such as an emoji written as two escapes.
+// jsonReader builds a YAML tree from JSON. It is needed because the YAML parser refuses some valid JSON,
+// such as an emoji written as two escapes.
 type jsonReader struct {
 	*json.Decoder
 	content []byte
+	// counted is the offset in content up to which lines have been counted.
 	counted int64
 	line    int
 }
 
 func parseJSON(name string, content []byte) (*yaml.Node, error) {
-	// This also bounds the depth, and so the recursion below.
-	if syntax, wrong := errors.AsType[*json.SyntaxError](json.Unmarshal(content, new(json.RawMessage))); wrong {
-		return nil, fmt.Errorf("%s, line %d: not valid JSON: %w", name, 1+bytes.Count(content[:max(0, syntax.Offset-1)], []byte("\n")), syntax)
+	// This check also limits the nesting depth, and with it the recursion in jsonReader.value.
+	err := json.Unmarshal(content, new(json.RawMessage))
+	if syntax, invalid := errors.AsType[*json.SyntaxError](err); invalid {
+		before := content[:max(0, syntax.Offset-1)]
+		line := 1 + bytes.Count(before, []byte("\n"))
+		return nil, fmt.Errorf("%s, line %d: not valid JSON: %w", name, line, syntax)
 	}
 	return FromJSON(content, 1), nil
 }
 
-// FromJSON returns the tree of JSON that is known to be valid, and that starts on that line of its file.
+// FromJSON returns the tree of content, which must be valid JSON. line is the number of its first line.
 func FromJSON(content []byte, line int) *yaml.Node {
 	reader := jsonReader{Decoder: json.NewDecoder(bytes.NewReader(content)), content: content, line: line}
 	reader.UseNumber()

@@ -17,7 +17,8 @@ import (
 // start with the name and the line, and quote no value, which may be a password.
 func Parse(name string, content []byte) (*yaml.Node, error) {
 	content = charset.Decode(content)
-	content = bytes.ReplaceAll(content, []byte("\u00a0"), []byte(" ")) // what a space copied from a web page may be
+	// Text that is copied from a web page may contain non-breaking spaces.
+	content = bytes.ReplaceAll(content, []byte("\u00a0"), []byte(" "))
 	if !bytes.HasPrefix(bytes.TrimSpace(content), []byte("{")) {
 		return parseYAML(name, content)
 	}
@@ -25,7 +26,8 @@ func Parse(name string, content []byte) (*yaml.Node, error) {
 	if jsonErr == nil {
 		return root, nil
 	}
-	// YAML takes what people leave in JSON, such as a comma after the last item.
+	// The YAML parser accepts common mistakes in JSON, such as a comma after the last item.
+	// It would read a // comment as data, so a file with such a comment is still refused.
 	if root, err := parseYAML(name, content); err == nil && !bytes.Contains(content, []byte(" //")) {
 		return root, nil
 	}
@@ -46,17 +48,20 @@ func parseYAML(name string, content []byte) (root *yaml.Node, err error) {
 			return nil, fmt.Errorf("%s is not valid YAML", name)
 		case len(document.Content) == 0 || IsNull(document.Content[0]):
 		case root != nil:
-			return nil, fmt.Errorf("%s, line %d: a second YAML document starts here; the file must have one", name, document.Line)
+			return nil, fmt.Errorf("%s, line %d: a second YAML document starts here; the file must have one",
+				name, document.Line)
 		default:
 			root = document.Content[0]
 		}
 	}
 }
 
-// explain names the unseen characters that the parser's own message does not.
+// explain returns a clearer message than the parser's for two common mistakes: tabs and Markdown fences.
 func explain(syntax *yaml.LoadError, content []byte) string {
 	lines := strings.Split(string(content), "\n")
-	switch line := lines[min(max(syntax.Mark.Line, 1), len(lines))-1]; {
+	number := min(max(syntax.Mark.Line, 1), len(lines))
+	line := lines[number-1]
+	switch {
 	case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
 		return "indent with spaces, not tabs"
 	case strings.HasPrefix(line, "```"), strings.HasPrefix(lines[0], "```"):
