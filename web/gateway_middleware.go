@@ -103,8 +103,8 @@ func (s *Server) relay(c echo.Context, decision *guard.Decision, call *gateway.C
 		s.recordAccess(c, false)
 	}
 	if request.ContentLength != 0 && call.Body == nil {
-// An admitted upload has no time limit, and the upstream may respond before the upload ends.
-// The errors are ignored, because a request from the console has no connection to set up.
+		// An admitted upload has no time limit, and the upstream may respond before the upload ends.
+		// The errors are ignored, because a request from the console has no connection to set up.
 		connection := http.NewResponseController(response.Writer)
 		_ = connection.SetReadDeadline(time.Time{})
 		_ = connection.EnableFullDuplex()
