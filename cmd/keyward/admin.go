@@ -42,20 +42,26 @@ func (c *createUserCommand) Run(ctx context.Context, command *kong.Context, admi
 		return err
 	}
 	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
-		done, err := a.Auth.CreateUser(ctx, auth.NewMember{
-			Email: c.Email, Password: password, Account: c.Account, Plan: c.Plan, Role: c.Role, Operator: c.Operator,
+		created, err := a.Auth.CreateUser(ctx, auth.NewMember{
+			Email:    c.Email,
+			Password: password,
+			Account:  c.Account,
+			Plan:     c.Plan,
+			Role:     c.Role,
+			Operator: c.Operator,
 		})
 		if err != nil {
 			return err
 		}
-		if done.NewAccount {
-			fmt.Printf("Created the account %q (%s) on the %s plan.\n", done.Account.Name, done.Account.ID, done.Account.Plan)
+		account := created.Account
+		if created.NewAccount {
+			fmt.Printf("Created the account %q (%s) on the %s plan.\n", account.Name, account.ID, account.Plan)
 		}
-		fmt.Printf("Added %s (%s) to %q as %s.\n", done.User.Email, done.User.ID, done.Account.Name, done.Role)
-		if !done.NewUser {
+		fmt.Printf("Added %s (%s) to %q as %s.\n", created.User.Email, created.User.ID, account.Name, created.Role)
+		if !created.NewUser {
 			fmt.Println("This user existed, and keeps their password.")
 		} else {
-			warnOfWeakPassword(password, done.User.Email)
+			warnOfWeakPassword(password, created.User.Email)
 		}
 		return nil
 	})
@@ -82,10 +88,12 @@ func (c *resetPasswordCommand) Run(ctx context.Context, command *kong.Context, a
 		fmt.Printf("Reset the password of %s and ended their sessions and personal tokens.\n", user.Email)
 		warnOfWeakPassword(password, user.Email)
 		if !user.EmailConfirmed {
-			fmt.Println("The address was not confirmed, and now is. Whoever made this user may have been someone else: its holder should check which accounts it is in.")
+			fmt.Println("The address was not confirmed, and now is. Someone else may have created this user, " +
+				"so the owner of the address should check which accounts the user is in.")
 		}
 		if user.HasSecondFactor() && !c.RemoveSecondFactor {
-			fmt.Println("Their second factor is still on. If it is lost or is someone else's, run this again with --remove-second-factor.")
+			fmt.Println("Their second factor is still on. " +
+				"If it is lost or is someone else's, run this again with --remove-second-factor.")
 		}
 		if !c.PasswordStdin {
 			fmt.Println("New password:", password)
@@ -103,7 +111,8 @@ func (c *revokeKeyCommand) Run(ctx context.Context, command *kong.Context, admin
 		key, err := a.Keys.Load(ctx, models.Shorten(models.Trim(c.ID), models.MaxNameLength))
 		if models.HasCode(err, models.NotFound) {
 			return fmt.Errorf("%w A key's id starts with key_", err)
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		if _, err := a.Keys.Revoke(ctx, models.CommandActor(key.AccountID), key.ID); err != nil {

@@ -48,20 +48,28 @@ func (c *verifyCommand) Run(ctx context.Context, command *kong.Context, parent *
 		var breaks []error
 		for _, id := range accountIDs {
 			count, err := a.Trail.Verify(ctx, id)
-			entries, breaks = entries+count, append(breaks, err)
+			entries += count
+			breaks = append(breaks, err)
 		}
 		if err := errors.Join(breaks...); err != nil {
 			return err
 		}
-		fmt.Printf("The audit trail in %s is intact. Accounts: %d. Entries: %s.\n", a.DB.Describe(), len(accountIDs), models.FormatCount(entries))
+		fmt.Printf("The audit trail in %s is intact. Accounts: %d. Entries: %s.\n",
+			a.DB.Describe(), len(accountIDs), models.FormatCount(entries))
 		return nil
 	})
 }
 
+var errNoPublicKey = errors.New("an export needs --public-key: " +
+	"the 44 characters on the server's audit page, or at /.well-known/keyward-audit-key")
+
 func (c *verifyCommand) verifyExport() error {
 	key, err := base64.StdEncoding.DecodeString(models.Trim(c.PublicKey))
-	if err != nil || len(key) != ed25519.PublicKeySize {
-		return errors.New("an export needs --public-key: the 44 characters on the server's audit page, or at /.well-known/keyward-audit-key")
+	if err != nil {
+		return errNoPublicKey
+	}
+	if len(key) != ed25519.PublicKeySize {
+		return errNoPublicKey
 	}
 	file := os.Stdin
 	if c.Export != "-" {
@@ -73,16 +81,19 @@ func (c *verifyCommand) verifyExport() error {
 
 	verifier := &audit.Verifier{Key: key, AllowGaps: c.Filtered}
 	count, err := audit.VerifyExport(file, verifier)
-	if broken, ok := errors.AsType[*audit.BreakError](err); ok && broken.Gap {
+	broken, isBroken := errors.AsType[*audit.BreakError](err)
+	switch {
+	case isBroken && broken.Gap:
 		return fmt.Errorf("%s, %w\nIf the export was made with a filter, add --filtered", c.Export, err)
-	} else if ok && count == 0 {
+	case isBroken && count == 0:
 		return fmt.Errorf("%s, %w\nAs this is the first entry, check that --public-key is this server's", c.Export, err)
-	} else if err != nil {
+	case err != nil:
 		return fmt.Errorf("%s, %w", c.Export, err)
 	}
 	last, hash := verifier.Last()
 	if c.Filtered {
-		fmt.Printf("Every entry is genuine and in order; whether any was left out cannot be told. Entries: %s.\n", models.FormatCount(count))
+		fmt.Printf("Every entry is genuine and in order; whether any was left out cannot be told. Entries: %s.\n",
+			models.FormatCount(count))
 	} else {
 		fmt.Printf("The export is intact through entry %s, whose hash is %x.\n", models.FormatCount(last), hash)
 	}

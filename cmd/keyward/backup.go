@@ -30,10 +30,12 @@ func (c *backupCommand) Run(ctx context.Context, command *kong.Context, admin *a
 		if os.Getenv(serversecret.Variable) != "" {
 			secret = serversecret.Variable
 		}
-		fmt.Printf("Copied %s to %s.\nKeep the server's secret too, which is %s: the backup does not open without it.\n", a.DB.Describe(), c.File, secret)
-		fmt.Println("To restore, put it in an empty data folder as keyward.db, with that secret.")
+		fmt.Printf("Copied %s to %s.\n", a.DB.Describe(), c.File)
+		fmt.Printf("Keep the server's secret too, which is %s: the backup does not open without it.\n", secret)
+		fmt.Println("To restore, put the backup in an empty data folder as keyward.db, with that secret.")
 		if len(accounts) == 0 {
-			fmt.Fprintln(os.Stderr, "It has no account. If the server uses another database, give its --data-dir or --config.")
+			fmt.Fprintln(os.Stderr,
+				"The backup has no account. If the server uses another database, give its --data-dir or --config.")
 		}
 		return nil
 	})

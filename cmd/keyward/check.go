@@ -26,7 +26,8 @@ type checkCommand struct {
 type routeListing struct {
 	Method string `json:"method"`
 	Path   string `json:"path"`
-	// Scopes has all that the route names. AnyOf says which go together, where it has alternatives.
+	// Scopes lists every scope that the route names.
+	// If the route accepts several sets of scopes, AnyOf lists those sets.
 	Scopes      []string     `json:"scopes"`
 	AnyOf       [][]string   `json:"any_of,omitempty"`
 	Public      bool         `json:"public,omitempty"`
@@ -35,7 +36,7 @@ type routeListing struct {
 	Idempotency string       `json:"idempotency,omitempty"`
 }
 
-// Run opens no database and no port.
+// Run checks the settings without opening a database or a port.
 func (c *checkCommand) Run(command *kong.Context) error {
 	settings, err := loadSettings(command, c.Settings)
 	if err != nil {
@@ -56,10 +57,12 @@ func (c *checkCommand) Run(command *kong.Context) error {
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	for _, route := range routes.Guarded.Routes {
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", route.Method, route.Path, rulesOf(route)) // Flush has the error
+		// Flush reports any write error.
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", route.Method, route.Path, describeRules(route))
 	}
-	_, _ = fmt.Fprintf(table, "\nThe settings are valid: %s, %s.\n",
-		models.Plural(int64(len(routes.Guarded.Routes)), "route"), models.Plural(int64(len(routes.Guarded.Scopes)), "scope"))
+	routeCount := models.Plural(int64(len(routes.Guarded.Routes)), "route")
+	scopeCount := models.Plural(int64(len(routes.Guarded.Scopes)), "scope")
+	_, _ = fmt.Fprintf(table, "\nThe settings are valid: %s, %s.\n", routeCount, scopeCount)
 	return table.Flush()
 }
 
@@ -67,8 +70,12 @@ func printRoutesAsJSON(routes *catalog.Catalog) error {
 	var listings []routeListing
 	for _, route := range routes.Routes {
 		listing := routeListing{
-			Method: route.Method, Path: route.Path, Scopes: models.SplitScopes(slices.Concat(route.Scopes...)...),
-			Public: route.Access == catalog.Public, Cost: route.Cost, RateLimit: route.PerMinute,
+			Method:    route.Method,
+			Path:      route.Path,
+			Scopes:    models.SplitScopes(slices.Concat(route.Scopes...)...),
+			Public:    route.Access == catalog.Public,
+			Cost:      route.Cost,
+			RateLimit: route.PerMinute,
 		}
 		if len(route.Scopes) > 1 {
 			listing.AnyOf = route.Scopes
@@ -83,7 +90,7 @@ func printRoutesAsJSON(routes *catalog.Catalog) error {
 	return encoder.Encode(listings)
 }
 
-func rulesOf(route *catalog.Route) string {
+func describeRules(route *catalog.Route) string {
 	if route.Access == catalog.Public {
 		return "public"
 	}

@@ -8,13 +8,16 @@ import (
 	"github.com/alecthomas/kong"
 )
 
-// Each script asks the program itself, so it never goes stale. Where that has no word to offer, files are completed.
+// completionScripts holds the script of each shell. A script asks the program for the possible words,
+// so the script never gets out of date. If the program offers no word, the shell completes file names.
 var completionScripts = map[string]string{
-	"bash": `_keyward() { COMPREPLY=($(compgen -W "$(keyward __complete -- "${COMP_WORDS[@]:1:COMP_CWORD}")" -- "${COMP_WORDS[COMP_CWORD]}")); }
+	"bash": `_keyward() { COMPREPLY=($(compgen -W "$(keyward __complete -- "${COMP_WORDS[@]:1:COMP_CWORD}")"` +
+		` -- "${COMP_WORDS[COMP_CWORD]}")); }
 complete -o default -F _keyward keyward`,
 	"zsh": `_keyward() { compadd -- $(keyward __complete -- "${(@)words[2,CURRENT]}") || _files }
 compdef _keyward keyward`,
-	"fish": `complete -c keyward -a '(keyward __complete -- (commandline -opc)[2..-1] (commandline -ct | string collect --allow-empty))'`,
+	"fish": `complete -c keyward -a '(keyward __complete -- (commandline -opc)[2..-1]` +
+		` (commandline -ct | string collect --allow-empty))'`,
 }
 
 type completionCommand struct {
@@ -27,16 +30,18 @@ func (c *completionCommand) Run() error {
 }
 
 type completeCommand struct {
-	// Words is the line so far. The last one is being typed, and may be empty.
+	// Words is the command line so far. The user is still typing the last word, which may be empty.
 	Words []string `arg:"" optional:"" sep:"none"`
 }
 
 func (c *completeCommand) Run(command *kong.Context) error {
-	node, typing := command.Model.Node, ""
+	node := command.Model.Node
+	typing := ""
 	for i, word := range c.Words {
 		typing = word
 		if i < len(c.Words)-1 {
-			if at := slices.IndexFunc(node.Children, func(child *kong.Node) bool { return child.Name == word }); at >= 0 {
+			isNamed := func(child *kong.Node) bool { return child.Name == word }
+			if at := slices.IndexFunc(node.Children, isNamed); at >= 0 {
 				node = node.Children[at]
 			}
 		}

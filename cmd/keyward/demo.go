@@ -19,7 +19,7 @@ type demoCommand struct {
 	Listen config.Address `default:"127.0.0.1:8080" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080)."`
 }
 
-// Run reads no other setting and no secret, so that it can never touch a real installation's data.
+// Run reads no other setting and no secret, so a demo can never touch the data of a real installation.
 func (c *demoCommand) Run(ctx context.Context) (err error) {
 	settings := config.Default()
 	settings.Listen = c.Listen
@@ -33,11 +33,16 @@ func (c *demoCommand) Run(ctx context.Context) (err error) {
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dataDir)) }()
 	settings.DataDir = config.Path(dataDir)
-	// Its data is throwaway, and whoever opens it to the network has no certificate for it.
+	// The demo's data is temporary, and someone who opens a demo to the network has no certificate for it.
 	address, _ := listener.Addr().(*net.TCPAddr)
 	settings.AllowHTTP = !address.IP.IsLoopback()
 
-	a, err := app.Open(ctx, app.Options{Settings: settings, PublicURL: listener.PublicURL, Clock: time.Now, Log: app.NewLogger(os.Stderr, settings)})
+	a, err := app.Open(ctx, app.Options{
+		Settings:  settings,
+		PublicURL: listener.PublicURL,
+		Clock:     time.Now,
+		Log:       app.NewLogger(os.Stderr, settings),
+	})
 	if err != nil {
 		return err
 	}
@@ -50,8 +55,9 @@ func (c *demoCommand) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	fmt.Printf("\nA Keyward demo is running at %s\n\n  E-mail:    %s\n  Password:  %s\n\nIt keeps calling its own API. Ctrl-C stops it and deletes its data.\n",
-		listener.PublicURL, demo.Email, show.Password)
+	fmt.Printf("\nA Keyward demo is running at %s\n\n", listener.PublicURL)
+	fmt.Printf("  E-mail:    %s\n  Password:  %s\n\n", demo.Email, show.Password)
+	fmt.Println("It keeps calling its own API. Ctrl-C stops it and deletes its data.")
 
 	var traffic sync.WaitGroup
 	defer traffic.Wait()

@@ -38,7 +38,8 @@ func (c *importCommand) Run(ctx context.Context, command *kong.Context, admin *a
 	if err != nil {
 		return fmt.Errorf("cannot read the file: %w", err)
 	}
-	return withSettings(ctx, command, config.Settings{Storage: admin.Storage, OwnAPI: config.OwnAPI{OpenAPI: c.OpenAPI}}, func(a *app.App) error {
+	flags := config.Settings{Storage: admin.Storage, OwnAPI: config.OwnAPI{OpenAPI: c.OpenAPI}}
+	return withSettings(ctx, command, flags, func(a *app.App) error {
 		bar := &progress{}
 		defer bar.clear()
 		options := c.options(a, bar)
@@ -66,8 +67,14 @@ func (c *importCommand) content() ([]byte, error) {
 
 func (c *importCommand) options(a *app.App, bar *progress) importer.Options {
 	options := importer.Options{
-		Format: strings.ToLower(models.Trim(c.From)), ByOwner: c.ByOwner, DateOrder: c.DateOrder, ExpireAfter: time.Duration(c.ExpireAfter),
-		Scopes: models.SplitScopes(c.Scopes...), TestPrefix: string(a.Settings.Keys.TestPrefix), Now: a.Clock.Now(), Progress: bar.show,
+		Format:      strings.ToLower(models.Trim(c.From)),
+		ByOwner:     c.ByOwner,
+		DateOrder:   c.DateOrder,
+		ExpireAfter: time.Duration(c.ExpireAfter),
+		Scopes:      models.SplitScopes(c.Scopes...),
+		TestPrefix:  string(a.Settings.Keys.TestPrefix),
+		Now:         a.Clock.Now(),
+		Progress:    bar.show,
 	}
 	if len(options.Scopes) > 0 {
 		options.AllScopes = options.Scopes
@@ -82,15 +89,20 @@ func (c *importCommand) options(a *app.App, bar *progress) importer.Options {
 
 func (c *importCommand) report(summary importer.Summary, file *importer.File, known []string) {
 	count := func(number int) string { return models.FormatCount(int64(number)) }
-	active, expired, revoked := summary.Added[models.KeyActive], summary.Added[models.KeyExpired], summary.Added[models.KeyRevoked]
+	active := summary.Added[models.KeyActive]
+	expired := summary.Added[models.KeyExpired]
+	revoked := summary.Added[models.KeyRevoked]
 	verb := "Imported"
 	if c.DryRun {
 		verb = "Dry run, so nothing was written. Would import"
 	}
-	fmt.Printf("%s %s into %s (%s new): %s active, %s expired, %s revoked.\n", verb, models.Plural(int64(active+expired+revoked), "key"),
-		models.Plural(int64(summary.Accounts), "account"), count(summary.NewAccounts), count(active), count(expired), count(revoked))
+	keyCount := models.Plural(int64(active+expired+revoked), "key")
+	accountCount := models.Plural(int64(summary.Accounts), "account")
+	fmt.Printf("%s %s into %s (%s new): %s active, %s expired, %s revoked.\n",
+		verb, keyCount, accountCount, count(summary.NewAccounts), count(active), count(expired), count(revoked))
 	if summary.Known > 0 {
-		fmt.Printf("Already here: %s, which keep their scopes. Of those, revoked now because the file says so: %s.\n", count(summary.Known), count(summary.Revoked))
+		fmt.Printf("Already here: %s, which keep their scopes. Of those, revoked now because the file says so: %s.\n",
+			count(summary.Known), count(summary.Revoked))
 	}
 
 	granted := map[string]int{}
@@ -112,12 +124,13 @@ func (c *importCommand) report(summary importer.Summary, file *importer.File, kn
 	}
 }
 
-// progress draws a bar on a terminal, for a stage that is long enough to wait for.
+// progress draws a progress bar on a terminal, for a stage that takes noticeable time.
 type progress struct {
 	stage string
 	bar   *progressbar.ProgressBar
 }
 
+// longStage is the fewest steps for which a bar is drawn.
 const longStage = 5_000
 
 func (p *progress) show(stage string, done, total int) {
@@ -126,14 +139,20 @@ func (p *progress) show(stage string, done, total int) {
 	}
 	if stage != p.stage {
 		p.clear()
-		p.stage, p.bar = stage, progressbar.NewOptions(total, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription(stage),
-			progressbar.OptionThrottle(50*time.Millisecond), progressbar.OptionClearOnFinish())
+		p.stage = stage
+		p.bar = progressbar.NewOptions(total,
+			progressbar.OptionSetWriter(os.Stderr),
+			progressbar.OptionSetDescription(stage),
+			progressbar.OptionThrottle(50*time.Millisecond),
+			progressbar.OptionClearOnFinish(),
+		)
 	}
-	_ = p.bar.Set(done) // a bar that cannot be drawn is no reason to stop
+	_ = p.bar.Set(done) // The import continues even if the bar cannot be drawn.
 }
 
 func (p *progress) clear() {
 	if p.bar != nil {
-		_, p.stage, p.bar = p.bar.Finish(), "", nil
+		_ = p.bar.Finish()
+		*p = progress{}
 	}
 }

@@ -31,7 +31,7 @@ type keysCommands struct {
 	Revoke revokeCommand    `cmd:"" help:"Revoke a key, for good."`
 }
 
-// session never sends the stored token to another server than its own.
+// session returns the session from KEYWARD_TOKEN, or else the session that login stored.
 func (k *keysCommands) session() (session client.Session, err error) {
 	var address string
 	if k.URL != "" {
@@ -39,15 +39,30 @@ func (k *keysCommands) session() (session client.Session, err error) {
 			return session, err
 		}
 	}
-	if token := models.Trim(os.Getenv(tokenVariable)); token != "" && address == "" {
+	token := models.Trim(os.Getenv(tokenVariable))
+	switch {
+	case token == "":
+		session, err = storedSession(address)
+	case address == "":
 		err = models.Invalid("url", "%s needs --url or KEYWARD_URL too", tokenVariable)
-	} else if token != "" {
+	default:
 		session = client.Session{URL: address, Token: models.Secret(token)}
-	} else if session, err = client.Load(); err == nil && address != "" && address != session.URL {
-		err = models.Errorf(models.AuthenticationFailed, "You are signed in to %s, not to %s. Run keyward login.", session.URL, address)
 	}
 	session.AccountID = k.AccountID
 	return session, err
+}
+
+// storedSession refuses an address other than the session's, so that the token never goes to another server.
+func storedSession(address string) (client.Session, error) {
+	session, err := client.Load()
+	if err != nil {
+		return session, err
+	}
+	if address != "" && address != session.URL {
+		return session, models.Errorf(models.AuthenticationFailed,
+			"You are signed in to %s, not to %s. Run keyward login.", session.URL, address)
+	}
+	return session, nil
 }
 
 // shownKey is the part of the API's key that is printed as text.
@@ -59,21 +74,25 @@ type shownKey struct {
 	RawKey                                string     `json:"raw_key"`
 }
 
-// change calls a route that answers with a key. As text, a secret alone goes to standard output, so that it can be piped.
-func (k *keysCommands) change(ctx context.Context, method, path string, input any, done string) error {
+// change calls a route that responds with a key, and prints the key.
+// Without --json, only the secret goes to standard output, so that a script can pipe the secret.
+func (k *keysCommands) change(ctx context.Context, method, path string, input any, verb string) error {
 	session, err := k.session()
 	if err != nil {
 		return err
 	}
-	answer, err := session.Call(ctx, method, path, input)
+	response, err := session.Call(ctx, method, path, input)
 	if err != nil {
 		return err
 	}
 	var key shownKey
-	if err := json.Unmarshal(answer, &key); err != nil || k.JSON {
-		return errors.Join(err, k.print(answer, ""))
+	if err := json.Unmarshal(response, &key); err != nil {
+		return errors.Join(err, k.print(response, ""))
 	}
-	fmt.Fprintf(os.Stderr, "%s the key %q (%s).\n", done, key.Name, key.ID)
+	if k.JSON {
+		return k.print(response, "")
+	}
+	fmt.Fprintf(os.Stderr, "%s the key %q (%s).\n", verb, key.Name, key.ID)
 	if key.PreviousExpiresAt != nil {
 		fmt.Fprintf(os.Stderr, "The old secret works until %s.\n", key.PreviousExpiresAt.Format(time.RFC3339))
 	}
@@ -84,10 +103,13 @@ func (k *keysCommands) change(ctx context.Context, method, path string, input an
 	return err
 }
 
-// keyPath refuses what is no id, so that a secret gets into no URL, and an unset variable is not "no such key".
+// keyPath returns the API path of a key, and refuses text that is not a key id. So a secret never
+// gets into a URL, and an unset shell variable is not reported as "no such key".
 func keyPath(id string) (string, error) {
-	if id = models.Trim(id); !strings.HasPrefix(id, "key_") || models.HoldsSecret(id) {
-		return "", models.Invalid("id", "to name a key, give its id, which starts with key_ and is in `keyward keys list`")
+	id = models.Trim(id)
+	if !strings.HasPrefix(id, "key_") || models.HoldsSecret(id) {
+		return "", models.Invalid("id",
+			"to name a key, give its id, which starts with key_ and is in `keyward keys list`")
 	}
 	return "/keys/" + url.PathEscape(id), nil
 }
@@ -109,16 +131,22 @@ func (c *listKeysCommand) Run(ctx context.Context, parent *keysCommands) error {
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(table, "ID\tNAME\tENVIRONMENT\tPREFIX\tSTATUS\tLAST USED\tSCOPES")
 	for _, encoded := range all {
-		key, used := shownKey{}, "never"
+		var key shownKey
 		if err := json.Unmarshal(encoded, &key); err != nil {
 			return err
 		}
+		lastUsed := "never"
 		if key.LastUsedAt != nil {
-			used = key.LastUsedAt.Format(time.RFC3339)
+			lastUsed = key.LastUsedAt.Format(time.RFC3339)
 		}
-		_, _ = fmt.Fprintln(table, strings.Join([]string{key.ID, key.Name, key.Environment, key.Prefix, key.Status, used, strings.Join(key.Scopes, ",")}, "\t"))
+		scopes := strings.Join(key.Scopes, ",")
+		cells := []string{key.ID, key.Name, key.Environment, key.Prefix, key.Status, lastUsed, scopes}
+		_, _ = fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}
-	return errors.Join(table.Flush(), parent.print(all, "%s", &text))
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	return parent.print(all, "%s", &text)
 }
 
 // createKeyCommand is also the request's body.

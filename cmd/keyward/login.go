@@ -14,12 +14,12 @@ import (
 	"keyward/models"
 )
 
-// output is how the client's commands print.
+// output holds the flag that chooses the output format of the client commands.
 type output struct {
 	JSON bool `name:"json" help:"Print JSON."`
 }
 
-// print writes value as JSON if that was asked for, and otherwise the text.
+// print writes value as JSON if --json is set. Otherwise it writes the formatted text.
 func (o output) print(value any, format string, args ...any) error {
 	if !o.JSON {
 		_, err := fmt.Printf(format, args...)
@@ -31,9 +31,11 @@ func (o output) print(value any, format string, args ...any) error {
 	return encoder.Encode(value)
 }
 
-// serverURL takes a bare host as HTTPS, or as HTTP if it is this machine.
+// serverURL returns the origin of the server that the user named.
+// A host without a scheme gets HTTPS, or HTTP if the host is this machine.
 func serverURL(text string, allowHTTP bool) (string, error) {
-	if text = models.Trim(text); !strings.Contains(text, "://") {
+	text = models.Trim(text)
+	if !strings.Contains(text, "://") {
 		if parsed, err := url.Parse("//" + text); err == nil && config.IsLoopback(parsed.Hostname()) {
 			text = "http://" + text
 		} else {
@@ -44,8 +46,10 @@ func serverURL(text string, allowHTTP bool) (string, error) {
 	if err := origin.UnmarshalText([]byte(text)); err != nil {
 		return "", models.Invalid("url", "%v", err)
 	}
-	if parsed, _ := url.Parse(string(origin)); parsed.Scheme == "http" && !allowHTTP && !config.IsLoopback(parsed.Hostname()) {
-		return "", models.Invalid("url", "over plain HTTP, the session would cross the network unencrypted\nUse https://, or add --allow-http")
+	parsed, _ := url.Parse(string(origin)) // UnmarshalText has checked the URL.
+	if parsed.Scheme == "http" && !allowHTTP && !config.IsLoopback(parsed.Hostname()) {
+		return "", models.Invalid("url",
+			"over plain HTTP, the session would cross the network unencrypted\nUse https://, or add --allow-http")
 	}
 	return string(origin), nil
 }
@@ -68,12 +72,13 @@ func (c *loginCommand) Run(ctx context.Context) error {
 		return err
 	}
 	session, err := client.SignIn(ctx, address, func(page, code string) {
-		fmt.Fprintf(os.Stderr, "Open this page in a browser:\n\n  %s\n\nCheck that it shows the code %s, and approve. Waiting…\n", page, code)
+		fmt.Fprintf(os.Stderr, "Open this page in a browser:\n\n  %s\n\n", page)
+		fmt.Fprintf(os.Stderr, "Check that it shows the code %s, and approve. Waiting…\n", code)
 	})
 	if err != nil {
 		return err
 	}
-	// The session that is replaced would otherwise stay open with nobody to end it.
+	// End the earlier session now. Once its token is overwritten, this command cannot end it.
 	if earlier, err := client.Load(); err == nil {
 		_, _ = earlier.Call(ctx, http.MethodDelete, "/session", nil)
 		_ = client.Forget()
@@ -94,7 +99,7 @@ func (c *logoutCommand) Run(ctx context.Context) error {
 	if err == nil {
 		_, err = session.Call(ctx, http.MethodDelete, "/session", nil)
 	}
-	// If the server cannot be told, the session is kept, so that signing out can be tried again.
+	// If the server did not end the session, keep the token, so that the user can try again.
 	if err != nil && !models.HasCode(err, models.AuthenticationFailed) {
 		return err
 	}

@@ -1,4 +1,4 @@
-// Keyward is the API-key dashboard for any API: one binary that serves it and administers it.
+// Keyward is the API-key dashboard for any API. This one binary is both the server and the admin tool.
 package main
 
 import (
@@ -37,18 +37,22 @@ const (
 	exitBadUsage = 2
 )
 
-// clientExitCodes lets a script tell why the server refused.
+// clientCommands are the commands that call a server over HTTP.
+var clientCommands = []string{"login", "logout", "keys"}
+
+// clientExitCodes lets a script tell why the server refused a client command.
 var clientExitCodes = map[models.Code]int{
 	models.ValidationFailed:     exitBadUsage,
 	models.AuthenticationFailed: 3,
 	models.Forbidden:            4,
 	models.NotFound:             5,
-	models.Unavailable:          6, models.RateLimitExceeded: 6,
+	models.Unavailable:          6,
+	models.RateLimitExceeded:    6,
 }
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	// After the first signal a clean stop begins, and a second one ends the process at once.
+	// The first signal starts a graceful shutdown. A second signal ends the process at once.
 	context.AfterFunc(ctx, stop)
 	os.Exit(run(ctx, os.Args[1:]))
 }
@@ -70,26 +74,32 @@ func run(ctx context.Context, args []string) (exitCode int) {
 		args = []string{"--help"}
 	case args[0] == "help":
 		args = append(args[1:], "--help")
-	case args[0] == "--version": // not a flag, which KEYWARD_VERSION would set for every command
+	case args[0] == "--version":
+		// This is not a real flag, because KEYWARD_VERSION would then set the flag for every command.
 		args = []string{"version"}
 	}
 	dropEmptyVariables()
 	command, err := newParser(ctx).Parse(args)
 	if err != nil {
-		report(fmt.Errorf("%w\nAdd --help to see what the command takes", err))
+		printError(fmt.Errorf("%w\nAdd --help to see what the command takes", err))
 		return exitBadUsage
 	}
 	if err := command.Run(); err != nil {
-		report(err)
-		refusal, coded := errors.AsType[*models.Error](err)
-		if name, _, _ := strings.Cut(command.Command(), " "); coded && slices.Contains([]string{"login", "logout", "keys"}, name) {
-			return cmp.Or(clientExitCodes[refusal.Code], exitFailed)
-		}
-		return exitFailed
+		printError(err)
+		return exitCodeFor(command, err)
 	}
 	return 0
 }
 
-func report(err error) {
+func exitCodeFor(command *kong.Context, err error) int {
+	name, _, _ := strings.Cut(command.Command(), " ")
+	refusal, hasCode := errors.AsType[*models.Error](err)
+	if hasCode && slices.Contains(clientCommands, name) {
+		return cmp.Or(clientExitCodes[refusal.Code], exitFailed)
+	}
+	return exitFailed
+}
+
+func printError(err error) {
 	fmt.Fprintln(os.Stderr, "keyward:", hidePasswords(models.MaskSecrets(err.Error())))
 }

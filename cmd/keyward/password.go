@@ -50,7 +50,7 @@ func readPassword(ctx context.Context) (string, error) {
 		}
 	}
 
-	// The line's end comes from echo or an editor. Blanks may be part of a password.
+	// Remove the line ending that echo or an editor adds. Keep spaces, which may be part of the password.
 	password := strings.TrimRight(string(charset.ToUTF8(input)), "\r\n")
 	if strings.ContainsAny(password, "\r\n") || !utf8.ValidString(password) {
 		return "", errors.New("the password must be one line of UTF-8 text, or nobody could type it")

@@ -15,6 +15,9 @@ import (
 	"keyward/web"
 )
 
+// ballast is the size of an unused allocation that makes garbage collection less frequent.
+// Go collects whenever the heap has doubled. The server's heap is so small that, under load, it would
+// double a hundred times a second. The ballast counts as heap, but takes no memory because nothing touches it.
 const ballast = 24 << 20
 
 type serveCommand struct {
@@ -38,7 +41,8 @@ func (s *serveCommand) Run(ctx context.Context, command *kong.Context) error {
 }
 
 func serve(ctx context.Context, a *app.App, listener *web.Listener) error {
-	// Stored first, so that the command which mends a stranded account knows these plans.
+	// Store the plans before checking them. If an account is on a plan that no longer exists, the
+	// check fails, and the admin command that fixes the account needs to know the current plans.
 	if err := a.StoreServed(ctx); err != nil {
 		return err
 	}
@@ -62,19 +66,19 @@ func serve(ctx context.Context, a *app.App, listener *web.Listener) error {
 		a.Log.WarnContext(ctx, "check the settings", "because", warning)
 	}
 	if a.Gateway != nil {
-		fmt.Printf("\nThe gateway at %s guards %s, with %s.", listener.APIURL, a.Settings.Upstream, models.Plural(int64(len(a.Guarded.Routes)), "route"))
+		routeCount := models.Plural(int64(len(a.Guarded.Routes)), "route")
+		fmt.Printf("\nThe gateway at %s guards %s, with %s.", listener.APIURL, a.Settings.Upstream, routeCount)
 	}
 	if listener.Metrics != nil {
 		fmt.Printf("\nMetrics are at http://%s/metrics", listener.Metrics.Addr())
 	}
-	// Printed, not logged: the link opens the installation to whoever has it.
 	fmt.Printf("\nKeyward is running at %s\n\n", listener.PublicURL)
 	if setupToken != "" {
-		fmt.Printf("Create the first account with this one-time link:\n\n  %s%s?token=%s\n\n", listener.PublicURL, views.SetupPath, setupToken)
+		// The link is printed and not logged, because anyone who has the link can take over the installation.
+		link := fmt.Sprintf("%s%s?token=%s", listener.PublicURL, views.SetupPath, setupToken)
+		fmt.Printf("Create the first account with this one-time link:\n\n  %s\n\n", link)
 	}
 
-	// Go collects whenever its heap has doubled, which for one as small as a server's at rest is
-	// a hundred times a second under load. This counts as heap, and is never touched, so it takes no memory.
 	defer runtime.KeepAlive(make([]byte, ballast))
 	if err := server.Run(ctx); err != nil {
 		return err

@@ -16,16 +16,17 @@ type serviceTokenCommand struct {
 	Revoke bool   `xor:"act" help:"Revoke the token of that name instead."`
 }
 
-// Run prints the token alone, so that a script can take it.
+// Run prints only the token, so that a script can capture the output.
 func (c *serviceTokenCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) error {
 	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
 		if c.Revoke {
 			return a.Accounts.RevokeServiceToken(ctx, models.CommandActor(""), c.Name)
 		}
 		token, err := a.Accounts.MintServiceToken(ctx, models.CommandActor(""), c.Name, c.Admin)
-		if err == nil {
-			fmt.Println(token.Reveal())
+		if err != nil {
+			return err
 		}
-		return err
+		fmt.Println(token.Reveal())
+		return nil
 	})
 }

@@ -24,22 +24,24 @@ type setAccountCommand struct {
 	AddCredits    creditsFlag `placeholder:"N" help:"Add credits, or take some away if N is negative."`
 }
 
-// ownLimit is an account's own figure for a limit, or "plan" to go back to the plan's.
-type ownLimit[Limit any] struct {
+// limitOverride is a flag that overrides one of the plan's limits. The value "plan" removes the override.
+type limitOverride[Limit any] struct {
 	limit models.Optional[*Limit]
 }
 
 type (
-	limitFlag   struct{ ownLimit[models.Limit] }
-	keysFlag    struct{ ownLimit[models.Limit] }
-	storageFlag struct{ ownLimit[models.ByteLimit] }
+	limitFlag   struct{ limitOverride[models.Limit] }
+	keysFlag    struct{ limitOverride[models.Limit] }
+	storageFlag struct {
+		limitOverride[models.ByteLimit]
+	}
 )
 
 func (f *limitFlag) UnmarshalText(text []byte) error   { return f.read(text, models.ParseLimit) }
 func (f *keysFlag) UnmarshalText(text []byte) error    { return f.read(text, models.ParseKeyLimit) }
 func (f *storageFlag) UnmarshalText(text []byte) error { return f.read(text, models.ParseByteLimit) }
 
-func (f *ownLimit[Limit]) read(text []byte, parse func(string) (Limit, error)) error {
+func (f *limitOverride[Limit]) read(text []byte, parse func(string) (Limit, error)) error {
 	f.limit.Set = true
 	if strings.EqualFold(string(text), "plan") {
 		return nil
@@ -62,10 +64,17 @@ func (f *creditsFlag) UnmarshalText(text []byte) error {
 
 func (c *setAccountCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) error {
 	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
-		account, err := a.Accounts.ApplyOperatorChanges(ctx, models.CommandActor(""), c.Name, accounts.OperatorChanges{
-			Plan: c.Plan, PerMinute: c.PerMinute.limit, PerDay: c.PerDay.limit, PerMonth: c.PerMonth.limit, AddCredits: int64(c.AddCredits),
-			SandboxPerDay: c.SandboxPerDay.limit, MaxKeys: c.MaxKeys.limit, MaxStorage: c.MaxStorage.limit,
-		})
+		changes := accounts.OperatorChanges{
+			Plan:          c.Plan,
+			PerMinute:     c.PerMinute.limit,
+			PerDay:        c.PerDay.limit,
+			PerMonth:      c.PerMonth.limit,
+			SandboxPerDay: c.SandboxPerDay.limit,
+			MaxKeys:       c.MaxKeys.limit,
+			MaxStorage:    c.MaxStorage.limit,
+			AddCredits:    int64(c.AddCredits),
+		}
+		account, err := a.Accounts.ApplyOperatorChanges(ctx, models.CommandActor(""), c.Name, changes)
 		if err != nil {
 			return err
 		}
@@ -73,10 +82,11 @@ func (c *setAccountCommand) Run(ctx context.Context, command *kong.Context, admi
 		if err != nil {
 			return err
 		}
-		figure := func(isOwn bool, effective fmt.Stringer) string {
-			if isOwn {
+		figure := func(isOverridden bool, effective fmt.Stringer) string {
+			if isOverridden {
 				return effective.String() + " (its own)"
-			} else if usage.Plan.Slug != account.Plan {
+			}
+			if usage.Plan.Slug != account.Plan {
 				return "the plan's (give --config to see it)"
 			}
 			return effective.String()
@@ -84,12 +94,14 @@ func (c *setAccountCommand) Run(ctx context.Context, command *kong.Context, admi
 		fmt.Printf("%s (%s)\n", account.Name, account.ID)
 		fmt.Printf("  plan:       %s\n", account.Plan)
 		fmt.Printf("  per minute: %s, for each key\n", figure(account.PerMinute != nil, usage.Plan.PerMinute))
-		fmt.Printf("  per day:    %s, %s used\n", figure(account.PerDay != nil, usage.Plan.PerDay), models.FormatCount(usage.Today))
+		fmt.Printf("  per day:    %s, %s used\n",
+			figure(account.PerDay != nil, usage.Plan.PerDay), models.FormatCount(usage.Today))
 		month := usage.Plan.PerMonth
 		if account.PerMonth != nil {
-			month = *account.PerMonth // without the calls that were bought
+			month = *account.PerMonth // This leaves out the calls that the account bought.
 		}
-		fmt.Printf("  per month:  %s, %s used\n", figure(account.PerMonth != nil, month), models.FormatCount(usage.Month))
+		fmt.Printf("  per month:  %s, %s used\n",
+			figure(account.PerMonth != nil, month), models.FormatCount(usage.Month))
 		fmt.Printf("  credits:    %s\n", models.FormatCount(usage.Credits))
 		fmt.Printf("  sandbox:    %s, %s used today\n",
 			figure(account.SandboxPerDay != nil, usage.Plan.SandboxPerDay), models.FormatCount(usage.SandboxToday))

@@ -62,7 +62,8 @@ func (c *setOperatorCommand) revoke(ctx context.Context, a *app.App) error {
 	}
 	for _, token := range tokens {
 		if !c.RevokeTokens {
-			fmt.Printf("They made the service token %q (%s…%s), which still works.\n", token.Name, token.Prefix, token.Last4)
+			fmt.Printf("They made the service token %q (%s…%s), which still works.\n",
+				token.Name, token.Prefix, token.Last4)
 			continue
 		}
 		if err := a.Accounts.RevokeServiceToken(ctx, actor, token.ID); err != nil {
@@ -71,7 +72,8 @@ func (c *setOperatorCommand) revoke(ctx context.Context, a *app.App) error {
 		fmt.Printf("Revoked the service token %q.\n", token.Name)
 	}
 	if len(tokens) > 0 && !c.RevokeTokens {
-		fmt.Println("To revoke them all, run this again with --revoke-tokens. To revoke one, run `keyward admin service-token --name NAME --revoke`.")
+		fmt.Println("To revoke them all, run this again with --revoke-tokens. " +
+			"To revoke one, run `keyward admin service-token --name NAME --revoke`.")
 	}
 	return nil
 }

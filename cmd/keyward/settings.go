@@ -21,13 +21,14 @@ const variablePrefix = "KEYWARD"
 // dropEmptyVariables makes KEYWARD_X= mean "not set", as Compose files and systemd units expect.
 func dropEmptyVariables() {
 	for _, variable := range os.Environ() {
-		if name, value, _ := strings.Cut(variable, "="); value == "" && strings.HasPrefix(name, variablePrefix+"_") {
-			_ = os.Unsetenv(name) // fails only for a name that could not have been set
+		name, value, _ := strings.Cut(variable, "=")
+		if value == "" && strings.HasPrefix(name, variablePrefix+"_") {
+			_ = os.Unsetenv(name) // This fails only for a name that could not have been set.
 		}
 	}
 }
 
-// loadSettings lays the flags and variables that were really given over the settings file.
+// loadSettings reads the settings file. Flags and environment variables that the user set override the file.
 func loadSettings(command *kong.Context, flags config.Settings) (config.Settings, error) {
 	var given []string
 	for _, flag := range command.Flags() {
@@ -47,7 +48,7 @@ func openApp(ctx context.Context, settings config.Settings, publicURL string) (*
 	})
 }
 
-// withApp runs a command's work on the data that its flags name.
+// withApp opens the database that the storage flags name, runs work, and closes the database.
 func withApp(ctx context.Context, command *kong.Context, storage config.Storage, work func(*app.App) error) error {
 	return withSettings(ctx, command, config.Settings{Storage: storage}, work)
 }
@@ -61,8 +62,10 @@ func withSettings(ctx context.Context, command *kong.Context, flags config.Setti
 	if err != nil {
 		return err
 	}
-	if err = work(a); models.HasCode(err, models.NotFound) {
-		err = fmt.Errorf("%w\nLooked in %s. If the server uses another database, give its --data-dir, --database-url or --config", err, a.DB.Describe())
+	err = work(a)
+	if models.HasCode(err, models.NotFound) {
+		const hint = "If the server uses another database, give its --data-dir, --database-url or --config"
+		err = fmt.Errorf("%w\nLooked in %s. %s", err, a.DB.Describe(), hint)
 	}
 	return errors.Join(err, a.Close())
 }
@@ -72,7 +75,9 @@ var (
 	urlPassword    = regexp.MustCompile(`(://[^:/\s]*):\S*@`)
 )
 
-// hidePasswords takes out what the flag parser repeats of a wrong database URL.
+// hidePasswords removes passwords from an error message. The flag parser repeats an invalid value,
+// and that value may be a database URL with a password.
 func hidePasswords(message string) string {
-	return urlPassword.ReplaceAllString(quotedVariable.ReplaceAllString(message, "(from $1)"), "$1:…@")
+	message = quotedVariable.ReplaceAllString(message, "(from $1)")
+	return urlPassword.ReplaceAllString(message, "$1:…@")
 }

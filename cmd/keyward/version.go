@@ -7,7 +7,7 @@ import (
 	"runtime/debug"
 )
 
-// version is set by a release's build. Without it, Go's own stamp from git is used.
+// version is set by a release build. Other builds use the version that Go takes from git.
 var version string
 
 type versionCommand struct{}
@@ -17,6 +17,7 @@ func (versionCommand) Run() error {
 	if build, ok := debug.ReadBuildInfo(); ok {
 		stamped = build.Main.Version
 	}
-	_, err := fmt.Printf("keyward %s %s/%s %s\n", cmp.Or(version, stamped, "(devel)"), runtime.GOOS, runtime.GOARCH, runtime.Version())
+	shown := cmp.Or(version, stamped, "(devel)")
+	_, err := fmt.Printf("keyward %s %s/%s %s\n", shown, runtime.GOOS, runtime.GOARCH, runtime.Version())
 	return err
 }
