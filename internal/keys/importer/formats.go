@@ -13,30 +13,75 @@ import (
 	"keyward/models"
 )
 
-// format is how one system keeps its keys. Columns are named as columnName spells them.
+// format describes the export of one system. Column names are written in the form that columnName returns.
 type format struct {
-	// secret has the names under which the one column stands that every row needs, and needs the others that a file must have.
-	secret, needs []string
-	read          func(*rowReader)
-	// owner has the columns that say whose a key is.
+	// secret lists the possible names of the column that holds the key or its hash.
+	secret []string
+	// needs lists the other columns that a file must have.
+	needs []string
+	// owner lists the columns that can name a key's owner.
 	owner []string
-	// lastWins is for a system that lets a later row replace an earlier one.
+	// read parses the secret of one row.
+	read func(*rowReader)
+	// lastWins is true for a system in which a later row replaces an earlier row with the same key.
 	lastWins bool
 }
 
 var formats = map[string]format{
-	"sha256":      {secret: []string{"hash"}, needs: []string{"name"}, read: readSHA256, owner: []string{"externalid"}},
-	"plain":       {secret: []string{"key"}, needs: []string{"name"}, read: readPlain, owner: []string{"externalid"}},
-	"bcrypt":      {secret: []string{"hash"}, needs: []string{"name", "prefix"}, read: readBcrypt, owner: []string{"externalid"}},
-	"sanctum":     {secret: []string{"token"}, needs: []string{"id"}, read: readSanctum, owner: []string{"tokenableid"}},
-	"unkey":       {secret: []string{"hash"}, read: readSHA256, owner: []string{"externalid", "ownerid", "identityid"}},
-	"drf":         {secret: []string{"hashedkey"}, needs: []string{"prefix"}, read: readDRF, owner: []string{"externalid"}},
-	"better-auth": {secret: []string{"key"}, read: readBetterAuth, owner: []string{"referenceid", "userid"}},
-	"kong":        {secret: []string{"key"}, read: readPlain, owner: []string{"customid", "username", "consumerid", "consumer"}},
-	"aws":         {secret: []string{"key", "value"}, read: readPlain, owner: []string{"customerid"}, lastWins: true},
+	"sha256": {
+		secret: []string{"hash"},
+		needs:  []string{"name"},
+		owner:  []string{"externalid"},
+		read:   readSHA256,
+	},
+	"plain": {
+		secret: []string{"key"},
+		needs:  []string{"name"},
+		owner:  []string{"externalid"},
+		read:   readPlain,
+	},
+	"bcrypt": {
+		secret: []string{"hash"},
+		needs:  []string{"name", "prefix"},
+		owner:  []string{"externalid"},
+		read:   readBcrypt,
+	},
+	"sanctum": {
+		secret: []string{"token"},
+		needs:  []string{"id"},
+		owner:  []string{"tokenableid"},
+		read:   readSanctum,
+	},
+	"unkey": {
+		secret: []string{"hash"},
+		owner:  []string{"externalid", "ownerid", "identityid"},
+		read:   readSHA256,
+	},
+	"drf": {
+		secret: []string{"hashedkey"},
+		needs:  []string{"prefix"},
+		owner:  []string{"externalid"},
+		read:   readDRF,
+	},
+	"better-auth": {
+		secret: []string{"key"},
+		owner:  []string{"referenceid", "userid"},
+		read:   readBetterAuth,
+	},
+	"kong": {
+		secret: []string{"key"},
+		owner:  []string{"customid", "username", "consumerid", "consumer"},
+		read:   readPlain,
+	},
+	"aws": {
+		secret:   []string{"key", "value"},
+		owner:    []string{"customerid"},
+		read:     readPlain,
+		lastWins: true,
+	},
 }
 
-// A hash above these would let one request hold a core for seconds.
+// Above these limits, checking one key could keep a CPU core busy for seconds.
 const (
 	maxBcryptCost       = 14
 	maxPBKDF2Iterations = 2_000_000
@@ -65,7 +110,8 @@ func readPlain(r *rowReader) {
 		r.note("are shorter than 16 characters, and could be guessed: rotate them")
 	}
 	r.Secret = models.KeySecret{Scheme: models.SchemeSHA256, Hash: models.HashOf(key.Reveal())}
-	r.start, r.Key.Prefix = key.Reveal(), key.Reveal()[:min(len(key)/4, 12)]
+	r.start = key.Reveal()
+	r.Key.Prefix = key.Reveal()[:min(len(key)/4, 12)]
 	if len(key) >= 32 {
 		r.Key.Last4 = key.Last4()
 	}
@@ -76,11 +122,11 @@ func readSHA256(r *rowReader) {
 	if r.Secret.Hash == nil {
 		r.reject("The %s is not a SHA-256: 64 hex digits, or 43 or 44 characters of base64.", r.format.secret[0])
 	}
-	r.showPrefix(r.get("start", "prefix"))
+	r.setPrefix(r.get("start", "prefix"))
 }
 
 func readBetterAuth(r *rowReader) {
-	// Its keys are 64 letters, which could pass for hex; its hashes never are.
+	// An unhashed Better Auth key has 64 letters and could look like a hex hash. Its real hashes are base64.
 	if length := len(r.secret()); length != 43 && length != 44 {
 		r.reject("The key is not a hash of 43 characters. If disableKeyHashing is on, import the file as plain.")
 		return
@@ -92,59 +138,69 @@ func readSanctum(r *rowReader) {
 	readSHA256(r)
 	id := r.get("id")
 	if id == "" || len(id) >= models.MaxHintLength || notInKey.MatchString(id) || scientific.MatchString(id) {
-		r.reject("The id is missing or is not one, and customers send it before the bar.")
+		r.reject("The id is missing or invalid. It is needed because each token starts with its id and a |.")
 	}
-	r.Secret.Scheme, r.Secret.Hint, r.Key.Prefix = models.SchemeSanctum, models.HintOf(id+"|"), id+"|"
+	r.Secret.Scheme = models.SchemeSanctum
+	r.Secret.Hint = models.HintOf(id + "|")
+	r.Key.Prefix = id + "|"
 	if kind := r.get("tokenabletype"); r.ownerKind == "" {
 		r.ownerKind = kind
 	} else if r.ByOwner && kind != r.ownerKind {
-		r.reject("Its tokenable_type differs from the first row's, so one id could be two owners. Import each type apart, with ids that differ.")
+		r.reject("Its tokenable_type differs from the first row's, so one id could be two owners. " +
+			"Import each type separately, with ids that differ.")
 	}
 }
 
 func readBcrypt(r *rowReader) {
 	r.Secret = models.KeySecret{Scheme: models.SchemeBcrypt, Hash: []byte(r.secret())}
-	if cost, err := bcrypt.Cost(r.Secret.Hash); err != nil || len(r.Secret.Hash) != 60 {
+	cost, err := bcrypt.Cost(r.Secret.Hash)
+	isBcrypt := err == nil && len(r.Secret.Hash) == 60
+	if !isBcrypt {
 		r.reject("The hash is not bcrypt's 60 characters, which start as $2b$12$ does.")
 	} else if cost > maxBcryptCost {
 		r.reject("The hash has cost %d, and the most is %d.", cost, maxBcryptCost)
 	}
-	r.findBy(strings.TrimRight(strings.TrimSuffix(r.get("prefix"), "..."), "…*"))
+	r.setHint(strings.TrimRight(strings.TrimSuffix(r.get("prefix"), "..."), "…*"))
 }
 
 func readDRF(r *rowReader) {
 	hash := r.secret()
 	digest, isSHA512 := strings.CutPrefix(hash, "sha512$$")
 	iterations, _, isPBKDF2 := models.ParsePBKDF2(hash)
-	switch r.Secret.Hash = decodeHash(digest, sha512.Size); {
+	r.Secret.Hash = decodeHash(digest, sha512.Size)
+	switch {
 	case isSHA512 && r.Secret.Hash != nil:
 		r.Secret.Scheme = models.SchemeSHA512
 	case isPBKDF2 && iterations <= maxPBKDF2Iterations:
-		r.Secret.Scheme, r.Secret.Hash = models.SchemePBKDF2, []byte(hash)
+		r.Secret.Scheme = models.SchemePBKDF2
+		r.Secret.Hash = []byte(hash)
 	default:
-		r.reject("The hashed_key is neither sha512$$ and 128 hex digits, nor pbkdf2_sha256$ with up to %s iterations.", models.FormatCount(maxPBKDF2Iterations))
+		r.reject("The hashed_key is neither sha512$$ and 128 hex digits, nor pbkdf2_sha256$ with up to %s iterations.",
+			models.FormatCount(maxPBKDF2Iterations))
 	}
 	if prefix := r.get("prefix"); len(prefix) != 8 {
 		r.reject("The prefix must have 8 characters, and has %d.", len(prefix))
 	} else {
-		r.findBy(prefix + ".")
+		r.setHint(prefix + ".")
 	}
 }
 
-// findBy notes how the secret of a salted hash starts, which is the only way to its row.
-func (r *rowReader) findBy(start string) {
+// setHint records how a secret starts. A salted hash cannot be looked up, so only the hint finds its row.
+func (r *rowReader) setHint(start string) {
 	if start == "" || len(start) > models.MaxHintLength || notInKey.MatchString(start) {
 		r.reject("The prefix must be the key's first 1 to %d characters.", models.MaxHintLength)
 	}
 	r.Secret.Hint = models.HintOf(start)
-	r.showPrefix(start)
+	r.setPrefix(start)
 }
 
-func (r *rowReader) showPrefix(start string) {
-	r.start, r.Key.Prefix = start, models.Shorten(start, models.MaxHintLength)
+func (r *rowReader) setPrefix(start string) {
+	r.start = start
+	r.Key.Prefix = models.Shorten(start, models.MaxHintLength)
 }
 
-// decodeHash takes hex, also as PostgreSQL and MySQL print bytes, and either kind of base64. It returns nil for anything else.
+// decodeHash decodes a hash of size bytes, or returns nil. It accepts standard base64, URL-safe base64,
+// and hex. The hex may start with \x or 0x, as PostgreSQL and MySQL print it.
 func decodeHash(text string, size int) []byte {
 	digits := text
 	if len(text) == 2*size+2 && (strings.HasPrefix(text, `\x`) || strings.HasPrefix(text, "0x")) {
@@ -153,7 +209,8 @@ func decodeHash(text string, size int) []byte {
 	if hash, err := hex.DecodeString(digits); err == nil && len(hash) == size {
 		return hash
 	}
-	if hash, err := base64.RawStdEncoding.DecodeString(toStandardBase64.Replace(text)); err == nil && len(hash) == size {
+	hash, err := base64.RawStdEncoding.DecodeString(toStandardBase64.Replace(text))
+	if err == nil && len(hash) == size {
 		return hash
 	}
 	return nil

@@ -1,4 +1,7 @@
-// Package importer brings in the keys of another system, so that its customers go on sending what they have.
+// Package importer imports the keys of another system, so that customers can keep using the keys they have.
+//
+// An import has two steps. Read parses and validates a whole file without touching the database.
+// Store.Import then writes all of the keys in one transaction.
 package importer
 
 import (
@@ -16,21 +19,21 @@ import (
 // MaxFileSize has room for two million rows of the widest format.
 const MaxFileSize = 1 << 30
 
-// Options is what a file does not say itself.
+// Options holds what the importer needs to know and cannot read from the file.
 type Options struct {
 	Format string
-	// Scopes are for a row that names none, and AllScopes for one that names *.
+	// Scopes are given to a row that names no scopes. AllScopes are given to a row that names "*".
 	Scopes, AllScopes []string
 	// ByOwner gives each of the file's owners an account, under that external id.
 	ByOwner bool
-	// DateOrder is "dmy" or "mdy", for dates that do not show it.
+	// DateOrder is "dmy" or "mdy". It says how to read an ambiguous date such as 04/03/2030.
 	DateOrder string
-	// ExpireAfter ends each key that long after it was created, at the latest.
+	// ExpireAfter, if set, makes each key expire at most this long after its creation.
 	ExpireAfter time.Duration
-	// TestPrefix starts the keys that are for the sandbox, where no column says so.
+	// TestPrefix marks a key as a test key if the key starts with it and the row names no environment.
 	TestPrefix string
 	Now        time.Time
-	// Progress hears how far a stage has come.
+	// Progress, if set, is called as each stage of the import advances.
 	Progress func(stage string, done, total int)
 }
 
@@ -45,15 +48,16 @@ type Row struct {
 	Line   int
 	Key    models.Key
 	Secret models.KeySecret
-	// Account is an id or a name, and Owner an external id. With neither, the key goes to the command's account.
+	// Account is an account's id or name, and Owner is an external id.
+	// If both are empty, the key goes to the account that the command names.
 	Account, Owner string
 }
 
-// File is what was read, all of it good.
+// File is a parsed file in which every row is valid.
 type File struct {
 	Format string
 	Rows   []*Row
-	// Notes counts the rows of which something is worth knowing, by what that is.
+	// Notes maps each remark for the operator to the number of rows that the remark applies to.
 	Notes map[string]int
 }
 
@@ -61,25 +65,28 @@ type File struct {
 type BadRowsError struct{ Problems []string }
 
 func (e *BadRowsError) Error() string {
-	return fmt.Sprintf("%s cannot be imported, so nothing was:\n%s", models.Plural(int64(len(e.Problems)), "row"), strings.Join(e.Problems, "\n"))
+	rows := models.Plural(int64(len(e.Problems)), "row")
+	return fmt.Sprintf("%s cannot be imported, so nothing was:\n%s", rows, strings.Join(e.Problems, "\n"))
 }
 
 // Formats returns the names of the formats.
 func Formats() []string { return slices.Sorted(maps.Keys(formats)) }
 
-// Read checks a whole file. No error repeats a secret or a hash.
+// Read parses and validates a whole file. Its errors never contain a secret or a hash.
 func Read(content []byte, options Options) (*File, error) {
 	format, known := formats[options.Format]
 	if !known {
-		return nil, fmt.Errorf("there is no format %s; use %s", models.Quote(options.Format), models.Alternatives(Formats()))
+		return nil, fmt.Errorf("there is no format %s; use %s",
+			models.Quote(options.Format), models.Alternatives(Formats()))
 	}
 	content = charset.Decode(content)
-	r := newReading(format, options)
+	r := newFileReader(format, options)
 	err := r.readAll(content)
-	// One date such as 31/01/2030 shows how the file's others are meant.
-	if order := r.dates.shownOrder(); err == nil && r.dates.ambiguous && order != "" {
+	// One date such as 31/01/2030 shows the order of all dates in the file.
+	// If some dates were ambiguous, read the file again with that order.
+	if order := r.dates.inferredOrder(); err == nil && r.dates.ambiguous && order != "" {
 		options.DateOrder = order
-		r = newReading(format, options)
+		r = newFileReader(format, options)
 		err = r.readAll(content)
 	}
 	switch {
@@ -92,31 +99,37 @@ func Read(content []byte, options Options) (*File, error) {
 	}
 }
 
-// reading is one pass over a file.
-type reading struct {
+// fileReader holds the state of one pass over a file.
+type fileReader struct {
 	Options
 	format   format
 	file     File
 	problems []string
-	dates    dates
+	dates    dateParser
 
-	byHash    map[string]*Row
-	hints     map[string]int
+	byHash map[string]*Row
+	// hints counts the rows that share each hint.
+	hints map[string]int
+	// ownerKind is the tokenable_type of the first row of a Sanctum file.
 	ownerKind string
 }
 
-func newReading(format format, options Options) *reading {
-	return &reading{
-		Options: options, format: format, dates: dates{order: options.DateOrder},
-		file: File{Format: options.Format, Notes: map[string]int{}}, byHash: map[string]*Row{}, hints: map[string]int{},
+func newFileReader(format format, options Options) *fileReader {
+	return &fileReader{
+		Options: options,
+		format:  format,
+		dates:   dateParser{order: options.DateOrder},
+		file:    File{Format: options.Format, Notes: map[string]int{}},
+		byHash:  map[string]*Row{},
+		hints:   map[string]int{},
 	}
 }
 
-func (r *reading) readAll(content []byte) error {
+func (r *fileReader) readAll(content []byte) error {
 	lines := countLines(content)
 	return readRecords(content, r.format, func(record record) {
 		r.progress("Reading", record.line, lines)
-		row := &rowReader{reading: r, record: record, Row: Row{Line: record.line}}
+		row := &rowReader{fileReader: r, record: record, Row: Row{Line: record.line}}
 		if record.problem == "" {
 			row.read()
 			row.add()
@@ -131,16 +144,21 @@ func (r *rowReader) add() {
 	if len(r.mistakes) > 0 {
 		return
 	}
-	switch earlier, hint := r.byHash[string(r.Secret.Hash)], string(r.Secret.Hint); {
+	earlier := r.byHash[string(r.Secret.Hash)]
+	hint := string(r.Secret.Hint)
+	switch {
 	case earlier != nil && r.format.lastWins:
 		*earlier = r.Row
 	case earlier != nil:
 		r.reject("Line %d has the same key.", earlier.Line)
 	case hint != "" && r.hints[hint] == models.MaxSharingHint:
-		r.reject("More than %d keys start with this prefix, and each request would have to be tried against all of them. Give longer prefixes.", models.MaxSharingHint)
+		r.reject("More than %d keys start with this prefix, "+
+			"and each request would have to be tried against all of them. Give longer prefixes.",
+			models.MaxSharingHint)
 	default:
 		row := new(r.Row)
-		r.file.Rows, r.byHash[string(r.Secret.Hash)] = append(r.file.Rows, row), row
+		r.file.Rows = append(r.file.Rows, row)
+		r.byHash[string(r.Secret.Hash)] = row
 		r.hints[hint]++
 	}
 }

@@ -13,21 +13,29 @@ import (
 	"keyward/internal/platform/yamlfile"
 )
 
-// objectWalker finds the objects that have the format's secret, however an export has wrapped them.
+// objectWalker finds the objects that have the format's secret field, at any depth of a JSON or YAML export.
 type objectWalker struct {
 	format format
 	each   func(record)
 	found  bool
 }
 
-// readJSON takes JSON Lines, a list or one object. It holds the tree of one item at a time.
+// isJSONLines reports whether the content has one JSON object on each line.
+func isJSONLines(content []byte) bool {
+	first, _, _ := bytes.Cut(bytes.TrimSpace(content), []byte("\n"))
+	return first[0] == '{' && (json.Valid(first) || bytes.Contains(content, []byte("\n{\"")))
+}
+
+// readJSON reads JSON Lines, a list or a single object. To save memory, it parses one item at a time.
 func readJSON(content []byte, f format, each func(record)) error {
 	w := &objectWalker{format: f, each: each}
-	if first, _, _ := bytes.Cut(bytes.TrimSpace(content), []byte("\n")); first[0] == '{' && (json.Valid(first) || bytes.Contains(content, []byte("\n{\""))) {
+	if isJSONLines(content) {
 		w.readLines(content)
 		return w.check()
 	}
-	decoder, counted, line := json.NewDecoder(bytes.NewReader(content)), 0, 1
+	decoder := json.NewDecoder(bytes.NewReader(content))
+	line := 1
+	counted := 0 // the offset up to which lines have been counted
 	isList := bytes.TrimSpace(content)[0] == '['
 	if isList {
 		_, _ = decoder.Token()
@@ -37,14 +45,17 @@ func readJSON(content []byte, f format, each func(record)) error {
 		var item json.RawMessage
 		if err = decoder.Decode(&item); err == nil {
 			start := int(decoder.InputOffset()) - len(item)
-			line, counted = line+bytes.Count(content[counted:start], []byte("\n")), start
+			line += bytes.Count(content[counted:start], []byte("\n"))
+			counted = start
 			w.walk(yamlfile.FromJSON(item, line), nil, true)
 		}
 	}
 	if err == nil && isList {
 		_, err = decoder.Token()
 	}
-	if _, more := decoder.Token(); err != nil || !errors.Is(more, io.EOF) {
+	_, afterEnd := decoder.Token()
+	isValid := err == nil && errors.Is(afterEnd, io.EOF)
+	if !isValid {
 		return fmt.Errorf("line %d: from here on it is not valid JSON", countLines(content[:decoder.InputOffset()]))
 	}
 	return w.check()
@@ -53,7 +64,8 @@ func readJSON(content []byte, f format, each func(record)) error {
 func (w *objectWalker) readLines(content []byte) {
 	number := 0
 	for line := range bytes.Lines(content) {
-		if number++; json.Valid(line) {
+		number++
+		if json.Valid(line) {
 			w.walk(yamlfile.FromJSON(line, number), nil, true)
 		} else if len(bytes.TrimSpace(line)) > 0 {
 			w.found = true
@@ -81,28 +93,33 @@ func (w *objectWalker) check() error {
 	return nil
 }
 
-// wrappers are the fields under which exports put their rows. No other is entered: Kong keeps other kinds of "key" beside them.
+// wrappers lists the fields in which exports put their rows. The walker enters no other field,
+// because Kong's export also has fields named "key" that are not API keys.
 var wrappers = []string{"items", "data", "keys", "rows", "fields", "consumers", "keyauthcredentials"}
 
-// walk hands on an object that is a row or, if mustBeRow, should have been one. A row gets the names of the consumer that it is in.
-func (w *objectWalker) walk(node, outer *yaml.Node, mustBeRow bool) {
+// walk calls w.each for every row in node. If mustBeRow is true, an object without a secret also counts
+// as a row, so that it is reported as an error. A row inherits the names of its parent, a Kong consumer.
+func (w *objectWalker) walk(node, parent *yaml.Node, mustBeRow bool) {
 	if node.Kind == yaml.SequenceNode {
 		for _, item := range node.Content {
-			w.walk(item, outer, mustBeRow)
+			w.walk(item, parent, mustBeRow)
 		}
 		return
 	}
 	row := record{line: node.Line, columns: map[string]int{}}
 	var wrapped [][2]*yaml.Node
 	for pair := range pairsOf(node) {
-		if name := columnName(pair[0].Value); slices.Contains(wrappers, name) && pair[1].Kind != yaml.ScalarNode {
+		name := columnName(pair[0].Value)
+		if slices.Contains(wrappers, name) && pair[1].Kind != yaml.ScalarNode {
 			wrapped = append(wrapped, [2]*yaml.Node(pair))
 		} else {
 			row.set(name, pair[1])
 		}
 	}
-	if w.format.hasSecretIn(row.columns) || (mustBeRow && wrapped == nil && row.get("type") == "") { // phpMyAdmin lists a header and the database too
-		for pair := range pairsOf(outer) {
+	// phpMyAdmin's export also has objects for its header and for the database. Those have a type.
+	lacksSecretByMistake := mustBeRow && wrapped == nil && row.get("type") == ""
+	if w.format.hasSecretIn(row.columns) || lacksSecretByMistake {
+		for pair := range pairsOf(parent) {
 			if name := columnName(pair[0].Value); name == "username" || name == "customid" {
 				row.set(name, pair[1])
 			}
@@ -112,7 +129,7 @@ func (w *objectWalker) walk(node, outer *yaml.Node, mustBeRow bool) {
 		return
 	}
 	for _, pair := range wrapped {
-		w.walk(pair[1], node, pair[0].Value != "consumers") // a consumer may have no key
+		w.walk(pair[1], node, pair[0].Value != "consumers") // A consumer may have no key.
 	}
 }
 
@@ -123,7 +140,7 @@ func pairsOf(node *yaml.Node) func(func([]*yaml.Node) bool) {
 	return slices.Chunk(node.Content, 2)
 }
 
-// set writes a list or an object as a CSV export would have it.
+// set adds a cell to the record. A list or an object is converted to the text that a CSV export would have.
 func (r *record) set(column string, value *yaml.Node) {
 	if value.Kind == yaml.AliasNode {
 		value = value.Alias
@@ -134,13 +151,15 @@ func (r *record) set(column string, value *yaml.Node) {
 		text = value.Content[1].Value
 	case value.Kind != yaml.ScalarNode && slices.Contains(scopeColumns, column):
 		var scopes any
-		_ = value.Decode(&scopes) // what cannot be decoded is refused as a list
+		_ = value.Decode(&scopes) // A value that cannot be decoded becomes "[…]", which parseScopes refuses.
 		encoded, _ := json.Marshal(scopes)
-		if text = string(encoded); scopes == nil || text == "" {
+		text = string(encoded)
+		if scopes == nil || text == "" {
 			text = "[…]"
 		}
 	case value.Kind != yaml.ScalarNode:
-		text = "[…]" // no column that is read can be a list, and this is none's value
+		text = "[…]" // Only scopes can be a list, and no other column accepts this text as a time or a flag.
 	}
-	r.columns[column], r.cells = len(r.cells), append(r.cells, text)
+	r.columns[column] = len(r.cells)
+	r.cells = append(r.cells, text)
 }

@@ -17,26 +17,30 @@ type record struct {
 	line    int
 	columns map[string]int
 	cells   []string
-	// problem says why it could not be read at all.
+	// problem, if set, says why the record could not be parsed.
 	problem string
 }
 
-// nulls is how databases and scripts write that a cell has no value.
+// nulls lists the ways in which databases and scripts write an empty cell.
 var nulls = []string{"NULL", "null", `\N`, "None", "NaN", "NaT"}
 
-// get returns the first of some columns that has a value.
+// get returns the value of the first of the columns that is not empty.
 func (r *record) get(columns ...string) string {
 	for _, column := range columns {
-		if i, has := r.columns[column]; has && i < len(r.cells) {
-			if cell := models.Trim(r.cells[i]); cell != "" && (column == "name" && cell == "None" || !slices.Contains(nulls, cell)) {
-				return cell
-			}
+		i, has := r.columns[column]
+		if !has || i >= len(r.cells) {
+			continue
+		}
+		cell := models.Trim(r.cells[i])
+		isNamedNone := column == "name" && cell == "None" // A key can really have this name.
+		if cell != "" && (isNamedNone || !slices.Contains(nulls, cell)) {
+			return cell
 		}
 	}
 	return ""
 }
 
-// columnName makes one of expires_at, expiresAt and "Expires At".
+// columnName normalizes a heading, so that expires_at, expiresAt and "Expires At" all become "expiresat".
 func columnName(heading string) string {
 	return strings.Map(func(c rune) rune {
 		if unicode.IsLetter(c) || unicode.IsDigit(c) {
@@ -47,24 +51,40 @@ func columnName(heading string) string {
 }
 
 func (f format) hasSecretIn(columns map[string]int) bool {
-	return slices.ContainsFunc(f.secret, func(name string) bool { _, has := columns[name]; return has })
+	return slices.ContainsFunc(f.secret, func(name string) bool {
+		_, has := columns[name]
+		return has
+	})
 }
 
 func (f format) errNoRows() error {
-	return fmt.Errorf("no row or heading has the %s column that this format needs; check --from", models.Alternatives(f.secret))
+	return fmt.Errorf("no row or heading has the %s column that this format needs; check --from",
+		models.Alternatives(f.secret))
 }
 
 func countLines(content []byte) int { return 1 + bytes.Count(content, []byte("\n")) }
 
 // A YAML file starts, after any comments, with a document marker or with a key.
-var yamlStart = regexp.MustCompile(`^(\s*#.*\n)*\s*(---|(_format_version|_info|_transform|_workspace|consumers|services|items):)`)
+var yamlStart = regexp.MustCompile(
+	`^(\s*#.*\n)*\s*(---|(_format_version|_info|_transform|_workspace|consumers|services|items):)`)
 
+// isBinaryFile recognizes the first bytes of a zip, gzip or SQLite file.
+// The content is already decoded as text, which has turned gzip's second byte into U+2039.
+func isBinaryFile(start []byte) bool {
+	return bytes.HasPrefix(start, []byte("PK\x03\x04")) ||
+		bytes.HasPrefix(start, []byte("\x1f\u2039")) ||
+		bytes.HasPrefix(start, []byte("SQLite format 3"))
+}
+
+// readRecords detects whether the content is JSON, YAML or a table, and calls each with every record.
 func readRecords(content []byte, f format, each func(record)) error {
-	content = bytes.ReplaceAll(bytes.ReplaceAll(content, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
-	switch start := bytes.TrimSpace(content); {
+	content = bytes.ReplaceAll(content, []byte("\r\n"), []byte("\n"))
+	content = bytes.ReplaceAll(content, []byte("\r"), []byte("\n"))
+	start := bytes.TrimSpace(content)
+	switch {
 	case len(start) == 0:
 		return errors.New("the file is empty")
-	case bytes.HasPrefix(start, []byte("PK\x03\x04")), bytes.HasPrefix(start, []byte("\x1f\u2039")), bytes.HasPrefix(start, []byte("SQLite format 3")):
+	case isBinaryFile(start):
 		return errors.New("this is a workbook, an archive or a database; export the keys' table from it as CSV")
 	case start[0] == '{' || start[0] == '[':
 		return readJSON(content, f, each)

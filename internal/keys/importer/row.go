@@ -14,12 +14,13 @@ import (
 	"keyward/models"
 )
 
-// rowReader makes a Row of a record. Beyond its secret, the systems name the same things in different words, and all are read alike.
+// rowReader converts a record to a Row. Only the secret is read differently for each format.
+// For the other fields, the column names of all systems are accepted in every format.
 type rowReader struct {
-	*reading
+	*fileReader
 	record
 	Row
-	// start is as much of the key's beginning as the file has.
+	// start is the beginning of the key, as far as the file shows it.
 	start    string
 	mistakes []string
 }
@@ -32,7 +33,7 @@ func (r *rowReader) note(what string) { r.file.Notes[what]++ }
 
 var longWord = regexp.MustCompile(`[\w$+/=.|-]{20,}`)
 
-// quote leaves out what could be a secret that has slipped into another column.
+// quote quotes a value for an error message. It hides long words, which could be secrets in the wrong column.
 func quote(value string) string { return models.Quote(longWord.ReplaceAllString(value, "…")) }
 
 func (r *rowReader) secret() string { return r.get(r.format.secret...) }
@@ -47,15 +48,18 @@ func (r *rowReader) read() {
 	r.readNames()
 	r.readEnvironment()
 	r.readScopes()
-	r.readLife()
+	r.readTimes()
+	r.readRevocation()
 	if r.get("remainingrequests", "remaining", "refillamount", "ratelimitmax", "usageplanids") != "" {
 		r.note("had limits of their own, which do not come along: their account's plan holds")
 	}
 }
 
 func (r *rowReader) readNames() {
-	problems, name := models.FieldErrors{}, r.get("name")
-	if !slices.Contains(r.format.needs, "name") { // elsewhere a name can be missing, or longer than ours
+	problems := models.FieldErrors{}
+	name := r.get("name")
+	// In other systems' exports, a name can be missing or can be longer than Keyward allows.
+	if !slices.Contains(r.format.needs, "name") {
 		name = models.Shorten(cmp.Or(name, r.get("username", "customid"), "Imported key"), models.MaxNameLength)
 	}
 	r.Key.Name = problems.Line("name", name, models.MaxNameLength)
@@ -63,7 +67,8 @@ func (r *rowReader) readNames() {
 		r.Account = problems.Line("account", account, models.MaxNameLength)
 	}
 	if owner := r.get(r.format.owner...); r.ByOwner && owner != "" {
-		if r.Owner = problems.Line("owner", owner, models.MaxNameLength); r.Owner == models.NoValue {
+		r.Owner = problems.Line("owner", owner, models.MaxNameLength)
+		if r.Owner == models.NoValue {
 			r.Owner = ""
 		}
 	}
@@ -73,8 +78,11 @@ func (r *rowReader) readNames() {
 }
 
 func (r *rowReader) readEnvironment() {
-	switch name := strings.ToLower(r.get("environment")); {
-	case slices.Contains([]string{"test", "sandbox", "staging", "dev", "development"}, name), name == "" && r.TestPrefix != "" && strings.HasPrefix(r.start, r.TestPrefix):
+	name := strings.ToLower(r.get("environment"))
+	hasTestPrefix := r.TestPrefix != "" && strings.HasPrefix(r.start, r.TestPrefix)
+	switch {
+	case slices.Contains([]string{"test", "sandbox", "staging", "dev", "development"}, name),
+		name == "" && hasTestPrefix:
 		r.Key.Environment = models.Test
 	case slices.Contains([]string{"live", "production", "prod", ""}, name):
 		r.Key.Environment = models.Live
@@ -93,7 +101,8 @@ func (r *rowReader) readScopes() {
 	} else if text == "" {
 		scopes = r.Scopes
 	}
-	switch r.Key.Scopes = scopes; {
+	r.Key.Scopes = scopes
+	switch {
 	case !ok || models.HoldsSecret(text) || strings.ContainsFunc(strings.Join(scopes, ""), unicode.IsControl):
 		r.reject("The scopes %s cannot be read. Separate them by commas or spaces, or write a JSON list.", quote(text))
 	case text == "" && len(scopes) == 0:
@@ -103,7 +112,7 @@ func (r *rowReader) readScopes() {
 	}
 }
 
-// parseScopes takes a JSON list, Better Auth's {"files": ["read"]}, or words.
+// parseScopes accepts a JSON list, Better Auth's {"files": ["read"]}, or a list of words.
 func parseScopes(text string) (scopes []string, ok bool) {
 	var byResource map[string][]string
 	switch {
@@ -116,18 +125,23 @@ func parseScopes(text string) (scopes []string, ok bool) {
 				scopes = append(scopes, resource+":"+action)
 			}
 		}
-	default: // the braces are those of a PostgreSQL array
-		ok, scopes = true, strings.FieldsFunc(text, func(c rune) bool { return strings.ContainsRune(",;|{}", c) || unicode.IsSpace(c) })
+	default:
+		// PostgreSQL prints an array in braces.
+		isSeparator := func(c rune) bool { return strings.ContainsRune(",;|{}", c) || unicode.IsSpace(c) }
+		scopes = strings.FieldsFunc(text, isSeparator)
+		ok = true
 	}
 	return models.SplitScopes(scopes...), ok
 }
 
-func (r *rowReader) readLife() {
+func (r *rowReader) readTimes() {
 	key := &r.Key
 	created := r.time("createdat", "createdatm", "created", "createddate")
-	key.CreatedAt, key.LastUsedAt = *cmp.Or(created, &r.Now), r.time("lastusedat", "lastrequest")
+	key.CreatedAt = *cmp.Or(created, &r.Now)
+	key.LastUsedAt = r.time("lastusedat", "lastrequest")
 	key.ExpiresAt = r.time(expiryColumns...)
-	if seconds, err := strconv.ParseUint(r.get("ttl"), 10, 27); err == nil { // Kong's API counts down; its table has the time
+	// In Kong's API, ttl is the number of seconds left. In Kong's database table, ttl is a time.
+	if seconds, err := strconv.ParseUint(r.get("ttl"), 10, 27); err == nil {
 		key.ExpiresAt = new(r.Now.Add(time.Duration(seconds) * time.Second))
 	} else if key.ExpiresAt == nil {
 		key.ExpiresAt = r.time("ttl")
@@ -138,12 +152,23 @@ func (r *rowReader) readLife() {
 		key.ExpiresAt = models.Earliest(key.ExpiresAt, new(created.Add(r.ExpireAfter)))
 	}
 
+}
+
+var knownStatuses = []string{"", "active", "enabled", "revoked", "disabled", "inactive", "expired", "deleted"}
+
+// readRevocation must run after readTimes, because it depends on the key's expiry.
+func (r *rowReader) readRevocation() {
+	key := &r.Key
 	key.RevokedAt = r.time("revokedat", "deletedat", "deletedatm")
 	status := strings.ToLower(r.get("status"))
-	if !slices.Contains([]string{"", "active", "enabled", "revoked", "disabled", "inactive", "expired", "deleted"}, status) {
+	if !slices.Contains(knownStatuses, status) {
 		r.reject("The status %s is not active or revoked.", quote(status))
 	}
-	stopped := status != "" && status != "active" && status != "enabled" && (status != "expired" || key.Status(r.Now) == models.KeyActive)
+	stopped := status != "" && status != "active" && status != "enabled"
+	if status == "expired" {
+		// If the expiry time does not stop the key already, only a revocation can.
+		stopped = key.Status(r.Now) == models.KeyActive
+	}
 	if r.flag(false, "revoked", "disabled", "isrevoked") || !r.flag(true, "enabled", "active", "isactive") || stopped {
 		key.RevokedAt = cmp.Or(key.RevokedAt, &r.Now)
 	}
@@ -151,23 +176,26 @@ func (r *rowReader) readLife() {
 
 var expiryColumns = []string{"expiresat", "expires", "expirydate", "expiry", "expiration"}
 
-func (r *rowReader) flag(usually bool, columns ...string) bool {
+func (r *rowReader) flag(fallback bool, columns ...string) bool {
 	switch text := strings.ToLower(r.get(columns...)); text {
 	case "":
-		return usually
+		return fallback
 	case "true", "t", "1", "1.0", "yes", "y", "wahr", "vrai", "verdadero":
 		return true
 	case "false", "f", "0", "0.0", "no", "n", "falsch", "faux", "falso":
 		return false
 	default:
 		r.reject("Its %s column has %s, which is not true or false.", columns[0], quote(text))
-		return usually
+		return fallback
 	}
 }
 
+// noTimeValues lists the ways in which exports say that a time is not set.
+var noTimeValues = []string{"", "0", "never", "-", "n/a", "infinity"}
+
 func (r *rowReader) time(columns ...string) *time.Time {
 	text := r.get(columns...)
-	if slices.Contains([]string{"", "0", "never", "-", "n/a", "infinity"}, strings.ToLower(text)) || strings.HasPrefix(text, "0000-00-00") {
+	if slices.Contains(noTimeValues, strings.ToLower(text)) || strings.HasPrefix(text, "0000-00-00") {
 		return nil
 	}
 	at, isDate, err := r.dates.parse(text)
@@ -175,7 +203,8 @@ func (r *rowReader) time(columns ...string) *time.Time {
 		r.reject("The time %s %v.", quote(text), err)
 		return nil
 	}
-	if isDate && columns[0] == expiryColumns[0] { // as everywhere, a key works through the day of its expiry
+	// As elsewhere in Keyward, a key works until the end of its expiry date.
+	if isDate && columns[0] == expiryColumns[0] {
 		at = at.Add(models.Day - time.Second)
 	}
 	return &at
