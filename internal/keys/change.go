@@ -1,7 +1,6 @@
 package keys
 
 import (
-	"cmp"
 	"context"
 	"reflect"
 	"slices"
@@ -15,26 +14,32 @@ import (
 
 var errRevoked = models.Errorf(models.Conflict, "This key was revoked, which is final. Create a new key instead.")
 
-// Edit changes a key's terms.
-func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, terms Input) (*models.Key, error) {
-	return s.change(ctx, actor, id, models.ActionKeyUpdated, func(tx *database.Tx, key *models.Key, now time.Time) error {
+// Edit changes the fields of a key that are set in the input.
+func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, input Input) (*models.Key, error) {
+	edit := func(tx *database.Tx, key *models.Key, now time.Time) error {
 		if key.RevokedAt != nil {
 			return errRevoked
 		}
-		problems, held := models.FieldErrors{}, key.Scopes
+		problems := models.FieldErrors{}
+		held := key.Scopes
 		wasExpired := key.Status(now) == models.KeyExpired
-		s.applyTerms(problems, tx.Account(), key, terms, now)
+		s.applyInput(problems, tx.Account(), key, input, now)
 		noteAddedScopes(key, held, now)
-		if err := cmp.Or(s.MayHold(actor, slices.Concat(held, key.Scopes)...), problems.Err()); err != nil {
+		if err := s.MayHold(actor, slices.Concat(held, key.Scopes)...); err != nil {
+			return err
+		}
+		if err := problems.Err(); err != nil {
 			return err
 		}
 		if wasExpired && key.Status(now) != models.KeyExpired {
 			return s.checkRoomForKey(tx, actor)
 		}
 		return nil
-	})
+	}
+	return s.change(ctx, actor, id, models.ActionKeyUpdated, edit)
 }
 
+// noteAddedScopes records when each scope was granted, so that a new scope is not reported as unused.
 func noteAddedScopes(key *models.Key, held []string, now time.Time) {
 	added := map[string]time.Time{}
 	for _, scope := range key.Scopes {
@@ -46,8 +51,11 @@ func noteAddedScopes(key *models.Key, held []string, now time.Time) {
 	key.ScopesAddedAt = added
 }
 
-// RemoveScopes takes some scopes from a key, and leaves the others as they are by then.
-func (s *Service) RemoveScopes(ctx context.Context, actor models.Actor, id string, scopes []string) (key *models.Key, err error) {
+// RemoveScopes removes some scopes from a key. It reads the key under the account's lock,
+// so a concurrent change to the other scopes is not lost.
+func (s *Service) RemoveScopes(
+	ctx context.Context, actor models.Actor, id string, scopes []string,
+) (key *models.Key, err error) {
 	if err := actor.Require(models.ManageKeys); err != nil {
 		return nil, err
 	}
@@ -64,17 +72,17 @@ func (s *Service) RemoveScopes(ctx context.Context, actor models.Actor, id strin
 
 // Rotation is a request for a new secret.
 type Rotation struct {
-	// GraceSeconds is how long the current secret goes on working.
+	// GraceSeconds is how long the current secret keeps working.
 	GraceSeconds int64
-	// Generation, if given, is the secret that the caller means to replace, so
-	// that sending a form twice does not rotate twice.
+	// Generation, if set, is the number of the secret that the caller wants to replace.
+	// It keeps a form that is submitted twice from rotating the key twice.
 	Generation int
 }
 
-// DefaultGrace is the grace window of a rotation that names none.
+// DefaultGrace returns the grace period of a rotation that does not specify one.
 func (s *Service) DefaultGrace() time.Duration { return time.Duration(s.Settings.RotationGrace) }
 
-// Rotate gives a key a new secret. A secret that was still in its grace ends at once.
+// Rotate gives a key a new secret. If an older secret is still in its grace period, that secret stops at once.
 func (s *Service) Rotate(ctx context.Context, actor models.Actor, id string, rotation Rotation) (Minted, error) {
 	if err := actor.Require(models.ManageKeys); err != nil {
 		return Minted{}, err
@@ -83,70 +91,90 @@ func (s *Service) Rotate(ctx context.Context, actor models.Actor, id string, rot
 	if err != nil {
 		return Minted{}, err
 	}
-	minted, err := s.newSecret(key.Environment)
+	generated, err := s.newSecret(key.Environment)
 	if err != nil {
 		return Minted{}, err
 	}
-	key, err = s.change(ctx, actor, id, models.ActionKeyRotated, func(tx *database.Tx, key *models.Key, now time.Time) error {
+	rotate := func(tx *database.Tx, key *models.Key, now time.Time) error {
 		if err := s.MayHold(actor, key.Scopes...); err != nil {
 			return err
 		}
-		switch longest := int64(models.MaxGrace.Seconds()); {
-		case rotation.Generation != 0 && rotation.Generation != key.Generation:
-			return &RepeatError{KeyID: key.ID}
-		case key.RevokedAt != nil:
-			return errRevoked
-		case key.Status(now) == models.KeyExpired:
-			return models.Errorf(models.Conflict, "This key has expired, so a new secret would not work. Move its expiry first.")
-		case rotation.GraceSeconds < 0 || rotation.GraceSeconds > longest:
-			return models.Invalid("grace_seconds", "The grace must be from 0 to %d seconds (%d days).", longest, models.MaxGrace/models.Day)
+		if err := rotation.check(key, now); err != nil {
+			return err
 		}
-		key.RotatedAt, key.RotatedBy, key.PreviousPrefix = &now, actor.ID, key.Prefix
+		key.RotatedAt = &now
+		key.RotatedBy = actor.ID
+		key.PreviousPrefix = key.Prefix
 		key.PreviousExpiresAt = new(now.Add(time.Duration(rotation.GraceSeconds) * time.Second))
-		minted.giveTo(key)
-		return tx.Create(&minted.row).Error
-	})
+		generated.assignTo(key)
+		return tx.Create(&generated.row).Error
+	}
+	key, err = s.change(ctx, actor, id, models.ActionKeyRotated, rotate)
 	if err != nil {
 		return Minted{}, err
 	}
-	return Minted{Key: key, Secret: minted.secret}, nil
+	return Minted{Key: key, Secret: generated.secret}, nil
 }
 
-// EndGrace stops the previous secret now. With no grace running, it does nothing.
+// check returns the reason why the key cannot be rotated as requested, or nil.
+func (r Rotation) check(key *models.Key, now time.Time) error {
+	maxSeconds := int64(models.MaxGrace.Seconds())
+	switch {
+	case r.Generation != 0 && r.Generation != key.Generation:
+		return &RepeatError{KeyID: key.ID}
+	case key.RevokedAt != nil:
+		return errRevoked
+	case key.Status(now) == models.KeyExpired:
+		return models.Errorf(models.Conflict,
+			"This key has expired, so a new secret would not work. Move its expiry first.")
+	case r.GraceSeconds < 0 || r.GraceSeconds > maxSeconds:
+		return models.Invalid("grace_seconds",
+			"The grace must be from 0 to %d seconds (%d days).", maxSeconds, models.MaxGrace/models.Day)
+	}
+	return nil
+}
+
+// EndGrace stops the previous secret now. It does nothing if the key is not in a grace period.
 func (s *Service) EndGrace(ctx context.Context, actor models.Actor, id string) (*models.Key, error) {
-	return s.change(ctx, actor, id, models.ActionKeyGraceEnded, func(_ *database.Tx, key *models.Key, now time.Time) error {
+	endGrace := func(_ *database.Tx, key *models.Key, now time.Time) error {
 		if key.RevokedAt == nil && key.InGrace(now) {
 			key.PreviousExpiresAt = &now
 		}
 		return nil
-	})
+	}
+	return s.change(ctx, actor, id, models.ActionKeyGraceEnded, endGrace)
 }
 
-// ExtendGrace adds a week to a grace that is in its last week, so a form that is
-// sent again adds nothing more. A secret that has stopped stays stopped.
+// ExtendGrace adds a week to a grace period. It does so only in the period's last week, so a form
+// that is submitted twice adds one week. A secret that has stopped working cannot be brought back.
 func (s *Service) ExtendGrace(ctx context.Context, actor models.Actor, id string) (*models.Key, error) {
-	return s.change(ctx, actor, id, models.ActionKeyGraceExtended, func(_ *database.Tx, key *models.Key, now time.Time) error {
+	extend := func(_ *database.Tx, key *models.Key, now time.Time) error {
 		if key.Status(now) != models.KeyRotating {
 			return models.Errorf(models.Conflict, "The old secret has stopped already, and cannot be brought back.")
 		}
 		if key.PreviousExpiresAt.Sub(now) <= models.GraceExtension {
-			key.PreviousExpiresAt = models.Earliest(new(key.PreviousExpiresAt.Add(models.GraceExtension)), new(key.RotatedAt.Add(models.MaxGrace)))
+			extended := key.PreviousExpiresAt.Add(models.GraceExtension)
+			latest := key.RotatedAt.Add(models.MaxGrace)
+			key.PreviousExpiresAt = models.Earliest(&extended, &latest)
 		}
 		return s.MayHold(actor, key.Scopes...)
-	})
+	}
+	return s.change(ctx, actor, id, models.ActionKeyGraceExtended, extend)
 }
 
-// Revoke stops all of a key's secrets for good. Revoking it again does nothing.
+// Revoke stops all of a key's secrets permanently. Revoking a revoked key does nothing.
 func (s *Service) Revoke(ctx context.Context, actor models.Actor, id string) (*models.Key, error) {
-	return s.change(ctx, actor, id, models.ActionKeyRevoked, func(_ *database.Tx, key *models.Key, now time.Time) error {
+	revoke := func(_ *database.Tx, key *models.Key, now time.Time) error {
 		if key.RevokedAt == nil {
 			key.RevokedAt = &now
 		}
 		return nil
-	})
+	}
+	return s.change(ctx, actor, id, models.ActionKeyRevoked, revoke)
 }
 
-// change lets alter have the key under its account's lock, then stores it with an audit entry if it differs.
+// change reads a key under its account's lock, lets alter modify the key, and stores the result.
+// If the key was modified, change also records the action in the audit trail.
 func (s *Service) change(ctx context.Context, actor models.Actor, id string, action models.Action,
 	alter func(tx *database.Tx, key *models.Key, now time.Time) error,
 ) (key *models.Key, err error) {
@@ -161,22 +189,23 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, act
 		if err := s.recordLapses(tx, key, now); err != nil {
 			return err
 		}
-		before := factsOf(key)
+		before := auditFieldsOf(key)
 		if err := alter(tx, key, now); err != nil {
 			return err
 		}
-		if !reflect.DeepEqual(before, factsOf(key)) {
+		if !reflect.DeepEqual(before, auditFieldsOf(key)) {
 			if err := s.record(tx, actor, action, key, &before); err != nil {
 				return err
 			}
 		}
 		SetDerivedColumns(key, now)
-		// The row is written even if nothing changed, which invalidates it again.
-		// A repeated revocation must not be answered before the first one has taken effect on every node.
+		// The row is written even if nothing changed, so that the cached key is invalidated again.
+		// A repeated revocation must not return before the first revocation has taken effect on every node.
 		if err := tx.Select("*").Where("account_id = ?", actor.AccountID).Updates(key).Error; err != nil {
 			return err
 		}
-		key, err = s.withUses(ctx, key) // in here, so that no new secret is lost to a failure after the commit
+		// Read the uses before the commit. A failure after the commit would lose a new secret.
+		key, err = s.withUses(ctx, key)
 		return err
 	})
 	if err != nil {
@@ -185,20 +214,34 @@ func (s *Service) change(ctx context.Context, actor models.Actor, id string, act
 	return key, nil
 }
 
-var events = map[models.Action]models.EventType{
-	models.ActionKeyCreated: models.EventKeyCreated, models.ActionKeyRotated: models.EventKeyRotated, models.ActionKeyRevoked: models.EventKeyRevoked,
+var webhookEvents = map[models.Action]models.EventType{
+	models.ActionKeyCreated: models.EventKeyCreated,
+	models.ActionKeyRotated: models.EventKeyRotated,
+	models.ActionKeyRevoked: models.EventKeyRevoked,
 }
 
-// record writes a change's evidence: its audit entry and, if it has one, its event.
-func (s *Service) record(tx *database.Tx, actor models.Actor, action models.Action, key *models.Key, before *facts) error {
-	err := s.Trail.Record(tx, actor, audit.Event{Action: action, TargetID: key.ID, TargetName: key.Name, Before: before, After: factsOf(key)})
-	if kind := events[action]; err == nil && kind != "" {
-		return s.Webhooks.Emit(tx, key.Environment, webhooks.KeyEvent(kind, key))
+// record writes the audit entry of a change, and emits the webhook event if the action has one.
+func (s *Service) record(
+	tx *database.Tx, actor models.Actor, action models.Action, key *models.Key, before *auditFields,
+) error {
+	entry := audit.Event{
+		Action:     action,
+		TargetID:   key.ID,
+		TargetName: key.Name,
+		Before:     before,
+		After:      auditFieldsOf(key),
 	}
-	return err
+	if err := s.Trail.Record(tx, actor, entry); err != nil {
+		return err
+	}
+	eventType, hasEvent := webhookEvents[action]
+	if !hasEvent {
+		return nil
+	}
+	return s.Webhooks.Emit(tx, key.Environment, webhooks.KeyEvent(eventType, key))
 }
 
-// SetDerivedColumns fills the columns that follow from a key's other ones.
+// SetDerivedColumns computes the key's search text and the time of the key's next lapse.
 func SetDerivedColumns(key *models.Key, now time.Time) {
 	key.SearchText = models.Fold(key.Name + " " + key.ID + " " + key.Prefix + " " + key.PreviousPrefix)
 	key.SweepAt = nil

@@ -10,16 +10,16 @@ import (
 	"keyward/models"
 )
 
-// DefaultScope is what a key gets when its maker names no scopes.
+// DefaultScope is the scope of a new key whose request names no scopes.
 const DefaultScope = "listings:read"
 
-// Minted is a key with its new secret, which is not stored and cannot be had again.
+// Minted is a key with its new secret. The secret is not stored, so it can be shown only once.
 type Minted struct {
 	Key    *models.Key
 	Secret models.Secret
 }
 
-// RepeatError says that a form was sent before, and made or rotated this key then.
+// RepeatError means that the same form was submitted before, and already created or rotated this key.
 type RepeatError struct{ KeyID string }
 
 func (e *RepeatError) Error() string { return "this form was already sent, for " + e.KeyID }
@@ -28,20 +28,23 @@ func (e *RepeatError) Error() string { return "this form was already sent, for "
 type New struct {
 	Input
 	Environment string `json:"environment"`
-	// SubmissionID, if given, makes at most one key however often it is sent.
+	// SubmissionID, if set, identifies a form. Submitting the form again does not create a second key.
 	SubmissionID string `json:"-"`
 }
 
-// Create mints a key.
+// Create creates a key and its first secret.
 func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Minted, error) {
 	if err := actor.Require(models.ManageKeys); err != nil {
 		return Minted{}, err
 	}
-	key := &models.Key{KeyPass: models.KeyPass{AccountID: actor.AccountID, Environment: models.Live}, CreatedBy: actor.ID}
+	key := &models.Key{
+		KeyPass:   models.KeyPass{AccountID: actor.AccountID, Environment: models.Live},
+		CreatedBy: actor.ID,
+	}
 	if strings.EqualFold(models.Trim(input.Environment), string(models.Test)) {
 		key.Environment = models.Test
 	}
-	minted, err := s.newSecret(key.Environment)
+	generated, err := s.newSecret(key.Environment)
 	if err != nil {
 		return Minted{}, err
 	}
@@ -51,8 +54,9 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 			return err
 		}
 		now := s.Clock.Now()
-		key.ID, key.CreatedAt = models.NewID("key"), now
-		if err := s.fill(tx.Account(), key, input, now); err != nil {
+		key.ID = models.NewID("key")
+		key.CreatedAt = now
+		if err := s.fillNewKey(tx.Account(), key, input, now); err != nil {
 			return err
 		}
 		if err := s.MayHold(actor, key.Scopes...); err != nil {
@@ -61,12 +65,12 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 		if err := s.checkRoomForKey(tx, actor); err != nil {
 			return err
 		}
-		minted.giveTo(key)
+		generated.assignTo(key)
 		SetDerivedColumns(key, now)
 		if err := tx.Create(key).Error; err != nil {
 			return err
 		}
-		if err := tx.Create(&minted.row).Error; err != nil {
+		if err := tx.Create(&generated.row).Error; err != nil {
 			return err
 		}
 		return s.record(tx, actor, models.ActionKeyCreated, key, nil)
@@ -74,30 +78,34 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 	if err != nil {
 		return Minted{}, err
 	}
-	return Minted{Key: key, Secret: minted.secret}, nil
+	return Minted{Key: key, Secret: generated.secret}, nil
 }
 
-// fill gives a new key what was asked for, and the defaults for what was not.
-func (s *Service) fill(account *models.Account, key *models.Key, input New, now time.Time) error {
+// fillNewKey validates the request and copies it to a new key, with defaults for the missing fields.
+func (s *Service) fillNewKey(account *models.Account, key *models.Key, input New, now time.Time) error {
 	problems := models.FieldErrors{}
 	if input.Environment != "" {
 		key.Environment = models.Choose(problems, "environment", input.Environment, models.Live, models.Test)
 	}
-	input.Name.Set, input.Scopes.Set = true, true
+	// The name and the scopes are required, so they are validated even if the request leaves them out.
+	input.Name.Set = true
+	input.Scopes.Set = true
 	if input.Scopes.Value == nil && slices.Contains(s.Catalog.ScopeNames(), DefaultScope) {
 		input.Scopes.Value = []string{DefaultScope}
 	}
-	s.applyTerms(problems, account, key, input.Input, now)
+	s.applyInput(problems, account, key, input.Input, now)
 	return problems.Err()
 }
 
+// claimSubmission sets the key's submission id, or returns a RepeatError if an earlier key has that id.
 func claimSubmission(tx *database.Tx, key *models.Key, submissionID string) error {
 	if submissionID == "" {
 		return nil
 	}
 	submissionID = models.Shorten(submissionID, models.MaxNameLength)
 	var earlier models.Key
-	if err := tx.Limit(1).Find(&earlier, "account_id = ? AND submission_id = ?", key.AccountID, submissionID).Error; err != nil {
+	err := tx.Limit(1).Find(&earlier, "account_id = ? AND submission_id = ?", key.AccountID, submissionID).Error
+	if err != nil {
 		return err
 	}
 	if earlier.ID != "" {

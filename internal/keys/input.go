@@ -7,7 +7,7 @@ import (
 	"keyward/models"
 )
 
-// Input is the part of a key that its owner can edit. What is not set stays as it is.
+// Input is the part of a key that its owner can edit. A field that is not set keeps its value.
 type Input struct {
 	Name   models.Optional[string]   `json:"name"`
 	Scopes models.Optional[[]string] `json:"scopes"`
@@ -18,47 +18,58 @@ type Input struct {
 	PerMinute models.Optional[*models.Limit] `json:"rate_limit_per_minute"`
 }
 
-// applyTerms is the one place that checks them, for a new key or an edit, from a page or the API.
-func (s *Service) applyTerms(problems models.FieldErrors, account *models.Account, key *models.Key, terms Input, now time.Time) {
-	if terms.Name.Set {
-		key.Name = problems.Line("name", terms.Name.Value, models.MaxNameLength)
+// applyInput validates the input and copies it to the key. Creating and editing a key both use it,
+// from a page or from the API, so all of them follow the same rules.
+func (s *Service) applyInput(
+	problems models.FieldErrors, account *models.Account, key *models.Key, input Input, now time.Time,
+) {
+	if input.Name.Set {
+		key.Name = problems.Line("name", input.Name.Value, models.MaxNameLength)
 	}
-	if terms.Scopes.Set {
-		key.Scopes = s.checkScopes(problems, account, terms.Scopes.Value, key.Scopes)
+	if input.Scopes.Set {
+		key.Scopes = s.checkScopes(problems, account, input.Scopes.Value, key.Scopes)
 	}
-	if terms.ExpiresAt.Set {
-		key.ExpiresAt = checkExpiry(problems, terms.ExpiresAt.Value, key.ExpiresAt, now)
+	if input.ExpiresAt.Set {
+		key.ExpiresAt = checkExpiry(problems, input.ExpiresAt.Value, key.ExpiresAt, now)
 	}
-	if terms.AllowedIPs.Set {
-		key.AllowedIPs = problems.Allowlist("allowed_ips", terms.AllowedIPs.Value, key.AllowedIPs, s.Plans.AllowlistsLocked(account))
+	if input.AllowedIPs.Set {
+		locked := s.Plans.AllowlistsLocked(account)
+		key.AllowedIPs = problems.Allowlist("allowed_ips", input.AllowedIPs.Value, key.AllowedIPs, locked)
 	}
-	if limit := terms.PerMinute.Value; terms.PerMinute.Set {
-		kept := limit == nil || (key.PerMinute != nil && *limit == *key.PerMinute)
-		if most := s.Plans.Of(account).PerMinute; !kept && (*limit < 1 || *limit > most) {
-			problems.Add("rate_limit_per_minute", "The limit must be a whole number from 1 to %s, which is the plan's.", most)
+	if input.PerMinute.Set {
+		limit := input.PerMinute.Value
+		planLimit := s.Plans.Of(account).PerMinute
+		isNewLimit := limit != nil && (key.PerMinute == nil || *limit != *key.PerMinute)
+		if isNewLimit && (*limit < 1 || *limit > planLimit) {
+			problems.Add("rate_limit_per_minute",
+				"The limit must be a whole number from 1 to %s, which is the plan's.", planLimit)
 		}
 		key.PerMinute = limit
 	}
 }
 
-// MayHold refuses an actor whose role must not get the secret of a key with these scopes, or change what it can do.
+// MayHold returns an error if the actor's role may not see the secret of a key with these scopes.
+// Such an actor may not change what the key can do either.
 func (s *Service) MayHold(actor models.Actor, scopes ...string) error {
 	for _, scope := range s.Catalog.Scopes {
 		if scope.OwnerOnly() && slices.Contains(scopes, scope.Name) && !actor.May(models.SeeBilling) {
-			return models.Errorf(models.Forbidden, "Only an owner may make, change or rotate a key that has the scope %s.", scope.Name)
+			return models.Errorf(models.Forbidden,
+				"Only an owner may make, change or rotate a key that has the scope %s.", scope.Name)
 		}
 	}
 	return nil
 }
 
-// checkScopes lets a key keep a scope that the API or the plan no longer has.
+// checkScopes returns the wanted scopes, sorted and without duplicates.
+// A key may keep a scope that it already holds, even if the API or the plan no longer has that scope.
 func (s *Service) checkScopes(problems models.FieldErrors, account *models.Account, wanted, held []string) []string {
 	known := s.Catalog.ScopeNames()
 	scopes := []string{}
 	for _, scope := range wanted {
 		scope = models.Trim(scope)
 		if !slices.Contains(known, scope) && !slices.Contains(held, scope) {
-			problems.Add("scopes", "There is no scope %s. Choose from %s.", models.Quote(scope), models.Alternatives(known))
+			problems.Add("scopes", "There is no scope %s. Choose from %s.",
+				models.Quote(scope), models.Alternatives(known))
 			return held
 		}
 		if plan := s.Plans.UpgradeFor(account, scope); plan != "" && !slices.Contains(held, scope) {
@@ -77,7 +88,8 @@ func (s *Service) checkScopes(problems models.FieldErrors, account *models.Accou
 }
 
 func checkExpiry(problems models.FieldErrors, text string, current *time.Time, now time.Time) *time.Time {
-	if text = models.Trim(text); text == "" {
+	text = models.Trim(text)
+	if text == "" {
 		return nil
 	}
 	expiry, isDate, ok := models.ParseTime(text, time.UTC)
@@ -86,17 +98,18 @@ func checkExpiry(problems models.FieldErrors, text string, current *time.Time, n
 	}
 	switch {
 	case !ok:
-		problems.Add("expires_at", "The expiry must be a date such as 2030-01-31, or a time such as 2030-01-31T12:00:00Z.")
+		problems.Add("expires_at",
+			"The expiry must be a date such as 2030-01-31, or a time such as 2030-01-31T12:00:00Z.")
 	case current != nil && expiry.Equal(*current):
-		// Sending back what is there is no mistake, even once it has passed.
+		// A form sends the current expiry back. That is valid even if the expiry has passed.
 	case !expiry.After(now):
 		problems.Add("expires_at", "The expiry must be in the future.")
 	}
 	return &expiry
 }
 
-// facts is what the audit trail compares and keeps of a key.
-type facts struct {
+// auditFields holds the fields of a key that the audit trail compares and stores.
+type auditFields struct {
 	Name              string             `json:"name"`
 	Environment       models.Environment `json:"environment"`
 	Scopes            []string           `json:"scopes"`
@@ -110,11 +123,18 @@ type facts struct {
 	LeakedGeneration  int                `json:"leaked_secret_number,omitempty"`
 }
 
-func factsOf(key *models.Key) facts {
-	return facts{
-		Name: key.Name, Environment: key.Environment, Scopes: key.Scopes, Prefix: key.Prefix,
-		AllowedIPs: key.AllowedIPs.Entries(), PerMinute: key.PerMinute,
-		ExpiresAt: key.ExpiresAt, PreviousExpiresAt: key.PreviousExpiresAt, RevokedAt: key.RevokedAt,
-		LeakedAt: key.LeakedAt, LeakedGeneration: key.LeakedGeneration,
+func auditFieldsOf(key *models.Key) auditFields {
+	return auditFields{
+		Name:              key.Name,
+		Environment:       key.Environment,
+		Scopes:            key.Scopes,
+		Prefix:            key.Prefix,
+		AllowedIPs:        key.AllowedIPs.Entries(),
+		PerMinute:         key.PerMinute,
+		ExpiresAt:         key.ExpiresAt,
+		PreviousExpiresAt: key.PreviousExpiresAt,
+		RevokedAt:         key.RevokedAt,
+		LeakedAt:          key.LeakedAt,
+		LeakedGeneration:  key.LeakedGeneration,
 	}
 }

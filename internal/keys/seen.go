@@ -19,17 +19,21 @@ type Seen struct {
 const (
 	// currentShownTo is the user who was shown a key's current secret.
 	currentShownTo = "COALESCE(NULLIF(rotated_by, ''), created_by)"
-	// previousShownTo is the same for the previous secret. The key's row keeps only its last rotation,
-	// so the one before comes from the audit trail. With no such rotation, the secret was the key's first.
+	// previousShownTo is the user who was shown the previous secret. The key's row records only the last
+	// rotation, so the rotation before comes from the audit trail. If there is no such rotation, the
+	// previous secret is the key's first secret, which the key's creator was shown.
 	previousShownTo = `COALESCE((SELECT actor_id FROM audit_entries
 		WHERE account_id = api_keys.account_id AND target_id = api_keys.id AND action = 'key.rotated'
 		ORDER BY sequence DESC LIMIT 1 OFFSET 1), created_by)`
-	// sawPrevious takes the time and a user's id. The CASE keeps the trail from being read for keys with no grace.
+	// sawPrevious is a condition whose arguments are the current time and a user's id.
+	// The CASE avoids reading the audit trail for keys that are not in a grace period.
 	sawPrevious = "CASE WHEN previous_expires_at > ? THEN " + previousShownTo + " END = ?"
 )
 
 // SeenBy returns the account's keys that have a working secret which the user was shown, newest first.
-func (s *Service) SeenBy(ctx context.Context, actor models.Actor, userID string, request models.PageRequest) (models.Page[Seen], error) {
+func (s *Service) SeenBy(
+	ctx context.Context, actor models.Actor, userID string, request models.PageRequest,
+) (models.Page[Seen], error) {
 	now := s.Clock.Now()
 	query := s.DB.Read(ctx).Where("account_id = ?", actor.AccountID).
 		Where("revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ?)", now).

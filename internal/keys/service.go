@@ -1,5 +1,8 @@
-// Package keys mints, changes, rotates and revokes API keys. Every change
-// commits together with its audit entry and its event.
+// Package keys creates, edits, rotates and revokes API keys. Every change commits in one transaction
+// with its audit entry and its webhook event.
+//
+// A key keeps its id for life, but each rotation gives the key a new secret. Secrets are numbered from 1,
+// and that number is called the generation. After a rotation, the previous secret works for a grace period.
 package keys
 
 import (
@@ -21,7 +24,7 @@ import (
 	"keyward/models"
 )
 
-// Service manages keys. Another account's key is "not found" to it.
+// Service manages keys. It reports a key of another account as "not found".
 type Service struct {
 	DB       *database.DB
 	Clock    models.Clock
@@ -54,7 +57,7 @@ func find(query *gorm.DB, actor models.Actor, id string) (*models.Key, error) {
 	return &key, database.OrNotFound(err, "key", id)
 }
 
-// Filter narrows a list of keys. Its zero value keeps all.
+// Filter narrows a list of keys. The zero value matches every key.
 type Filter struct {
 	// Search holds words from a key's name, id or display prefix.
 	Search  string
@@ -62,7 +65,9 @@ type Filter struct {
 }
 
 // List returns the account's keys, newest first.
-func (s *Service) List(ctx context.Context, actor models.Actor, filter Filter, request models.PageRequest) (models.Page[models.Key], error) {
+func (s *Service) List(
+	ctx context.Context, actor models.Actor, filter Filter, request models.PageRequest,
+) (models.Page[models.Key], error) {
 	query, err := database.Search(s.DB.Read(ctx).Where("account_id = ?", actor.AccountID), filter.Search)
 	if err != nil {
 		return models.Page[models.Key]{}, err
@@ -70,7 +75,8 @@ func (s *Service) List(ctx context.Context, actor models.Actor, filter Filter, r
 	if filter.Revoked.Set {
 		query = query.Where("(revoked_at IS NOT NULL) = ?", filter.Revoked.Value)
 	}
-	const size = "octet_length(scopes) + COALESCE(octet_length(scopes_added_at), 0) + COALESCE(octet_length(allowed_ips), 0)"
+	const size = "octet_length(scopes) + COALESCE(octet_length(scopes_added_at), 0)" +
+		" + COALESCE(octet_length(allowed_ips), 0)"
 	page, err := database.NewestFirstBySize[models.Key, string](query, request, "id", size)
 	if err != nil {
 		return page, err
@@ -78,53 +84,64 @@ func (s *Service) List(ctx context.Context, actor models.Actor, filter Filter, r
 	return page, s.Uses.attach(ctx, page.Items)
 }
 
-// maxBriefs bounds a list to choose from.
-const maxBriefs = 2_000
+// maxSummaries is how many of the newest keys a drop-down list offers.
+const maxSummaries = 2_000
 
 // Summaries returns the account's newest keys, and those with the given ids, sorted by name.
-// Each has only what names it and what tells its status.
+// Only the fields that identify a key and give its status are filled in.
 func (s *Service) Summaries(ctx context.Context, actor models.Actor, ids ...string) ([]models.Key, error) {
-	var briefs []models.Key
+	var summaries []models.Key
 	collect := func(query *gorm.DB) error {
-		query = query.Model(&models.Key{}).Select("id, name, environment, prefix, expires_at, revoked_at").Where("account_id = ?", actor.AccountID)
+		query = query.Model(&models.Key{}).
+			Select("id, name, environment, prefix, expires_at, revoked_at").
+			Where("account_id = ?", actor.AccountID)
 		return database.EachRow(query, func(rows *sql.Rows) error {
 			var key models.Key
-			err := rows.Scan(&key.ID, &key.Name, (*string)(&key.Environment), &key.Prefix, &key.ExpiresAt, &key.RevokedAt)
-			briefs = append(briefs, key)
+			environment := (*string)(&key.Environment)
+			err := rows.Scan(&key.ID, &key.Name, environment, &key.Prefix, &key.ExpiresAt, &key.RevokedAt)
+			summaries = append(summaries, key)
 			return err
 		})
 	}
-	err := collect(s.DB.Read(ctx).Order("id DESC").Limit(maxBriefs))
-	if err == nil && len(briefs) == maxBriefs {
-		err = collect(s.DB.Read(ctx).Where("id IN ? AND id < ?", ids, briefs[maxBriefs-1].ID))
+	err := collect(s.DB.Read(ctx).Order("id DESC").Limit(maxSummaries))
+	if err == nil && len(summaries) == maxSummaries {
+		err = collect(s.DB.Read(ctx).Where("id IN ? AND id < ?", ids, summaries[maxSummaries-1].ID))
 	}
-	slices.SortStableFunc(briefs, func(a, b models.Key) int { return strings.Compare(strings.ToLower(a.Name), strings.ToLower(b.Name)) })
-	return briefs, err
+	slices.SortStableFunc(summaries, func(a, b models.Key) int {
+		return strings.Compare(strings.ToLower(a.Name), strings.ToLower(b.Name))
+	})
+	return summaries, err
 }
 
 // CountActive returns how many of the account's keys work now.
 func (s *Service) CountActive(ctx context.Context, accountID string) (count int64, err error) {
 	err = s.DB.Read(ctx).Model(&models.Key{}).
-		Where("account_id = ? AND revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ?)", accountID, s.Clock.Now()).Count(&count).Error
+		Where("account_id = ?", accountID).
+		Where("revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ?)", s.Clock.Now()).
+		Count(&count).Error
 	return count, err
 }
 
-// Load returns the key with that id. It takes no account, because it is how the account is found.
+// Load returns the key with that id. It takes no account, because callers use it to find the account.
 func (s *Service) Load(ctx context.Context, id string) (*models.Key, error) {
 	var key models.Key
 	err := s.DB.Read(ctx).Take(&key, "id = ?", id).Error
 	return &key, database.OrNotFound(err, "key", id)
 }
 
-// LoadPass is Load for the checks, which after a start need it once for every key in use.
+// LoadPass returns only the fields of a key that the guard checks. It uses plain SQL for speed,
+// because after a restart the guard loads every key that is in use.
 func (s *Service) LoadPass(ctx context.Context, id string) (*models.KeyPass, error) {
 	pass := &models.KeyPass{ID: id}
 	var scopes, allowedIPs []byte
-	err := s.DB.ReadRow(ctx, `SELECT account_id, environment, scopes, COALESCE(allowed_ips, 'null'), per_minute, generation, expires_at, previous_expires_at, revoked_at
-		FROM api_keys WHERE id = $1`, []any{id},
-		&pass.AccountID, &pass.Environment, &scopes, &allowedIPs, &pass.PerMinute, &pass.Generation, &pass.ExpiresAt, &pass.PreviousExpiresAt, &pass.RevokedAt)
-	if err == nil {
-		err = errors.Join(json.Unmarshal(scopes, &pass.Scopes), json.Unmarshal(allowedIPs, &pass.AllowedIPs))
+	const query = `SELECT account_id, environment, scopes, COALESCE(allowed_ips, 'null'), per_minute,
+		generation, expires_at, previous_expires_at, revoked_at
+		FROM api_keys WHERE id = $1`
+	err := s.DB.ReadRow(ctx, query, []any{id},
+		&pass.AccountID, &pass.Environment, &scopes, &allowedIPs, &pass.PerMinute,
+		&pass.Generation, &pass.ExpiresAt, &pass.PreviousExpiresAt, &pass.RevokedAt)
+	if err != nil {
+		return pass, database.OrNotFound(err, "key", id)
 	}
-	return pass, database.OrNotFound(err, "key", id)
+	return pass, errors.Join(json.Unmarshal(scopes, &pass.Scopes), json.Unmarshal(allowedIPs, &pass.AllowedIPs))
 }

@@ -12,8 +12,9 @@ import (
 	"keyward/models"
 )
 
-// Uses remembers when each secret was last used, and writes that down now and then, so that a request never
-// waits for a write. They have a narrow table of their own, so writing them touches few pages and can undo no change to a key.
+// Uses tracks when each secret was last used. It collects uses in memory and writes them periodically,
+// so a request never waits for a write. Uses have their own narrow table, so a write touches few
+// database pages and cannot overwrite a change to a key.
 type Uses struct {
 	db *database.DB
 
@@ -21,33 +22,37 @@ type Uses struct {
 	pending map[string][]use // by key
 }
 
-// UseKind is what is worth remembering about how a secret was sent. Its numbers are stored.
+// UseKind says how a secret was sent. The numeric values are stored, so they must not change.
 type UseKind int
 
-// The manners.
+// The kinds of use.
 const (
 	Accepted UseKind = iota
 	FromBrowser
 	AfterRevocation
 )
 
-// use is the last time that one secret was sent in one manner.
+// use is the latest use of one kind, for one secret.
 type use struct {
 	generation int
-	manner     UseKind
+	kind       UseKind
 	at         time.Time
 	from       netip.Addr
 }
 
-// NewUses returns a record that Flush writes to db.
+// NewUses returns a tracker whose Flush writes to db.
 func NewUses(db *database.DB) *Uses { return &Uses{db: db, pending: map[string][]use{}} }
 
 // Note records that the key's secret of that generation was sent.
-func (u *Uses) Note(keyID string, generation int, manner UseKind, at time.Time, from netip.Addr) {
+func (u *Uses) Note(keyID string, generation int, kind UseKind, at time.Time, from netip.Addr) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	uses, latest := u.pending[keyID], use{generation, manner, at, from}
-	switch i := slices.IndexFunc(uses, func(earlier use) bool { return earlier.generation == generation && earlier.manner == manner }); {
+	uses := u.pending[keyID]
+	latest := use{generation, kind, at, from}
+	i := slices.IndexFunc(uses, func(earlier use) bool {
+		return earlier.generation == generation && earlier.kind == kind
+	})
+	switch {
 	case i < 0:
 		u.pending[keyID] = append(uses, latest)
 	case !at.Before(uses[i].at):
@@ -69,23 +74,26 @@ func (u *Uses) pendingOf(keyIDs []string) (rows []StoredUse) {
 	defer u.mu.Unlock()
 	for _, id := range keyIDs {
 		for _, last := range u.pending[id] {
-			rows = append(rows, StoredUse{id, last.generation, last.manner, last.at, models.FormatAddress(last.from)})
+			rows = append(rows, StoredUse{id, last.generation, last.kind, last.at, models.FormatAddress(last.from)})
 		}
 	}
 	return rows
 }
 
-// attach fills in the uses of keys that were read under their account.
+// attach fills in the last-use fields of keys. The caller has already checked which account owns the keys.
 func (u *Uses) attach(ctx context.Context, keys []models.Key) error {
-	for some := range slices.Chunk(keys, keysPerWrite) {
+	for batch := range slices.Chunk(keys, keysPerWrite) {
 		byID := map[string]*models.Key{}
-		for i := range some {
-			byID[some[i].ID] = &some[i]
+		for i := range batch {
+			byID[batch[i].ID] = &batch[i]
 		}
-		// Taken first: taken after, a flush in between would hide them from both.
+		// Read the pending uses before the stored uses. In the other order, a flush between
+		// the two reads would hide a use from both.
 		ids := slices.Collect(maps.Keys(byID))
-		pending, stored := u.pendingOf(ids), []StoredUse{}
-		if err := u.db.Read(ctx).Table(usesTable.Table).Order("generation").Find(&stored, "key_id IN ?", ids).Error; err != nil {
+		pending := u.pendingOf(ids)
+		var stored []StoredUse
+		err := u.db.Read(ctx).Table(usesTable.Table).Order("generation").Find(&stored, "key_id IN ?", ids).Error
+		if err != nil {
 			return err
 		}
 		for _, last := range append(stored, pending...) {
@@ -96,7 +104,7 @@ func (u *Uses) attach(ctx context.Context, keys []models.Key) error {
 }
 
 func (last StoredUse) applyTo(key *models.Key) {
-	keep := func(field **time.Time) bool {
+	setIfLater := func(field **time.Time) bool {
 		if *field != nil && last.At.Before(**field) {
 			return false
 		}
@@ -105,16 +113,17 @@ func (last StoredUse) applyTo(key *models.Key) {
 	}
 	switch {
 	case last.Kind == AfterRevocation:
-		keep(&key.TriedRevokedAt)
+		setIfLater(&key.TriedRevokedAt)
 	case last.Kind == FromBrowser && last.Generation == key.Generation:
-		keep(&key.BrowserUsedAt)
+		setIfLater(&key.BrowserUsedAt)
 	case last.Kind == FromBrowser && last.Generation == key.Generation-1:
-		keep(&key.PreviousBrowserUsedAt)
+		setIfLater(&key.PreviousBrowserUsedAt)
 	case last.Kind == Accepted:
-		if keep(&key.LastUsedAt) {
+		if setIfLater(&key.LastUsedAt) {
 			key.LastUsedIP = last.IP
 		}
-		if last.Generation == key.Generation-1 && !last.At.Before(*key.RotatedAt) && keep(&key.PreviousLastUsedAt) {
+		isOldSecretInGrace := last.Generation == key.Generation-1 && !last.At.Before(*key.RotatedAt)
+		if isOldSecretInGrace && setIfLater(&key.PreviousLastUsedAt) {
 			key.PreviousLastUsedIP = last.IP
 		}
 	}
@@ -123,13 +132,16 @@ func (last StoredUse) applyTo(key *models.Key) {
 const keysPerWrite = 1_000
 
 var usesTable = database.Bulk{
-	Table: "key_uses", Columns: []string{"key_id", "generation", "manner", "at", "ip"},
-	OnConflict: "(key_id, generation, manner) DO UPDATE SET at = excluded.at, ip = excluded.ip WHERE key_uses.at <= excluded.at",
+	Table:   "key_uses",
+	Columns: []string{"key_id", "generation", "manner", "at", "ip"},
+	OnConflict: "(key_id, generation, manner) DO UPDATE SET at = excluded.at, ip = excluded.ip" +
+		" WHERE key_uses.at <= excluded.at",
 }
 
 // StoreUses writes uses that are later than the stored ones.
 func StoreUses(tx *database.Tx, rows []StoredUse) error {
-	if err := tx.Lock("key-uses"); err != nil { // two nodes that wrote the same rows in different orders would deadlock
+	// Without the lock, two nodes that write the same rows in different orders would deadlock.
+	if err := tx.Lock("key-uses"); err != nil {
 		return err
 	}
 	return usesTable.Insert(tx, len(rows), func(values []any, i int) []any {
@@ -137,15 +149,16 @@ func StoreUses(tx *database.Tx, rows []StoredUse) error {
 	})
 }
 
-// Flush writes the uses down. What it could not write, it keeps for next time.
+// Flush writes the pending uses. Uses that could not be written stay pending.
 func (u *Uses) Flush(ctx context.Context) error {
 	u.mu.Lock()
 	keyIDs := slices.Collect(maps.Keys(u.pending))
 	u.mu.Unlock()
-	slices.Sort(keyIDs) // as the table is
-	for some := range slices.Chunk(keyIDs, keysPerWrite) {
-		rows := u.pendingOf(some)
-		if err := u.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error { return StoreUses(tx, rows) }); err != nil {
+	slices.Sort(keyIDs) // This is the order of the table's primary key.
+	for batch := range slices.Chunk(keyIDs, keysPerWrite) {
+		rows := u.pendingOf(batch)
+		err := u.db.Write(ctx, func(_ context.Context, tx *database.Tx) error { return StoreUses(tx, rows) })
+		if err != nil {
 			return err
 		}
 		u.forget(rows)
@@ -153,13 +166,13 @@ func (u *Uses) Flush(ctx context.Context) error {
 	return nil
 }
 
-// forget drops the uses that were written, unless a newer one came meanwhile.
+// forget removes the written uses from memory. A newer use that arrived during the write stays pending.
 func (u *Uses) forget(written []StoredUse) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	for _, row := range written {
 		u.pending[row.KeyID] = slices.DeleteFunc(u.pending[row.KeyID], func(last use) bool {
-			return last.generation == row.Generation && last.manner == row.Kind && last.at.Equal(row.At)
+			return last.generation == row.Generation && last.kind == row.Kind && last.at.Equal(row.At)
 		})
 		if len(u.pending[row.KeyID]) == 0 {
 			delete(u.pending, row.KeyID)
