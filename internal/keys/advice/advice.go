@@ -175,7 +175,7 @@ func (a *advisor) unusedScopes(routes *catalog.Catalog) {
 		})
 	})
 	// A key must keep at least one scope, even if the key only reads the usage summary.
-	if len(unused) == len(a.key.Scopes) {
+	if len(unused) > 0 && len(unused) == len(a.key.Scopes) {
 		unused = unused[1:]
 	}
 	if len(unused) > 0 {

@@ -117,6 +117,7 @@ func TestAdviceAboutUnusedScopes(t *testing.T) {
 		{"one scope is used", []string{"a", "b", "used"}, []string{"a", "b"}},
 		{"a new scope is not reported", []string{"a", "new", "used"}, []string{"a"}},
 		{"the key keeps one scope", []string{"a", "b"}, []string{"b"}},
+		{"an imported key without scopes", []string{}, nil},
 	}
 	for _, test := range tests {
 		key := healthyKey()
