@@ -8,49 +8,68 @@ import (
 	"keyward/models"
 )
 
-// A database takes some microseconds for each row, which is more than all of a request's checks. So one
-// row of its table holds a block of requests, after a byte that is blockFormat. Each request is:
+// A block starts with one byte, blockFormat. Then each row is encoded as:
 //
-//	a uvarint with a bit for each of texts that differs from the request before, the first text lowest
-//	each of those texts: a uvarint length, and its bytes
-//	varints: milliseconds since the request before (or since 1970), status, failed check, replayed, latency, count
+//  1. A uvarint with one bit for each of textFields, the first field in the lowest bit.
+//     A bit is set if the field differs from the previous row of the block.
+//  2. Each field whose bit is set, as a uvarint length followed by the bytes.
+//  3. Six varints: the milliseconds since the previous row (since 1970 for the first row),
+//     the status, the failed check, 1 if the response was replayed, the latency and the count.
 //
-// blockRows is the most requests in a block. It and the order of texts are part of the stored format.
-const blockRows, blockFormat = 64, 1
+// Consecutive requests have much in common, so most fields take no space.
+const (
+	blockFormat = 1
+	// blockRows is the most rows in a block. It is part of the stored format.
+	blockRows = 64
+)
 
-func texts(row *models.Access) [14]*string {
+// textFields returns the row's text fields. Their order is part of the stored format.
+func textFields(row *models.Access) [14]*string {
 	return [...]*string{
-		&row.RequestID, &row.Path, &row.Resources, &row.KeyID, &row.IP, &row.Route, &row.AccountID,
-		&row.Method, &row.UserAgent, (*string)(&row.ErrorCode), &row.ErrorMessage, &row.UserID, (*string)(&row.Environment), (*string)(&row.Source),
+		&row.RequestID,
+		&row.Path,
+		&row.Resources,
+		&row.KeyID,
+		&row.IP,
+		&row.Route,
+		&row.AccountID,
+		&row.Method,
+		&row.UserAgent,
+		(*string)(&row.ErrorCode),
+		&row.ErrorMessage,
+		&row.UserID,
+		(*string)(&row.Environment),
+		(*string)(&row.Source),
 	}
 }
 
 type block struct {
-	sequence, count int64
-	// lastTime is in Unix milliseconds.
-	lastTime int64
+	sequence int64 // of the first row
+	count    int64
+	lastTime int64 // of the newest row, in Unix milliseconds
 	data     []byte
 }
 
-// add appends a row after previous, which is the zero value in an empty block.
+// add appends a row. previous is the block's last row, or the zero value if the block is empty.
 func (b *block) add(row, previous *models.Access) {
 	if b.count == 0 {
 		b.data = append(b.data, blockFormat)
 	}
-	now, before := texts(row), texts(previous)
+	current, before := textFields(row), textFields(previous)
 	var changed uint64
-	for i := range now {
-		if *now[i] != *before[i] {
+	for i := range current {
+		if *current[i] != *before[i] {
 			changed |= 1 << i
 		}
 	}
 	b.data = binary.AppendUvarint(b.data, changed)
-	for i, text := range now {
+	for i, text := range current {
 		if changed&(1<<i) != 0 {
 			b.data = append(binary.AppendUvarint(b.data, uint64(len(*text))), *text...)
 		}
 	}
-	at, replayed := row.Time.UnixMilli(), int64(0)
+	at := row.Time.UnixMilli()
+	var replayed int64
 	if row.Replayed {
 		replayed = 1
 	}
@@ -58,17 +77,29 @@ func (b *block) add(row, previous *models.Access) {
 	if b.count > 0 {
 		sincePrevious -= previous.Time.UnixMilli()
 	}
-	for _, number := range [...]int64{sincePrevious, int64(row.Status), int64(row.FailedCheck), replayed, row.LatencyMicros, row.Count} {
+	numbers := [...]int64{
+		sincePrevious, int64(row.Status), int64(row.FailedCheck), replayed, row.LatencyMicros, row.Count,
+	}
+	for _, number := range numbers {
 		b.data = binary.AppendVarint(b.data, number)
 	}
-	b.count, b.lastTime = b.count+1, max(b.lastTime, at)
+	b.count++
+	b.lastTime = max(b.lastTime, at)
 }
 
-// decode appends a block's rows. Their texts share one copy of data.
-func decode(rows []models.Access, sequence int64, data []byte) ([]models.Access, error) {
-	r := blockReader{data: data, copied: string(data), place: 1, damaged: len(data) == 0 || data[0] != blockFormat}
-	first, row, at := sequence, models.Access{}, int64(0)
-	for fields := texts(&row); r.place < len(data) && !r.damaged; sequence++ {
+// decode appends a block's rows to rows. The text fields of all those rows share one copy of data.
+func decode(rows []models.Access, first int64, data []byte) ([]models.Access, error) {
+	r := blockReader{
+		data:    data,
+		copied:  string(data),
+		offset:  1,
+		damaged: len(data) == 0 || data[0] != blockFormat,
+	}
+	// row is reused, so a field that is not encoded keeps the value of the previous row.
+	var row models.Access
+	var at int64
+	fields := textFields(&row)
+	for sequence := first; r.offset < len(data) && !r.damaged; sequence++ {
 		changed := r.unsigned()
 		for i, text := range fields {
 			if changed&(1<<i) != 0 {
@@ -76,8 +107,13 @@ func decode(rows []models.Access, sequence int64, data []byte) ([]models.Access,
 			}
 		}
 		at += r.signed()
-		row.Sequence, row.Time, row.Status, row.FailedCheck = sequence, time.UnixMilli(at).UTC(), int(r.signed()), models.Check(r.signed())
-		row.Replayed, row.LatencyMicros, row.Count = r.signed() == 1, r.signed(), r.signed()
+		row.Sequence = sequence
+		row.Time = time.UnixMilli(at).UTC()
+		row.Status = int(r.signed())
+		row.FailedCheck = models.Check(r.signed())
+		row.Replayed = r.signed() == 1
+		row.LatencyMicros = r.signed()
+		row.Count = r.signed()
 		rows = append(rows, row)
 	}
 	if r.damaged {
@@ -89,33 +125,37 @@ func decode(rows []models.Access, sequence int64, data []byte) ([]models.Access,
 type blockReader struct {
 	data    []byte
 	copied  string
-	place   int
+	offset  int
 	damaged bool
 }
 
 func (r *blockReader) advance(size int) {
-	r.place, r.damaged = r.place+max(0, size), r.damaged || size <= 0
+	if size <= 0 {
+		r.damaged = true
+		return
+	}
+	r.offset += size
 }
 
 func (r *blockReader) unsigned() uint64 {
-	value, size := binary.Uvarint(r.data[r.place:])
+	value, size := binary.Uvarint(r.data[r.offset:])
 	r.advance(size)
 	return value
 }
 
 func (r *blockReader) signed() int64 {
-	value, size := binary.Varint(r.data[r.place:])
+	value, size := binary.Varint(r.data[r.offset:])
 	r.advance(size)
 	return value
 }
 
 func (r *blockReader) text() string {
 	size := r.unsigned()
-	rest := r.copied[r.place:]
+	rest := r.copied[r.offset:]
 	if size > uint64(len(rest)) {
 		r.damaged = true
 		return ""
 	}
-	r.place += len(rest[:size])
+	r.offset += len(rest[:size])
 	return rest[:size]
 }

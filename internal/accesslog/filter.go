@@ -14,11 +14,12 @@ import (
 
 const (
 	allErrors = "errors"
-	// None is the key or route that finds the rows which have none: those of sessions, or of unknown paths.
+	// None, as a filter's key or route, finds the rows without a key or without a route.
+	// Requests from a session have no key, and requests to an unknown path have no route.
 	None = "none"
 )
 
-// Filter narrows a list of rows. Its zero value keeps all.
+// Filter narrows a list of rows. The zero value matches every row.
 type Filter struct {
 	KeyID, Environment, Route, ErrorCode, Resource, IP, RequestID string
 	// Status is a status, a class such as "4xx", or "errors".
@@ -28,7 +29,7 @@ type Filter struct {
 
 var (
 	statusForm = regexp.MustCompile(`^([1-5](\d\d|xx)|errors)$`)
-	// "listing:17", and as people say it: "Listing 17", "listing #17".
+	// resourceForm accepts "listing:17", and also "Listing 17" and "listing #17".
 	resourceForm = regexp.MustCompile(`^([A-Za-z][\w.-]*)[\s:#]+(\S+)$`)
 )
 
@@ -37,8 +38,11 @@ func ReadFilter(query url.Values) (Filter, error) {
 	problems := models.FieldErrors{}
 	get := func(name string) string { return models.Shorten(models.Trim(query.Get(name)), 300) }
 	filter := Filter{
-		KeyID: get("key_id"), Route: get("route"), ErrorCode: strings.ToLower(get("error_code")), Status: strings.ToLower(get("status")),
-		Period: problems.Period(query.Get("from"), query.Get("to"), time.UTC),
+		KeyID:     get("key_id"),
+		Route:     get("route"),
+		ErrorCode: strings.ToLower(get("error_code")),
+		Status:    strings.ToLower(get("status")),
+		Period:    problems.Period(query.Get("from"), query.Get("to"), time.UTC),
 	}
 	if filter.KeyID != None {
 		filter.KeyID = problems.ID("key_id", filter.KeyID, "key")
@@ -67,11 +71,11 @@ func ReadFilter(query url.Values) (Filter, error) {
 	return filter, problems.Err()
 }
 
-// equality is one part of a filter that a field must equal.
+// equality is a condition of a filter: one field of the row must equal value.
 type equality struct {
 	field byte
 	value string
-	in    func(*models.Access) string
+	get   func(*models.Access) string
 }
 
 func (f Filter) equalities() (wanted []equality) {
@@ -83,7 +87,7 @@ func (f Filter) equalities() (wanted []equality) {
 		{byAddress, f.IP, func(row *models.Access) string { return row.IP }},
 	} {
 		if e.value == None && e.field != byCode {
-			wanted = append(wanted, equality{e.field, "", e.in})
+			wanted = append(wanted, equality{e.field, "", e.get})
 		} else if e.value != "" {
 			wanted = append(wanted, e)
 		}
@@ -91,29 +95,54 @@ func (f Filter) equalities() (wanted []equality) {
 	return wanted
 }
 
-// terms returns what every matching row is indexed under.
+// terms returns the index terms that every matching row has. It always returns at least one term.
 func (f Filter) terms(accountID string) (all []term) {
-	var t terms
-	for _, e := range append(f.equalities(), equality{field: byStatus, value: f.Status}, equality{field: byResource, value: f.Resource}) {
-		if e.value != "" || e.in != nil {
-			all = append(all, t.of(accountID, e.field, e.value))
-		}
+	var hasher termHasher
+	for _, e := range f.equalities() {
+		all = append(all, hasher.hash(accountID, e.field, e.value))
+	}
+	if f.Status != "" {
+		all = append(all, hasher.hash(accountID, byStatus, f.Status))
+	}
+	if f.Resource != "" {
+		all = append(all, hasher.hash(accountID, byResource, f.Resource))
 	}
 	if len(all) == 0 {
-		return []term{t.of(accountID, anyRow, "")}
+		return []term{hasher.hash(accountID, anyRow, "")}
 	}
 	return all
 }
 
-// matcher is the whole filter. The index only chooses which rows are put to it.
+// statusRange returns the lowest and the highest status that the filter accepts: 400 and 499 for "4xx".
+func (f Filter) statusRange() (lowest, highest int) {
+	if f.Status == allErrors {
+		return 400, 999
+	}
+	status := cmp.Or(f.Status, "xxx")
+	lowest, _ = strconv.Atoi(strings.ReplaceAll(status, "x", "0"))
+	highest, _ = strconv.Atoi(strings.ReplaceAll(status, "x", "9"))
+	return lowest, highest
+}
+
+// matcher returns a function that tests a row against the whole filter.
+// The index only chooses which rows are tested.
 func (f Filter) matcher() func(*models.Access) bool {
-	equalities, resource, status := f.equalities(), models.JoinResources(f.Resource), cmp.Or(f.Status, "xxx")
-	lowest, _ := strconv.Atoi(strings.NewReplacer("x", "0", allErrors, "400").Replace(status))
-	highest, _ := strconv.Atoi(strings.NewReplacer("x", "9", allErrors, "999").Replace(status))
+	equalities := f.equalities()
+	resource := models.JoinResources(f.Resource)
+	lowest, highest := f.statusRange()
 	return func(row *models.Access) bool {
-		return (f.RequestID == "" || row.RequestID == f.RequestID) && lowest <= row.Status && row.Status <= highest &&
-			!row.Time.Before(f.Period.From) && (f.Period.To.IsZero() || row.Time.Before(f.Period.To)) &&
-			!slices.ContainsFunc(equalities, func(e equality) bool { return e.in(row) != e.value }) &&
-			(f.Resource == "" || strings.Contains(row.Resources, resource))
+		switch {
+		case f.RequestID != "" && row.RequestID != f.RequestID:
+			return false
+		case row.Status < lowest || row.Status > highest:
+			return false
+		case row.Time.Before(f.Period.From):
+			return false
+		case !f.Period.To.IsZero() && !row.Time.Before(f.Period.To):
+			return false
+		case slices.ContainsFunc(equalities, func(e equality) bool { return e.get(row) != e.value }):
+			return false
+		}
+		return f.Resource == "" || strings.Contains(row.Resources, resource)
 	}
 }

@@ -12,21 +12,16 @@ import (
 	"keyward/models"
 )
 
-// The log's table has no index but its sequence, so writing it only appends. A
-// database index for each filter would instead change a page or more for every row.
-//
-// The log is cut into segments of a fixed number of rows. When one is full, Index
-// writes a posting for each term in it, such as a key or a resource: the list of the
-// rows that have it. That only appends too. A search reads the postings of its
-// terms, and scans just the rows after the last full segment.
+// The package comment explains segments, terms, postings and buckets.
 const (
-	// segmentRows is part of the stored format, and must fit a posting's 16 bits.
+	// segmentRows is part of the stored format. A row's offset in its segment must fit in 16 bits.
 	segmentRows = 1 << 14
 
-	indexed database.Progress = "access_index" // in segments
+	// indexed is the number of segments that have been indexed.
+	indexed database.Progress = "access_index"
 )
 
-// segment says what its rows span, which finds a time or a request id with no postings.
+// segment records the range of times and of request ids in a segment. Neither needs postings.
 type segment struct {
 	Number                        int64 `gorm:"primaryKey;autoIncrement:false"`
 	FirstTime, LastTime           time.Time
@@ -35,10 +30,10 @@ type segment struct {
 
 func (segment) TableName() string { return "access_segments" }
 
-// term stands for one value of one field in one account. Two can collide, so rows that a posting names are still tested.
+// term is the hash of one value of one field in one account. Two terms can collide.
 type term uint32
 
-// The fields. Their letters are part of the stored format.
+// The indexed fields. Their letters are part of the stored format.
 const (
 	anyRow        = 'a'
 	byKey         = 'k'
@@ -50,30 +45,35 @@ const (
 	byResource    = 'o'
 )
 
-// terms makes terms without allocating.
-type terms struct{ scratch []byte }
+// termHasher computes terms. It reuses its buffer to avoid allocations.
+type termHasher struct{ buffer []byte }
 
-func (t *terms) of(accountID string, field byte, value string) term {
-	t.scratch = append(append(append(t.scratch[:0], accountID...), field), value...)
-	return term(crc32.ChecksumIEEE(t.scratch))
+func (h *termHasher) hash(accountID string, field byte, value string) term {
+	h.buffer = append(h.buffer[:0], accountID...)
+	h.buffer = append(h.buffer, field)
+	h.buffer = append(h.buffer, value...)
+	return term(crc32.ChecksumIEEE(h.buffer))
 }
 
-// A segment can have tens of thousands of terms, so they share the table's rows, which are called shelves here.
-const shelfCount = 256
+// bucketCount is the number of buckets in a segment. It is part of the stored format.
+const bucketCount = 256
 
-func shelfID(segment int64, t term) int64 { return segment*shelfCount + int64(t%shelfCount) }
+// bucketID returns the id of the access_postings record that holds a term's posting for a segment.
+func bucketID(segment int64, t term) int64 { return segment*bucketCount + int64(t%bucketCount) }
 
-// postings holds, for each term, its rows' places in a segment: 2 bytes each, rising.
+// postings collects the postings of one segment.
 type postings struct {
-	terms
+	hasher termHasher
 	byTerm map[term]*[]byte
-	// recent spares most rows the hashing, since they have much in common with the row before.
+	// recent remembers the last posting that each call of add in addRow used.
+	// Most rows have much in common with the previous row, so this saves most of the hashing.
 	recent [9]struct {
 		accountID, value string
 		list             *[]byte
 	}
 }
 
+// statusTexts holds the two indexed values of each status, such as "404" and "4xx".
 var statusTexts = func() (texts [1000][2]string) {
 	for status := range texts {
 		texts[status] = [2]string{strconv.Itoa(status), strconv.Itoa(status/100) + "xx"}
@@ -82,13 +82,17 @@ var statusTexts = func() (texts [1000][2]string) {
 }()
 
 func (p *postings) addRow(row *models.Access) {
-	place, slot := uint16(row.Sequence%segmentRows), 0 //nolint:gosec // it fits
+	offset := uint16(row.Sequence % segmentRows) //nolint:gosec // segmentRows fits in 16 bits.
+	slot := 0
 	add := func(field byte, value string) {
 		recent := &p.recent[slot]
-		if slot++; recent.list == nil || recent.accountID != row.AccountID || recent.value != value {
-			recent.accountID, recent.value, recent.list = row.AccountID, value, p.listOf(row.AccountID, field, value)
+		slot++
+		if recent.list == nil || recent.accountID != row.AccountID || recent.value != value {
+			recent.accountID = row.AccountID
+			recent.value = value
+			recent.list = p.listOf(row.AccountID, field, value)
 		}
-		appendPlace(recent.list, place)
+		appendOffset(recent.list, offset)
 	}
 	status := &statusTexts[min(max(0, row.Status), len(statusTexts)-1)]
 	add(anyRow, "")
@@ -103,12 +107,12 @@ func (p *postings) addRow(row *models.Access) {
 		add(byCode, string(row.ErrorCode))
 	}
 	for resource := range strings.FieldsSeq(row.Resources) {
-		appendPlace(p.listOf(row.AccountID, byResource, resource), place)
+		appendOffset(p.listOf(row.AccountID, byResource, resource), offset)
 	}
 }
 
 func (p *postings) listOf(accountID string, field byte, value string) *[]byte {
-	t := p.of(accountID, field, value)
+	t := p.hasher.hash(accountID, field, value)
 	list := p.byTerm[t]
 	if list == nil {
 		list = new([]byte)
@@ -117,13 +121,14 @@ func (p *postings) listOf(accountID string, field byte, value string) *[]byte {
 	return list
 }
 
-func appendPlace(list *[]byte, place uint16) {
-	if end := len(*list); end == 0 || binary.BigEndian.Uint16((*list)[end-2:]) != place {
-		*list = binary.BigEndian.AppendUint16(*list, place)
+// appendOffset adds a row to a posting, unless the row is already the posting's last entry.
+func appendOffset(list *[]byte, offset uint16) {
+	if end := len(*list); end == 0 || binary.BigEndian.Uint16((*list)[end-2:]) != offset {
+		*list = binary.BigEndian.AppendUint16(*list, offset)
 	}
 }
 
-// Index indexes every segment that is full. Any number of nodes may run it together.
+// Index writes the postings of every full segment. Any number of nodes may run it at the same time.
 func (l *Log) Index(ctx context.Context) error {
 	for {
 		written, err := Written.Position(ctx, l.db)
@@ -131,8 +136,11 @@ func (l *Log) Index(ctx context.Context) error {
 			return err
 		}
 		next, err := indexed.Position(ctx, l.db)
-		if err != nil || (next+1)*segmentRows > written {
+		if err != nil {
 			return err
+		}
+		if (next+1)*segmentRows > written {
+			return nil
 		}
 		if err := l.indexSegment(ctx, next); err != nil {
 			return err
@@ -143,56 +151,71 @@ func (l *Log) Index(ctx context.Context) error {
 var accessPostings = database.Bulk{Table: "access_postings", Columns: []string{"id", "terms"}}
 
 func (l *Log) indexSegment(ctx context.Context, number int64) error {
-	spans, found := segment{Number: number}, postings{byTerm: map[term]*[]byte{}}
+	ranges := segment{Number: number}
+	found := postings{byTerm: map[term]*[]byte{}}
 	err := l.Scan(ctx, number*segmentRows, (number+1)*segmentRows, func(row *models.Access) {
-		spans.cover(row)
+		ranges.include(row)
 		found.addRow(row)
 	})
 	if err != nil {
 		return err
 	}
-	var shelves [shelfCount][]byte
+	var buckets [bucketCount][]byte
 	for t, list := range found.byTerm {
-		shelves[t%shelfCount] = shelve(shelves[t%shelfCount], t, *list)
+		buckets[t%bucketCount] = appendPosting(buckets[t%bucketCount], t, *list)
 	}
 	var filled []term
-	for t := range term(shelfCount) {
-		if shelves[t] != nil {
+	for t := range term(bucketCount) {
+		if buckets[t] != nil {
 			filled = append(filled, t)
 		}
 	}
 	return l.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
-		if first, err := indexed.Claim(tx, number, number+1); err != nil || !first || len(filled) == 0 {
+		claimed, err := indexed.Claim(tx, number, number+1)
+		if err != nil {
 			return err
 		}
-		if err := tx.Create(&spans).Error; err != nil {
+		// Another node may have indexed the segment first, or all of its rows may have been pruned.
+		if !claimed || len(filled) == 0 {
+			return nil
+		}
+		if err := tx.Create(&ranges).Error; err != nil {
 			return err
 		}
-		return accessPostings.Insert(tx, len(filled), func(values []any, i int) []any { return append(values, shelfID(number, filled[i]), shelves[filled[i]]) })
+		return accessPostings.Insert(tx, len(filled), func(values []any, i int) []any {
+			return append(values, bucketID(number, filled[i]), buckets[filled[i]])
+		})
 	})
 }
 
-// shelve appends a term, the length of its posting, and the posting.
-func shelve(shelf []byte, t term, places []byte) []byte {
-	shelf = binary.BigEndian.AppendUint32(shelf, uint32(t))
-	return append(binary.BigEndian.AppendUint16(shelf, uint16(len(places))), places...) //nolint:gosec // 2 bytes for each of a segment's rows fit
+// postingHeaderSize covers the term (4 bytes) and the posting's length in bytes (2 bytes).
+const postingHeaderSize = 6
+
+// appendPosting appends a header and a posting to a bucket.
+func appendPosting(bucket []byte, t term, offsets []byte) []byte {
+	size := uint16(len(offsets)) //nolint:gosec // A posting has at most 2*segmentRows bytes.
+	bucket = binary.BigEndian.AppendUint32(bucket, uint32(t))
+	bucket = binary.BigEndian.AppendUint16(bucket, size)
+	return append(bucket, offsets...)
 }
 
-// postingOn returns nil for a term that is not on the shelf.
-func postingOn(shelf []byte, t term) []byte {
-	for len(shelf) >= 6 {
-		end := min(len(shelf), 6+int(binary.BigEndian.Uint16(shelf[4:])))
-		if term(binary.BigEndian.Uint32(shelf)) == t {
-			return shelf[6:end]
+// findPosting returns a term's posting, or nil if the term is not in the bucket.
+func findPosting(bucket []byte, t term) []byte {
+	for len(bucket) >= postingHeaderSize {
+		end := min(len(bucket), postingHeaderSize+int(binary.BigEndian.Uint16(bucket[4:])))
+		if term(binary.BigEndian.Uint32(bucket)) == t {
+			return bucket[postingHeaderSize:end]
 		}
-		shelf = shelf[end:]
+		bucket = bucket[end:]
 	}
 	return nil
 }
 
-func (s *segment) cover(row *models.Access) {
+// include widens the segment's ranges to include a row.
+func (s *segment) include(row *models.Access) {
 	if s.FirstRequestID == "" {
-		s.FirstTime, s.FirstRequestID = row.Time, row.RequestID
+		s.FirstTime = row.Time
+		s.FirstRequestID = row.RequestID
 	}
 	if row.Time.Before(s.FirstTime) {
 		s.FirstTime = row.Time
@@ -200,5 +223,6 @@ func (s *segment) cover(row *models.Access) {
 	if row.Time.After(s.LastTime) {
 		s.LastTime = row.Time
 	}
-	s.FirstRequestID, s.LastRequestID = min(s.FirstRequestID, row.RequestID), max(s.LastRequestID, row.RequestID)
+	s.FirstRequestID = min(s.FirstRequestID, row.RequestID)
+	s.LastRequestID = max(s.LastRequestID, row.RequestID)
 }

@@ -1,5 +1,3 @@
-// Package accesslog keeps the access log: every request of every key, written in
-// batches and never dropped, and searchable by an index of its own.
 package accesslog
 
 import (
@@ -14,7 +12,8 @@ import (
 )
 
 const (
-	// FlushEvery leaves time for the write itself within the 250 ms that a crash may lose.
+	// FlushEvery is how often Flush should run. A crash may lose at most the last 250 ms of rows,
+	// and this interval leaves part of that time for the write itself.
 	FlushEvery = 100 * time.Millisecond
 
 	maxBacklog        = 32 << 20 // bytes
@@ -30,35 +29,43 @@ type Log struct {
 
 	backlog atomic.Int64 // bytes that are not written yet
 
+	// mu guards the fields that Record changes.
 	mu       sync.Mutex
-	queue    []block
-	open     block         // which is being filled
-	previous models.Access // its last row
-	second   time.Time
-	floods   map[string]*flood // in that second, by key or user
+	queue    []block                  // full blocks that wait for Flush
+	open     block                    // the block that is being filled
+	previous models.Access            // the last row of the open block
+	second   time.Time                // the second that refusals covers
+	refusals map[string]*refusalCount // by key or user
 
+	// flushing lets one flush run at a time, and guards the fields below.
 	flushing sync.Mutex
-	taken    []block // from the queue, to be written first
-	doubtful int     // how many of those were in a commit that failed, and may have gone through
+	// taken holds the blocks that were taken from the queue and are not written yet.
+	taken []block
+	// unconfirmed is how many of the taken blocks were in a commit that returned an error.
+	// That commit may still have succeeded, for example if only its response was lost.
+	unconfirmed int
 }
 
-// flood is one caller's refusals. Those past the limit are counted in the first of them.
-type flood struct {
-	refusals int
-	rest     models.Access
+// refusalCount counts one caller's refused requests in one second.
+type refusalCount struct {
+	count int
+	// overflow is the first refusal above refusalsPerSecond. Its Count includes all later refusals.
+	overflow models.Access
 }
 
-// NewLog returns the log that is kept in db.
+// NewLog returns the log that is stored in db.
 func NewLog(db *database.DB, clock models.Clock) *Log {
-	return &Log{db: db, clock: clock, floods: map[string]*flood{}}
+	return &Log{db: db, clock: clock, refusals: map[string]*refusalCount{}}
 }
 
-var errBacklog = models.Errorf(models.Unavailable, "This server cannot write its access log fast enough, and serves no request unlogged. Try again shortly.").RetryIn(5 * time.Second)
+var errBacklog = models.Errorf(models.Unavailable,
+	"This server cannot write its access log fast enough, and serves no request unlogged. Try again shortly.",
+).RetryIn(5 * time.Second)
 
 // Backlog returns how many bytes of rows are not written yet.
 func (l *Log) Backlog() int64 { return l.backlog.Load() }
 
-// WaitForRoom holds a request up while the queue is full, and refuses it if that lasts.
+// WaitForRoom delays a request while the queue is full. It returns an error if the queue stays full.
 func (l *Log) WaitForRoom(ctx context.Context) error {
 	for waited := time.Duration(0); l.backlog.Load() >= maxBacklog; waited += FlushEvery / 10 {
 		if waited >= longestWait || ctx.Err() != nil {
@@ -69,31 +76,42 @@ func (l *Log) WaitForRoom(ctx context.Context) error {
 	return nil
 }
 
-// Record queues a request that was just answered. It never fails and never waits:
-// a request that WaitForRoom let in has its place. Refusals take from no limit, so their rows are bounded here.
+// Record queues the row of a finished request. It never fails and never waits for the database,
+// because WaitForRoom has already admitted the request.
 func (l *Log) Record(row models.Access, refused bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	row.Time, row.Count = l.clock.Now(), 1
+	row.Time = l.clock.Now()
+	row.Count = 1
 	l.endSecond(row.Time)
-	if refused {
-		caller := row.KeyID
-		if caller == "" {
-			caller = row.AccountID + row.UserID
-		}
-		f := l.floods[caller]
-		if f == nil {
-			f = &flood{}
-			l.floods[caller] = f
-		}
-		if f.refusals++; f.refusals > refusalsPerSecond {
-			if f.rest.Count++; f.rest.Count == 1 {
-				f.rest = row
-			}
-			return
-		}
+	if refused && l.mergeRefusal(&row) {
+		return
 	}
 	l.enqueue(&row)
+}
+
+// mergeRefusal counts a refused request, and reports whether it merged the row into the caller's overflow row.
+// Refused requests count against no rate limit, so nothing else bounds the number of their rows.
+func (l *Log) mergeRefusal(row *models.Access) bool {
+	caller := row.KeyID
+	if caller == "" {
+		caller = row.AccountID + row.UserID
+	}
+	refusals := l.refusals[caller]
+	if refusals == nil {
+		refusals = &refusalCount{}
+		l.refusals[caller] = refusals
+	}
+	refusals.count++
+	if refusals.count <= refusalsPerSecond {
+		return false
+	}
+	if refusals.overflow.Count == 0 {
+		refusals.overflow = *row
+	} else {
+		refusals.overflow.Count++
+	}
+	return true
 }
 
 func (l *Log) enqueue(row *models.Access) {
@@ -106,38 +124,46 @@ func (l *Log) enqueue(row *models.Access) {
 	}
 }
 
-// closeBlock keeps the open block's buffer for the next, so each block is allocated once, at its size.
+// closeBlock moves the open block to the queue. The next block reuses the open block's buffer,
+// so each queued block is allocated once, at its final size.
 func (l *Log) closeBlock() {
-	if full := l.open; full.count > 0 {
-		full.data = slices.Clone(full.data)
-		l.queue, l.open, l.previous = append(l.queue, full), block{data: l.open.data[:0]}, models.Access{}
+	if l.open.count == 0 {
+		return
 	}
+	full := l.open
+	full.data = slices.Clone(full.data)
+	l.queue = append(l.queue, full)
+	l.open = block{data: l.open.data[:0]}
+	l.previous = models.Access{}
 }
 
-// endSecond queues the floods' rows, if now is in another second than theirs.
+// endSecond queues the overflow rows and resets the refusal counts, if a new second has begun.
 func (l *Log) endSecond(now time.Time) {
-	if second := now.Truncate(time.Second); !second.Equal(l.second) {
-		for _, f := range l.floods {
-			if f.rest.Count > 0 {
-				l.enqueue(&f.rest)
-			}
-		}
-		clear(l.floods)
-		l.second = second
+	second := now.Truncate(time.Second)
+	if second.Equal(l.second) {
+		return
 	}
+	for _, refusals := range l.refusals {
+		if refusals.overflow.Count > 0 {
+			l.enqueue(&refusals.overflow)
+		}
+	}
+	clear(l.refusals)
+	l.second = second
 }
 
-// Flush writes the queue. What it could not write, it keeps for next time.
+// Flush writes the queued rows. Rows that could not be written are kept for the next flush.
 func (l *Log) Flush(ctx context.Context) error { return l.flush(ctx, l.clock.Now) }
 
-// FlushForRead lets a reader see the requests that were just answered. Where the database takes no write, it sees the rest.
+// FlushForRead flushes before a read, so that the reader sees the latest requests.
+// If the database refuses writes, the reader still sees the rows that were written earlier.
 func (l *Log) FlushForRead(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), longestWait)
 	defer cancel()
-	_ = l.Flush(ctx) // the writer's job meets the same error, and reports it
+	_ = l.Flush(ctx) // The background flush gets the same error and reports it.
 }
 
-// Close is Flush for when no more requests will come: it does not wait for the floods' second to end.
+// Close is the last flush. It also writes the overflow rows of the current second.
 func (l *Log) Close(ctx context.Context) error {
 	return l.flush(ctx, func() time.Time { return time.Time{} })
 }
@@ -148,7 +174,8 @@ func (l *Log) flush(ctx context.Context, now func() time.Time) error {
 	l.mu.Lock()
 	l.endSecond(now())
 	l.closeBlock()
-	l.taken, l.queue = append(l.taken, l.queue...), nil
+	l.taken = append(l.taken, l.queue...)
+	l.queue = nil
 	l.mu.Unlock()
 
 	for len(l.taken) > 0 {

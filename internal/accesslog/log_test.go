@@ -124,7 +124,7 @@ func TestSearchFindsWhatAPlainScanDoes(t *testing.T) {
 		}
 
 		var left int64
-		must(t, log.db.Read(t.Context()).Raw("SELECT COUNT(*) FROM access_postings WHERE id < ?", shelfID(1, 0)).Scan(&left).Error)
+		must(t, log.db.Read(t.Context()).Raw("SELECT COUNT(*) FROM access_postings WHERE id < ?", bucketID(1, 0)).Scan(&left).Error)
 		if left > 0 {
 			t.Errorf("%d postings of a pruned segment are left", left)
 		}
@@ -138,7 +138,7 @@ func TestACommitWhoseAnswerWasLostIsNotWrittenAgain(t *testing.T) {
 		log.taken[0].add(&models.Access{RequestID: "first", AccountID: "acct"}, &models.Access{})
 		_, err := log.write(t.Context(), log.taken)
 		must(t, err)
-		log.doubtful = 1 // as after an error
+		log.unconfirmed = 1 // as after an error
 
 		log.Record(models.Access{RequestID: "second", AccountID: "acct"}, false)
 		page, err := log.List(t.Context(), models.Actor{AccountID: "acct"}, Filter{}, models.PageRequest{})

@@ -12,15 +12,18 @@ import (
 )
 
 const (
-	// A search reads more segments' postings at a time the longer it goes on.
+	// A search first reads the postings of a few segments. Each later query reads four times as many.
 	fewestSegments = 2
 	mostSegments   = 256
 	rowsPerQuery   = 1_024
 	exportPage     = 1_000
 )
 
-// List returns the account's rows that match, newest first. While the database takes writes, it has every request that this server has answered.
-func (l *Log) List(ctx context.Context, actor models.Actor, filter Filter, request models.PageRequest) (page models.Page[models.Access], err error) {
+// List returns the account's matching rows, newest first. The result includes every request that this
+// node has finished, unless the database refuses writes.
+func (l *Log) List(
+	ctx context.Context, actor models.Actor, filter Filter, request models.PageRequest,
+) (page models.Page[models.Access], err error) {
 	before, err := models.CursorPosition[int64](request)
 	if err != nil {
 		return page, err
@@ -29,7 +32,14 @@ func (l *Log) List(ctx context.Context, actor models.Actor, filter Filter, reque
 		l.FlushForRead(ctx)
 		before = new(int64(math.MaxInt64))
 	}
-	s := search{log: l, accountID: actor.AccountID, filter: filter, matches: filter.matcher(), before: *before, wanted: request.Size() + 1}
+	s := search{
+		log:       l,
+		accountID: actor.AccountID,
+		filter:    filter,
+		matches:   filter.matcher(),
+		before:    *before,
+		wanted:    request.Size() + 1, // The extra row shows whether there is a next page.
+	}
 	err = s.run(ctx)
 	page = models.PageOf(s.found, request, func(row *models.Access) int64 { return row.Sequence })
 	if page.NextCursor == "" && s.foundBytes > models.MaxPageBytes {
@@ -46,26 +56,35 @@ func (l *Log) Get(ctx context.Context, actor models.Actor, requestID string) (*m
 	}
 	if len(page.Items) == 0 || requestID == "" {
 		return nil, models.Errorf(models.NotFound,
-			"There is no request %s in this account's log. One with no key or an unknown key belongs to no account, and old ones are deleted.", models.Quote(requestID))
+			"There is no request %s in this account's log. "+
+				"A request with no key or an unknown key belongs to no account, and old requests are deleted.",
+			models.Quote(requestID))
 	}
 	return &page.Items[0], nil
 }
 
-// Each calls visit with every matching row, newest first. It holds a page of
-// them at a time, and no connection while visit runs.
+// Each calls visit with every matching row, newest first. It keeps one page of rows in memory,
+// and holds no database connection while visit runs.
 func (l *Log) Each(ctx context.Context, actor models.Actor, filter Filter, visit func(*models.Access) error) error {
-	for request := (models.PageRequest{Limit: exportPage}); ; {
+	request := models.PageRequest{Limit: exportPage}
+	for {
 		page, err := l.List(ctx, actor, filter, request)
-		for i := 0; err == nil && i < len(page.Items); i++ {
-			err = visit(&page.Items[i])
-		}
-		if request.Cursor = page.NextCursor; err != nil || request.Cursor == "" {
+		if err != nil {
 			return err
 		}
+		for i := range page.Items {
+			if err := visit(&page.Items[i]); err != nil {
+				return err
+			}
+		}
+		if page.NextCursor == "" {
+			return nil
+		}
+		request.Cursor = page.NextCursor
 	}
 }
 
-// search finds the newest matching rows below a sequence.
+// search finds the newest matching rows below a sequence number. The package comment lists its steps.
 type search struct {
 	log       *Log
 	accountID string
@@ -74,7 +93,7 @@ type search struct {
 	before    int64
 	wanted    int
 	found     []models.Access
-	// foundBytes passes models.MaxPageBytes by at most one row.
+	// foundBytes is the JSON size of the found rows. It exceeds models.MaxPageBytes by at most one row.
 	foundBytes int
 }
 
@@ -89,21 +108,37 @@ func (s *search) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for to, tail := min(written, s.before), segments*segmentRows; to > tail; to -= rowsPerQuery {
-		if err := s.take(ctx, max(tail, to-rowsPerQuery), to); err != nil || s.done() {
+	firstUnindexed := segments * segmentRows
+	for to := min(written, s.before); to > firstUnindexed && !s.done(); to -= rowsPerQuery {
+		if err := s.scanRange(ctx, max(firstUnindexed, to-rowsPerQuery), to); err != nil {
 			return err
 		}
 	}
-	oldest, newest, err := s.segmentsToRead(ctx, min(segments-1, (s.before-1)/segmentRows))
-	for count := int64(fewestSegments); err == nil && newest >= oldest && !s.done(); count = min(4*count, mostSegments) {
-		err = s.readSegments(ctx, max(oldest, newest-count+1), newest)
-		newest -= count
+	if s.done() {
+		return nil
 	}
-	return err
+	return s.searchIndex(ctx, min(segments-1, (s.before-1)/segmentRows))
 }
 
-// take adds the matching rows from one sequence up to another.
-func (s *search) take(ctx context.Context, from, to int64) error {
+// searchIndex searches the indexed segments, from the segment highest downwards.
+func (s *search) searchIndex(ctx context.Context, highest int64) error {
+	oldest, newest, err := s.segmentsToRead(ctx, highest)
+	if err != nil {
+		return err
+	}
+	count := int64(fewestSegments)
+	for newest >= oldest && !s.done() {
+		if err := s.searchSegments(ctx, max(oldest, newest-count+1), newest); err != nil {
+			return err
+		}
+		newest -= count
+		count = min(4*count, mostSegments)
+	}
+	return nil
+}
+
+// scanRange adds the matching rows in the sequence range [from, to) to the result.
+func (s *search) scanRange(ctx context.Context, from, to int64) error {
 	var taken []models.Access // oldest first
 	err := s.log.Scan(ctx, from, to, func(row *models.Access) {
 		if row.AccountID != s.accountID || !s.matches(row) {
@@ -111,7 +146,7 @@ func (s *search) take(ctx context.Context, from, to int64) error {
 		}
 		taken = append(taken, detach(*row))
 		s.foundBytes += jsonSize(row)
-		// Drops the oldest rows as soon as the newer ones fill the page without them.
+		// Drop the oldest rows as soon as the newer rows fill the page without them.
 		for s.foundBytes > models.MaxPageBytes && s.foundBytes-jsonSize(&taken[0]) > models.MaxPageBytes {
 			s.foundBytes -= jsonSize(&taken[0])
 			taken[0] = models.Access{}
@@ -123,71 +158,98 @@ func (s *search) take(ctx context.Context, from, to int64) error {
 	return err
 }
 
+// segmentsToRead returns the range of segments that can have the filter's period and request id.
 func (s *search) segmentsToRead(ctx context.Context, highest int64) (oldest, newest int64, err error) {
-	query := s.log.db.Read(ctx).Model(&segment{}).Select("COALESCE(MIN(number), 0), COALESCE(MAX(number), -1)").Where("number <= ?", highest)
+	query := s.log.db.Read(ctx).Model(&segment{}).
+		Select("COALESCE(MIN(number), 0), COALESCE(MAX(number), -1)").
+		Where("number <= ?", highest)
 	if from := s.filter.Period.From; !from.IsZero() {
 		query = query.Where("last_time >= ?", from)
 	}
 	if to := s.filter.Period.To; !to.IsZero() {
 		query = query.Where("first_time < ?", to)
 	}
-	if id := s.filter.RequestID; id != "" { // ids sort by their time
+	if id := s.filter.RequestID; id != "" { // Request ids sort by time, so few segments can have this id.
 		query = query.Where("? BETWEEN first_request_id AND last_request_id", id)
 	}
 	err = database.EachRow(query, func(rows *sql.Rows) error { return rows.Scan(&oldest, &newest) })
 	return oldest, newest, err
 }
 
-func (s *search) readSegments(ctx context.Context, oldest, newest int64) error {
-	terms := s.filter.terms(s.accountID)
+// readBuckets returns, by id, the buckets that hold the terms' postings in a range of segments.
+func (s *search) readBuckets(ctx context.Context, terms []term, oldest, newest int64) (map[int64][]byte, error) {
 	var ids []int64
 	for number := oldest; number <= newest; number++ {
 		for _, t := range terms {
-			ids = append(ids, shelfID(number, t))
+			ids = append(ids, bucketID(number, t))
 		}
 	}
-	shelves := map[int64][]byte{}
-	err := database.EachRow(s.log.db.Read(ctx).Raw("SELECT id, terms FROM access_postings WHERE id IN ("+database.Integers(ids)+")"), func(rows *sql.Rows) error {
+	buckets := map[int64][]byte{}
+	statement := "SELECT id, terms FROM access_postings WHERE id IN (" + database.Integers(ids) + ")"
+	query := s.log.db.Read(ctx).Raw(statement)
+	err := database.EachRow(query, func(rows *sql.Rows) error {
 		var id int64
-		var shelf []byte
-		err := rows.Scan(&id, &shelf)
-		shelves[id] = shelf
+		var bucket []byte
+		err := rows.Scan(&id, &bucket)
+		buckets[id] = bucket
 		return err
 	})
+	return buckets, err
+}
 
-	var candidates []int64 // falling
-	for number := newest; number >= oldest && err == nil && !s.done(); number-- {
-		places := postingOn(shelves[shelfID(number, terms[0])], terms[0])
+// searchSegments adds the matching rows of a range of segments to the result.
+func (s *search) searchSegments(ctx context.Context, oldest, newest int64) error {
+	terms := s.filter.terms(s.accountID)
+	buckets, err := s.readBuckets(ctx, terms, oldest, newest)
+	if err != nil {
+		return err
+	}
+	var candidates []int64 // sequence numbers, in descending order
+	for number := newest; number >= oldest && !s.done(); number-- {
+		offsets := findPosting(buckets[bucketID(number, terms[0])], terms[0])
 		for _, t := range terms[1:] {
-			places = intersect(places, postingOn(shelves[shelfID(number, t)], t))
+			offsets = intersect(offsets, findPosting(buckets[bucketID(number, t)], t))
 		}
-		for i := len(places) - 2; i >= 0; i -= 2 {
-			if sequence := number*segmentRows + int64(binary.BigEndian.Uint16(places[i:])); sequence < s.before {
+		for i := len(offsets) - 2; i >= 0; i -= 2 {
+			sequence := number*segmentRows + int64(binary.BigEndian.Uint16(offsets[i:]))
+			if sequence < s.before {
 				candidates = append(candidates, sequence)
 			}
 		}
 		if len(candidates) >= s.wanted-len(s.found) || number == oldest {
-			err = s.test(ctx, candidates)
+			if err := s.scanCandidates(ctx, candidates); err != nil {
+				return err
+			}
 			candidates = candidates[:0]
 		}
 	}
-	return err
+	return nil
 }
 
-// test reads candidates that lie close together with one query.
-func (s *search) test(ctx context.Context, candidates []int64) (err error) {
-	for len(candidates) > 0 && err == nil && !s.done() {
-		near := 1
-		for near < len(candidates) && candidates[near-1]-candidates[near] <= blockRows && candidates[0]-candidates[near] < rowsPerQuery {
-			near++
+// scanCandidates adds the candidates that match to the result. Candidates that are close together share a query.
+func (s *search) scanCandidates(ctx context.Context, candidates []int64) error {
+	for len(candidates) > 0 && !s.done() {
+		count := countNearby(candidates)
+		if err := s.scanRange(ctx, candidates[count-1], candidates[0]+1); err != nil {
+			return err
 		}
-		err = s.take(ctx, candidates[near-1], candidates[0]+1)
-		candidates = candidates[near:]
+		candidates = candidates[count:]
 	}
-	return err
+	return nil
 }
 
-// intersect returns the places that two postings share.
+// countNearby returns how many of the first candidates one query should read.
+func countNearby(candidates []int64) int {
+	for i := 1; i < len(candidates); i++ {
+		gap := candidates[i-1] - candidates[i]
+		if gap > blockRows || candidates[0]-candidates[i] >= rowsPerQuery {
+			return i
+		}
+	}
+	return len(candidates)
+}
+
+// intersect returns the offsets that are in both postings.
 func intersect(a, b []byte) (both []byte) {
 	for len(a) >= 2 && len(b) >= 2 {
 		inA, inB := binary.BigEndian.Uint16(a), binary.BigEndian.Uint16(b)

@@ -9,7 +9,7 @@ import (
 	"keyward/models"
 )
 
-// Written is how many rows the log has ever had, and so the next row's sequence.
+// Written is how many rows the log has ever had, which is also the next row's sequence number.
 const Written database.Progress = "access_log"
 
 var (
@@ -17,25 +17,26 @@ var (
 	partitions = database.Partitions{Table: "access_log", Size: 1 << 20}
 )
 
-// write stores the first of some blocks, and returns how many.
+// write stores blocks, and returns how many of the first blocks are now in the database.
+// If an earlier commit turns out to have succeeded, write returns that commit's count and stores nothing.
 func (l *Log) write(ctx context.Context, blocks []block) (written int, err error) {
 	err = l.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
-		if l.doubtful > 0 {
-			var found int64
-			if _, err := Written.Advance(tx, 0); err != nil { // waits for that commit, if it is still under way
+		if l.unconfirmed > 0 {
+			stored, err := isStored(tx, &blocks[0])
+			if err != nil {
 				return err
 			}
-			err := tx.Raw("SELECT COUNT(*) FROM access_log WHERE sequence = ? AND block = ?", blocks[0].sequence, blocks[0].data).Scan(&found).Error
-			written = l.doubtful
-			if err != nil || found > 0 {
-				return err
+			if stored {
+				written = l.unconfirmed
+				return nil
 			}
 		}
 		var rows int64
 		for _, b := range blocks {
 			rows += b.count
 		}
-		// Numbered under a lock that is held until the commit, so that no reader sees a row before the ones below it.
+		// Advance takes a lock that is held until the commit. So rows become visible in the order
+		// of their sequence numbers, and a job that follows the log cannot miss a row.
 		next, err := Written.Advance(tx, rows)
 		if err != nil {
 			return err
@@ -43,24 +44,42 @@ func (l *Log) write(ctx context.Context, blocks []block) (written int, err error
 		if err := partitions.Extend(tx, next, next+rows); err != nil {
 			return err
 		}
-		written, l.doubtful = len(blocks), len(blocks)
+		written = len(blocks)
+		l.unconfirmed = len(blocks)
 		return accessLog.Insert(tx, len(blocks), func(values []any, i int) []any {
 			b := &blocks[i]
-			b.sequence, next = next, next+b.count
+			b.sequence = next
+			next += b.count
 			return append(values, b.sequence, b.count, time.UnixMilli(b.lastTime).UTC(), b.data)
 		})
 	})
 	if err == nil {
-		l.doubtful = 0
+		l.unconfirmed = 0
 	}
 	return written, err
 }
 
-// Scan visits every account's rows from one sequence up to another, oldest first. A row that visit keeps must be
-// copied, and a text that it keeps holds its whole block in memory.
+// isStored reports whether the commit that contained a block succeeded, although it returned an error.
+func isStored(tx *database.Tx, b *block) (bool, error) {
+	// Taking the lock waits for that commit, if the database is still working on it.
+	if _, err := Written.Advance(tx, 0); err != nil {
+		return false, err
+	}
+	var found int64
+	const query = "SELECT COUNT(*) FROM access_log WHERE sequence = ? AND block = ?"
+	err := tx.Raw(query, b.sequence, b.data).Scan(&found).Error
+	return found > 0, err
+}
+
+// Scan visits the rows of all accounts in the sequence range [from, to), oldest first.
+// Scan reuses the rows, so visit must copy a row to keep it. A string from a row keeps the row's
+// whole block in memory, unless visit clones the string.
 func (l *Log) Scan(ctx context.Context, from, to int64, visit func(*models.Access)) error {
 	var rows []models.Access
-	query := l.db.Read(ctx).Raw("SELECT sequence, block FROM access_log WHERE sequence > ? AND sequence < ? AND sequence + requests > ? ORDER BY sequence", from-blockRows, to, from)
+	// The first condition follows from the third, but only the first can use the index.
+	const overlappingBlocks = `SELECT sequence, block FROM access_log
+		WHERE sequence > ? AND sequence < ? AND sequence + requests > ? ORDER BY sequence`
+	query := l.db.Read(ctx).Raw(overlappingBlocks, from-blockRows, to, from)
 	return database.EachRow(query, func(stored *sql.Rows) (err error) {
 		var sequence int64
 		var data sql.RawBytes
