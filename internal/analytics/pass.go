@@ -1,47 +1,53 @@
 package analytics
 
 import (
+	"cmp"
 	"strings"
 	"time"
 
 	"keyward/models"
 )
 
-// bucket is a stretch of one span, in Unix seconds.
+// bucket is one minute, hour or day. Its length and its start are in seconds.
 type bucket struct{ span, start int64 }
 
-// cell is one rollup: a key's requests in one bucket, or the whole account's. Only
-// the account's has latencies by route and code, and counts by key.
-type cell struct {
-	total               tally
+func compareBuckets(a, b bucket) int {
+	return cmp.Or(cmp.Compare(a.span, b.span), cmp.Compare(a.start, b.start))
+}
+
+// rollup sums up the requests of one key, or of a whole account, in one bucket.
+// Only an account's rollup has latencies by route and by error code, and counts by key.
+type rollup struct {
+	total               stats
 	routes, codes, keys groups
 }
 
-func newCell() *cell { return &cell{routes: groups{}, codes: groups{}, keys: groups{}} }
+func newRollup() *rollup { return &rollup{routes: groups{}, codes: groups{}, keys: groups{}} }
 
-// cells is some of one account's rollups, by bucket and key.
-type cells map[bucket]map[string]*cell
+// rollupSet holds rollups of one account, by bucket and key id.
+type rollupSet map[bucket]map[string]*rollup
 
-func (c cells) in(b bucket) map[string]*cell {
+func (c rollupSet) in(b bucket) map[string]*rollup {
 	if c[b] == nil {
-		c[b] = map[string]*cell{}
+		c[b] = map[string]*rollup{}
 	}
 	return c[b]
 }
 
-func (c cells) of(b bucket, keyID string) *cell {
+func (c rollupSet) of(b bucket, keyID string) *rollup {
 	byKey := c.in(b)
 	if byKey[keyID] == nil {
-		byKey[keyID] = newCell()
+		byKey[keyID] = newRollup()
 	}
 	return byKey[keyID]
 }
 
-// sample is what the rollups take from a row, in 16 bytes, since a pass can hold millions.
+// sample is the part of a log row that rollups need. It has only 16 bytes, because a pass can hold millions.
 type sample struct {
-	minute, count int32
-	outcome       int32 // a place in pass.outcomes
-	latencyBin    int32
+	minute     int32 // since 1970
+	count      int32
+	outcome    int32 // an index into pass.outcomes
+	latencyBin int32
 }
 
 type outcome struct {
@@ -49,31 +55,41 @@ type outcome struct {
 	failed      bool
 }
 
-// pass is the rows up to a sequence, sorted by who made them.
+// pass holds the log rows that one update reads, grouped by account and key.
+// Its rows end just before the sequence number end.
 type pass struct {
 	end int64
 	now time.Time
 
-	samples  map[string]map[string]*[]sample // by account and key
-	outcomes []outcome
-	places   map[outcome]int32
-	// merged is rollups that are ready to be stored.
+	samples        map[string]map[string]*[]sample // by account and key
+	outcomes       []outcome
+	outcomeIndexes map[outcome]int32
+	// merged holds the column values of the rollups that are ready to be stored.
 	merged [][]any
 }
 
 func newPass(end int64, now time.Time) *pass {
-	return &pass{end: end, now: now, samples: map[string]map[string]*[]sample{}, places: map[outcome]int32{}}
+	return &pass{
+		end:            end,
+		now:            now,
+		samples:        map[string]map[string]*[]sample{},
+		outcomeIndexes: map[outcome]int32{},
+	}
 }
 
-// add copies the texts that it keeps, each of which would hold a block of the log in memory.
+// add adds a log row to the pass. It clones the strings that it keeps,
+// because each string would otherwise keep a whole block of the log in memory.
 //
-//nolint:gosec // minutes since 1970, a second's refusals and the bins all fit
+//nolint:gosec // The minutes since 1970, a row's count and the latency bins all fit in 32 bits.
 func (p *pass) add(row *models.Access) {
 	result := outcome{row.Route, string(row.ErrorCode), row.Status >= 400}
-	place, known := p.places[result]
+	index, known := p.outcomeIndexes[result]
 	if !known {
-		result.route, result.code, place = strings.Clone(result.route), strings.Clone(result.code), int32(len(p.outcomes))
-		p.places[result], p.outcomes = place, append(p.outcomes, result)
+		result.route = strings.Clone(result.route)
+		result.code = strings.Clone(result.code)
+		index = int32(len(p.outcomes))
+		p.outcomeIndexes[result] = index
+		p.outcomes = append(p.outcomes, result)
 	}
 	byKey := p.samples[row.AccountID]
 	if byKey == nil {
@@ -85,35 +101,49 @@ func (p *pass) add(row *models.Access) {
 		samples = new([]sample)
 		byKey[strings.Clone(row.KeyID)] = samples
 	}
-	*samples = append(*samples, sample{int32(row.Time.Unix() / 60), int32(row.Count), place, int32(accuracy.Index(float64(max(1, row.LatencyMicros))))})
+	*samples = append(*samples, sample{
+		minute:     int32(row.Time.Unix() / 60),
+		count:      int32(row.Count),
+		outcome:    index,
+		latencyBin: int32(accuracy.Index(float64(max(1, row.LatencyMicros)))),
+	})
 }
 
-// sum adds a key's samples to its own rollups and to its account's.
-func (p *pass) sum(keyID string, samples []sample, own, whole cells) {
+// sum adds a key's samples to the key's rollups and to the account's rollups.
+func (p *pass) sum(keyID string, samples []sample, keyRollups, accountRollups rollupSet) {
 	for len(samples) > 0 {
-		alike := 1 // a key's requests mostly follow others of the same minute and outcome
-		for alike < len(samples) && samples[alike].minute == samples[0].minute && samples[alike].outcome == samples[0].outcome {
-			alike++
-		}
-		run, at, result := samples[:alike], time.Unix(60*int64(samples[0].minute), 0), p.outcomes[samples[0].outcome]
+		run := firstRun(samples)
+		at := time.Unix(60*int64(run[0].minute), 0)
+		result := p.outcomes[run[0].outcome]
 		for _, span := range spans {
-			if p.now.Sub(at) <= span.kept+span.length {
-				in := bucket{int64(span.length.Seconds()), at.Truncate(span.length).Unix()}
-				addRun(own.of(in, keyID), whole.of(in, wholeAccount), keyID, result, run)
+			if p.now.Sub(at) <= span.retention+span.length {
+				b := bucket{int64(span.length.Seconds()), at.Truncate(span.length).Unix()}
+				addRun(keyRollups.of(b, keyID), accountRollups.of(b, wholeAccount), keyID, result, run)
 			}
 		}
-		samples = samples[alike:]
+		samples = samples[len(run):]
 	}
 }
 
-func addRun(key, account *cell, keyID string, result outcome, run []sample) {
-	key.total.countAndTime(run, result.failed)
+// firstRun returns the first samples that have the same minute and the same outcome.
+// Such runs are usually long, and a whole run needs only one lookup of each rollup.
+func firstRun(samples []sample) []sample {
+	for i, s := range samples {
+		if s.minute != samples[0].minute || s.outcome != samples[0].outcome {
+			return samples[:i]
+		}
+	}
+	return samples
+}
+
+func addRun(key, account *rollup, keyID string, result outcome, run []sample) {
+	key.total.countWithLatency(run, result.failed)
 	key.routes.of(result.route).count(run, result.failed)
-	account.total.countAndTime(run, result.failed)
-	account.routes.of(result.route).countAndTime(run, result.failed)
+	account.total.countWithLatency(run, result.failed)
+	account.routes.of(result.route).countWithLatency(run, result.failed)
 	account.keys.of(keyID).count(run, result.failed)
 	if result.failed {
 		key.codes.of(result.code).count(run, true)
-		account.codes.of(result.code).countAndTime(run, true)
+		account.codes.of(result.code).countWithLatency(run, true)
 	}
 }

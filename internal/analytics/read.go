@@ -11,15 +11,15 @@ import (
 	"keyward/models"
 )
 
-// stretch is a run of rollups of one span, in Unix seconds.
-type stretch struct{ span, from, to int64 }
+// bucketRange is the consecutive buckets of one length in [from, to). All fields are in seconds.
+type bucketRange struct{ span, from, to int64 }
 
-func stretchOf(length time.Duration, period models.Period) stretch {
-	return stretch{int64(length.Seconds()), period.From.Unix(), period.To.Unix()}
+func bucketsOf(length time.Duration, period models.Period) bucketRange {
+	return bucketRange{int64(length.Seconds()), period.From.Unix(), period.To.Unix()}
 }
 
-// cover returns the fewest rollups that make up a period whose ends are whole minutes.
-func cover(period models.Period, longestFirst []span) []stretch {
+// cover returns the fewest buckets that make up a period. The period must start and end on whole minutes.
+func cover(period models.Period, longestFirst []span) []bucketRange {
 	if !period.From.Before(period.To) || len(longestFirst) == 0 {
 		return nil
 	}
@@ -30,56 +30,67 @@ func cover(period models.Period, longestFirst []span) []stretch {
 	}
 	return slices.Concat(
 		cover(models.Period{From: period.From, To: inner.From}, longestFirst[1:]),
-		[]stretch{stretchOf(length, inner)},
+		[]bucketRange{bucketsOf(length, inner)},
 		cover(models.Period{From: inner.To, To: period.To}, longestFirst[1:]),
 	)
 }
 
 func roundUp(t time.Time, length time.Duration) time.Time { return t.Add(length - 1).Truncate(length) }
 
-// coverUntil is cover for a period that may reach past now. Nothing has happened
-// after now, so today's rollup then serves for all the hours and minutes that it has.
-func coverUntil(period models.Period, now time.Time) []stretch {
+// coverUntil is like cover, for a period that may end in the future. The future has no requests,
+// so the period can be extended to midnight. One daily rollup then replaces many hours and minutes.
+func coverUntil(period models.Period, now time.Time) []bucketRange {
 	if period.To.After(now) {
 		period.To = now.Truncate(models.Day).Add(models.Day)
 	}
 	return cover(period, spans)
 }
 
-// finest returns the shortest span whose rollups are still kept for a time.
+// finest returns the length of the shortest rollups that are still kept for the time at.
 func finest(at, now time.Time) time.Duration {
 	for _, span := range slices.Backward(spans) {
-		if now.Sub(at) <= span.kept {
+		if now.Sub(at) <= span.retention {
 			return span.length
 		}
 	}
 	return spans[0].length
 }
 
-// stored is a rollup as it is read. Its bytes last only until the next one.
-type stored struct {
+// storedRollup is a row of the rollups table. Its bytes are valid only until the next row is read.
+type storedRollup struct {
 	start        int64
 	keyID, total sql.RawBytes
-	more         [3]sql.RawBytes
+	// extra holds the extra columns that the caller of read asked for, in that order.
+	extra [3]sql.RawBytes
 }
 
-// read visits the rollups of some keys in a stretch, with the columns that more lists.
-func (r *Rollups) read(ctx context.Context, accountID string, keyIDs []string, in stretch, more string, visit func(*stored)) error {
+// allGroupColumns are the extra columns that decoder.addRollup needs.
+const allGroupColumns = "routes, codes, by_key"
+
+// read visits the rollups of some keys in a range of buckets.
+// extra lists the columns to read besides the total, separated by commas.
+func (r *Rollups) read(
+	ctx context.Context, accountID string, keyIDs []string, buckets bucketRange, extra string,
+	visit func(*storedRollup),
+) error {
 	if len(keyIDs) == 0 {
 		return nil
 	}
-	// Each start is named, so that the database goes straight to this account's rows in it.
+	// The query lists every start, so that the database can seek to this account's rows in each bucket.
 	var starts []int64
-	for start := in.from; start < in.to; start += in.span {
+	for start := buckets.from; start < buckets.to; start += buckets.span {
 		starts = append(starts, start)
 	}
-	var s stored
-	columns, targets := "start, key_id, total", []any{&s.start, &s.keyID, &s.total}
-	for i, column := range strings.Fields(strings.ReplaceAll(more, ",", "")) {
-		columns, targets = columns+", "+column, append(targets, &s.more[i])
+	var s storedRollup
+	columns := "start, key_id, total"
+	targets := []any{&s.start, &s.keyID, &s.total}
+	for i, column := range strings.Fields(strings.ReplaceAll(extra, ",", "")) {
+		columns += ", " + column
+		targets = append(targets, &s.extra[i])
 	}
-	query := r.db.Read(ctx).Raw("SELECT "+columns+" FROM rollups WHERE span = ? AND start IN ("+database.Integers(starts)+") AND account_id = ? AND key_id IN ?",
-		in.span, accountID, keyIDs)
+	statement := "SELECT " + columns + " FROM rollups" +
+		" WHERE span = ? AND start IN (" + database.Integers(starts) + ") AND account_id = ? AND key_id IN ?"
+	query := r.db.Read(ctx).Raw(statement, buckets.span, accountID, keyIDs)
 	return database.EachRow(query, func(rows *sql.Rows) error {
 		err := rows.Scan(targets...)
 		if err == nil {
@@ -89,9 +100,12 @@ func (r *Rollups) read(ctx context.Context, accountID string, keyIDs []string, i
 	})
 }
 
-func (r *Rollups) readAll(ctx context.Context, accountID string, keyIDs []string, stretches []stretch, more string, visit func(*stored)) error {
-	for _, in := range stretches {
-		if err := r.read(ctx, accountID, keyIDs, in, more, visit); err != nil {
+func (r *Rollups) readAll(
+	ctx context.Context, accountID string, keyIDs []string, ranges []bucketRange, extra string,
+	visit func(*storedRollup),
+) error {
+	for _, buckets := range ranges {
+		if err := r.read(ctx, accountID, keyIDs, buckets, extra, visit); err != nil {
 			return err
 		}
 	}

@@ -11,17 +11,17 @@ import (
 	"keyward/models"
 )
 
-// Range is a recent period that can be charted. It ends with the step that is running.
+// Range is a recent period that can be charted. Its last step is the step that contains the current time.
 type Range struct {
 	Name, Label string
 	step        time.Duration
 	steps       int
 }
 
-// LastDay is the range of a request that names none.
+// LastDay is the default range.
 var LastDay = Range{"24h", "24 hours", time.Hour, 24}
 
-// Ranges lists them.
+// Ranges lists the ranges that a user can choose.
 var Ranges = []Range{
 	{"1h", "1 hour", time.Minute, 60},
 	LastDay,
@@ -30,71 +30,81 @@ var Ranges = []Range{
 	{"90d", "90 days", models.Day, 90},
 }
 
-// KeysPerReport is how many keys one report has the figures of.
+// KeysPerReport is the most keys that one report lists.
 const KeysPerReport = 20
 
 // Query says which report is wanted.
 type Query struct {
 	Range Range
-	// KeyID narrows it to one key or, as usage.None, to sessions. Its routes and codes then have no percentiles.
+	// KeyID, if set, narrows the report to one key. The value accesslog.None selects requests from sessions.
+	// A narrowed report has no percentiles for its routes and error codes.
 	KeyID string
-	// SkipKeys leaves out so many of the busiest keys.
+	// SkipKeys is how many of the busiest keys to leave out, for paging through the keys.
 	SkipKeys int
 }
 
 // Report returns the account's traffic in a range.
-func (r *Rollups) Report(ctx context.Context, actor models.Actor, question Query) (report models.Report, err error) {
-	if err := r.freshen(ctx); err != nil {
+func (r *Rollups) Report(ctx context.Context, actor models.Actor, query Query) (report models.Report, err error) {
+	if err := r.catchUp(ctx); err != nil {
 		return report, err
 	}
-	now, step := r.clock.Now(), question.Range.step
+	now := r.clock.Now()
+	step := query.Range.step
 	report.To = now.Truncate(step).Add(step)
-	report.From = report.To.Add(-time.Duration(question.Range.steps) * step)
-	subject := cmp.Or(question.KeyID, wholeAccount)
+	report.From = report.To.Add(-time.Duration(query.Range.steps) * step)
+	subject := cmp.Or(query.KeyID, wholeAccount)
 	if subject == accesslog.None {
 		subject = ""
 	}
 
 	var d decoder
-	steps := make([]tally, question.Range.steps)
-	fits := spans[slices.IndexFunc(spans, func(s span) bool { return s.length <= step })]
-	err = r.read(ctx, actor.AccountID, []string{subject}, stretchOf(fits.length, report.Period), "", func(s *stored) {
-		d.addTally(&steps[time.Unix(s.start, 0).Sub(report.From)/step], s.total)
+	steps := make([]stats, query.Range.steps)
+	longestInStep := spans[slices.IndexFunc(spans, func(s span) bool { return s.length <= step })]
+	buckets := bucketsOf(longestInStep.length, report.Period)
+	err = r.read(ctx, actor.AccountID, []string{subject}, buckets, "", func(s *storedRollup) {
+		d.addStats(&steps[time.Unix(s.start, 0).Sub(report.From)/step], s.total)
 	})
 	if err != nil {
 		return report, err
 	}
 	for i := range steps {
 		from := report.From.Add(time.Duration(i) * step)
-		report.Slices = append(report.Slices, models.Slice{Period: models.Period{From: from, To: from.Add(step)}, Figures: steps[i].figures()})
+		report.Slices = append(report.Slices, models.Slice{
+			Period:  models.Period{From: from, To: from.Add(step)},
+			Figures: steps[i].figures(),
+		})
 	}
 
-	sum, stretches := newCell(), coverUntil(report.Period, now)
-	err = r.readAll(ctx, actor.AccountID, []string{subject}, stretches, "routes, codes, by_key", func(s *stored) {
-		d.addTally(&sum.total, s.total)
-		d.addGroups(sum.routes, s.more[0])
-		d.addGroups(sum.codes, s.more[1])
-		d.addGroups(sum.keys, s.more[2])
+	sum := newRollup()
+	ranges := coverUntil(report.Period, now)
+	err = r.readAll(ctx, actor.AccountID, []string{subject}, ranges, allGroupColumns, func(s *storedRollup) {
+		d.addRollup(sum, s)
 	})
 	if err := cmp.Or(err, d.err); err != nil {
 		return report, err
 	}
-	report.Total, report.KeyCount = sum.total.figures(), len(sum.keys)
-	report.Routes, report.Codes = sum.routes.figures(sum.routes.ranked()), sum.codes.figures(sum.codes.ranked())
-	keyIDs := sum.keys.ranked()[min(question.SkipKeys, len(sum.keys)):]
-	report.Keys, err = r.figuresOf(ctx, actor.AccountID, keyIDs[:min(KeysPerReport, len(keyIDs))], stretches)
+	report.Total = sum.total.figures()
+	report.KeyCount = len(sum.keys)
+	report.Routes = sum.routes.figures(sum.routes.ranked())
+	report.Codes = sum.codes.figures(sum.codes.ranked())
+	keyIDs := sum.keys.ranked()[min(query.SkipKeys, len(sum.keys)):]
+	report.Keys, err = r.figuresOf(ctx, actor.AccountID, keyIDs[:min(KeysPerReport, len(keyIDs))], ranges)
 	return report, err
 }
 
-func (r *Rollups) figuresOf(ctx context.Context, accountID string, keyIDs []string, stretches []stretch) ([]models.Group, error) {
+func (r *Rollups) figuresOf(
+	ctx context.Context, accountID string, keyIDs []string, ranges []bucketRange,
+) ([]models.Group, error) {
 	var d decoder
 	byKey := groups{}
-	err := r.readAll(ctx, accountID, keyIDs, stretches, "", func(s *stored) { d.addTally(byKey.of(string(s.keyID)), s.total) })
+	err := r.readAll(ctx, accountID, keyIDs, ranges, "", func(s *storedRollup) {
+		d.addStats(byKey.of(string(s.keyID)), s.total)
+	})
 	return byKey.figures(keyIDs), cmp.Or(err, d.err)
 }
 
-// Widen returns the period that the rollups can tell of in place of the one that
-// was asked for: by default the last 24 hours, and out to whole rollups at both ends.
+// Widen extends a period at both ends to the boundaries of the rollups that are still kept.
+// The end defaults to now, and the start defaults to 24 hours before the end.
 func (r *Rollups) Widen(period models.Period) models.Period {
 	now := r.clock.Now()
 	if period.To.IsZero() {
@@ -103,28 +113,36 @@ func (r *Rollups) Widen(period models.Period) models.Period {
 	if period.From.IsZero() {
 		period.From = period.To.Add(-models.Day)
 	}
-	// Nothing has happened yet in the future, and rounding its far end up could pass what JSON can carry.
+	// The future has no requests, and rounding up a distant end could give a year that JSON cannot encode.
 	if latest := now.Add(models.Day); period.To.After(latest) {
 		period.To = latest
 	}
 	if period.From.After(period.To) {
 		period.From = period.To
 	}
-	return models.Period{From: period.From.Truncate(finest(period.From, now)), To: roundUp(period.To, finest(period.To, now))}
+	return models.Period{
+		From: period.From.Truncate(finest(period.From, now)),
+		To:   roundUp(period.To, finest(period.To, now)),
+	}
 }
 
-// ByKey returns the figures of the keys that were used in a widened period, newest key first, and then those of sessions.
-func (r *Rollups) ByKey(ctx context.Context, actor models.Actor, period models.Period, request models.PageRequest) (page models.Page[models.Group], err error) {
+// ByKey returns the figures of each key that was used in a period, which must come from Widen.
+// The newest key is first, and the figures of sessions are last.
+func (r *Rollups) ByKey(
+	ctx context.Context, actor models.Actor, period models.Period, request models.PageRequest,
+) (page models.Page[models.Group], err error) {
 	after, err := models.CursorPosition[string](request)
 	if err != nil {
 		return page, err
 	}
-	if err := r.freshen(ctx); err != nil {
+	if err := r.catchUp(ctx); err != nil {
 		return page, err
 	}
-	// No further back than there are rollups, so that a very early start costs nothing.
+	// Start at the oldest rollup at the earliest, so that a very early start costs nothing.
 	var earliest int64
-	if err := r.db.Read(ctx).Raw("SELECT COALESCE(MIN(start), ?) FROM rollups WHERE span = ?", period.To.Unix(), int64(models.Day.Seconds())).Scan(&earliest).Error; err != nil {
+	const oldestStart = "SELECT COALESCE(MIN(start), ?) FROM rollups WHERE span = ?"
+	err = r.db.Read(ctx).Raw(oldestStart, period.To.Unix(), int64(models.Day.Seconds())).Scan(&earliest).Error
+	if err != nil {
 		return page, err
 	}
 	if earliest > period.From.Unix() {
@@ -132,46 +150,56 @@ func (r *Rollups) ByKey(ctx context.Context, actor models.Actor, period models.P
 	}
 
 	var d decoder
-	used, stretches := groups{}, coverUntil(period, r.clock.Now())
-	err = r.readAll(ctx, actor.AccountID, []string{wholeAccount}, stretches, "by_key", func(s *stored) { d.addGroups(used, s.more[0]) })
+	used := groups{}
+	ranges := coverUntil(period, r.clock.Now())
+	err = r.readAll(ctx, actor.AccountID, []string{wholeAccount}, ranges, "by_key", func(s *storedRollup) {
+		d.addGroups(used, s.extra[0])
+	})
 	if err := cmp.Or(err, d.err); err != nil {
 		return page, err
 	}
-	keyIDs := slices.DeleteFunc(slices.Sorted(maps.Keys(used)), func(id string) bool { return after != nil && id >= *after })
+	keyIDs := slices.Sorted(maps.Keys(used))
+	keyIDs = slices.DeleteFunc(keyIDs, func(id string) bool { return after != nil && id >= *after })
 	slices.Reverse(keyIDs)
-	figures, err := r.figuresOf(ctx, actor.AccountID, keyIDs[:min(request.Size()+1, len(keyIDs))], stretches)
+	figures, err := r.figuresOf(ctx, actor.AccountID, keyIDs[:min(request.Size()+1, len(keyIDs))], ranges)
 	return models.PageOf(figures, request, func(g *models.Group) string { return g.Name }), err
 }
 
-// Recent returns what each of some keys did lately.
+// Recent returns the traffic of each key in the last day and in the last month.
 func (r *Rollups) Recent(ctx context.Context, actor models.Actor, keyIDs []string) (map[string]*models.Traffic, error) {
-	if err := r.freshen(ctx); err != nil {
+	if err := r.catchUp(ctx); err != nil {
 		return nil, err
 	}
-	traffic, routes := map[string]*models.Traffic{}, map[string]groups{}
+	traffic := map[string]*models.Traffic{}
+	routes := map[string]groups{}
 	for _, id := range keyIDs {
-		traffic[id], routes[id] = &models.Traffic{}, groups{}
+		traffic[id] = &models.Traffic{}
+		routes[id] = groups{}
 	}
-	d, now := decoder{countsOnly: true}, r.clock.Now()
-	add := func(into *models.Figures, s *stored) int64 {
-		var t tally
-		d.addTally(&t, s.total)
-		into.Requests, into.Errors = into.Requests+t.requests, into.Errors+t.errors
+	d := decoder{countsOnly: true}
+	add := func(into *models.Figures, s *storedRollup) int64 {
+		var t stats
+		d.addStats(&t, s.total)
+		into.Requests += t.requests
+		into.Errors += t.errors
 		return t.requests
 	}
 
-	nextHour, nextDay := now.Truncate(time.Hour).Add(time.Hour), now.Truncate(models.Day).Add(models.Day)
-	hours := stretchOf(time.Hour, models.Period{From: nextHour.Add(-models.Day), To: nextHour})
-	err := r.read(ctx, actor.AccountID, keyIDs, hours, "", func(s *stored) {
+	now := r.clock.Now()
+	nextHour := now.Truncate(time.Hour).Add(time.Hour)
+	hours := bucketsOf(time.Hour, models.Period{From: nextHour.Add(-models.Day), To: nextHour})
+	err := r.read(ctx, actor.AccountID, keyIDs, hours, "", func(s *storedRollup) {
 		key := traffic[string(s.keyID)]
 		key.Hours[(s.start-hours.from)/hours.span] = add(&key.LastDay, s)
 	})
 	if err != nil {
 		return nil, err
 	}
-	err = r.read(ctx, actor.AccountID, keyIDs, stretchOf(models.Day, models.Period{From: nextDay.Add(-31 * models.Day), To: nextDay}), "routes", func(s *stored) {
+	nextDay := now.Truncate(models.Day).Add(models.Day)
+	days := bucketsOf(models.Day, models.Period{From: nextDay.Add(-31 * models.Day), To: nextDay})
+	err = r.read(ctx, actor.AccountID, keyIDs, days, "routes", func(s *storedRollup) {
 		add(&traffic[string(s.keyID)].LastMonth, s)
-		d.addGroups(routes[string(s.keyID)], s.more[0])
+		d.addGroups(routes[string(s.keyID)], s.extra[0])
 	})
 	for id, called := range routes {
 		traffic[id].Routes = slices.Collect(maps.Keys(called))
