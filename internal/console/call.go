@@ -14,13 +14,13 @@ import (
 	"keyward/models"
 )
 
-// Call is a route with values for what its description lists, and for nothing else.
+// Call is a request to a route. Only the parameters that the route's description lists are sent.
 type Call struct {
 	Route *catalog.Route
 	// Values holds the parameters and form fields, each under its FormName.
 	Values url.Values
 	Body   string
-	// The file of an upload.
+	// Filename and File are the file of an upload.
 	Filename  string
 	File      []byte
 	UserAgent string
@@ -29,10 +29,13 @@ type Call struct {
 // pair is a parameter that has a value.
 type pair struct{ name, value string }
 
+// given returns the call's parameters in one location, such as "query" or "header".
+// It leaves out empty parameters, except for path parameters and files.
 func (c Call) given(in string) (pairs []pair) {
 	for _, fields := range [][]models.Field{c.Route.Doc.Parameters, c.Route.Doc.Body} {
 		for _, field := range fields {
-			if value := models.Trim(c.Values.Get(field.FormName())); field.In == in && (value != "" || in == "path" || in == "file") {
+			value := models.Trim(c.Values.Get(field.FormName()))
+			if field.In == in && (value != "" || in == "path" || in == "file") {
 				pairs = append(pairs, pair{field.Name, value})
 			}
 		}
@@ -40,9 +43,11 @@ func (c Call) given(in string) (pairs []pair) {
 	return pairs
 }
 
-// target returns the path and query. A value cannot leave its own segment of the path.
+// target returns the path and the query. Values are escaped, so a value cannot add a path segment,
+// unless its parameter takes the rest of the path.
 func (c Call) target() string {
-	path, query := c.Route.Path, url.Values{}
+	path := c.Route.Path
+	query := url.Values{}
 	for _, parameter := range c.given("path") {
 		value := url.PathEscape(parameter.value)
 		if models.TakesRest(parameter.name) {
@@ -51,7 +56,7 @@ func (c Call) target() string {
 		path = strings.ReplaceAll(path, "{"+parameter.name+"}", value)
 	}
 	for _, parameter := range c.given(models.WholeQuery) {
-		query, _ = url.ParseQuery(strings.TrimPrefix(parameter.value, "?")) // check tells of what cannot be read
+		query, _ = url.ParseQuery(strings.TrimPrefix(parameter.value, "?")) // check reports an invalid query.
 	}
 	for _, parameter := range c.given("query") {
 		query.Set(parameter.name, parameter.value)
@@ -59,8 +64,9 @@ func (c Call) target() string {
 	return strings.TrimSuffix(path+"?"+query.Encode(), "?")
 }
 
-// text returns a body that is no upload, with its type: JSON as it was typed, without the CRs that browsers add, or a form.
-func (c Call) text() (body, contentType string) {
+// textBody returns the body of a call that is not an upload. The body is a form, or else JSON as the
+// user typed it, without the carriage returns that browsers add.
+func (c Call) textBody() (body, contentType string) {
 	if c.Route.Doc.Example != "" {
 		return models.Trim(strings.ReplaceAll(c.Body, "\r\n", "\n")), "application/json"
 	}
@@ -97,7 +103,7 @@ func (c Call) request(ctx context.Context) (*http.Request, error) {
 	if err := c.check(); err != nil {
 		return nil, err
 	}
-	text, contentType := c.text()
+	text, contentType := c.textBody()
 	body := bytes.NewBufferString(text)
 	if c.Route.Upload {
 		// Writes to a buffer do not fail.
@@ -109,7 +115,8 @@ func (c Call) request(ctx context.Context) (*http.Request, error) {
 			part, _ := form.CreateFormFile(files[0].name, c.Filename)
 			_, _ = part.Write(c.File)
 		}
-		_, contentType = form.Close(), form.FormDataContentType()
+		_ = form.Close()
+		contentType = form.FormDataContentType()
 	}
 	request, err := http.NewRequestWithContext(ctx, c.Route.Method, c.target(), body)
 	if err != nil {

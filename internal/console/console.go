@@ -1,5 +1,5 @@
-// Package console runs a request as one of an account's keys, in this process and
-// through every check. No secret is needed for that, so none is ever held.
+// Package console runs requests from the dashboard as one of an account's keys. A request runs inside this
+// process and goes through every check. The console names the key by its id, so it never needs the secret.
 package console
 
 import (
@@ -19,16 +19,16 @@ import (
 
 const (
 	runsPerMinute = 60
-	// An upstream's answer may be a stream or a download that has no end.
-	longestRun    = 15 * time.Second
-	largestAnswer = 32 << 20
+	// An upstream's response may be an endless stream, so a run is limited in time and in size.
+	runTimeout       = 15 * time.Second
+	maxResponseBytes = 32 << 20
 )
 
 // Console runs requests.
 type Console struct {
 	Keys     *keys.Service
 	Counters *ratelimit.Counters
-	// Server handles the built-in routes, and Gateway the operator's, if there is one.
+	// Server handles the built-in routes. Gateway handles the operator's routes, and is nil without an upstream.
 	Server, Gateway http.Handler
 }
 
@@ -37,13 +37,13 @@ func (c *Console) Reaches(route *catalog.Route) bool {
 	return route.TakesKeys() && (!route.Upstream || c.Gateway != nil)
 }
 
-// Identity is who a console's request is from. It travels in the request's
-// context, where nothing that arrives over HTTP can put it.
+// Identity says who sends a console request. It is passed in the request's context,
+// so a request that arrives over HTTP cannot forge it.
 type Identity struct {
 	Actor  models.Actor
 	KeyID  string
 	Origin guard.Origin
-	// Route is the only one that the request may reach.
+	// Route is the only route that the request may reach.
 	Route *catalog.Route
 }
 
@@ -55,48 +55,52 @@ func IdentityIn(ctx context.Context) *Identity {
 	return identity
 }
 
-// Result is how a run was answered.
+// Result is the response to a console request.
 type Result struct {
 	idempotency.Answer
 	Took time.Duration
-	// CutShort is whether there was more to the answer.
+	// CutShort is true if the response is incomplete.
 	CutShort bool
 }
 
 // Run sends a call as the key. A write with a live key must be confirmed.
-func (c *Console) Run(ctx context.Context, as Identity, call Call, confirmed bool) (Result, error) {
-	if err := as.Actor.Require(models.CallAPI); err != nil {
+func (c *Console) Run(ctx context.Context, identity Identity, call Call, confirmed bool) (Result, error) {
+	if err := identity.Actor.Require(models.CallAPI); err != nil {
 		return Result{}, err
 	}
-	key, err := c.Keys.Get(ctx, as.Actor, as.KeyID)
+	key, err := c.Keys.Get(ctx, identity.Actor, identity.KeyID)
 	if err != nil {
 		return Result{}, err
 	}
 	if call.Route.OwnerOnly {
-		if err := as.Actor.Require(models.SeeBilling); err != nil {
+		if err := identity.Actor.Require(models.SeeBilling); err != nil {
 			return Result{}, err
 		}
 	}
 	if key.Environment == models.Live && call.Route.Writes() && !confirmed {
 		return Result{}, models.Invalid("confirm", "This would change live data. Tick the box to run it.")
 	}
-	// The form may have taken minutes to arrive. A write checks the user once more, in its transaction.
-	if user := as.Actor.Authority; user != nil {
+	// The form may have taken minutes to arrive, so check again that the user still has access.
+	// A write checks the user once more in its transaction.
+	if user := identity.Actor.Authority; user != nil {
 		if err := user.Reauthorize(ctx); err != nil {
 			return Result{}, err
 		}
 	}
-	as.Route = call.Route
+	identity.Route = call.Route
 	ctx, cancel := context.WithCancel(ctx)
-	defer time.AfterFunc(longestRun, cancel).Stop()
+	defer time.AfterFunc(runTimeout, cancel).Stop()
 	defer cancel()
-	request, err := call.request(context.WithValue(ctx, identityKey{}, &as))
+	request, err := call.request(context.WithValue(ctx, identityKey{}, &identity))
 	if err != nil {
 		return Result{}, err
 	}
-	if wait := c.Counters.TakeOne(ctx, ratelimit.Budget{Owner: as.Actor.AccountID, Route: "console", Limit: runsPerMinute}); wait > 0 {
-		return Result{}, models.Errorf(models.RateLimitExceeded, "The console runs %d requests a minute for an account. Try again in %s.",
-			runsPerMinute, models.Plural(int64((wait+time.Second-1)/time.Second), "second")).RetryIn(wait)
+	budget := ratelimit.Budget{Owner: identity.Actor.AccountID, Route: "console", Limit: runsPerMinute}
+	if wait := c.Counters.TakeOne(ctx, budget); wait > 0 {
+		seconds := int64((wait + time.Second - 1) / time.Second)
+		return Result{}, models.Errorf(models.RateLimitExceeded,
+			"The console runs %d requests a minute for an account. Try again in %s.",
+			runsPerMinute, models.Plural(seconds, "second")).RetryIn(wait)
 	}
 
 	if call.Route.Upstream {
@@ -105,14 +109,20 @@ func (c *Console) Run(ctx context.Context, as Identity, call Call, confirmed boo
 	return record(c.Server, request), nil
 }
 
+// record runs a request and records the response. A handler that aborts gives an incomplete result.
 func record(server http.Handler, request *http.Request) (result Result) {
-	recorder, began := &boundedRecorder{Recorder: idempotency.NewRecorder()}, time.Now()
+	recorder := &boundedRecorder{Recorder: idempotency.NewRecorder()}
+	began := time.Now()
 	defer func() {
 		cause := recover()
-		if cause != nil && cause != http.ErrAbortHandler { //nolint:errorlint // it is the very value that a handler panics with
+		if cause != nil && cause != http.ErrAbortHandler { //nolint:errorlint // Handlers panic with this exact value.
 			panic(cause)
 		}
-		result = Result{Answer: recorder.Answer, Took: time.Since(began), CutShort: cause != nil || recorder.full || request.Context().Err() != nil}
+		result = Result{
+			Answer:   recorder.Answer,
+			Took:     time.Since(began),
+			CutShort: cause != nil || recorder.full || request.Context().Err() != nil,
+		}
 		result.Status = cmp.Or(result.Status, http.StatusGatewayTimeout)
 	}()
 	server.ServeHTTP(recorder, request)
@@ -125,7 +135,8 @@ type boundedRecorder struct {
 }
 
 func (r *boundedRecorder) Write(content []byte) (int, error) {
-	if r.full = len(r.Answer.Body)+len(content) > largestAnswer; r.full {
+	r.full = len(r.Answer.Body)+len(content) > maxResponseBytes
+	if r.full {
 		return 0, io.ErrShortWrite
 	}
 	return r.Recorder.Write(content)
