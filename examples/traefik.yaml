@@ -1,5 +1,5 @@
-# Traefik asks Keyward about each request, and then serves it or passes the refusal on.
-# A dynamic configuration, for the file provider of Traefik 3.6 or later.
+# Traefik asks Keyward about each request, and then forwards the request or returns the refusal.
+# This is a dynamic configuration for the file provider of Traefik 3.6 or later.
 #   api.example.com  where customers call
 #   127.0.0.1:8080   Keyward
 #   127.0.0.1:3000   your API
@@ -24,7 +24,8 @@ http:
       service: api
 
   middlewares:
-    # A browser's preflight has no key, so it is answered here and never reaches your API. Leave this out if no page calls it.
+    # A browser's preflight has no key, so it is answered here and never reaches your API.
+    # Leave this out if no web page calls your API.
     preflights:
       headers:
         accessControlAllowOriginList: [https://app.example.com]
@@ -37,10 +38,10 @@ http:
     keyward-check:
       forwardAuth:
         address: http://127.0.0.1:8080/auth/check/traefik
-        # With true, a client behind a trusted balancer could name the method and URI that it is judged on.
+        # If this were true, a client behind a trusted load balancer could choose the method and URI that are checked.
         trustForwardHeader: false
         authResponseHeaders: [X-Request-Id]
-        # It removes the request's own matching headers first: the client's, and the service token.
+        # Traefik first removes the request's matching headers, which are the client's own and the service token.
         # A WSGI server reads X_Keyward_Scopes as X-Keyward-Scopes, so the pattern covers other spellings too.
         authResponseHeadersRegex: (?i)^X[^a-z0-9]Keyward[^a-z0-9]
     keyward-tidy:
@@ -54,7 +55,8 @@ http:
           Forwarded: ""
           X-Forwarded-Scheme: ""
           X-Forwarded-Ssl: ""
-    # No cache may keep a guarded answer. Traefik can only replace a header, so this must be as strict as any of your API's.
+    # No cache may store a response from a guarded route.
+    # Traefik can only replace the header, so this value must be at least as strict as any that your API sends.
     keyward-private:
       headers:
         customResponseHeaders:

@@ -2,7 +2,7 @@
 set -e
 [ "$1" = configure ] || exit 0
 
-# A lasting user, so that `sudo -u keyward keyward admin` reaches the same data as the service.
+# The user is permanent, so that `sudo -u keyward keyward admin` reaches the same data as the service.
 getent passwd keyward >/dev/null || useradd --system --user-group --home-dir /var/lib/keyward --shell /usr/sbin/nologin keyward
 install -d -m 0700 -o keyward -g keyward /var/lib/keyward
 if [ -e /etc/keyward/keyward.yaml ]; then

@@ -162,7 +162,7 @@ func readManual(t *testing.T) map[string]string {
 	paths, err := filepath.Glob("../../docs/*.md")
 	must(t, err)
 	pages := map[string]string{}
-	for _, path := range append(paths, "../../README.md") {
+	for _, path := range append(paths, "../../README.md", "../../SECURITY.md", "../../CONTRIBUTING.md") {
 		text, err := os.ReadFile(path)
 		must(t, err)
 		pages[path] = string(text)
@@ -239,7 +239,8 @@ func TestTheManualsLinksLeadSomewhere(t *testing.T) {
 				t.Errorf("%s links to %s", path, target)
 			}
 		}
-		if name := filepath.Base(path); name != "README.md" && !strings.Contains(pages["../../README.md"], "(docs/"+name) {
+		name := strings.TrimPrefix(path, "../../")
+		if name != "README.md" && !strings.Contains(pages["../../README.md"], "("+name) {
 			t.Errorf("the README does not list %s", name)
 		}
 	}
