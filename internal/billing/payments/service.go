@@ -55,7 +55,24 @@ func (s *Service) List(
 		return page, err
 	}
 	query := s.DB.Read(ctx).Where("account_id = ?", actor.AccountID)
-	return database.NewestFirst(query, request, "id", func(p *models.Payment) string { return p.ID })
+	page, err = database.NewestFirst(query, request, "id", func(p *models.Payment) string { return p.ID })
+	for i := range page.Items {
+		hidePageFromOthers(&page.Items[i], actor)
+	}
+	return page, err
+}
+
+// hidePageFromOthers lets only the payer finish a payment at Paystack.
+// A card that another owner entered there would be saved under the payer's name and consent.
+func hidePageFromOthers(payment *models.Payment, viewer models.Actor) {
+	isPayer := payment.ActorID == viewer.ID
+	if payment.Automatic {
+		// A top-up from before holders were recorded names no holder, but it has their address.
+		isPayer = payment.CardHolderID == viewer.ID || (payment.CardHolderID == "" && payment.Email == viewer.Name)
+	}
+	if !isPayer {
+		payment.PageURL = ""
+	}
 }
 
 // Purchase is what an owner asks to pay for.

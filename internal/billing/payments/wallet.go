@@ -16,7 +16,11 @@ func (s *Service) Wallet(ctx context.Context, actor models.Actor) (models.Wallet
 	if err := actor.Require(models.Pay); err != nil {
 		return models.Wallet{}, err
 	}
-	return walletOf(s.DB.Read(ctx), actor.AccountID, s.Clock.Now())
+	wallet, err := walletOf(s.DB.Read(ctx), actor.AccountID, s.Clock.Now())
+	if wallet.Charging != nil {
+		hidePageFromOthers(wallet.Charging, actor)
+	}
+	return wallet, err
 }
 
 func walletOf(query *gorm.DB, accountID string, now time.Time) (wallet models.Wallet, err error) {
