@@ -27,3 +27,13 @@ func TestOnlyThePayerCanFinishAPayment(t *testing.T) {
 	})
 	partner.get(billingPage).lacks("/confirm-the-top-up")
 }
+
+func TestTopUpsCanBeTurnedOffWhenWritesAreRateLimited(t *testing.T) {
+	shop := openTill(t, onSQLite(t))
+	shop.Settings.ManagementWritesPerHour = 20
+	shop.restart()
+	shop.signIn(ownerEmail).usePace()
+	shop.setCap("75").want(429)
+	shop.browser.post(billingPage+"/top-ups", form("off", "1")).want(303)
+	equal(t, "the cap", shop.topUpCap(), 0)
+}

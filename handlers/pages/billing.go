@@ -32,7 +32,12 @@ func (h Billing) Routes() []handlers.Route {
 			Path:   views.BillingPath + "/checkout",
 			Handle: h.once(views.BillingPath, h.checkOut),
 		},
-		{Method: http.MethodPost, Path: views.BillingPath + "/top-ups", Handle: withForm(h.setTopUps)},
+		{
+			Method:     http.MethodPost,
+			Path:       views.BillingPath + "/top-ups",
+			Handle:     withForm(h.setTopUps),
+			EndsAccess: true,
+		},
 		{
 			Method:     http.MethodPost,
 			Path:       views.BillingPath + "/remove-card",
@@ -110,6 +115,12 @@ func (h Billing) checkOut(c echo.Context, form url.Values) error {
 
 func (h Billing) setTopUps(c echo.Context, form url.Values) error {
 	enabled := !form.Has("off")
+	// Stopping charges to a card is never rate limited, but any other change is.
+	if enabled {
+		if err := handlers.PaceWrite(c); err != nil {
+			return err
+		}
+	}
 	ctx := c.Request().Context()
 	if err := h.Payments.SetTopUps(ctx, handlers.Actor(c), enabled, form.Get("cap")); err != nil {
 		return h.show(c, form, err)
