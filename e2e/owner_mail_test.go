@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"slices"
+	"strings"
 	"testing"
 
 	"keyward/internal/testenv"
@@ -54,4 +55,27 @@ func TestRemovingAnOperatorFromATeamSaysThatTheyAreStillOne(t *testing.T) {
 	owner, removal := s.logIn("second@example.com"), membersPage+"/"+s.userID(ownerEmail)+"/remove"
 	owner.get(removal).says("is still an operator")
 	owner.get(owner.post(removal, nil).want(303).header.Get("Location")).says("still an operator")
+}
+
+func TestOtherChangesCannotHideAnOwnersRemovalFromThem(t *testing.T) {
+	s := onSQLite(t)
+	const founder, accomplice = "founder@example.com", "accomplice@example.com"
+	s.member("Acme", founder, "owner")
+	s.member("Acme", accomplice, "owner")
+	s.owner()
+	box, owner := s.withMail(t), s.logIn(ownerEmail)
+	for range 21 {
+		for _, role := range []string{"auditor", "owner"} {
+			owner.post(membersPage+"/"+s.userID(accomplice)+"/role", form("role", role)).want(303)
+		}
+	}
+	owner.post(membersPage+"/"+s.userID(founder)+"/remove", nil).want(303)
+	testenv.Eventually(t, "the founder is told", func() bool {
+		for len(box.messages) > 0 {
+			if got := <-box.messages; got.to == founder && strings.Contains(got.text, founder+" is no longer") {
+				return true
+			}
+		}
+		return false
+	})
 }

@@ -75,8 +75,8 @@ func (s *Service) issueInvitation(tx *database.Tx, actor models.Actor, ticket *m
 		return "", err
 	}
 	if ticket.Role == models.Owner {
-		change := ticket.Email + " was invited to be an owner."
-		if err := s.notifyOwners(tx, actor, "An owner was invited", change); err != nil {
+		const change = "was invited to be an owner."
+		if err := s.notifyOwners(tx, actor, ticket.Email, "An owner was invited", change); err != nil {
 			return "", err
 		}
 	}

@@ -31,7 +31,7 @@ func (s *Service) beforeRoleChange(
 	case locked == nil || locked.ID != actor.AccountID:
 		return nil // The account is being created, so it has no owners yet.
 	case to == models.Owner:
-		return s.notifyOwners(tx, actor, "An owner was added", user.Email+" is now an owner.")
+		return s.notifyOwners(tx, actor, user.Email, "An owner was added", "is now an owner.")
 	case from != models.Owner:
 		return nil
 	}
@@ -40,18 +40,18 @@ func (s *Service) beforeRoleChange(
 			return err
 		}
 	}
-	return s.notifyOwners(tx, actor, "An owner was removed", user.Email+" is no longer an owner.")
+	return s.notifyOwners(tx, actor, user.Email, "An owner was removed", "is no longer an owner.")
 }
 
-func (s *Service) notifyOwners(tx *database.Tx, actor models.Actor, subject, change string) error {
+func (s *Service) notifyOwners(tx *database.Tx, actor models.Actor, person, subject, change string) error {
 	who := actor.Name
 	if actor.IP != "" {
 		who += ", from " + actor.IP
 	}
-	text := fmt.Sprintf("%s\n\nChanged by: %s\n\n"+
+	text := fmt.Sprintf("%s %s\n\nChanged by: %s\n\n"+
 		"If you did not expect this, check the account's members now, and tell the operator of this service:",
-		change, who)
-	return s.Notices.NotifyOwners(tx, subject, text, models.MembersPage)
+		person, change, who)
+	return s.Notices.NotifyOwnersAbout(tx, person, subject, text, models.MembersPage)
 }
 
 // prepareOwnerExit runs before a member is removed or gets another role. It refuses to let the last owner go.

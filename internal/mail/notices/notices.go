@@ -43,6 +43,12 @@ type notice struct {
 // There is a separate daily allowance for each account, owner and subject, so the subject must be a fixed text.
 // That way, a stranger's leak reports or another account's notices cannot block this notice.
 func (o *Outbox) NotifyOwners(tx *database.Tx, subject, text, path string) error {
+	return o.NotifyOwnersAbout(tx, "", subject, text, path)
+}
+
+// NotifyOwnersAbout is NotifyOwners for a notice about one person, named by their address.
+// If that person is an owner, their copy has an allowance of its own, which notices about others cannot use up.
+func (o *Outbox) NotifyOwnersAbout(tx *database.Tx, person, subject, text, path string) error {
 	if o.Mailer == nil {
 		return nil
 	}
@@ -53,7 +59,12 @@ func (o *Outbox) NotifyOwners(tx *database.Tx, subject, text, path string) error
 	}
 	text += "\n\n" + o.PublicURL + path + "\n\nYou get this as an owner of the account " + account.Name + ".\n"
 	for _, owner := range owners {
-		if err := o.queueWithinAllowance(tx, owner, subject, text); err != nil {
+		kind := "notices"
+		if owner == person {
+			kind = "notices about themselves"
+		}
+		allowance := mail.Daily(noticesPerSubject, kind, account.ID, subject, owner)
+		if err := o.queueWithinAllowance(tx, allowance, owner, subject, text); err != nil {
 			return err
 		}
 	}
@@ -62,10 +73,10 @@ func (o *Outbox) NotifyOwners(tx *database.Tx, subject, text, path string) error
 
 // queueWithinAllowance queues a notice, or drops it if the day's allowance is used up.
 // The day's last notice says that no more will follow.
-func (o *Outbox) queueWithinAllowance(tx *database.Tx, recipient, subject, text string) error {
+func (o *Outbox) queueWithinAllowance(
+	tx *database.Tx, allowance mail.Allowance, recipient, subject, text string,
+) error {
 	now := o.Clock.Now()
-	accountID := tx.Account().ID
-	allowance := mail.Daily(noticesPerSubject, "notices", accountID, subject, recipient)
 	taken, left, err := mail.Take(tx, now, allowance)
 	if err != nil {
 		return err
@@ -79,7 +90,7 @@ func (o *Outbox) queueWithinAllowance(tx *database.Tx, recipient, subject, text 
 	}
 	return tx.Create(&notice{
 		ID:        models.NewID("ntc"),
-		AccountID: accountID,
+		AccountID: tx.Account().ID,
 		Recipient: recipient,
 		DueAt:     now,
 		Subject:   subject,
