@@ -17,9 +17,6 @@ import (
 	"keyward/models"
 )
 
-// Retention is how long a delivery is kept.
-const Retention = 30 * models.Day
-
 // Service keeps endpoints and their deliveries.
 type Service struct {
 	DB      *database.DB
@@ -121,10 +118,4 @@ func (s *Service) SendTest(ctx context.Context, actor models.Actor, id string, k
 		payload.Test = true
 		return s.enqueue(tx, endpoint, payload)
 	})
-}
-
-// Prune deletes old deliveries, except those that are still being retried.
-func (s *Service) Prune(ctx context.Context) error {
-	cutoff := s.Clock.Now().Add(-Retention)
-	return s.DB.DeleteInBatches(ctx, "webhook_deliveries", "id", "created_at < ? AND due_at IS NULL", cutoff)
 }
