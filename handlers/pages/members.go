@@ -109,13 +109,10 @@ func (h Members) setRole(c echo.Context, form url.Values) error {
 		return h.redirect(c, views.MembersPath, savedNotice)
 	}
 	seen, err := h.secretsSeen(c, userID)
-	if seen.IsEmpty() {
-		// The role is already saved, so a failed search for secrets is not reported as a failed change.
+	if err == nil && seen.IsEmpty() {
 		return h.redirect(c, views.MembersPath, savedNotice)
 	}
-	if err != nil {
-		return err
-	}
+	// The role is already saved. If the search for secrets failed, the next page repeats it and shows the error.
 	const notice = "The role is lowered. The secrets that they saw before still work."
 	return h.redirect(c, views.SecretsSeenPath(userID), notice)
 }
