@@ -3,6 +3,7 @@ package e2e
 import (
 	"bufio"
 	"context"
+	"io"
 	"net"
 	"net/http"
 	"strings"
@@ -44,12 +45,7 @@ func TestExportsAreRecordedAfterTheirRows(t *testing.T) {
 func TestABrokenOffExportIsRecordedAfterAccessEnded(t *testing.T) {
 	s := onSQLite(t)
 	owner, auditor := s.owner(), s.member("Acme", "auditor@example.com", "auditor")
-	// The export must be larger than the sockets' buffers, so that the server is still sending it.
-	actor := models.SystemActor(s.accountID("Acme"))
-	large := audit.Event{Action: models.ActionAccountUpdated, TargetName: strings.Repeat("a", 1<<20)}
-	for range 16 {
-		check(t, s.DB.WriteAccount(t.Context(), actor.AccountID, func(ctx context.Context, tx *database.Tx) error { return s.Trail.Record(tx, actor, large) }))
-	}
+	s.addLargeAuditEntries()
 	connection, err := new(net.Dialer).DialContext(t.Context(), "tcp", hostOf(s.url))
 	check(t, err)
 	check(t, auditor.request(http.MethodGet, "/api/v1/audit?format=jsonl", nil).Write(connection))
@@ -63,4 +59,30 @@ func TestABrokenOffExportIsRecordedAfterAccessEnded(t *testing.T) {
 		return s.count("SELECT COUNT(*) FROM audit_entries WHERE action = 'log.exported'") > 0
 	})
 	owner.get(exportRecords).has("data.*.actor_name", []string{"auditor@example.com"}).has("data.0.details.after.complete", false)
+}
+
+func TestAnExportStopsWhenItsReaderIsRemoved(t *testing.T) {
+	s := onSQLite(t)
+	s.owner()
+	auditor := s.member("Acme", "auditor@example.com", "auditor")
+	s.addLargeAuditEntries()
+	response, err := transport.RoundTrip(auditor.request(http.MethodGet, "/api/v1/audit?format=jsonl", nil))
+	check(t, err)
+	defer response.Body.Close()
+
+	s.exec("DELETE FROM memberships WHERE role = 'auditor'")
+	if _, err := io.Copy(io.Discard, response.Body); err == nil {
+		t.Error("the removed auditor got the whole export")
+	}
+}
+
+// addLargeAuditEntries makes an export larger than the sockets' buffers, so that a test can act while it is being sent.
+func (s *server) addLargeAuditEntries() {
+	actor := models.SystemActor(s.accountID("Acme"))
+	large := audit.Event{Action: models.ActionAccountUpdated, TargetName: strings.Repeat("a", 1<<20)}
+	for range 16 {
+		check(s.tb, s.DB.WriteAccount(s.tb.Context(), actor.AccountID, func(_ context.Context, tx *database.Tx) error {
+			return s.Trail.Record(tx, actor, large)
+		}))
+	}
 }

@@ -111,6 +111,10 @@ func (d download) begin() {
 }
 
 func (d download) Write(content []byte) (int, error) {
+	// A slow reader can make an export last for hours, and their access may end meanwhile.
+	if err := handlers.ExchangeOf(d.c).Decision.Recheck(d.c.Request().Context()); err != nil {
+		return 0, err
+	}
 	d.begin()
 	// Setting the deadline fails only for a response without a connection, which cannot stall.
 	_ = http.NewResponseController(d.c.Response().Writer).SetWriteDeadline(time.Now().Add(longestExportStall))
