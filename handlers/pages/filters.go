@@ -16,7 +16,7 @@ const defaultPageSize = 0
 
 // requestedPage returns the page of a list that the URL's cursor selects.
 func requestedPage(c echo.Context, size int) models.PageRequest {
-	return requestedPage(c, size)
+	return models.PageRequest{Limit: size, Cursor: c.QueryParam("cursor")}
 }
 
 // renderFiltered shows a list and its filters, which come from the URL's query.
