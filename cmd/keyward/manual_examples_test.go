@@ -89,10 +89,11 @@ func runExample(t *testing.T, steps []step) {
 	must(t, os.Symlink(sh.program, filepath.Join(programs, "keyward")))
 
 	// The trap ends the servers that the example started in the background.
-	script := "set -eo pipefail\ntrap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT\n"
+	lines := []string{"set -eo pipefail", "trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT"}
 	for i, step := range steps {
-		script += fmt.Sprintf("exec >'%s/%d'\n%s", outputs, i, ports.Replace(step.commands))
+		lines = append(lines, fmt.Sprintf("exec >'%s/%d'", outputs, i), ports.Replace(step.commands))
 	}
+	script := strings.Join(lines, "\n")
 	if strings.Contains(script, "keyward serve") {
 		sh = sh.with(ports.Replace("KEYWARD_LISTEN=127.0.0.1:8080"), ports.Replace("KEYWARD_GATEWAY_LISTEN=127.0.0.1:8081"))
 	} else {
@@ -101,7 +102,7 @@ func runExample(t *testing.T, steps []step) {
 
 	command := exec.CommandContext(t.Context(), testenv.Program(t, "install bash", "bash"), "-c", script)
 	command.Dir = sh.dir
-	command.Env = append(sh.command().Env, "PATH="+programs+":"+os.Getenv("PATH"), "HOME="+sh.dir, "no_proxy=*")
+	command.Env = sh.with("PATH="+programs+":"+os.Getenv("PATH"), "HOME="+sh.dir, "no_proxy=*").command().Env
 	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	command.Cancel = func() error { return syscall.Kill(-command.Process.Pid, syscall.SIGKILL) }
 	if complaints, err := command.CombinedOutput(); err != nil {
