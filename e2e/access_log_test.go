@@ -68,14 +68,22 @@ func TestARowTellsWhoTouchedWhat(t *testing.T) {
 		s.setTerms(accounts.OperatorChanges{AddCredits: 1})
 		rowOf := func(r *reply) *reply {
 			t.Helper()
-			return owner.get(accessLogPath+"?request_id="+r.id()).has("data.*.request_id", []string{r.id()}).has("data.0.status", r.status)
+			return owner.get(accessLogPath+"?request_id="+r.id()).
+				has("data.*.request_id", []string{r.id()}).
+				has("data.0.status", r.status)
 		}
 
 		rowOf(k.from("2001:db8::1").with("User-Agent", "tests/1").once("a").post(listingsPath+"?secret=1", newListing)).
-			has("data.0.key_id", k.id).has("data.0.environment", "live").has("data.0.method", "POST").has("data.0.path", listingsPath).
-			has("data.0.time", s.in(0)).has("data.0.error_code", nil).has("data.0.ip", "2001:db8::1").has("data.0.user_agent", "tests/1").
-			has("data.0.source", "api").has("data.0.resources", []string{"listing:1"}).has("data.0.user_id", nil).has("data.0.replayed", false)
-		rowOf(k.once("a").post(listingsPath+"?secret=1", newListing)).has("data.0.resources", []string{"listing:1"}).has("data.0.replayed", true)
+			has("data.0.key_id", k.id).
+			has("data.0.environment", "live").has("data.0.method", "POST").has("data.0.path", listingsPath).
+			has("data.0.time", s.in(0)).
+			has("data.0.error_code", nil).has("data.0.ip", "2001:db8::1").has("data.0.user_agent", "tests/1").
+			has("data.0.source", "api").
+			has("data.0.resources", []string{"listing:1"}).has("data.0.user_id", nil).has("data.0.replayed", false)
+		rowOf(
+			k.once("a").post(listingsPath+"?secret=1", newListing),
+		).has("data.0.resources", []string{"listing:1"}).
+			has("data.0.replayed", true)
 		rowOf(owner.post(listingsPath, newListing)).has("data.0.key_id", nil).has("data.0.user_id", user)
 		rowOf(k.get(listingsPath)).has("data.0.resources", []string{"listing:2", "listing:1"})
 		rowOf(k.get(listingsPath+"?limit=1")).has("data.0.resources", []string{"listing:2"})
@@ -85,13 +93,24 @@ func TestARowTellsWhoTouchedWhat(t *testing.T) {
 		rowOf(k.get(listingsPath+"/1/media/"+file.text("id"))).has("data.0.resources", []string{"listing:1"})
 		review := k.post(reviewsPath, firstListing)
 		rowOf(review).has("data.0.resources", []string{"listing:1", "review:" + review.text("id")})
-		rowOf(k.delete(reviewsPath+"/"+review.text("id"))).has("data.0.resources", []string{"review:" + review.text("id")})
+		rowOf(
+			k.delete(reviewsPath+"/"+review.text("id")),
+		).has("data.0.resources", []string{"review:" + review.text("id")})
 
 		for range 2 { // the second is a replay
-			rowOf(k.once("b").post(listingsPath, nil)).has("data.0.error_code", "validation_failed").has("data.0.resources", []any{})
+			rowOf(
+				k.once("b").post(listingsPath, nil),
+			).has("data.0.error_code", "validation_failed").
+				has("data.0.resources", []any{})
 		}
-		rowOf(k.get(listingsPath+"/7")).has("data.0.route", "GET /api/v1/listings/{number}").has("data.0.resources", []any{})
-		rowOf(k.get("/api/v1/nothing").hasHeader("X-RateLimit-Limit", "1000")).has("data.0.route", nil).has("data.0.error_code", "not_found")
+		rowOf(
+			k.get(listingsPath+"/7"),
+		).has("data.0.route", "GET /api/v1/listings/{number}").
+			has("data.0.resources", []any{})
+		rowOf(
+			k.get("/api/v1/nothing").hasHeader("X-RateLimit-Limit", "1000"),
+		).has("data.0.route", nil).
+			has("data.0.error_code", "not_found")
 		rowOf(k.send(http.MethodPut, listingsPath, nil)).has("data.0.error_code", "method_not_allowed")
 		rowOf(k.get(listingsPath+"/%00%ff")).has("data.0.error_code", "bad_request")
 		rowOf(k.get("/api/v1/keys")).has("data.0.error_code", "session_required")
@@ -108,7 +127,12 @@ func TestARowTellsWhoTouchedWhat(t *testing.T) {
 func TestRequestsSentAreRowsLoggedAndRequestsCounted(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
 		owner, other := s.owner(), s.secondNode()
-		full, limited, revoked := owner.mint("listings:read", "listings:write"), owner.mintWith(object{"name": "Limited", "rate_limit_per_minute": 9}), owner.mint()
+		full, limited, revoked := owner.mint(
+			"listings:read",
+			"listings:write",
+		), owner.mintWith(
+			object{"name": "Limited", "rate_limit_per_minute": 9},
+		), owner.mint()
 		owner.delete(revoked.path)
 		calls := []func(node *server) *reply{
 			func(node *server) *reply { return full.at(node).get(listingsPath + "?limit=3") },
@@ -138,7 +162,9 @@ func TestRequestsSentAreRowsLoggedAndRequestsCounted(t *testing.T) {
 		for _, id := range ids {
 			equal(t, "rows of "+id, seen[id], 1)
 		}
-		figures := owner.get(analyticsPath).has("data.*.key_id", []any{revoked.id, limited.id, full.id, nil}).has("data.*.requests", []int{60, 60, 240, 60})
+		figures := owner.get(analyticsPath).
+			has("data.*.key_id", []any{revoked.id, limited.id, full.id, nil}).
+			has("data.*.requests", []int{60, 60, 240, 60})
 		equal(t, "errors", figures.sum("data.*.errors"), len(ids)-statuses[200]-statuses[201])
 		figures.has("data.2.error_rate", 0.5)
 		equal(t, "CSV rows", len(readCSV(t, string(owner.get(accessLogPath+"?format=csv").body))), 1+len(ids))
@@ -192,22 +218,30 @@ func TestAccessLogFilters(t *testing.T) {
 		} {
 			owner.get(accessLogPath+"?"+query).want(200).has("data.*.request_id", want)
 		}
-		page := owner.get(accessLogPath+"?limit=3&key_id="+k.id).has("data.*.request_id", []string{refused, missing, eleventh})
+		page := owner.get(accessLogPath+"?limit=3&key_id="+k.id).
+			has("data.*.request_id", []string{refused, missing, eleventh})
 		k.get(listingsPath)
-		owner.get(accessLogPath+"?key_id="+k.id+"&cursor="+page.text("next_cursor")).has("data.*.request_id", []string{read}).has("next_cursor", nil)
+		owner.get(accessLogPath+"?key_id="+k.id+"&cursor="+page.text("next_cursor")).
+			has("data.*.request_id", []string{read}).
+			has("next_cursor", nil)
 
 		browser := s.logIn(ownerEmail)
 		for field, value := range map[string]string{
 			"status": "teapot", "environment": "staging", "ip": "10.0.0.0/8", "resource": "17", "request_id": "req_1", "key_id": "Backend", "from": "03/04/2030", "to": "2030-02-30",
 		} {
 			owner.get(accessLogPath + "?format=csv&" + field + "=" + value).invalid(field)
-			browser.get(accessLogPage + "?" + field + "=" + value).want(422).says(`<div id="` + field + `-help" class="text-xs wrap-anywhere *:mt-1.5"><p class="font-medium text-bad">`).says(`value="` + value + `"`)
+			browser.get(accessLogPage + "?" + field + "=" + value).
+				want(422).
+				says(`<div id="` + field + `-help" class="text-xs wrap-anywhere *:mt-1.5"><p class="font-medium text-bad">`).
+				says(`value="` + value + `"`)
 		}
 		browser.get(accessLogPage + "?cursor=nonsense").want(422).says("Start again from the newest")
 		browser.get(accessLogPage + "?last=week").want(422).says("Choose a time")
 		browser.get(analyticsPage + "?range=year").want(422).says("The range must be")
 		browser.get(accessLogPage+"?resource="+k.secret).hasHeader("Location", accessLogPage+"?resource="+k.secret[:14])
-		owner.get(accessLogPath+"?status=500&format=csv").hasHeader("Content-Type", "text/csv; charset=utf-8").says("request_id,time,key_id,")
+		owner.get(accessLogPath+"?status=500&format=csv").
+			hasHeader("Content-Type", "text/csv; charset=utf-8").
+			says("request_id,time,key_id,")
 	}, behindProxy)
 }
 
@@ -220,7 +254,12 @@ func TestHostileTextStaysTextInCSV(t *testing.T) {
 	} {
 		r := k.with("User-Agent", agent).get("/api/v1/" + url.PathEscape("x\r\n=1,\"2"))
 		rows := readCSV(t, string(owner.get(accessLogPath+"?format=csv&request_id="+r.id()).body))
-		equal(t, "rows, path and user agent", []any{len(rows), rows[1][5], rows[1][10]}, []any{2, "/api/v1/x\n=1,\"2", want})
+		equal(
+			t,
+			"rows, path and user agent",
+			[]any{len(rows), rows[1][5], rows[1][10]},
+			[]any{2, "/api/v1/x\n=1,\"2", want},
+		)
 	}
 }
 
@@ -238,7 +277,9 @@ func TestOldRowsGoAndTheirFiguresStay(t *testing.T) {
 		check(t, s.PruneAccessLog(t.Context()))
 		check(t, s.Rollups.Prune(t.Context()))
 		owner.get(accessLogPath).has("data.*.request_id", []string{kept})
-		owner.get(analyticsPath+"?from=2030-03-04T10:00:30Z").has("data.*.requests", []int{2}).has("from", "2030-03-04T10:00:00Z")
+		owner.get(analyticsPath+"?from=2030-03-04T10:00:30Z").
+			has("data.*.requests", []int{2}).
+			has("from", "2030-03-04T10:00:00Z")
 		owner.get(analyticsPath).has("data", []any{})
 
 		s.clock.Advance(time.Millisecond)
@@ -266,7 +307,11 @@ func TestRowsWaitForADatabaseThatIsAway(t *testing.T) {
 	}
 	link.Restore()
 	testenv.Eventually(t, "the log is written", func() bool { return s.AccessLog.Flush(t.Context()) == nil })
-	testenv.Eventually(t, "every connection is new", func() bool { return owner.get(analyticsPath).text("data.0.requests") == "21" })
+	testenv.Eventually(
+		t,
+		"every connection is new",
+		func() bool { return owner.get(analyticsPath).text("data.0.requests") == "21" },
+	)
 }
 
 func TestAnExportThatFailsIsNotMistakenForAWholeOne(t *testing.T) {
@@ -274,7 +319,10 @@ func TestAnExportThatFailsIsNotMistakenForAWholeOne(t *testing.T) {
 	owner := s.owner()
 	account := s.accountID("Acme")
 	for i := range 3000 {
-		s.AccessLog.Record(models.Access{RequestID: fmt.Sprint("req_", i), AccountID: account, Status: 200, Environment: models.Live}, false)
+		s.AccessLog.Record(
+			models.Access{RequestID: fmt.Sprint("req_", i), AccountID: account, Status: 200, Environment: models.Live},
+			false,
+		)
 	}
 	check(t, s.AccessLog.Flush(t.Context()))
 	s.exec("UPDATE access_log SET block = x'ffff' WHERE sequence = 0")

@@ -30,7 +30,9 @@ func TestThePublishedKeyVerifiesTheTrail(t *testing.T) {
 		s.clock.Advance(123456789) // finer than either database keeps
 		s.owner().mintWith(object{"name": `Ünï "<&>" 日本`})
 		s.restart()
-		published, err := base64.StdEncoding.DecodeString(string(s.stranger().get("/.well-known/keyward-audit-key").want(200).body))
+		published, err := base64.StdEncoding.DecodeString(
+			string(s.stranger().get("/.well-known/keyward-audit-key").want(200).body),
+		)
 		check(t, err)
 		verifier, entries := audit.Verifier{Key: ed25519.PublicKey(published)}, s.auditEntries()
 		equal(t, "entries", len(entries), 4)
@@ -63,9 +65,12 @@ var tamperings = map[string]struct {
 		e[2].Details = "{}"
 		return rehash(e)
 	}, 3},
-	"removed":              {func(e []models.AuditEntry) []models.AuditEntry { return append(e[:2], e[3:]...) }, 4},
-	"removed and rehashed": {func(e []models.AuditEntry) []models.AuditEntry { return rehash(append(e[:2], e[3:]...)) }, 3},
-	"first removed":        {func(e []models.AuditEntry) []models.AuditEntry { return e[1:] }, 2},
+	"removed": {func(e []models.AuditEntry) []models.AuditEntry { return append(e[:2], e[3:]...) }, 4},
+	"removed and rehashed": {
+		func(e []models.AuditEntry) []models.AuditEntry { return rehash(append(e[:2], e[3:]...)) },
+		3,
+	},
+	"first removed": {func(e []models.AuditEntry) []models.AuditEntry { return e[1:] }, 2},
 	"inserted and rehashed": {func(e []models.AuditEntry) []models.AuditEntry {
 		forged := e[3]
 		forged.ID = "aud_forged"
@@ -90,7 +95,13 @@ var tamperings = map[string]struct {
 func (s *server) replaceTrail(entries []models.AuditEntry) {
 	s.tb.Helper()
 	s.exec("DELETE FROM audit_entries")
-	check(s.tb, s.DB.Write(s.tb.Context(), func(ctx context.Context, tx *database.Tx) error { return tx.Create(entries).Error }))
+	check(
+		s.tb,
+		s.DB.Write(
+			s.tb.Context(),
+			func(ctx context.Context, tx *database.Tx) error { return tx.Create(entries).Error },
+		),
+	)
 }
 
 func TestTamperingIsCaughtAndNamed(t *testing.T) {
@@ -101,7 +112,10 @@ func TestTamperingIsCaughtAndNamed(t *testing.T) {
 			honest := s.auditEntries()
 			s.replaceTrail(tampering.alter(s.auditEntries()))
 			_, err := s.Trail.Verify(t.Context(), s.accountID("Acme"))
-			if broken, ok := errors.AsType[*audit.BreakError](err); !ok || broken.Sequence != tampering.caughtAt || !strings.Contains(err.Error(), "aud_") {
+			if broken, ok := errors.AsType[*audit.BreakError](
+				err,
+			); !ok || broken.Sequence != tampering.caughtAt ||
+				!strings.Contains(err.Error(), "aud_") {
 				t.Errorf("%s: got %v, want a break at entry %d", name, err, tampering.caughtAt)
 			}
 			_, offline := s.verifyExport(string(owner.get("/api/v1/audit?format=csv").body), false)
@@ -182,12 +196,25 @@ func TestAnExportVerifiesOfflineHoweverItWasSaved(t *testing.T) {
 	unexported := s.auditEntries()
 	for _, format := range []string{"csv", "jsonl"} {
 		s.replaceTrail(unexported) // Each export adds an entry.
-		export := string(owner.get("/api/v1/audit?format="+format).hasHeader("Content-Disposition", "attachment; filename=audit."+format).body)
+		export := string(
+			owner.get("/api/v1/audit?format="+format).
+				hasHeader("Content-Disposition", "attachment; filename=audit."+format).
+				body,
+		)
 		utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(export)
 		check(t, err)
-		saved := []string{export, "\ufeff" + export, utf16, strings.ReplaceAll(export, "\n", "\r\n\r\n"), strings.TrimSpace(export)}
+		saved := []string{
+			export,
+			"\ufeff" + export,
+			utf16,
+			strings.ReplaceAll(export, "\n", "\r\n\r\n"),
+			strings.TrimSpace(export),
+		}
 		if format == "jsonl" {
-			saved = append(saved, strings.NewReplacer(`\u003c`, "<", `\u003e`, ">", `":{`, `": {`).Replace(export)) // as jq writes it
+			saved = append(
+				saved,
+				strings.NewReplacer(`\u003c`, "<", `\u003e`, ">", `":{`, `": {`).Replace(export),
+			) // as jq writes it
 		} else {
 			rows := readCSV(t, export)
 			equal(t, "a name that is a formula", rows[4][8], `'=HYPERLINK("x")`)
@@ -195,7 +222,11 @@ func TestAnExportVerifiesOfflineHoweverItWasSaved(t *testing.T) {
 			table := csv.NewWriter(&semicolons)
 			table.Comma = ';'
 			check(t, table.WriteAll(rows))
-			saved = append(saved, "Audit of March\n\n"+semicolons.String()+";;;\n", strings.Replace(export, "previous_hash", " Previous_Hash", 1))
+			saved = append(
+				saved,
+				"Audit of March\n\n"+semicolons.String()+";;;\n",
+				strings.Replace(export, "previous_hash", " Previous_Hash", 1),
+			)
 		}
 		for i, file := range saved {
 			if count, err := s.verifyExport(file, false); count != 6 || err != nil {
@@ -219,8 +250,15 @@ func TestAnExportVerifiesOfflineHoweverItWasSaved(t *testing.T) {
 
 		// What a reader would take for part of the trail, although nobody signed it.
 		additions := []string{
-			strings.Replace(export, `{"id"`, `{"actor_name":"forged","id"`, 1), strings.Replace(export, `{"id"`, `{"approved_by":"forged","id"`, 1),
-			strings.Replace(export, "\"}\n", "zz\"}\n", 1), strings.Replace(export, "\n", " {}\n", 1),
+			strings.Replace(
+				export,
+				`{"id"`,
+				`{"actor_name":"forged","id"`,
+				1,
+			),
+			strings.Replace(export, `{"id"`, `{"approved_by":"forged","id"`, 1),
+			strings.Replace(export, "\"}\n", "zz\"}\n", 1),
+			strings.Replace(export, "\n", " {}\n", 1),
 		}
 		if format == "csv" {
 			additions = []string{

@@ -29,10 +29,20 @@ func openBrowser(t *testing.T, s *server) *browser {
 	program := testenv.Program(t, "install Chromium, as with `apt-get install chromium`",
 		"chromium", "chromium-browser", "google-chrome", "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome")
 	axe, _ := os.ReadFile("../node_modules/axe-core/axe.min.js")
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(program), chromedp.DisableGPU, chromedp.WSURLReadTimeout(time.Minute),
-		chromedp.Flag("no-sandbox", os.Geteuid() == 0), chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+	options := append(
+		chromedp.DefaultExecAllocatorOptions[:],
+		chromedp.ExecPath(program),
+		chromedp.DisableGPU,
+		chromedp.WSURLReadTimeout(time.Minute),
+		chromedp.Flag(
+			"no-sandbox",
+			os.Geteuid() == 0,
+		),
+		chromedp.Flag("disable-quic", true),
+		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("no-proxy-server", true),
-		chromedp.Flag("host-resolver-rules", "MAP "+siteName+" 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+		chromedp.Flag("host-resolver-rules", "MAP "+siteName+" 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+	)
 
 	ctx, stopClock := context.WithTimeout(context.Background(), 5*time.Minute)
 	ctx, stopProgram := chromedp.NewExecAllocator(ctx, options...)
@@ -78,7 +88,9 @@ func (b *browser) signIn() {
 func (b *browser) do(steps ...chromedp.Action[chromedp.Void]) {
 	b.t.Helper()
 	ctx, cancel := b.ctx, func() {}
-	if chromedp.FromContext(ctx).Target != nil { // the first step starts Chromium, which lives as long as that step's context
+	if chromedp.FromContext(
+		ctx,
+	).Target != nil { // the first step starts Chromium, which lives as long as that step's context
 		ctx, cancel = context.WithTimeout(ctx, time.Minute)
 	}
 	defer cancel()
@@ -99,8 +111,13 @@ func (b *browser) visit(path string) {
 
 // control finds the button, link or label with that text that a user can reach.
 func control(label string) chromedp.JSPath {
-	return chromedp.JSPath(fmt.Sprintf(`[...(document.querySelector("dialog[open]") ?? document).querySelectorAll("a, button, label, summary")]
-		.find((e) => e.checkVisibility() && e.innerText?.trim().split("\n")[0].trim() === %q)`, label))
+	return chromedp.JSPath(
+		fmt.Sprintf(
+			`[...(document.querySelector("dialog[open]") ?? document).querySelectorAll("a, button, label, summary")]
+		.find((e) => e.checkVisibility() && e.innerText?.trim().split("\n")[0].trim() === %q)`,
+			label,
+		),
+	)
 }
 
 func (b *browser) click(label string) {

@@ -67,7 +67,12 @@ func TestSandboxCallsHaveADayOfTheirOwn(t *testing.T) {
 		browser.run(second, "GET "+listingsPath).want(200)
 		s.restart()
 		browser.post("/settings/account/reset-sandbox", url.Values{}).want(303)
-		equal(t, "the last call", together(8, func(int) *reply { return second.get(listingsPath) }), map[int]int{200: 1, 429: 7})
+		equal(
+			t,
+			"the last call",
+			together(8, func(int) *reply { return second.get(listingsPath) }),
+			map[int]int{200: 1, 429: 7},
+		)
 
 		first.post(listingsPath, newListing).refused(429, "rate_limit_exceeded").says("sandbox limit of 5 calls a day")
 		browser.run(second, "GET "+listingsPath).says("sandbox limit")
@@ -140,7 +145,8 @@ func TestTheOperatorOverridesCapsForOneAccount(t *testing.T) {
 		operator, page := s.logIn(ownerEmail), "/operator/accounts/"+s.accountID("Other")
 		operator.get(page).says(`value="1,234,567 bytes"`)
 		operator.post(page, url.Values{"max_storage": {"big"}}).want(422).says("is not a size")
-		operator.post(page, url.Values{"max_keys": {""}, "max_storage": {"2 GiB"}, "sandbox_per_day": {"1,000"}}).want(303)
+		operator.post(page, url.Values{"max_keys": {""}, "max_storage": {"2 GiB"}, "sandbox_per_day": {"1,000"}}).
+			want(303)
 		admin.get(path).has("max_keys", 100).has("max_storage", 2<<30).has("sandbox_per_day", 1000)
 		s.logIn("other@example.com").get("/settings/plan").says("of 2 GiB").says("of 100").says("of 1,000")
 		admin.patch(path, object{"max_storage": nil}).has("max_storage", 1<<30)

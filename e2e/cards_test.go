@@ -150,7 +150,11 @@ func TestDevelopersSeeNoPaymentDetails(t *testing.T) {
 		shop.ends("failed", 1, 0, 10)
 		shop.browser.post(billingPage+"/remove-card", nil).want(303)
 		owners.hears("payment.failed")[0].has("data.amount", 2500)
-		testenv.Eventually(t, "both are delivered", func() bool { return s.count("SELECT COUNT(delivered_at) FROM webhook_deliveries") == 2 })
+		testenv.Eventually(
+			t,
+			"both are delivered",
+			func() bool { return s.count("SELECT COUNT(delivered_at) FROM webhook_deliveries") == 2 },
+		)
 		shop.browser.get(ownersPage).says("Insufficient Funds")
 
 		browser := s.logIn("developer@example.com")

@@ -58,13 +58,22 @@ func TestAnUpgradeKeepsOnlyTheTopUpsThatTheCardsHolderSet(t *testing.T) {
 			for _, step := range row.steps {
 				check(t, s.DB.WriteAccount(t.Context(), accountID, func(ctx context.Context, tx *database.Tx) error {
 					actor := models.Actor{ID: step.actorID, AccountID: accountID}
-					return s.Trail.Record(tx, actor, audit.Event{Action: step.action, TargetID: accountID, TargetName: step.name})
+					return s.Trail.Record(
+						tx,
+						actor,
+						audit.Event{Action: step.action, TargetID: accountID, TargetName: step.name},
+					)
 				}))
 			}
 			s.exec("UPDATE accounts SET top_up_cap = 5000, top_up_currency = 'USD'")
 			s.upgradeCards(t)
 			equal(t, row.name+": the cap", shop.topUpCap(), row.cap)
-			equal(t, row.name+": cards of that holder", s.count("SELECT COUNT(*) FROM cards WHERE holder_id = ?", row.holder), 1)
+			equal(
+				t,
+				row.name+": cards of that holder",
+				s.count("SELECT COUNT(*) FROM cards WHERE holder_id = ?", row.holder),
+				1,
+			)
 		}
 	})
 }

@@ -102,7 +102,12 @@ func (c *client) request(method, path string, body any) *http.Request {
 	default:
 		content = strings.NewReader(asJSON(body))
 	}
-	request, err := http.NewRequestWithContext(c.server.tb.Context(), method, cmp.Or(c.address, c.server.url)+path, content)
+	request, err := http.NewRequestWithContext(
+		c.server.tb.Context(),
+		method,
+		cmp.Or(c.address, c.server.url)+path,
+		content,
+	)
 	if err != nil {
 		panic(err)
 	}
@@ -113,7 +118,8 @@ func (c *client) request(method, path string, body any) *http.Request {
 	if body != nil && request.Header.Get("Content-Type") == "" {
 		request.Header.Set("Content-Type", contentType)
 	}
-	if (method == http.MethodPost || method == http.MethodPatch) && !c.careless && request.Header["Idempotency-Key"] == nil {
+	if (method == http.MethodPost || method == http.MethodPatch) && !c.careless &&
+		request.Header["Idempotency-Key"] == nil {
 		request.Header.Set("Idempotency-Key", rand.Text())
 	}
 	return request
@@ -122,7 +128,11 @@ func (c *client) request(method, path string, body any) *http.Request {
 func (c *client) send(method, path string, body any) *reply {
 	request := c.request(method, path, body)
 	r := &reply{tb: c.server.tb, to: method + " " + path, header: http.Header{}}
-	web := http.Client{Transport: transport, Jar: c.jar, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	web := http.Client{
+		Transport:     transport,
+		Jar:           c.jar,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
 	response, err := web.Do(request)
 	if err == nil {
 		defer response.Body.Close()

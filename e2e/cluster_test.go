@@ -31,7 +31,10 @@ func (p pair) node(i int) *server { return []*server{p.server, p.other}[i%2] }
 // doors asks a node about a key in every way there is, and returns each door's status.
 func (p pair) doors(node *server, k key, service *client, token string, browser *client) map[string]string {
 	status := func(r *reply) string { return fmt.Sprint(r.status) }
-	proxy := k.via(node.url).with("X-Keyward-Token", token).with("X-Forwarded-Method", "GET").with("X-Forwarded-Uri", "/orders")
+	proxy := k.via(node.url).
+		with("X-Keyward-Token", token).
+		with("X-Forwarded-Method", "GET").
+		with("X-Forwarded-Uri", "/orders")
 	return map[string]string{
 		"API":          status(k.at(node).get(listingsPath)),
 		"gateway":      status(k.via(node.gateway).get("/orders")),
@@ -45,7 +48,13 @@ func TestARevocationHoldsAtOnceOnEveryNodeAndAtEveryDoor(t *testing.T) {
 	p := inPair(t)
 	service, token, browser := p.service(false), p.serviceToken("proxy", false), p.logIn(ownerEmail)
 	all := func(status string) map[string]string {
-		return map[string]string{"API": status, "gateway": status, "forward-auth": status, "verify": status, "console": status}
+		return map[string]string{
+			"API":          status,
+			"gateway":      status,
+			"forward-auth": status,
+			"verify":       status,
+			"console":      status,
+		}
 	}
 	for i := range 6 {
 		k := p.owner.mint("orders", "listings:read")
@@ -102,7 +111,11 @@ func TestCopiesOfARequestRunOnceAcrossNodes(t *testing.T) {
 	k := p.owner.mint("orders", "listings:write")
 	copies := func(send func(node *server) *reply, done int) {
 		t.Helper()
-		if statuses := together(20, func(i int) *reply { return send(p.node(i)) }); statuses[done] == 0 || statuses[done]+statuses[409] != 20 {
+		if statuses := together(
+			20,
+			func(i int) *reply { return send(p.node(i)) },
+		); statuses[done] == 0 ||
+			statuses[done]+statuses[409] != 20 {
 			t.Errorf("statuses: %v", statuses)
 		}
 		for i := range 2 {
@@ -115,7 +128,12 @@ func TestCopiesOfARequestRunOnceAcrossNodes(t *testing.T) {
 	copies(func(node *server) *reply {
 		return k.via(node.gateway).with("Idempotency-Key", "payment").post("/payments", "{}")
 	}, 200)
-	equal(t, "runs", []int{p.count("SELECT COUNT(*) FROM listings WHERE environment = 'live'"), len(p.upstream.requests())}, []int{1, 1})
+	equal(
+		t,
+		"runs",
+		[]int{p.count("SELECT COUNT(*) FROM listings WHERE environment = 'live'"), len(p.upstream.requests())},
+		[]int{1, 1},
+	)
 	k.at(p.other).get(summaryPath).has("today", 2)
 }
 
@@ -124,7 +142,15 @@ func TestThrottlesAndJobsAreSharedByNodes(t *testing.T) {
 	equal(t, "wrong passwords", together(20, func(i int) *reply {
 		return p.node(i).stranger().post("/api/v1/session", object{"email": ownerEmail, "password": "guess"})
 	}), map[int]int{401: 10, 429: 10})
-	equal(t, "leak reports", together(40, func(i int) *reply { return p.node(i).stranger().post("/api/v1/leaks", object{"key": "unknown"}) }), map[int]int{202: 30, 429: 10})
+	equal(
+		t,
+		"leak reports",
+		together(
+			40,
+			func(i int) *reply { return p.node(i).stranger().post("/api/v1/leaks", object{"key": "unknown"}) },
+		),
+		map[int]int{202: 30, 429: 10},
+	)
 
 	p.owner.rotate(p.owner.mint("orders"), object{"grace_seconds": 60})
 	together(30, func(i int) *reply { return p.key.via(p.node(i).gateway).get("/orders") })
@@ -171,8 +197,14 @@ func TestMetricsCountRequestsAndNameNobody(t *testing.T) {
 
 	scraper := s.stranger().via("http://" + address)
 	scraper.get("/debug/pprof/cmdline").want(404)
-	testenv.Eventually(t, "the last request is counted", func() bool { return strings.Contains(string(scraper.get("/metrics").body), `status="401"`) })
+	testenv.Eventually(
+		t,
+		"the last request is counted",
+		func() bool { return strings.Contains(string(scraper.get("/metrics").body), `status="401"`) },
+	)
 	scraper.get("/metrics").want(200).lacks("key_0").lacks("acct_").lacks("listings").
-		says(`keyward_requests_total{code="",source="api",status="200"} 1`).says(`keyward_requests_total{code="not_found",source="api",status="404"} 1`).
-		says(`keyward_request_duration_seconds_count{source="api"} 5`).says("keyward_access_log_backlog_bytes ").says("keyward_cache_age_seconds 0").says("go_goroutines ")
+		says(`keyward_requests_total{code="",source="api",status="200"} 1`).
+		says(`keyward_requests_total{code="not_found",source="api",status="404"} 1`).
+		says(`keyward_request_duration_seconds_count{source="api"} 5`).
+		says("keyward_access_log_backlog_bytes ").says("keyward_cache_age_seconds 0").says("go_goroutines ")
 }

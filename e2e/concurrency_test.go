@@ -68,7 +68,11 @@ func TestChangesReachAnotherNode(t *testing.T) {
 		owner.at(other).delete(idle.path).want(200)
 		idle.get(listingsPath).want(401)
 		busy.get(listingsPath).want(401)
-		testenv.Eventually(t, "the other node refuses the key", func() bool { return rotated.at(other).get(listingsPath).status == 401 })
+		testenv.Eventually(
+			t,
+			"the other node refuses the key",
+			func() bool { return rotated.at(other).get(listingsPath).status == 401 },
+		)
 		busy.at(other).get(listingsPath).want(401)
 
 		owner.delete("/api/v1/session").want(204)
@@ -81,11 +85,17 @@ func (s *server) countWrites(table string) (writes func() int) {
 	s.exec("CREATE TABLE writes (one INTEGER)")
 	if s.Settings.DatabaseURL == "" {
 		for _, change := range []string{"INSERT", "UPDATE"} {
-			s.exec("CREATE TRIGGER counting_" + change + " AFTER " + change + " ON " + table + " BEGIN INSERT INTO writes VALUES (1); END")
+			s.exec(
+				"CREATE TRIGGER counting_" + change + " AFTER " + change + " ON " + table + " BEGIN INSERT INTO writes VALUES (1); END",
+			)
 		}
 	} else {
-		s.exec("CREATE FUNCTION note_write() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO writes VALUES (1); RETURN NULL; END'")
-		s.exec("CREATE TRIGGER counting AFTER INSERT OR UPDATE ON " + table + " FOR EACH ROW EXECUTE FUNCTION note_write()")
+		s.exec(
+			"CREATE FUNCTION note_write() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO writes VALUES (1); RETURN NULL; END'",
+		)
+		s.exec(
+			"CREATE TRIGGER counting AFTER INSERT OR UPDATE ON " + table + " FOR EACH ROW EXECUTE FUNCTION note_write()",
+		)
 	}
 	return func() int { return s.count("SELECT COUNT(*) FROM writes") }
 }
@@ -134,7 +144,12 @@ func TestFiftyChangesAtOnceUnderTraffic(t *testing.T) {
 		entries, err := s.Trail.Verify(t.Context(), s.accountID("Acme"))
 		check(t, err)
 		equal(t, "audit entries", entries, 3+2+3*50)
-		equal(t, "gaps in the listings' numbers", s.count("SELECT MAX(number) - COUNT(*) FROM listings WHERE environment = 'live'"), 0)
+		equal(
+			t,
+			"gaps in the listings' numbers",
+			s.count("SELECT MAX(number) - COUNT(*) FROM listings WHERE environment = 'live'"),
+			0,
+		)
 	})
 }
 

@@ -32,7 +32,8 @@ func (c *client) run(k key, route string, fields ...string) *reply {
 func (b *browser) choose(id, label string) {
 	b.t.Helper()
 	if !evaluate[bool](b, fmt.Sprintf(`((select) => {
-		const option = [...select.options].find((o) => o.text === %[2]q) ?? [...select.options].find((o) => o.text.startsWith(%[2]q));
+		const option = [...select.options].find((o) => o.text === %[2]q) ??
+			[...select.options].find((o) => o.text.startsWith(%[2]q));
 		return Boolean(option) && (option.selected = true) && select.dispatchEvent(new Event("change", {bubbles: true}));
 	})(document.getElementById(%[1]q))`, id, label)) {
 		b.t.Fatalf("%s has no option %q", id, label)
@@ -67,7 +68,9 @@ func wiretap(t *testing.T, s *server, b *browser) (received *testenv.Output, fol
 func TestConsoleInChromium(t *testing.T) {
 	s := onSQLite(t)
 	owner, outsider := s.owner(), s.outsider()
-	live := owner.mintWith(object{"name": "Production", "scopes": []string{"listings:read", "listings:write"}, "rate_limit_per_minute": 3})
+	live := owner.mintWith(
+		object{"name": "Production", "scopes": []string{"listings:read", "listings:write"}, "rate_limit_per_minute": 3},
+	)
 	sandbox, foreign := owner.mintSandbox(s.Catalog.ScopeNames()...), outsider.mint()
 	b := signedInBrowser(t, s)
 	received, follow := wiretap(t, s, b)
@@ -106,14 +109,22 @@ func TestConsoleInChromium(t *testing.T) {
 	live.get(listingsPath).want(200).hasHeader("X-RateLimit-Remaining", "0") // the console spent the other two
 	owner.get(summaryPath).has("today", 2)
 	owner.get(accessLogPath).has("data.*.source", []string{"api", "console", "console", "console", "console"}).
-		has("data.1.user_id", owner.get(live.path).text("created_by")).has("data.1.ip", "127.0.0.1").has("data.1.replayed", true)
+		has("data.1.user_id", owner.get(live.path).text("created_by")).
+		has("data.1.ip", "127.0.0.1").has("data.1.replayed", true)
 	b.follow("Open in the access log")
 	b.sees("Production", ownerEmail+" in the console")
 
 	// What the page does not offer, sent from the page all the same.
 	b.visit(consolePage)
 	send := func(keyID, route string) int {
-		return evaluate[int](b, fmt.Sprintf(`fetch(location.pathname, {method: "POST", body: new URLSearchParams({key_id: %q, route: %q, confirm: "on"})}).then((r) => r.status)`, keyID, route))
+		return evaluate[int](
+			b,
+			fmt.Sprintf(
+				`fetch(location.pathname, {method: "POST", body: new URLSearchParams({key_id: %q, route: %q, confirm: "on"})}).then((r) => r.status)`,
+				keyID,
+				route,
+			),
+		)
 	}
 	equal(t, "another account's key", send(foreign.id, "GET /api/v1/listings"), 404)
 	for _, route := range []string{"GET /healthz", "POST /api/v1/keys", "GET /api/v1/audit", "GET " + s.url + "/api/v1/listings", "GET /api/v1/listings/../keys"} {
@@ -142,7 +153,13 @@ func TestConsoleInChromium(t *testing.T) {
 func TestTheConsoleGoesThroughEveryCheck(t *testing.T) {
 	onBoth(t, func(_ *testing.T, s *server) {
 		owner, browser := s.owner(), s.logIn(ownerEmail)
-		k := owner.mintWith(object{"name": "Pinned", "allowed_ips": []string{"203.0.113.7"}, "scopes": []string{"listings:read", "transactions:read"}})
+		k := owner.mintWith(
+			object{
+				"name":        "Pinned",
+				"allowed_ips": []string{"203.0.113.7"},
+				"scopes":      []string{"listings:read", "transactions:read"},
+			},
+		)
 		const list, one = "GET /api/v1/listings", "GET /api/v1/listings/{number}"
 
 		browser.run(k, list).says("ip_not_allowed")
@@ -153,7 +170,9 @@ func TestTheConsoleGoesThroughEveryCheck(t *testing.T) {
 		browser.run(k, one, "path-number", "../keys?").says("There is no listing").lacks("raw_key")
 		browser.run(k, one, "path-number", "..").want(422).says("The path needs its number")
 		browser.run(k, list, "header-X-API-Key", "wrong", "query-unknown", "1").says("next_cursor")
-		browser.run(k, "POST /api/v1/listings", "confirm", "on", "header-Idempotency-Key", "a\r\nX-Injected: 1").want(422).says("one line")
+		browser.run(k, "POST /api/v1/listings", "confirm", "on", "header-Idempotency-Key", "a\r\nX-Injected: 1").
+			want(422).
+			says("one line")
 
 		s.member("Acme", "developer@example.com", "developer")
 		s.logIn("developer@example.com").from("203.0.113.7").run(k, "GET /api/v1/c/transactions").want(403)
@@ -189,7 +208,17 @@ func TestTheConsolesSnippetsRunAndKeepTextAsText(t *testing.T) {
 			fields := append([]string{"header-Idempotency-Key", fmt.Sprint("'$x ", route, i)}, test.fields...)
 			snippet := snippetInPage.FindAllStringSubmatch(string(browser.run(k, route, fields...).body), -1)[i]
 			s.exec("DELETE FROM stored_answers")
-			if output := runSample(t, dir, languages[snippet[1]], html.UnescapeString(snippet[2]), s.url, k.secret); !strings.Contains(output, test.want) {
+			if output := runSample(
+				t,
+				dir,
+				languages[snippet[1]],
+				html.UnescapeString(snippet[2]),
+				s.url,
+				k.secret,
+			); !strings.Contains(
+				output,
+				test.want,
+			) {
 				t.Errorf("%s in %s printed %s\nwant %s", route, snippet[1], output, test.want)
 			}
 		}
@@ -200,12 +229,25 @@ func TestEveryPrefilledRequestIsValid(t *testing.T) {
 	s := onSQLite(t)
 	k, browser := s.owner().mintSandbox(s.Catalog.ScopeNames()...), s.logIn(ownerEmail)
 	for _, route := range s.Catalog.Routes {
-		if !route.TakesKeys() || route.Upload || strings.Contains(route.Path, "{id}") { // which need a file, or an id from an earlier answer
+		if !route.TakesKeys() || route.Upload ||
+			strings.Contains(route.Path, "{id}") { // which need a file, or an id from an earlier answer
 			continue
 		}
 		browser.post(accountPage+"/reset-sandbox", nil)
-		snippet := snippetInPage.FindStringSubmatch(string(browser.get(consolePage + "?route=" + url.QueryEscape(route.Name())).want(200).body))
-		if output := runSample(t, t.TempDir(), "sh", html.UnescapeString(snippet[2]), s.url, k.secret); strings.Contains(output, `"error":`) {
+		snippet := snippetInPage.FindStringSubmatch(
+			string(browser.get(consolePage + "?route=" + url.QueryEscape(route.Name())).want(200).body),
+		)
+		if output := runSample(
+			t,
+			t.TempDir(),
+			"sh",
+			html.UnescapeString(snippet[2]),
+			s.url,
+			k.secret,
+		); strings.Contains(
+			output,
+			`"error":`,
+		) {
 			t.Errorf("%s: %s", route.Name(), output)
 		}
 	}

@@ -21,14 +21,26 @@ func TestExactlyTheCreditsPass(t *testing.T) {
 		callers := []*client{old.client, owner.rotate(old, nil).client}
 		s.setTerms(accounts.OperatorChanges{AddCredits: 10})
 
-		equal(t, "statuses", together(100, func(i int) *reply { return callers[i%2].post(reviewsPath, firstListing) }), map[int]int{201: 10, 402: 90})
+		equal(
+			t,
+			"statuses",
+			together(100, func(i int) *reply { return callers[i%2].post(reviewsPath, firstListing) }),
+			map[int]int{201: 10, 402: 90},
+		)
 		owner.get(summaryPath).has("credit_balance", 0).has("today", 11)
-		owner.get(transactionsPath).has("data.*.balance", []int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10}).has("data.0.actor_id", old.id)
+		owner.get(transactionsPath).
+			has("data.*.balance", []int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10}).
+			has("data.0.actor_id", old.id)
 		equal(t, "reviews", s.count("SELECT COUNT(*) FROM reviews"), 10)
 
 		s.setTerms(accounts.OperatorChanges{AddCredits: 10})
 		callers[1] = callers[1].at(s.secondNode())
-		equal(t, "statuses on two nodes", together(60, func(i int) *reply { return callers[i%2].post(reviewsPath, firstListing) }), map[int]int{201: 10, 402: 50})
+		equal(
+			t,
+			"statuses on two nodes",
+			together(60, func(i int) *reply { return callers[i%2].post(reviewsPath, firstListing) }),
+			map[int]int{201: 10, 402: 50},
+		)
 		equal(t, "the ledger's sum", s.count("SELECT CAST(SUM(amount) AS BIGINT) FROM ledger_entries"), 0)
 	})
 }
@@ -59,8 +71,13 @@ func TestWorkThatFailsCostsNothing(t *testing.T) {
 
 		s.restart()
 		charged := retried.post(reviewsPath, firstListing).want(201)
-		retried.post(reviewsPath, firstListing).want(201).hasHeader("X-Idempotent-Replay", "true") // with no credit left
-		owner.get(transactionsPath).has("data.*.amount", []int{-1, 1}).has("data.0.request_id", charged.header.Get("X-Request-Id"))
+		retried.post(reviewsPath, firstListing).
+			want(201).
+			hasHeader("X-Idempotent-Replay", "true")
+			// with no credit left
+		owner.get(transactionsPath).
+			has("data.*.amount", []int{-1, 1}).
+			has("data.0.request_id", charged.header.Get("X-Request-Id"))
 	})
 }
 
@@ -93,7 +110,12 @@ func TestARefusedRequestNeverHoldsTheMonthsLastCall(t *testing.T) {
 		equal(t, "statuses", statuses, map[int]int{201: 1, 402: 59})
 
 		s.setTerms(accounts.OperatorChanges{PerMonth: limit(5), AddCredits: 50})
-		equal(t, "statuses", together(30, func(int) *reply { return k.post(reviewsPath, firstListing) }), map[int]int{201: 3, 402: 27})
+		equal(
+			t,
+			"statuses",
+			together(30, func(int) *reply { return k.post(reviewsPath, firstListing) }),
+			map[int]int{201: 3, 402: 27},
+		)
 		owner.get(summaryPath).has("token_balance", 0).has("credit_balance", 47)
 	})
 }

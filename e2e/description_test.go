@@ -35,8 +35,16 @@ var describedRoutes = sync.OnceValue(func() (routes []describedRoute) {
 	for _, path := range document.Paths.InMatchingOrder() {
 		item := document.Paths.Value(path)
 		for method, operation := range item.Operations() {
-			pattern := regexp.MustCompile("^" + method + " (/api(/sandbox)?/v1)?" + pathParameter.ReplaceAllString(path, "[^/]+") + "$")
-			routes = append(routes, describedRoute{pattern, &routers.Route{Spec: document, Path: path, PathItem: item, Method: method, Operation: operation}})
+			pattern := regexp.MustCompile(
+				"^" + method + " (/api(/sandbox)?/v1)?" + pathParameter.ReplaceAllString(path, "[^/]+") + "$",
+			)
+			routes = append(
+				routes,
+				describedRoute{
+					pattern,
+					&routers.Route{Spec: document, Path: path, PathItem: item, Method: method, Operation: operation},
+				},
+			)
 		}
 	}
 	return routes
@@ -65,7 +73,10 @@ func conforms(request *http.Request, r *reply) error {
 
 func TestDescriptionIsValidAndCoversEveryRoute(t *testing.T) {
 	s := onSQLite(t)
-	served := s.stranger().get("/api/v1/openapi.json").want(200).has("components.securitySchemes.ApiKey.name", "X-API-Key")
+	served := s.stranger().
+		get("/api/v1/openapi.json").
+		want(200).
+		has("components.securitySchemes.ApiKey.name", "X-API-Key")
 	document, err := openapi3.NewLoader().LoadFromData(served.body)
 	check(t, err)
 	check(t, document.Validate(t.Context()))
@@ -79,7 +90,10 @@ func TestDescriptionIsValidAndCoversEveryRoute(t *testing.T) {
 		}
 		for method := range item.Operations() {
 			for _, root := range servers {
-				described = append(described, method+" "+strings.TrimSuffix(root.URL, "/")+pathParameter.ReplaceAllString(path, "*"))
+				described = append(
+					described,
+					method+" "+strings.TrimSuffix(root.URL, "/")+pathParameter.ReplaceAllString(path, "*"),
+				)
 			}
 		}
 	}

@@ -22,7 +22,13 @@ func (s *server) beginDevice() *reply {
 
 func (s *server) poll(device *reply) *reply {
 	return s.stranger().post("/oauth/token", form(
-		"client_id", "keyward-cli", "grant_type", "urn:ietf:params:oauth:grant-type:device_code", "device_code", device.text("device_code")))
+		"client_id",
+		"keyward-cli",
+		"grant_type",
+		"urn:ietf:params:oauth:grant-type:device_code",
+		"device_code",
+		device.text("device_code"),
+	))
 }
 
 func TestDeviceSignIn(t *testing.T) {
@@ -30,7 +36,15 @@ func TestDeviceSignIn(t *testing.T) {
 		s.owner()
 		browser := s.logIn(ownerEmail)
 		decide := func(device *reply, decision string) *reply {
-			return browser.post("/device", form("user_code", strings.ToLower(strings.Replace(device.text("user_code"), "-", " ", 1)), "decision", decision))
+			return browser.post(
+				"/device",
+				form(
+					"user_code",
+					strings.ToLower(strings.Replace(device.text("user_code"), "-", " ", 1)),
+					"decision",
+					decision,
+				),
+			)
 		}
 		device := s.beginDevice().has("verification_uri", s.url+"/device").has("interval", 5).has("expires_in", 900)
 		s.poll(device).want(400).has("error", "authorization_pending").hasHeader("Cache-Control", "no-store")
@@ -65,8 +79,15 @@ func TestDeviceSignIn(t *testing.T) {
 		s.poll(unfetched).has("error", "expired_token")
 
 		s.stranger().post("/oauth/device/code", form("client_id", "other")).want(400).has("error", "invalid_client")
-		s.stranger().post("/oauth/token", form("client_id", "keyward-cli", "grant_type", "password")).has("error", "unsupported_grant_type")
-		equal(t, "guesses", together(12, func(int) *reply { return browser.get("/device?user_code=BBBB-BBBB") }), map[int]int{422: 9, 429: 3})
+		s.stranger().
+			post("/oauth/token", form("client_id", "keyward-cli", "grant_type", "password")).
+			has("error", "unsupported_grant_type")
+		equal(
+			t,
+			"guesses",
+			together(12, func(int) *reply { return browser.get("/device?user_code=BBBB-BBBB") }),
+			map[int]int{422: 9, 429: 3},
+		)
 	})
 }
 
@@ -80,10 +101,17 @@ type terminal struct {
 func newTerminal(t *testing.T) *terminal {
 	t.Helper()
 	term := &terminal{t: t, dir: t.TempDir(), home: t.TempDir()}
-	if output, err := exec.CommandContext(t.Context(), "go", "build", "-o", term.dir, "../cmd/keyward").CombinedOutput(); err != nil {
+	if output, err := exec.CommandContext(t.Context(), "go", "build", "-o", term.dir, "../cmd/keyward").
+		CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
-	term.env = []string{"PATH=" + term.dir + string(os.PathListSeparator) + os.Getenv("PATH"), "HOME=" + term.home, "KEYWARD_NO_KEYRING=true", "no_proxy=*", "GORACE=atexit_sleep_ms=0"}
+	term.env = []string{
+		"PATH=" + term.dir + string(os.PathListSeparator) + os.Getenv("PATH"),
+		"HOME=" + term.home,
+		"KEYWARD_NO_KEYRING=true",
+		"no_proxy=*",
+		"GORACE=atexit_sleep_ms=0",
+	}
 	return term
 }
 
@@ -101,7 +129,15 @@ func (term *terminal) run(script string, exitCode int, message string) string {
 	command.Stderr = &messages
 	output, _ := command.Output()
 	if command.ProcessState.ExitCode() != exitCode || !strings.Contains(messages.String(), message) {
-		term.t.Fatalf("%s: want exit code %d and %q, got %d:\n%s%s", script, exitCode, message, command.ProcessState.ExitCode(), output, &messages)
+		term.t.Fatalf(
+			"%s: want exit code %d and %q, got %d:\n%s%s",
+			script,
+			exitCode,
+			message,
+			command.ProcessState.ExitCode(),
+			output,
+			&messages,
+		)
 	}
 	return strings.TrimSpace(string(output))
 }
@@ -114,7 +150,11 @@ func TestTheRealCommandLineApprovedInChromium(t *testing.T) {
 	term.run("keyward login http://keys.example.com", 2, "--allow-http")
 
 	var said testenv.Output
-	login, page := term.command("keyward login "+strings.TrimPrefix(s.url, "http://")), regexp.MustCompile(`(/device\?user_code=(\S+))\n`)
+	login, page := term.command(
+		"keyward login "+strings.TrimPrefix(s.url, "http://"),
+	), regexp.MustCompile(
+		`(/device\?user_code=(\S+))\n`,
+	)
 	login.Stdout, login.Stderr = &said, &said
 	check(t, login.Start())
 	testenv.Eventually(t, "the code is shown", func() bool { return page.MatchString(said.String()) })
@@ -126,16 +166,28 @@ func TestTheRealCommandLineApprovedInChromium(t *testing.T) {
 	b.follow("Approve")
 	check(t, login.Wait())
 	file := strings.TrimSuffix(regexp.MustCompile(`The session is in (.*)`).FindStringSubmatch(said.String())[1], ".")
-	if info, err := os.Stat(file); err != nil || info.Mode().Perm() != 0o600 || strings.Contains(said.String(), "kws_") {
+	if info, err := os.Stat(
+		file,
+	); err != nil || info.Mode().Perm() != 0o600 ||
+		strings.Contains(said.String(), "kws_") {
 		t.Fatalf("the session's file: %v, %v; the output: %s", info, err, &said)
 	}
 
-	first := term.run(`keyward keys create "Deploy job" --scopes listings:read,users:read --per-minute 50`, 0, "Created the key")
+	first := term.run(
+		`keyward keys create "Deploy job" --scopes listings:read,users:read --per-minute 50`,
+		0,
+		"Created the key",
+	)
 	s.caller(first).get("/api/v1/users").want(200).hasHeader("X-RateLimit-Limit", "50")
 	var listed []struct{ ID, Name string }
 	check(t, json.Unmarshal([]byte(term.run("keyward keys list --json", 0, "")), &listed))
 	id := listed[0].ID
-	if table := term.run("keyward keys list deploy", 0, ""); !regexp.MustCompile(id + ` +Deploy job +live +sk_live_\w{6} +active`).MatchString(table) {
+	if table := term.run(
+		"keyward keys list deploy",
+		0,
+		"",
+	); !regexp.MustCompile(id + ` +Deploy job +live +sk_live_\w{6} +active`).
+		MatchString(table) {
 		t.Errorf("the list is:\n%s", table)
 	}
 	rotated := &reply{tb: t, body: []byte(term.run("keyward keys rotate "+id+" --grace 1h --json", 0, ""))}
@@ -151,7 +203,16 @@ func TestTheRealCommandLineApprovedInChromium(t *testing.T) {
 	auditor := s.member("Acme", newEmail, "auditor").header.Get("Authorization")[len("Bearer "):]
 	term.run("KEYWARD_URL="+s.url+" KEYWARD_TOKEN="+auditor+" keyward keys create x", 4, "Your role")
 	for line, want := range map[string]string{"keyward ke": "keys", "keyward keys r": "rotate revoke", "keyward keys rotate --g": "--grace"} {
-		equal(t, line, term.run(`source <(keyward completion bash); COMP_WORDS=(`+line+`); COMP_CWORD=$((${#COMP_WORDS[@]}-1)); _keyward; echo "${COMPREPLY[@]}"`, 0, ""), want)
+		equal(
+			t,
+			line,
+			term.run(
+				`source <(keyward completion bash); COMP_WORDS=(`+line+`); COMP_CWORD=$((${#COMP_WORDS[@]}-1)); _keyward; echo "${COMPREPLY[@]}"`,
+				0,
+				"",
+			),
+			want,
+		)
 	}
 
 	// The docs' pipeline, with a file for a secret store.
@@ -159,7 +220,13 @@ func TestTheRealCommandLineApprovedInChromium(t *testing.T) {
 	check(t, err)
 	blocks, deployed := codeBlock.FindAllStringSubmatch(string(manual), -1), owner.mint()
 	testenv.Program(t, "install jq", "jq")
-	term.env = append(term.env, "KEYWARD_URL="+s.url, "ROTATOR_EMAIL="+ownerEmail, "ROTATOR_PASSWORD="+password, "KEY_ID="+deployed.id)
+	term.env = append(
+		term.env,
+		"KEYWARD_URL="+s.url,
+		"ROTATOR_EMAIL="+ownerEmail,
+		"ROTATOR_PASSWORD="+password,
+		"KEY_ID="+deployed.id,
+	)
 	term.run("deploy_secret() { cat > deployed; }\n"+blocks[len(blocks)-1][2], 0, "Rotated")
 	secret, err := os.ReadFile(filepath.Join(term.home, "deployed"))
 	check(t, err)
@@ -169,7 +236,12 @@ func TestTheRealCommandLineApprovedInChromium(t *testing.T) {
 	b.visit(securityPage)
 	b.sees("keyward-cli")
 	term.run("keyward logout && keyward logout --json", 0, "")
-	equal(t, "the command line's sessions", s.count("SELECT COUNT(*) FROM sessions WHERE method = 'device' OR user_agent LIKE 'curl%'"), 0)
+	equal(
+		t,
+		"the command line's sessions",
+		s.count("SELECT COUNT(*) FROM sessions WHERE method = 'device' OR user_agent LIKE 'curl%'"),
+		0,
+	)
 	term.run("keyward keys list", 3, "not signed in")
 	s.stop()
 	term.run("KEYWARD_TOKEN="+auditor+" keyward keys list", 6, "cannot reach")

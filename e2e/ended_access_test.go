@@ -112,7 +112,8 @@ func TestNoRouteWritesForASessionThatEndedWhileItsBodyArrived(t *testing.T) {
 			{"POST", "/operator/service-tokens", form("name", "Late", "admin", "true")},
 			{"POST", "/operator/accounts/" + s.accountID("Acme"), form("credits", "5")},
 		} {
-			s.logIn(ownerEmail).wantRefusedLate(t, write.method, write.path, write.body, func() { s.exec("DELETE FROM sessions") })
+			s.logIn(ownerEmail).
+				wantRefusedLate(t, write.method, write.path, write.body, func() { s.exec("DELETE FROM sessions") })
 		}
 	}, allowPrivateTargets)
 }
@@ -151,7 +152,9 @@ func TestAMemberRemovedWhileTheirRequestWaitsForTheLockChangesNothing(t *testing
 	check(t, s.DB.WriteAccount(t.Context(), s.accountID("Acme"), func(ctx context.Context, tx *database.Tx) error {
 		go func() { answered <- developer.delete(k.path) }()
 		testenv.Eventually(t, "the request waits for the lock", func() bool {
-			return s.count("SELECT COUNT(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'") > 0
+			return s.count(
+				"SELECT COUNT(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'",
+			) > 0
 		})
 		return tx.Exec("DELETE FROM memberships WHERE role = 'developer'").Error
 	}))

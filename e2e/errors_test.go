@@ -36,11 +36,16 @@ func TestStatedLimitsAreNamed(t *testing.T) {
 		}
 		k.post(listingsPath, padded(1<<20)).want(201)
 		k.post(listingsPath, padded(1<<20+1)).refused(413, "payload_too_large").says("1 MiB")
-		k.post(listingsPath, io.MultiReader(strings.NewReader(padded(1<<20+1)))).refused(413, "payload_too_large") // chunked
+		k.post(listingsPath, io.MultiReader(strings.NewReader(padded(1<<20+1)))).
+			refused(413, "payload_too_large")
+			// chunked
 		k.post(listingsPath, nested(64)).invalid("address")
 		k.post(listingsPath, nested(65)).refused(400, "bad_request").says("64 levels")
 		k.with("X-Padding", strings.Repeat("x", 60<<10)).get(listingsPath).want(200)
-		k.with("X-Padding", strings.Repeat("x", 64<<10)).get(listingsPath).refused(431, "headers_too_large").says("64 KiB")
+		k.with("X-Padding", strings.Repeat("x", 64<<10)).
+			get(listingsPath).
+			refused(431, "headers_too_large").
+			says("64 KiB")
 
 		for _, body := range []string{"{", "[]", "null", `"text"`, `{"address": "a"} trailing`, "{\"address\": \"\xff\"}", "address=1"} {
 			k.post(listingsPath, body).refused(400, "bad_request")
@@ -77,7 +82,11 @@ func TestADatabaseThatIsAwayGives503UntilItIsBack(t *testing.T) {
 	k.get(listingsPath).want(200)
 
 	link.Cut()
-	testenv.Eventually(t, "the server notices", func() bool { return strings.Contains(s.log.String(), "background job failed") })
+	testenv.Eventually(
+		t,
+		"the server notices",
+		func() bool { return strings.Contains(s.log.String(), "background job failed") },
+	)
 	s.stranger().get("/healthz").want(200)
 	s.stranger().get("/readyz").refused(503, "unavailable")
 	owner.post("/api/v1/keys", object{"name": "Later"}).refused(503, "unavailable").hasHeader("Retry-After", "5")

@@ -29,9 +29,13 @@ func TestExportsAreRecordedAfterTheirRows(t *testing.T) {
 		owner.get("/api/v1/audit?format=jsonl").want(200).lacks("log.exported")
 		owner.get(accessLogPath + "?format=csv&status=2xx&other=1").want(200)
 		owner.get(accessLogPath + "?format=csv&route=" + k.secret).want(200)
-		owner.get(exportRecords).lacks(k.secret).has("data.*.target_name", []string{"Access log", "Access log", "Audit trail"}).
+		owner.get(exportRecords).
+			lacks(k.secret).
+			has("data.*.target_name", []string{"Access log", "Access log", "Audit trail"}).
 			has("data.1.details.after", object{"format": "csv", "filter": "status=2xx", "rows": 1, "complete": true}).
-			has("data.2.details.after.rows", 4).has("data.2.sequence", 5).has("data.2.actor_name", ownerEmail)
+			has("data.2.details.after.rows", 4).
+			has("data.2.sequence", 5).
+			has("data.2.actor_name", ownerEmail)
 		count, err := s.verifyExport(string(owner.get("/api/v1/audit?format=csv").body), false)
 		check(t, err)
 		equal(t, "verified entries", count, 7)
@@ -58,7 +62,9 @@ func TestABrokenOffExportIsRecordedAfterAccessEnded(t *testing.T) {
 	testenv.Eventually(t, "the export is recorded", func() bool {
 		return s.count("SELECT COUNT(*) FROM audit_entries WHERE action = 'log.exported'") > 0
 	})
-	owner.get(exportRecords).has("data.*.actor_name", []string{"auditor@example.com"}).has("data.0.details.after.complete", false)
+	owner.get(exportRecords).
+		has("data.*.actor_name", []string{"auditor@example.com"}).
+		has("data.0.details.after.complete", false)
 }
 
 func TestAnExportStopsWhenItsReaderIsRemoved(t *testing.T) {

@@ -96,7 +96,10 @@ func TestForwardAuthRefusesADisguisedHeader(t *testing.T) {
 	s := onSQLite(t, withSettings(t, shopRoutes))
 	proxy := s.owner().mint("orders").via(s.url).with("X-Keyward-Token", s.serviceToken("proxy", false)).
 		with("X-Forwarded-Method", "GET").with("X-Forwarded-Uri", "/orders")
-	proxy.with("X_Keyward_Scopes", "admin").get("/auth/check/caddy").refused(400, "bad_request").says("X-Keyward-Scopes")
+	proxy.with("X_Keyward_Scopes", "admin").
+		get("/auth/check/caddy").
+		refused(400, "bad_request").
+		says("X-Keyward-Scopes")
 	proxy.with("X-Real_IP", "203.0.113.7").get("/auth/check/traefik").refused(400, "bad_request")
 	proxy.with("Payment_Method", "card").get("/auth/check/caddy").want(200).
 		hasHeader("X-RateLimit-Remaining", "999")

@@ -26,9 +26,23 @@ func TestTheBearerOnlyExample(t *testing.T) {
 		startsWith(t, k.secret, "ma_live_ak_")
 		k.get(listingsPath).refused(401, "auth.missing_key").says("Authorization: Bearer").lacks("X-API-Key")
 		bearer := s.stranger().with("Authorization", "Bearer "+k.secret)
-		bearer.get(listingsPath).want(200).hasHeader("X-Rate-Limit-Remaining", "1").hasHeader("X-RateLimit-Remaining", "")
-		s.stranger().with("Authorization", "Bearer "+k.secret[:30]+strings.Repeat("x", 29)).get(listingsPath).refused(401, "auth.invalid_key")
-		equal(t, "hashes", s.count("SELECT COUNT(*) FROM key_secrets WHERE scheme <> 'bcrypt' OR substr(hash, 1, 7) <> ?", []byte("$2a$12$")), 0)
+		bearer.get(listingsPath).
+			want(200).
+			hasHeader("X-Rate-Limit-Remaining", "1").
+			hasHeader("X-RateLimit-Remaining", "")
+		s.stranger().
+			with("Authorization", "Bearer "+k.secret[:30]+strings.Repeat("x", 29)).
+			get(listingsPath).
+			refused(401, "auth.invalid_key")
+		equal(
+			t,
+			"hashes",
+			s.count(
+				"SELECT COUNT(*) FROM key_secrets WHERE scheme <> 'bcrypt' OR substr(hash, 1, 7) <> ?",
+				[]byte("$2a$12$"),
+			),
+			0,
+		)
 
 		// Once verified, the secret is known without its hash.
 		s.exec("DELETE FROM key_secrets")
@@ -54,7 +68,11 @@ func TestThePersonalTokensExample(t *testing.T) {
 	s := onSQLite(t, withSettings(t, example(t, "personal-tokens.yaml")))
 	s.owner()
 	s.stranger().get(listingsPath).want(401).has("message", "Unauthenticated.")
-	sandbox := s.caller(s.stranger().post("/api/v1/tokens/generate/sandbox", object{"email": ownerEmail, "password": password}).text("api_token"))
+	sandbox := s.caller(
+		s.stranger().
+			post("/api/v1/tokens/generate/sandbox", object{"email": ownerEmail, "password": password}).
+			text("api_token"),
+	)
 	live := s.caller(sandbox.post("/api/v1/tokens/generate/production", nil).want(200).text("api_token"))
 	live.post(listingsPath, object{}).want(422).has("errors.address", []string{"The address is required."})
 	live.get("/api/v1/tokens/limits").has("rate_limits.plan.slug", "business").has("rate_limits.limits.0.limit", 120)
@@ -76,7 +94,9 @@ func TestTheDataAPIExample(t *testing.T) {
 			"GET /merchant/score": 3, "GET /report": 3, "GET /export/xbrl": 3,
 		} {
 			method, path, _ := strings.Cut(route, " ")
-			if r := caller.send(method, "/api/v1"+path, nil).hasHeader("X-Rate-Limit-Limit", ""); (r.status == 200) != (rank >= lowest) || r.header.Get("X-RateLimit-Limit") == "" {
+			if r := caller.send(method, "/api/v1"+path, nil).
+				hasHeader("X-Rate-Limit-Limit", ""); (r.status == 200) != (rank >= lowest) ||
+				r.header.Get("X-RateLimit-Limit") == "" {
 				r.failf("on the %s plan", plan)
 			}
 		}
@@ -87,14 +107,29 @@ func TestTheDataAPIExample(t *testing.T) {
 }
 
 func TestOtherHeadersAndProblemDetails(t *testing.T) {
-	s := onSQLite(t, withSettings(t, "keys: {headers: [apikey, Authorization], schemes: [Api-Key, Token]}\nerrors: {style: problem}\nrate_limit_headers: []"))
+	s := onSQLite(
+		t,
+		withSettings(
+			t,
+			"keys: {headers: [apikey, Authorization], schemes: [Api-Key, Token]}\nerrors: {style: problem}\nrate_limit_headers: []",
+		),
+	)
 	k, stranger := s.owner().mint("listings:write"), s.stranger().via(s.url)
 	for name, value := range map[string]string{"apikey": k.secret, "Authorization": "api-key " + k.secret} {
 		stranger.with(name, value).get(summaryPath).want(200).hasHeader("X-RateLimit-Limit", "")
 	}
-	stranger.with("Authorization", "Bearer "+k.secret).get(summaryPath).hasHeader("Content-Type", "application/problem+json").hasHeader("WWW-Authenticate", `Api-Key realm="api"`).
-		has("status", 401).has("title", "Unauthorized").has("type", "about:blank").has("code", "authentication_failed").says("apikey: ")
-	stranger.with("apikey", k.secret).post(listingsPath, object{}).has("fields.address", []string{"The address is required."})
+	stranger.with("Authorization", "Bearer "+k.secret).
+		get(summaryPath).
+		hasHeader("Content-Type", "application/problem+json").
+		hasHeader("WWW-Authenticate", `Api-Key realm="api"`).
+		has("status", 401).
+		has("title", "Unauthorized").
+		has("type", "about:blank").
+		has("code", "authentication_failed").
+		says("apikey: ")
+	stranger.with("apikey", k.secret).
+		post(listingsPath, object{}).
+		has("fields.address", []string{"The address is required."})
 	stranger.get("/api/v1/tokens/verify").has("message", "Unauthenticated.")
 }
 

@@ -29,7 +29,11 @@ func TestAClientCannotEarnItselfARefund(t *testing.T) {
 	connection, err := new(net.Dialer).DialContext(t.Context(), "tcp", s.gateway[7:])
 	check(t, err)
 	defer connection.Close()
-	_, _ = fmt.Fprintf(connection, "POST /reports HTTP/1.1\r\nHost: a\r\nX-API-Key: %s\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\n", s.key.secret)
+	_, _ = fmt.Fprintf(
+		connection,
+		"POST /reports HTTP/1.1\r\nHost: a\r\nX-API-Key: %s\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\n",
+		s.key.secret,
+	)
 	response, err := http.ReadResponse(bufio.NewReader(connection), nil)
 	check(t, err)
 	defer response.Body.Close()
@@ -57,5 +61,9 @@ func TestARefundWaitsForADatabaseThatIsAway(t *testing.T) {
 	})
 	s.key.post("/reports", nil).want(500)
 	link.Restore()
-	testenv.Eventually(t, "the credits are back", func() bool { return s.key.get(summaryPath).text("credit_balance") == "2" })
+	testenv.Eventually(
+		t,
+		"the credits are back",
+		func() bool { return s.key.get(summaryPath).text("credit_balance") == "2" },
+	)
 }

@@ -19,7 +19,11 @@ func TestTheGatewayRunsARetriedWriteOnce(t *testing.T) {
 		large := strings.Repeat("x", 1<<20)
 		first := s.key.once("a").post("/reports?status=201", large).want(201).has("size", len(large))
 		equal(t, "the key that the upstream got", s.upstream.last().Get("Idempotency-Key"), "a")
-		again := s.key.once("a").post("/reports?status=201", large).want(201).hasHeader("X-Idempotent-Replay", "true").hasHeader("Content-Type", "application/json")
+		again := s.key.once("a").
+			post("/reports?status=201", large).
+			want(201).
+			hasHeader("X-Idempotent-Replay", "true").
+			hasHeader("Content-Type", "application/json")
 		equal(t, "the replay", string(again.body), string(first.body))
 		s.key.once("a").post("/reports?status=201", large[1:]+"y").refused(409, "idempotency_key_conflict")
 		s.key.once("b").with("Expect", "100-continue").post("/orders", large+"x").refused(413, "payload_too_large")
@@ -30,7 +34,12 @@ func TestTheGatewayRunsARetriedWriteOnce(t *testing.T) {
 
 		s.upstream.answers(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, large) })
 		equal(t, "the large answer", len(s.key.once("d").post("/orders", nil).want(200).body), len(large))
-		s.key.once("d").post("/orders", nil).want(409).has("error.code", "conflict").says("answered with 200").says("1.0 KiB")
+		s.key.once("d").
+			post("/orders", nil).
+			want(409).
+			has("error.code", "conflict").
+			says("answered with 200").
+			says("1.0 KiB")
 		equal(t, "requests that reached the upstream", len(s.upstream.requests()), 3)
 	})
 }
@@ -41,7 +50,12 @@ func TestARequestThatMayHaveArrivedIsNeverSentAgain(t *testing.T) {
 		s.upstream.answers(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
 		first := s.key.once("lost").post("/orders", nil).refused(502, "upstream_unreachable")
 		s.upstream.answers(nil)
-		equal(t, "the retry", string(s.key.once("lost").post("/orders", nil).want(502).hasHeader("X-Idempotent-Replay", "true").body), string(first.body))
+		equal(
+			t,
+			"the retry",
+			string(s.key.once("lost").post("/orders", nil).want(502).hasHeader("X-Idempotent-Replay", "true").body),
+			string(first.body),
+		)
 		equal(t, "requests that reached the upstream", len(s.upstream.requests()), 2)
 
 		// The client hangs up. To a second node, the first might as well have crashed.
@@ -52,7 +66,9 @@ func TestARequestThatMayHaveArrivedIsNeverSentAgain(t *testing.T) {
 		})
 		ctx, hangUp := context.WithCancel(t.Context())
 		go func() {
-			_, _ = transport.RoundTrip(s.key.once("slow").request(http.MethodPost, "/orders", "{}").WithContext(ctx)) //nolint:bodyclose // it is cancelled
+			_, _ = transport.RoundTrip(
+				s.key.once("slow").request(http.MethodPost, "/orders", "{}").WithContext(ctx),
+			) //nolint:bodyclose // it is cancelled
 		}()
 		testenv.Eventually(t, "it has arrived", func() bool { return len(s.upstream.requests()) == 3 })
 		hangUp()
@@ -62,7 +78,11 @@ func TestARequestThatMayHaveArrivedIsNeverSentAgain(t *testing.T) {
 		elsewhere.post("/orders", "{}").want(502).says("may have done the work")
 		s.key.once("slow").post("/orders", "{}").refused(409, "idempotency_key_in_progress")
 		close(release)
-		testenv.Eventually(t, "the answer is stored", func() bool { return string(elsewhere.post("/orders", "{}").body) == "done" })
+		testenv.Eventually(
+			t,
+			"the answer is stored",
+			func() bool { return string(elsewhere.post("/orders", "{}").body) == "done" },
+		)
 		equal(t, "requests that reached the upstream", len(s.upstream.requests()), 3)
 
 		s.upstream.Close()

@@ -16,7 +16,11 @@ func TestTheGatewaySendsOnWhatItChecked(t *testing.T) {
 	inBothShops(t, "", func(t *testing.T, s *shop) {
 		s.setTerms(accounts.OperatorChanges{ExternalID: models.Some("cus_7")})
 		const target = "/orders/a%2fb%7E|c?q=a;b&bad=%zz&"
-		r := s.key.get(target).want(200).has("uri", target).hasHeader("X-RateLimit-Remaining", "999").hasHeader("Cache-Control", "private")
+		r := s.key.get(target).
+			want(200).
+			has("uri", target).
+			hasHeader("X-RateLimit-Remaining", "999").
+			hasHeader("Cache-Control", "private")
 		for name, want := range map[string]string{
 			"X-Keyward-Account": s.accountID("Acme"), "X-Keyward-External-Id": "cus_7", "X-Keyward-Key": s.key.id, "X-Keyward-Environment": "live",
 			"X-Keyward-Scopes": "orders", "X-Request-Id": r.header.Get("X-Request-Id"), "X-Forwarded-For": "127.0.0.1",
@@ -26,10 +30,20 @@ func TestTheGatewaySendsOnWhatItChecked(t *testing.T) {
 
 		s.upstream.answers(func(w http.ResponseWriter, _ *http.Request) {
 			w.Header()["X-Keyward-Resource"] = []string{"Order:17, customer:4"}
-			w.Header()["X-Request-Id"], w.Header()["Set-Cookie"] = []string{"theirs"}, []string{"keyward_session=planted", "cart=1"}
+			w.Header()["X-Request-Id"], w.Header()["Set-Cookie"] = []string{
+				"theirs",
+			}, []string{
+				"keyward_session=planted",
+				"cart=1",
+			}
 		})
 		r = s.key.get("/orders").hasHeader("X-Keyward-Resource", "")
-		equal(t, "headers", [][]string{r.header["X-Request-Id"], r.header["Set-Cookie"]}, [][]string{s.upstream.last()["X-Request-Id"], {"cart=1"}})
+		equal(
+			t,
+			"headers",
+			[][]string{r.header["X-Request-Id"], r.header["Set-Cookie"]},
+			[][]string{s.upstream.last()["X-Request-Id"], {"cart=1"}},
+		)
 
 		s.key.get("/admin").refused(403, "insufficient_scope")
 		s.key.get("/nothing").refused(404, "not_found")
@@ -38,8 +52,11 @@ func TestTheGatewaySendsOnWhatItChecked(t *testing.T) {
 		s.owner.mintSandbox("orders").via(s.gateway).get("/orders").refused(403, "wrong_environment")
 		equal(t, "requests that reached the upstream", len(s.upstream.requests()), 2)
 
-		s.owner.logged(6).has("data.*.status", []int{403, 405, 404, 403, 200, 200}).has("data.4.resources", []string{"order:17", "customer:4"}).
-			has("data.5.route", "GET /orders/{id}").has("data.0.source", "gateway")
+		s.owner.logged(6).
+			has("data.*.status", []int{403, 405, 404, 403, 200, 200}).
+			has("data.4.resources", []string{"order:17", "customer:4"}).
+			has("data.5.route", "GET /orders/{id}").
+			has("data.0.source", "gateway")
 		s.owner.get(accessLogPath+"?resource=order:17").has("data.*.path", []string{"/orders"})
 		s.key.get(summaryPath).want(200).has("today", 2)
 	})
@@ -58,14 +75,29 @@ func TestNoPathOrHeaderGetsRoundTheGateway(t *testing.T) {
 	s.key.with("X-HTTP-Method-Override", "DELETE").post("/orders", nil).refused(400, "bad_request")
 	equal(t, "requests that reached the upstream", len(s.upstream.requests()), 0)
 
-	forger := s.stranger().via(s.gateway).with("X-Keyward-Account", "forged").with("X_Keyward_Key", "forged").with("X-Keyward-Other", "forged").
-		with("X-Forwarded-For", "forged").with("X-Real-IP", "forged").with("X-Request-Id", "forged").with("X-Original-URL", "/forged").
-		with("Connection", "X-Keyward-Environment, X-Request-Id, Upgrade").with("Upgrade", "forged").with("Cookie", "keyward_session=forged; cart=1")
+	forger := s.stranger().
+		via(s.gateway).
+		with("X-Keyward-Account", "forged").
+		with("X_Keyward_Key", "forged").
+		with("X-Keyward-Other", "forged").
+		with("X-Forwarded-For", "forged").
+		with("X-Real-IP", "forged").
+		with("X-Request-Id", "forged").
+		with("X-Original-URL", "/forged").
+		with("Connection", "X-Keyward-Environment, X-Request-Id, Upgrade").
+		with("Upgrade", "forged").
+		with("Cookie", "keyward_session=forged; cart=1")
 	for _, name := range []string{"X-API-Key", "Authorization"} {
 		for _, path := range []string{"/public/a", "/orders"} {
-			forger.with(name, map[string]string{"Authorization": "bearer "}[name]+s.key.secret).with("X-Copy", s.key.secret).get(path).want(200)
+			forger.with(name, map[string]string{"Authorization": "bearer "}[name]+s.key.secret).
+				with("X-Copy", s.key.secret).
+				get(path).
+				want(200)
 			seen := s.upstream.last()
-			if text := fmt.Sprint(seen); strings.Contains(text, "forged") || strings.Contains(text, s.key.secret) || seen.Get("Cookie") != "cart=1" || seen.Get("X-Request-Id") == "" {
+			if text := fmt.Sprint(
+				seen,
+			); strings.Contains(text, "forged") || strings.Contains(text, s.key.secret) || seen.Get("Cookie") != "cart=1" ||
+				seen.Get("X-Request-Id") == "" {
 				t.Errorf("%s: the upstream saw %s", path, text)
 			}
 			equal(t, "the environment", seen.Get("X-Keyward-Environment"), map[string]string{"/orders": "live"}[path])
@@ -85,7 +117,11 @@ func TestTheGatewaysPortServesCustomersTheirOwnRoutes(t *testing.T) {
 	sandbox := newUpstream(t)
 	s := start(t, "", withSettings(t, "upstream: "+u.URL+"\nsandbox_upstream: "+sandbox.URL+"/fake/"))
 	s.owner().post("/api/v1/keys", object{"name": "No default"}).invalid("scopes")
-	token := s.stranger().via(s.gateway).post("/api/v1/session", object{"email": ownerEmail, "password": password}).want(201).text("token")
+	token := s.stranger().
+		via(s.gateway).
+		post("/api/v1/session", object{"email": ownerEmail, "password": password}).
+		want(201).
+		text("token")
 	owner := s.stranger().via(s.gateway).with("Authorization", "Bearer "+token)
 
 	reader := owner.mint("api:read").via(s.gateway)
@@ -143,14 +179,20 @@ func TestAFailedCallCostsNothing(t *testing.T) {
 		stands(2, 3)
 		equal(t, "refunds", s.count("SELECT COUNT(*) FROM ledger_entries WHERE kind = 'refund'"), 5)
 		s.owner.logged(10)
-		s.owner.get(accessLogPath+"?route="+url.QueryEscape("GET /reports")).has("data.*.status", []int{502, 502, 504, 503, 404})
+		s.owner.get(accessLogPath+"?route="+url.QueryEscape("GET /reports")).
+			has("data.*.status", []int{502, 502, 504, 503, 404})
 	})
 }
 
 func TestCreditsAndBudgetsAreExactThroughTheGateway(t *testing.T) {
 	inBothShops(t, "", func(t *testing.T, s *shop) {
 		s.setTerms(accounts.OperatorChanges{AddCredits: 11})
-		equal(t, "statuses", together(20, func(int) *reply { return s.key.get("/reports") }), map[int]int{200: 5, 402: 15})
+		equal(
+			t,
+			"statuses",
+			together(20, func(int) *reply { return s.key.get("/reports") }),
+			map[int]int{200: 5, 402: 15},
+		)
 		equal(t, "statuses", together(5, func(int) *reply { return s.key.get("/search") }), map[int]int{200: 1, 429: 4})
 		equal(t, "requests that reached the upstream", len(s.upstream.requests()), 6)
 		s.key.get(summaryPath).has("today", 6).has("credit_balance", 1)
@@ -159,13 +201,21 @@ func TestCreditsAndBudgetsAreExactThroughTheGateway(t *testing.T) {
 
 func TestPreflightsAreAnsweredAndSpendNothing(t *testing.T) {
 	s := inShop(t, "cors_origins: [https://App.example.com/]\n")
-	s.upstream.answers(func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Access-Control-Allow-Origin", "*") })
+	s.upstream.answers(
+		func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Access-Control-Allow-Origin", "*") },
+	)
 	for _, door := range []struct{ address, path string }{{s.gateway, "/orders"}, {s.url, "/api/v1/tokens/verify"}} {
 		page := s.stranger().via(door.address).with("Origin", "https://app.example.com")
-		preflight := page.with("Access-Control-Request-Method", "GET").with("Access-Control-Request-Headers", "x-api-key")
-		preflight.send(http.MethodOptions, door.path, nil).want(204).hasHeader("Access-Control-Allow-Origin", "https://app.example.com").
-			hasHeader("Access-Control-Allow-Headers", "x-api-key").hasHeader("Access-Control-Allow-Credentials", "")
-		preflight.with("Origin", "https://evil.example.com").send(http.MethodOptions, door.path, nil).hasHeader("Access-Control-Allow-Origin", "")
+		preflight := page.with("Access-Control-Request-Method", "GET").
+			with("Access-Control-Request-Headers", "x-api-key")
+		preflight.send(http.MethodOptions, door.path, nil).
+			want(204).
+			hasHeader("Access-Control-Allow-Origin", "https://app.example.com").
+			hasHeader("Access-Control-Allow-Headers", "x-api-key").
+			hasHeader("Access-Control-Allow-Credentials", "")
+		preflight.with("Origin", "https://evil.example.com").
+			send(http.MethodOptions, door.path, nil).
+			hasHeader("Access-Control-Allow-Origin", "")
 		page.get(door.path).want(401).hasHeader("Access-Control-Allow-Origin", "https://app.example.com")
 	}
 	equal(t, "requests that reached the upstream", len(s.upstream.requests()), 0)
@@ -205,7 +255,9 @@ func TestOwnAPIsPagesInChromium(t *testing.T) {
 	b.follow("Create token")
 	admin := s.stranger().with("Authorization", "Bearer "+evaluate[string](b, `document.getElementById("token").value`))
 	b.inspect("service-tokens")
-	link := admin.post(portalLinksPath, object{"external_id": "1", "account_name": "Customer", "email": "ada@example.com"}).want(201).text("url")
+	link := admin.post(portalLinksPath, object{"external_id": "1", "account_name": "Customer", "email": "ada@example.com"}).
+		want(201).
+		text("url")
 	b.follow("Revoke")
 	admin.get(adminAccountsPath).want(401)
 	b.visit(strings.TrimPrefix(link, s.url))

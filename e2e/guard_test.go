@@ -70,12 +70,17 @@ func TestChecksRunInOrder(t *testing.T) {
 	onBoth(t, func(_ *testing.T, s *server) {
 		owner := s.owner()
 		owner.post(listingsPath, object{"address": "1 Main St"}).want(201)
-		k := owner.mintWith(object{"name": "Faulty", "allowed_ips": []string{"198.51.100.1"}, "rate_limit_per_minute": 1})
+		k := owner.mintWith(
+			object{"name": "Faulty", "allowed_ips": []string{"198.51.100.1"}, "rate_limit_per_minute": 1},
+		)
 		k.from("198.51.100.1").get(listingsPath).want(200)
 		s.setTerms(accounts.OperatorChanges{PerDay: limit(2), PerMonth: limit(2)})
 		s.setTerms(accounts.OperatorChanges{Suspended: models.Some(true)})
 
-		c, path := s.caller("wrong").with("X-Forwarded-For", "203.0.113.9").withoutIdempotency(), "/api/sandbox/v1/reviews"
+		c, path := s.caller("wrong").
+			with("X-Forwarded-For", "203.0.113.9").
+			withoutIdempotency(),
+			"/api/sandbox/v1/reviews"
 		for _, step := range []struct {
 			status int
 			code   string
@@ -119,8 +124,14 @@ func TestCheckingAKeyRunsNoSQL(t *testing.T) {
 	unknown.get(listingsPath).want(401)
 	s.caller(flipOneLetter(k.secret)).get(listingsPath).want(401)
 
-	failed := s.caller(models.NewSecret("acme_").Reveal()).get(listingsPath).refused(500, "internal_error").lacks("key_secrets")
-	if log := s.log.String(); !strings.Contains(log, `msg="request failed" request_id=`+failed.text("error.request_id")) {
+	failed := s.caller(models.NewSecret("acme_").Reveal()).
+		get(listingsPath).
+		refused(500, "internal_error").
+		lacks("key_secrets")
+	if log := s.log.String(); !strings.Contains(
+		log,
+		`msg="request failed" request_id=`+failed.text("error.request_id"),
+	) {
 		t.Errorf("the log does not tell of the failure:\n%s", log)
 	}
 }

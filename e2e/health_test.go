@@ -86,7 +86,14 @@ func TestAdviceOnUnusedScopesAnOldSecretAndAnUnusedKey(t *testing.T) {
 
 		k.get(listingsPath).want(401) // its old secret
 		s.restart()
-		if panel := s.checkUp(t, k, "This revoked key is still being tried").panel; !strings.Contains(panel, accessLogPage+"?key_id="+k.id) {
+		if panel := s.checkUp(
+			t,
+			k,
+			"This revoked key is still being tried",
+		).panel; !strings.Contains(
+			panel,
+			accessLogPage+"?key_id="+k.id,
+		) {
 			t.Errorf("no link to the attempts in %s", panel)
 		}
 		s.clock.Advance(models.Day)
@@ -157,7 +164,14 @@ func TestAdviceOnErrorsGoesByTheKeysOwnNorm(t *testing.T) {
 	s.checkUp(t, usuallyFailing)
 
 	send(usuallyFine, 1, 0)
-	if panel := s.checkUp(t, usuallyFine, "Far more of its requests fail than usual").panel; !strings.Contains(panel, "50% failed in the last 24 hours, and 2.0% in the month before") {
+	if panel := s.checkUp(
+		t,
+		usuallyFine,
+		"Far more of its requests fail than usual",
+	).panel; !strings.Contains(
+		panel,
+		"50% failed in the last 24 hours, and 2.0% in the month before",
+	) {
 		t.Errorf("got %s", panel)
 	}
 }

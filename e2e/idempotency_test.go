@@ -33,7 +33,11 @@ func TestARetryGetsTheSameAnswerFor24Hours(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
 		owner := s.owner()
 		k := owner.mint("listings:write")
-		first := k.once("a").post(listingsPath, newListing).want(201).hasHeader("Location", listingsPath+"/1").hasHeader("X-Idempotent-Replay", "")
+		first := k.once("a").
+			post(listingsPath, newListing).
+			want(201).
+			hasHeader("Location", listingsPath+"/1").
+			hasHeader("X-Idempotent-Replay", "")
 		failed := k.once("b").post(listingsPath+"/2/cancel", nil).want(404)
 		k.post(listingsPath, newListing).has("number", 2)
 		s.setTerms(accounts.OperatorChanges{PerMonth: limit(3)}) // which are spent
@@ -72,7 +76,11 @@ func TestAKeyBelongsToOneRequestOfOnePool(t *testing.T) {
 		}
 		k.get(listingsPath+"/1").want(200).has("status", "draft")
 
-		s.outsider().once("same").post(listingsPath, object{"address": "Elsewhere"}).want(201).has("address", "Elsewhere")
+		s.outsider().
+			once("same").
+			post(listingsPath, object{"address": "Elsewhere"}).
+			want(201).
+			has("address", "Elsewhere")
 		owner.mintSandbox("listings:write").once("same").post(listingsPath, newListing).want(201).has("number", 5)
 	})
 }
@@ -83,8 +91,13 @@ func TestWhereAnIdempotencyKeyIsNeeded(t *testing.T) {
 	k := owner.mint(s.Catalog.ScopeNames()...).withoutIdempotency()
 	tried := 0
 	for _, route := range s.web.Routes() {
-		if path, ok := strings.CutPrefix(route.Path, "/api/sandbox/v1"); ok && (route.Method == http.MethodPost || route.Method == http.MethodPatch) {
-			k.send(route.Method, "/api/v1"+pathParameter.ReplaceAllString(path, "1"), nil).refused(400, "idempotency.missing")
+		if path, ok := strings.CutPrefix(
+			route.Path,
+			"/api/sandbox/v1",
+		); ok &&
+			(route.Method == http.MethodPost || route.Method == http.MethodPatch) {
+			k.send(route.Method, "/api/v1"+pathParameter.ReplaceAllString(path, "1"), nil).
+				refused(400, "idempotency.missing")
 			tried++
 		}
 	}
@@ -117,13 +130,22 @@ func TestTwentyCopiesRunOnce(t *testing.T) {
 			if r.status != 201 {
 				return r.refused(409, "idempotency_key_in_progress").hasHeader("Retry-After", "5")
 			}
-			if _, again := ran.LoadOrStore(r.header.Get("X-Idempotent-Replay"), true); again && r.header.Get("X-Idempotent-Replay") == "" {
+			if _, again := ran.LoadOrStore(
+				r.header.Get("X-Idempotent-Replay"),
+				true,
+			); again &&
+				r.header.Get("X-Idempotent-Replay") == "" {
 				t.Error("two answers are not marked as replays")
 			}
 			return r.has("number", 1)
 		})
 		equal(t, "listings", s.liveListings(), 1)
-		equal(t, "later copies", together(20, func(i int) *reply { return nodes[i%2].post(listingsPath, newListing) }), map[int]int{201: 20})
+		equal(
+			t,
+			"later copies",
+			together(20, func(i int) *reply { return nodes[i%2].post(listingsPath, newListing) }),
+			map[int]int{201: 20},
+		)
 
 		nodes[1].server.stop()
 		s.restart()
@@ -159,7 +181,9 @@ func TestARetryAfterTheClientHungUp(t *testing.T) {
 		ended := make(chan error)
 		for range 2 {
 			go func() {
-				response, err := transport.RoundTrip(k.request(http.MethodPost, listingsPath, newListing).WithContext(ctx))
+				response, err := transport.RoundTrip(
+					k.request(http.MethodPost, listingsPath, newListing).WithContext(ctx),
+				)
 				if err == nil {
 					err = response.Body.Close()
 				}

@@ -12,7 +12,10 @@ import (
 
 func (b *browser) rows() []string {
 	b.t.Helper()
-	return evaluate[[]string](b, `[...document.querySelectorAll("tbody tr")].map((row) => row.innerText.replace(/\s+/g, " "))`)
+	return evaluate[[]string](
+		b,
+		`[...document.querySelectorAll("tbody tr")].map((row) => row.innerText.replace(/\s+/g, " "))`,
+	)
 }
 
 func TestAnAuditorFindsWhoReadAListingLastWeek(t *testing.T) {
@@ -37,14 +40,23 @@ func TestAnAuditorFindsWhoReadAListingLastWeek(t *testing.T) {
 	b.choose("last", "Last 7 days")
 	b.follow("Filter")
 	equal(t, "the query", evaluate[string](b, "location.search"), "?resource=listing+17&last=168")
-	if rows := b.rows(); len(rows) != 2 || !strings.Contains(rows[0], hostileText) || !strings.Contains(rows[1], "/listings/17 Mobile app") {
+	if rows := b.rows(); len(rows) != 2 || !strings.Contains(rows[0], hostileText) ||
+		!strings.Contains(rows[1], "/listings/17 Mobile app") {
 		t.Errorf("found %q", rows)
 	}
 	export := evaluate[string](b, `fetch(document.querySelector("a[download]").href).then((r) => r.text())`)
 	equal(t, "rows in the export, with its header", len(readCSV(t, export)), 3)
 
 	b.visit(accessLogPage + "?from=last+week")
-	equal(t, "the field with the error", evaluate[string](b, `document.querySelector("[aria-invalid]").checkVisibility() && document.querySelector("[aria-invalid]").id`), "from")
+	equal(
+		t,
+		"the field with the error",
+		evaluate[string](
+			b,
+			`document.querySelector("[aria-invalid]").checkVisibility() && document.querySelector("[aria-invalid]").id`,
+		),
+		"from",
+	)
 	b.inspect("access log with a bad filter")
 
 	// An integrator brings a request id.
@@ -97,7 +109,10 @@ func TestAnalyticsInChromium(t *testing.T) {
 
 	// Every count leads to just so many rows.
 	type figure struct{ Href, Text string }
-	figures := evaluate[[]figure](b, `[...document.querySelectorAll("[data-label=Requests] a, [data-label=Errors] a")].map((a) => ({Href: a.search, Text: a.innerText}))`)
+	figures := evaluate[[]figure](
+		b,
+		`[...document.querySelectorAll("[data-label=Requests] a, [data-label=Errors] a")].map((a) => ({Href: a.search, Text: a.innerText}))`,
+	)
 	equal(t, "counts in the tables", len(figures), 2*2+3*2+2)
 	for _, figure := range figures {
 		equal(t, figure.Href, fmt.Sprint(len(owner.exportedRows(figure.Href[1:]))), figure.Text)
@@ -109,7 +124,12 @@ func TestAnalyticsInChromium(t *testing.T) {
 	b.inspect("analytics of a key")
 
 	b.follow("API Keys")
-	equal(t, "the first sparkline", evaluate[string](b, `document.querySelector("tbody [role=img]").ariaLabel`), "20 requests in the last 24 hours")
+	equal(
+		t,
+		"the first sparkline",
+		evaluate[string](b, `document.querySelector("tbody [role=img]").ariaLabel`),
+		"20 requests in the last 24 hours",
+	)
 	b.inspect("keys with traffic")
 	b.follow("Production backend")
 	b.sees("This key expires within 7 days", "This live key was sent from a browser")
@@ -134,5 +154,10 @@ func TestReferenceInChromium(t *testing.T) {
 	b.sees("120 calls a minute", "1 credit", "30 a minute", "reviews:write", "Session only", "findings[].severity")
 	b.inspect("reference")
 	b.follow("Try it in the console")
-	equal(t, "the prefilled body", evaluate[string](b, `document.getElementById("body").value`), "{\n  \"listing_number\": 2\n}")
+	equal(
+		t,
+		"the prefilled body",
+		evaluate[string](b, `document.getElementById("body").value`),
+		"{\n  \"listing_number\": 2\n}",
+	)
 }

@@ -33,12 +33,20 @@ func (b *browser) inspect(name string) {
 		})
 		check(b.t, err)
 		b.do(chromedp.EmulateViewport(look.width, 800))
-		evaluate[bool](b, "new Promise(requestAnimationFrame).then(() => (document.getAnimations().forEach((a) => a.finish()), true))")
+		evaluate[bool](
+			b,
+			"new Promise(requestAnimationFrame).then(() => (document.getAnimations().forEach((a) => a.finish()), true))",
+		)
 
 		if folder != "" {
 			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
 			check(b.t, err)
-			file := fmt.Sprintf("%s-%s-%d.png", regexp.MustCompile(`\W+`).ReplaceAllString(name, "-"), look.scheme, look.width)
+			file := fmt.Sprintf(
+				"%s-%s-%d.png",
+				regexp.MustCompile(`\W+`).ReplaceAllString(name, "-"),
+				look.scheme,
+				look.width,
+			)
 			check(b.t, os.WriteFile(filepath.Join(folder, file), picture, 0o600))
 		}
 		if evaluate[bool](b, "document.documentElement.scrollWidth > innerWidth") {
@@ -51,8 +59,11 @@ func (b *browser) inspect(name string) {
 			if !evaluate[bool](b, "Boolean(window.axe)") {
 				evaluate[bool](b, b.axe+"\n; true")
 			}
-			violations, err := chromedp.Run(b.ctx, chromedp.Evaluate[[]string](`axe.run({preload: false, resultTypes: ["violations"]})
-				.then((r) => r.violations.flatMap((v) => v.nodes.map((n) => v.id + ": " + n.html + " " + n.failureSummary)))`, chromedp.EvalAwaitPromise))
+			violations, err := chromedp.Run(
+				b.ctx,
+				chromedp.Evaluate[[]string](`axe.run({preload: false, resultTypes: ["violations"]})
+				.then((r) => r.violations.flatMap((v) => v.nodes.map((n) => v.id + ": " + n.html + " " + n.failureSummary)))`, chromedp.EvalAwaitPromise),
+			)
 			check(t, err)
 			for _, violation := range violations {
 				t.Error(violation)
@@ -110,14 +121,22 @@ func TestEveryLinkedPageWorksWithoutJavaScript(t *testing.T) {
 	owner.listen("live", "key.created")
 	owner.rotate(owner.mint(), nil).get(listingsPath).want(200)
 	b := signedInBrowser(t, s)
-	_, err := chromedp.Call(b.ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true})
+	_, err := chromedp.Call(
+		b.ctx,
+		emulation.SetScriptExecutionDisabled,
+		emulation.SetScriptExecutionDisabledParams{Value: true},
+	)
 	check(t, err)
 	b.do(chromedp.EmulateViewport(375, 800))
 
 	paths := []string{keysPage}
 	for i := 0; i < len(paths); i++ {
 		b.visit(paths[i])
-		if status := evaluate[int](b, `performance.getEntriesByType("navigation")[0].responseStatus`); status != 200 || b.text("h1, dialog h2") == "" {
+		if status := evaluate[int](
+			b,
+			`performance.getEntriesByType("navigation")[0].responseStatus`,
+		); status != 200 ||
+			b.text("h1, dialog h2") == "" {
 			t.Errorf("%s: status %d:\n%s", paths[i], status, b.text("main"))
 		}
 		if evaluate[bool](b, "document.documentElement.scrollWidth > innerWidth") {
@@ -128,7 +147,8 @@ func TestEveryLinkedPageWorksWithoutJavaScript(t *testing.T) {
 			t.Errorf("%s has a button that does nothing: %s", paths[i], button)
 		}
 		for _, path := range evaluate[[]string](b, `[...document.links].filter((a) => a.origin === location.origin).map((a) => a.pathname)`) {
-			if !slices.Contains(paths, path) && !strings.HasPrefix(path, "/api/") && !strings.HasPrefix(path, "/.well-known/") {
+			if !slices.Contains(paths, path) && !strings.HasPrefix(path, "/api/") &&
+				!strings.HasPrefix(path, "/.well-known/") {
 				paths = append(paths, path)
 			}
 		}

@@ -18,9 +18,16 @@ func (s *server) in(wait time.Duration) string { return s.clock.Now().Add(wait).
 func TestKeyLifeIsAudited(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
 		owner := s.owner()
-		created := owner.post("/api/v1/keys", object{"name": "  Production   backend "}).want(201).hasHeader("Cache-Control", "no-store").
-			has("name", "Production backend").has("environment", "live").has("scopes", []string{"listings:read"}).
-			has("status", "active").has("created_at", s.in(0)).has("last_used_at", nil).has("expires_at", nil)
+		created := owner.post("/api/v1/keys", object{"name": "  Production   backend "}).
+			want(201).
+			hasHeader("Cache-Control", "no-store").
+			has("name", "Production backend").
+			has("environment", "live").
+			has("scopes", []string{"listings:read"}).
+			has("status", "active").
+			has("created_at", s.in(0)).
+			has("last_used_at", nil).
+			has("expires_at", nil)
 		first := owner.keyIn(created)
 		if !regexp.MustCompile(`^sk_live_[0-9A-Za-z]{48}$`).MatchString(first.secret) {
 			t.Fatalf("the secret is %q", first.secret)
@@ -40,7 +47,10 @@ func TestKeyLifeIsAudited(t *testing.T) {
 		s.clock.Advance(time.Hour)
 		owner.delete(first.path).want(200).has("status", "revoked").has("revoked_at", s.in(0))
 		for _, k := range []key{first, second} {
-			k.get(listingsPath).refused(401, "authentication_failed").says("revoked").hasHeader("WWW-Authenticate", `Bearer realm="api"`)
+			k.get(listingsPath).
+				refused(401, "authentication_failed").
+				says("revoked").
+				hasHeader("WWW-Authenticate", `Bearer realm="api"`)
 		}
 		owner.delete(first.path).want(200)
 		owner.post(first.path+"/rotate", nil).refused(409, "conflict")
@@ -77,8 +87,10 @@ func TestGraceEndsToTheSecondAndTheSweepOnlyRecordsIt(t *testing.T) {
 		})
 		owner = s.signIn(ownerEmail)
 		owner.get(old.path).has("status", "active").has("previous_expires_at", nil)
-		owner.get("/api/v1/audit?target_id="+old.id).has("data.*.action", []string{"key.grace_ended", "key.rotated", "key.created"}).
-			has("data.0.actor_id", "system").has("data.0.details.after.ended_at", s.in(0))
+		owner.get("/api/v1/audit?target_id="+old.id).
+			has("data.*.action", []string{"key.grace_ended", "key.rotated", "key.created"}).
+			has("data.0.actor_id", "system").
+			has("data.0.details.after.ended_at", s.in(0))
 	})
 }
 
@@ -99,7 +111,9 @@ func TestWaysToEndThePreviousSecret(t *testing.T) {
 		fourth := owner.rotate(third, object{"grace_seconds": 0})
 		third.get(listingsPath).want(401)
 
-		fifth := owner.keyIn(owner.post("/api/v1/console/keys/"+first.id+"/rotate", nil).want(200).has("rotated_at", s.in(0)))
+		fifth := owner.keyIn(
+			owner.post("/api/v1/console/keys/"+first.id+"/rotate", nil).want(200).has("rotated_at", s.in(0)),
+		)
 		fourth.get(listingsPath).want(401)
 		fifth.get(listingsPath).want(200)
 
@@ -137,7 +151,9 @@ func TestEditAppliesToTheNextRequest(t *testing.T) {
 		k := owner.mint("listings:read")
 		k.post(listingsPath, object{"address": "1 Main St"}).refused(403, "insufficient_scope").says("listings:write")
 
-		owner.patch(k.path, object{"scopes": []string{"listings:write", " listings:write"}}).want(200).has("name", "Backend")
+		owner.patch(k.path, object{"scopes": []string{"listings:write", " listings:write"}}).
+			want(200).
+			has("name", "Backend")
 		k.post(listingsPath, object{"address": "1 Main St"}).want(201)
 		k.get(listingsPath).refused(403, "insufficient_scope")
 

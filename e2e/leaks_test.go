@@ -31,7 +31,12 @@ func TestALeakIsFlaggedAndToldOnce(t *testing.T) {
 		k.get(listingsPath).want(401)
 		s.checkUp(t, k)
 		s.holdsNone(t, k.secret)
-		equal(t, "a flood", together(30, func(int) *reply { return s.stranger().post(leaksPath, object{"key": "x"}) }), map[int]int{202: 22, 429: 8})
+		equal(
+			t,
+			"a flood",
+			together(30, func(int) *reply { return s.stranger().post(leaksPath, object{"key": "x"}) }),
+			map[int]int{202: 22, 429: 8},
+		)
 	}, allowPrivateTargets)
 }
 
@@ -61,7 +66,11 @@ func TestOwnersAreWarnedOnceOfEachEnd(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
 		box, owner := s.withMail(t), s.owner()
 		r, expiry := owner.listen("live", "key.expiring"), s.Clock.Now().Add(8*models.Day)
-		expiring, used, idle := owner.mintWith(object{"name": "Seasonal", "expires_at": expiry}), owner.mintWith(object{"name": "Lagging"}), owner.mint()
+		expiring, used, idle := owner.mintWith(
+			object{"name": "Seasonal", "expires_at": expiry},
+		), owner.mintWith(
+			object{"name": "Lagging"},
+		), owner.mint()
 		owner.mintWith(object{"name": "Toy", "environment": "test", "expires_at": expiry})
 		owner.rotate(used, object{"grace_seconds": 4 * 24 * 3600})
 		owner.rotate(idle, object{"grace_seconds": 4 * 24 * 3600})

@@ -26,7 +26,9 @@ func (s *server) setTerms(terms accounts.OperatorChanges) {
 func (r *reply) budget(limit, remaining int, reset time.Time) *reply {
 	r.tb.Helper()
 	for _, spelling := range []string{"X-RateLimit-", "X-Rate-Limit-"} {
-		r.hasHeader(spelling+"Limit", fmt.Sprint(limit)).hasHeader(spelling+"Remaining", fmt.Sprint(remaining)).hasHeader(spelling+"Reset", fmt.Sprint(reset.Unix()))
+		r.hasHeader(spelling+"Limit", fmt.Sprint(limit)).
+			hasHeader(spelling+"Remaining", fmt.Sprint(remaining)).
+			hasHeader(spelling+"Reset", fmt.Sprint(reset.Unix()))
 	}
 	return r
 }
@@ -43,7 +45,12 @@ func TestExactlyTheLimitPassesAndBothSecretsShareIt(t *testing.T) {
 		owner := s.owner()
 		old := owner.mintWith(object{"name": "Limited", "rate_limit_per_minute": 5})
 		secrets := []key{old, owner.rotate(old, nil)}
-		equal(t, "statuses", together(50, func(i int) *reply { return secrets[i%2].get(listingsPath) }), map[int]int{200: 5, 429: 45})
+		equal(
+			t,
+			"statuses",
+			together(50, func(i int) *reply { return secrets[i%2].get(listingsPath) }),
+			map[int]int{200: 5, 429: 45},
+		)
 		owner.mint().get(listingsPath).want(200)
 		owner.get(summaryPath).has("today", 6)
 	})
@@ -96,7 +103,12 @@ func TestUploadsHaveABudgetOfTheirOwn(t *testing.T) {
 	owner := s.owner()
 	k, reset := owner.mintSandbox("listings:read", "media:write"), s.clock.Now().Add(time.Minute)
 	k.upload(4, "a.png", picture()).want(201).budget(30, 29, reset)
-	equal(t, "statuses", together(35, func(int) *reply { return k.upload(4, "a.png", picture()) }), map[int]int{201: 29, 429: 6})
+	equal(
+		t,
+		"statuses",
+		together(35, func(int) *reply { return k.upload(4, "a.png", picture()) }),
+		map[int]int{201: 29, 429: 6},
+	)
 	k.upload(4, "a.png", picture()).budget(30, 0, reset).says("This route's limit")
 	k.get(listingsPath).want(200).budget(1000, 969, reset)
 	owner.mintSandbox("media:write").upload(4, "a.png", picture()).want(201)
@@ -112,17 +124,34 @@ func TestDayAndMonthTurnOverAndOutliveARestart(t *testing.T) {
 
 		k.get(listingsPath).budget(5, 4, midnight)
 		s.restart()
-		equal(t, "statuses", together(30, func(i int) *reply { return []key{k, other}[i%2].get(listingsPath) }), map[int]int{200: 4, 429: 26})
+		equal(
+			t,
+			"statuses",
+			together(30, func(i int) *reply { return []key{k, other}[i%2].get(listingsPath) }),
+			map[int]int{200: 4, 429: 26},
+		)
 		s.restart()
 		wait := k.get(listingsPath).budget(5, 0, midnight).says("5 calls a day").retryAfter()
 		equal(t, "Retry-After", wait, 14*time.Hour)
 		sandbox.get(listingsPath).want(200).hasHeader("X-RateLimit-Limit", "1000")
-		k.get(summaryPath).want(200).has("today", 5).has("daily_limit", 5).has("month", 5).has("monthly_limit", 8).has("token_balance", 3).has("active_keys", 3)
+		k.get(summaryPath).
+			want(200).
+			has("today", 5).
+			has("daily_limit", 5).
+			has("month", 5).
+			has("monthly_limit", 8).
+			has("token_balance", 3).
+			has("active_keys", 3)
 
 		s.clock.Advance(wait - time.Millisecond)
 		k.get(listingsPath).want(429).hasHeader("Retry-After", "1")
 		s.clock.Advance(time.Millisecond)
-		equal(t, "statuses", together(30, func(int) *reply { return k.get(listingsPath) }), map[int]int{200: 3, 402: 27})
+		equal(
+			t,
+			"statuses",
+			together(30, func(int) *reply { return k.get(listingsPath) }),
+			map[int]int{200: 3, 402: 27},
+		)
 
 		s.clock.Advance(2*models.Day - time.Millisecond)
 		check(t, s.Guard.Counters.Prune(t.Context()))
@@ -163,7 +192,12 @@ func TestEachCallIsCountedOnce(t *testing.T) {
 	onBoth(t, func(_ *testing.T, s *server) {
 		owner := s.owner()
 		k := owner.mint("listings:read", "listings:write")
-		k.get(summaryPath).has("today", 0).has("daily_limit", nil).has("monthly_limit", nil).has("token_balance", nil).has("credit_balance", 0)
+		k.get(summaryPath).
+			has("today", 0).
+			has("daily_limit", nil).
+			has("monthly_limit", nil).
+			has("token_balance", nil).
+			has("credit_balance", 0)
 		for i, call := range []func() *reply{
 			func() *reply { return k.get(listingsPath).want(200) },
 			func() *reply { return k.post(listingsPath, object{"address": "1 Main St"}).want(201) },
@@ -201,7 +235,11 @@ func TestNodesLearnEachOthersCounts(t *testing.T) {
 		k, other := s.owner().mint(), s.secondNode()
 		k.get(listingsPath)
 		k.at(other).get(listingsPath)
-		testenv.Eventually(t, "both have written", func() bool { return s.count("SELECT COUNT(*) FROM call_counts") == 2 })
+		testenv.Eventually(
+			t,
+			"both have written",
+			func() bool { return s.count("SELECT COUNT(*) FROM call_counts") == 2 },
+		)
 		k.get(listingsPath)
 		testenv.Eventually(t, "the count is whole", func() bool {
 			s.clock.Advance(time.Second)
@@ -218,7 +256,14 @@ const tieredPlans = `plans:
 func TestPlansGrantScopesAndBoundKeys(t *testing.T) {
 	s := onSQLite(t, withSettings(t, tieredPlans))
 	owner := s.owner()
-	k := owner.mintWith(object{"name": "Pro", "scopes": []string{"users:read", "listings:read"}, "rate_limit_per_minute": 120, "allowed_ips": []string{"127.0.0.1"}})
+	k := owner.mintWith(
+		object{
+			"name":                  "Pro",
+			"scopes":                []string{"users:read", "listings:read"},
+			"rate_limit_per_minute": 120,
+			"allowed_ips":           []string{"127.0.0.1"},
+		},
+	)
 	k.get("/api/v1/users").want(200).hasHeader("X-RateLimit-Limit", "120")
 
 	s.setTerms(accounts.OperatorChanges{Plan: "free"})
@@ -235,5 +280,6 @@ func TestPlansGrantScopesAndBoundKeys(t *testing.T) {
 	s.logIn(ownerEmail).post(keysPage+"/"+k.id+"/edit", url.Values{
 		"name": {"Renamed"}, "scopes": {"users:read"}, "rate_limit_per_minute": {"120"}, "allowed_ips": {"127.0.0.1"},
 	}).want(303)
-	owner.get("/api/v1/audit?action=account.updated").has("data.0.details", object{"before": object{"plan": "pro"}, "after": object{"plan": "free"}})
+	owner.get("/api/v1/audit?action=account.updated").
+		has("data.0.details", object{"before": object{"plan": "pro"}, "after": object{"plan": "free"}})
 }

@@ -21,15 +21,24 @@ func TestListings(t *testing.T) {
 		k := s.owner().mint("listings:read", "listings:write")
 		k.get(listingsPath).want(200).has("data", []any{}).has("next_cursor", nil)
 
-		created := k.post(listingsPath, `{"address": "5 Große Straße", "owner_user_id": 12345678901234567890, "agent_one_id": "a-1"}`).want(201).
-			has("number", 1).has("status", "draft").has("agent_one_id", "a-1").has("agent_two_id", nil).has("media", []any{}).
-			has("created_at", s.in(0)).has("sections.details", object{}).says(`"owner_user_id":12345678901234567890`)
+		created := k.post(listingsPath, `{"address": "5 Große Straße", "owner_user_id": 12345678901234567890, "agent_one_id": "a-1"}`).
+			want(201).
+			has("number", 1).
+			has("status", "draft").
+			has("agent_one_id", "a-1").
+			has("agent_two_id", nil).
+			has("media", []any{}).
+			has("created_at", s.in(0)).
+			has("sections.details", object{}).
+			says(`"owner_user_id":12345678901234567890`)
 		k.get(listingsPath + "/1").want(200).says(string(created.body))
 		k.post(listingsPath, object{"address": "9 Hill Road"}).want(201).has("number", 2)
 
 		page := k.get(listingsPath+"?limit=1").has("data.*.number", []int{2})
 		k.post(listingsPath, object{"address": "Came meanwhile"}).want(201)
-		k.get(listingsPath+"?limit=1&cursor="+page.text("next_cursor")).has("data.*.number", []int{1}).has("next_cursor", nil)
+		k.get(listingsPath+"?limit=1&cursor="+page.text("next_cursor")).
+			has("data.*.number", []int{1}).
+			has("next_cursor", nil)
 		k.get(listingsPath+"?q=STRASSE+5").has("data.*.number", []int{1})
 		k.get(listingsPath+"?status=sold").has("data", []any{})
 		k.get(listingsPath + "?status=gone").invalid("status")
@@ -44,7 +53,13 @@ func TestListings(t *testing.T) {
 func TestTheSandboxIsApart(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
 		owner := s.owner()
-		live, sandbox := owner.mint("listings:read", "listings:write"), owner.mintSandbox("listings:read", "listings:write")
+		live, sandbox := owner.mint(
+			"listings:read",
+			"listings:write",
+		), owner.mintSandbox(
+			"listings:read",
+			"listings:write",
+		)
 		equal(t, "prefix", sandbox.secret[:8], "sk_test_")
 
 		live.post(listingsPath, object{"address": "1 Real Street"}).want(201).has("number", 1)
@@ -67,7 +82,11 @@ func TestStatusOnlyMovesForwards(t *testing.T) {
 	onBoth(t, func(_ *testing.T, s *server) {
 		k := s.owner().mint("listings:write")
 		allowed := map[string]string{
-			"draft": "scheduled active sold cancelled", "scheduled": "active sold cancelled", "active": "sold cancelled", "sold": "", "cancelled": "",
+			"draft":     "scheduled active sold cancelled",
+			"scheduled": "active sold cancelled",
+			"active":    "sold cancelled",
+			"sold":      "",
+			"cancelled": "",
 		}
 		for from, next := range allowed {
 			for to := range allowed {
@@ -91,15 +110,19 @@ func TestSectionsTakeMergePatches(t *testing.T) {
 		owner := s.owner()
 		owner.post(listingsPath, newListing)
 		const details = listingsPath + "/1/sections/details"
-		owner.patch(details, `{"price": 1.10, "id": 12345678901234567890, "rooms": {"bed": 3, "bath": 1}, "tags": ["a"], "note": "\u0000<b>"}`).want(200)
+		owner.patch(details, `{"price": 1.10, "id": 12345678901234567890, "rooms": {"bed": 3, "bath": 1}, "tags": ["a"], "note": "\u0000<b>"}`).
+			want(200)
 		owner.with("Content-Type", "application/merge-patch+json").
-			patch(details, `{"note": null, "rooms": {"bath": null, "den": {"gone": null}}, "tags": [{"kept": null}], "absent": null}`).want(200)
+			patch(details, `{"note": null, "rooms": {"bath": null, "den": {"gone": null}}, "tags": [{"kept": null}], "absent": null}`).
+			want(200)
 		owner.get(listingsPath+"/1").has("sections.access", object{}).
 			says(`"details":{"id":12345678901234567890,"price":1.10,"rooms":{"bed":3,"den":{}},"tags":[{"kept":null}]}`)
 		owner.mintSandbox().get(listingsPath+"/1").has("sections.details.price", 485000)
 
 		owner.patch(details, object{"a": strings.Repeat("x", 600_000)}).want(200)
-		owner.patch(listingsPath+"/1/sections/access", object{"b": strings.Repeat("x", 600_000)}).invalid("access").says("1 MiB")
+		owner.patch(listingsPath+"/1/sections/access", object{"b": strings.Repeat("x", 600_000)}).
+			invalid("access").
+			says("1 MiB")
 		owner.patch(details, "[1]").refused(400, "bad_request")
 		owner.patch(listingsPath+"/1/sections/garage", object{}).refused(404, "not_found").says("branding")
 		owner.post(listingsPath+"/1/cancel", nil)
@@ -119,11 +142,20 @@ func TestAReviewFindsWhatAListingLacks(t *testing.T) {
 		k.post(reviewsPath, object{"listing_number": 5}).has("findings.0.code", "photo_missing")
 		k.upload(5, "front.png", picture())
 		s.clock.Advance(48 * time.Hour)
-		k.post(reviewsPath, object{"listing_number": 5}).has("ready", true).has("findings.*.code", []string{"agent_missing", "branding_missing"})
+		k.post(reviewsPath, object{"listing_number": 5}).
+			has("ready", true).
+			has("findings.*.code", []string{"agent_missing", "branding_missing"})
 
 		k.get(first).want(200).has("listing_number", 5)
 		k.get(first+"/result").has("findings.*.code",
-			[]string{"price_missing", "description_missing", "photo_missing", "agent_missing", "branding_missing", "orders_pending"})
+			[]string{
+				"price_missing",
+				"description_missing",
+				"photo_missing",
+				"agent_missing",
+				"branding_missing",
+				"orders_pending",
+			})
 		s.signIn(ownerEmail).get(first).want(404) // live
 		deleted := k.once("delete").delete(first).want(204)
 		k.once("delete").delete(first).replays(deleted)
@@ -139,10 +171,17 @@ func TestUsersAndEventTypes(t *testing.T) {
 		k := owner.mint("users:read", "webhooks:read")
 		page := k.get("/api/v1/users?limit=1").has("data.*.email", []string{"auditor@example.com"}).lacks("argon")
 		k.get("/api/v1/users?cursor="+page.text("next_cursor")).has("data.*.role", []string{"owner"})
-		owner.mintSandbox("users:read").get("/api/sandbox/v1/users").has("data.*.role", []string{"auditor", "owner"}).lacks("example.com")
+		owner.mintSandbox("users:read").
+			get("/api/sandbox/v1/users").
+			has("data.*.role", []string{"auditor", "owner"}).
+			lacks("example.com")
 
-		page = k.get("/api/v1/webhooks/events?limit=13").has("data.1.type", "key.rotated").has("data.1.sample.type", "key.rotated")
-		k.get("/api/v1/webhooks/events?cursor="+page.text("next_cursor")).has("data.*.type", []string{"review.completed"}).has("next_cursor", nil)
+		page = k.get("/api/v1/webhooks/events?limit=13").
+			has("data.1.type", "key.rotated").
+			has("data.1.sample.type", "key.rotated")
+		k.get("/api/v1/webhooks/events?cursor="+page.text("next_cursor")).
+			has("data.*.type", []string{"review.completed"}).
+			has("next_cursor", nil)
 	})
 }
 
@@ -163,7 +202,10 @@ func TestResettingTheSandbox(t *testing.T) {
 		for _, table := range []string{"orders", "media", "media_contents", "reviews"} {
 			equal(t, table+", all live", s.count("SELECT COUNT(*) FROM "+table), 1)
 		}
-		sandbox.once("a").post(listingsPath, ordering("2030-03-05T09:00:00Z")).want(201).hasHeader("X-Idempotent-Replay", "")
+		sandbox.once("a").
+			post(listingsPath, ordering("2030-03-05T09:00:00Z")).
+			want(201).
+			hasHeader("X-Idempotent-Replay", "")
 		owner.once("a").post(listingsPath, ordering("2030-03-05T09:00:00Z")).hasHeader("X-Idempotent-Replay", "true")
 		owner.get("/api/v1/audit").has("data.0.action", "account.sandbox_reset")
 	})
@@ -173,8 +215,13 @@ func TestEachScopeOpensItsOwnRoutesOnly(t *testing.T) {
 	s := onSQLite(t)
 	owner := s.owner()
 	routes := map[string][]string{
-		"listings:read":     {"GET /listings", "GET /listings/2", "GET /listings/2/orders", "GET /listings/2/media/2"},
-		"listings:write":    {"POST /listings", "PATCH /listings/2/status", "POST /listings/2/cancel", "PATCH /listings/2/sections/2"},
+		"listings:read": {"GET /listings", "GET /listings/2", "GET /listings/2/orders", "GET /listings/2/media/2"},
+		"listings:write": {
+			"POST /listings",
+			"PATCH /listings/2/status",
+			"POST /listings/2/cancel",
+			"PATCH /listings/2/sections/2",
+		},
 		"media:write":       {"POST /media/upload"},
 		"scheduling:read":   {"GET /scheduling/availability"},
 		"users:read":        {"GET /users"},
@@ -190,7 +237,8 @@ func TestEachScopeOpensItsOwnRoutesOnly(t *testing.T) {
 		var opened []string
 		for _, route := range s.web.Routes() {
 			path, isBusiness := strings.CutPrefix(pathParameter.ReplaceAllString(route.Path, "2"), "/api/sandbox/v1")
-			if isBusiness && route.Method != http.MethodHead && k.send(route.Method, "/api/sandbox/v1"+path, nil).status != 403 {
+			if isBusiness && route.Method != http.MethodHead &&
+				k.send(route.Method, "/api/sandbox/v1"+path, nil).status != 403 {
 				opened = append(opened, route.Method+" "+path)
 			}
 		}
@@ -201,7 +249,18 @@ func TestEachScopeOpensItsOwnRoutesOnly(t *testing.T) {
 func TestNoBodyCausesA500(t *testing.T) {
 	onBoth(t, func(_ *testing.T, s *server) {
 		k := s.owner().mintSandbox(s.Catalog.ScopeNames()...)
-		values := []string{"null", "true", "-1", "1e999", "99999999999999999999", `""`, `"\u0000"`, `"\ud800"`, "[null]", `{"":{}}`}
+		values := []string{
+			"null",
+			"true",
+			"-1",
+			"1e999",
+			"99999999999999999999",
+			`""`,
+			`"\u0000"`,
+			`"\ud800"`,
+			"[null]",
+			`{"":{}}`,
+		}
 		for route, fields := range map[string][]string{
 			"POST /listings": {"address", "owner_user_id", "orders", `\u0000`}, "PATCH /listings/4/status": {"status"},
 			"PATCH /listings/4/sections/details": {"price", `\u0000`}, "POST /reviews": {"listing_number"},

@@ -27,7 +27,10 @@ func onEachDatabase(b *testing.B, run func(b *testing.B, start func(*testing.B) 
 	b.Helper()
 	quiet := func(settings *config.Settings) { settings.LogLevel.Level = slog.LevelInfo }
 	b.Run("sqlite", func(b *testing.B) { run(b, func(b *testing.B) *server { return start(b, "", quiet) }) })
-	b.Run("postgres", func(b *testing.B) { run(b, func(b *testing.B) *server { return start(b, testenv.Postgres(b), quiet) }) })
+	b.Run(
+		"postgres",
+		func(b *testing.B) { run(b, func(b *testing.B) *server { return start(b, testenv.Postgres(b), quiet) }) },
+	)
 }
 
 // madeUpTraffic is 1,000 keys that are all as busy, which is the most work for
@@ -49,10 +52,19 @@ type madeUpTraffic struct {
 func newTraffic(b *testing.B, s *server, lasting time.Duration) *madeUpTraffic {
 	b.Helper()
 	s.owner()
-	m := &madeUpTraffic{server: s, clock: testenv.NewClock(), random: rand.New(rand.NewPCG(2030, 5)), accountID: s.accountID("Acme")}
+	m := &madeUpTraffic{
+		server:    s,
+		clock:     testenv.NewClock(),
+		random:    rand.New(rand.NewPCG(2030, 5)),
+		accountID: s.accountID("Acme"),
+	}
 	m.log = accesslog.NewLog(s.DB, m.clock.Now)
 	for i := range 1000 {
-		minted, err := s.Keys.Create(b.Context(), models.CommandActor(m.accountID), keys.New{Input: keys.Input{Name: models.Some(fmt.Sprint("Key ", i))}})
+		minted, err := s.Keys.Create(
+			b.Context(),
+			models.CommandActor(m.accountID),
+			keys.New{Input: keys.Input{Name: models.Some(fmt.Sprint("Key ", i))}},
+		)
 		check(b, err)
 		var listed []string
 		for number := range 50 {
@@ -67,13 +79,30 @@ func newTraffic(b *testing.B, s *server, lasting time.Duration) *madeUpTraffic {
 func (m *madeUpTraffic) row() models.Access {
 	key, number := m.random.IntN(len(m.keyIDs)), fmt.Sprint(m.random.IntN(50_000))
 	row := models.Access{
-		RequestID: models.NewID("req"), AccountID: m.accountID, KeyID: m.keyIDs[key], Environment: models.Live, Source: models.FromAPI,
-		IP: fmt.Sprintf("198.18.%d.%d", key/250, key%250), UserAgent: "python-requests/2.32.3", Method: "GET", Path: listingsPath + "/" + number,
-		Route: "GET /api/v1/listings/{number}", Status: 200, LatencyMicros: 200 + int64(3000*m.random.ExpFloat64()), Resources: models.JoinResources("listing:" + number),
+		RequestID: models.NewID(
+			"req",
+		),
+		AccountID:   m.accountID,
+		KeyID:       m.keyIDs[key],
+		Environment: models.Live,
+		Source:      models.FromAPI,
+		IP: fmt.Sprintf(
+			"198.18.%d.%d",
+			key/250,
+			key%250,
+		),
+		UserAgent:     "python-requests/2.32.3",
+		Method:        "GET",
+		Path:          listingsPath + "/" + number,
+		Route:         "GET /api/v1/listings/{number}",
+		Status:        200,
+		LatencyMicros: 200 + int64(3000*m.random.ExpFloat64()),
+		Resources:     models.JoinResources("listing:" + number),
 	}
 	switch roll := m.random.IntN(10); {
 	case roll == 0:
-		row.ErrorCode = []models.Code{models.NotFound, models.RateLimitExceeded, models.InsufficientScope}[m.random.IntN(3)]
+		codes := []models.Code{models.NotFound, models.RateLimitExceeded, models.InsufficientScope}
+		row.ErrorCode = codes[m.random.IntN(3)]
 		row.Status, row.ErrorMessage, row.Resources = row.ErrorCode.Status(), "This key lacks the scope listings:write.", ""
 	case roll < 3:
 		row.Route, row.Path, row.Resources = "GET "+listingsPath, listingsPath, m.lists[m.random.IntN(5)]
@@ -206,7 +235,10 @@ func BenchmarkPages(b *testing.B) {
 // measureExport reports how far the memory that Go holds rises during an export.
 func measureExport(b *testing.B, browser *client, format string) {
 	held := func() float64 {
-		samples := []metrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
+		samples := []metrics.Sample{
+			{Name: "/memory/classes/total:bytes"},
+			{Name: "/memory/classes/heap/released:bytes"},
+		}
 		metrics.Read(samples)
 		return float64(samples[0].Value.Uint64()-samples[1].Value.Uint64()) / 1e6
 	}

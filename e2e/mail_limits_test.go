@@ -81,7 +81,10 @@ func TestSignUpAttemptsAreCappedAndLeaveResetsAlone(t *testing.T) {
 		box := s.withMail(t)
 		s.startOfDay()
 		signUp := func(from, email string) {
-			s.visitor().from(from).post("/signup", form("account_name", "Startup", "email", email, "password", password)).want(303)
+			s.visitor().
+				from(from).
+				post("/signup", form("account_name", "Startup", "email", email, "password", password)).
+				want(303)
 		}
 		for range 3 {
 			signUp("203.0.113.1", ownerEmail)
@@ -140,7 +143,11 @@ func TestLeakReportsAreCappedApartFromOtherNotices(t *testing.T) {
 		for range 22 {
 			s.stranger().post("/api/v1/leaks", object{"key": owner.mint().secret}).want(202)
 		}
-		testenv.Eventually(t, "the outbox is empty", func() bool { return s.count("SELECT COUNT(*) FROM notices") == 0 })
+		testenv.Eventually(
+			t,
+			"the outbox is empty",
+			func() bool { return s.count("SELECT COUNT(*) FROM notices") == 0 },
+		)
 		equal(t, "messages", len(box.messages), 20)
 		for range 19 {
 			box.tells(ownerEmail, "reported as leaked")

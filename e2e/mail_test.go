@@ -74,8 +74,14 @@ func newMailbox(t *testing.T) *mailbox {
 	t.Helper()
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	check(t, err)
-	box := &mailbox{t: t, url: "smtp://keyward:p%40ss%20hunter2@" + listener.Addr().String(), messages: make(chan letter, 100)}
-	server := smtp.NewServer(smtp.BackendFunc(func(*smtp.Conn) (smtp.Session, error) { return &smtpSession{box: box}, nil }))
+	box := &mailbox{
+		t:        t,
+		url:      "smtp://keyward:p%40ss%20hunter2@" + listener.Addr().String(),
+		messages: make(chan letter, 100),
+	}
+	server := smtp.NewServer(
+		smtp.BackendFunc(func(*smtp.Conn) (smtp.Session, error) { return &smtpSession{box: box}, nil }),
+	)
 	server.AllowInsecureAuth = true
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(func() { _ = server.Close() })
@@ -88,7 +94,11 @@ const publicURL = "https://keys.example.com"
 func (s *server) withMail(t *testing.T) *mailbox {
 	t.Helper()
 	box := newMailbox(t)
-	s.Settings.SMTPURL, s.Settings.MailFrom, s.Settings.PublicURLs = config.SMTPURL(box.url), "Keyward <keys@example.com>", []config.Origin{publicURL}
+	s.Settings.SMTPURL, s.Settings.MailFrom, s.Settings.PublicURLs = config.SMTPURL(
+		box.url,
+	), "Keyward <keys@example.com>", []config.Origin{
+		publicURL,
+	}
 	s.restart()
 	return box
 }
@@ -145,7 +155,12 @@ func TestPasswordResetByMail(t *testing.T) {
 		s.visitor().post(link, form("password", "short")).want(422)
 		session.get("/api/v1/keys").want(200)
 
-		equal(t, "statuses", together(5, func(int) *reply { return s.visitor().post(link, form("password", "a new password")) }), map[int]int{303: 1, 410: 4})
+		equal(
+			t,
+			"statuses",
+			together(5, func(int) *reply { return s.visitor().post(link, form("password", "a new password")) }),
+			map[int]int{303: 1, 410: 4},
+		)
 		s.visitor().get(link).want(410).says("was used already")
 		s.visitor().get(spare).want(410).says("no longer valid")
 		s.visitor().get("/reset/UNKNOWN").want(404).says("copied whole")
@@ -155,7 +170,11 @@ func TestPasswordResetByMail(t *testing.T) {
 
 		s.restart()
 		equal(t, "messages past three in a quarter of an hour", len(box.messages), 0)
-		if stored := s.everythingStored() + s.log.String(); strings.Contains(stored, strings.TrimPrefix(link, "/reset/")) || strings.Contains(stored, "hunter2") {
+		if stored := s.everythingStored() + s.log.String(); strings.Contains(
+			stored,
+			strings.TrimPrefix(link, "/reset/"),
+		) ||
+			strings.Contains(stored, "hunter2") {
 			t.Error("a link or the mail password is stored or logged")
 		}
 	})
@@ -173,7 +192,12 @@ func TestOpenSignUp(t *testing.T) {
 		box := s.withMail(t)
 
 		known, unknown := signUp(ownerEmail), signUp("new@example.com")
-		equal(t, "the answers", []any{known.status, known.header.Get("Location")}, []any{unknown.status, unknown.header.Get("Location")})
+		equal(
+			t,
+			"the answers",
+			[]any{known.status, known.header.Get("Location")},
+			[]any{unknown.status, unknown.header.Get("Location")},
+		)
 		box.next(ownerEmail, "already")
 		link, browser := box.next("new@example.com", "Finish"), s.visitor()
 		equal(t, "users before the link is used", s.count("SELECT COUNT(*) FROM users"), 1)

@@ -114,7 +114,11 @@ func TestMainJobWithoutJavaScript(t *testing.T) {
 	s := onSQLite(t)
 	s.owner()
 	b := signedInBrowser(t, s)
-	_, err := chromedp.Call(b.ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true})
+	_, err := chromedp.Call(
+		b.ctx,
+		emulation.SetScriptExecutionDisabled,
+		emulation.SetScriptExecutionDisabledParams{Value: true},
+	)
 	check(t, err)
 
 	b.follow("Create new key")
@@ -188,7 +192,8 @@ func TestEditingAKeyKeepsItsExpirysTimeOfDay(t *testing.T) {
 	owner := s.owner()
 	k := owner.mintWith(object{"name": "Trial", "expires_at": "2030-04-01T08:30:00Z"})
 	edit := func(name, expiry string) *reply {
-		return s.logIn(ownerEmail).post(keysPage+"/"+k.id+"/edit", url.Values{"name": {name}, "scopes": {"listings:read"}, "expires_at": {expiry}})
+		return s.logIn(ownerEmail).
+			post(keysPage+"/"+k.id+"/edit", url.Values{"name": {name}, "scopes": {"listings:read"}, "expires_at": {expiry}})
 	}
 	edit("Renamed", "2030-04-01").want(303)
 	edit("Typed", "2020-01-01").want(422).says(`value="Typed"`).says("must be in the future")

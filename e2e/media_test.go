@@ -44,7 +44,8 @@ func TestMediaIsJudgedByContentAndComesBackWhole(t *testing.T) {
 			id := k.upload(" 1 ", `C:\photos\façade.txt`, content).want(201).
 				has("content_type", contentType).has("size", len(content)).has("filename", "façade.txt").text("id")
 			back := k.get(listingsPath+"/1/media/"+id).want(200).hasHeader("Content-Type", contentType).
-				hasHeader("Content-Disposition", "attachment; filename*=utf-8''fa%C3%A7ade.txt").hasHeader("X-Content-Type-Options", "nosniff")
+				hasHeader("Content-Disposition", "attachment; filename*=utf-8''fa%C3%A7ade.txt").
+				hasHeader("X-Content-Type-Options", "nosniff")
 			equal(t, "the file", back.body, content)
 			k.get(listingsPath + "/2/media/" + id).want(404)
 			owner.mintSandbox().get(listingsPath + "/1/media/" + id).want(404)

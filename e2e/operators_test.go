@@ -34,7 +34,9 @@ func TestAnOperatorNeedsASecondFactorWhereOneIsRequired(t *testing.T) {
 	wantClosedUntilEnrolled := func(t *testing.T, s *server, operator *client) {
 		for _, page := range []string{serviceTokensPage, operatorsPage, "/operator/accounts/" + s.accountID("Acme")} {
 			operator.get(page).want(303).hasHeader("Location", securityPage)
-			operator.post(page, form("name", "Mine", "admin", "true", "credits", "5")).want(303).hasHeader("Location", securityPage)
+			operator.post(page, form("name", "Mine", "admin", "true", "credits", "5")).
+				want(303).
+				hasHeader("Location", securityPage)
 		}
 		operator.get(securityPage).says("pages require a second factor")
 		equal(t, "service tokens", s.count("SELECT COUNT(*) FROM service_tokens"), 0)

@@ -26,9 +26,13 @@ func TestManagementWritesArePacedForEachAccount(t *testing.T) {
 		k := owner.mint("listings:read", "listings:write")
 		equal(t, "writes after the first", developer.usePace(), 19)
 
-		owner.post("/api/v1/keys", object{"name": "More"}).refused(429, "rate_limit_exceeded").hasHeader("Retry-After", "180")
+		owner.post("/api/v1/keys", object{"name": "More"}).
+			refused(429, "rate_limit_exceeded").
+			hasHeader("Retry-After", "180")
 		owner.post(k.path+"/rotate", nil).want(429)
-		browser.post(membersPage, form("email", "friend@example.com", "role", "auditor")).want(429).says("Too many changes")
+		browser.post(membersPage, form("email", "friend@example.com", "role", "auditor")).
+			want(429).
+			says("Too many changes")
 		token.post("/api/v1/tokens/generate/production", nil).want(429)
 		equal(t, "keys", s.count("SELECT COUNT(*) FROM api_keys"), 1)
 
@@ -54,7 +58,13 @@ func TestEndingAccessIsNeverPaced(t *testing.T) {
 		hook, otherHook := owner.listen("test"), owner.listen("test")
 		browser.invite("friend@example.com", "auditor")
 		var invitation string
-		check(t, s.DB.Read(t.Context()).Raw("SELECT id FROM tickets WHERE email = 'friend@example.com'").Scan(&invitation).Error)
+		check(
+			t,
+			s.DB.Read(t.Context()).
+				Raw("SELECT id FROM tickets WHERE email = 'friend@example.com'").
+				Scan(&invitation).
+				Error,
+		)
 		owner.usePace()
 		for range 20 {
 			browser.post("/settings/profile", form("name", "Ada"))
@@ -87,7 +97,12 @@ func TestEndingAccessIsNeverPaced(t *testing.T) {
 		browser.post("/settings/security/sessions/end-others", nil).want(303)
 		browser.post(keysPage+"/"+second.id+"/revoke", nil).want(303)
 		browser.post("/settings/api-tokens/revoke", form("environment", "test")).want(303)
-		equal(t, "audit entries after requests that ended nothing", s.count("SELECT COUNT(*) FROM audit_entries"), entries)
+		equal(
+			t,
+			"audit entries after requests that ended nothing",
+			s.count("SELECT COUNT(*) FROM audit_entries"),
+			entries,
+		)
 		browser.post("/logout", nil).want(303)
 	}, withSettings(t, "management_writes_per_hour: 20"), allowPrivateTargets)
 }
@@ -103,7 +118,9 @@ func TestSignInsArePacedForEachUser(t *testing.T) {
 	s := onSQLite(t, withSettings(t, "management_writes_per_hour: 2"))
 	s.owner()
 	s.signIn(ownerEmail)
-	s.stranger().post("/api/v1/session", object{"email": ownerEmail, "password": password}).refused(429, "rate_limit_exceeded")
+	s.stranger().
+		post("/api/v1/session", object{"email": ownerEmail, "password": password}).
+		refused(429, "rate_limit_exceeded")
 	equal(t, "sessions", s.count("SELECT COUNT(*) FROM sessions"), 2)
 	s.outsider()
 }
@@ -113,7 +130,10 @@ func TestNodesShareThePace(t *testing.T) {
 	_, redisURL := testenv.Redis(t)
 	s := start(t, testenv.Postgres(t), withSettings(t, "management_writes_per_hour: 20\nredis_url: "+redisURL))
 	owner, nodes := s.owner(), []*server{s, s.secondNode()}
-	statuses := together(30, func(i int) *reply { return owner.at(nodes[i%2]).post("/api/v1/keys", object{"name": "Backend"}) })
+	statuses := together(
+		30,
+		func(i int) *reply { return owner.at(nodes[i%2]).post("/api/v1/keys", object{"name": "Backend"}) },
+	)
 	equal(t, "statuses", statuses, map[int]int{201: 20, 429: 10})
 	s.clock.Advance(6 * time.Minute)
 	equal(t, "writes after six minutes", owner.usePace(), 2)

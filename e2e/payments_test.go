@@ -35,7 +35,8 @@ func sell(t *testing.T, s *server) *till {
 webhooks: {allow_private_targets: true}
 billing: {paystack: {secret_key: `+paystackfake.SecretKey+`, base_url: "`+shop.paystack.URL+`"}}
 plans:
-  - {slug: paid, per_minute: 1000, per_month: 10, currency: usd, top_up: {calls: 5, price: 25}, credit_pack: {credits: 100, price: 9.50}}
+  - {slug: paid, per_minute: 1000, per_month: 10, currency: usd,
+     top_up: {calls: 5, price: 25}, credit_pack: {credits: 100, price: 9.50}}
 `)(&s.Settings)
 	s.restart()
 	shop.owner, shop.browser = s.owner(), s.logIn(ownerEmail)
@@ -52,7 +53,13 @@ func openTill(t *testing.T, s *server) *till {
 }
 
 func (shop *till) checkOut(goods, quantity string) (reference string) {
-	return path.Base(shop.browser.post(billingPage+"/checkout", form(goods, quantity, "save_card", "true")).want(200).header.Get("Refresh"))
+	return path.Base(
+		shop.browser.post(billingPage+"/checkout", form(goods, quantity, "save_card", "true")).
+			want(200).
+			header.Get(
+			"Refresh",
+		),
+	)
 }
 
 // buy sends the checkout form with these fields, pays, and comes back.
@@ -81,7 +88,8 @@ func (shop *till) notify(transaction paystackfake.Transaction) *reply {
 	return shop.stranger().with("X-Paystack-Signature", signature).post("/webhooks/paystack", body)
 }
 
-// ends waits until the top-ups are in these states, and wants so many requests to charge, so many of them paid, and that quota.
+// ends waits until the top-ups are in these states, and wants so many requests to charge, so many of them paid,
+// and that quota.
 func (shop *till) ends(states string, requests, paid, quota int) {
 	shop.t.Helper()
 	var references []string
@@ -89,7 +97,13 @@ func (shop *till) ends(states string, requests, paid, quota int) {
 	testenv.Eventually(shop.t, "the top-ups are "+states, func() bool {
 		check(shop.t, shop.Guard.Quotas.ReviewMarked(shop.t.Context()))
 		var got []string
-		check(shop.t, shop.DB.Read(shop.t.Context()).Raw("SELECT state FROM payments WHERE automatic ORDER BY id").Scan(&got).Error)
+		check(
+			shop.t,
+			shop.DB.Read(shop.t.Context()).
+				Raw("SELECT state FROM payments WHERE automatic ORDER BY id").
+				Scan(&got).
+				Error,
+		)
 		references, taken = shop.paystack.Charges()
 		return strings.Join(got, " ") == states && len(references) >= requests
 	})
@@ -114,7 +128,12 @@ func TestTwoHundredCallersAtAnEmptyQuotaCauseOneCharge(t *testing.T) {
 		shop.useUp(10)
 		check(t, s.Guard.Counters.Flush(t.Context()))
 		nodes := []*server{s, s.secondNode()}
-		equal(t, "statuses", together(200, func(i int) *reply { return shop.key.at(nodes[i%2]).get(listingsPath) }), map[int]int{402: 200})
+		equal(
+			t,
+			"statuses",
+			together(200, func(i int) *reply { return shop.key.at(nodes[i%2]).get(listingsPath) }),
+			map[int]int{402: 200},
+		)
 		shop.ends("pending", 1, 0, 10)
 		shop.browser.get(billingPage).says("is being charged")
 		shop.owner.mintSandbox("listings:read").get(listingsPath).want(200)
@@ -123,8 +142,12 @@ func TestTwoHundredCallersAtAnEmptyQuotaCauseOneCharge(t *testing.T) {
 		r.hears("quota.warning", "quota.exhausted", "quota.restored")
 		nodes[1].stop()
 
-		shop.key.get(transactionsPath).has("data.*.type", []string{"payment", "payment"}).has("data.*.amount", []int{0, 100}).
-			has("data.*.payment.amount", []int{2500, 950}).has("data.0.payment.calls", 5).has("data.0.payment.automatic", true)
+		shop.key.get(transactionsPath).
+			has("data.*.type", []string{"payment", "payment"}).
+			has("data.*.amount", []int{0, 100}).
+			has("data.*.payment.amount", []int{2500, 950}).
+			has("data.0.payment.calls", 5).
+			has("data.0.payment.automatic", true)
 		shop.useUp(4)
 		shop.ends("paid paid", 2, 2, 20)
 		shop.useUp(5)
@@ -233,7 +256,10 @@ func TestNoFaultChargesTwiceOrGrantsUnpaid(t *testing.T) {
 			shop.ends("failed paid", 2, 1, 15)
 		},
 		"a card that Paystack refuses": func(shop *till) {
-			once(shop, func(c charge) { c.Refuse(400, "invalid_params", "Invalid authorization code "+paystackfake.CardCode) })
+			once(
+				shop,
+				func(c charge) { c.Refuse(400, "invalid_params", "Invalid authorization code "+paystackfake.CardCode) },
+			)
 			shop.ends("failed", 1, 0, 10)
 			shop.holdsNone(shop.t, paystackfake.CardCode)
 			shop.setCap("50").want(303)
@@ -259,7 +285,10 @@ func TestNoFaultChargesTwiceOrGrantsUnpaid(t *testing.T) {
 		"a 429": func(shop *till) {
 			once(shop, func(c charge) { c.Refuse(429, "rate_limited", "Slow down") })
 			testenv.Eventually(shop.t, "it waits as long as it was told", func() bool {
-				return shop.count("SELECT COUNT(*) FROM payments WHERE due_at = ?", shop.Clock.Now().Add(30*time.Second)) == 1
+				return shop.count(
+					"SELECT COUNT(*) FROM payments WHERE due_at = ?",
+					shop.Clock.Now().Add(30*time.Second),
+				) == 1
 			})
 			shop.clock.Advance(30 * time.Second)
 			shop.ends("paid", 2, 1, 15)
@@ -289,7 +318,9 @@ func TestPayingOnPaystacksPage(t *testing.T) {
 		shop := sell(t, s)
 		shop.setCap("50").want(409).says("need a saved card")
 		for _, quantity := range []string{"0", "101", "1.5", "many"} {
-			shop.browser.post(billingPage+"/checkout", url.Values{"credits": {quantity}}).want(422).says("from 1 to 100")
+			shop.browser.post(billingPage+"/checkout", url.Values{"credits": {quantity}}).
+				want(422).
+				says("from 1 to 100")
 		}
 		reference := shop.checkOut("credits", " 3 ")
 		shop.browser.get(billingPage + "?reference=" + reference).want(303)
@@ -308,7 +339,11 @@ func TestPayingOnPaystacksPage(t *testing.T) {
 		// With no webhook either, it is found by asking.
 		shop.paystack.Pay(shop.checkOut("calls", "2"))
 		s.clock.Advance(time.Minute)
-		testenv.Eventually(t, "the calls are added", func() bool { return shop.key.get(summaryPath).text("monthly_limit") == "20" })
+		testenv.Eventually(
+			t,
+			"the calls are added",
+			func() bool { return shop.key.get(summaryPath).text("monthly_limit") == "20" },
+		)
 
 		shop.setCap("100").want(303)
 		shop.browser.post(billingPage+"/remove-card", nil).want(303)
@@ -335,7 +370,11 @@ func TestBillingAndWebhooksInChromium(t *testing.T) {
 	b.sees("You will not see it again")
 	b.inspect("webhook-secret")
 	b.follow("Send a test")
-	testenv.Eventually(t, "the test has failed", func() bool { return shop.count("SELECT SUM(failures) FROM webhook_deliveries") == 1 })
+	testenv.Eventually(
+		t,
+		"the test has failed",
+		func() bool { return shop.count("SELECT SUM(failures) FROM webhook_deliveries") == 1 },
+	)
 	b.visit(webhooksPage + "/" + shop.idOf("webhook_endpoints"))
 	evaluate[bool](b, `document.querySelector("main details").open = true`)
 	b.sees("Next try in 5 seconds", "500")
@@ -348,7 +387,12 @@ func TestBillingAndWebhooksInChromium(t *testing.T) {
 	evaluate[bool](b, `document.getElementById("credits").form.elements.save_card.checked = true`)
 	b.click("Buy credits")
 	testenv.Eventually(t, "the browser has paid and come back", func() bool {
-		back, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](`document.readyState === "complete" && document.body.innerText.includes("100 credits more")`))
+		back, _ := chromedp.Run(
+			b.ctx,
+			chromedp.Evaluate[bool](
+				`document.readyState === "complete" && document.body.innerText.includes("100 credits more")`,
+			),
+		)
 		return back
 	})
 	b.follow("Turn on top-ups")

@@ -36,73 +36,210 @@ const (
 	payers          = "key sandbox-key owner/*"
 )
 
-// audiences has every route. Those of the business API also stand under /api/sandbox/v1, for the sandbox credentials among their audience.
+// audiences has every route.
+// Those of the business API also stand under /api/sandbox/v1, for the sandbox credentials among their audience.
 var audiences = map[string][]string{
 	anyone: {
-		"GET /healthz", "GET /readyz", "GET /.well-known/keyward-audit-key", "GET /static/:name", "GET /api/v1/openapi.json",
-		"POST /api/v1/session", "POST /api/v1/tokens/generate", "POST /api/v1/tokens/generate/sandbox", "POST /oauth/device/code", "POST /oauth/token",
-		"GET /setup", "POST /setup", "GET /login", "POST /login", "POST /logout", "GET /login/second-factor", "POST /login/second-factor",
-		"GET /login/oidc", "GET /login/oidc/callback", "GET /signup", "POST /signup", "GET /signup/:token", "POST /signup/:token",
-		"GET /forgot", "POST /forgot", "GET /reset/:token", "POST /reset/:token", "GET /invite/:token", "POST /invite/:token", "GET /portal/:token",
+		"GET /healthz",
+		"GET /readyz",
+		"GET /.well-known/keyward-audit-key",
+		"GET /static/:name",
+		"GET /api/v1/openapi.json",
+		"POST /api/v1/session",
+		"POST /api/v1/tokens/generate",
+		"POST /api/v1/tokens/generate/sandbox",
+		"POST /oauth/device/code",
+		"POST /oauth/token",
+		"GET /setup",
+		"POST /setup",
+		"GET /login",
+		"POST /login",
+		"POST /logout",
+		"GET /login/second-factor",
+		"POST /login/second-factor",
+		"GET /login/oidc",
+		"GET /login/oidc/callback",
+		"GET /signup",
+		"POST /signup",
+		"GET /signup/:token",
+		"POST /signup/:token",
+		"GET /forgot",
+		"POST /forgot",
+		"GET /reset/:token",
+		"POST /reset/:token",
+		"GET /invite/:token",
+		"POST /invite/:token",
+		"GET /portal/:token",
 		"POST /api/v1/leaks",
 	},
 	paystack: {"POST /webhooks/paystack"},
 	operators: {
-		"GET /operator/accounts", "GET /operator/accounts/:id", "POST /operator/accounts/:id", "POST /operator/accounts/:id/take-back",
-		"GET /operator/service-tokens", "POST /operator/service-tokens", "POST /operator/service-tokens/:id/revoke",
-		"GET /operator/operators", "POST /operator/operators", "GET /operator/operators/:id/revoke", "POST /operator/operators/:id/revoke",
+		"GET /operator/accounts",
+		"GET /operator/accounts/:id",
+		"POST /operator/accounts/:id",
+		"POST /operator/accounts/:id/take-back",
+		"GET /operator/service-tokens",
+		"POST /operator/service-tokens",
+		"POST /operator/service-tokens/:id/revoke",
+		"GET /operator/operators",
+		"POST /operator/operators",
+		"GET /operator/operators/:id/revoke",
+		"POST /operator/operators/:id/revoke",
 	},
 	services: {
 		"POST /api/v1/verify", "GET /auth/check/nginx", "GET /auth/check/caddy", "GET /auth/check/traefik",
 		"GET /auth/check/nginx/sandbox", "GET /auth/check/caddy/sandbox", "GET /auth/check/traefik/sandbox",
 	},
 	admins: {
-		"GET /api/v1/admin/accounts", "POST /api/v1/admin/accounts", "GET @", "PATCH @", "POST @/credits", "GET @/keys", "POST @/keys", "GET @/keys/:id",
-		"PATCH @/keys/:id", "DELETE @/keys/:id", "POST @/keys/:id/rotate", "POST @/keys/:id/end-grace", "POST /api/v1/admin/portal-links",
+		"GET /api/v1/admin/accounts",
+		"POST /api/v1/admin/accounts",
+		"GET @",
+		"PATCH @",
+		"POST @/credits",
+		"GET @/keys",
+		"POST @/keys",
+		"GET @/keys/:id",
+		"PATCH @/keys/:id",
+		"DELETE @/keys/:id",
+		"POST @/keys/:id/rotate",
+		"POST @/keys/:id/end-grace",
+		"POST /api/v1/admin/portal-links",
 		"DELETE @/visitors",
 	},
 	pageMembers: {
-		"GET /", "GET /settings", "GET /settings/api-keys", "GET /operator", "GET ~/keys", "GET ~/keys/:id", "GET ~/analytics", "GET ~/access-log",
-		"GET ~/access-log/:request", "GET ~/audit", "POST ~/audit/verify", "GET ~/reference", "GET /settings/plan", "GET /settings/account",
-		"GET /settings/members", "GET /settings/members/keys", "GET /settings/api-tokens", "POST /settings/api-tokens", "POST /settings/api-tokens/revoke",
-		"GET /device", "POST /device", "GET /settings/profile", "POST /settings/profile", "POST /settings/profile/confirm", "GET /confirm/:token", "POST /confirm/:token",
-		"GET /settings/accounts", "POST /settings/accounts", "POST /settings/accounts/:id/switch", "POST /settings/accounts/:id/leave",
-		"GET /settings/security", "POST /settings/security/password", "GET /settings/security/second-factor", "POST /settings/security/second-factor",
-		"POST /settings/security/second-factor/off", "POST /settings/security/recovery-codes", "POST /settings/security/sessions/end-others",
+		"GET /",
+		"GET /settings",
+		"GET /settings/api-keys",
+		"GET /operator",
+		"GET ~/keys",
+		"GET ~/keys/:id",
+		"GET ~/analytics",
+		"GET ~/access-log",
+		"GET ~/access-log/:request",
+		"GET ~/audit",
+		"POST ~/audit/verify",
+		"GET ~/reference",
+		"GET /settings/plan",
+		"GET /settings/account",
+		"GET /settings/members",
+		"GET /settings/members/keys",
+		"GET /settings/api-tokens",
+		"POST /settings/api-tokens",
+		"POST /settings/api-tokens/revoke",
+		"GET /device",
+		"POST /device",
+		"GET /settings/profile",
+		"POST /settings/profile",
+		"POST /settings/profile/confirm",
+		"GET /confirm/:token",
+		"POST /confirm/:token",
+		"GET /settings/accounts",
+		"POST /settings/accounts",
+		"POST /settings/accounts/:id/switch",
+		"POST /settings/accounts/:id/leave",
+		"GET /settings/security",
+		"POST /settings/security/password",
+		"GET /settings/security/second-factor",
+		"POST /settings/security/second-factor",
+		"POST /settings/security/second-factor/off",
+		"POST /settings/security/recovery-codes",
+		"POST /settings/security/sessions/end-others",
 		"POST /settings/security/sessions/:id/end",
 	},
 	pageBuilders: {
-		"GET ~/keys/new", "POST ~/keys", "GET ~/keys/:id/edit", "POST ~/keys/:id/edit", "GET ~/keys/:id/rotate", "POST ~/keys/:id/rotate",
-		"POST ~/keys/:id/end-grace", "POST ~/keys/:id/extend-grace", "POST ~/keys/:id/mend", "GET ~/keys/:id/revoke", "POST ~/keys/:id/revoke",
-		"GET ~/console", "POST ~/console", "GET /settings/account/reset-sandbox", "POST /settings/account/reset-sandbox",
-		"GET ~/webhooks", "GET ~/webhooks/new", "POST ~/webhooks", "GET ~/webhooks/:id", "GET ~/webhooks/:id/edit", "POST ~/webhooks/:id/edit",
-		"POST ~/webhooks/:id/rotate", "POST ~/webhooks/:id/test", "POST ~/webhooks/:id/deliveries/:delivery/resend", "POST ~/webhooks/:id/on",
-		"POST ~/webhooks/:id/end-grace", "POST ~/webhooks/:id/off", "GET ~/webhooks/:id/delete", "POST ~/webhooks/:id/delete",
+		"GET ~/keys/new",
+		"POST ~/keys",
+		"GET ~/keys/:id/edit",
+		"POST ~/keys/:id/edit",
+		"GET ~/keys/:id/rotate",
+		"POST ~/keys/:id/rotate",
+		"POST ~/keys/:id/end-grace",
+		"POST ~/keys/:id/extend-grace",
+		"POST ~/keys/:id/mend",
+		"GET ~/keys/:id/revoke",
+		"POST ~/keys/:id/revoke",
+		"GET ~/console",
+		"POST ~/console",
+		"GET /settings/account/reset-sandbox",
+		"POST /settings/account/reset-sandbox",
+		"GET ~/webhooks",
+		"GET ~/webhooks/new",
+		"POST ~/webhooks",
+		"GET ~/webhooks/:id",
+		"GET ~/webhooks/:id/edit",
+		"POST ~/webhooks/:id/edit",
+		"POST ~/webhooks/:id/rotate",
+		"POST ~/webhooks/:id/test",
+		"POST ~/webhooks/:id/deliveries/:delivery/resend",
+		"POST ~/webhooks/:id/on",
+		"POST ~/webhooks/:id/end-grace",
+		"POST ~/webhooks/:id/off",
+		"GET ~/webhooks/:id/delete",
+		"POST ~/webhooks/:id/delete",
 	},
 	pageOwners: {
-		"POST /settings/account", "POST /settings/members", "POST /settings/invitations/:id/withdraw", "POST /settings/members/:id/role",
-		"GET /settings/members/:id/remove", "POST /settings/members/:id/remove",
-		"GET /settings/billing", "POST /settings/billing/checkout", "POST /settings/billing/top-ups", "POST /settings/billing/remove-card",
+		"POST /settings/account",
+		"POST /settings/members",
+		"POST /settings/invitations/:id/withdraw",
+		"POST /settings/members/:id/role",
+		"GET /settings/members/:id/remove",
+		"POST /settings/members/:id/remove",
+		"GET /settings/billing",
+		"POST /settings/billing/checkout",
+		"POST /settings/billing/top-ups",
+		"POST /settings/billing/remove-card",
 	},
 	memberSessions: {
-		"DELETE /api/v1/session", "GET /api/v1/keys", "GET /api/v1/keys/:id", "GET /api/v1/console/keys", "GET /api/v1/console/keys/:id",
-		"GET /api/v1/audit", "GET /api/v1/access-log", "GET /api/v1/analytics",
+		"DELETE /api/v1/session",
+		"GET /api/v1/keys",
+		"GET /api/v1/keys/:id",
+		"GET /api/v1/console/keys",
+		"GET /api/v1/console/keys/:id",
+		"GET /api/v1/audit",
+		"GET /api/v1/access-log",
+		"GET /api/v1/analytics",
 	},
 	builderSessions: {
-		"POST /api/v1/keys", "PATCH /api/v1/keys/:id", "DELETE /api/v1/keys/:id", "POST /api/v1/keys/:id/rotate", "POST /api/v1/keys/:id/end-grace",
-		"POST /api/v1/console/keys", "PATCH /api/v1/console/keys/:id", "DELETE /api/v1/console/keys/:id", "POST /api/v1/console/keys/:id/rotate",
+		"POST /api/v1/keys",
+		"PATCH /api/v1/keys/:id",
+		"DELETE /api/v1/keys/:id",
+		"POST /api/v1/keys/:id/rotate",
+		"POST /api/v1/keys/:id/end-grace",
+		"POST /api/v1/console/keys",
+		"PATCH /api/v1/console/keys/:id",
+		"DELETE /api/v1/console/keys/:id",
+		"POST /api/v1/console/keys/:id/rotate",
 		"POST /api/v1/console/keys/:id/end-grace",
-		"GET /api/v1/webhooks/endpoints", "POST /api/v1/webhooks/endpoints", "GET /api/v1/webhooks/endpoints/:id", "DELETE /api/v1/webhooks/endpoints/:id",
+		"GET /api/v1/webhooks/endpoints",
+		"POST /api/v1/webhooks/endpoints",
+		"GET /api/v1/webhooks/endpoints/:id",
+		"DELETE /api/v1/webhooks/endpoints/:id",
 	},
 	anyCredential: {"GET /api/v1/console/usage/summary", "GET /api/v1/tokens/verify", "GET /api/v1/tokens/limits"},
-	members:       {"POST /api/v1/tokens/generate/sandbox/token", "POST /api/v1/tokens/revoke/production", "POST /api/v1/tokens/revoke/sandbox"},
-	liveMembers:   {"POST /api/v1/tokens/generate/production"},
-	tokenHolders:  {"POST /api/v1/tokens/revoke"},
+	members: {
+		"POST /api/v1/tokens/generate/sandbox/token",
+		"POST /api/v1/tokens/revoke/production",
+		"POST /api/v1/tokens/revoke/sandbox",
+	},
+	liveMembers:  {"POST /api/v1/tokens/generate/production"},
+	tokenHolders: {"POST /api/v1/tokens/revoke"},
 	callers: {
-		"GET /api/v1/listings", "POST /api/v1/listings", "GET /api/v1/listings/:number", "PATCH /api/v1/listings/:number/status",
-		"POST /api/v1/listings/:number/cancel", "PATCH /api/v1/listings/:number/sections/:name", "GET /api/v1/listings/:number/orders",
-		"GET /api/v1/listings/:number/media/:id", "POST /api/v1/media/upload", "GET /api/v1/scheduling/availability", "GET /api/v1/users",
-		"GET /api/v1/webhooks/events", "GET /api/v1/reviews", "POST /api/v1/reviews", "GET /api/v1/reviews/:id", "GET /api/v1/reviews/:id/result",
+		"GET /api/v1/listings",
+		"POST /api/v1/listings",
+		"GET /api/v1/listings/:number",
+		"PATCH /api/v1/listings/:number/status",
+		"POST /api/v1/listings/:number/cancel",
+		"PATCH /api/v1/listings/:number/sections/:name",
+		"GET /api/v1/listings/:number/orders",
+		"GET /api/v1/listings/:number/media/:id",
+		"POST /api/v1/media/upload",
+		"GET /api/v1/scheduling/availability",
+		"GET /api/v1/users",
+		"GET /api/v1/webhooks/events",
+		"GET /api/v1/reviews",
+		"POST /api/v1/reviews",
+		"GET /api/v1/reviews/:id",
+		"GET /api/v1/reviews/:id/result",
 		"DELETE /api/v1/reviews/:id",
 	},
 	payers: {"GET /api/v1/c/transactions"},
@@ -110,7 +247,8 @@ var audiences = map[string][]string{
 
 // audienceOf returns "" for a route that is not in the table.
 func audienceOf(method, path string) string {
-	route := strings.NewReplacer(http.MethodHead, http.MethodGet, "/manage/developer", "~", "/api/sandbox/", "/api/", "/api/v1/admin/accounts/:account_id", "@").Replace(method + " " + path)
+	route := strings.NewReplacer(http.MethodHead, http.MethodGet, "/manage/developer", "~", "/api/sandbox/", "/api/", "/api/v1/admin/accounts/:account_id", "@").
+		Replace(method + " " + path)
 	for audience, routes := range audiences {
 		if slices.Contains(routes, route) {
 			return audience
@@ -123,12 +261,15 @@ func (r *reply) turnedAway() bool {
 	if status := r.header.Get("X-Keyward-Status"); status != "" {
 		return status == "401" || status == "403"
 	}
-	return r.status == 401 || r.status == 403 || (r.status == 303 && strings.HasPrefix(r.header.Get("Location"), "/login"))
+	return r.status == 401 || r.status == 403 ||
+		(r.status == 303 && strings.HasPrefix(r.header.Get("Location"), "/login"))
 }
 
 func TestEveryRouteAgainstEveryRoleAndCredential(t *testing.T) {
 	s := onSQLite(t, func(settings *config.Settings) {
-		settings.Billing.Paystack.SecretKey, settings.Billing.Paystack.BaseURL = paystackfake.SecretKey, config.BaseURL(paystackfake.New(t).URL)
+		settings.Billing.Paystack.SecretKey, settings.Billing.Paystack.BaseURL = paystackfake.SecretKey, config.BaseURL(
+			paystackfake.New(t).URL,
+		)
 	})
 	owner := s.owner()
 	// The operator is only an auditor in this account, which their flag must not change.
@@ -136,13 +277,26 @@ func TestEveryRouteAgainstEveryRoleAndCredential(t *testing.T) {
 	for name, role := range map[string]string{"owner": "", "developer": "developer", "auditor": "auditor", "operator": "auditor"} {
 		var err error
 		if role != "" {
-			_, err = s.Auth.CreateUser(t.Context(), auth.NewMember{Account: "Acme", Email: name + "@example.com", Role: role, Password: password, Operator: name == "operator"})
+			_, err = s.Auth.CreateUser(
+				t.Context(),
+				auth.NewMember{
+					Account:  "Acme",
+					Email:    name + "@example.com",
+					Role:     role,
+					Password: password,
+					Operator: name == "operator",
+				},
+			)
 			check(t, err)
 		}
 		claims[name], err = s.Auth.CheckPassword(t.Context(), name+"@example.com", password, auth.Client{})
 		check(t, err)
 	}
-	clients := map[string]*client{"stranger": s.stranger(), "key": owner.mint(s.Catalog.ScopeNames()...).client, "sandbox-key": owner.mintSandbox(s.Catalog.ScopeNames()...).client}
+	clients := map[string]*client{
+		"stranger":    s.stranger(),
+		"key":         owner.mint(s.Catalog.ScopeNames()...).client,
+		"sandbox-key": owner.mintSandbox(s.Catalog.ScopeNames()...).client,
+	}
 	for name, admin := range map[string]bool{"service-token": false, "admin-token": true} {
 		token := s.serviceToken(name, admin)
 		clients[name] = s.stranger().with("Authorization", "Bearer "+token).with("X-Keyward-Token", token)
@@ -160,11 +314,15 @@ func TestEveryRouteAgainstEveryRoleAndCredential(t *testing.T) {
 			grant, err = s.Auth.SignIn(t.Context(), claims[name], "", auth.Client{})
 			secret = grant.Token
 		default:
-			pool := models.Pool{Environment: map[string]models.Environment{"token": models.Live, "sandbox-token": models.Test}[kind]}
+			pool := models.Pool{
+				Environment: map[string]models.Environment{"token": models.Live, "sandbox-token": models.Test}[kind],
+			}
 			secret, err = s.Auth.MintTokenByPassword(t.Context(), claims[name], "", auth.Client{}, pool)
 		}
 		check(t, err)
-		clients[who] = s.stranger().with("Authorization", "Bearer "+secret.Reveal()).with("X-Keyward-Token", secret.Reveal())
+		clients[who] = s.stranger().
+			with("Authorization", "Bearer "+secret.Reveal()).
+			with("X-Keyward-Token", secret.Reveal())
 	}
 	for name := range claims {
 		for _, kind := range []string{"cookie", "session", "token", "sandbox-token"} {
@@ -191,13 +349,16 @@ func TestEveryRouteAgainstEveryRoleAndCredential(t *testing.T) {
 			if isUser && endsCredentials && clients[who].get(summaryPath).status == 401 {
 				renew(who)
 			}
-			allowed := slices.Contains(strings.Fields(audience), who) || slices.Contains(strings.Fields(audience), name+"/*")
+			allowed := slices.Contains(strings.Fields(audience), who) ||
+				slices.Contains(strings.Fields(audience), name+"/*")
 			allowed = allowed && (!inSandbox || strings.Contains(who, "sandbox"))
 
 			// No id is real, so that nothing is changed, and a 404 shows that the caller got through.
 			r := clients[who].send(route.Method, pathParameter.ReplaceAllString(route.Path, "0"), nil)
 			// A page that is for signing in leads to the sign-in page, or refuses an empty form.
-			if signsIn := audience == anyone && !strings.HasPrefix(route.Path, "/api/"); r.status >= 500 || (!signsIn && r.turnedAway() == allowed) {
+			if signsIn := audience == anyone &&
+				!strings.HasPrefix(route.Path, "/api/"); r.status >= 500 ||
+				(!signsIn && r.turnedAway() == allowed) {
 				r.failf("as %s, who is allowed: %v", who, allowed)
 			}
 		}
@@ -216,6 +377,15 @@ func TestPagesOfferOnlyWhatTheRoleAllows(t *testing.T) {
 	s.member("Acme", "auditor@example.com", "auditor")
 	browser := s.logIn("auditor@example.com")
 	for _, page := range []string{keysPage, keysPage + "/" + k.id, accessLogPage, analyticsPage, referencePage, membersPage, accountPage} {
-		browser.get(page).want(200).lacks(consolePage).lacks(k.id + "/revoke").lacks("/remove").lacks("/keys/new").lacks("/operator").lacks("reset-sandbox").lacks(`href="` + webhooksPage).lacks(billingPage)
+		browser.get(page).
+			want(200).
+			lacks(consolePage).
+			lacks(k.id + "/revoke").
+			lacks("/remove").
+			lacks("/keys/new").
+			lacks("/operator").
+			lacks("reset-sandbox").
+			lacks(`href="` + webhooksPage).
+			lacks(billingPage)
 	}
 }

@@ -67,7 +67,8 @@ func (r *receiver) repliesWith(status int) {
 	r.replies(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(status) })
 }
 
-// hears waits until nothing is due or under way, and wants exactly these events to have come since it was last asked. It returns them in that order.
+// hears waits until nothing is due or under way, and wants exactly these events to have come since it was last asked.
+// It returns them in that order.
 func (r *receiver) hears(types ...string) []*reply {
 	s := r.server
 	s.tb.Helper()
@@ -77,7 +78,12 @@ func (r *receiver) hears(types ...string) []*reply {
 		check(s.tb, s.Dispatcher.Deliver(s.tb.Context()))
 		// A lease ends 20 seconds from now, which no retry does.
 		now := s.Clock.Now()
-		idle := s.count("SELECT COUNT(*) FROM webhook_deliveries WHERE endpoint_id = ? AND (due_at <= ? OR due_at = ?)", r.id, now, now.Add(20e9)) == 0
+		idle := s.count(
+			"SELECT COUNT(*) FROM webhook_deliveries WHERE endpoint_id = ? AND (due_at <= ? OR due_at = ?)",
+			r.id,
+			now,
+			now.Add(20e9),
+		) == 0
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		fresh = slices.Clone(r.got[r.taken:])

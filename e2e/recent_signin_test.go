@@ -40,7 +40,9 @@ func TestSensitiveChangesNeedARecentSignInInTheBrowser(t *testing.T) {
 			"/operator/service-tokens":              form("name", "Late"),
 			"/operator/service-tokens/nginx/revoke": nil,
 		} {
-			browser.post(path, values).want(303).hasHeader("Location", "/login?next=%2Fsettings%2Fmembers%3Ffrom%3Dhere")
+			browser.post(path, values).
+				want(303).
+				hasHeader("Location", "/login?next=%2Fsettings%2Fmembers%3Ffrom%3Dhere")
 			browser.get("/login").says("within the last 15 minutes")
 		}
 		for _, route := range []string{"/generate/production", "/generate/sandbox/token", "/revoke/production"} {
@@ -94,7 +96,9 @@ func TestAnOldSessionAtTheIdentityProviderIsNoRecentSignIn(t *testing.T) {
 	p, browser := s.withProvider(t), s.visitor()
 	signIn := func(ago time.Duration, wantPrompt string) *reply {
 		user := rememberedUser{&mockoidc.MockUser{Subject: "1", Email: ownerEmail}, ago}
-		return browser.get(p.authorize(browser, user, func(query url.Values) { equal(t, "prompt", query.Get("prompt"), wantPrompt) }))
+		return browser.get(
+			p.authorize(browser, user, func(query url.Values) { equal(t, "prompt", query.Get("prompt"), wantPrompt) }),
+		)
 	}
 
 	signIn(time.Hour, "").want(303)
@@ -118,7 +122,8 @@ func TestAPasswordChangeOffersToRevokePersonalTokens(t *testing.T) {
 		second, third := strings.ToUpper(password), password+" again"
 		browser.post(securityPage+"/password", form("current_password", password, "new_password", second)).want(303)
 		token.get(summaryPath).want(200)
-		browser.post(securityPage+"/password", form("current_password", second, "new_password", third, "revoke_tokens", "true")).want(303)
+		browser.post(securityPage+"/password", form("current_password", second, "new_password", third, "revoke_tokens", "true")).
+			want(303)
 		token.get(summaryPath).want(401)
 		browser.get("/api/v1/audit").has("data.1.action", "token.revoked")
 	})

@@ -15,7 +15,12 @@ import (
 func (shop *till) deliver(body, signature string) {
 	shop.t.Helper()
 	sender := shop.stranger().with("X-Paystack-Signature", signature)
-	equal(shop.t, "statuses", together(3, func(int) *reply { return sender.post("/webhooks/paystack", body) }), map[int]int{200: 3})
+	equal(
+		shop.t,
+		"statuses",
+		together(3, func(int) *reply { return sender.post("/webhooks/paystack", body) }),
+		map[int]int{200: 3},
+	)
 	check(shop.t, shop.Payments.CheckRefunds(shop.t.Context()))
 }
 
@@ -32,7 +37,11 @@ func TestRefundsAndChargebacksTakeBackCreditsOnce(t *testing.T) {
 		shop.stranger().with("X-Paystack-Signature", signature).post("/webhooks/paystack", body+" ").want(401)
 		for _, misfit := range [][2]string{{"NGN", "live"}, {"USD", "test"}} {
 			shop.deliver(paystackfake.Event("refund.processed", object{
-				"status": "processed", "transaction_reference": reference, "amount": "3800", "currency": misfit[0], "domain": misfit[1],
+				"status":                "processed",
+				"transaction_reference": reference,
+				"amount":                "3800",
+				"currency":              misfit[0],
+				"domain":                misfit[1],
 			}))
 		}
 		shop.deliver(body, signature)
@@ -48,7 +57,11 @@ func TestRefundsAndChargebacksTakeBackCreditsOnce(t *testing.T) {
 		equal(t, "the cap after a chargeback", shop.topUpCap(), 0)
 
 		s.clock.Advance(4 * models.Day)
-		testenv.Eventually(t, "the checks end", func() bool { return s.count("SELECT COUNT(refund_check_at) FROM payments") == 0 })
+		testenv.Eventually(
+			t,
+			"the checks end",
+			func() bool { return s.count("SELECT COUNT(refund_check_at) FROM payments") == 0 },
+		)
 		shop.key.get(transactionsPath).has("data.*.amount", []int{-100, -100, -100, 400, 100})
 		shop.browser.get(billingPage).says("USD 28.50 refunded")
 	})
@@ -115,7 +128,9 @@ func TestTheOperatorTakesAPurchaseBackByHand(t *testing.T) {
 		reference := shop.buy(shop.browser, "calls", "2")
 		takeBack := "/operator/accounts/" + s.accountID("Acme") + "/take-back"
 		for _, amount := range []string{"0", "50.01", "half"} {
-			shop.browser.post(takeBack, form("reference", reference, "refunded", amount)).want(422).says("from 0.01 to 50.00")
+			shop.browser.post(takeBack, form("reference", reference, "refunded", amount)).
+				want(422).
+				says("from 0.01 to 50.00")
 		}
 		var other string
 		check(t, s.DB.Read(t.Context()).Raw("SELECT id FROM accounts WHERE name <> 'Acme'").Scan(&other).Error)
@@ -127,7 +142,8 @@ func TestTheOperatorTakesAPurchaseBackByHand(t *testing.T) {
 		shop.comesTo("monthly_limit", "15")
 		shop.browser.post(takeBack, form("reference", reference)).want(303)
 		shop.comesTo("monthly_limit", "10")
-		shop.owner.get("/api/v1/audit?action=payment.refunded").has("data.*.action", []string{"payment.refunded", "payment.refunded"})
+		shop.owner.get("/api/v1/audit?action=payment.refunded").
+			has("data.*.action", []string{"payment.refunded", "payment.refunded"})
 	})
 }
 

@@ -20,7 +20,8 @@ func (s *server) idOf(table string) (id string) {
 
 func inOwnAccount(method, path string) bool {
 	audience := audienceOf(method, path)
-	return !slices.Contains([]string{anyone, paystack, operators, admins}, audience) && !strings.Contains(path, ":token")
+	return !slices.Contains([]string{anyone, paystack, operators, admins}, audience) &&
+		!strings.Contains(path, ":token")
 }
 
 func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
@@ -29,20 +30,50 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 		k := owner.mint()
 		owner.post(listingsPath, object{"address": "1 Private Road"}).want(201)
 		s.setTerms(accounts.OperatorChanges{AddCredits: 1})
-		review, file := owner.post(reviewsPath, object{"listing_number": 1}).want(201).text("id"), owner.upload(1, "a.png", picture()).want(201).text("id")
+		review, file := owner.post(reviewsPath, object{"listing_number": 1}).
+			want(201).
+			text("id"),
+			owner.upload(1, "a.png", picture()).
+				want(201).
+				text("id")
 		s.logIn(ownerEmail).post(membersPage, url.Values{"email": {"new@example.com"}, "role": {"owner"}}).want(200)
 		endpoint := owner.listen("live").id
 		owner.mint()
 		// The id of the owner's own thing for each parameter, by the segment before it.
-		ids := strings.NewReplacer("keys/:id", "keys/"+k.id, "listings/:number", "listings/1", "reviews/:id", "reviews/"+review,
-			"media/:id", "media/"+file, "sections/:name", "sections/details", "members/:id", "members/"+s.idOf("users"), "invitations/:id", "invitations/"+s.idOf("tickets"),
-			"webhooks/:id", "webhooks/"+endpoint, "endpoints/:id", "endpoints/"+endpoint, ":delivery", s.idOf("webhook_deliveries"),
-			"sessions/:id", "sessions/"+s.idOf("sessions"), "accounts/:id", "accounts/"+s.accountID("Acme"), ":request", k.get(listingsPath).header.Get("X-Request-Id"))
+		ids := strings.NewReplacer(
+			"keys/:id",
+			"keys/"+k.id,
+			"listings/:number",
+			"listings/1",
+			"reviews/:id",
+			"reviews/"+review,
+			"media/:id",
+			"media/"+file,
+			"sections/:name",
+			"sections/details",
+			"members/:id",
+			"members/"+s.idOf("users"),
+			"invitations/:id",
+			"invitations/"+s.idOf("tickets"),
+			"webhooks/:id",
+			"webhooks/"+endpoint,
+			"endpoints/:id",
+			"endpoints/"+endpoint,
+			":delivery",
+			s.idOf("webhook_deliveries"),
+			"sessions/:id",
+			"sessions/"+s.idOf("sessions"),
+			"accounts/:id",
+			"accounts/"+s.accountID("Acme"),
+			":request",
+			k.get(listingsPath).header.Get("X-Request-Id"),
+		)
 		before := owner.get("/api/v1/audit").text("data.*.id")
 
 		outsider, browser := s.outsider(), s.logIn("other@example.com")
 		for _, route := range s.web.Routes() {
-			if !strings.Contains(route.Path, ":") || !inOwnAccount(route.Method, route.Path) || strings.HasPrefix(route.Path, "/api/sandbox/") {
+			if !strings.Contains(route.Path, ":") || !inOwnAccount(route.Method, route.Path) ||
+				strings.HasPrefix(route.Path, "/api/sandbox/") {
 				continue
 			}
 			path := ids.Replace(route.Path)
@@ -57,7 +88,12 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 			browser.send(route.Method, path, body).want(404).lacks("Backend").lacks("Private Road")
 		}
 
-		_, err := s.Accounts.ApplyOperatorChanges(t.Context(), models.CommandActor(""), "Other", accounts.OperatorChanges{AddCredits: 1})
+		_, err := s.Accounts.ApplyOperatorChanges(
+			t.Context(),
+			models.CommandActor(""),
+			"Other",
+			accounts.OperatorChanges{AddCredits: 1},
+		)
 		check(t, err)
 		outsider.post(reviewsPath, object{"listing_number": 1}).want(404)
 		outsider.upload(1, "a.png", picture()).want(404)

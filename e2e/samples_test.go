@@ -21,7 +21,11 @@ import (
 
 var (
 	codeBlock    = regexp.MustCompile("(?ms)^```(\\w+)\n(.*?)^```$")
-	interpreters = map[string][]string{"sh": {"sh", "-ec"}, "python": {"python3", "-c"}, "js": {"node", "--input-type=module", "-e"}}
+	interpreters = map[string][]string{
+		"sh":     {"sh", "-ec"},
+		"python": {"python3", "-c"},
+		"js":     {"node", "--input-type=module", "-e"},
+	}
 )
 
 // runSample returns what a sample prints.
@@ -29,7 +33,10 @@ func runSample(t *testing.T, dir, language, code, apiURL, secret string) string 
 	t.Helper()
 	interpreter := interpreters[language]
 	testenv.Program(t, "install curl", "curl")
-	command := exec.CommandContext(t.Context(), testenv.Program(t, "install "+interpreter[0], interpreter[0]), slices.Concat(interpreter[1:], []string{code})...)
+	command := exec.CommandContext(
+		t.Context(),
+		testenv.Program(t, "install "+interpreter[0], interpreter[0]),
+		slices.Concat(interpreter[1:], []string{code})...)
 	var complaints strings.Builder
 	command.Dir, command.Stderr = dir, &complaints
 	command.Env = append(command.Environ(), "API_URL="+apiURL, "API_KEY="+secret, "no_proxy=*")
@@ -79,10 +86,12 @@ func TestTheDocsSamplesRun(t *testing.T) {
 			}
 			t.Run(fmt.Sprint(page, "/", i, "/", language), func(t *testing.T) {
 				s := onSQLite(t)
-				k := s.owner().mintWith(object{"name": "Docs", "environment": "test", "scopes": []string{"listings:read", "listings:write"}, "rate_limit_per_minute": 2})
+				k := s.owner().
+					mintWith(object{"name": "Docs", "environment": "test", "scopes": []string{"listings:read", "listings:write"}, "rate_limit_per_minute": 2})
 				address, mishaps := roughNetwork(t, s)
 				got := runSample(t, t.TempDir(), language, code, address, k.secret)
-				if !regexp.MustCompile("^" + strings.ReplaceAll(regexp.QuoteMeta(want), "…", ".*") + "$").MatchString(got) {
+				if !regexp.MustCompile("^" + strings.ReplaceAll(regexp.QuoteMeta(want), "…", ".*") + "$").
+					MatchString(got) {
 					t.Errorf("it printed:\n%s\nwant:\n%s", got, want)
 				}
 				if strings.Contains(strings.ToLower(code), "retry") && mishaps.Load() == 0 {

@@ -36,10 +36,25 @@ var recoveryCode = regexp.MustCompile(`\b[a-z2-7]{4}(-[a-z2-7]{4}){3}\b`)
 
 func (c *client) turnOnSecondFactor() authenticator {
 	c.server.tb.Helper()
-	a := authenticator{server: c.server, secret: string(regexp.MustCompile(`name="secret" value="(\w+)"`).FindSubmatch(c.get(securityPage + "/second-factor").body)[1])}
-	c.post(securityPage+"/second-factor", form("secret", a.secret, "otp", a.codeAt(0), "password", "wrong")).want(422).says(a.secret)
-	c.post(securityPage+"/second-factor", form("secret", a.secret, "otp", a.codeAt(time.Hour), "password", password)).want(422)
-	a.recovery = recoveryCode.FindAllString(string(c.post(securityPage+"/second-factor", form("secret", a.secret, "otp", a.codeAt(0), "password", password)).want(200).body), -1)
+	a := authenticator{
+		server: c.server,
+		secret: string(
+			regexp.MustCompile(`name="secret" value="(\w+)"`).FindSubmatch(c.get(securityPage + "/second-factor").body)[1],
+		),
+	}
+	c.post(securityPage+"/second-factor", form("secret", a.secret, "otp", a.codeAt(0), "password", "wrong")).
+		want(422).
+		says(a.secret)
+	c.post(securityPage+"/second-factor", form("secret", a.secret, "otp", a.codeAt(time.Hour), "password", password)).
+		want(422)
+	a.recovery = recoveryCode.FindAllString(
+		string(
+			c.post(securityPage+"/second-factor", form("secret", a.secret, "otp", a.codeAt(0), "password", password)).
+				want(200).
+				body,
+		),
+		-1,
+	)
 	equal(c.server.tb, "recovery codes", len(a.recovery), 10)
 	return a
 }
@@ -66,12 +81,16 @@ func TestNoPathGetsRoundASecondFactor(t *testing.T) {
 
 		s.signInWith("").refused(401, "authentication_failed").says("second factor")
 		for _, path := range []string{"/generate", "/generate/sandbox"} {
-			s.stranger().post(tokensPath+path, object{"email": ownerEmail, "password": password}).invalid("otp").lacks("api_token")
+			s.stranger().
+				post(tokensPath+path, object{"email": ownerEmail, "password": password}).
+				invalid("otp").
+				lacks("api_token")
 		}
 		s.token(ownerEmail, app.next()).post(tokensPath+"/generate/sandbox/token", nil).want(200)
 
 		halfway := s.visitor()
-		halfway.post("/login", credentials(ownerEmail, password)).hasHeader("Location", "/login/second-factor?next=%2Fmanage%2Fdeveloper%2Fkeys")
+		halfway.post("/login", credentials(ownerEmail, password)).
+			hasHeader("Location", "/login/second-factor?next=%2Fmanage%2Fdeveloper%2Fkeys")
 		for _, r := range []*reply{halfway.get(keysPage), halfway.get(securityPage), halfway.get("/device"), halfway.get(summaryPath)} {
 			equal(t, r.to+" turns a half-finished sign-in away", r.turnedAway(), true)
 		}
@@ -96,10 +115,12 @@ func TestNoPathGetsRoundASecondFactor(t *testing.T) {
 		code := app.next()
 		halfway.post("/login/second-factor", form("otp", " "+code[:3]+" "+code[3:])).want(303)
 		halfway.post(securityPage+"/second-factor/off", nil).want(422)
-		halfway.post(securityPage+"/second-factor", form("secret", auth.NewTOTPSecret(), "otp", "1", "password", password)).want(303)
+		halfway.post(securityPage+"/second-factor", form("secret", auth.NewTOTPSecret(), "otp", "1", "password", password)).
+			want(303)
 		s.signInWith("").want(401)
 
-		if stored := s.everythingStored() + s.log.String(); strings.Contains(stored, app.secret) || strings.Contains(strings.ToLower(stored), strings.ReplaceAll(app.recovery[0], "-", "")) {
+		if stored := s.everythingStored() + s.log.String(); strings.Contains(stored, app.secret) ||
+			strings.Contains(strings.ToLower(stored), strings.ReplaceAll(app.recovery[0], "-", "")) {
 			t.Error("the app's secret or a recovery code is stored or logged")
 		}
 		halfway.post(securityPage+"/second-factor/off", form("otp", app.next())).want(303)
@@ -118,13 +139,21 @@ func TestCodesWorkOnceAndExpire(t *testing.T) {
 		s.signInWith(app.codeAt(-time.Minute)).want(401).says("has expired")
 		s.signInWith(app.codeAt(-30 * time.Second)).want(201)
 		code := app.next()
-		equal(t, "one code sent four times at once", together(4, func(int) *reply { return s.signInWith(code) }), map[int]int{201: 1, 401: 3})
+		equal(
+			t,
+			"one code sent four times at once",
+			together(4, func(int) *reply { return s.signInWith(code) }),
+			map[int]int{201: 1, 401: 3},
+		)
 
 		s.signInWith(strings.ToUpper(strings.ReplaceAll(app.recovery[0], "-", " "))).want(201)
 		s.signInWith(app.recovery[0]).want(401).says("was used already")
 		browser.get("/api/v1/audit?action=user.recovery_code_used").has("data.*.ip", []string{"127.0.0.1"})
 		browser.get(securityPage).says("9 recovery codes")
-		renewed := recoveryCode.FindAllString(string(browser.post(securityPage+"/recovery-codes", form("otp", app.next())).want(200).body), -1)
+		renewed := recoveryCode.FindAllString(
+			string(browser.post(securityPage+"/recovery-codes", form("otp", app.next())).want(200).body),
+			-1,
+		)
 		s.signInWith(app.recovery[1]).want(401).says("A new set replaces the old one")
 		s.signInWith(renewed[0]).want(201)
 		s.clock.Advance(auth.RecoveryLifetime)
@@ -143,12 +172,27 @@ func TestGuessingCodesIsSlowedOnEveryNode(t *testing.T) {
 		app, nodes := browser.turnOnSecondFactor(), []*server{s, s.secondNode()}
 		for _, lockout := range []time.Duration{15 * time.Minute, 30 * time.Minute} {
 			wrong := app.codeAt(24 * time.Hour)
-			equal(t, "statuses", together(8, func(i int) *reply { return nodes[i%2].signInWith(wrong) }), map[int]int{401: 5, 429: 3})
-			equal(t, "the wait, even with the right code", s.signInWith(app.codeAt(30*time.Second)).retryAfter(), lockout)
+			equal(
+				t,
+				"statuses",
+				together(8, func(i int) *reply { return nodes[i%2].signInWith(wrong) }),
+				map[int]int{401: 5, 429: 3},
+			)
+			equal(
+				t,
+				"the wait, even with the right code",
+				s.signInWith(app.codeAt(30*time.Second)).retryAfter(),
+				lockout,
+			)
 			s.clock.Advance(lockout)
 		}
 		s.signInWith(app.next()).want(201)
-		equal(t, "audit entries", len(browser.get("/api/v1/audit?action=user.sign_in_failed").value("data").([]any)), 1+10)
+		equal(
+			t,
+			"audit entries",
+			len(browser.get("/api/v1/audit?action=user.sign_in_failed").value("data").([]any)),
+			1+10,
+		)
 	})
 }
 

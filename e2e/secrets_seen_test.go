@@ -36,7 +36,9 @@ func TestRemovalListsEverySecretThatStillWorks(t *testing.T) {
 		after.says(both.id + "/rotate").says(both.id + "/end-grace")
 
 		inGrace.get(listingsPath).want(200)
-		browser.post(keysPage+"/"+inGrace.id+"/end-grace?seen_by="+s.userID(newEmail), nil).want(303).hasHeader("Location", list)
+		browser.post(keysPage+"/"+inGrace.id+"/end-grace?seen_by="+s.userID(newEmail), nil).
+			want(303).
+			hasHeader("Location", list)
 		inGrace.get(listingsPath).want(401)
 		browser.get(list).lacks("Rotated twice")
 
@@ -53,7 +55,15 @@ func TestRemovalListsTheirWebhookEndpoints(t *testing.T) {
 		edit := func(c *client, r *receiver, path, event string) {
 			c.post(r.page+"/edit", form("url", r.URL+path, "events", event)).want(303)
 		}
-		created, redirected, redirectedBack, eventsOnly := listen(developer), listen(owner), listen(owner), listen(owner)
+		created, redirected, redirectedBack, eventsOnly := listen(
+			developer,
+		), listen(
+			owner,
+		), listen(
+			owner,
+		), listen(
+			owner,
+		)
 		rotated, inGrace, switched, deleted := listen(owner), listen(owner), listen(owner), listen(developer)
 		edit(theirs, redirected, "/theirs", "key.revoked")
 		edit(theirs, redirectedBack, "/theirs", "key.created")
@@ -69,7 +79,10 @@ func TestRemovalListsTheirWebhookEndpoints(t *testing.T) {
 		removal := membersPage + "/" + s.userID(newEmail) + "/remove"
 		browser.get(removal).says(created.URL + "/hook").says(redirected.URL + "/theirs").lacks(switched.URL + "/hook")
 		list := browser.post(removal, nil).want(303).header.Get("Location")
-		page := browser.get(list).says(created.id + "/rotate").says(redirected.id + "/edit").lacks(redirected.id + "/rotate")
+		page := browser.get(list).
+			says(created.id + "/rotate").
+			says(redirected.id + "/edit").
+			lacks(redirected.id + "/rotate")
 		page.says(rotated.id + "/rotate").says(inGrace.id + "/end-grace").lacks(inGrace.id + "/rotate")
 		page.lacks(redirectedBack.id).lacks(eventsOnly.id).lacks(switched.id).lacks(deleted.id)
 
@@ -80,9 +93,15 @@ func TestRemovalListsTheirWebhookEndpoints(t *testing.T) {
 		browser.get(list).want(200).lacks(rotated.id)
 
 		// The first release recorded only an endpoint's host, so any edit from then may have changed the path.
-		s.exec(`UPDATE audit_entries SET details = '{"before":{"events":["key.created"]},"after":{"events":["key.revoked"]}}'
-			WHERE action = 'webhook.updated' AND target_id = ?`, eventsOnly.id)
-		s.exec(`UPDATE audit_entries SET details = '{}' WHERE action = 'webhook.updated' AND target_id = ?`, redirected.id)
+		s.exec(
+			`UPDATE audit_entries SET details = '{"before":{"events":["key.created"]},"after":{"events":["key.revoked"]}}'
+			WHERE action = 'webhook.updated' AND target_id = ?`,
+			eventsOnly.id,
+		)
+		s.exec(
+			`UPDATE audit_entries SET details = '{}' WHERE action = 'webhook.updated' AND target_id = ?`,
+			redirected.id,
+		)
 		browser.get(list).says(eventsOnly.id + "/edit").says(redirected.id + "/edit").says("may have changed")
 
 		s.member("Acme", "auditor@example.com", "auditor")

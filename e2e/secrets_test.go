@@ -52,8 +52,11 @@ func TestNoSecretIsStoredOrLogged(t *testing.T) {
 		check(t, err)
 		browser := s.visitor()
 		browser.get("/setup?token=" + setupToken).want(200)
-		browser.post("/setup", url.Values{"token": {setupToken}, "account_name": {"Acme"}, "email": {ownerEmail}, "password": {password}}).want(303)
-		revealed := browser.post(keysPage, url.Values{"name": {"From the page"}, "scopes": {"listings:read"}}).want(200).hasHeader("Cache-Control", "no-store")
+		browser.post("/setup", url.Values{"token": {setupToken}, "account_name": {"Acme"}, "email": {ownerEmail}, "password": {password}}).
+			want(303)
+		revealed := browser.post(keysPage, url.Values{"name": {"From the page"}, "scopes": {"listings:read"}}).
+			want(200).
+			hasHeader("Cache-Control", "no-store")
 		fromPage := s.caller(string(secretInPage.Find(revealed.body)))
 		fromPage.get(listingsPath).want(200)
 
@@ -72,20 +75,32 @@ func TestNoSecretIsStoredOrLogged(t *testing.T) {
 		second.patch(listingsPath+"/1/sections/access", object{"note": "use " + second.secret}).invalid("access")
 		owner.upload(1, second.secret+".png", picture()).want(201)
 		owner.patch(first.path, object{"name": second.secret}).invalid("name")
-		s.stranger().with("User-Agent", second.secret).post("/api/v1/session", object{"email": ownerEmail, "password": password}).want(201)
+		s.stranger().
+			with("User-Agent", second.secret).
+			post("/api/v1/session", object{"email": ownerEmail, "password": password}).
+			want(201)
 		s.stranger().post("/api/v1/session", object{"email": password, "password": password})
 		browser.get(keysPage+"?q="+second.secret).hasHeader("Location", keysPage+"?q="+second.secret[:14])
 		owner.delete(first.path)
 		second.get(listingsPath).want(401)
 
 		s.restart()
-		if !strings.Contains(s.everythingStored(), first.secret[:14]) || !strings.Contains(s.log.String(), listingsPath) {
+		if !strings.Contains(s.everythingStored(), first.secret[:14]) ||
+			!strings.Contains(s.log.String(), listingsPath) {
 			t.Fatal("the search does not see what is stored and logged")
 		}
 		serverSecret, err := os.ReadFile(filepath.Join(string(s.Settings.DataDir), "secret"))
 		check(t, err)
-		s.holdsNone(t, first.secret[14:], second.secret[14:], fromPage.header.Get("X-API-Key")[14:], owner.header.Get("Authorization")[17:],
-			password, setupToken, strings.TrimSpace(string(serverSecret)))
+		s.holdsNone(
+			t,
+			first.secret[14:],
+			second.secret[14:],
+			fromPage.header.Get("X-API-Key")[14:],
+			owner.header.Get("Authorization")[17:],
+			password,
+			setupToken,
+			strings.TrimSpace(string(serverSecret)),
+		)
 		if strings.Contains(fmt.Sprint(revealed.header), fromPage.header.Get("X-API-Key")[14:]) {
 			t.Error("a header holds the secret")
 		}

@@ -55,7 +55,10 @@ func withSettings(tb testing.TB, text string) option {
 	check(tb, os.WriteFile(path, []byte(text), 0o600))
 	return func(settings *config.Settings) {
 		settings.Config = config.Path(path)
-		loaded, err := config.Load(*settings, []string{"data-dir", "database-url", "listen", "gateway-listen", "log-level"})
+		loaded, err := config.Load(
+			*settings,
+			[]string{"data-dir", "database-url", "listen", "gateway-listen", "log-level"},
+		)
 		check(tb, err)
 		*settings = loaded
 	}
@@ -90,8 +93,23 @@ func launch(tb testing.TB, settings config.Settings, clock *testenv.Clock, log *
 	ctx, cancel := context.WithCancel(context.Background())
 	listener, err := web.Listen(ctx, settings)
 	check(tb, err)
-	s := &server{tb: tb, Settings: settings, url: "http://" + listener.Addr().String(), gateway: listener.APIURL, clock: clock, log: log}
-	s.App, err = app.Open(ctx, app.Options{Settings: settings, PublicURL: listener.PublicURL, Clock: clock.Now, Log: app.NewLogger(log, settings)})
+	s := &server{
+		tb:       tb,
+		Settings: settings,
+		url:      "http://" + listener.Addr().String(),
+		gateway:  listener.APIURL,
+		clock:    clock,
+		log:      log,
+	}
+	s.App, err = app.Open(
+		ctx,
+		app.Options{
+			Settings:  settings,
+			PublicURL: listener.PublicURL,
+			Clock:     clock.Now,
+			Log:       app.NewLogger(log, settings),
+		},
+	)
 	check(tb, err)
 	s.web, err = web.New(s.App, listener)
 	check(tb, err)
@@ -130,7 +148,10 @@ func (s *server) restart() {
 // member adds a user to an account, as `admin create-user` does, and returns their session.
 func (s *server) member(account, email, role string) *client {
 	s.tb.Helper()
-	_, err := s.Auth.CreateUser(s.tb.Context(), auth.NewMember{Account: account, Email: email, Role: role, Password: password})
+	_, err := s.Auth.CreateUser(
+		s.tb.Context(),
+		auth.NewMember{Account: account, Email: email, Role: role, Password: password},
+	)
 	check(s.tb, err)
 	return s.signIn(email)
 }
@@ -156,7 +177,13 @@ func (s *server) signIn(email string) *client {
 // exec changes the database behind the server's back.
 func (s *server) exec(statement string, values ...any) {
 	s.tb.Helper()
-	check(s.tb, s.DB.Write(s.tb.Context(), func(ctx context.Context, tx *database.Tx) error { return tx.Exec(statement, values...).Error }))
+	check(
+		s.tb,
+		s.DB.Write(
+			s.tb.Context(),
+			func(ctx context.Context, tx *database.Tx) error { return tx.Exec(statement, values...).Error },
+		),
+	)
 }
 
 // count runs a query that gives one number.

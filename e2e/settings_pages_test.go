@@ -13,7 +13,10 @@ import (
 // hover points at the middle of an element.
 func (b *browser) hover(script string) {
 	b.t.Helper()
-	at := evaluate[[]float64](b, `((e) => (e.scrollIntoView({block: "center"}), ((r) => [r.x + r.width / 2, r.y + r.height / 2])(e.getBoundingClientRect())))(`+script+`)`)
+	at := evaluate[[]float64](
+		b,
+		`((e) => (e.scrollIntoView({block: "center"}), ((r) => [r.x + r.width / 2, r.y + r.height / 2])(e.getBoundingClientRect())))(`+script+`)`,
+	)
 	b.do(chromedp.MouseEvent("mouseMoved", at[0], at[1]))
 }
 
@@ -47,7 +50,12 @@ func TestPlanAndAccountPagesInChromium(t *testing.T) {
 	b.follow("Save allowlist")
 	b.fill("time_zone", "Europe/Berlin")
 	b.follow("Save time zone")
-	equal(t, "the allowlist", evaluate[string](b, `document.getElementById("allowed_ips").value`), "127.0.0.1\n2001:db8::/32")
+	equal(
+		t,
+		"the allowlist",
+		evaluate[string](b, `document.getElementById("allowed_ips").value`),
+		"127.0.0.1\n2001:db8::/32",
+	)
 	b.click("Reset sandbox")
 	b.follow("Reset sandbox")
 	b.sees("as it was at first")
@@ -55,7 +63,12 @@ func TestPlanAndAccountPagesInChromium(t *testing.T) {
 	s.setTerms(accounts.OperatorChanges{Plan: "free"})
 	b.visit(keysPage + "/new")
 	b.sees("Pro plan", "Allowlists need the Pro plan.")
-	equal(t, "locked scopes", evaluate[[]string](b, `[...document.querySelectorAll("[name=scopes]:disabled")].map((e) => e.value)`), []string{"users:read"})
+	equal(
+		t,
+		"locked scopes",
+		evaluate[[]string](b, `[...document.querySelectorAll("[name=scopes]:disabled")].map((e) => e.value)`),
+		[]string{"users:read"},
+	)
 	b.fill("name", "Uploader")
 	b.click("listings:read")
 	b.click("media:write")

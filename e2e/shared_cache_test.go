@@ -75,8 +75,12 @@ func TestNoSharedCacheServesAGuardedAnswerToAnotherCaller(t *testing.T) {
 
 		before := len(s.upstream.requests())
 		for range 2 {
-			s.stranger().via(address).get("/public/a?Cache-Control=max-age%3D60&CDN-Cache-Control=max-age%3D9").want(200).
-				hasHeader("Cache-Control", "max-age=60").hasHeader("CDN-Cache-Control", "max-age=9")
+			s.stranger().
+				via(address).
+				get("/public/a?Cache-Control=max-age%3D60&CDN-Cache-Control=max-age%3D9").
+				want(200).
+				hasHeader("Cache-Control", "max-age=60").
+				hasHeader("CDN-Cache-Control", "max-age=9")
 		}
 		equal(t, "public requests that reached the upstream", len(s.upstream.requests())-before, 1)
 	}

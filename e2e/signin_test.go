@@ -39,7 +39,12 @@ func TestTheSetupLinkWorksOnce(t *testing.T) {
 		s.visitor().get("/login").says("no account yet").lacks(token)
 		s.visitor().get("/setup").want(403).lacks(token)
 		s.visitor().post("/setup", form(token[1:], ownerEmail)).want(403)
-		s.visitor().post("/setup", form(token, "not an address")).want(422).says(`value="Acme"`).says("such as name@example.com").lacks(password)
+		s.visitor().
+			post("/setup", form(token, "not an address")).
+			want(422).
+			says(`value="Acme"`).
+			says("such as name@example.com").
+			lacks(password)
 
 		together(5, func(i int) *reply {
 			return s.visitor().post("/setup", form(token, fmt.Sprintf("owner%d@example.com", i))).want(303)
@@ -61,7 +66,9 @@ func TestSessionsReallyEnd(t *testing.T) {
 		bearer.get("/api/v1/keys").refused(401, "authentication_failed")
 
 		browser := s.visitor()
-		cookie := browser.post("/login", credentials("  OWNER@Example.com ", password)).want(303).cookie("keyward_session")
+		cookie := browser.post("/login", credentials("  OWNER@Example.com ", password)).
+			want(303).
+			cookie("keyward_session")
 		thief := s.stranger().with("Cookie", cookie.Name+"="+cookie.Value)
 		thief.get(keysPage).want(200)
 		browser.post("/logout", nil).want(303)
@@ -89,8 +96,13 @@ func TestSessionsReallyEnd(t *testing.T) {
 func TestSignInDoesNotTellWhoHasAnAccount(t *testing.T) {
 	s := onSQLite(t)
 	s.owner()
-	wrong := s.stranger().post("/api/v1/session", object{"email": ownerEmail, "password": "wrong password"}).refused(401, "authentication_failed")
-	s.stranger().post("/api/v1/session", object{"email": "nobody@example.com", "password": password}).want(401).has("error.message", wrong.text("error.message"))
+	wrong := s.stranger().
+		post("/api/v1/session", object{"email": ownerEmail, "password": "wrong password"}).
+		refused(401, "authentication_failed")
+	s.stranger().
+		post("/api/v1/session", object{"email": "nobody@example.com", "password": password}).
+		want(401).
+		has("error.message", wrong.text("error.message"))
 	s.stranger().post("/api/v1/session", nil).invalid("email").invalid("password")
 }
 
@@ -98,8 +110,16 @@ func TestCookieIsSecureUnderHTTPSOnly(t *testing.T) {
 	s := onSQLite(t, behindProxy)
 	s.owner()
 	for scheme, secure := range map[string]bool{"http": false, "https": true} {
-		cookie := s.stranger().with("X-Forwarded-Proto", scheme).post("/login", credentials(ownerEmail, password)).cookie("keyward_session")
-		equal(t, scheme+": Secure, HttpOnly, Lax", []bool{cookie.Secure, cookie.HttpOnly, cookie.SameSite == http.SameSiteLaxMode}, []bool{secure, true, true})
+		cookie := s.stranger().
+			with("X-Forwarded-Proto", scheme).
+			post("/login", credentials(ownerEmail, password)).
+			cookie("keyward_session")
+		equal(
+			t,
+			scheme+": Secure, HttpOnly, Lax",
+			[]bool{cookie.Secure, cookie.HttpOnly, cookie.SameSite == http.SameSiteLaxMode},
+			[]bool{secure, true, true},
+		)
 	}
 }
 
@@ -128,7 +148,9 @@ func TestAnotherSiteCannotUseTheCookie(t *testing.T) {
 func TestSignInLeadsOnToThisSiteOnly(t *testing.T) {
 	s := onSQLite(t)
 	s.owner()
-	s.visitor().get("/manage/developer/audit?target_id=x").hasHeader("Location", "/login?next=%2Fmanage%2Fdeveloper%2Faudit%3Ftarget_id%3Dx")
+	s.visitor().
+		get("/manage/developer/audit?target_id=x").
+		hasHeader("Location", "/login?next=%2Fmanage%2Fdeveloper%2Faudit%3Ftarget_id%3Dx")
 	for next, want := range map[string]string{
 		"/manage/developer/audit?target_id=x": "/manage/developer/audit?target_id=x",
 		"https://evil.example":                keysPage, "//evil.example": keysPage, `/\evil.example`: keysPage, "/\t/evil.example": keysPage,
@@ -145,7 +167,10 @@ func TestForgedAddressesDoNotEscapeTheThrottle(t *testing.T) {
 	known := s.logIn(ownerEmail)
 	statuses := together(20, func(i int) *reply {
 		address := fmt.Sprint("203.0.113.", i)
-		return s.stranger().from(address).with("X-Real-IP", address).post("/api/v1/session", object{"email": ownerEmail, "password": "guess"})
+		return s.stranger().
+			from(address).
+			with("X-Real-IP", address).
+			post("/api/v1/session", object{"email": ownerEmail, "password": "guess"})
 	})
 	equal(t, "statuses", statuses, map[int]int{401: 10, 429: 10})
 	refusal := s.visitor().post("/login", credentials(ownerEmail, password)).want(429).says("Too many failed sign-ins")
@@ -166,5 +191,8 @@ func TestBehindAProxyTheRightmostStrangerIsThrottled(t *testing.T) {
 			post("/api/v1/session", object{"email": strings.Repeat("x", i+1) + "@example.com", "password": "guess"})
 	})
 	equal(t, "statuses", statuses, map[int]int{401: 15, 429: 5})
-	s.stranger().from("198.51.100.8").post("/api/v1/session", object{"email": ownerEmail, "password": password}).want(201)
+	s.stranger().
+		from("198.51.100.8").
+		post("/api/v1/session", object{"email": ownerEmail, "password": password}).
+		want(201)
 }

@@ -42,12 +42,15 @@ func (s *server) withProvider(t *testing.T) *provider {
 	check(t, err)
 	check(t, p.Start(listener, nil))
 	t.Cleanup(func() { _ = p.Shutdown() })
-	s.Settings.OIDCIssuer, s.Settings.OIDCClientID, s.Settings.OIDCClientSecret = config.Issuer(p.Issuer()), p.ClientID, p.ClientSecret
+	s.Settings.OIDCIssuer, s.Settings.OIDCClientID, s.Settings.OIDCClientSecret = config.Issuer(
+		p.Issuer(),
+	), p.ClientID, p.ClientSecret
 	s.restart()
 	return p
 }
 
-// authorize starts a sign-in, lets alter change the request on its way to the provider, and returns the address to come back to.
+// authorize starts a sign-in, lets alter change the request on its way to the provider, and returns the address
+// to come back to.
 func (p *provider) authorize(c *client, user mockoidc.User, alter func(url.Values)) string {
 	p.t.Helper()
 	address, err := url.Parse(c.get("/login/oidc?next=" + p.next).want(302).header.Get("Location"))
@@ -85,7 +88,10 @@ func TestSingleSignOn(t *testing.T) {
 		signsIn("1", "Owner@Example.com", ownerEmail)
 		signsIn("1", "renamed@example.com", ownerEmail)
 		p.signIn(s.visitor(), "2", ownerEmail).want(401).says("signs in as someone else")
-		session.get("/api/v1/audit").has("data.0.details.after.reason", "another identity").has("data.1.details.after.method", "single sign-on").has("data.3.action", "user.sso_linked")
+		session.get("/api/v1/audit").
+			has("data.0.details.after.reason", "another identity").
+			has("data.1.details.after.method", "single sign-on").
+			has("data.3.action", "user.sso_linked")
 
 		// Someone took this address through a copied link, which confirms nothing.
 		s.visitor().post(owner.invite("victim@example.com", "auditor"), form("password", password)).want(303)
@@ -124,9 +130,13 @@ func TestSingleSignOnRefusesWhatItCannotTrust(t *testing.T) {
 	p, browser := s.withProvider(t), s.visitor()
 	user := &mockoidc.MockUser{Subject: "1", Email: ownerEmail, EmailVerified: true}
 
-	browser.get(p.authorize(browser, &mockoidc.MockUser{Subject: "1", Email: ownerEmail}, nil)).want(401).says("has not verified your e-mail address")
+	browser.get(p.authorize(browser, &mockoidc.MockUser{Subject: "1", Email: ownerEmail}, nil)).
+		want(401).
+		says("has not verified your e-mail address")
 	for parameter, reason := range map[string]string{"state": "not started in this browser", "nonce": "for another sign-in", "code_challenge": "refused to finish"} {
-		browser.get(p.authorize(browser, user, func(query url.Values) { query.Set(parameter, "forged") })).want(401).says(reason)
+		browser.get(p.authorize(browser, user, func(query url.Values) { query.Set(parameter, "forged") })).
+			want(401).
+			says(reason)
 	}
 	s.visitor().get(p.authorize(browser, user, nil)).want(401).says("not started in this browser")
 	back := p.authorize(browser, user, nil)

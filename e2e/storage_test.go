@@ -44,7 +44,13 @@ func TestStorageIsCountedExactly(t *testing.T) {
 		owner, admin := s.owner(), s.service(true)
 		s.outsider().post(listingsPath, newListing).want(201)
 		admin.post(s.adminPath("Acme")+"/credits", object{"amount": 5}).want(200)
-		sandbox := owner.mintSandbox("listings:write", "media:write", "reviews:write", "reviews:delete", "scheduling:read")
+		sandbox := owner.mintSandbox(
+			"listings:write",
+			"media:write",
+			"reviews:write",
+			"reviews:delete",
+			"scheduling:read",
+		)
 		for _, caller := range []*client{owner, sandbox.client} {
 			slot := caller.get("/api/v1/scheduling/availability").text("data.0.starts_at")
 			orders := []object{{"service": "photos", "starts_at": slot}}

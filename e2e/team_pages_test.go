@@ -40,7 +40,10 @@ func TestATeamInChromium(t *testing.T) {
 		t.Error("Reload showed the token again")
 	}
 	s.caller(token).get(listingsPath).want(200)
-	s.logIn(newEmail).post("/settings/api-tokens", form("environment", "live", "replaces", "")).want(303) // as a Reload with no script would
+	s.logIn(newEmail).
+		post("/settings/api-tokens", form("environment", "live", "replaces", "")).
+		want(303)
+		// as a Reload with no script would
 	s.caller(token).get(listingsPath).want(200)
 	b.follow("Generate Sandbox Token")
 	b.follow("Revoke Production Token")
@@ -90,7 +93,10 @@ func TestATeamInChromium(t *testing.T) {
 
 func TestTheOperatorInChromium(t *testing.T) {
 	s := onSQLite(t)
-	_, err := s.Auth.CreateUser(t.Context(), auth.NewMember{Account: "Acme", Email: ownerEmail, Role: "owner", Password: password, Operator: true})
+	_, err := s.Auth.CreateUser(
+		t.Context(),
+		auth.NewMember{Account: "Acme", Email: ownerEmail, Role: "owner", Password: password, Operator: true},
+	)
 	check(t, err)
 	customer := s.outsider()
 	k := customer.mint()
@@ -120,7 +126,8 @@ func TestTheOperatorInChromium(t *testing.T) {
 	b.follow("Lift suspension")
 	k.get(listingsPath).want(200)
 	customer.get("/api/v1/audit?actor_id="+s.userID(ownerEmail)).
-		has("data.*.action", []string{"account.updated", "account.updated", "account.credits_changed", "account.updated"}).has("data.1.details.after.suspended", true)
+		has("data.*.action", []string{"account.updated", "account.updated", "account.credits_changed", "account.updated"}).
+		has("data.1.details.after.suspended", true)
 
 	// An operator who suspends their own account can still lift that.
 	b.visit("/operator/accounts/" + s.accountID("Acme"))

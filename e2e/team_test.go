@@ -47,16 +47,24 @@ func TestACopiedInvitation(t *testing.T) {
 		// For a user who exists, the page is the same, and the link alone opens nothing.
 		known, unknown := owner.invite("other@example.com", "auditor"), owner.invite("third@example.com", "auditor")
 		plain := strings.NewReplacer(known[8:], "", unknown[8:], "", "other@", "", "third@", "")
-		equal(t, "the pages", plain.Replace(string(s.visitor().get(known).body)), plain.Replace(string(s.visitor().get(unknown).body)))
+		equal(
+			t,
+			"the pages",
+			plain.Replace(string(s.visitor().get(known).body)),
+			plain.Replace(string(s.visitor().get(unknown).body)),
+		)
 		thief := s.visitor()
 		thief.post(known, form("password", "a password of my own")).want(409).says("Sign in with it instead")
 		thief.get(keysPage).want(303)
 		invited := s.logIn("other@example.com")
 		invited.post(known, nil).want(303)
-		invited.get("/api/v1/audit?action=member.added").has("data.0.details.after.role", "auditor").has("data.0.account_id", s.accountID("Acme"))
+		invited.get("/api/v1/audit?action=member.added").
+			has("data.0.details.after.role", "auditor").
+			has("data.0.account_id", s.accountID("Acme"))
 
 		withdrawn := owner.invite("fourth@example.com", "owner")
-		owner.post("/settings/invitations/"+session.get("/api/v1/audit").text("data.0.target_id")+"/withdraw", nil).want(303)
+		owner.post("/settings/invitations/"+session.get("/api/v1/audit").text("data.0.target_id")+"/withdraw", nil).
+			want(303)
 		s.visitor().post(withdrawn, form("password", password)).want(410).says("was withdrawn")
 		s.clock.Advance(7 * models.Day)
 		s.visitor().post(unknown, form("password", password)).want(410).says("has expired")
@@ -77,7 +85,10 @@ func TestAMailedInvitationConfirmsItsAddress(t *testing.T) {
 	newcomer.post(link, form("password", password)).want(303)
 	newcomer.get("/settings/profile").says("Confirmed")
 
-	owner.post(membersPage, form("email", "bounce@example.com", "role", "auditor")).want(503).says("could not be sent").lacks("Open invitations")
+	owner.post(membersPage, form("email", "bounce@example.com", "role", "auditor")).
+		want(503).
+		says("could not be sent").
+		lacks("Open invitations")
 
 	unconfirmed.post("/settings/profile/confirm", nil).want(303)
 	link = box.next("copied@example.com", "Confirm")
@@ -138,7 +149,12 @@ func TestTheLastOwnerStays(t *testing.T) {
 			}
 			return owners[i%2].post(leave, nil)
 		})
-		equal(t, "owners after both tried to demote the other and leave", s.count("SELECT COUNT(*) FROM memberships WHERE role = 'owner'"), 1)
+		equal(
+			t,
+			"owners after both tried to demote the other and leave",
+			s.count("SELECT COUNT(*) FROM memberships WHERE role = 'owner'"),
+			1,
+		)
 	})
 }
 
@@ -170,15 +186,22 @@ func TestOpenSessionsCanBeEnded(t *testing.T) {
 		first.get(summaryPath).want(401)
 		second.get(summaryPath).want(200)
 
-		browser.post(securityPage+"/password", form("current_password", "wrong", "new_password", "a new password")).want(422).says("not your current password")
-		browser.post(securityPage+"/password", form("current_password", password, "new_password", "a new password")).want(303)
+		browser.post(securityPage+"/password", form("current_password", "wrong", "new_password", "a new password")).
+			want(422).
+			says("not your current password")
+		browser.post(securityPage+"/password", form("current_password", password, "new_password", "a new password")).
+			want(303)
 		second.get(summaryPath).want(401)
 		s.stranger().post("/api/v1/session", object{"email": ownerEmail, "password": password}).want(401)
 		s.stranger().post("/api/v1/session", object{"email": "nobody@example.com", "password": password}).want(401)
 
 		entries := browser.get("/api/v1/audit?target_id=" + s.userID(ownerEmail))
-		equal(t, "actions", entries.text("data.*.action"),
-			"[user.sign_in_failed user.password_changed user.sign_in_failed user.session_ended user.signed_in user.signed_in user.signed_in member.added]")
+		equal(
+			t,
+			"actions",
+			entries.text("data.*.action"),
+			"[user.sign_in_failed user.password_changed user.sign_in_failed user.session_ended user.signed_in user.signed_in user.signed_in member.added]",
+		)
 		entries.has("data.0.actor_id", "anonymous").has("data.0.ip", "127.0.0.1").lacks(password)
 	})
 }

@@ -84,7 +84,11 @@ type shop struct {
 func openShop(tb testing.TB, databaseURL, settings string) *shop {
 	tb.Helper()
 	u := newUpstream(tb)
-	s := start(tb, databaseURL, withSettings(tb, "upstream: "+u.URL+shopRoutes+strings.ReplaceAll(settings, "UPSTREAM", u.URL)))
+	s := start(
+		tb,
+		databaseURL,
+		withSettings(tb, "upstream: "+u.URL+shopRoutes+strings.ReplaceAll(settings, "UPSTREAM", u.URL)),
+	)
 	sh := &shop{server: s, upstream: u, owner: s.owner()}
 	sh.key = sh.owner.mint("orders")
 	sh.key.client = sh.key.via(s.gateway).withoutIdempotency()

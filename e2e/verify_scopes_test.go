@@ -19,7 +19,9 @@ func TestAUserHasOnlyTheScopesOfTheirRole(t *testing.T) {
 		for _, user := range []*client{s.signIn(role + "@example.com"), s.token(role+"@example.com", "")} {
 			secret := strings.TrimPrefix(user.header.Get("Authorization"), "Bearer ")
 			for scope, valid := range held {
-				verdict := service.post("/api/v1/verify", object{"key": secret, "scopes": []string{scope}}).want(200).has("valid", valid)
+				verdict := service.post("/api/v1/verify", object{"key": secret, "scopes": []string{scope}}).
+					want(200).
+					has("valid", valid)
 				if !valid {
 					verdict.has("code", "insufficient_scope")
 				}

@@ -10,7 +10,11 @@ const visitorEmail = "visitor@example.com"
 
 // portalLink returns the path of a new link into the account Globex.
 func (c *client) portalLink(email, role string) string {
-	link, err := url.Parse(c.post(portalLinksPath, object{"external_id": "cus_7", "account_name": "Globex", "email": email, "role": role}).want(201).text("url"))
+	link, err := url.Parse(
+		c.post(portalLinksPath, object{"external_id": "cus_7", "account_name": "Globex", "email": email, "role": role}).
+			want(201).
+			text("url"),
+	)
 	check(c.server.tb, err)
 	return link.Path
 }
@@ -45,11 +49,16 @@ func TestTheOperatorRemovesAVisitor(t *testing.T) {
 		box, admin := s.withMail(t), s.service(true)
 		visitor, unusedLink := admin.enterPortal(visitorEmail, "owner"), admin.portalLink(visitorEmail, "owner")
 		k, visitors := visitor.mint(), adminAccountsPath+"/"+s.accountID("Globex")+"/visitors"
-		s.exec("INSERT INTO notices (id, account_id, recipient, subject, text, attempts, due_at) VALUES ('ntc_1', ?, ?, 'Waiting', '', 1, ?)",
-			s.accountID("Globex"), visitorEmail, s.clock.Now().Add(time.Hour))
+		s.exec(
+			"INSERT INTO notices (id, account_id, recipient, subject, text, attempts, due_at) VALUES ('ntc_1', ?, ?, 'Waiting', '', 1, ?)",
+			s.accountID("Globex"),
+			visitorEmail,
+			s.clock.Now().Add(time.Hour),
+		)
 
 		admin.delete(visitors).invalid("email")
-		admin.delete(adminAccountsPath+"/"+s.accountID("Acme")+"/visitors?email="+visitorEmail).refused(404, "not_found")
+		admin.delete(adminAccountsPath+"/"+s.accountID("Acme")+"/visitors?email="+visitorEmail).
+			refused(404, "not_found")
 		admin.delete(visitors + "?email=Visitor@Example.com").want(204)
 		admin.delete(visitors+"?email="+visitorEmail).refused(404, "not_found")
 

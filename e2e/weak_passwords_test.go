@@ -28,7 +28,12 @@ func TestEveryPageRefusesAWeakNewPassword(t *testing.T) {
 	token, err := s.Auth.SetupToken(t.Context())
 	check(t, err)
 	owner := s.visitor()
-	owner.refusesWeakPasswords("/setup", form("token", token, "account_name", "Acme", "email", ownerEmail), "password", ownerEmail)
+	owner.refusesWeakPasswords(
+		"/setup",
+		form("token", token, "account_name", "Acme", "email", ownerEmail),
+		"password",
+		ownerEmail,
+	)
 	owner.refusesWeakPasswords(securityPage+"/password", form("current_password", password), "new_password", ownerEmail)
 	const invited, stranger = "invited@example.com", "stranger@example.com"
 	s.visitor().refusesWeakPasswords(owner.invite(invited, "auditor"), form(), "password", invited)
@@ -37,7 +42,8 @@ func TestEveryPageRefusesAWeakNewPassword(t *testing.T) {
 	box := s.withMail(t)
 	s.visitor().post("/forgot", form("email", ownerEmail)).want(303)
 	s.visitor().refusesWeakPasswords(box.next(ownerEmail, "Reset"), form(), "password", ownerEmail)
-	s.visitor().refusesWeakPasswords("/signup", form("account_name", "Startup", "email", stranger), "password", stranger)
+	s.visitor().
+		refusesWeakPasswords("/signup", form("account_name", "Startup", "email", stranger), "password", stranger)
 }
 
 func TestAWeakPasswordThatExistsStillSignsIn(t *testing.T) {

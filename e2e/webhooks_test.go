@@ -23,15 +23,23 @@ func TestEveryEventOfTheCatalogFiresInItsSamplesShape(t *testing.T) {
 		owner, sandbox, elsewhere := shop.owner, shop.owner.listen("test"), s.outsider().listen("live")
 		unfired := map[string][]string{}
 		for _, kind := range owner.get("/api/v1/webhooks/events").value("data").([]any) {
-			unfired[kind.(object)["type"].(string)] = slices.Sorted(maps.Keys(find(kind, []string{"sample", "data"}).(object)))
+			unfired[kind.(object)["type"].(string)] = slices.Sorted(
+				maps.Keys(find(kind, []string{"sample", "data"}).(object)),
+			)
 		}
 		live := owner.listen("live")
 		fires := func(types ...string) *reply {
 			t.Helper()
 			events := live.hears(types...)
 			for _, event := range events {
-				event.has("timestamp", s.Clock.Now()).hasHeader("Webhook-Timestamp", strconv.FormatInt(s.Clock.Now().Unix(), 10))
-				equal(t, event.text("type"), slices.Sorted(maps.Keys(event.value("data").(object))), unfired[event.text("type")])
+				event.has("timestamp", s.Clock.Now()).
+					hasHeader("Webhook-Timestamp", strconv.FormatInt(s.Clock.Now().Unix(), 10))
+				equal(
+					t,
+					event.text("type"),
+					slices.Sorted(maps.Keys(event.value("data").(object))),
+					unfired[event.text("type")],
+				)
 				delete(unfired, event.text("type"))
 			}
 			return events[0]
@@ -53,7 +61,13 @@ func TestEveryEventOfTheCatalogFiresInItsSamplesShape(t *testing.T) {
 		owner.upload(1, "a.png", picture()).want(201)
 		owner.post(reviewsPath, object{"listing_number": 1}).want(201)
 		owner.post(listingsPath+"/1/cancel", nil).want(200)
-		fires("listing.status_changed", "listing.created", "media.uploaded", "review.completed", "listing.cancelled").has("data.previous_status", "draft")
+		fires(
+			"listing.status_changed",
+			"listing.created",
+			"media.uploaded",
+			"review.completed",
+			"listing.cancelled",
+		).has("data.previous_status", "draft")
 
 		shop.paystack.OnCharge(decline)
 		shop.useUp(3)
@@ -77,14 +91,18 @@ func TestRetriesFollowTheScheduleAndThenSwitchTheEndpointOff(t *testing.T) {
 		r.repliesWith(500)
 		owner.mint()
 		id := r.hears("key.created")[0].header.Get("Webhook-Id")
-		for _, wait := range []time.Duration{5 * time.Second, 5 * time.Minute, 30 * time.Minute, 2 * time.Hour, 5 * time.Hour, 10 * time.Hour, 14 * time.Hour, 20 * time.Hour, 24 * time.Hour} {
+		for _, wait := range []time.Duration{
+			5 * time.Second, 5 * time.Minute, 30 * time.Minute,
+			2 * time.Hour, 5 * time.Hour, 10 * time.Hour, 14 * time.Hour, 20 * time.Hour, 24 * time.Hour,
+		} {
 			s.clock.Advance(wait - time.Millisecond)
 			r.hears()
 			s.clock.Advance(time.Millisecond)
 			if wait > 5*time.Second {
 				s.clock.Advance(wait / 10)
 			}
-			r.hears("key.created")[0].hasHeader("Webhook-Id", id).hasHeader("Webhook-Timestamp", strconv.FormatInt(s.Clock.Now().Unix(), 10))
+			r.hears("key.created")[0].hasHeader("Webhook-Id", id).
+				hasHeader("Webhook-Timestamp", strconv.FormatInt(s.Clock.Now().Unix(), 10))
 		}
 		box.tells(ownerEmail, "switched off", "three days", r.page)
 		owner = s.signIn(ownerEmail)
@@ -147,7 +165,10 @@ func TestTwoNodesSendEachEventOnce(t *testing.T) {
 		owner := s.owner()
 		r := owner.listen("live", "listing.created")
 		nodes := []*server{s, s.secondNode()}
-		together(30, func(i int) *reply { return owner.at(nodes[i%2]).post(listingsPath, object{"address": "A"}).want(201) })
+		together(
+			30,
+			func(i int) *reply { return owner.at(nodes[i%2]).post(listingsPath, object{"address": "A"}).want(201) },
+		)
 		check(s.tb, nodes[1].Dispatcher.Deliver(s.tb.Context()))
 		r.hears(slices.Repeat([]string{"listing.created"}, 30)...)
 	}, allowPrivateTargets)
@@ -159,7 +180,11 @@ func TestBothSecretsSignDuringARotation(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
 		r, browser := s.owner().listen("live"), s.logIn(ownerEmail)
 		old := r.secret
-		r.secret = html.UnescapeString(signingSecret.FindString(string(browser.post(r.page+"/rotate", url.Values{"generation": {"1"}}).want(200).body)))
+		r.secret = html.UnescapeString(
+			signingSecret.FindString(
+				string(browser.post(r.page+"/rotate", url.Values{"generation": {"1"}}).want(200).body),
+			),
+		)
 		browser.post(r.page+"/rotate", url.Values{"generation": {"1"}}).want(409)
 		for _, oldSigns := range []bool{true, false} {
 			browser.post(r.page+"/test", url.Values{"type": {"quota.warning"}}).want(303)
@@ -178,9 +203,15 @@ func TestAPrivateTargetIsRefusedWhenSavedAndWhenDialled(t *testing.T) {
 	s.Settings.Webhooks.AllowPrivateTargets = false
 	s.restart()
 	owner.post(endpointsPath, object{"url": r.URL, "events": []string{"key.created"}}).invalid("url").says("private")
-	owner.post(endpointsPath, object{"url": "nowhere", "events": []string{"key.lost"}, "environment": "x"}).invalid("url").invalid("events").invalid("environment")
+	owner.post(endpointsPath, object{"url": "nowhere", "events": []string{"key.lost"}, "environment": "x"}).
+		invalid("url").
+		invalid("events").
+		invalid("environment")
 	browser := s.logIn(ownerEmail)
-	browser.post(r.page+"/edit", url.Values{"url": {r.URL + "/other"}}).want(422).says(r.URL + "/other").says("Choose at least one event")
+	browser.post(r.page+"/edit", url.Values{"url": {r.URL + "/other"}}).
+		want(422).
+		says(r.URL + "/other").
+		says("Choose at least one event")
 
 	owner.mint()
 	r.hears()
