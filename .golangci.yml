@@ -14,6 +14,7 @@ linters:
     - gocritic
     - gosec
     - intrange
+    - lll
     - misspell
     - modernize
     - nilerr
@@ -30,6 +31,9 @@ linters:
   settings:
     gocognit:
       min-complexity: 30
+    lll:
+      line-length: 120
+      tab-width: 4
     nolintlint:
       require-explanation: true
       require-specific: true
@@ -68,6 +72,10 @@ linters:
     rules:
       # A transaction's callback names its context even if it does not use it, so that it hides the caller's.
       - {linters: [revive], text: "parameter 'ctx' seems to be unused", source: 'func\(ctx context\.Context, (tx|user|_) '}
+      # A struct tag cannot be split over lines.
+      - {linters: [lll], source: 'help:"'}
+      # A test's input or expected text is easier to search for if it is not split.
+      - {linters: [lll], path: '_test\.go', source: '["`]'}
       # Keyward opens the files that its operator names.
       - {linters: [gosec], text: "G304|G703"}
       # It takes an index from ranging over one slice for unsafe in another of the same length.

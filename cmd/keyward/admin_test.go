@@ -47,9 +47,21 @@ func TestCreateUserExplainsWhatIsWrong(t *testing.T) {
 	sh := newShell(t, "")
 	sh.createOwner()
 	create := func(input, email, account string, flags ...string) outcome {
-		return sh.run(input, append([]string{"admin", "create-user", "--email", email, "--account", account, "--password-stdin"}, flags...)...)
+		return sh.run(
+			input,
+			append(
+				[]string{"admin", "create-user", "--email", email, "--account", account, "--password-stdin"},
+				flags...)...)
 	}
-	create("short", "nobody", "Acme", "--role", "boss", "--plan", "gold").want(1, "at least 8", "name@example.com", "owner, developer or auditor", "growth")
+	create(
+		"short",
+		"nobody",
+		"Acme",
+		"--role",
+		"boss",
+		"--plan",
+		"gold",
+	).want(1, "at least 8", "name@example.com", "owner, developer or auditor", "growth")
 	create(password, email, "Acme").want(1, "a member of this account already")
 	create(password, "new@example.com", "acct_mistyped").want(1, "There is no account")
 	create("two\nlines of text", "new@example.com", "Acme").want(1, "one line")
@@ -71,11 +83,23 @@ func TestSetAccountReachesARunningServer(t *testing.T) {
 			return sh.run("", append([]string{"admin", "set-account", "Acme"}, flags...)...)
 		}
 
-		set("--plan", "Growth", "--per-minute", "100000", "--per-day", "none", "--per-month", "1,500", "--add-credits", "10").
+		set(
+			"--plan",
+			"Growth",
+			"--per-minute",
+			"100000",
+			"--per-day",
+			"none",
+			"--per-month",
+			"1,500",
+			"--add-credits",
+			"10",
+		).
 			want(0, "plan:       growth", "per day:    unlimited (its own)", "per month:  1,500 (its own)", "credits:    10")
 		testenv.Eventually(t, "the server has the new limits", func() bool {
 			_, summary := server.call("GET", "/console/usage/summary", secret, "")
-			return summary["token_balance"] == 1499.0 && summary["daily_limit"] == nil && summary["credit_balance"] == 10.0
+			return summary["token_balance"] == 1499.0 && summary["daily_limit"] == nil &&
+				summary["credit_balance"] == 10.0
 		})
 
 		set("--plan", "startup", "--add-credits", "-11").want(1, "fewer than 11 credits")
@@ -83,7 +107,11 @@ func TestSetAccountReachesARunningServer(t *testing.T) {
 		set("--per-minute", "0").want(1, "from 1 to")
 		set("--per-day", "1.5").want(2, "--per-day", "whole number")
 		sh.run("", "admin", "set-account", "Nobody").want(1, "There is no account", "Looked in ")
-		set("--per-month", "plan", "--add-credits=-4").want(0, "plan:       growth", "per month:  2,000,000,", "credits:    6")
+		set(
+			"--per-month",
+			"plan",
+			"--add-credits=-4",
+		).want(0, "plan:       growth", "per month:  2,000,000,", "credits:    6")
 
 		sh.write("plans.yaml", "plans: [{slug: business, per_minute: 120}]")
 		sh.run("", "serve", "--config", "plans.yaml").want(1, "on the plan growth", "--plan business")
@@ -97,10 +125,14 @@ func TestCommandsFollowTheServersPlansAndScopes(t *testing.T) {
 	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, databaseURL string) {
 		sh := newShell(t, databaseURL)
-		sh.write("own.yaml", "plans: [{slug: free, per_minute: 30, per_day: 5}, {slug: pro, per_minute: 90}]\nroutes: [{method: GET, path: /notes, scopes: [notes:read]}]")
+		sh.write(
+			"own.yaml",
+			"plans: [{slug: free, per_minute: 30, per_day: 5}, {slug: pro, per_minute: 90}]\nroutes: [{method: GET, path: /notes, scopes: [notes:read]}]",
+		)
 		sh.serve("--config", "own.yaml").stop()
 
-		sh.run(password, "admin", "create-user", "--email", email, "--account", "Acme", "--password-stdin").want(0, "on the pro plan")
+		sh.run(password, "admin", "create-user", "--email", email, "--account", "Acme", "--password-stdin").
+			want(0, "on the pro plan")
 		sh.run("", "admin", "set-account", "Acme").want(0, "90", "unlimited")
 		sh.run("", "admin", "set-account", "Acme", "--plan", "free").want(0, "30")
 		bring := []string{"admin", "import", "-", "--from", "plain", "--account", "Customer"}

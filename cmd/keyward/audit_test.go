@@ -23,11 +23,19 @@ func TestAuditVerify(t *testing.T) {
 		sh.run("", "audit", "verify").want(0, "is intact", "Entries: 4")
 
 		offline := newShell(t, "")
-		export, key := server.download("/api/v1/audit?format=jsonl", session), server.download("/.well-known/keyward-audit-key", "")
+		export, key := server.download(
+			"/api/v1/audit?format=jsonl",
+			session,
+		), server.download(
+			"/.well-known/keyward-audit-key",
+			"",
+		)
 		offline.write("audit.jsonl", export)
 		offline.run("", "audit", "verify", "audit.jsonl", "--public-key", key).want(0, "intact through entry 4")
-		offline.run(strings.Replace(export, "Backend", "Other", 1), "audit", "verify", "-", "--public-key", key).want(1, "line 4: entry 4 (aud_", "was changed")
-		offline.run("", "audit", "verify", "audit.jsonl", "--public-key", base64.StdEncoding.EncodeToString(make([]byte, 32))).want(1, "check that --public-key")
+		offline.run(strings.Replace(export, "Backend", "Other", 1), "audit", "verify", "-", "--public-key", key).
+			want(1, "line 4: entry 4 (aud_", "was changed")
+		offline.run("", "audit", "verify", "audit.jsonl", "--public-key", base64.StdEncoding.EncodeToString(make([]byte, 32))).
+			want(1, "check that --public-key")
 		offline.run("", "audit", "verify", "audit.jsonl").want(1, "needs --public-key")
 		offline.run("", "audit", "verify", "absent.csv", "--public-key", key).want(1, "cannot read the export")
 		filtered := server.download("/api/v1/audit?format=csv&action=key.created", session)

@@ -14,7 +14,10 @@ func TestSetAccountShowsAndSetsCaps(t *testing.T) {
 	set := func(flags ...string) outcome {
 		return sh.run("", append([]string{"admin", "set-account", "Acme"}, flags...)...)
 	}
-	set("--plan", "developer").want(0, "sandbox:    50,000, 0 used", "keys:       100, 0 active", "storage:    1 GiB, 2.")
+	set(
+		"--plan",
+		"developer",
+	).want(0, "sandbox:    50,000, 0 used", "keys:       100, 0 active", "storage:    1 GiB, 2.")
 	set("--max-keys", "7", "--max-storage", "5GiB", "--sandbox-per-day", "none").
 		want(0, "sandbox:    unlimited (its own)", "keys:       7 (its own)", "storage:    5 GiB (its own)")
 	set("--max-keys", "many").want(2, "whole number of keys")

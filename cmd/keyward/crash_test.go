@@ -103,7 +103,15 @@ plans: [{slug: enterprise, per_minute: 100000, per_month: 0, currency: NGN, top_
 		jar, _ := cookiejar.New(nil)
 		browser := &http.Client{Jar: jar}
 		server.browse(browser, server.url+"/login", url.Values{"email": {email}, "password": {password}})
-		server.browse(browser, server.browse(browser, server.url+"/settings/billing/checkout", url.Values{"credits": {"1"}, "save_card": {"true"}}), nil)
+		server.browse(
+			browser,
+			server.browse(
+				browser,
+				server.url+"/settings/billing/checkout",
+				url.Values{"credits": {"1"}, "save_card": {"true"}},
+			),
+			nil,
+		)
 		server.browse(browser, server.url+"/settings/billing/top-ups", url.Values{"cap": {"1000"}})
 		_, secret := server.mint(server.signIn(password))
 		server.must(402, "GET", "/listings", secret, "")
@@ -116,7 +124,11 @@ plans: [{slug: enterprise, per_minute: 100000, per_month: 0, currency: NGN, top_
 			return status == 200
 		})
 		references, paid := paystack.Charges()
-		if quota := server.must(200, "GET", "/console/usage/summary", secret, "")["monthly_limit"]; len(references) != 1 || paid != 1 || quota != 500.0 {
+		if quota := server.must(200, "GET", "/console/usage/summary", secret, "")["monthly_limit"]; len(
+			references,
+		) != 1 ||
+			paid != 1 ||
+			quota != 500.0 {
 			t.Errorf("charges %v, of which %d paid, for a quota of %v", references, paid, quota)
 		}
 	})

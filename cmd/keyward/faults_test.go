@@ -21,7 +21,13 @@ func TestTwentyKillsDuringWritesLoseAndRepeatNothing(t *testing.T) {
 		sh.run("", "admin", "set-account", "Acme", "--add-credits", fmt.Sprint(credits)).want(0)
 		server := sh.serve()
 		client, session := *server, server.signIn(password)
-		key := server.must(201, "POST", "/keys", session, `{"name": "Backend", "scopes": ["listings:write", "reviews:write"]}`)
+		key := server.must(
+			201,
+			"POST",
+			"/keys",
+			session,
+			`{"name": "Backend", "scopes": ["listings:write", "reviews:write"]}`,
+		)
 		secret := key["raw_key"].(string)
 
 		var serial, retries atomic.Int64
@@ -38,7 +44,13 @@ func TestTwentyKillsDuringWritesLoseAndRepeatNothing(t *testing.T) {
 		listings := startTraffic(t, 3, func() int { return retried("/listings", `{"address": "# Main Street"}`) })
 		reviews := startTraffic(t, 3, func() int { return retried("/reviews", `{"listing_number": 1}`) })
 		edits := startTraffic(t, 1, func() int {
-			return client.try("PATCH", "/keys/"+key["id"].(string), session, "", fmt.Sprintf(`{"name": "Backend %d"}`, serial.Add(1)))
+			return client.try(
+				"PATCH",
+				"/keys/"+key["id"].(string),
+				session,
+				"",
+				fmt.Sprintf(`{"name": "Backend %d"}`, serial.Add(1)),
+			)
 		})
 		for range 20 {
 			listings.await(2, 201)
@@ -53,7 +65,11 @@ func TestTwentyKillsDuringWritesLoseAndRepeatNothing(t *testing.T) {
 		sh.wantCount(databaseURL, "SELECT COUNT(*) FROM reviews", reviewed)
 		sh.wantCount(databaseURL, "SELECT SUM(amount) FROM ledger_entries", credits-reviewed)
 		sh.wantCount(databaseURL, "SELECT MIN(balance) FROM ledger_entries", credits-reviewed)
-		if entries := sh.count(databaseURL, "SELECT COUNT(*) FROM audit_entries WHERE action = 'key.updated'"); edited == 0 || entries < edited || retries.Load() < 20 {
+		if entries := sh.count(
+			databaseURL,
+			"SELECT COUNT(*) FROM audit_entries WHERE action = 'key.updated'",
+		); edited == 0 || entries < edited ||
+			retries.Load() < 20 {
 			t.Errorf("%d audit entries for %d answered edits, after %d retries", entries, edited, retries.Load())
 		}
 		sh.run("", "audit", "verify").want(0)
@@ -88,7 +104,11 @@ func TestPostgreSQLGoesAwayAndComesBack(t *testing.T) {
 		return server.try("POST", "/listings", secret, "second", `{"address": "2 Main Street"}`) == 201
 	})
 	answered := reads.stopWithOnly(200) + writes
-	testenv.Eventually(t, "the queued rows arrive", func() bool { return sh.count(databaseURL, loggedRequests) >= answered })
+	testenv.Eventually(
+		t,
+		"the queued rows arrive",
+		func() bool { return sh.count(databaseURL, loggedRequests) >= answered },
+	)
 	server.stop()
 	sh.wantCount(databaseURL, loggedRequests, answered)
 	sh.wantCount(databaseURL, "SELECT SUM(calls - refunds) FROM call_counts", 2)
@@ -166,18 +186,31 @@ func TestARollingRestartBehindNginxLosesNoRequest(t *testing.T) {
 	t.Parallel()
 	databaseURL, front := testenv.Postgres(t), testenv.Address(t)
 	_, redisURL := testenv.Redis(t)
-	sh := newShell(t, databaseURL).withSettings(roomyPlan + "trusted_proxies: [127.0.0.1]").with("KEYWARD_REDIS_URL=" + redisURL)
+	sh := newShell(
+		t,
+		databaseURL,
+	).withSettings(roomyPlan + "trusted_proxies: [127.0.0.1]").
+		with("KEYWARD_REDIS_URL=" + redisURL)
 	sh.createOwner()
 	nodes := []*process{sh.serve("--listen", testenv.Address(t)), sh.serve("--listen", testenv.Address(t))}
 	config, err := os.ReadFile("../../examples/nginx-nodes.conf")
 	must(t, err)
-	testenv.Nginx(t, front, strings.NewReplacer("127.0.0.1:8000", front, "127.0.0.1:8080", nodes[0].url[7:], "127.0.0.1:8090", nodes[1].url[7:]).Replace(string(config)))
+	testenv.Nginx(
+		t,
+		front,
+		strings.NewReplacer("127.0.0.1:8000", front, "127.0.0.1:8080", nodes[0].url[7:], "127.0.0.1:8090", nodes[1].url[7:]).
+			Replace(string(config)),
+	)
 	nginx := *nodes[0]
 	nginx.url = "http://" + front
 	_, secret := nginx.mint(nginx.signIn(password))
 
 	reads := startTraffic(t, 4, nginx.verifies(secret))
-	writes := startTraffic(t, 4, func() int { return nginx.try("POST", "/listings", secret, "", `{"address": "1 Main Street"}`) })
+	writes := startTraffic(
+		t,
+		4,
+		func() int { return nginx.try("POST", "/listings", secret, "", `{"address": "1 Main Street"}`) },
+	)
 	for i := range 4 {
 		reads.await(40, 200)
 		nodes[i%2].stop()
@@ -201,7 +234,11 @@ func TestABackupOfARunningServerRestores(t *testing.T) {
 	session := server.signIn(password)
 	secret := server.must(201, "POST", "/keys", session, `{"name": "Backend", "scopes": ["listings:write", "reviews:write"]}`)["raw_key"].(string)
 	server.must(201, "POST", "/listings", secret, `{"address": "1 Main Street"}`)
-	writes := startTraffic(t, 3, func() int { return server.try("POST", "/reviews", secret, "", `{"listing_number": 1}`) })
+	writes := startTraffic(
+		t,
+		3,
+		func() int { return server.try("POST", "/reviews", secret, "", `{"listing_number": 1}`) },
+	)
 	writes.await(10, 201)
 
 	restored := newShell(t, "").withSettings(roomyPlan)

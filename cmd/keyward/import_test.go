@@ -22,7 +22,9 @@ func TestImportedKeysWorkAsTheirCustomersSendThem(t *testing.T) {
 		server := sh.serve()
 		session := server.signIn(password)
 		bring := func(format, content string, flags ...string) outcome {
-			return sh.run(content, append([]string{"admin", "import", "-", "--from", format, "--account", "Acme"}, flags...)...)
+			return sh.run(
+				content,
+				append([]string{"admin", "import", "-", "--from", format, "--account", "Acme"}, flags...)...)
 		}
 		works := func(secret string) bool {
 			status, _ := server.call("GET", "/listings", secret, "")
@@ -34,7 +36,10 @@ func TestImportedKeysWorkAsTheirCustomersSendThem(t *testing.T) {
 		bring("plain", rows+"Bad,,,\n").want(1, "line 5: The key is missing", "nothing was")
 		bring("plain", rows, "--dry-run").want(0, "Would import 3 keys")
 		server.must(401, "GET", "/listings", plain, "") // which the server remembers
-		bring("plain", rows).want(0, "Imported 3 keys into 1 account (0 new): 1 active, 1 expired, 1 revoked", "listings:read: 3 keys")
+		bring(
+			"plain",
+			rows,
+		).want(0, "Imported 3 keys into 1 account (0 new): 1 active, 1 expired, 1 revoked", "listings:read: 3 keys")
 		testenv.Eventually(t, "the key works", func() bool { return works(plain) })
 		server.must(401, "GET", "/listings", "disabled-key-0123456789", "")
 		server.must(401, "GET", "/listings", "expired-key-0123456789", "")
@@ -43,8 +48,16 @@ func TestImportedKeysWorkAsTheirCustomersSendThem(t *testing.T) {
 		must(t, err)
 		saltedRows := "name,hash,prefix\nSalted," + string(hash) + ",old_abc\n"
 		bring("bcrypt", saltedRows).want(0)
-		bring("drf", "prefix,hashed_key\nAbCd1234,sha512$$c08063c70696730f2e97b22841ee3eb57e5f15a89ab16389b39b661b2ea55491678e26ddb981f1fa70b4cb3add05db41d0573151ea598006467afefb825e6497\n").want(0)
-		bring("sanctum", fmt.Sprintf("id,name,token,abilities\n7,Phone,%x,\"[\"\"*\"\"]\"\n", models.HashOf(sanctum)), "--scopes", "listings:read").want(0)
+		bring(
+			"drf",
+			"prefix,hashed_key\nAbCd1234,sha512$$c08063c70696730f2e97b22841ee3eb57e5f15a89ab16389b39b661b2ea55491678e26ddb981f1fa70b4cb3add05db41d0573151ea598006467afefb825e6497\n",
+		).want(0)
+		bring(
+			"sanctum",
+			fmt.Sprintf("id,name,token,abilities\n7,Phone,%x,\"[\"\"*\"\"]\"\n", models.HashOf(sanctum)),
+			"--scopes",
+			"listings:read",
+		).want(0)
 		for secret, want := range map[string]bool{salted: true, drf: true, "7|" + sanctum: true, sanctum: true, "8|" + sanctum: false, "7|" + plain: false, salted + "x": false, drf + "x": false} {
 			if works(secret) != want {
 				t.Errorf("%s works: %v", secret, !want)
@@ -60,10 +73,23 @@ func TestImportedKeysWorkAsTheirCustomersSendThem(t *testing.T) {
 		server.must(200, "POST", "/keys/"+phone+"/end-grace", session, "")
 		server.must(401, "GET", "/listings", "7|"+sanctum, "")
 
-		bring("plain", strings.Replace(rows, plain+",,", plain+",false,", 1)).want(0, "revoked now because the file says so: 1")
+		bring(
+			"plain",
+			strings.Replace(rows, plain+",,", plain+",false,", 1),
+		).want(0, "revoked now because the file says so: 1")
 		testenv.Eventually(t, "the key has stopped", func() bool { return !works(plain) })
-		bring("kong", "consumers:\n- {username: ada, keyauth_credentials: [{key: ada-key-0123456789}, {key: ada-key-9876543210}]}\n", "--by-owner").want(0, "2 keys into 1 account (1 new)")
-		if verdict := server.must(200, "POST", "/verify", strings.TrimSpace(sh.run("", "admin", "service-token", "--name", "app").want(0).output), `{"key": "ada-key-0123456789"}`); verdict["external_id"] != "ada" {
+		bring(
+			"kong",
+			"consumers:\n- {username: ada, keyauth_credentials: [{key: ada-key-0123456789}, {key: ada-key-9876543210}]}\n",
+			"--by-owner",
+		).want(0, "2 keys into 1 account (1 new)")
+		if verdict := server.must(
+			200,
+			"POST",
+			"/verify",
+			strings.TrimSpace(sh.run("", "admin", "service-token", "--name", "app").want(0).output),
+			`{"key": "ada-key-0123456789"}`,
+		); verdict["external_id"] != "ada" {
 			t.Errorf("got %v", verdict)
 		}
 		sh.run("", "admin", "service-token", "--name", "app").want(1, "already")
@@ -74,7 +100,10 @@ func TestImportedKeysWorkAsTheirCustomersSendThem(t *testing.T) {
 func TestCheckListsTheRoutesAndTouchesNoData(t *testing.T) {
 	t.Parallel()
 	sh := newShell(t, "")
-	description := sh.write("api.yaml", "swagger: '2.0'\nbasePath: /v1\npaths:\n  /pets:\n    get: {x-keyward-public: true}\n    post: {security: [{a: [x]}, {a: [y]}], x-keyward-cost: 2}\n")
+	description := sh.write(
+		"api.yaml",
+		"swagger: '2.0'\nbasePath: /v1\npaths:\n  /pets:\n    get: {x-keyward-public: true}\n    post: {security: [{a: [x]}, {a: [y]}], x-keyward-cost: 2}\n",
+	)
 	sh.run("", "check", "--openapi", description).want(0, "GET   /v1/pets  public", "x, or y; 2 credits", "2 routes")
 	var routes []struct {
 		Method, Path string
@@ -85,7 +114,8 @@ func TestCheckListsTheRoutesAndTouchesNoData(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 	sh.run("", "check", "--openapi", description, "--upstream", "http://localhost:1/v1").want(0, "leave the path out")
-	sh.run("", "check", "--config", sh.write("plans.yaml", "openapi: api.yaml\nplans: [{slug: a, per_minute: 1, scopes: [z]}]")).want(1, `the scope "z"`)
+	sh.run("", "check", "--config", sh.write("plans.yaml", "openapi: api.yaml\nplans: [{slug: a, per_minute: 1, scopes: [z]}]")).
+		want(1, `the scope "z"`)
 	sh.run("", "check", "--openapi", sh.write("bad.json", "{\n\"paths\": {\n\"/a\" 1}}")).want(1, "bad.json, line 3")
 	if _, err := os.Stat(filepath.Join(sh.dir, "keyward-data")); err == nil {
 		t.Error("it made the data folder")
@@ -105,7 +135,8 @@ func BenchmarkImport(b *testing.B) {
 				b.StopTimer()
 				sh := newShell(b, database(b))
 				b.StartTimer()
-				sh.run(rows.String(), "admin", "import", "-", "--from", "sha256", "--account", "Acme").want(0, "Imported 100,000 keys")
+				sh.run(rows.String(), "admin", "import", "-", "--from", "sha256", "--account", "Acme").
+					want(0, "Imported 100,000 keys")
 			}
 		})
 	}

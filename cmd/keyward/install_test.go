@@ -20,7 +20,13 @@ const releaseTag = "v1.2.3"
 func tool(t *testing.T, dir, program string, args ...string) string {
 	t.Helper()
 	command := exec.CommandContext(t.Context(), testenv.Program(t, "install "+program, program), args...)
-	command.Dir, command.Env = dir, append(command.Environ(), "GOFLAGS=-trimpath", "CGO_ENABLED=0", "GOBIN="+filepath.Join(dir, "..", "bin"), "GIT_CONFIG_GLOBAL="+os.DevNull)
+	command.Dir, command.Env = dir, append(
+		command.Environ(),
+		"GOFLAGS=-trimpath",
+		"CGO_ENABLED=0",
+		"GOBIN="+filepath.Join(dir, "..", "bin"),
+		"GIT_CONFIG_GLOBAL="+os.DevNull,
+	)
 	output, err := command.CombinedOutput()
 	if err != nil {
 		t.Fatalf("%s %s: %v\n%s", program, args, err, output)
@@ -35,7 +41,16 @@ func publish(t *testing.T) string {
 	must(t, err)
 	dir := t.TempDir()
 	tool(t, dir, "git", "init", "--bare")
-	git := []string{"--git-dir", dir, "--work-tree", source, "-c", "user.name=Test", "-c", "user.email=test@example.com"}
+	git := []string{
+		"--git-dir",
+		dir,
+		"--work-tree",
+		source,
+		"-c",
+		"user.name=Test",
+		"-c",
+		"user.email=test@example.com",
+	}
 	tool(t, source, "git", append(git, "add", "--all")...)
 	tool(t, source, "git", append(git, "commit", "--message", "Release")...)
 	tool(t, source, "git", append(git, "tag", releaseTag)...)
@@ -61,7 +76,8 @@ func TestInstallingAsAStrangerWould(t *testing.T) {
 	t.Run("from a release", func(t *testing.T) {
 		config, err := os.ReadFile(filepath.Join(clone, ".goreleaser.yaml"))
 		must(t, err)
-		thisMachine := regexp.MustCompile(`goos: \[.*\]\n\s*goarch: \[.*\]`).ReplaceAll(config, []byte("targets: [linux_"+runtime.GOARCH+"]"))
+		thisMachine := regexp.MustCompile(`goos: \[.*\]\n\s*goarch: \[.*\]`).
+			ReplaceAll(config, []byte("targets: [linux_"+runtime.GOARCH+"]"))
 		must(t, os.WriteFile(filepath.Join(home, "release.yaml"), thisMachine, 0o600))
 		tool(t, clone, "goreleaser", "release", "--config", "../release.yaml")
 		built := filepath.Join(clone, "dist", "keyward_"+releaseTag[1:])
@@ -78,7 +94,9 @@ func TestInstallingAsAStrangerWould(t *testing.T) {
 		tool(t, root, "dpkg-deb", "--extract", built+"_"+runtime.GOARCH+".deb", ".")
 		unit, err := os.ReadFile(filepath.Join(root, "lib/systemd/system/keyward.service"))
 		must(t, err)
-		start := strings.Fields(strings.ReplaceAll(string(regexp.MustCompile(`ExecStart=(.*)`).FindSubmatch(unit)[1]), " /", " "+root+"/"))
+		start := strings.Fields(
+			strings.ReplaceAll(string(regexp.MustCompile(`ExecStart=(.*)`).FindSubmatch(unit)[1]), " /", " "+root+"/"),
+		)
 		sh := newShell(t, "").with("KEYWARD_DATA_DIR=data")
 		sh.program = root + start[0]
 		sh.start(start[1:]...).stop()
@@ -118,8 +136,18 @@ func (p *process) setUp() {
 	p.t.Helper()
 	link := regexp.MustCompile(`http://\S+/setup\?token=(\w+)\n`)
 	testenv.Eventually(p.t, "the link is printed", func() bool { return link.MatchString(p.output.String()) })
-	form := url.Values{"token": {link.FindStringSubmatch(p.output.String())[1]}, "account_name": {"Acme"}, "email": {email}, "password": {password}}
-	request, err := http.NewRequestWithContext(p.t.Context(), http.MethodPost, p.url+"/setup", strings.NewReader(form.Encode()))
+	form := url.Values{
+		"token":        {link.FindStringSubmatch(p.output.String())[1]},
+		"account_name": {"Acme"},
+		"email":        {email},
+		"password":     {password},
+	}
+	request, err := http.NewRequestWithContext(
+		p.t.Context(),
+		http.MethodPost,
+		p.url+"/setup",
+		strings.NewReader(form.Encode()),
+	)
 	must(p.t, err)
 	response, err := p.client.Do(request)
 	must(p.t, err)

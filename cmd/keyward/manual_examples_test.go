@@ -95,7 +95,10 @@ func runExample(t *testing.T, steps []step) {
 	}
 	script := strings.Join(lines, "\n")
 	if strings.Contains(script, "keyward serve") {
-		sh = sh.with(ports.Replace("KEYWARD_LISTEN=127.0.0.1:8080"), ports.Replace("KEYWARD_GATEWAY_LISTEN=127.0.0.1:8081"))
+		sh = sh.with(
+			ports.Replace("KEYWARD_LISTEN=127.0.0.1:8080"),
+			ports.Replace("KEYWARD_GATEWAY_LISTEN=127.0.0.1:8081"),
+		)
 	} else {
 		sh = sh.with(startExampleServer(sh)...)
 	}
@@ -128,7 +131,9 @@ func TestEveryPageOpensWithAnExampleThatWorks(t *testing.T) {
 			t.Parallel()
 			steps := openingExample(name, page)
 			if len(steps) == 0 || strings.Trim(steps[len(steps)-1].output, "…\n") == "" {
-				t.Fatal("the page needs an sh block, and a text block with its output, above its first table or section")
+				t.Fatal(
+					"the page needs an sh block, and a text block with its output, above its first table or section",
+				)
 			}
 			for _, program := range []string{"curl", "jq", "python3"} {
 				testenv.Program(t, "install "+program, program)

@@ -27,7 +27,11 @@ type product struct {
 
 func describeProduct(t *testing.T) *product {
 	t.Helper()
-	p := &product{commands: newParser(t.Context()).Model.Node, flags: []string{serversecret.Variable, tokenVariable}, settings: settingsIn(reflect.TypeFor[config.Settings](), "")}
+	p := &product{
+		commands: newParser(t.Context()).Model.Node,
+		flags:    []string{serversecret.Variable, tokenVariable},
+		settings: settingsIn(reflect.TypeFor[config.Settings](), ""),
+	}
 	for _, command := range p.commands.Leaves(true) {
 		for _, flag := range slices.Concat(command.AllFlags(true)...) {
 			p.flags = append(append(p.flags, "--"+flag.Name), flag.Envs...)
@@ -72,7 +76,9 @@ var (
 	assignment   = regexp.MustCompile(`^([a-z]+_[a-z_]+): `)
 
 	// Audit actions, error codes and the tests' own variables look like settings, and these paths like routes.
-	notOurs = regexp.MustCompile(`^(idempotency\.|billing\.(card|top_ups)_|KEYWARD_(TEST_|SCREENSHOTS)|/(etc|var|usr|data|debug|metrics|sandbox|key-auths)\b)`)
+	notOurs = regexp.MustCompile(
+		`^(idempotency\.|billing\.(card|top_ups)_|KEYWARD_(TEST_|SCREENSHOTS)|/(etc|var|usr|data|debug|metrics|sandbox|key-auths)\b)`,
+	)
 	// The manual names routes from these roots, and says which.
 	roots = []string{"", "/api/v1", "/api/v1/admin", "/api/v1/tokens", "/api/v1/webhooks"}
 )
@@ -119,7 +125,10 @@ func (p *product) unknownNames(page string) (unknown []string) {
 }
 
 func settingsInTables(page string) []string {
-	return submatches(inline, strings.Join(submatches(firstCell, strings.Join(submatches(settingTable, page), "")), " "))
+	return submatches(
+		inline,
+		strings.Join(submatches(firstCell, strings.Join(submatches(settingTable, page), "")), " "),
+	)
 }
 
 func (p *product) hasCommand(words []string) bool {
@@ -131,7 +140,10 @@ func (p *product) hasCommand(words []string) bool {
 		case child >= 0:
 			command = command.Children[child]
 		case strings.HasPrefix(word, "--"):
-			if !slices.ContainsFunc(slices.Concat(command.AllFlags(true)...), func(flag *kong.Flag) bool { return "--"+flag.Name == name }) {
+			if !slices.ContainsFunc(
+				slices.Concat(command.AllFlags(true)...),
+				func(flag *kong.Flag) bool { return "--"+flag.Name == name },
+			) {
 				return false
 			}
 		case len(command.Children) > 0 && word == strings.ToLower(word):
@@ -152,7 +164,12 @@ func (p *product) hasRoute(method, path string) bool {
 			if method == "" {
 				its = its[:min(len(its), len(segments))]
 			}
-			return inRoot && slices.EqualFunc(its, segments, func(its, named string) bool { return its == named || strings.HasPrefix(its, ":") })
+			return inRoot &&
+				slices.EqualFunc(
+					its,
+					segments,
+					func(its, named string) bool { return its == named || strings.HasPrefix(its, ":") },
+				)
 		})
 	})
 }
@@ -210,7 +227,10 @@ func TestTheManualHasEverySettingAndCommand(t *testing.T) {
 	}
 	documented := settingsInTables(manual)
 	for _, name := range p.settings {
-		isSection := slices.ContainsFunc(p.settings, func(other string) bool { return strings.HasPrefix(other, name+".") })
+		isSection := slices.ContainsFunc(
+			p.settings,
+			func(other string) bool { return strings.HasPrefix(other, name+".") },
+		)
 		if !isSection && !slices.Contains(documented, name) {
 			t.Errorf("no table has the setting %s", name)
 		}
@@ -223,7 +243,13 @@ func TestTheManualHasEverySettingAndCommand(t *testing.T) {
 }
 
 func TestTheManualsLinksLeadSomewhere(t *testing.T) {
-	link, heading, punctuation := regexp.MustCompile(`\]\(([^):]+)\)`), regexp.MustCompile(`(?m)^#+ (.*)`), regexp.MustCompile(`[^\w -]`)
+	link, heading, punctuation := regexp.MustCompile(
+		`\]\(([^):]+)\)`,
+	), regexp.MustCompile(
+		`(?m)^#+ (.*)`,
+	), regexp.MustCompile(
+		`[^\w -]`,
+	)
 	pages := readManual(t)
 	for path, page := range pages {
 		for _, target := range submatches(link, fenced.ReplaceAllString(page, "")) {
@@ -233,9 +259,10 @@ func TestTheManualsLinksLeadSomewhere(t *testing.T) {
 				linked = filepath.Join(filepath.Dir(path), file)
 			}
 			_, err := os.Stat(linked)
-			if err != nil || (anchor != "" && !slices.ContainsFunc(submatches(heading, pages[linked]), func(title string) bool {
-				return anchor == strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(title), ""), " ", "-")
-			})) {
+			if err != nil ||
+				(anchor != "" && !slices.ContainsFunc(submatches(heading, pages[linked]), func(title string) bool {
+					return anchor == strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(title), ""), " ", "-")
+				})) {
 				t.Errorf("%s links to %s", path, target)
 			}
 		}

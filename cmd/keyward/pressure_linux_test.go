@@ -30,7 +30,10 @@ func startWithKey(tb testing.TB) (sh *shell, server *process, session, secret st
 // limitFiles makes every write past a size fail, as on a full disk.
 func (p *process) limitFiles(size uint64) {
 	p.t.Helper()
-	must(p.t, unix.Prlimit(p.command.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: size, Max: unix.RLIM_INFINITY}, nil))
+	must(
+		p.t,
+		unix.Prlimit(p.command.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: size, Max: unix.RLIM_INFINITY}, nil),
+	)
 }
 
 func (p *process) reportPeakMemory(b *testing.B) {
@@ -52,7 +55,12 @@ func TestAFullDiskRefusesWritesAndLosesNoRow(t *testing.T) {
 
 	server.limitFiles(0)
 	server.says("write the access log")
-	if refusal := fmt.Sprint(server.must(503, "POST", "/listings", secret, `{"address": "1 Main Street"}`)); !strings.Contains(refusal, "The database is not available") {
+	if refusal := fmt.Sprint(
+		server.must(503, "POST", "/listings", secret, `{"address": "1 Main Street"}`),
+	); !strings.Contains(
+		refusal,
+		"The database is not available",
+	) {
 		t.Error(refusal)
 	}
 	server.must(503, "POST", "/keys", session, `{"name": "Later"}`)
@@ -137,7 +145,8 @@ func BenchmarkSlowClients(b *testing.B) {
 	}
 }
 
-// flood sends keys that are well formed, all different and unknown, while valid keys are used for the first time and again.
+// flood sends keys that are well formed, all different and unknown, while valid keys are used for the first time
+// and again.
 func flood(tb testing.TB, keys int) (server *process, served int) {
 	tb.Helper()
 	const callers = 32

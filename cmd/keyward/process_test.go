@@ -47,7 +47,12 @@ func newShell(t testing.TB, databaseURL string) *shell {
 	t.Helper()
 	self, err := os.Executable()
 	must(t, err)
-	return &shell{t: t, program: self, dir: t.TempDir(), env: []string{"KEYWARD_DATABASE_URL=" + databaseURL, "KEYWARD_LISTEN=127.0.0.1:0"}}
+	return &shell{
+		t:       t,
+		program: self,
+		dir:     t.TempDir(),
+		env:     []string{"KEYWARD_DATABASE_URL=" + databaseURL, "KEYWARD_LISTEN=127.0.0.1:0"},
+	}
 }
 
 func (sh *shell) with(variables ...string) *shell {
@@ -88,7 +93,8 @@ func finish(t testing.TB, command *exec.Cmd) outcome {
 func (o outcome) want(exitCode int, texts ...string) outcome {
 	o.t.Helper()
 	for _, text := range append(texts, "") {
-		if o.exitCode != exitCode || !strings.Contains(o.output, text) || strings.Contains(o.output, "hunter2") || strings.Contains(o.output, "goroutine ") {
+		if o.exitCode != exitCode || !strings.Contains(o.output, text) || strings.Contains(o.output, "hunter2") ||
+			strings.Contains(o.output, "goroutine ") {
 			o.t.Fatalf("want exit code %d and %q, got %d:\n%s", exitCode, text, o.exitCode, o.output)
 		}
 	}
@@ -97,7 +103,8 @@ func (o outcome) want(exitCode int, texts ...string) outcome {
 
 func (sh *shell) createOwner() {
 	sh.t.Helper()
-	sh.run(password+"\r\n", "admin", "create-user", "--email", email, "--account", "Acme", "--password-stdin").want(0, "enterprise plan", "as owner")
+	sh.run(password+"\r\n", "admin", "create-user", "--email", email, "--account", "Acme", "--password-stdin").
+		want(0, "enterprise plan", "as owner")
 }
 
 type process struct {
@@ -117,7 +124,12 @@ func (sh *shell) serve(flags ...string) *process {
 
 func (sh *shell) start(args ...string) *process {
 	sh.t.Helper()
-	p := &process{t: sh.t, command: sh.command(args...), output: &testenv.Output{}, client: &http.Client{Transport: &http.Transport{}}}
+	p := &process{
+		t:       sh.t,
+		command: sh.command(args...),
+		output:  &testenv.Output{},
+		client:  &http.Client{Transport: &http.Transport{}},
+	}
 	p.command.Stdout, p.command.Stderr = p.output, p.output
 	must(sh.t, p.command.Start())
 	sh.t.Cleanup(p.kill)

@@ -34,7 +34,8 @@ func TestFirstStartNeedsNothing(t *testing.T) {
 		server.must(200, "GET", "/listings", kept, "")
 		server.must(401, "GET", "/listings", revoked, "")
 		server.stop()
-		if output := server.output.String(); strings.Contains(output, "/setup") || !strings.Contains(output, "msg=stopped") {
+		if output := server.output.String(); strings.Contains(output, "/setup") ||
+			!strings.Contains(output, "msg=stopped") {
 			t.Errorf("the second run printed:\n%s", output)
 		}
 	})
@@ -92,7 +93,8 @@ func TestTLS(t *testing.T) {
 	if got := page.Header.Get("Strict-Transport-Security"); got != "max-age=31536000" {
 		t.Errorf("Strict-Transport-Security is %q", got)
 	}
-	sh.run("", "serve", "--tls-cert", "key.pem", "--tls-key", "cert.pem").want(1, "cannot load the TLS certificate", "--tls-cert")
+	sh.run("", "serve", "--tls-cert", "key.pem", "--tls-key", "cert.pem").
+		want(1, "cannot load the TLS certificate", "--tls-cert")
 }
 
 func (sh *shell) write(name, content string) string {
@@ -126,18 +128,28 @@ func TestAStartThatCannotSucceedSaysWhatToDo(t *testing.T) {
 	must(t, err)
 
 	sh.run("", "serve", "--listen", strings.TrimPrefix(running.url, "http://")).want(1, "cannot listen on", "--listen")
-	sh.run("", "serve", "--database-url", "postgres://me:hunter2@"+closed+"/keyward").want(1, "cannot connect to PostgreSQL", "Check that the server is running")
+	sh.run("", "serve", "--database-url", "postgres://me:hunter2@"+closed+"/keyward").
+		want(1, "cannot connect to PostgreSQL", "Check that the server is running")
 	sh.run("", "serve", "--database-url", "postgres://me:hunter2%zz@"+closed+"/keyward").want(1, "percent-encoded")
 	sh.run("", "serve", "--database-url", "mysql://me:hunter2@"+closed).want(2, "postgres://")
 	sh.with("KEYWARD_DATABASE_URL=host=db password=hunter2").run("", "serve").want(2, "KEYWARD_DATABASE_URL")
 	sh.run("", "serve", "--listen", "nowhere").want(2, "127.0.0.1:8080")
 	sh.run("", "serve", "--config", "absent.yaml").want(1, "cannot read the settings file", "absent.yaml")
 	sh.with("KEYWARD_SECRET=hunter2").run("", "serve").want(1, "32 characters")
-	sh.with("KEYWARD_SECRET="+strings.Repeat("hunter2", 5)).run("", "serve").want(1, "not the one that this database was set up with")
+	sh.with("KEYWARD_SECRET="+strings.Repeat("hunter2", 5)).
+		run("", "serve").
+		want(1, "not the one that this database was set up with")
 
 	sh.write("keyward.db", strings.Repeat("not a database ", 100))
 	sh.run("", "serve", "--data-dir", ".").want(1, "cannot open the database", "restore it from a backup")
-	if content, _ := os.ReadFile(filepath.Join(sh.dir, "keyward.db")); string(content) != strings.Repeat("not a database ", 100) {
+	if content, _ := os.ReadFile(
+		filepath.Join(sh.dir, "keyward.db"),
+	); string(
+		content,
+	) != strings.Repeat(
+		"not a database ",
+		100,
+	) {
 		t.Error("the file was changed")
 	}
 	running.signIn(password)

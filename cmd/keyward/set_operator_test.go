@@ -23,7 +23,12 @@ func TestSetOperator(t *testing.T) {
 	browser := &http.Client{}
 	browser.Jar, _ = cookiejar.New(nil)
 	post := func(path string, form url.Values) int {
-		request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, server.url+path, strings.NewReader(form.Encode()))
+		request, err := http.NewRequestWithContext(
+			t.Context(),
+			http.MethodPost,
+			server.url+path,
+			strings.NewReader(form.Encode()),
+		)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -36,7 +36,8 @@ func TestTakeBack(t *testing.T) {
 
 		sh.run("", "admin", "take-back", account.Name, "pay-unknown").want(1, "has made no payment")
 		for range 2 {
-			sh.run("", "admin", "take-back", account.Name, payment.Reference(), "--refunded", "5").want(0, "Taken back: 200 calls")
+			sh.run("", "admin", "take-back", account.Name, payment.Reference(), "--refunded", "5").
+				want(0, "Taken back: 200 calls")
 		}
 		sh.run("", "admin", "take-back", account.ID, payment.Reference()).want(0, "Taken back: 1,000 calls")
 		sh.run("", "audit", "verify").want(0)

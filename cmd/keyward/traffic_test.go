@@ -53,7 +53,11 @@ func (l *traffic) seen() map[int]int {
 func (l *traffic) await(more, status int) {
 	l.t.Helper()
 	before := l.seen()[status]
-	testenv.Eventually(l.t, "calls get "+http.StatusText(status), func() bool { return l.seen()[status] >= before+more })
+	testenv.Eventually(
+		l.t,
+		"calls get "+http.StatusText(status),
+		func() bool { return l.seen()[status] >= before+more },
+	)
 }
 
 func (l *traffic) stop() map[int]int {

@@ -38,7 +38,10 @@ func TestADatabaseOfFormat1OpensWhole(t *testing.T) {
 	must(t, err)
 	database, err := io.ReadAll(unpacker)
 	must(t, err)
-	sh := newShell(t, "").with("KEYWARD_SECRET=the secret of the database of format 1", "KEYWARD_DATA_DIR=.", "KEYWARD_ACCESS_LOG_RETENTION=36500d")
+	sh := newShell(
+		t,
+		"",
+	).with("KEYWARD_SECRET=the secret of the database of format 1", "KEYWARD_DATA_DIR=.", "KEYWARD_ACCESS_LOG_RETENTION=36500d")
 	sh.write("keyward.db", string(database))
 
 	server := sh.serve()

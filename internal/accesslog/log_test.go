@@ -42,11 +42,14 @@ func matches(f Filter, row *models.Access) bool {
 		return wanted == "" || wanted == value || (wanted == None && value == "")
 	}
 	status := strconv.Itoa(row.Status)
-	return is(f.KeyID, row.KeyID) && is(f.Route, row.Route) && is(f.ErrorCode, string(row.ErrorCode)) && is(f.IP, row.IP) && is(f.RequestID, row.RequestID) &&
+	return is(f.KeyID, row.KeyID) && is(f.Route, row.Route) && is(f.ErrorCode, string(row.ErrorCode)) &&
+		is(f.IP, row.IP) &&
+		is(f.RequestID, row.RequestID) &&
 		(is(f.Status, status) || f.Status == status[:1]+"xx" || (f.Status == allErrors && row.Status >= 400)) &&
 		is(f.Environment, string(row.Environment)) &&
 		(f.Resource == "" || slices.Contains(row.ResourceList(), f.Resource)) &&
-		!row.Time.Before(f.Period.From) && (f.Period.To.IsZero() || row.Time.Before(f.Period.To))
+		!row.Time.Before(f.Period.From) &&
+		(f.Period.To.IsZero() || row.Time.Before(f.Period.To))
 }
 
 func TestSearchFindsWhatAPlainScanDoes(t *testing.T) {
@@ -61,8 +64,18 @@ func TestSearchFindsWhatAPlainScanDoes(t *testing.T) {
 		for i := range rows {
 			clock.Advance(time.Duration(random.IntN(2000)) * time.Millisecond)
 			row := models.Access{
-				RequestID: models.NewID("req"), AccountID: skewed("acct", 3), Time: clock.Now(), KeyID: strings.TrimSuffix(skewed("key", 300), "key1"),
-				Environment: models.Environment(skewed("env", 3)), IP: skewed("ip", 3000), Route: skewed("route", 9), Status: []int{200, 200, 200, 201, 404, 429, 500}[random.IntN(7)],
+				RequestID: models.NewID(
+					"req",
+				),
+				AccountID: skewed("acct", 3),
+				Time:      clock.Now(),
+				KeyID:     strings.TrimSuffix(skewed("key", 300), "key1"),
+				Environment: models.Environment(
+					skewed("env", 3),
+				),
+				IP:        skewed("ip", 3000),
+				Route:     skewed("route", 9),
+				Status:    []int{200, 200, 200, 201, 404, 429, 500}[random.IntN(7)],
 				Resources: models.JoinResources(skewed("listing:", 5000), skewed("listing:", 5)),
 			}
 			if row.Status >= 400 {
@@ -124,7 +137,13 @@ func TestSearchFindsWhatAPlainScanDoes(t *testing.T) {
 		}
 
 		var left int64
-		must(t, log.db.Read(t.Context()).Raw("SELECT COUNT(*) FROM access_postings WHERE id < ?", bucketID(1, 0)).Scan(&left).Error)
+		must(
+			t,
+			log.db.Read(t.Context()).
+				Raw("SELECT COUNT(*) FROM access_postings WHERE id < ?", bucketID(1, 0)).
+				Scan(&left).
+				Error,
+		)
 		if left > 0 {
 			t.Errorf("%d postings of a pruned segment are left", left)
 		}
@@ -156,7 +175,10 @@ func TestAFullQueueRefusesRequestsAndDropsNoRow(t *testing.T) {
 	for ; log.WaitForRoom(gone) == nil; recorded++ {
 		log.Record(models.Access{Path: strings.Repeat(strconv.Itoa(recorded%10), 64<<10)}, false)
 	}
-	if err := log.WaitForRoom(gone); !models.HasCode(err, models.Unavailable) || recorded != maxBacklog/(64<<10) || log.Flush(gone) == nil {
+	if err := log.WaitForRoom(
+		gone,
+	); !models.HasCode(err, models.Unavailable) || recorded != maxBacklog/(64<<10) ||
+		log.Flush(gone) == nil {
 		t.Errorf("after %d rows: %v", recorded, err)
 	}
 	must(t, log.Flush(t.Context()))
@@ -194,8 +216,27 @@ func TestOldRowsGoByTheirPartitionOnPostgreSQL(t *testing.T) {
 // The bytes are those of the first release, which every later one must read.
 func TestTheStoredFormatOfABlock(t *testing.T) {
 	first := models.Access{
-		Sequence: 7, RequestID: "r1", Path: "/p", Resources: " l:1 ", KeyID: "k", IP: "i", Route: "o", AccountID: "a", Method: "GET", UserAgent: "é", ErrorCode: "c",
-		ErrorMessage: "m", UserID: "u", Environment: "live", Source: "api", Time: time.UnixMilli(1000).UTC(), Status: 403, FailedCheck: 6, Replayed: true, LatencyMicros: 9, Count: 2,
+		Sequence:      7,
+		RequestID:     "r1",
+		Path:          "/p",
+		Resources:     " l:1 ",
+		KeyID:         "k",
+		IP:            "i",
+		Route:         "o",
+		AccountID:     "a",
+		Method:        "GET",
+		UserAgent:     "é",
+		ErrorCode:     "c",
+		ErrorMessage:  "m",
+		UserID:        "u",
+		Environment:   "live",
+		Source:        "api",
+		Time:          time.UnixMilli(1000).UTC(),
+		Status:        403,
+		FailedCheck:   6,
+		Replayed:      true,
+		LatencyMicros: 9,
+		Count:         2,
 	}
 	second := first
 	second.Sequence, second.RequestID, second.Resources, second.Time = 8, "r2", "", time.UnixMilli(999).UTC()
@@ -204,14 +245,24 @@ func TestTheStoredFormatOfABlock(t *testing.T) {
 	var b block
 	b.add(&first, &models.Access{})
 	b.add(&second, &first)
-	if rows, err := decode(nil, 7, []byte(stored)); err != nil || !slices.Equal(rows, []models.Access{first, second}) || string(b.data) != stored {
+	if rows, err := decode(
+		nil,
+		7,
+		[]byte(stored),
+	); err != nil || !slices.Equal(rows, []models.Access{first, second}) ||
+		string(b.data) != stored {
 		t.Errorf("wrote %q, and read %+v, %v", b.data, rows, err)
 	}
 	if _, err := decode(nil, 7, []byte("\x02"+stored[1:])); err == nil || !strings.Contains(err.Error(), "sequence 7") {
 		t.Errorf("a block of a later format gave %v", err)
 	}
 	for end := 2; end < len(stored); end++ {
-		if rows, err := decode(nil, 7, []byte(stored[:end])); err == nil && !slices.Equal(rows, []models.Access{first}) {
+		if rows, err := decode(
+			nil,
+			7,
+			[]byte(stored[:end]),
+		); err == nil &&
+			!slices.Equal(rows, []models.Access{first}) {
 			t.Errorf("cut at %d, it reads as %+v", end, rows)
 		}
 	}

@@ -60,11 +60,15 @@ func TestSnippets(t *testing.T) {
 			"Python": `"Authorization": "Bearer " + os.environ["API_KEY"],`,
 			"Node":   `"Authorization": "Bearer " + process.env.API_KEY,`,
 		}},
-		{"parameters are escaped", Call{Route: get, Values: url.Values{"path-id": {"a/b"}, "query-q": {"c&d"}}}, map[string]string{
-			"curl":   "curl 'https://example.com/items/a%2Fb?q=c%26d' ",
-			"Python": `"https://example.com/items/a%2Fb?q=c%26d",`,
-			"Node":   `fetch("https://example.com/items/a%2Fb?q=c%26d", {`,
-		}},
+		{
+			"parameters are escaped",
+			Call{Route: get, Values: url.Values{"path-id": {"a/b"}, "query-q": {"c&d"}}},
+			map[string]string{
+				"curl":   "curl 'https://example.com/items/a%2Fb?q=c%26d' ",
+				"Python": `"https://example.com/items/a%2Fb?q=c%26d",`,
+				"Node":   `fetch("https://example.com/items/a%2Fb?q=c%26d", {`,
+			},
+		},
 		{"a JSON body", Call{Route: post, Body: "{\r\n\"a\": 1}"}, map[string]string{
 			"curl":   "--data-raw '{\n\"a\": 1}'",
 			"Python": "data='''{\n\"a\": 1}'''.encode(),",
@@ -75,11 +79,15 @@ func TestSnippets(t *testing.T) {
 			"Python": `open("_a__b.png", "rb")`,
 			"Node":   `openAsBlob("_a__b.png")`,
 		}},
-		{"a form value is not a file name", Call{Route: upload, Values: url.Values{"form-title": {"@notes"}}}, map[string]string{
-			"curl":   "--form-string 'title=@notes'",
-			"Python": `name=\"title\"\r\n\r\n@notes\r\n".encode(),`,
-			"Node":   `body.set("title", "@notes");`,
-		}},
+		{
+			"a form value is not a file name",
+			Call{Route: upload, Values: url.Values{"form-title": {"@notes"}}},
+			map[string]string{
+				"curl":   "--form-string 'title=@notes'",
+				"Python": `name=\"title\"\r\n\r\n@notes\r\n".encode(),`,
+				"Node":   `body.set("title", "@notes");`,
+			},
+		},
 	}
 	header := models.KeyHeader{Name: "Authorization", Scheme: "Bearer "}
 	for _, test := range tests {

@@ -46,7 +46,8 @@
 // # The cache
 //
 // Checking an API key runs no SQL, because keys, accounts and service tokens are kept in the [Cache].
-// Sessions and personal tokens are read from the database on every request. A changed row leaves the cache in three ways:
+// Sessions and personal tokens are read from the database on every request.
+// A changed row leaves the cache in three ways:
 //
 //   - The node that makes the change invalidates the row before it sends its response.
 //   - Every node calls [Cache.Sync] four times a second, which reads the changes of commands and other nodes.

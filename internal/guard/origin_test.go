@@ -31,7 +31,10 @@ func TestOrigin(t *testing.T) {
 		origin := network.OriginOf(&http.Request{RemoteAddr: test.peer, Header: http.Header{
 			"X-Forwarded-For": test.forwarded, "X-Forwarded-Proto": {test.scheme}, "X-Real-Ip": {"127.0.0.1"},
 		}})
-		if client, passes := models.FormatAddress(origin.Address), origin.CheckTransport() == nil; client != test.client || passes != test.passes {
+		if client, passes := models.FormatAddress(
+			origin.Address,
+		), origin.CheckTransport() == nil; client != test.client ||
+			passes != test.passes {
 			t.Errorf("%s: the client is %q and passes: %v", name, client, passes)
 		}
 	}

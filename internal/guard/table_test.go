@@ -31,8 +31,17 @@ func TestALoadThatBeganBeforeAChangeIsNotKept(t *testing.T) {
 			during, _ := keys.get(t.Context(), "key")
 			close(mayReturn)
 			<-returned
-			if after, _ := keys.get(t.Context(), "key"); during != "revoked" || after != "revoked" || loads.Load() != 2 {
-				t.Errorf("the key was %s during the old load and %s after it, with %d loads", during, after, loads.Load())
+			if after, _ := keys.get(
+				t.Context(),
+				"key",
+			); during != "revoked" || after != "revoked" ||
+				loads.Load() != 2 {
+				t.Errorf(
+					"the key was %s during the old load and %s after it, with %d loads",
+					during,
+					after,
+					loads.Load(),
+				)
 			}
 		})
 	}

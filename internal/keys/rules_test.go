@@ -46,7 +46,11 @@ func TestDueLapses(t *testing.T) {
 	for _, test := range tests {
 		t.Run(test.name, func(t *testing.T) {
 			key := &models.Key{
-				KeyPass: models.KeyPass{ExpiresAt: test.expires, PreviousExpiresAt: test.graceEnds, RevokedAt: test.revoked},
+				KeyPass: models.KeyPass{
+					ExpiresAt:         test.expires,
+					PreviousExpiresAt: test.graceEnds,
+					RevokedAt:         test.revoked,
+				},
 				SweepAt: test.sweepAt,
 			}
 			var got []models.Action

@@ -54,8 +54,14 @@ func OnBothDatabases(t *testing.T, test func(t *testing.T, databaseURL string)) 
 // Postgres returns the URL of a new, empty database. The package's TestMain must call Main.
 func Postgres(tb testing.TB) string {
 	tb.Helper()
-	initdb := Program(tb, "install PostgreSQL, as with `apt-get install postgresql` or `brew install postgresql`",
-		"initdb", "/usr/lib/postgresql/*/bin/initdb", "/usr/pgsql-*/bin/initdb", "/opt/homebrew/opt/postgresql*/bin/initdb")
+	initdb := Program(
+		tb,
+		"install PostgreSQL, as with `apt-get install postgresql` or `brew install postgresql`",
+		"initdb",
+		"/usr/lib/postgresql/*/bin/initdb",
+		"/usr/pgsql-*/bin/initdb",
+		"/opt/homebrew/opt/postgresql*/bin/initdb",
+	)
 	shared.once.Do(func() { shared.err = startPostgres(context.Background(), initdb) })
 	if shared.err != nil {
 		tb.Fatalf("start PostgreSQL: %v", shared.err)
@@ -93,9 +99,38 @@ func startPostgres(ctx context.Context, initdb string) (err error) {
 	}
 	host, port, _ := net.SplitHostPort(shared.address)
 
-	create := exec.CommandContext(ctx, initdb, "-D", ".", "-U", "keyward", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
-	server := exec.CommandContext(ctx, filepath.Join(filepath.Dir(initdb), "postgres"), "-D", ".", "-h", host, "-p", port, "-k", "",
-		"-c", "fsync=off", "-c", "max_connections=300", "-c", "timezone=Asia/Kathmandu") // so that nothing leans on the server's zone
+	create := exec.CommandContext(
+		ctx,
+		initdb,
+		"-D",
+		".",
+		"-U",
+		"keyward",
+		"-A",
+		"trust",
+		"-E",
+		"UTF8",
+		"--no-locale",
+		"--no-sync",
+	)
+	server := exec.CommandContext(
+		ctx,
+		filepath.Join(filepath.Dir(initdb), "postgres"),
+		"-D",
+		".",
+		"-h",
+		host,
+		"-p",
+		port,
+		"-k",
+		"",
+		"-c",
+		"fsync=off",
+		"-c",
+		"max_connections=300",
+		"-c",
+		"timezone=Asia/Kathmandu",
+	) // so that nothing leans on the server's zone
 	var log Output
 	for _, command := range []*exec.Cmd{create, server} {
 		command.Dir, command.Stdout, command.Stderr = shared.dir, &log, &log

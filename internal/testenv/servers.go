@@ -55,11 +55,17 @@ func (s *Server) Stop() {
 // Nginx runs nginx with some lines of its http block, which listen on address.
 func Nginx(tb testing.TB, address, config string) *Server {
 	tb.Helper()
-	program, dir := Program(tb, "install nginx, as with `apt-get install nginx`", "nginx", "/usr/sbin/nginx"), tb.TempDir()
+	program, dir := Program(
+		tb,
+		"install nginx, as with `apt-get install nginx`",
+		"nginx",
+		"/usr/sbin/nginx",
+	), tb.TempDir()
 	const whole = `daemon off; master_process off; pid nginx.pid; events {}
 http {
 access_log off;
-client_body_temp_path body; proxy_temp_path proxy; fastcgi_temp_path fastcgi; uwsgi_temp_path uwsgi; scgi_temp_path scgi;
+client_body_temp_path body; proxy_temp_path proxy;
+fastcgi_temp_path fastcgi; uwsgi_temp_path uwsgi; scgi_temp_path scgi;
 `
 	must(tb, os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(whole+config+"\n}\n"), 0o600))
 	return newServer(tb, address, func() *exec.Cmd {
@@ -71,7 +77,10 @@ client_body_temp_path body; proxy_temp_path proxy; fastcgi_temp_path fastcgi; uw
 func Caddy(tb testing.TB, address, config string) *Server {
 	tb.Helper()
 	program, dir := Program(tb, "install Caddy, as with `apt-get install caddy`", "caddy"), tb.TempDir()
-	must(tb, os.WriteFile(filepath.Join(dir, "Caddyfile"), []byte("{\n\tadmin off\n\tauto_https off\n}\n"+config), 0o600))
+	must(
+		tb,
+		os.WriteFile(filepath.Join(dir, "Caddyfile"), []byte("{\n\tadmin off\n\tauto_https off\n}\n"+config), 0o600),
+	)
 	return newServer(tb, address, func() *exec.Cmd {
 		command := exec.CommandContext(tb.Context(), program, "run", "--config", "Caddyfile")
 		command.Dir, command.Env = dir, []string{"HOME=" + dir}
@@ -85,8 +94,16 @@ func Traefik(tb testing.TB, address, config string) *Server {
 	program, file := Program(tb, "install Traefik 3", "traefik"), filepath.Join(tb.TempDir(), "traefik.yaml")
 	must(tb, os.WriteFile(file, []byte(config), 0o600))
 	server := newServer(tb, address, func() *exec.Cmd {
-		return exec.CommandContext(tb.Context(), program, "--entryPoints.web.address="+address, "--providers.file.filename="+file,
-			"--providers.file.watch=false", "--providers.providersThrottleDuration=1ms", "--global.checkNewVersion=false", "--global.sendAnonymousUsage=false")
+		return exec.CommandContext(
+			tb.Context(),
+			program,
+			"--entryPoints.web.address="+address,
+			"--providers.file.filename="+file,
+			"--providers.file.watch=false",
+			"--providers.providersThrottleDuration=1ms",
+			"--global.checkNewVersion=false",
+			"--global.sendAnonymousUsage=false",
+		)
 	})
 	Eventually(tb, "Traefik has read its file", func() bool { // until then, it has no route
 		request, _ := http.NewRequestWithContext(tb.Context(), http.MethodGet, "http://"+address, nil)
@@ -116,10 +133,30 @@ wsgi.make_server(sys.argv[1], int(sys.argv[2]), application).serve_forever()
 // Redis runs a Redis that keeps nothing on disk, and returns it with its URL.
 func Redis(tb testing.TB) (*Server, string) {
 	tb.Helper()
-	program, address := Program(tb, "install Redis, as with `apt-get install redis-server`", "redis-server", "valkey-server"), Address(tb)
+	program, address := Program(
+		tb,
+		"install Redis, as with `apt-get install redis-server`",
+		"redis-server",
+		"valkey-server",
+	), Address(
+		tb,
+	)
 	host, port, _ := net.SplitHostPort(address)
 	return newServer(tb, address, func() *exec.Cmd {
-		return exec.CommandContext(tb.Context(), program, "--bind", host, "--port", port, "--save", "", "--requirepass", "hunter2", "--dir", tb.TempDir())
+		return exec.CommandContext(
+			tb.Context(),
+			program,
+			"--bind",
+			host,
+			"--port",
+			port,
+			"--save",
+			"",
+			"--requirepass",
+			"hunter2",
+			"--dir",
+			tb.TempDir(),
+		)
 	}), "redis://:hunter2@" + address
 }
 

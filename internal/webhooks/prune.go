@@ -10,7 +10,8 @@ import (
 // Retention is how long a delivery is kept.
 const Retention = 30 * models.Day
 
-// How many deliveries one endpoint keeps. Deliveries do not count towards max_storage, so they need a bound of their own.
+// How many deliveries one endpoint keeps.
+// Deliveries do not count towards max_storage, so they need a bound of their own.
 const (
 	maxLiveDeliveries    = 100_000
 	maxSandboxDeliveries = 1_000

@@ -52,7 +52,11 @@ func TestAdviceFromTheKey(t *testing.T) {
 		{"90 days old", func(k *models.Key) { k.CreatedAt = *day(-90) }, nil},
 		{"91 days old", func(k *models.Key) { k.CreatedAt = *day(-91) }, kinds{models.AdviceOldSecret}},
 		{"old but rotated", func(k *models.Key) { k.CreatedAt = *day(-200); rotate(k, 0) }, nil},
-		{"old and never used", func(k *models.Key) { k.CreatedAt = *day(-200); k.LastUsedAt = nil }, kinds{models.AdviceUnused}},
+		{
+			"old and never used",
+			func(k *models.Key) { k.CreatedAt = *day(-200); k.LastUsedAt = nil },
+			kinds{models.AdviceUnused},
+		},
 		{"sent from a browser", func(k *models.Key) { k.BrowserUsedAt = day(-9) }, kinds{models.AdviceFromBrowser}},
 		{"old secret leaked", func(k *models.Key) { rotate(k, 9); leak(k, 1) }, kinds{models.AdviceOldSecretLeaked}},
 		{"leaked secret has stopped", func(k *models.Key) { rotate(k, 0); leak(k, 1) }, nil},
@@ -96,8 +100,11 @@ func TestAdviceAboutErrors(t *testing.T) {
 	}
 	for _, test := range tests {
 		traffic := &models.Traffic{
-			LastDay:   models.Figures{Requests: test.requests, Errors: test.errors},
-			LastMonth: models.Figures{Requests: test.requests + test.usualRequests, Errors: test.errors + test.usualErrors},
+			LastDay: models.Figures{Requests: test.requests, Errors: test.errors},
+			LastMonth: models.Figures{
+				Requests: test.requests + test.usualRequests,
+				Errors:   test.errors + test.usualErrors,
+			},
 		}
 		kinds := kindsOf(ForKey(healthyKey(), traffic, &catalog.Catalog{}, testNow))
 		if got := slices.Contains(kinds, models.AdviceManyErrors); got != test.want {

@@ -31,11 +31,22 @@ func checker(tb testing.TB, pattern string) func(*http.Request) error {
 	}
 	method, path, _ := strings.Cut(pattern, " ")
 	item := document.Paths.Value(path)
-	route := &routers.Route{Spec: document, Path: path, PathItem: item, Method: method, Operation: item.GetOperation(method)}
+	route := &routers.Route{
+		Spec:      document,
+		Path:      path,
+		PathItem:  item,
+		Method:    method,
+		Operation: item.GetOperation(method),
+	}
 	return func(r *http.Request) error {
 		return openapi3filter.ValidateRequest(r.Context(), &openapi3filter.RequestValidationInput{
-			Request: r, Route: route, PathParams: map[string]string{"reference": r.PathValue("reference")},
-			Options: &openapi3filter.Options{AuthenticationFunc: openapi3filter.NoopAuthenticationFunc, SkipSettingDefaults: true},
+			Request:    r,
+			Route:      route,
+			PathParams: map[string]string{"reference": r.PathValue("reference")},
+			Options: &openapi3filter.Options{
+				AuthenticationFunc:  openapi3filter.NoopAuthenticationFunc,
+				SkipSettingDefaults: true,
+			},
 		})
 	}
 }

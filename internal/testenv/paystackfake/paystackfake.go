@@ -168,8 +168,15 @@ func (s *Server) open(w http.ResponseWriter, r *http.Request, isCharge bool) (_ 
 	}
 	s.lastID++
 	return Transaction{
-		ID: s.lastID, Reference: order.Reference, Amount: order.Amount, RequestedAmount: order.Amount, Currency: order.Currency, Domain: "live",
-		email: order.Email, callbackURL: order.CallbackURL, charged: isCharge,
+		ID:              s.lastID,
+		Reference:       order.Reference,
+		Amount:          order.Amount,
+		RequestedAmount: order.Amount,
+		Currency:        order.Currency,
+		Domain:          "live",
+		email:           order.Email,
+		callbackURL:     order.CallbackURL,
+		charged:         isCharge,
 	}, ok
 }
 
@@ -224,7 +231,8 @@ func (s *Server) verify(w http.ResponseWriter, r *http.Request) {
 	answer(w, struct {
 		Transaction
 		Card json.RawMessage `json:"authorization"`
-	}{transaction, json.RawMessage(`{"authorization_code":"` + CardCode + `","reusable":true,"card_type":"visa ","last4":"4081","exp_month":"12","exp_year":"2035"}`)})
+	}{transaction, json.RawMessage(`{"authorization_code":"` + CardCode + `","reusable":true,
+		"card_type":"visa ","last4":"4081","exp_month":"12","exp_year":"2035"}`)})
 }
 
 func (s *Server) deactivate(w http.ResponseWriter, _ *http.Request) {

@@ -46,7 +46,10 @@ func (s *Server) ResolveDispute(reference, resolution string, amount int64) (bod
 	}
 	s.disputes = append(s.disputes, resolved)
 	if resolution != "declined" {
-		s.refunds = append(s.refunds, refund{Transaction: transaction.ID, Dispute: &resolved.ID, Amount: amount, Status: "processed"})
+		s.refunds = append(
+			s.refunds,
+			refund{Transaction: transaction.ID, Dispute: &resolved.ID, Amount: amount, Status: "processed"},
+		)
 	}
 	return Event("charge.dispute.resolve", resolved)
 }
