@@ -51,8 +51,12 @@ http:
           X-API-Key: ""
           Authorization: ""
           X-Original-URL: ""
+          X-Original-URI: ""
+          X-Original-Host: ""
           X-Rewrite-URL: ""
           Forwarded: ""
+          # Traefik overwrites X-Forwarded-Proto, -Host and -Port, unless its entry point trusts the sender.
+          X-Forwarded-Prefix: ""
           X-Forwarded-Scheme: ""
           X-Forwarded-Ssl: ""
     # No cache may store a response from a guarded route.
