@@ -6,10 +6,11 @@ import (
 	"strings"
 )
 
-// Methods lists the methods that a route can have, in the order in which they are shown.
+// Methods lists the standard methods of routes, in the order in which they are shown.
+// An OpenAPI description can add others.
 var Methods = []string{
 	http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodPatch,
-	http.MethodDelete, http.MethodOptions, http.MethodTrace,
+	http.MethodDelete, http.MethodOptions, http.MethodTrace, "QUERY",
 }
 
 // MaxCost is the most credits that one call can cost.
@@ -28,10 +29,12 @@ func SplitScopes(lists ...string) []string {
 }
 
 // TakesRest reports whether a path parameter matches all the rest of the path.
-// Go writes such a parameter as {path...}, AWS as {path+}, and others as {path*} or {*path}.
+// Go writes such a parameter as {path...}, AWS as {path+}, FastAPI as {path:path},
+// and others as {path*} or {*path}.
 func TakesRest(parameter string) bool {
 	return strings.HasSuffix(parameter, "...") ||
 		strings.HasSuffix(parameter, "+") ||
+		strings.HasSuffix(parameter, ":path") ||
 		strings.HasSuffix(parameter, "*") ||
 		strings.HasPrefix(parameter, "*")
 }

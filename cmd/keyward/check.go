@@ -60,6 +60,9 @@ func (c *checkCommand) Run(command *kong.Context) error {
 		// Flush reports any write error.
 		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", route.Method, route.Path, describeRules(route))
 	}
+	for _, route := range routes.Guarded.Hidden {
+		_, _ = fmt.Fprintf(table, "%s\t%s\thidden\n", route.Method, route.Path)
+	}
 	routeCount := models.Plural(int64(len(routes.Guarded.Routes)), "route")
 	scopeCount := models.Plural(int64(len(routes.Guarded.Scopes)), "scope")
 	_, _ = fmt.Fprintf(table, "\nThe settings are valid: %s, %s.\n", routeCount, scopeCount)

@@ -113,9 +113,10 @@ func TestCheckListsTheRoutesAndTouchesNoData(t *testing.T) {
 	if got := fmt.Sprint(routes); got != "[{GET /v1/pets []} {POST /v1/pets [x y]}]" {
 		t.Errorf("got %s", got)
 	}
-	sh.run("", "check", "--openapi", description, "--upstream", "http://localhost:1/v1").want(0, "leave the path out")
-	sh.run("", "check", "--config", sh.write("plans.yaml", "openapi: api.yaml\nplans: [{slug: a, per_minute: 1, scopes: [z]}]")).
-		want(1, `the scope "z"`)
+	sh.run("", "check", "--openapi", description, "--upstream", "http://localhost:1/v1").
+		want(0, "set upstream to http://localhost:1\n")
+	plans := sh.write("plans.yaml", "openapi: api.yaml\nplans: [{slug: a, per_minute: 1, scopes: [z]}]")
+	sh.run("", "check", "--config", plans).want(1, `the scope "z"`)
 	sh.run("", "check", "--openapi", sh.write("bad.json", "{\n\"paths\": {\n\"/a\" 1}}")).want(1, "bad.json, line 3")
 	if _, err := os.Stat(filepath.Join(sh.dir, "keyward-data")); err == nil {
 		t.Error("it made the data folder")

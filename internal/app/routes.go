@@ -46,16 +46,12 @@ func LoadRoutes(settings config.Settings) (routes Routes, err error) {
 // loadOwnAPI returns the catalog of the operator's API.
 func loadOwnAPI(settings config.Settings) (*catalog.Catalog, error) {
 	if settings.OpenAPI != "" {
-		return catalog.Load(string(settings.OpenAPI))
+		return catalog.Load(string(settings.OpenAPI), settings.Routes...)
 	}
 	if len(settings.Routes) == 0 {
 		return catalog.Everything(), nil
 	}
-	listed, err := catalog.Listed(settings.Routes)
-	if err != nil {
-		return nil, fmt.Errorf("%s, %w", settings.Config, err)
-	}
-	return listed, nil
+	return catalog.Listed(settings.Routes)
 }
 
 // CheckPlanScopes refuses a plan's scope that no route has.
@@ -64,7 +60,7 @@ func (r Routes) CheckPlanScopes(plans []config.Plan) error {
 	known := r.Catalog.ScopeNames()
 	for _, plan := range plans {
 		for _, scope := range plan.Scopes {
-			if !slices.Contains(known, scope) {
+			if !r.Catalog.Spellings.Holds(known, scope) && !r.isHiddenScope(scope) {
 				return fmt.Errorf("plans: %s has the scope %q, which the API does not have\nUse %s",
 					plan.Slug, scope, models.Alternatives(known))
 			}
@@ -73,15 +69,49 @@ func (r Routes) CheckPlanScopes(plans []config.Plan) error {
 	return nil
 }
 
+// isHiddenScope reports whether a hidden route has the scope. Hiding a route must not make the plans invalid.
+func (r Routes) isHiddenScope(scope string) bool {
+	return slices.ContainsFunc(r.Guarded.Hidden, func(route *catalog.Route) bool {
+		return slices.Contains(slices.Concat(route.Scopes...), scope)
+	})
+}
+
 // Warnings describes the settings that are valid, but are probably a mistake.
 func (r Routes) Warnings(settings config.Settings) (warnings []string) {
-	for _, upstream := range []config.BaseURL{settings.Upstream, settings.SandboxUpstream} {
-		address, err := url.Parse(string(upstream))
-		if err == nil && address.Path != "" && strings.HasPrefix(r.Guarded.Routes[0].Path, address.Path+"/") {
-			const warning = "the routes start with %[1]s already, so requests will go to %[2]s%[1]s/…; " +
-				"leave the path out of the upstream"
-			warnings = append(warnings, fmt.Sprintf(warning, address.Path, upstream))
-		}
+	warnings = slices.Clone(r.Guarded.Warnings)
+	if warning := r.doubledBasePath("upstream", settings.Upstream); warning != "" {
+		warnings = append(warnings, warning)
+	}
+	if warning := r.doubledBasePath("sandbox_upstream", settings.SandboxUpstream); warning != "" {
+		warnings = append(warnings, warning)
 	}
 	return warnings
+}
+
+// doubledBasePath returns a warning if most routes start with what the upstream's path ends with, or else "".
+// The gateway appends a request's whole path to the upstream's path.
+func (r Routes) doubledBasePath(setting string, upstream config.BaseURL) string {
+	address, err := url.Parse(string(upstream))
+	if err != nil {
+		return ""
+	}
+	base := address.EscapedPath()
+	for i, character := range base {
+		if character != '/' {
+			continue
+		}
+		repeated := base[i:]
+		var doubled []string
+		for _, route := range r.Guarded.Routes {
+			if strings.HasPrefix(route.Path+"/", repeated+"/") {
+				doubled = append(doubled, route.Path)
+			}
+		}
+		if 2*len(doubled) > len(r.Guarded.Routes) {
+			return fmt.Sprintf("%[1]s is both in %[2]s and at the start of the routes, "+
+				"so a call to %[3]s will go to %[4]s%[3]s; set %[2]s to %[5]s",
+				repeated, setting, doubled[0], upstream, strings.TrimSuffix(string(upstream), repeated))
+		}
+	}
+	return ""
 }

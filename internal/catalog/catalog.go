@@ -59,7 +59,26 @@ type Route struct {
 	// Upstream is whether the operator's own API serves the route, and not Keyward.
 	Upstream bool
 
-	name string
+	name     string
+	template template
+	// scopeIsDerived is whether the scope comes from the route's tag or path.
+	scopeIsDerived bool
+	// internal is whether the description has x-internal, and the operator has not said whether to hide the route.
+	internal bool
+
+	// The fields below are used only while a catalog is built.
+
+	hidden bool
+	// place is the file and line that last set the route's rules.
+	place string
+	// basePath is the start of Path that comes from the description's server.
+	basePath string
+	// scopesIfPrivate are the scopes that a public route gets from public: false.
+	scopesIfPrivate [][]string
+	// partOf is the described operation that the route is a part of, or nil.
+	partOf *Route
+	// addedBy is the entry of the settings that added the route, or nil.
+	addedBy *entry
 }
 
 // Name returns the method and path, which no other route of the catalog has.
@@ -82,9 +101,11 @@ func (r *Route) hasRulesOf(other *Route) bool {
 		slices.EqualFunc(r.Scopes, other.Scopes, slices.Equal)
 }
 
+const methodQuery = "QUERY"
+
 // IsSafe reports whether a method only reads.
 func IsSafe(method string) bool {
-	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions
+	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions || method == methodQuery
 }
 
 // MissingScope returns a scope that the route needs and the caller lacks, or "" if the caller may use the route.
@@ -115,24 +136,28 @@ func (r *Route) MissingScope(has func(scope string) bool) string {
 	return closest
 }
 
-// Scope is a permission that a key can have, with the routes that name it.
-type Scope struct {
-	Name   string
-	Routes []*Route
-}
-
-// OwnerOnly reports whether the scope opens a route that is for owners.
-func (s Scope) OwnerOnly() bool {
-	return slices.ContainsFunc(s.Routes, func(r *Route) bool { return r.OwnerOnly })
-}
-
 // Catalog is an API's routes. It never changes once it is loaded.
 type Catalog struct {
-	Routes []*Route
-	// Scopes is sorted by name.
-	Scopes []Scope
+	// Routes and Scopes leave out the hidden routes. Scopes is sorted by name.
+	Routes    []*Route
+	Scopes    []Scope
+	Spellings Spellings
+	// Hidden lists the routes that get 404. Only the operator may see them.
+	Hidden []*Route
+	// Warnings describes what is valid in the routes, but is probably a mistake.
+	Warnings []string
 
-	trees map[string]*tree // by method
+	trees, hiddenTrees map[string]*tree // by method
+	methods            []string
+}
+
+// leafOf returns the place of a route in the trees.
+func (c *Catalog) leafOf(route *Route) *tree {
+	if c.trees == nil {
+		c.trees = map[string]*tree{}
+	}
+	c.trees[route.Method] = cmp.Or(c.trees[route.Method], &tree{})
+	return c.trees[route.Method].insert(route.template)
 }
 
 // add adds a route. Two routes may match the same requests only if they have the same rules.
@@ -141,14 +166,7 @@ func (c *Catalog) add(route *Route) error {
 	if err := route.validate(); err != nil {
 		return err
 	}
-	if c.trees == nil {
-		c.trees = map[string]*tree{}
-	}
-	c.trees[route.Method] = cmp.Or(c.trees[route.Method], &tree{})
-	leaf, err := c.trees[route.Method].insert(route.Path)
-	if err != nil {
-		return err
-	}
+	leaf := c.leafOf(route)
 	switch {
 	case leaf.route == nil:
 		leaf.route = route
@@ -165,8 +183,8 @@ func (c *Catalog) add(route *Route) error {
 func (r *Route) validate() error {
 	needsCaller := r.Scopes != nil || r.Cost > 0 || r.PerMinute > 0 || r.NeedsIdempotencyKey
 	if r.Access == Public && needsCaller {
-		return fmt.Errorf(
-			"%s is public, so it has no caller to have a scope, a cost, a rate limit or an idempotency key", r.name)
+		return fmt.Errorf("%s is public, so it has no caller to have a scope, a cost, a rate limit or an "+
+			"idempotency key; leave those out, or set public: false", r.name)
 	}
 	scopes := strings.Join(slices.Concat(r.Scopes...), "")
 	if strings.ContainsFunc(r.name+scopes, unicode.IsControl) {
@@ -175,25 +193,28 @@ func (r *Route) validate() error {
 	return nil
 }
 
-// finish sorts the routes and lists their scopes.
+// finish sorts the routes, and lists their methods and scopes.
 func (c *Catalog) finish() *Catalog {
-	slices.SortStableFunc(c.Routes, func(a, b *Route) int {
-		byMethod := slices.Index(models.Methods, a.Method) - slices.Index(models.Methods, b.Method)
-		return cmp.Or(strings.Compare(a.Path, b.Path), byMethod)
-	})
-	byName := map[string][]*Route{}
-	for _, route := range c.Routes {
-		scopes := slices.Concat(route.Scopes...)
-		slices.Sort(scopes)
-		for _, name := range slices.Compact(scopes) {
-			byName[name] = append(byName[name], route)
+	c.methods = slices.Clone(models.Methods)
+	for _, method := range slices.Sorted(maps.Keys(c.trees)) {
+		if !slices.Contains(models.Methods, method) {
+			c.methods = append(c.methods, method)
 		}
 	}
-	for _, name := range slices.Sorted(maps.Keys(byName)) {
-		c.Scopes = append(c.Scopes, Scope{Name: name, Routes: byName[name]})
+	// A method that is not a standard one has the index -1, which is the largest uint and so sorts last.
+	place := func(route *Route) uint { return uint(slices.Index(models.Methods, route.Method)) }
+	byPathAndMethod := func(a, b *Route) int {
+		return cmp.Or(strings.Compare(a.Path, b.Path), cmp.Compare(place(a), place(b)))
 	}
+	slices.SortStableFunc(c.Routes, byPathAndMethod)
+	slices.SortStableFunc(c.Hidden, byPathAndMethod)
+	c.Scopes = scopesOf(c.Routes)
+	c.Spellings = c.findSpellings()
 	return c
 }
+
+// HasMethod reports whether a route has the method, in exactly that letter case.
+func (c *Catalog) HasMethod(method string) bool { return c.trees[method] != nil }
 
 // Only returns a catalog of the routes for which keep returns true.
 func (c *Catalog) Only(keep func(*Route) bool) *Catalog {
@@ -208,7 +229,7 @@ func (c *Catalog) Only(keep func(*Route) bool) *Catalog {
 
 // With returns the routes and scopes of both catalogs. The result is only for display: it matches no request.
 func (c *Catalog) With(other *Catalog) *Catalog {
-	merged := &Catalog{Routes: slices.Clone(c.Routes)}
+	merged := &Catalog{Routes: slices.Clone(c.Routes), Hidden: slices.Clone(c.Hidden)}
 	for _, route := range other.Routes {
 		if c.Find(route.Method, route.Path) == nil {
 			merged.Routes = append(merged.Routes, route)
@@ -224,13 +245,4 @@ func (c *Catalog) Find(method, path string) *Route {
 		return nil
 	}
 	return c.Routes[i]
-}
-
-// ScopeNames returns the names of all scopes, sorted.
-func (c *Catalog) ScopeNames() []string {
-	names := make([]string, len(c.Scopes))
-	for i, scope := range c.Scopes {
-		names[i] = scope.Name
-	}
-	return names
 }

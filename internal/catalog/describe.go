@@ -99,6 +99,11 @@ func describeParameter(described *models.Operation, parameter node) {
 		describeJSON(described, parameter)
 	case field.In == "formdata":
 		described.Body = append(described.Body, inForm(field))
+	case field.In == "querystring": // OpenAPI 3.2 describes the whole query as one parameter.
+		field.In = models.WholeQuery
+		field.Type = "string"
+		isWholeQuery := func(other models.Field) bool { return other.In == models.WholeQuery }
+		described.Parameters = append(slices.DeleteFunc(described.Parameters, isWholeQuery), field)
 	case earlier >= 0:
 		described.Parameters[earlier] = field
 	case (field.In == "query" || field.In == "header") && field.Name != "" && len(described.Parameters) < maxFields:
@@ -117,7 +122,7 @@ func inForm(field models.Field) models.Field {
 func jsonIn(content node) node {
 	for mediaType, body := range content.pairs() {
 		if strings.Contains(mediaType.text(), "json") || mediaType.text() == "*/*" {
-			return body
+			return body.followed() // OpenAPI 3.2 allows a $ref here.
 		}
 	}
 	return node{}

@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -18,6 +19,7 @@ type extension func(route *Route, value node) error
 
 var extensions = map[string]extension{
 	"public":      setAccess(Public),
+	"hidden":      setHidden,
 	"scopes":      setScopes,
 	"cost":        setCost,
 	"rate-limit":  setRateLimit,
@@ -70,6 +72,14 @@ func setIdempotency(route *Route, value node) error {
 	return nil
 }
 
+func setHidden(route *Route, value node) error {
+	if !value.isTrue() && !strings.EqualFold(value.text(), "false") {
+		return errors.New("must be true or false")
+	}
+	route.setHidden(value.isTrue())
+	return nil
+}
+
 func setOwnerOnly(route *Route, value node) error {
 	route.OwnerOnly = value.isTrue()
 	return nil
@@ -97,8 +107,14 @@ func normalizedName(key node) string {
 
 // readRules applies a route's extensions. It refuses an unknown extension, because a mistyped
 // name would leave the route more open or cheaper than intended.
-func (l *loader) readRules(route *Route, operation, item node) {
-	for _, holder := range []node{item, operation} { // The operation's extensions override the path's.
+// A later holder overrides an earlier one, as an operation overrides its path.
+func (l *loader) readRules(route *Route, holders []node) {
+	for _, holder := range holders {
+		if internal := holder.get("x-internal"); internal.exists() {
+			route.internal = internal.isTrue()
+		}
+	}
+	for _, holder := range holders {
 		seen := map[string]bool{}
 		for key, value := range holder.pairs() {
 			name := strings.TrimPrefix(normalizedName(key), extensionPrefix)
@@ -119,3 +135,21 @@ func (l *loader) readRules(route *Route, operation, item node) {
 		}
 	}
 }
+
+// withReferences returns the target of a node's $ref, and then each node that refers to it, ending with n.
+// An extension beside a $ref must count, or a route could be more open than the description says.
+func withReferences(n node) (chain []node) {
+	for n.exists() && len(chain) < maxReferences {
+		chain = append(chain, n)
+		reference := n.get("$ref")
+		if reference.text() == "" {
+			break
+		}
+		n, _ = targetOf(reference) // The caller reports a broken reference.
+	}
+	slices.Reverse(chain)
+	return chain
+}
+
+// place returns the node's file and line, for a message.
+func (n node) place() string { return fmt.Sprintf("%s, line %d", n.file.name, n.tree.Line) }

@@ -1,8 +1,6 @@
 package catalog
 
 import (
-	"errors"
-	"fmt"
 	"net/http"
 
 	"keyward/internal/platform/config"
@@ -10,30 +8,7 @@ import (
 )
 
 // Listed returns the routes that the settings list.
-func Listed(listed []config.Route) (*Catalog, error) {
-	var catalog Catalog
-	var problems []error
-	for _, entry := range listed {
-		for _, method := range entry.Methods() {
-			route := undescribed(method, string(entry.Path))
-			route.Doc.Summary = entry.Summary
-			route.Cost = int64(entry.Cost)
-			route.PerMinute = models.Limit(entry.RateLimit)
-			route.NeedsIdempotencyKey = entry.Idempotency == "required"
-			route.Scopes = entry.Alternatives()
-			switch {
-			case entry.Public:
-				route.Access = Public
-			case route.Scopes == nil:
-				route.Scopes = [][]string{{impliedScope(method, route.Path, "")}}
-			}
-			if err := catalog.add(route); err != nil {
-				problems = append(problems, fmt.Errorf("routes, line %d: %w", entry.Line, err))
-			}
-		}
-	}
-	return catalog.finish(), errors.Join(problems...)
-}
+func Listed(listed []config.Route) (*Catalog, error) { return build(nil, listed) }
 
 // AnyPath, at the end of a path template, matches the rest of a path. The rest may be empty.
 const AnyPath = "{path...}"
@@ -43,11 +18,13 @@ const AnyPath = "{path...}"
 func Everything() *Catalog {
 	var catalog Catalog
 	for _, method := range models.Methods {
-		if method == http.MethodHead || method == http.MethodTrace {
+		// An API that does not know QUERY could take it for a write, which the scope for reading must not allow.
+		if method == http.MethodHead || method == http.MethodTrace || method == methodQuery {
 			continue
 		}
 		route := undescribed(method, "/"+AnyPath)
-		route.Scopes = [][]string{{impliedScope(method, "/", "")}}
+		route.template, _ = parseTemplate(route.Path) // The path is valid.
+		route.deriveScope("/")
 		_ = catalog.add(route) // This cannot fail, because each route has its own method.
 	}
 	return catalog.finish()
@@ -63,7 +40,7 @@ func undescribed(method, path string) *Route {
 		Description: "As in `page=2&size=10`.",
 	}
 	route.Doc.Parameters = append(parametersIn(path), query)
-	if method == http.MethodPost || method == http.MethodPut || method == http.MethodPatch {
+	if method == http.MethodPost || method == http.MethodPut || method == http.MethodPatch || method == methodQuery {
 		route.Doc.Example = "{}"
 	}
 	return route

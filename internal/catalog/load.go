@@ -4,36 +4,40 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/http"
 	"regexp"
 	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v4"
 
+	"keyward/internal/platform/config"
 	"keyward/internal/platform/yamlfile"
 	"keyward/models"
 )
 
 const maxProblems = 20
 
-// Load reads the description of an API to guard: OpenAPI 2.0, 3.0 or 3.1, in JSON or YAML.
-func Load(path string) (*Catalog, error) {
+// Load reads the description of an API to guard: OpenAPI 2.0, 3.0, 3.1 or 3.2, in JSON or YAML.
+// overrides are the entries of the routes setting, which change the description's routes and add others.
+func Load(path string, overrides ...config.Route) (*Catalog, error) {
 	content, err := yamlfile.Read(path, MaxFileSize)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the OpenAPI file: %w", err)
 	}
-	return load(path, content, false)
+	return load(path, content, false, overrides...)
 }
 
 // loader collects a description's routes, and every mistake that makes a route's rules unclear.
 type loader struct {
 	root     node
 	builtin  bool
-	catalog  Catalog
+	routes   []*Route
+	warnings []string
 	problems []error
 }
 
-func load(name string, content []byte, builtin bool) (*Catalog, error) {
+func load(name string, content []byte, builtin bool, overrides ...config.Route) (*Catalog, error) {
 	root, err := newFiles().add(name, content)
 	if err != nil {
 		return nil, err
@@ -48,15 +52,27 @@ func load(name string, content []byte, builtin bool) (*Catalog, error) {
 			l.reject(key.errorf("%s belongs on an operation, or on its path", key.text()))
 		}
 	}
+	for _, holder := range append(root.get("tags").items(), paths) {
+		for key := range holder.pairs() {
+			if normalizedName(key) == extensionPrefix+"hidden" { // Ignoring it would leave the routes open.
+				l.reject(key.errorf("%s belongs on an operation, or on its path", key.text()))
+			}
+		}
+	}
 	for path, item := range paths.pairs() {
 		if !strings.HasPrefix(path.text(), "x-") {
 			l.readPath(path, item)
 		}
 	}
-	if len(l.catalog.Routes) == 0 && len(l.problems) == 0 {
+	if len(l.routes) == 0 && len(l.problems) == 0 {
 		l.reject(paths.errorf("no path has an operation"))
 	}
-	return l.catalog.finish(), errors.Join(l.problems...)
+	if len(l.routes) == 0 {
+		return nil, errors.Join(l.problems...)
+	}
+	catalog, err := build(l.routes, overrides)
+	catalog.Warnings = append(l.warnings, catalog.Warnings...)
+	return catalog, errors.Join(append(l.problems, err)...)
 }
 
 func (l *loader) reject(problem error) {
@@ -65,31 +81,72 @@ func (l *loader) reject(problem error) {
 	}
 }
 
-func (l *loader) readPath(key, item node) {
-	item, err := item.resolve()
+func (l *loader) readPath(key, written node) {
+	item, err := written.resolve()
 	l.reject(err)
-	path := pathOf(key)
-
 	for name, operation := range item.pairs() {
 		method := strings.ToUpper(name.text())
-		if !slices.Contains(models.Methods, method) {
-			continue
-		}
-		operation, err := operation.resolve()
-		l.reject(err)
-		route := &Route{Method: method, Path: l.basePath(operation, item) + path, Upstream: !l.builtin}
-		route.Doc, route.Upload = describe(l.root, item, operation, route.Path)
-		l.readRules(route, operation, item)
-		if route.Access == Scoped && route.Scopes == nil {
-			route.Scopes = requiredScopes(cmp.Or(operation.get("security"), l.root.get("security")))
-		}
-		if route.Access == Scoped && route.Scopes == nil {
-			route.Scopes = [][]string{{impliedScope(method, path, route.Doc.Tag)}}
-		}
-		if err := l.catalog.add(route); err != nil {
-			l.reject(name.errorf("%v", err))
+		if slices.Contains(models.Methods, method) {
+			l.readOperation(method, pathOf(key), name, operation, written)
+		} else if strings.EqualFold(name.text(), "additionalOperations") {
+			l.readAdditionalOperations(pathOf(key), operation, written)
 		}
 	}
+}
+
+var methodName = regexp.MustCompile(`^[A-Za-z][\w-]{0,31}$`)
+
+// readAdditionalOperations reads the operations of OpenAPI 3.2 whose methods have no field of their own.
+// Such a method is written in the letter case that requests use.
+func (l *loader) readAdditionalOperations(path string, operations, item node) {
+	if operations.exists() && !operations.is(yaml.MappingNode) {
+		l.reject(operations.errorf("additionalOperations must map each method to its operation"))
+	}
+	for name, operation := range operations.pairs() {
+		method := name.text()
+		upper := strings.ToUpper(method)
+		switch {
+		case isExtension(name):
+			l.reject(name.errorf("%s belongs on an operation, or on its path", method))
+		case strings.HasPrefix(method, "x-"):
+		case !methodName.MatchString(method):
+			l.reject(name.errorf("%s is not a method, such as PURGE", models.Quote(method)))
+		case upper == http.MethodConnect:
+			l.warnings = append(l.warnings, name.place()+": CONNECT is left out, because Keyward opens no tunnels")
+		case slices.Contains(models.Methods, upper):
+			// Many servers read "get" as GET, so the two must not have different rules.
+			l.readOperation(upper, path, name, operation, item)
+		default:
+			l.readOperation(method, path, name, operation, item)
+		}
+	}
+}
+
+// readOperation adds the route of one operation. The operation and its path item can still be references.
+func (l *loader) readOperation(method, path string, key, writtenOperation, writtenItem node) {
+	item := writtenItem.followed()
+	operation, err := writtenOperation.resolve()
+	l.reject(err)
+	route := &Route{Method: method, Upstream: !l.builtin, place: key.place(), basePath: l.basePath(operation, item)}
+	route.Path = route.basePath + path
+	route.template, err = parseTemplate(route.Path)
+	if err != nil {
+		l.reject(key.errorf("%v", err))
+		return
+	}
+	route.Doc, route.Upload = describe(l.root, item, operation, route.Path)
+	l.readRules(route, slices.Concat(withReferences(writtenItem), withReferences(writtenOperation)))
+	if route.Scopes == nil {
+		route.Scopes = requiredScopes(cmp.Or(operation.get("security"), l.root.get("security")))
+		if route.Scopes == nil {
+			route.deriveScope(path)
+		}
+		if route.Access != Scoped {
+			route.scopesIfPrivate = route.Scopes
+			route.Scopes = nil
+		}
+	}
+	l.routes = append(l.routes, route)
 }
 
 // pathOf returns the path in a key of "paths". Some generators add a query or a fragment
@@ -152,19 +209,4 @@ func requiredScopes(security node) (alternatives [][]string) {
 		}
 	}
 	return alternatives
-}
-
-// impliedScope returns the scope of a route that names no scope, such as "pets:read".
-// The resource is the route's tag, or else the first fixed segment of its path.
-func impliedScope(method, path, tag string) string {
-	fixedPath := strings.TrimLeft(placeholder.ReplaceAllString(path, ""), "/")
-	segment, _, _ := strings.Cut(fixedPath, "/")
-	resource := cmp.Or(tag, strings.Trim(segment, "*"), "api")
-	// In a list of scopes, a comma would split this scope in two.
-	resource = strings.ReplaceAll(resource, ",", " ")
-	resource = strings.Join(strings.Fields(resource), " ")
-	if IsSafe(method) {
-		return resource + ":read"
-	}
-	return resource + ":write"
 }

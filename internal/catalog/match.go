@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"cmp"
+	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -34,6 +35,7 @@ func (c *Catalog) MatchRequest(method, target string, header http.Header) (*Rout
 		// Even after an error, ParseQuery returns the pairs that are valid.
 		values, _ := url.ParseQuery(strings.ReplaceAll(query, ";", "&"))
 		overrides = append(overrides, values["_method"]...)
+		overrides = append(overrides, values[".method"]...) // PHP reads a dot in a name as an underscore.
 	}
 	if slices.ContainsFunc(overrides, func(other string) bool { return !strings.EqualFold(other, method) }) {
 		return nil, models.Errorf(models.BadRequest,
@@ -64,8 +66,11 @@ func (c *Catalog) Match(method, path string) (*Route, error) {
 		return nil, err
 	}
 	route := c.find(method, readings[0], false)
+	if c.hides(method, readings, route) {
+		return nil, c.withSlashHint(models.NothingAt(path), method, path)
+	}
 	if route == nil {
-		return nil, c.noRoute(method, path, readings[0])
+		return nil, c.noRoute(method, path, readings)
 	}
 	for _, reading := range readings {
 		for _, other := range [...]*Route{c.find(method, reading, true), c.find(method, reading, false)} {
@@ -87,15 +92,42 @@ func (c *Catalog) find(method string, segments []string, anyCase bool) *Route {
 	return cmp.Or(c.trees[method].find(segments, anyCase), c.trees[http.MethodGet].find(segments, anyCase))
 }
 
-func (c *Catalog) noRoute(method, path string, segments []string) error {
-	allowed := slices.DeleteFunc(slices.Clone(models.Methods), func(other string) bool {
-		return c.find(other, segments, false) == nil
-	})
-	if len(allowed) == 0 {
-		return models.NothingAt(path)
-	}
-	return models.WrongMethod(method, strings.Join(allowed, ", "))
+// serves reports whether a path has a route that is not hidden.
+func (c *Catalog) serves(method string, readings [][]string) bool {
+	route := c.find(method, readings[0], false)
+	return route != nil && !c.hides(method, readings, route)
 }
+
+func (c *Catalog) noRoute(method, path string, readings [][]string) error {
+	allowed := slices.DeleteFunc(slices.Clone(c.methods), func(other string) bool { return !c.serves(other, readings) })
+	if len(allowed) == 0 {
+		return c.withSlashHint(models.NothingAt(path), method, path)
+	}
+	return c.withSlashHint(models.WrongMethod(method, strings.Join(allowed, ", ")), method, path)
+}
+
+// withSlashHint adds what to change, if only a trailing slash keeps a request from its route.
+func (c *Catalog) withSlashHint(problem *models.Error, method, path string) error {
+	other, hasSlash := strings.CutSuffix(path, "/")
+	hint := "Remove the trailing slash: the route is %s."
+	if !hasSlash {
+		other = path + "/"
+		hint = "Add a trailing slash: the route is %s."
+	}
+	if readings, err := readingsOf(other); err == nil && c.serves(method, readings) {
+		problem.Message += " " + fmt.Sprintf(hint, models.Quote(other))
+	}
+	return problem
+}
+
+func withoutTrailingSlash(segments []string) []string {
+	if last := len(segments) - 1; last > 0 && segments[last] == "" {
+		return segments[:last]
+	}
+	return segments
+}
+
+func withTrailingSlash(segments []string) []string { return append(slices.Clip(segments), "") }
 
 var (
 	errMalformedPath = models.Errorf(models.BadRequest,

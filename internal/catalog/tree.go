@@ -2,17 +2,10 @@ package catalog
 
 import (
 	"cmp"
-	"fmt"
-	"net/url"
 	"regexp"
 	"slices"
 	"strings"
-
-	"keyward/models"
 )
-
-// wildcard replaces each placeholder in a segment. A path cannot contain this character.
-const wildcard = "\x00"
 
 // tree holds one method's routes. Each level of the tree is one segment of their paths.
 type tree struct {
@@ -35,33 +28,22 @@ type pattern struct {
 }
 
 // insert returns the subtree for a path template, and creates the subtree if necessary.
-func (t *tree) insert(template string) (*tree, error) {
-	segments := strings.Split(strings.TrimPrefix(template, "/"), "/")
-	for i, segment := range segments {
-		shape := placeholder.ReplaceAllString(segment, wildcard)
-		if decoded, err := url.PathUnescape(shape); err == nil {
-			shape = decoded
-		}
-		last := i == len(segments)-1
-		switch {
-		case strings.ContainsAny(shape, "{}"):
-			return nil, fmt.Errorf("the braces in the path %s do not pair up", models.Quote(template))
-		case (segment == "" && !last) || isDots(strings.ReplaceAll(shape, wildcard, "x")):
-			return nil, fmt.Errorf("the path %s has an empty or dot segment, which no request may have",
-				models.Quote(template))
-		case last && shape == wildcard && models.TakesRest(strings.Trim(segment, "{}")):
+func (t *tree) insert(path template) *tree {
+	for _, segment := range path {
+		switch segment.kind {
+		case restSegment:
 			t.rest = cmp.Or(t.rest, &tree{})
 			t = t.rest
-		case shape == wildcard:
+		case parameterSegment:
 			t.parameter = cmp.Or(t.parameter, &tree{})
 			t = t.parameter
-		case strings.Contains(shape, wildcard):
-			t = t.withPattern(shape)
-		default:
-			t = t.withLiteral(shape)
+		case mixedSegment:
+			t = t.withPattern(segment.shape)
+		case literalSegment:
+			t = t.withLiteral(segment.shape)
 		}
 	}
-	return t, nil
+	return t
 }
 
 func (t *tree) withLiteral(text string) *tree {
@@ -80,8 +62,7 @@ func (t *tree) withPattern(shape string) *tree {
 	if i := slices.IndexFunc(t.patterns, func(p *pattern) bool { return p.shape == shape }); i >= 0 {
 		return &t.patterns[i].next
 	}
-	quoted := regexp.QuoteMeta(strings.ToValidUTF8(shape, "\ufffd"))
-	expression := "(?s)^" + strings.ReplaceAll(quoted, wildcard, ".+") + "$"
+	expression := expressionFor(shape)
 	added := &pattern{
 		shape:  shape,
 		exact:  regexp.MustCompile(expression),
@@ -97,11 +78,17 @@ func (t *tree) withPattern(shape string) *tree {
 
 // find returns the route that matches the segments, or nil. At each segment, from left to right,
 // it tries a literal, then the patterns, and then a parameter. It visits no branch twice.
-func (t *tree) find(segments []string, anyCase bool) *Route {
+func (t *tree) find(segments []string, anyCase bool) *Route { return t.search(segments, anyCase, nil) }
+
+// search is like find, but passes over the routes that accept refuses. A nil accept takes every route.
+func (t *tree) search(segments []string, anyCase bool, accept func(*Route) bool) *Route {
 	if t == nil {
 		return nil
 	}
 	if len(segments) == 0 {
+		if t.route != nil && accept != nil && !accept(t.route) {
+			return nil
+		}
 		return t.route
 	}
 	segment, others := segments[0], segments[1:]
@@ -110,19 +97,19 @@ func (t *tree) find(segments []string, anyCase bool) *Route {
 		candidates = t.folded[strings.ToLower(segment)]
 	}
 	for _, next := range candidates {
-		if route := next.find(others, anyCase); route != nil {
+		if route := next.search(others, anyCase, accept); route != nil {
 			return route
 		}
 	}
 	for _, p := range t.patterns {
 		if p.exact.MatchString(segment) || (anyCase && p.folded.MatchString(segment)) {
-			if route := p.next.find(others, anyCase); route != nil {
+			if route := p.next.search(others, anyCase, accept); route != nil {
 				return route
 			}
 		}
 	}
-	if route := t.parameter.find(others, anyCase); route != nil && segment != "" {
+	if route := t.parameter.search(others, anyCase, accept); route != nil && segment != "" {
 		return route
 	}
-	return t.rest.find(nil, anyCase)
+	return t.rest.search(nil, anyCase, accept)
 }

@@ -55,6 +55,9 @@ func (r *fileReader) assign(name string, node *yaml.Node, target reflect.Value) 
 	var err error
 	switch {
 	case yamlfile.IsNull(node):
+	case target.Kind() == reflect.Pointer: // The pointer stays nil unless the file gives a value.
+		target.Set(reflect.New(target.Type().Elem()))
+		r.assign(name, node, target.Elem())
 	case !isScalar && target.Kind() == reflect.Struct:
 		err = r.section(name, node, target)
 	case !isScalar && target.Kind() == reflect.Slice:

@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"reflect"
 	"slices"
 	"strings"
@@ -37,7 +38,8 @@ func Load(flags Settings, given []string) (Settings, error) {
 	settings.Format.check(file.reject)
 	checkPlans(settings.Plans, file.reject)
 	for i := range settings.Routes {
-		settings.Routes[i].Line = file.lines[itemName("routes", i)]
+		name := itemName("routes", i)
+		settings.Routes[i].Place = fmt.Sprintf("%s, line %d: %s", file.path, file.lines[name], name)
 	}
 	return settings, errors.Join(file.problems...)
 }

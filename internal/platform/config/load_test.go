@@ -136,7 +136,7 @@ func TestMistakesAreNamedWithTheirLines(t *testing.T) {
 			"routes:\n  - {method: FETCH, path: pets}\n  - {path: /a}",
 			[]string{"line 2: routes[0].method[0]:", "routes[0].path:", "line 3: routes[1]: needs a method"},
 		},
-		{"openapi: a.yaml\nroutes: [{method: get, path: /a}]", []string{"line 2: routes: cannot stand beside"}},
+		{"openapi: a.yaml\nroutes: [{cost: 1}]", []string{"line 2: routes[0]: needs a path"}},
 		{"listen: 80\n---\nlisten: 81", []string{"line 2: a second YAML document"}},
 		{"keys: &k {live_prefix: *k}", []string{"line 1"}},
 		{"database_url: mysql://user:hunter2@db/x", []string{"line 1: database_url: expected a URL"}},

@@ -2,10 +2,7 @@ package config
 
 import (
 	"errors"
-	"fmt"
 	"net/url"
-	"regexp"
-	"slices"
 	"strings"
 
 	"keyward/models"
@@ -42,9 +39,6 @@ func (o *OwnAPI) check(reject func(name string, problem error)) {
 	if o.SandboxUpstream != "" && o.Upstream == "" {
 		reject("sandbox_upstream", errors.New("needs upstream too"))
 	}
-	if o.OpenAPI != "" && len(o.Routes) > 0 {
-		reject("routes", errors.New("cannot stand beside openapi; give one of them"))
-	}
 	if o.Gateway.ConnectTimeout == 0 {
 		reject("gateway.connect_timeout", errors.New("must be above 0"))
 	}
@@ -55,16 +49,7 @@ func (o *OwnAPI) check(reject func(name string, problem error)) {
 		reject("gateway.max_stored_answer", errors.New("can be at most 100MiB"))
 	}
 	for i, route := range o.Routes {
-		switch name := itemName("routes", i); {
-		case route.Path == "" || len(route.Method) == 0:
-			reject(name, errors.New("needs a method and a path"))
-		case route.Scopes != nil && route.AnyScope != nil:
-			reject(name, errors.New("can have scopes, which are all needed, or any_scope, of which one is enough"))
-		case route.AnyScope != nil && len(route.Alternatives()) == 0:
-			reject(name, errors.New("any_scope needs a scope"))
-		case route.Cost > models.MaxCost || models.Limit(route.RateLimit) > models.MaxPerMinute:
-			reject(name, fmt.Errorf("a cost or a rate_limit can be at most %s", models.FormatCount(models.MaxCost)))
-		}
+		route.check(itemName("routes", i), o.OpenAPI != "", reject)
 	}
 }
 
@@ -84,71 +69,6 @@ func (b *BaseURL) UnmarshalText(text []byte) error {
 	}
 	if parsed.User != nil || strings.ContainsAny(string(*b), "?#") {
 		return errors.New("the URL cannot have a user, a password or a query")
-	}
-	return nil
-}
-
-// Route is one entry of the routes setting.
-type Route struct {
-	Method      []Method    `yaml:"method"`
-	Path        Template    `yaml:"path"`
-	Summary     string      `yaml:"summary"`
-	Scopes      []string    `yaml:"scopes"`
-	AnyScope    []string    `yaml:"any_scope"`
-	Cost        Count       `yaml:"cost"`
-	RateLimit   Count       `yaml:"rate_limit"`
-	Idempotency Idempotency `yaml:"idempotency"`
-	Public      bool        `yaml:"public"`
-	// Line is the entry's line number in the settings file.
-	Line int `yaml:"-"`
-}
-
-// Methods returns the route's methods.
-func (r Route) Methods() (methods []string) {
-	for _, method := range r.Method {
-		methods = append(methods, string(method))
-	}
-	return methods
-}
-
-// Alternatives returns the sets of scopes that open the route, or nil if it names none.
-func (r Route) Alternatives() (alternatives [][]string) {
-	if r.Scopes != nil {
-		return [][]string{models.SplitScopes(r.Scopes...)}
-	}
-	for _, scope := range models.SplitScopes(r.AnyScope...) {
-		alternatives = append(alternatives, []string{scope})
-	}
-	return alternatives
-}
-
-// Method is an HTTP method, in upper case.
-type Method string
-
-// UnmarshalText implements encoding.TextUnmarshaler.
-func (m *Method) UnmarshalText(text []byte) error {
-	*m = Method(strings.ToUpper(string(text)))
-	if !slices.Contains(models.Methods, string(*m)) {
-		return fmt.Errorf("%s is not %s", models.Quote(string(text)), models.Alternatives(models.Methods))
-	}
-	return nil
-}
-
-// Template is a path with its parameters in braces.
-// It also accepts /:id for a parameter, and a trailing /* for the rest of the path.
-type Template string
-
-var (
-	colonParameter = regexp.MustCompile(`/:(\w+)`)
-	closingStar    = regexp.MustCompile(`/\*\*?$`)
-)
-
-// UnmarshalText implements encoding.TextUnmarshaler.
-func (t *Template) UnmarshalText(text []byte) error {
-	path := colonParameter.ReplaceAllString(string(text), "/{$1}")
-	*t = Template(closingStar.ReplaceAllString(path, "/{path...}"))
-	if !strings.HasPrefix(string(*t), "/") || strings.ContainsAny(string(*t), "?#* ") {
-		return fmt.Errorf("%s is not a path such as /pets/{id} or /files/*", models.Quote(string(text)))
 	}
 	return nil
 }
