@@ -51,6 +51,10 @@ type Route struct {
 	OwnerOnly bool
 	// Cost is in credits.
 	Cost int64
+	// Reserve is the credits that a call holds until the response gives its cost. A route with a Reserve has no Cost.
+	Reserve int64
+	// Usage prices the token counts in the response. It is nil unless the route has a Reserve.
+	Usage *models.UsagePrice
 	// PerMinute is the route's own rate limit for each key. It is 0 if the route has no limit of its own.
 	PerMinute           models.Limit
 	NeedsIdempotencyKey bool
@@ -91,11 +95,11 @@ func (r *Route) TakesKeys() bool { return r.Access == Scoped || r.Access == Free
 func (r *Route) IsOperators() bool { return r.Access == Service || r.Access == Admin }
 
 // Writes reports whether serving the route changes data or a balance.
-func (r *Route) Writes() bool { return !IsSafe(r.Method) || r.Cost > 0 }
+func (r *Route) Writes() bool { return !IsSafe(r.Method) || r.IsPaid() }
 
 func (r *Route) hasRulesOf(other *Route) bool {
 	return r.Access == other.Access &&
-		r.Cost == other.Cost &&
+		r.hasPriceOf(other) &&
 		r.PerMinute == other.PerMinute &&
 		r.NeedsIdempotencyKey == other.NeedsIdempotencyKey &&
 		slices.EqualFunc(r.Scopes, other.Scopes, slices.Equal)
@@ -181,16 +185,16 @@ func (c *Catalog) add(route *Route) error {
 }
 
 func (r *Route) validate() error {
-	needsCaller := r.Scopes != nil || r.Cost > 0 || r.PerMinute > 0 || r.NeedsIdempotencyKey
+	needsCaller := r.Scopes != nil || r.IsPaid() || r.PerMinute > 0 || r.NeedsIdempotencyKey
 	if r.Access == Public && needsCaller {
-		return fmt.Errorf("%s is public, so it has no caller to have a scope, a cost, a rate limit or an "+
-			"idempotency key; leave those out, or set public: false", r.name)
+		return fmt.Errorf("%s is public, so it has no caller to have a scope, a cost, a reserve, a rate limit "+
+			"or an idempotency key; leave those out, or set public: false", r.name)
 	}
 	scopes := strings.Join(slices.Concat(r.Scopes...), "")
 	if strings.ContainsFunc(r.name+scopes, unicode.IsControl) {
 		return errors.New("a path or a scope cannot have a control character")
 	}
-	return nil
+	return r.validatePrice()
 }
 
 // finish sorts the routes, and lists their methods and scopes.

@@ -87,6 +87,11 @@ func (e entry) applyTo(route *Route) {
 	if e.Cost != nil {
 		route.Cost = int64(*e.Cost)
 	}
+	if e.Reserve != nil {
+		route.Reserve = int64(*e.Reserve)
+	}
+	route.Usage = cmp.Or(e.Usage, route.Usage)
+	route.dropReplacedPrice(priceFields{cost: e.Cost != nil, reserve: e.Reserve != nil, usage: e.Usage != nil})
 	if e.RateLimit != nil {
 		route.PerMinute = models.Limit(*e.RateLimit)
 	}
@@ -108,6 +113,8 @@ func (r *Route) setPublic(public bool) {
 	r.Access = Public
 	r.Scopes = nil
 	r.Cost = 0
+	r.Reserve = 0
+	r.Usage = nil
 	r.PerMinute = 0
 	r.NeedsIdempotencyKey = false
 }

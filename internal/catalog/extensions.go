@@ -22,6 +22,8 @@ var extensions = map[string]extension{
 	"hidden":      setHidden,
 	"scopes":      setScopes,
 	"cost":        setCost,
+	"reserve":     setReserve,
+	"usage":       setUsage,
 	"rate-limit":  setRateLimit,
 	"idempotency": setIdempotency,
 }
@@ -43,15 +45,6 @@ func setScopes(route *Route, value node) error {
 		return errors.New("must be a list of scopes; [] lets any key in")
 	}
 	route.Scopes = [][]string{scopes}
-	return nil
-}
-
-func setCost(route *Route, value node) error {
-	cost, ok := models.ParseCount(value.text())
-	route.Cost = cost
-	if !ok || cost > models.MaxCost {
-		return errors.New("must be a whole number of credits, from 0 to " + models.FormatCount(models.MaxCost))
-	}
 	return nil
 }
 
@@ -133,6 +126,7 @@ func (l *loader) readRules(route *Route, holders []node) {
 				l.reject(key.errorf("%s %s: %s %v", route.Method, route.Path, key.text(), err))
 			}
 		}
+		route.dropReplacedPrice(priceFields{cost: seen["cost"], reserve: seen["reserve"], usage: seen["usage"]})
 	}
 }
 

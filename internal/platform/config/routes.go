@@ -14,16 +14,18 @@ import (
 // A field that the entry does not name is nil or empty, so an override can also set 0 or false.
 type Route struct {
 	// Method is empty if the entry is for every method.
-	Method      []Method    `yaml:"method"`
-	Path        Template    `yaml:"path"`
-	Summary     string      `yaml:"summary"`
-	Scopes      []string    `yaml:"scopes"`
-	AnyScope    []string    `yaml:"any_scope"`
-	Cost        *Count      `yaml:"cost"`
-	RateLimit   *Count      `yaml:"rate_limit"`
-	Idempotency Idempotency `yaml:"idempotency"`
-	Public      *bool       `yaml:"public"`
-	Hidden      *bool       `yaml:"hidden"`
+	Method      []Method           `yaml:"method"`
+	Path        Template           `yaml:"path"`
+	Summary     string             `yaml:"summary"`
+	Scopes      []string           `yaml:"scopes"`
+	AnyScope    []string           `yaml:"any_scope"`
+	Cost        *Count             `yaml:"cost"`
+	Reserve     *Count             `yaml:"reserve"`
+	Usage       *models.UsagePrice `yaml:"usage"`
+	RateLimit   *Count             `yaml:"rate_limit"`
+	Idempotency Idempotency        `yaml:"idempotency"`
+	Public      *bool              `yaml:"public"`
+	Hidden      *bool              `yaml:"hidden"`
 	// Place is the entry's file and line, for messages.
 	Place string `yaml:"-"`
 }
@@ -59,6 +61,13 @@ func (r Route) check(name string, hasDescription bool, reject func(name string, 
 		reject(name, errors.New("any_scope needs a scope"))
 	case costTooHigh || limitTooHigh:
 		reject(name, fmt.Errorf("a cost or a rate_limit can be at most %s", models.FormatCount(models.MaxCost)))
+	case r.Reserve != nil && *r.Reserve > models.MaxCost:
+		reject(name, fmt.Errorf("a reserve can be at most %s", models.FormatCount(models.MaxCost)))
+	}
+	if r.Usage != nil {
+		if err := r.Usage.Validate(); err != nil {
+			reject(name+".usage", err)
+		}
 	}
 	if hasDescription {
 		return // A description can have more methods, so the catalog checks them.
