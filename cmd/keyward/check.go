@@ -49,7 +49,10 @@ func (c *checkCommand) Run(command *kong.Context) error {
 	if err := routes.CheckPlanScopes(settings.Plans); err != nil {
 		return err
 	}
-	for _, warning := range routes.Warnings(settings) {
+	if _, err := settings.Gateway.UpstreamTLS(); err != nil {
+		return err
+	}
+	for _, warning := range slices.Concat(routes.Warnings(settings), unreadableHeaders(settings.OwnAPI)) {
 		fmt.Fprintln(os.Stderr, "Warning:", warning)
 	}
 	if c.JSON {

@@ -81,7 +81,7 @@ func run(ctx context.Context, args []string) (exitCode int) {
 	dropEmptyVariables()
 	command, err := newParser(ctx).Parse(args)
 	if err != nil {
-		printError(fmt.Errorf("%w\nAdd --help to see what the command takes", err))
+		printError(fmt.Errorf("%w\nAdd --help to see what the command takes", hideHeaderWords(err, args)))
 		return exitBadUsage
 	}
 	if err := command.Run(); err != nil {

@@ -55,6 +55,8 @@ func (r *fileReader) assign(name string, node *yaml.Node, target reflect.Value) 
 	var err error
 	switch {
 	case yamlfile.IsNull(node):
+	case target.Type() == reflect.TypeFor[Headers]():
+		err = r.headers(name, node, target)
 	case target.Kind() == reflect.Pointer: // The pointer stays nil unless the file gives a value.
 		target.Set(reflect.New(target.Type().Elem()))
 		r.assign(name, node, target.Elem())

@@ -30,6 +30,7 @@ func Load(flags Settings, given []string) (Settings, error) {
 	}
 	paystack := &settings.Billing.Paystack
 	paystack.SecretKey = cmp.Or(models.Trim(flags.PaystackSecretKey), paystack.SecretKey)
+	settings.Gateway.addHeaderFlags(flags.UpstreamHeader, file.reject)
 	settings.check(file.reject)
 	settings.Billing.Paystack.check(file.reject)
 	settings.SignIn.check(file.reject)

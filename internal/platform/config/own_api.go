@@ -17,16 +17,24 @@ type OwnAPI struct {
 	APIURL          Origin  `yaml:"api_url" name:"api-url" placeholder:"URL" help:"Address at which customers reach that API, for the dashboard's samples (default: the gateway's)."`
 	BuiltinAPI      bool    `yaml:"builtin_api" name:"builtin-api" help:"Serve the built-in listings API beside it."`
 
+	// Load moves these into Gateway.UpstreamHeaders. With sep:"none", a comma is part of the value.
+	UpstreamHeader []string `yaml:"-" sep:"none" placeholder:"'NAME: VALUE'" help:"Add this header to each request to the upstream. In the value, $${NAME} reads an environment variable and $${file:PATH} a file. Can be repeated."`
+
 	Routes  []Route `yaml:"routes" kong:"-"`
 	Gateway Gateway `yaml:"gateway" kong:"-"`
 }
 
-// Gateway holds the gateway's timeouts and size limits.
+// Gateway says how the gateway calls the upstream.
 type Gateway struct {
 	ConnectTimeout       Duration `yaml:"connect_timeout"`
 	ResponseTimeout      Duration `yaml:"response_timeout"`
 	MaxStoredAnswer      Size     `yaml:"max_stored_answer"`
 	MaxIdempotentRequest Size     `yaml:"max_idempotent_request"`
+
+	UpstreamHeaders        Headers `yaml:"upstream_headers"`
+	SandboxUpstreamHeaders Headers `yaml:"sandbox_upstream_headers"`
+	UpstreamCA             Path    `yaml:"upstream_ca"`
+	PreserveHost           bool    `yaml:"preserve_host"`
 }
 
 // HasOwnAPI reports whether the operator has named an API of their own.

@@ -22,7 +22,7 @@ type Settings struct {
 	MetricsListen      Address     `yaml:"metrics_listen" placeholder:"HOST:PORT" help:"Serve Prometheus metrics at /metrics on this address, with no credential (default: off)."`
 	ShutdownDelay      Duration    `yaml:"shutdown_delay" placeholder:"TIME" help:"How long to keep serving after a stop signal, while /readyz fails (default 0s)."`
 	PublicURLs         []Origin    `yaml:"public_urls" name:"public-urls" placeholder:"URL" help:"Addresses at which users reach this server; links use the first (default: the listen address)."`
-	TrustedProxies     []Network   `yaml:"trusted_proxies" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For and X-Forwarded-Proto are trusted (default: none)."`
+	TrustedProxies     []Network   `yaml:"trusted_proxies" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For, -Proto, -Host, -Port and -Prefix are trusted (default: none)."`
 	TLSCert            Path        `yaml:"tls_cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
 	TLSKey             Path        `yaml:"tls_key" placeholder:"FILE" help:"PEM private key of the certificate."`
 	AllowHTTP          bool        `yaml:"allow_http" help:"Take plain HTTP from any address, not only from this machine."`

@@ -56,7 +56,7 @@ func parseYAML(name string, content []byte) (root *yaml.Node, err error) {
 	}
 }
 
-// explain returns a clearer message than the parser's for two common mistakes: tabs and Markdown fences.
+// explain returns a clearer message than the parser's for common mistakes.
 func explain(syntax *yaml.LoadError, content []byte) string {
 	lines := strings.Split(string(content), "\n")
 	number := min(max(syntax.Mark.Line, 1), len(lines))
@@ -66,6 +66,9 @@ func explain(syntax *yaml.LoadError, content []byte) string {
 		return "indent with spaces, not tabs"
 	case strings.HasPrefix(line, "```"), strings.HasPrefix(lines[0], "```"):
 		return "remove the ``` lines that came along from Markdown"
+	case strings.HasPrefix(syntax.Message, "unknown anchor"):
+		// The parser's message quotes the name, which may be a password that starts with an asterisk.
+		return "an alias names no anchor; put quotes around a value that starts with *"
 	default:
 		return syntax.Message
 	}
