@@ -8,7 +8,6 @@ import (
 	"runtime"
 	"runtime/debug"
 	"strconv"
-	"strings"
 	"testing"
 	"time"
 
@@ -45,14 +44,8 @@ func TestEventsStreamUntilTheirKeyIsRevoked(t *testing.T) {
 	s.owner.delete(s.key.path).want(200)
 	for lines.Scan() {
 	}
-	check(t, lines.Err())
-
-	open, err := transport.RoundTrip(s.owner.via(s.gateway).request(http.MethodGet, "/orders", nil))
-	check(t, err)
-	defer open.Body.Close()
-	s.restart()
-	s.owner.get(accessLogPath).has("data.*.status", []int{200, 200})
-	equal(t, "a stop that had to cut a stream off", strings.Contains(s.log.String(), "cut off"), false)
+	equal(t, "how the stream ended", fmt.Sprint(lines.Err()), io.ErrUnexpectedEOF.Error())
+	s.owner.get(accessLogPath).has("data.*.status", []int{200})
 }
 
 func TestAWebSocketWorksUntilItsKeyIsRevoked(t *testing.T) {

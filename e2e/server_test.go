@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"keyward/internal/app"
 	"keyward/internal/auth"
@@ -111,6 +112,7 @@ func launch(tb testing.TB, settings config.Settings, clock *testenv.Clock, log *
 		},
 	)
 	check(tb, err)
+	s.Running.GracePeriod = 5 * time.Second // A test that leaves a stream open should not wait for long.
 	s.web, err = web.New(s.App, listener)
 	check(tb, err)
 

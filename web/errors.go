@@ -26,7 +26,7 @@ func (s *Server) sendError(err error, c echo.Context) {
 	exchange.Problem = problem
 	if c.Response().Committed {
 		// Part of the response is already sent. If it ended normally, the client would think it complete.
-		panic(http.ErrAbortHandler)
+		abortResponse(c.Request())
 	}
 
 	status := problem.Code.Status()
@@ -54,6 +54,18 @@ func (s *Server) sendError(err error, c echo.Context) {
 		s.app.Log.DebugContext(c.Request().Context(), "could not send an error",
 			"request_id", exchange.RequestID, "error", err)
 	}
+}
+
+// abortResponse breaks the connection of a response that has begun. It does not return.
+func abortResponse(request *http.Request) {
+	// In HTTP/1.0, which nginx may use to reach Keyward, closing the connection is the normal end of a body.
+	// Only a TCP reset tells such a client that the body is incomplete.
+	conn, _ := request.Context().Value(limitedConnKey{}).(*limitedConn)
+	if conn != nil && !request.ProtoAtLeast(1, 1) {
+		_ = conn.SetLinger(0) // Both calls fail only if the connection is closed already.
+		_ = conn.Close()
+	}
+	panic(http.ErrAbortHandler)
 }
 
 // publicError returns the error that the client may see. The text of an unknown error goes only to the log.

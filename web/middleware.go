@@ -36,11 +36,12 @@ func (s *Server) begin(next echo.HandlerFunc) echo.HandlerFunc {
 		}
 		setCommonHeaders(c.Response().Header(), exchange)
 
+		if s.app.Metrics != nil && isAPI(c) {
+			// The call is deferred because sendError may panic to abort the connection.
+			defer s.recordMetrics(c, exchange)
+		}
 		if err := next(c); err != nil {
 			s.sendError(err, c)
-		}
-		if s.app.Metrics != nil && isAPI(c) {
-			s.recordMetrics(c, exchange)
 		}
 		if s.app.Log.Enabled(request.Context(), slog.LevelDebug) {
 			// The route is logged instead of the URL, which may hold a set-up token or a misplaced key.

@@ -14,10 +14,11 @@ import (
 
 const (
 	// drainTime is how long an open connection may still send one last request during shutdown.
-	drainTime       = 500 * time.Millisecond
-	shutdownTimeout = 20 * time.Second
+	drainTime = 500 * time.Millisecond
 	// cutOffWait gives requests that were cut off the time to notice that and to log their rows.
 	cutOffWait = time.Second
+	// refundWait limits the wait for the refunds of the requests that were cut off.
+	refundWait = 10 * time.Second
 )
 
 // Run serves until ctx ends. Then it lets running requests finish, and stores the data that is still in memory.
@@ -45,9 +46,6 @@ func (s *Server) Run(ctx context.Context) (err error) {
 	case <-ctx.Done():
 		s.drain()
 	}
-	if s.gateway != nil {
-		s.app.Gateway.Stop()
-	}
 	s.shutDown(ctx, servers)
 	return err
 }
@@ -58,6 +56,7 @@ func (s *Server) newHTTPServer(handler http.Handler) *http.Server {
 			s.closeIfDraining(w.Header())
 			handler.ServeHTTP(w, limitBody(request))
 		}),
+		BaseContext:       func(net.Listener) context.Context { return s.app.Running.Context() },
 		ConnContext:       withLimitedConn,
 		ConnState:         s.connections.trackState,
 		ErrorLog:          slog.NewLogLogger(s.app.Log.Handler(), slog.LevelDebug),
@@ -101,22 +100,36 @@ func (s *Server) drain() {
 	}
 }
 
+// shutDown gives all requests, streams too, the grace period to finish. Then it cuts off the rest.
 func (s *Server) shutDown(ctx context.Context, servers []*http.Server) {
-	deadline, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownTimeout)
+	ctx = context.WithoutCancel(ctx)
+	running := s.app.Running
+	if s.waitForRequests(ctx, servers, running.GracePeriod) {
+		return
+	}
+	s.app.Log.WarnContext(ctx, "cut off requests that were still running", "waited", running.GracePeriod)
+	running.Abort()
+	if s.waitForRequests(ctx, servers, cutOffWait) {
+		return
+	}
+	for _, server := range servers {
+		_ = server.Close() // It can only fail to close a port, and the ports are closed already.
+	}
+	if !s.waitForRequests(ctx, servers, refundWait) {
+		s.app.Log.ErrorContext(ctx, "stopped before all requests that were cut off had been refunded")
+	}
+	time.Sleep(cutOffWait)
+}
+
+// waitForRequests reports whether all requests ended within the timeout.
+func (s *Server) waitForRequests(ctx context.Context, servers []*http.Server, timeout time.Duration) bool {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	var stopping sync.WaitGroup
 	for _, server := range servers {
-		stopping.Go(func() {
-			_ = server.Shutdown(deadline) // The only failure that matters is the deadline, which is checked below.
-			_ = server.Close()
-		})
+		// The only failure that matters is the timeout, which is checked below.
+		stopping.Go(func() { _ = server.Shutdown(ctx) })
 	}
 	stopping.Wait()
-	if deadline.Err() != nil {
-		s.app.Log.WarnContext(ctx, "cut off requests that were still running", "waited", shutdownTimeout)
-		if s.gateway != nil {
-			s.app.Gateway.Abort()
-		}
-		time.Sleep(cutOffWait)
-	}
+	return s.app.Running.Wait(ctx) == nil && ctx.Err() == nil
 }

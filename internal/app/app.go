@@ -58,6 +58,8 @@ type App struct {
 	Format *apiformat.Format
 	// Gateway is nil if there is no upstream.
 	Gateway *gateway.Gateway
+	// Running is shared by all Gateways of the process.
+	Running *gateway.Running
 
 	// Redis and Metrics are nil unless the settings ask for them.
 	Redis   *cluster.Redis
@@ -99,6 +101,7 @@ func Open(ctx context.Context, options Options) (*App, error) {
 		Log:       options.Log,
 		DB:        db,
 		Routes:    routes,
+		Running:   gateway.NewRunning(),
 	}
 	if err := app.loadStoredState(ctx, options.Secret); err != nil {
 		return nil, errors.Join(err, db.Close())
@@ -166,6 +169,9 @@ func (a *App) CheckPlans(ctx context.Context) error {
 
 // Close closes the connections.
 func (a *App) Close() error {
+	if a.Gateway != nil {
+		a.Gateway.Close()
+	}
 	a.Redis.Close()
 	return a.DB.Close()
 }

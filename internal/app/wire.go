@@ -35,7 +35,7 @@ func (a *App) wire() {
 	links := &tickets.Store{DB: a.DB, Clock: a.Clock, PublicURL: a.PublicURL}
 
 	a.Format = apiformat.New(a.Settings.Format)
-	a.Gateway = gateway.New(a.Settings.OwnAPI, a.Format, a.Log)
+	a.Gateway = gateway.New(a.Settings.OwnAPI, a.Format, a.Log, a.Running)
 	a.Trail = audit.New(a.DB, a.Clock, a.Secret.Derive("audit signing"))
 	a.Forms = &forms.Sent{DB: a.DB, Clock: a.Clock}
 	a.Ledger = &credits.Ledger{DB: a.DB, Clock: a.Clock}

@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"net/url"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"keyward/internal/apiformat"
@@ -31,13 +30,11 @@ type Gateway struct {
 	// also send such a request again by itself.
 	unpooled *http.Transport
 	buffers  bufferPool
-	stopping atomic.Bool
-	// aborted is closed by Abort.
-	aborted chan struct{}
+	running  *Running
 }
 
 // New returns nil if the settings name no upstream.
-func New(settings config.OwnAPI, format *apiformat.Format, log *slog.Logger) *Gateway {
+func New(settings config.OwnAPI, format *apiformat.Format, log *slog.Logger, running *Running) *Gateway {
 	if settings.Upstream == "" {
 		return nil
 	}
@@ -54,7 +51,7 @@ func New(settings config.OwnAPI, format *apiformat.Format, log *slog.Logger) *Ga
 			idle:     idleConnections{byHost: map[string][]*connection{}},
 		},
 		unpooled: unpooled,
-		aborted:  make(chan struct{}),
+		running:  running,
 	}
 }
 
@@ -96,15 +93,11 @@ func (g *Gateway) Target() models.Environment {
 	return ""
 }
 
-// Stop ends the streams, which would keep a server from stopping. Other requests continue.
-func (g *Gateway) Stop() {
-	g.stopping.Store(true)
+// Close closes the idle connections of a Gateway that is no longer needed. Its running requests continue.
+func (g *Gateway) Close() {
 	g.pooled.fallback.CloseIdleConnections()
 	g.pooled.idle.closeAll()
 }
-
-// Abort ends the requests that are still running after their clients disconnected. Call it only once.
-func (g *Gateway) Abort() { close(g.aborted) }
 
 func (g *Gateway) logFailure(ctx context.Context, what, requestID string, err error) {
 	if err != nil {

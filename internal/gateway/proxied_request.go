@@ -48,8 +48,12 @@ type proxiedRequest struct {
 	// connected is whether any part of the request may have reached the upstream.
 	// It is tracked only for a request with an idempotency key.
 	connected atomic.Bool
-	failure   error
-	body      responseBody
+	// failure is the error with which the upstream's side ended.
+	failure error
+	// incomplete is whether the proxy gave up in the middle of the response's body.
+	incomplete bool
+	client     clientConnection
+	body       responseBody
 }
 
 var (
@@ -75,7 +79,9 @@ func (g *Gateway) Prepare(ctx context.Context, call *Call) error {
 // If Forward returns an error and call.Status is set, the caller must abort the connection.
 // Otherwise the client would mistake a partial response for a complete response.
 func (g *Gateway) Forward(w http.ResponseWriter, request *http.Request, call *Call) error {
-	t := &proxiedRequest{Call: call, gateway: g, ctx: request.Context()}
+	g.running.count.Add(1)
+	defer g.running.count.Add(-1)
+	t := &proxiedRequest{Call: call, gateway: g, ctx: request.Context(), client: clientConnection{writer: w}}
 	if call.Decision.HasIdempotencyKey() {
 		stopWatching := t.outliveClient()
 		defer stopWatching()
@@ -89,24 +95,35 @@ func (g *Gateway) Forward(w http.ResponseWriter, request *http.Request, call *Ca
 		request.Body = requestBody{request.Body, t}
 	}
 	t.run(w, request)
-	cause := context.Cause(t.ctx)
-	switch {
-	case t.failure == nil:
-	case errors.Is(cause, context.Canceled):
-		// The client disconnected. The upstream may have done the work, so nothing is refunded.
-		call.Status = cmp.Or(call.Status, StatusClientGone)
-	case errors.Is(cause, models.ErrBodyBroken):
-		call.Decision.KeepCount()
-		return models.ErrBodyBroken
-	case !errors.Is(cause, errStreamEnded):
-		return t.fail()
-	case !t.body.isStream:
-		call.Decision.KeepCount()
-		return models.Errorf(models.AuthenticationFailed,
-			"The credential stopped working while this answer was being sent.")
+	t.client.release()
+	return t.finish()
+}
+
+// finish keeps or refunds the call, according to how it ended. It returns the error for the client.
+func (t *proxiedRequest) finish() error {
+	// After a protocol switch, the proxy does not report why the connection ended.
+	switched := t.Status == http.StatusSwitchingProtocols
+	if t.failure == nil && !t.incomplete && !switched {
+		t.Decision.KeepCount()
+		return nil
 	}
-	call.Decision.KeepCount()
-	return nil
+	var problem error
+	switch cause := context.Cause(t.ctx); {
+	case errors.Is(cause, errStopped):
+		return t.fail(errStopped)
+	case errors.Is(cause, errRevoked), errors.Is(cause, models.ErrBodyBroken):
+		problem = cause
+	case t.failure != nil && !errors.Is(cause, context.Canceled):
+		// The error contains no URL, because the proxy calls the transport directly, without an http.Client.
+		t.gateway.log.WarnContext(t.ctx, "the upstream failed",
+			"request_id", t.RequestID, "route", t.Decision.Route().Name(), "error", t.failure)
+		return t.fail(t.classifyFailure())
+	default:
+		// The client disconnected. The upstream may have done the work, so nothing is refunded.
+		t.Status = cmp.Or(t.Status, StatusClientGone)
+	}
+	t.Decision.KeepCount()
+	return problem
 }
 
 // outliveClient keeps the request running for a while after its client disconnects,
@@ -120,7 +137,8 @@ func (t *proxiedRequest) outliveClient() (stop func() bool) {
 	return context.AfterFunc(client, func() {
 		select {
 		case <-time.After(time.Duration(t.gateway.settings.ResponseTimeout)):
-		case <-t.gateway.aborted:
+		case <-t.gateway.running.ctx.Done():
+			t.cancel(errStopped)
 		case <-t.ctx.Done():
 		}
 		t.cancel(context.Canceled)
@@ -134,6 +152,7 @@ func (t *proxiedRequest) run(w http.ResponseWriter, request *http.Request) {
 		if cause != nil && cause != http.ErrAbortHandler { //nolint:errorlint // The proxy panics with this exact value.
 			panic(cause)
 		}
+		t.incomplete = cause != nil
 	}()
 	proxy := httputil.ReverseProxy{
 		Transport:  t.gateway.pooled,
@@ -153,12 +172,8 @@ func (t *proxiedRequest) run(w http.ResponseWriter, request *http.Request) {
 }
 
 // fail refunds a request that got no complete response, and returns the error for its client.
-func (t *proxiedRequest) fail() error {
+func (t *proxiedRequest) fail(problem *models.Error) error {
 	decision := t.Decision
-	problem := t.classifyFailure()
-	// The error contains no URL, because the proxy calls the transport directly, without an http.Client.
-	t.gateway.log.WarnContext(t.ctx, "the upstream failed",
-		"request_id", t.RequestID, "route", decision.Route().Name(), "error", t.failure)
 	t.refund()
 	decision.RefundCount()
 

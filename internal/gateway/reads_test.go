@@ -36,10 +36,10 @@ func newScripted(t *testing.T, answer string, thenClose bool) *scripted {
 	}
 	settings := config.Default().OwnAPI
 	settings.Upstream = config.BaseURL("http://" + listener.Addr().String())
-	gateway := New(settings, nil, nil)
+	gateway := New(settings, nil, nil, NewRunning())
 	s := &scripted{url: string(settings.Upstream), transport: gateway.pooled}
 	t.Cleanup(func() {
-		gateway.Stop()
+		gateway.Close()
 		_ = listener.Close()
 	})
 	go func() {

@@ -1,15 +1,12 @@
 package gateway
 
 import (
-	"errors"
 	"io"
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 
 	"keyward/internal/catalog"
-	"keyward/internal/guard"
 	"keyward/internal/idempotency"
 	"keyward/models"
 )
@@ -19,8 +16,6 @@ const (
 	// A body with a known length of up to smallBody is sent so quickly that its key is not checked again.
 	smallBody = 64 << 10
 )
-
-var errStreamEnded = errors.New("the stream's key no longer works, or the server is stopping")
 
 // contentHeaders describe a response's content, not the request, so they are stored for replays.
 var contentHeaders = []string{
@@ -91,19 +86,6 @@ func (t *proxiedRequest) wrapBody(response *http.Response) {
 	if t.body.isStream || response.ContentLength < 0 || response.ContentLength > smallBody {
 		t.scheduleRecheck()
 	}
-}
-
-// scheduleRecheck checks the caller at intervals, and ends the response once the caller would be refused.
-func (t *proxiedRequest) scheduleRecheck() {
-	time.AfterFunc(guard.SyncEvery, func() {
-		switch {
-		case t.ctx.Err() != nil:
-		case (t.body.isStream && t.gateway.stopping.Load()) || t.Decision.Recheck(t.ctx) != nil:
-			t.cancel(errStreamEnded)
-		default:
-			t.scheduleRecheck()
-		}
-	})
 }
 
 // resourcesIn returns the resources that the upstream reports having served, such as "order:17, customer:4".

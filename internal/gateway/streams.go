@@ -1,0 +1,62 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"sync"
+	"time"
+
+	"keyward/internal/guard"
+	"keyward/models"
+)
+
+var errRevoked = models.Errorf(models.AuthenticationFailed,
+	"The credential stopped working while this answer was being sent.")
+
+// isCut reports whether Keyward itself has ended the request, because of a stop or a revocation.
+func (t *proxiedRequest) isCut() bool {
+	cause := context.Cause(t.ctx)
+	return errors.Is(cause, errStopped) || errors.Is(cause, errRevoked)
+}
+
+// scheduleRecheck checks the caller at intervals, and cuts the response off once the caller would be refused.
+func (t *proxiedRequest) scheduleRecheck() {
+	time.AfterFunc(guard.SyncEvery, func() {
+		if t.ctx.Err() == nil && t.Decision.Recheck(t.ctx) != nil {
+			t.cancel(errRevoked)
+		}
+		if t.ctx.Err() == nil {
+			t.scheduleRecheck()
+		} else if t.isCut() {
+			t.client.interrupt()
+		}
+	})
+}
+
+// clientConnection lets another goroutine interrupt a response. A cancelled context is not enough:
+// it does not wake a proxy that is writing to a client that has stopped reading.
+type clientConnection struct {
+	mu sync.Mutex
+	// writer is nil after the request has ended, when the connection may be serving another request.
+	writer http.ResponseWriter
+}
+
+func (c *clientConnection) interrupt() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.writer == nil {
+		return
+	}
+	// The errors are ignored, because a request from the console has no connection.
+	connection := http.NewResponseController(c.writer)
+	longAgo := time.Unix(1, 0)
+	_ = connection.SetWriteDeadline(longAgo)
+	_ = connection.SetReadDeadline(longAgo)
+}
+
+func (c *clientConnection) release() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.writer = nil
+}
