@@ -57,6 +57,10 @@ func (s *Server) serveGateway(next echo.HandlerFunc) echo.HandlerFunc {
 func (s *Server) forward(c echo.Context, rules *catalog.Route) error {
 	request, exchange := c.Request(), handlers.ExchangeOf(c)
 	call := &gateway.Call{RequestID: exchange.RequestID, Origin: exchange.Origin}
+	call.Decorate = func(header http.Header) {
+		header[echo.HeaderXRequestID] = []string{exchange.RequestID}
+		s.app.Format.SetCORS(header, request.Method, request.Header)
+	}
 	defer func() { call.Body.Close() }()
 	decision, err := s.check(c, rules, s.app.Gateway.Target(), func() (_ idempotency.Fingerprint, err error) {
 		call.Body, err = s.app.Gateway.Spool(request)
@@ -78,7 +82,7 @@ func (s *Server) forward(c echo.Context, rules *catalog.Route) error {
 		return refuse(c, decision, err)
 	case decision.Replay != nil:
 		decision.Release()
-		return send(c, decision, *decision.Replay)
+		return send(c, decision, s.app.Gateway.Replay(call))
 	default:
 		return s.relay(c, decision, call)
 	}
@@ -89,10 +93,6 @@ func (s *Server) forward(c echo.Context, rules *catalog.Route) error {
 func (s *Server) relay(c echo.Context, decision *guard.Decision, call *gateway.Call) error {
 	request, response := c.Request(), c.Response()
 	exchange := handlers.ExchangeOf(c)
-	call.Decorate = func(header http.Header) {
-		header[echo.HeaderXRequestID] = []string{exchange.RequestID}
-		s.app.Format.SetCORS(header, request.Method, request.Header)
-	}
 	recordOutcome := func() {
 		response.Status = call.Status
 		response.Committed = true

@@ -123,6 +123,10 @@ func (t *proxiedRequest) finish() error {
 		t.Status = cmp.Or(t.Status, StatusClientGone)
 	}
 	t.Decision.KeepCount()
+	if t.Decision.HasIdempotencyKey() && !t.body.stored {
+		// Otherwise retries would be told that the request is still running.
+		t.storeAnswer(t.gateway.errorAnswer(errLost, t.RequestID))
+	}
 	return problem
 }
 
@@ -180,10 +184,8 @@ func (t *proxiedRequest) fail(problem *models.Error) error {
 	if !decision.HasIdempotencyKey() || t.body.stored {
 		return problem
 	}
-	if problem == errUnreachable {
-		// The upstream never saw the request, so a retry may run it.
-		err := decision.FreeIdempotencyKey(t.ctx)
-		t.gateway.logFailure(t.ctx, "free an idempotency key", t.RequestID, err)
+	if problem == errUnreachable || !t.connected.Load() {
+		t.freeIdempotencyKey() // The upstream never saw the request.
 	} else {
 		t.storeAnswer(t.gateway.errorAnswer(problem, t.RequestID))
 	}
@@ -211,6 +213,11 @@ func neverConnected(err error) bool {
 
 func (t *proxiedRequest) refund() {
 	t.gateway.logFailure(t.ctx, "refund a charge", t.RequestID, t.Decision.RefundCredits(t.ctx))
+}
+
+// freeIdempotencyKey lets a retry run. The rest of this request runs as if it had no key.
+func (t *proxiedRequest) freeIdempotencyKey() {
+	t.gateway.logFailure(t.ctx, "free an idempotency key", t.RequestID, t.Decision.FreeIdempotencyKey(t.ctx))
 }
 
 // storeAnswer stores the response that retries with the same idempotency key will get.

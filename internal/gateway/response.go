@@ -17,12 +17,6 @@ const (
 	smallBody = 64 << 10
 )
 
-// contentHeaders describe a response's content, not the request, so they are stored for replays.
-var contentHeaders = []string{
-	"Content-Type", "Content-Encoding", "Content-Language", "Content-Disposition",
-	"Content-Location", "Location", "Etag", "Last-Modified",
-}
-
 // onResponse runs after the upstream's final status and headers arrive, and before the client gets them.
 func (t *proxiedRequest) onResponse(w http.ResponseWriter, response *http.Response) {
 	header := response.Header
@@ -38,13 +32,17 @@ func (t *proxiedRequest) onResponse(w http.ResponseWriter, response *http.Respon
 	if t.Status >= http.StatusInternalServerError {
 		t.Decision.RefundCount()
 	}
+	if t.Decision.HasIdempotencyKey() && asksForRetry(response) {
+		t.freeIdempotencyKey()
+	}
+	t.wrapBody(response)
 	t.Decorate(header)
 	if t.Decision.Route().Access != catalog.Public {
 		t.gateway.makePrivate(header)
 	}
 	// The proxy changes the letter case of the headers that it copies, so the rate limit headers go directly to w.
 	t.Decision.SetHeaders(t.ctx, w.Header())
-	t.wrapBody(response)
+	t.watchLongResponse(response)
 }
 
 // removeOwnResponseHeaders removes the headers and cookies that only Keyward may send to the client.
@@ -59,31 +57,28 @@ func (t *proxiedRequest) removeOwnResponseHeaders(header http.Header) {
 	}
 }
 
-// wrapBody prepares to record the response for replays, and starts to recheck the key of a long response.
+// wrapBody prepares to record the response for replays. It must run before Keyward adds its own headers.
 func (t *proxiedRequest) wrapBody(response *http.Response) {
-	header := response.Header
-	switched := t.Status == http.StatusSwitchingProtocols
-	t.body = responseBody{
-		request:  t,
-		upstream: response.Body,
-		isStream: switched || strings.HasPrefix(header.Get("Content-Type"), "text/event-stream"),
+	t.body = responseBody{request: t, upstream: response.Body, trailer: &response.Trailer}
+	// After a protocol switch, the body is the connection itself, and the proxy must be able to write to it.
+	if t.Status == http.StatusSwitchingProtocols {
+		return
 	}
+	response.Body = &t.body
 	if t.Decision.HasIdempotencyKey() {
 		t.body.answer = idempotency.Answer{Status: t.Status, Header: http.Header{}, Resources: t.Resources}
-		for _, name := range contentHeaders {
-			if header[name] != nil {
-				t.body.answer.Header[name] = header[name]
-			}
-		}
+		t.body.recordHeaders(response.Header, "")
 	}
-	// After a protocol switch, the body is the connection itself, and the proxy must be able to write to it.
-	if !switched {
-		response.Body = &t.body
-	}
-	if t.body.isStream {
+}
+
+// watchLongResponse reports a stream as opened, and starts to recheck the key of any response that may take long.
+func (t *proxiedRequest) watchLongResponse(response *http.Response) {
+	isEvents := strings.HasPrefix(response.Header.Get("Content-Type"), "text/event-stream")
+	isStream := isEvents || t.Status == http.StatusSwitchingProtocols
+	if isStream {
 		t.Opened()
 	}
-	if t.body.isStream || response.ContentLength < 0 || response.ContentLength > smallBody {
+	if isStream || response.ContentLength < 0 || response.ContentLength > smallBody {
 		t.scheduleRecheck()
 	}
 }
@@ -110,7 +105,8 @@ func isListSeparator(r rune) bool { return r == ',' || r == ' ' || r == '\t' }
 type responseBody struct {
 	request  *proxiedRequest
 	upstream io.ReadCloser
-	isStream bool
+	// trailer is complete only after the whole body was read.
+	trailer *http.Header
 
 	answer idempotency.Answer
 	// stored is whether a response has been stored for retries.
@@ -133,6 +129,7 @@ func (b *responseBody) Read(buffer []byte) (int, error) {
 	if len(b.answer.Body) > int(b.request.gateway.settings.MaxStoredAnswer) {
 		b.storeTooLarge()
 	} else if err != nil {
+		b.recordHeaders(*b.trailer, http.TrailerPrefix)
 		b.request.storeAnswer(b.answer)
 	}
 	return count, err

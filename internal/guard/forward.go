@@ -69,8 +69,14 @@ func (d *Decision) StoreAnswer(ctx context.Context, answer idempotency.Answer, i
 }
 
 // FreeIdempotencyKey lets a retry run a forwarded request that the upstream did not take.
+// It also ends the claim, because the retry may arrive before this request has ended.
 func (d *Decision) FreeIdempotencyKey(ctx context.Context) error {
-	return d.writeAccount(ctx, func(_ context.Context, tx *database.Tx) error { return d.claim.Drop(tx) })
+	err := d.writeAccount(ctx, func(_ context.Context, tx *database.Tx) error { return d.claim.Drop(tx) })
+	if err == nil {
+		d.claim.Release()
+		d.claim = nil
+	}
+	return err
 }
 
 // RefundCredits gives back the credits of a forwarded request. Calling it again does nothing.
