@@ -13,15 +13,11 @@ import (
 	"time"
 )
 
-const (
-	maxIdleConnections = 1024
-	maxIdleTime        = time.Minute
-)
+const maxIdleConnections = 1024
 
 // connection is a connection from fastTransport to an upstream.
 type connection struct {
 	net.Conn
-	host   string
 	reader *bufio.Reader
 	writer *bufio.Writer
 	// headerLimit is the source of reader. It limits the size of a response's headers.
@@ -37,7 +33,6 @@ func dial(ctx context.Context, transport *http.Transport, upstream *url.URL) (*c
 	}
 	c := &connection{
 		Conn:        socket,
-		host:        upstream.Host,
 		writer:      bufio.NewWriter(socket),
 		headerLimit: io.LimitedReader{R: socket},
 	}
@@ -69,22 +64,28 @@ func (c *connection) removeLimits() error {
 // isReusable is false if anything has arrived since the last response. That is either the end of the
 // connection, or bytes that would be mistaken for the response to another caller's request.
 func (c *connection) isReusable() bool {
-	return time.Since(c.idleSince) < maxIdleTime && c.reader.Buffered() == 0 && isOpenAndIdle(c.Conn)
+	return c.reader.Buffered() == 0 && isOpenAndIdle(c.Conn)
 }
 
 // close ignores the error, because nothing is left to send.
 func (c *connection) close() { _ = c.Close() }
 
-// idleConnections holds the idle connections of each host, oldest first.
+// idleConnections holds the idle connections to one upstream, and closes each after the timeout.
 type idleConnections struct {
-	mu     sync.Mutex
-	byHost map[string][]*connection
+	timeout time.Duration
+
+	mu sync.Mutex
+	// kept is ordered from oldest to newest.
+	kept []*connection
+	// timerSet is whether closeExpired is going to run. One timer serves all connections.
+	timerSet bool
+	closed   bool
 }
 
-// take returns a reusable connection to host, or nil. It closes the unusable connections that it finds.
-func (idle *idleConnections) take(host string) *connection {
+// take returns a reusable connection, or nil. It closes the unusable connections that it finds.
+func (idle *idleConnections) take() *connection {
 	for {
-		c := idle.takeNewest(host)
+		c := idle.takeNewest()
 		if c == nil || c.isReusable() {
 			return c
 		}
@@ -92,12 +93,12 @@ func (idle *idleConnections) take(host string) *connection {
 	}
 }
 
-func (idle *idleConnections) takeNewest(host string) (newest *connection) {
+func (idle *idleConnections) takeNewest() (newest *connection) {
 	idle.mu.Lock()
 	defer idle.mu.Unlock()
-	if kept := idle.byHost[host]; len(kept) > 0 {
-		newest = kept[len(kept)-1]
-		idle.byHost[host] = kept[:len(kept)-1]
+	if count := len(idle.kept); count > 0 {
+		newest = idle.kept[count-1]
+		idle.kept = idle.kept[:count-1]
 	}
 	return newest
 }
@@ -105,23 +106,40 @@ func (idle *idleConnections) takeNewest(host string) (newest *connection) {
 func (idle *idleConnections) put(c *connection) {
 	idle.mu.Lock()
 	defer idle.mu.Unlock()
-	c.idleSince = time.Now()
-	kept := idle.byHost[c.host]
-	kept = append(kept, c)
-	for len(kept) > maxIdleConnections || c.idleSince.Sub(kept[0].idleSince) > maxIdleTime {
-		kept[0].close()
-		kept = kept[1:]
+	if idle.closed || idle.timeout == 0 || len(idle.kept) == maxIdleConnections {
+		c.close()
+		return
 	}
-	idle.byHost[c.host] = kept
+	c.idleSince = time.Now()
+	idle.kept = append(idle.kept, c)
+	if !idle.timerSet {
+		idle.timerSet = true
+		time.AfterFunc(idle.timeout, idle.closeExpired)
+	}
 }
 
-func (idle *idleConnections) closeAll() {
+func (idle *idleConnections) closeExpired() {
 	idle.mu.Lock()
 	defer idle.mu.Unlock()
-	for _, kept := range idle.byHost {
-		for _, c := range kept {
-			c.close()
+	for len(idle.kept) > 0 {
+		oldest := idle.kept[0]
+		if left := idle.timeout - time.Since(oldest.idleSince); left > 0 {
+			time.AfterFunc(left, idle.closeExpired)
+			return
 		}
+		oldest.close()
+		idle.kept = idle.kept[1:]
 	}
-	clear(idle.byHost)
+	idle.timerSet = false
+}
+
+// close closes the idle connections, and those that become idle later.
+func (idle *idleConnections) close() {
+	idle.mu.Lock()
+	defer idle.mu.Unlock()
+	for _, c := range idle.kept {
+		c.close()
+	}
+	idle.kept = nil
+	idle.closed = true
 }

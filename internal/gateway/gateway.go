@@ -23,8 +23,8 @@ type Gateway struct {
 	log       *slog.Logger
 	settings  config.Gateway
 	upstreams map[models.Environment]*url.URL
-	// pooled reuses connections. It sends the requests that have no idempotency key.
-	pooled *fastTransport
+	// pools reuse connections. They send the requests that have no idempotency key.
+	pools map[models.Environment]*pool
 	// unpooled opens a new connection for each request that has an idempotency key. If the upstream
 	// has just closed a reused connection, nobody can tell whether the request arrived. Go would
 	// also send such a request again by itself.
@@ -41,14 +41,15 @@ func New(settings config.OwnAPI, format *apiformat.Format, log *slog.Logger, run
 	transport := newTransport(settings.Gateway)
 	unpooled := transport.Clone()
 	unpooled.DisableKeepAlives = true
+	const idleTimeout = 4 * time.Second
 	return &Gateway{
 		format:    format,
 		log:       log,
 		settings:  settings.Gateway,
 		upstreams: parseUpstreams(settings),
-		pooled: &fastTransport{
-			fallback: transport,
-			idle:     idleConnections{byHost: map[string][]*connection{}},
+		pools: map[models.Environment]*pool{
+			models.Live: newPool(transport, idleTimeout),
+			models.Test: newPool(transport, idleTimeout),
 		},
 		unpooled: unpooled,
 		running:  running,
@@ -79,7 +80,6 @@ func newTransport(settings config.Gateway) *http.Transport {
 		ResponseHeaderTimeout:  time.Duration(settings.ResponseTimeout),
 		ExpectContinueTimeout:  time.Second,
 		MaxIdleConnsPerHost:    maxIdleConnections,
-		IdleConnTimeout:        maxIdleTime,
 		MaxResponseHeaderBytes: 1 << 20,
 		DisableCompression:     true,
 	}
@@ -95,8 +95,9 @@ func (g *Gateway) Target() models.Environment {
 
 // Close closes the idle connections of a Gateway that is no longer needed. Its running requests continue.
 func (g *Gateway) Close() {
-	g.pooled.fallback.CloseIdleConnections()
-	g.pooled.idle.closeAll()
+	for _, pool := range g.pools {
+		pool.close()
+	}
 }
 
 func (g *Gateway) logFailure(ctx context.Context, what, requestID string, err error) {

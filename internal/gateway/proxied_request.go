@@ -159,7 +159,7 @@ func (t *proxiedRequest) run(w http.ResponseWriter, request *http.Request) {
 		t.incomplete = cause != nil
 	}()
 	proxy := httputil.ReverseProxy{
-		Transport:  t.gateway.pooled,
+		Transport:  t.gateway.pools[cmp.Or(t.Decision.Environment, models.Live)],
 		BufferPool: &t.gateway.buffers,
 		ErrorLog:   discardLog,
 		Rewrite:    t.rewrite,

@@ -9,6 +9,7 @@ import (
 	"net/http/httptrace"
 	"net/textproto"
 	"os"
+	"time"
 )
 
 // fastTransport sends the most common request, a GET or HEAD with no body over plain HTTP, on the caller's
@@ -17,6 +18,19 @@ import (
 type fastTransport struct {
 	fallback *http.Transport
 	idle     idleConnections
+}
+
+// newFastTransport returns a transport for one upstream. With an idleTimeout of 0, it reuses no connection.
+func newFastTransport(template *http.Transport, idleTimeout time.Duration) *fastTransport {
+	fallback := template.Clone()
+	fallback.IdleConnTimeout = idleTimeout
+	fallback.DisableKeepAlives = idleTimeout == 0
+	return &fastTransport{fallback: fallback, idle: idleConnections{timeout: idleTimeout}}
+}
+
+func (t *fastTransport) close() {
+	t.fallback.CloseIdleConnections()
+	t.idle.close()
 }
 
 func canSendDirectly(request *http.Request) bool {
@@ -29,7 +43,7 @@ func (t *fastTransport) RoundTrip(request *http.Request) (*http.Response, error)
 	if !canSendDirectly(request) {
 		return t.fallback.RoundTrip(request)
 	}
-	if reused := t.idle.take(request.URL.Host); reused != nil {
+	if reused := t.idle.take(); reused != nil {
 		response, began, err := t.exchange(reused, request)
 		// The upstream may have just closed the connection. A GET or HEAD is safe to send again.
 		shouldRetry := !began && !errors.Is(err, os.ErrDeadlineExceeded) && request.Context().Err() == nil

@@ -16,6 +16,7 @@ import (
 
 	"keyward/internal/platform/config"
 	"keyward/internal/testenv"
+	"keyward/models"
 )
 
 const whole = "HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok"
@@ -23,7 +24,7 @@ const whole = "HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok"
 // scripted is an upstream that answers /script with a test's bytes, and any other path with whole.
 type scripted struct {
 	url       string
-	transport *fastTransport
+	transport *pool
 	accepted  atomic.Int32
 	newest    atomic.Pointer[net.Conn]
 }
@@ -37,7 +38,7 @@ func newScripted(t *testing.T, answer string, thenClose bool) *scripted {
 	settings := config.Default().OwnAPI
 	settings.Upstream = config.BaseURL("http://" + listener.Addr().String())
 	gateway := New(settings, nil, nil, NewRunning())
-	s := &scripted{url: string(settings.Upstream), transport: gateway.pooled}
+	s := &scripted{url: string(settings.Upstream), transport: gateway.pools[models.Live]}
 	t.Cleanup(func() {
 		gateway.Close()
 		_ = listener.Close()
@@ -125,9 +126,9 @@ func TestNoAnswerSpoilsTheNextOne(t *testing.T) {
 		s := newScripted(t, "", false)
 		s.send(t.Context(), "GET", "/")
 		_, _ = io.WriteString(*s.newest.Load(), stolen)
-		idle := s.transport.idle.takeNewest(s.url[len("http://"):])
+		idle := s.transport.current.Load().idle.takeNewest()
 		testenv.Eventually(t, "they have arrived", func() bool { return !isOpenAndIdle(idle.Conn) })
-		s.transport.idle.put(idle)
+		s.transport.current.Load().idle.put(idle)
 		if got := s.send(t.Context(), "GET", "/"); got != "200 ok" || s.accepted.Load() != 2 {
 			t.Errorf("got %q on %d connections", got, s.accepted.Load())
 		}
