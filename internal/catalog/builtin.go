@@ -4,6 +4,7 @@ import (
 	_ "embed" // for the description
 	"encoding/json"
 	"maps"
+	"regexp"
 	"sync"
 
 	"go.yaml.in/yaml/v4"
@@ -41,5 +42,34 @@ func BuiltinDescription(withListings bool, keyHeader string) ([]byte, error) {
 		return nil, err
 	}
 	description.Components["securitySchemes"]["ApiKey"] = object{"type": "apiKey", "in": "header", "name": keyHeader}
+	if err := dropUnusedComponents(description.Components, description.Paths); err != nil {
+		return nil, err
+	}
 	return json.Marshal(description)
+}
+
+var componentReference = regexp.MustCompile(`"\$ref":"#/components/(\w+)/([^"/]+)`)
+
+// dropUnusedComponents removes the components that no path needs, so that generated clients have no unused types.
+func dropUnusedComponents(components, paths map[string]map[string]any) error {
+	used := map[string]bool{}
+	for unread := []any{paths}; len(unread) > 0; unread = unread[1:] {
+		text, err := json.Marshal(unread[0])
+		if err != nil {
+			return err
+		}
+		for _, match := range componentReference.FindAllStringSubmatch(string(text), -1) {
+			kind, name := match[1], match[2]
+			if !used[kind+"/"+name] {
+				used[kind+"/"+name] = true
+				unread = append(unread, components[kind][name])
+			}
+		}
+	}
+	for kind, named := range components {
+		if kind != "securitySchemes" { // Operations name these without a $ref.
+			maps.DeleteFunc(named, func(name string, _ any) bool { return !used[kind+"/"+name] })
+		}
+	}
+	return nil
 }

@@ -5,10 +5,12 @@ info:
   description: |
     Key management, and the built-in listings API that the keys guard.
 
-    Send a key as `X-API-Key: <key>` or `Authorization: Bearer <key>`. The scopes that a route needs are in its
-    `x-keyward-scopes`. A sandbox key sees the account's sandbox data only, on either server.
-    Routes marked `x-keyward-session` take a session and never a key. `x-keyward-cost` is a route's price in credits,
-    and `x-keyward-rate-limit` its own budget for each key, a minute.
+    Send a key as `X-API-Key: <key>` or `Authorization: Bearer <key>`. `x-keyward-scopes` lists the scopes that a route
+    needs. A sandbox key sees only the account's sandbox data, on either server.
+
+    Routes marked `x-keyward-session` need a session token, and refuse API keys.
+    `x-keyward-cost` is a route's price in credits.
+    `x-keyward-rate-limit` is a route's own rate limit, in calls a minute for each key.
 
     A plan can limit an account's active keys (409 `conflict`), its storage (413 `payload_too_large`) and its sandbox
     calls a day (429 `rate_limit_exceeded`).
@@ -41,7 +43,7 @@ x-shared:
   - &count {type: integer, format: int64}
   - &time {type: string, format: date-time}
   - &timeOrNull {type: string, format: date-time, nullable: true}
-  - &nextCursor {type: string, nullable: true, description: "Pass it as `cursor` for the next page; null on the last. A page of large rows ends early, at about 4 MiB."}
+  - &nextCursor {type: string, nullable: true, description: "Pass this value as `cursor` to get the next page. It is null on the last page. A page of large rows ends early, at about 4 MiB."}
 
 paths:
   /listings:
@@ -101,11 +103,11 @@ paths:
     patch:
       operationId: setListingStatus
       tags: [listings]
-      summary: Move a listing forwards
+      summary: Change a listing's status
       x-keyward-scopes: [listings:write]
       x-keyward-idempotency: required
       parameters: [*idempotencyKey]
-      description: Status goes draft, scheduled, active, sold. Steps can be skipped; any other move is a 409.
+      description: The order is draft, scheduled, active, sold. You can skip a step. Any other change gets 409.
       requestBody:
         required: true
         content:
@@ -128,7 +130,7 @@ paths:
       x-keyward-scopes: [listings:write]
       x-keyward-idempotency: required
       parameters: [*idempotencyKey]
-      description: A listing that is sold or cancelled already is a 409.
+      description: The response is 409 if the listing is already sold or cancelled.
       responses: *listing
   /listings/{number}/sections/{name}:
     servers: *bothServers
@@ -142,7 +144,7 @@ paths:
       x-keyward-scopes: [listings:write]
       x-keyward-idempotency: required
       parameters: [*idempotencyKey]
-      description: The body is a JSON merge patch. Objects are merged, null removes a field, and anything else replaces it.
+      description: The body is a JSON merge patch. Objects are merged, null removes a field, and any other value replaces the field.
       requestBody:
         required: true
         content:
@@ -176,7 +178,7 @@ paths:
     servers: *bothServers
     parameters:
       - *listingNumber
-      - {name: id, in: path, required: true, description: From the listing's `media`., schema: {type: string}}
+      - {name: id, in: path, required: true, description: An id from the listing's `media`., schema: {type: string}}
     get:
       operationId: downloadMedia
       tags: [media]
@@ -206,9 +208,9 @@ paths:
               additionalProperties: false
               properties:
                 listing_number: {type: integer, format: int64, example: 4}
-                file: {type: string, format: binary, description: "A raster image, video or PDF of up to 20 MiB, judged by its content."}
+                file: {type: string, format: binary, description: "A raster image, video or PDF of up to 20 MiB. The type is detected from the content."}
       responses:
-        "201": {description: The file as it is stored., content: {application/json: {schema: {$ref: "#/components/schemas/Media"}}}}
+        "201": {description: The stored file., content: {application/json: {schema: {$ref: "#/components/schemas/Media"}}}}
         default: *error
 
   /scheduling/availability:
@@ -220,8 +222,8 @@ paths:
       x-keyward-scopes: [scheduling:read]
       description: Slots last two hours, from 09:00 to 17:00 on weekdays in the account's time zone.
       parameters:
-        - {name: from, in: query, description: A date or a time; by default now., schema: {type: string}}
-        - {name: to, in: query, description: "A time, or a date, which is included; by default 14 days on, and at most 366.", schema: {type: string}}
+        - {name: from, in: query, description: A date or a time. The default is now., schema: {type: string}}
+        - {name: to, in: query, description: "A time, or a date that is included. The period is 14 days by default, and at most 366 days.", schema: {type: string}}
         - *limit
         - *cursor
       responses:
@@ -244,7 +246,7 @@ paths:
       tags: [users]
       summary: List the account's members
       x-keyward-scopes: [users:read]
-      description: In the sandbox their e-mail addresses are made up.
+      description: In the sandbox, the e-mail addresses are placeholders.
       parameters: [*limit, *cursor]
       responses:
         "200":
@@ -308,7 +310,7 @@ paths:
       x-keyward-cost: 1
       x-keyward-idempotency: required
       parameters: [*idempotencyKey]
-      description: A listing is ready with a `price` in its details, a `text` in its description, and a photo.
+      description: A listing is ready when it has a `price` in its details, a `text` in its description, and a photo.
       requestBody:
         required: true
         content:
@@ -340,7 +342,7 @@ paths:
       summary: Delete a review
       x-keyward-scopes: [reviews:delete]
       responses:
-        "204": {description: The review is deleted. Its credit stays spent.}
+        "204": {description: The review is deleted. Its credit is not refunded.}
         default: *error
   /reviews/{id}/result:
     servers: *bothServers
@@ -362,7 +364,7 @@ paths:
       summary: List the credit ledger and payments, newest first
       x-keyward-scopes: [transactions:read]
       x-keyward-owner-only: true
-      description: Only an owner may call this or hold a key that can. The sandbox is never billed, so its list is empty.
+      description: Only an owner may call this route, or create a key with its scope. The sandbox is never billed, so the sandbox's list is empty.
       parameters: [*limit, *cursor]
       responses:
         "200":
@@ -381,8 +383,8 @@ paths:
     get:
       operationId: getUsageSummary
       tags: [usage]
-      summary: Read what is used and left of the plan
-      description: Any key or session may call this, and it is not counted.
+      summary: Read the account's usage and remaining quota
+      description: Any key or session may call this route. The call does not count towards any quota.
       x-keyward-free: true
       responses:
         "200": {description: The account's usage., content: {application/json: {schema: {$ref: "#/components/schemas/Usage"}}}}
@@ -417,10 +419,10 @@ paths:
               properties:
                 email: {type: string}
                 password: {type: string, format: password}
-                otp: {type: string, description: "A code from the app, or a recovery code. Looked at only for a user who has a second factor."}
+                otp: {type: string, description: "A code from the authenticator app, or a recovery code. It is ignored unless the user has two-factor authentication."}
       responses:
         "201":
-          description: A session, to send as a bearer token.
+          description: A session token, to send as a bearer token.
           content:
             application/json:
               schema:
@@ -469,7 +471,7 @@ paths:
     post:
       operationId: replaceToken
       tags: [tokens]
-      summary: Generate a production token, in place of the current one
+      summary: Replace your production token
       x-keyward-personal: true
       security: *personal
       responses:
@@ -479,7 +481,7 @@ paths:
     post:
       operationId: replaceSandboxToken
       tags: [tokens]
-      summary: Generate a sandbox token, in place of the current one
+      summary: Replace your sandbox token
       x-keyward-personal: true
       security: *personal
       responses:
@@ -498,7 +500,7 @@ paths:
     get:
       operationId: getLimits
       tags: [tokens]
-      summary: Read the minute, day and month limits
+      summary: Read the rate limit and the daily and monthly quotas
       x-keyward-free: true
       responses:
         "200": {$ref: "#/components/responses/Limits"}
@@ -507,7 +509,7 @@ paths:
     post:
       operationId: revokeSentToken
       tags: [tokens]
-      summary: Revoke the token that is sent
+      summary: Revoke the token that this request uses
       x-keyward-personal: true
       security: *personal
       responses:
@@ -578,7 +580,7 @@ paths:
     delete:
       operationId: revokeKey
       tags: [keys]
-      summary: Revoke a key and both its secrets, for good
+      summary: Permanently revoke a key and both of its secrets
       x-keyward-session: true
       security: *session
       responses: *key
@@ -587,7 +589,7 @@ paths:
     post:
       operationId: rotateKey
       tags: [keys]
-      summary: Give a key a new secret; by default the old one works 30 days more
+      summary: Rotate a key, with a default grace period of 30 days
       x-keyward-session: true
       security: *session
       requestBody: {$ref: "#/components/requestBodies/Rotation"}
@@ -599,7 +601,7 @@ paths:
     post:
       operationId: endKeyGrace
       tags: [keys]
-      summary: Stop the previous secret now
+      summary: End the grace period of the previous secret
       x-keyward-session: true
       security: *session
       responses: *key
@@ -642,7 +644,7 @@ paths:
     delete:
       operationId: revokeConsoleKey
       tags: [console]
-      summary: Revoke a key and both its secrets, for good
+      summary: Permanently revoke a key and both of its secrets
       x-keyward-session: true
       security: *session
       responses: *key
@@ -651,7 +653,7 @@ paths:
     post:
       operationId: rotateConsoleKey
       tags: [console]
-      summary: Give a key a new secret; by default the old one stops at once
+      summary: Rotate a key, with no grace period by default
       x-keyward-session: true
       security: *session
       requestBody: {$ref: "#/components/requestBodies/Rotation"}
@@ -661,7 +663,7 @@ paths:
     post:
       operationId: endConsoleKeyGrace
       tags: [console]
-      summary: Stop the previous secret now
+      summary: End the grace period of the previous secret
       x-keyward-session: true
       security: *session
       responses: *key
@@ -678,14 +680,14 @@ paths:
         - {name: action, in: query, schema: {type: string}}
         - {name: actor_id, in: query, schema: {type: string}}
         - {name: target_id, in: query, description: "Only entries about this key, user or account.", schema: {type: string}}
-        - &from {name: from, in: query, description: "A date or a time, in UTC unless it says otherwise.", schema: {type: string}}
-        - &to {name: to, in: query, description: "A time, which is left out, or a date, which is included.", schema: {type: string}}
-        - &format {name: format, in: query, description: "Streams the whole list as a file, in place of a page.", schema: {type: string, enum: [csv, jsonl]}}
+        - &from {name: from, in: query, description: "A date or a time. The default time zone is UTC.", schema: {type: string}}
+        - &to {name: to, in: query, description: "The end of the period. A time is excluded, and a date is included.", schema: {type: string}}
+        - &format {name: format, in: query, description: "Streams the whole list as a file, instead of a page.", schema: {type: string, enum: [csv, jsonl]}}
         - *limit
         - *cursor
       responses:
         "200":
-          description: A page of entries. A file has them oldest first, as `keyward audit verify` reads them.
+          description: A page of entries. An exported file has the oldest entry first, which is the order that `keyward audit verify` needs.
           content:
             application/json:
               schema:
@@ -739,7 +741,7 @@ paths:
     get:
       operationId: listKeyFigures
       tags: [audit]
-      summary: List each key's figures, by default for the last 24 hours
+      summary: List each key's request statistics, by default for the last 24 hours
       x-keyward-session: true
       security: *session
       parameters: [*accountId, *from, *to, *limit, *cursor]
@@ -754,7 +756,7 @@ paths:
                 properties:
                   data: {type: array, items: {$ref: "#/components/schemas/KeyFigures"}}
                   next_cursor: *nextCursor
-                  from: &widened {type: string, format: date-time, description: "As asked, widened to whole minutes; to hours past 2 days ago, and to days past 100."}
+                  from: &widened {type: string, format: date-time, description: "The requested time, rounded outwards to a whole minute. A time more than 2 days ago is rounded to an hour, and a time more than 100 days ago to a day."}
                   to: *widened
         default: *error
 
@@ -799,7 +801,7 @@ paths:
                 environment: {type: string, enum: [live, test], default: live}
       responses:
         "201": &endpoint
-          description: The endpoint. A new one has its `secret`, which is not shown again.
+          description: The endpoint. Only the response that creates an endpoint includes its `secret`.
           content: {application/json: {schema: {$ref: "#/components/schemas/Endpoint"}}}
         default: *error
   /webhooks/endpoints/{id}:
@@ -823,8 +825,8 @@ paths:
     post:
       operationId: reportLeak
       tags: [keys]
-      summary: Report a key that you found
-      description: Anyone may, 30 times a minute. The answer is the same whether or not the key is real.
+      summary: Report a leaked key
+      description: Anyone may call this route, up to 30 times a minute. The response is the same whether or not the key is real.
       x-keyward-public: true
       security: []
       requestBody:
@@ -834,7 +836,7 @@ paths:
             schema: {type: object, required: [key], additionalProperties: false, properties: {key: {type: string}}}
       responses:
         "202":
-          description: The report is taken.
+          description: The report was received.
           content: {application/json: {schema: {type: object, required: [message], properties: {message: {type: string}}}}}
         default: *error
 
@@ -842,7 +844,7 @@ paths:
     post:
       operationId: verifyKey
       tags: [operator]
-      summary: Run the checks on a key that your own server was sent
+      summary: Verify a key that your own server received
       x-keyward-service: true
       security: *service
       requestBody:
@@ -856,14 +858,14 @@ paths:
               properties:
                 key: {type: string}
                 method: {type: string, default: GET}
-                path: {type: string, description: "As it was sent, with or without its query. It finds the route, and so the scopes, cost and budget."}
-                scopes: {type: array, items: {type: string}, description: "All are needed, besides the route's."}
-                ip: {type: string, description: "Without it, a key or account that has an allowlist is refused."}
-                cost: {type: integer, format: int64, description: "In credits, in place of the route's."}
+                path: {type: string, description: "The request's path as it was sent, with or without its query. The path selects the route, with its scopes, cost and rate limit."}
+                scopes: {type: array, items: {type: string}, description: "The key needs all of these scopes, in addition to the route's scopes."}
+                ip: {type: string, description: "The client's IP address. If it is missing, a key or account that has an allowlist is refused."}
+                cost: {type: integer, format: int64, description: "The cost in credits. It overrides the route's cost."}
                 environment: {type: string, enum: [live, test], default: live}
       responses:
         "200":
-          description: "The verdict, whichever it is."
+          description: "The result. The status is 200 for a refused key too, so read `valid`."
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Verdict"}
@@ -905,7 +907,7 @@ paths:
               properties:
                 name: {type: string, maxLength: 100}
                 external_id: {type: string, maxLength: 100, description: "The customer's id in your own system."}
-                plan: {type: string, description: By default the lowest.}
+                plan: {type: string, description: The default is the lowest plan.}
       responses:
         "201":
           description: The account.
@@ -953,15 +955,14 @@ paths:
                 name: {type: string, maxLength: 100}
                 external_id: {type: string, maxLength: 100, nullable: true}
                 plan: {type: string}
-                per_minute: {type: integer, format: int64, nullable: true, description: "Null goes back to the plan's."}
-                per_day: &ownLimit {oneOf: [*count, {type: string, enum: [none]}], nullable: true, description: "Null goes back to the plan's; `none` is no limit."}
+                per_minute: {type: integer, format: int64, nullable: true, description: "Null restores the plan's limit."}
+                per_day: &ownLimit {oneOf: [&countOrNull {type: integer, format: int64, nullable: true}, {type: string, enum: [none]}], description: "Null restores the plan's limit, and `none` means no limit."}
                 per_month: *ownLimit
                 sandbox_per_day: *ownLimit
                 max_keys: *ownLimit
                 max_storage:
-                  oneOf: [*count, {type: string}]
-                  nullable: true
-                  description: Bytes, or a size such as `5GiB`. Null goes back to the plan's; `none` is no limit.
+                  oneOf: [*countOrNull, {type: string}]
+                  description: Bytes, or a size such as `5GiB`. Null restores the plan's limit, and `none` means no limit.
                 suspended: {type: boolean}
       responses: *account
   /admin/accounts/{account_id}/credits:
@@ -969,7 +970,7 @@ paths:
     post:
       operationId: addCredits
       tags: [operator]
-      summary: Add credits, or take some away
+      summary: Add or deduct credits
       x-keyward-admin: true
       security: *service
       requestBody:
@@ -982,7 +983,7 @@ paths:
               additionalProperties: false
               properties:
                 amount: *count
-                reference: {type: string, maxLength: 100, description: "Sent again with the same reference, the request changes nothing."}
+                reference: {type: string, maxLength: 100, description: "A second request with the same reference changes nothing."}
       responses: *account
   /admin/accounts/{account_id}/keys:
     parameters: [*customerId]
@@ -1031,7 +1032,7 @@ paths:
     post:
       operationId: rotateAccountKey
       tags: [operator]
-      summary: Give a key a new secret
+      summary: Rotate a key
       x-keyward-admin: true
       security: *service
       requestBody: {$ref: "#/components/requestBodies/Rotation"}
@@ -1041,7 +1042,7 @@ paths:
     post:
       operationId: endAccountKeyGrace
       tags: [operator]
-      summary: Stop the previous secret now
+      summary: End the grace period of the previous secret
       x-keyward-admin: true
       security: *service
       responses: *key
@@ -1050,11 +1051,11 @@ paths:
     delete:
       operationId: removeVisitor
       tags: [operator]
-      summary: Remove someone who came by a portal link
+      summary: Remove a user who signed in with a portal link
       x-keyward-admin: true
       security: *service
       parameters:
-        - {name: email, in: query, required: true, description: The address that the link was made for., schema: {type: string}}
+        - {name: email, in: query, required: true, description: The e-mail address that the link was created for., schema: {type: string}}
       responses:
         "204": {description: "The visitor's sessions and unused links have ended, and they get no more mail."}
         default: *error
@@ -1062,7 +1063,7 @@ paths:
     post:
       operationId: createPortalLink
       tags: [operator]
-      summary: Make a link that signs someone in to one customer's dashboard
+      summary: Create a link that signs someone in to one customer's dashboard
       x-keyward-admin: true
       security: *service
       requestBody:
@@ -1075,7 +1076,7 @@ paths:
               additionalProperties: false
               properties:
                 external_id: {type: string, maxLength: 100}
-                account_name: {type: string, maxLength: 100, description: Used if the account is new.}
+                account_name: {type: string, maxLength: 100, description: The name to use if the account is new.}
                 email: {type: string}
                 role: {type: string, enum: [owner, developer, auditor], default: owner}
       responses:
@@ -1091,20 +1092,20 @@ components:
     ApiKey: {type: apiKey, in: header, name: X-API-Key}
     Bearer: {type: http, scheme: bearer, description: "An API key, a personal token or a session token."}
     Session: {type: http, scheme: bearer, description: The token from `POST /session`.}
-    Service: {type: http, scheme: bearer, description: "The operator's service token. The admin routes want one that was made for them."}
+    Service: {type: http, scheme: bearer, description: "The operator's service token. The admin routes need a token that was created with `--admin`."}
 
   parameters:
     Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 200, default: 50}}
-    Cursor: {name: cursor, in: query, description: The `next_cursor` of the page before., schema: {type: string}}
+    Cursor: {name: cursor, in: query, description: The `next_cursor` of the previous page., schema: {type: string}}
     Search: {name: q, in: query, description: "Words that must all occur, in any letter case.", schema: {type: string, maxLength: 100}}
-    AccountId: {name: X-Account-Id, in: header, description: "One of the user's accounts; by default the first that they joined.", schema: {type: string}}
+    AccountId: {name: X-Account-Id, in: header, description: "The id of one of the user's accounts. The default is the first account that the user joined.", schema: {type: string}}
     KeyId: {name: id, in: path, required: true, schema: {type: string}}
     ReviewId: {name: id, in: path, required: true, schema: {type: string}}
     IdempotencyKey:
       name: Idempotency-Key
       in: header
       required: true
-      description: A new random value for each request, and the same one for its retries. `X-Idempotency-Key` works too.
+      description: A new random value for each request, and the same value for its retries. `X-Idempotency-Key` works too.
       schema: {type: string, minLength: 1, maxLength: 128}
     ListingNumber: {name: number, in: path, required: true, schema: {type: integer, format: int64, minimum: 1}, example: 4}
 
@@ -1121,15 +1122,15 @@ components:
               name: &keyName {type: string, minLength: 1, maxLength: 100}
               environment: {type: string, enum: [live, test], default: live}
               scopes: {type: array, minItems: 1, items: {type: string}, default: [listings:read]}
-              expires_at: &expiry {type: string, nullable: true, description: "A time, or a date through which the key works (UTC); null for never."}
-              allowed_ips: &allowlist {type: array, nullable: true, maxItems: 100, items: {type: string}, description: "Addresses and ranges, where the plan has allowlists; empty allows all."}
-              rate_limit_per_minute: &keyLimit {type: integer, nullable: true, minimum: 1, description: "At most the plan's; null for the plan's."}
+              expires_at: &expiry {type: string, nullable: true, description: "A time, or the last date on which the key works (UTC). Null means that the key never expires."}
+              allowed_ips: &allowlist {type: array, nullable: true, maxItems: 100, items: {type: string}, description: "IP addresses and ranges, if the plan includes allowlists. An empty list allows every address."}
+              rate_limit_per_minute: &keyLimit {type: integer, nullable: true, minimum: 1, description: "The key's rate limit, which cannot exceed the plan's limit. Null means the plan's limit."}
     KeyEdit:
       content:
         application/json:
           schema:
             type: object
-            description: A field that is left out stays as it is.
+            description: An omitted field is not changed.
             additionalProperties: false
             properties:
               name: *keyName
@@ -1144,14 +1145,14 @@ components:
             type: object
             additionalProperties: false
             properties:
-              grace_seconds: {type: integer, minimum: 0, maximum: 31536000, description: How long the current secret goes on working.}
+              grace_seconds: {type: integer, minimum: 0, maximum: 31536000, description: How many seconds the current secret keeps working.}
 
   responses:
     Error:
-      description: A refusal or a failure.
+      description: An error.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     TokenError:
-      description: A refusal, with its message and fields repeated beside the usual error.
+      description: An error, with its message and fields repeated at the top level.
       content:
         application/json:
           schema:
@@ -1159,7 +1160,7 @@ components:
               - $ref: "#/components/schemas/Error"
               - {type: object, required: [message], properties: {message: {type: string}, errors: {type: object}}}
     NewToken:
-      description: The token, which no later response repeats.
+      description: The token. It is shown only once.
       content:
         application/json:
           schema:
@@ -1171,7 +1172,7 @@ components:
               environment: *tokenEnvironment
               note: {type: string}
     ValidToken:
-      description: It works.
+      description: The token or key is valid.
       content:
         application/json:
           schema:
@@ -1181,7 +1182,7 @@ components:
               message: {type: string}
               environment: *tokenEnvironment
     RevokedToken:
-      description: There is no such token any more.
+      description: The token is revoked.
       content:
         application/json:
           schema:
@@ -1192,7 +1193,7 @@ components:
               status: {type: string, enum: [revoked, already_revoked]}
               environment: *tokenEnvironment
     Limits:
-      description: The caller's limits. The day and month are the account's, and count live calls only.
+      description: The caller's limits. The daily and monthly quotas belong to the account, and count only live calls.
       content:
         application/json:
           schema:
@@ -1225,7 +1226,7 @@ components:
       description: The key.
       content: {application/json: {schema: {$ref: "#/components/schemas/Key"}}}
     MintedKey:
-      description: The key with its secret, which no later response repeats.
+      description: The key and its secret. The secret is shown only once.
       content:
         application/json:
           schema:
@@ -1233,7 +1234,7 @@ components:
               - $ref: "#/components/schemas/Key"
               - {type: object, required: [raw_key], properties: {raw_key: {type: string}}}
     KeyList:
-      description: A page of keys, revoked ones too.
+      description: A page of keys, including revoked keys.
       content:
         application/json:
           schema:
@@ -1290,10 +1291,10 @@ components:
       required: [id, account_id, sequence, time, action, actor_id, actor_name, target_id, target_name, ip, details, previous_hash, hash, signature]
       properties:
         id: {type: string}
-        sequence: {type: integer, format: int64, description: "Its place in the account's chain, from 1."}
+        sequence: {type: integer, format: int64, description: "The entry's position in the account's hash chain, starting at 1."}
         time: *time
         action: {type: string, example: key.rotated}
-        actor_id: {type: string, description: "A user's id, `admin` for a command, `system` for the clock, or `anonymous` for a failed sign-in."}
+        actor_id: {type: string, description: "A user's id, `admin` for a command, `system` for a background job, or `anonymous` for a failed sign-in."}
         actor_name: {type: string}
         target_id: {type: string}
         target_name: {type: string}
@@ -1314,7 +1315,7 @@ components:
       required: [request_id, time, key_id, environment, method, path, status, error_code, latency_ms, ip, user_agent, source, resources, user_id, route, error_message, replayed, count]
       properties:
         request_id: {type: string}
-        time: {type: string, format: date-time, description: When it was answered.}
+        time: {type: string, format: date-time, description: When the response was sent.}
         key_id: &keyOrUser {type: string, nullable: true, description: Null for signed-in users.}
         environment: {type: string, enum: [live, test]}
         method: {type: string}
@@ -1326,11 +1327,11 @@ components:
         user_agent: {type: string}
         source: {type: string, description: "`api`, `console`, `gateway`, `verify` or `forward_auth`."}
         resources: {type: array, items: {type: string}}
-        user_id: {type: string, nullable: true, description: "The session's user, or who ran the console."}
+        user_id: {type: string, nullable: true, description: "The session's user, or the user who sent the request from the console."}
         route: {type: string, nullable: true}
         error_message: {type: string, nullable: true}
         replayed: {type: boolean}
-        count: {type: integer, description: "1, or how many refusals past 100 in one second this row stands for."}
+        count: {type: integer, description: "The number of requests in this row, usually 1. After 100 refusals in one second, further refusals share a row."}
 
     KeyFigures:
       type: object
@@ -1338,7 +1339,7 @@ components:
       properties:
         key_id: *keyOrUser
         requests: *count
-        errors: {type: integer, format: int64, description: Requests with a status from 400 up.}
+        errors: {type: integer, format: int64, description: Requests with a status of 400 or higher.}
         error_rate: {type: number, description: From 0 to 1.}
         p50_ms: {type: number}
         p95_ms: {type: number}
@@ -1346,9 +1347,8 @@ components:
 
     ListingStatus: {type: string, enum: [draft, scheduled, active, sold, cancelled]}
     Reference:
-      description: An id of the caller's own, returned as it was given.
-      nullable: true
-      oneOf: [{type: string, maxLength: 100}, {type: number}]
+      description: An id from your own system. It is returned unchanged.
+      oneOf: [{type: string, maxLength: 100, nullable: true}, {type: number}]
     NewListing:
       type: object
       required: [address]
@@ -1361,7 +1361,7 @@ components:
         orders:
           type: array
           maxItems: 100
-          description: Each takes a free slot. If one is taken, the answer is 409 and nothing is created.
+          description: Each order books a free slot. If a slot is already booked, the response is 409 and nothing is created.
           items:
             type: object
             required: [service, starts_at]
@@ -1373,7 +1373,7 @@ components:
       type: object
       required: [number, address, owner_user_id, agent_one_id, agent_two_id, status, sections, media, created_at, updated_at]
       properties:
-        number: {type: integer, format: int64, description: Counts from 1 per account and environment.}
+        number: {type: integer, format: int64, description: Numbers start at 1 in each account and environment.}
         address: {type: string}
         owner_user_id: *reference
         agent_one_id: *reference
@@ -1382,6 +1382,7 @@ components:
         sections:
           type: object
           required: [details, description, branding, access]
+          properties: {details: &section {type: object}, description: *section, branding: *section, access: *section}
           additionalProperties: {type: object}
         media: {type: array, items: {$ref: "#/components/schemas/Media"}}
         created_at: *time
@@ -1465,10 +1466,10 @@ components:
       properties:
         id: {type: string}
         type: {type: string, description: "`grant`, `deduction`, `charge`, `refund` or `payment`."}
-        amount: {type: integer, format: int64, description: "In credits; below zero when they were taken."}
+        amount: {type: integer, format: int64, description: "The change in credits. It is negative when credits were spent or deducted."}
         balance: {type: integer, format: int64, description: The credits after this entry.}
         description: {type: string}
-        actor_id: {type: string, description: "The key or user that was charged for, or `admin`."}
+        actor_id: {type: string, description: "The key or user that made the charged call, or `admin`."}
         request_id: {type: string, nullable: true}
         created_at: *time
         payment:
@@ -1479,7 +1480,7 @@ components:
             reference: {type: string, description: The transaction's reference at Paystack.}
             amount: {type: integer, format: int64, description: In hundredths of the currency.}
             currency: {type: string}
-            calls: {type: integer, format: int64, description: What it added to the month's quota.}
+            calls: {type: integer, format: int64, description: The calls that the payment added to the monthly quota.}
             automatic: {type: boolean}
     Account:
       type: object
@@ -1490,11 +1491,11 @@ components:
         external_id: *textOrNull
         plan: {type: string}
         per_minute: *count
-        per_day: &limitInForce {type: integer, format: int64, nullable: true, description: The limit in force; null for none.}
+        per_day: &limitInForce {type: integer, format: int64, nullable: true, description: The current limit. Null means no limit.}
         per_month: *limitInForce
         sandbox_per_day: *limitInForce
         max_keys: *limitInForce
-        max_storage: {type: integer, format: int64, nullable: true, description: "The limit in force, in bytes; null for none."}
+        max_storage: {type: integer, format: int64, nullable: true, description: "The current limit, in bytes. Null means no limit."}
         suspended: {type: boolean}
         created_at: *time
     Verdict:
@@ -1503,7 +1504,7 @@ components:
       properties:
         valid: {type: boolean}
         code: {type: string, description: "`valid`, or the refusal's code."}
-        status: {type: integer, description: "200, or the status to refuse your caller with."}
+        status: {type: integer, description: "200, or the error status to send to your client."}
         message: *textOrNull
         request_id: {type: string}
         account_id: *textOrNull
@@ -1524,6 +1525,6 @@ components:
         daily_limit: *orUnlimited
         month: {type: integer, format: int64, description: Live calls in this UTC month.}
         monthly_limit: *orUnlimited
-        token_balance: {type: integer, format: int64, nullable: true, description: "Calls left this month; null for no limit."}
+        token_balance: {type: integer, format: int64, nullable: true, description: "The calls that are left this month. Null means no limit."}
         credit_balance: *count
-        active_keys: {type: integer, description: "Live and sandbox keys that work now."}
+        active_keys: {type: integer, description: "The number of active live and sandbox keys."}

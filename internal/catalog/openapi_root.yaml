@@ -1,13 +1,14 @@
-# The paths outside /api/v1, which the guard does not judge. They are added to the description that is served.
+# The paths outside /api/v1, which the guard does not check. They are added to the served description.
 /healthz:
   servers: &root [{url: /}]
   get:
-    summary: Learn that the process lives
+    operationId: getLiveness
+    summary: Check that the process is running
     tags: &operations [Operations]
     security: []
     responses:
       "200": &healthy
-        description: It does.
+        description: The server is healthy.
         content:
           application/json:
             schema:
@@ -20,13 +21,15 @@
 /readyz:
   servers: *root
   get:
-    summary: Learn that the database answers, and that the server is not stopping
+    operationId: getReadiness
+    summary: Check that the database responds, and that the server is not stopping
     tags: *operations
     security: []
     responses: {"200": *healthy, default: *error}
 /.well-known/keyward-audit-key:
   servers: *root
   get:
+    operationId: getAuditPublicKey
     summary: Read the audit trail's public key
     tags: *operations
     security: []
@@ -39,7 +42,8 @@
 /oauth/device/code:
   servers: *root
   post:
-    summary: Begin a device sign-in (RFC 8628)
+    operationId: startDeviceSignIn
+    summary: Start a device sign-in (RFC 8628)
     tags: &device [Device sign-in]
     security: []
     requestBody:
@@ -53,7 +57,7 @@
               client_id: &client {type: string, enum: [keyward-cli]}
     responses:
       "200":
-        description: The code to approve, and the one to ask with.
+        description: The user code to approve, and the device code to poll with.
         content:
           application/json:
             schema:
@@ -75,7 +79,8 @@
 /oauth/token:
   servers: *root
   post:
-    summary: Ask whether a device sign-in was approved
+    operationId: pollDeviceSignIn
+    summary: Poll for the approval of a device sign-in
     tags: *device
     security: []
     requestBody:
@@ -91,7 +96,7 @@
               device_code: *text
     responses:
       "200":
-        description: A session.
+        description: A session token.
         content:
           application/json:
             schema:
@@ -101,31 +106,66 @@
       "400": *oauthError
       default: *error
 
-/auth/check/nginx: &nginx
+# Each path is written out, because each operation needs an operationId of its own.
+/auth/check/nginx:
   servers: *root
   get:
-    summary: Judge a request for nginx's auth_request
-    description: &check The client's own key comes in its usual header. A path that ends in /sandbox admits sandbox keys, and any other live ones.
+    operationId: checkForNginx
+    summary: Check a live request for nginx's auth_request
+    description: &check The client's key comes in its usual header. A path that ends in /sandbox accepts sandbox keys, and the other paths accept live keys.
     tags: &forwardAuth [Forward-auth]
-    parameters:
+    parameters: &nginxParameters
       - &token {name: X-Keyward-Token, in: header, required: true, description: A service token., schema: *text}
       - {name: X-Original-Method, in: header, required: true, schema: *text}
       - {name: X-Original-URI, in: header, required: true, schema: *text}
-    responses:
-      "200": &admitted {description: Admitted. The X-Keyward-* headers say who is calling.}
+    responses: &nginxResponses
+      "200": &admitted {description: The request is allowed. The X-Keyward-* headers identify the caller.}
       default: {description: "401 or 403, with the real status and body in X-Keyward-Status and X-Keyward-Body."}
-/auth/check/nginx/sandbox: *nginx
-/auth/check/caddy: &forwarded
+/auth/check/nginx/sandbox:
   servers: *root
   get:
-    summary: Judge a request for Caddy or Traefik
+    operationId: checkSandboxForNginx
+    summary: Check a sandbox request for nginx's auth_request
     description: *check
     tags: *forwardAuth
-    parameters:
+    parameters: *nginxParameters
+    responses: *nginxResponses
+/auth/check/caddy:
+  servers: *root
+  get:
+    operationId: checkForCaddy
+    summary: Check a live request for Caddy
+    description: *check
+    tags: *forwardAuth
+    parameters: &forwardedParameters
       - *token
       - {name: X-Forwarded-Method, in: header, required: true, schema: *text}
       - {name: X-Forwarded-Uri, in: header, required: true, schema: *text}
-    responses: {"200": *admitted, default: *error}
-/auth/check/caddy/sandbox: *forwarded
-/auth/check/traefik: *forwarded
-/auth/check/traefik/sandbox: *forwarded
+    responses: &forwardedResponses {"200": *admitted, default: *error}
+/auth/check/caddy/sandbox:
+  servers: *root
+  get:
+    operationId: checkSandboxForCaddy
+    summary: Check a sandbox request for Caddy
+    description: *check
+    tags: *forwardAuth
+    parameters: *forwardedParameters
+    responses: *forwardedResponses
+/auth/check/traefik:
+  servers: *root
+  get:
+    operationId: checkForTraefik
+    summary: Check a live request for Traefik
+    description: *check
+    tags: *forwardAuth
+    parameters: *forwardedParameters
+    responses: *forwardedResponses
+/auth/check/traefik/sandbox:
+  servers: *root
+  get:
+    operationId: checkSandboxForTraefik
+    summary: Check a sandbox request for Traefik
+    description: *check
+    tags: *forwardAuth
+    parameters: *forwardedParameters
+    responses: *forwardedResponses
