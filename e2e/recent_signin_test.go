@@ -112,7 +112,7 @@ func TestAnOldSessionAtTheIdentityProviderIsNoRecentSignIn(t *testing.T) {
 }
 
 func TestAPasswordChangeOffersToRevokePersonalTokens(t *testing.T) {
-	onBoth(t, func(t *testing.T, s *server) {
+	onBoth(t, func(_ *testing.T, s *server) {
 		s.owner()
 		browser := s.logIn(ownerEmail)
 		browser.get(securityPage).lacks("revoke_tokens")

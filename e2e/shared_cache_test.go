@@ -32,7 +32,7 @@ func answerWithQueryHeaders(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusNotModified)
 		return
 	}
-	_, _ = io.WriteString(w, r.Header.Get("X-Keyward-Account"))
+	_, _ = io.WriteString(w, r.Header.Get("X-Keyward-Account")) //nolint:gosec // No browser reads it.
 }
 
 var cacheableAnswers = []url.Values{

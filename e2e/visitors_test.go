@@ -27,7 +27,7 @@ func (c *client) enterPortal(email, role string) *client {
 }
 
 func TestAVisitorsRoleChangesWhenANewLinkIsIssued(t *testing.T) {
-	onBoth(t, func(t *testing.T, s *server) {
+	onBoth(t, func(_ *testing.T, s *server) {
 		admin := s.service(true)
 		visitor, olderLink := admin.enterPortal(visitorEmail, "owner"), admin.portalLink(visitorEmail, "owner")
 		colleague := admin.enterPortal("colleague@example.com", "owner")

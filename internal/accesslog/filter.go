@@ -14,7 +14,7 @@ import (
 
 const (
 	allErrors = "errors"
-	// None, as a filter's key or route, finds the rows without a key or without a route.
+	// None is the key or route of a filter that finds the rows without a key or without a route.
 	// Requests from a session have no key, and requests to an unknown path have no route.
 	None = "none"
 )

@@ -39,7 +39,7 @@ func (s *Service) PortalLink(
 	if err := problems.Err(); err != nil {
 		return "", expiresAt, err
 	}
-	err = s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
+	err = s.DB.Write(ctx, func(ctx context.Context, _ *database.Tx) error {
 		account, _, err := s.EnsureCustomer(ctx, actor, customer)
 		if err != nil {
 			return err

@@ -82,13 +82,13 @@ func (r *Rollups) read(
 		starts = append(starts, start)
 	}
 	var s storedRollup
-	columns := "start, key_id, total"
+	columns := []string{"start", "key_id", "total"}
 	targets := []any{&s.start, &s.keyID, &s.total}
 	for i, column := range strings.Fields(strings.ReplaceAll(extra, ",", "")) {
-		columns += ", " + column
+		columns = append(columns, column)
 		targets = append(targets, &s.extra[i])
 	}
-	statement := "SELECT " + columns + " FROM rollups" +
+	statement := "SELECT " + strings.Join(columns, ", ") + " FROM rollups" +
 		" WHERE span = ? AND start IN (" + database.Integers(starts) + ") AND account_id = ? AND key_id IN ?"
 	query := r.db.Read(ctx).Raw(statement, buckets.span, accountID, keyIDs)
 	return database.EachRow(query, func(rows *sql.Rows) error {

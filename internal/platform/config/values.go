@@ -191,7 +191,7 @@ func (s *Size) UnmarshalText(text []byte) error {
 	if !valid {
 		return fmt.Errorf("%s is not a size, such as 512KiB or 2MiB", models.Quote(string(text)))
 	}
-	*s = Size(size)
+	*s = Size(size) //nolint:gosec // The size is at most 1 TiB.
 	return nil
 }
 
