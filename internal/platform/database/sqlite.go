@@ -16,6 +16,7 @@ import (
 	"github.com/libtnb/sqlite"
 	"github.com/pressly/goose/v3"
 	"gorm.io/gorm"
+	modernc "modernc.org/sqlite"
 	sqlitelib "modernc.org/sqlite/lib"
 )
 
@@ -75,10 +76,7 @@ func (db *DB) openSQLitePool(path string, connections int, options string) (*gor
 		RawQuery: fmt.Sprintf("_busy_timeout=%d&_foreign_keys=1&_time_integer_format=unix_micro&_inttotime=1&%s",
 			busyTimeout.Milliseconds(), options),
 	}
-	pool, err := sql.Open(sqlite.DriverName, location.String())
-	if err != nil {
-		return nil, err
-	}
+	pool := sql.OpenDB(sqliteConnector{sqlite: &modernc.Driver{}, location: location.String()})
 	db.addPool(pool, connections)
 	return openGORM(sqlite.New(sqlite.Config{Conn: pool}))
 }
