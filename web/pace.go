@@ -7,6 +7,7 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/catalog"
+	"keyward/internal/platform/database"
 )
 
 const operatorPages = "/operator/"
@@ -14,7 +15,10 @@ const operatorPages = "/operator/"
 // withWriteRateLimit returns the route's handler, behind the rate limit on management writes if that applies.
 // Every route passes through this function, so a new route that writes is limited unless it sets EndsAccess.
 func withWriteRateLimit(route handlers.Route) echo.HandlerFunc {
-	if catalog.IsSafe(route.Method) || route.EndsAccess || strings.HasPrefix(route.Path, operatorPages) {
+	if route.EndsAccess {
+		return withReservedConnection(route.Handle)
+	}
+	if catalog.IsSafe(route.Method) || strings.HasPrefix(route.Path, operatorPages) {
 		return route.Handle
 	}
 	return func(c echo.Context) error {
@@ -22,5 +26,14 @@ func withWriteRateLimit(route handlers.Route) echo.HandlerFunc {
 			return err
 		}
 		return route.Handle(c)
+	}
+}
+
+// withReservedConnection lets a handler end someone's access while other writes have taken all shared connections.
+func withReservedConnection(handle echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		request := c.Request()
+		c.SetRequest(request.WithContext(database.WithPurpose(request.Context(), database.ForEndingAccess)))
+		return handle(c)
 	}
 }

@@ -169,6 +169,7 @@ func (l *Log) Close(ctx context.Context) error {
 }
 
 func (l *Log) flush(ctx context.Context, now func() time.Time) error {
+	ctx = database.WithPurpose(ctx, database.ForAccessLog)
 	l.flushing.Lock()
 	defer l.flushing.Unlock()
 	l.mu.Lock()

@@ -23,6 +23,9 @@ type DB struct {
 	// Readers have their own pool, so that writes waiting for a lock never delay reading a revocation.
 	// SQLite has a single writer, so its writes queue in the pool instead of failing on the file's lock.
 	reader, writer *gorm.DB
+	slots          writerSlots
+	turns          accountTurns
+	sharedWrites   *Queue[*sharedWrite]
 	// prepared maps each query that ReadRow has run to its *sql.Stmt.
 	prepared    sync.Map
 	pools       []*sql.DB
@@ -42,6 +45,8 @@ func Open(ctx context.Context, url, dataDir string) (*DB, error) {
 		err = db.openPostgres(ctx, url)
 	}
 	if err == nil {
+		db.slots = newWriterSlots(db.writerPool().Stats().MaxOpenConnections)
+		db.sharedWrites = NewQueue(db, db.runSharedWrites)
 		err = watchCachedTables(db.writer)
 	}
 	if err == nil {
@@ -59,6 +64,8 @@ func (db *DB) addPool(pool *sql.DB, connections int) {
 	pool.SetMaxIdleConns(connections)
 	db.pools = append(db.pools, pool)
 }
+
+func (db *DB) writerPool() *sql.DB { return db.pools[0] }
 
 func openGORM(dialector gorm.Dialector) (*gorm.DB, error) {
 	return gorm.Open(dialector, &gorm.Config{

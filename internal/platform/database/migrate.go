@@ -34,7 +34,7 @@ func (db *DB) migrate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	provider, err := goose.NewProvider(db.dialect, db.pools[0], nil,
+	provider, err := goose.NewProvider(db.dialect, db.writerPool(), nil,
 		goose.WithGoMigrations(migrations...),
 		goose.WithTableName("schema_versions"),
 		goose.WithDisableGlobalRegistry(true),

@@ -46,7 +46,7 @@ func (db *DB) openPostgres(ctx context.Context, url string) error {
 	if db.writer, err = db.openPostgresPool(config, postgresWriters); err != nil {
 		return err
 	}
-	if err := db.pools[0].PingContext(ctx); err != nil {
+	if err := db.writerPool().PingContext(ctx); err != nil {
 		return fmt.Errorf("cannot connect to PostgreSQL: %w\n"+
 			"Check that the server is running, that the database exists, and that --database-url names both", err)
 	}

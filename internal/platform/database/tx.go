@@ -23,6 +23,8 @@ type Tx struct {
 	authorized models.Authority
 	// depth counts the nested writes that are running.
 	depth int
+	// aborted is the error after which the transaction was rolled back, or nil.
+	aborted error
 }
 
 // Work is the body of a transaction. Its context carries the transaction,
@@ -82,7 +84,12 @@ func (db *DB) Write(ctx context.Context, work Work) error {
 // transact runs work in a database transaction.
 // A pooled connection that PostgreSQL has closed fails only when a transaction begins,
 // so transact then tries the next connection.
-func (db *DB) transact(ctx context.Context, work func(*gorm.DB) error) (err error) {
+func (db *DB) transact(ctx context.Context, work func(*gorm.DB) error) error {
+	slot, err := db.slots.take(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { <-slot }()
 	for range postgresWriters + 1 {
 		began := false
 		err = db.writer.WithContext(ctx).Transaction(func(handle *gorm.DB) error {
@@ -132,6 +139,7 @@ func (tx *Tx) Savepoint(work func() error) error {
 // so that no caller can commit half of a nested write.
 func (tx *Tx) abort(cause error) error {
 	tx.Session(&gorm.Session{}).Rollback()
+	tx.aborted = cause
 	return cause
 }
 
@@ -147,6 +155,13 @@ func (db *DB) Change(ctx context.Context, statement string, values ...any) (chan
 
 // WriteAccount is Write with the account locked.
 func (db *DB) WriteAccount(ctx context.Context, accountID string, work Work) error {
+	if txIn(ctx) == nil {
+		endTurn, err := db.turns.take(ctx, accountID)
+		if err != nil {
+			return err
+		}
+		defer endTurn()
+	}
 	return db.Write(ctx, func(ctx context.Context, tx *Tx) error {
 		if tx.account == nil || tx.account.ID != accountID {
 			if _, err := tx.LockAccount(accountID); err != nil {
