@@ -24,15 +24,19 @@ const (
 	sqliteRowsPerInsert   = 16
 )
 
+func rowsPerInsert(postgres bool) int {
+	if postgres {
+		return postgresRowsPerInsert
+	}
+	return sqliteRowsPerInsert
+}
+
 // Insert writes count rows. appendRow appends the values of row i, in the order of the columns.
 func (b Bulk) Insert(tx *Tx, count int, appendRow func(values []any, i int) []any) error {
 	if b.Invalidates != "" && count > 0 {
 		tx.invalidated = append(tx.invalidated, b.Invalidates)
 	}
-	size := sqliteRowsPerInsert
-	if tx.db.isPostgres() {
-		size = postgresRowsPerInsert
-	}
+	size := rowsPerInsert(tx.db.isPostgres())
 	// The remaining rows go in batches of half the size, then a quarter, and so on.
 	// That way PostgreSQL has only a few different statements to keep prepared.
 	for done := 0; done < count; size /= 2 {
@@ -51,7 +55,11 @@ func (b Bulk) insertBatches(tx *Tx, size, from, to int, appendRow func([]any, in
 		return nil
 	}
 	ctx := tx.Statement.Context
-	statement, err := tx.Statement.ConnPool.PrepareContext(ctx, b.statement(size, tx.db.isPostgres()))
+	text := b.statement(size)
+	if tx.db.isPostgres() {
+		text = numberParameters(text)
+	}
+	statement, err := tx.Statement.ConnPool.PrepareContext(ctx, text)
 	if err != nil {
 		return err
 	}
@@ -70,24 +78,12 @@ func (b Bulk) insertBatches(tx *Tx, size, from, to int, appendRow func([]any, in
 	return nil
 }
 
-func (b Bulk) statement(rows int, numbered bool) string {
-	var text strings.Builder
-	fmt.Fprintf(&text, "INSERT INTO %s (%s) VALUES (", b.Table, strings.Join(b.Columns, ", "))
-	for i := range rows * len(b.Columns) {
-		if i > 0 && i%len(b.Columns) == 0 {
-			text.WriteString("), (")
-		} else if i > 0 {
-			text.WriteString(", ")
-		}
-		if numbered {
-			fmt.Fprintf(&text, "$%d", i+1)
-		} else {
-			text.WriteString("?")
-		}
-	}
-	text.WriteString(")")
+func (b Bulk) statement(rows int) string {
+	row := "(?" + strings.Repeat(",?", len(b.Columns)-1) + ")"
+	text := "INSERT INTO " + b.Table + " (" + strings.Join(b.Columns, ", ") + ") VALUES " +
+		row + strings.Repeat(","+row, rows-1)
 	if b.OnConflict != "" {
-		text.WriteString(" ON CONFLICT " + b.OnConflict)
+		text += " ON CONFLICT " + b.OnConflict
 	}
-	return text.String()
+	return text
 }

@@ -60,11 +60,15 @@ func Integers(numbers []int64) string {
 }
 
 // EachRow calls scan for each row of a query. It does not hold all rows in memory, and uses no reflection.
-func EachRow(query *gorm.DB, scan func(*sql.Rows) error) (err error) {
+func EachRow(query *gorm.DB, scan func(*sql.Rows) error) error {
 	rows, err := query.Rows()
 	if err != nil {
 		return err
 	}
+	return scanRows(rows, scan)
+}
+
+func scanRows(rows *sql.Rows, scan func(*sql.Rows) error) (err error) {
 	defer func() { err = errors.Join(err, rows.Close()) }()
 	for rows.Next() {
 		if err := scan(rows); err != nil {
