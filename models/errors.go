@@ -35,6 +35,7 @@ const (
 	IPNotAllowed         Code = "ip_not_allowed"
 	QuotaExhausted       Code = "quota_exhausted"
 	InsufficientCredits  Code = "insufficient_credits"
+	KeyBudgetExhausted   Code = "key_budget_exhausted"
 	IdempotencyMissing   Code = "idempotency.missing"
 	IdempotencyInvalid   Code = "idempotency.invalid"
 	IdempotencyConflict  Code = "idempotency_key_conflict"
@@ -53,6 +54,7 @@ var statuses = map[Code]int{
 	AuthenticationFailed: http.StatusUnauthorized,
 	QuotaExhausted:       http.StatusPaymentRequired,
 	InsufficientCredits:  http.StatusPaymentRequired,
+	KeyBudgetExhausted:   http.StatusPaymentRequired,
 	HTTPSRequired:        http.StatusForbidden,
 	AccountSuspended:     http.StatusForbidden,
 	WrongEnvironment:     http.StatusForbidden,

@@ -11,6 +11,8 @@ type KeyPass struct {
 	AllowedIPs  Allowlist `gorm:"column:allowed_ips;serializer:json"`
 	// PerMinute is the rate limit that the owner set for this key. The plan's rate limit also applies.
 	PerMinute *Limit
+	// Budget is nil for a key that may use whatever its account has.
+	Budget *KeyBudget `gorm:"serializer:json"`
 	// Generation numbers the current secret, from 1.
 	Generation int
 

@@ -100,4 +100,5 @@ var checksByCode = map[models.Code]models.Check{
 	models.IdempotencyRunning:   models.CheckIdempotency,
 	models.QuotaExhausted:       models.CheckPlan,
 	models.InsufficientCredits:  models.CheckCredits,
+	models.KeyBudgetExhausted:   models.CheckCredits,
 }

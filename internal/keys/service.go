@@ -133,15 +133,19 @@ func (s *Service) Load(ctx context.Context, id string) (*models.Key, error) {
 // because after a restart the guard loads every key that is in use.
 func (s *Service) LoadPass(ctx context.Context, id string) (*models.KeyPass, error) {
 	pass := &models.KeyPass{ID: id}
-	var scopes, allowedIPs []byte
+	var scopes, allowedIPs, budget []byte
 	const query = `SELECT account_id, environment, scopes, COALESCE(allowed_ips, 'null'), per_minute,
-		generation, expires_at, previous_expires_at, revoked_at
+		COALESCE(budget, 'null'), generation, expires_at, previous_expires_at, revoked_at
 		FROM api_keys WHERE id = $1`
 	err := s.DB.ReadRow(ctx, query, []any{id},
 		&pass.AccountID, &pass.Environment, &scopes, &allowedIPs, &pass.PerMinute,
-		&pass.Generation, &pass.ExpiresAt, &pass.PreviousExpiresAt, &pass.RevokedAt)
+		&budget, &pass.Generation, &pass.ExpiresAt, &pass.PreviousExpiresAt, &pass.RevokedAt)
 	if err != nil {
 		return pass, database.OrNotFound(err, "key", id)
 	}
-	return pass, errors.Join(json.Unmarshal(scopes, &pass.Scopes), json.Unmarshal(allowedIPs, &pass.AllowedIPs))
+	return pass, errors.Join(
+		json.Unmarshal(scopes, &pass.Scopes),
+		json.Unmarshal(allowedIPs, &pass.AllowedIPs),
+		json.Unmarshal(budget, &pass.Budget),
+	)
 }

@@ -1,0 +1,152 @@
+package models
+
+import (
+	"encoding/json"
+	"time"
+)
+
+// BudgetPeriod says when a key's budget starts again. Days and months are in UTC.
+type BudgetPeriod string
+
+// The periods.
+const (
+	BudgetDay   BudgetPeriod = "day"
+	BudgetMonth BudgetPeriod = "month"
+	BudgetTotal BudgetPeriod = "total"
+)
+
+// ResetsAt returns the end of the period that includes now, or nil if the period never ends.
+func (p BudgetPeriod) ResetsAt(now time.Time) *time.Time {
+	switch p {
+	case BudgetDay:
+		return new(now.UTC().Truncate(Day).Add(Day))
+	case BudgetMonth:
+		return new(MonthEnd(now))
+	default:
+		return nil
+	}
+}
+
+// KeyBudget caps what one key may use in a period. A nil limit is no limit.
+type KeyBudget struct {
+	Credits *int64       `json:"credits,omitempty"`
+	Calls   *int64       `json:"calls,omitempty"`
+	Period  BudgetPeriod `json:"period"`
+	// Locked means that the operator or an import set the budget. Only the operator can then raise or remove it.
+	Locked bool `json:"locked,omitempty"`
+}
+
+// LimitsCalls reports whether free calls count against the budget too. The budget may be nil.
+func (b *KeyBudget) LimitsCalls() bool { return b != nil && b.Calls != nil }
+
+// AlertName identifies the budget's limits and its current period. Each is reported as exhausted only once.
+func (b *KeyBudget) AlertName(now time.Time) string {
+	name, _ := json.Marshal([]any{b.Credits, b.Calls, b.Period.ResetsAt(now)}) // These types cannot fail.
+	return string(name)
+}
+
+// IsUsedUp reports whether nothing is left of one of the limits.
+func (b *KeyBudget) IsUsedUp(used Spend) bool {
+	return (b.Calls != nil && used.Calls >= *b.Calls) || (b.Credits != nil && used.Credits >= *b.Credits)
+}
+
+// Check refuses a call that wants more than is left. used must include what running calls have reserved.
+func (b *KeyBudget) Check(used, wanted Spend, now time.Time) error {
+	var problem string
+	switch {
+	case b.Calls != nil && wanted.Calls > *b.Calls-used.Calls:
+		problem = "This key has used its budget of " + Plural(*b.Calls, "call")
+	case b.Credits != nil && wanted.Credits > max(0, *b.Credits-used.Credits):
+		problem = "This call takes " + Plural(wanted.Credits, "credit") + ", and this key has " +
+			FormatCount(max(0, *b.Credits-used.Credits)) + " left of its budget of " + FormatCount(*b.Credits)
+	default:
+		return nil
+	}
+	remedy := "It can be raised on the key's page in the dashboard."
+	if b.Locked {
+		remedy = "The operator of this service can raise it."
+	}
+	if resetsAt := b.Period.ResetsAt(now); resetsAt != nil {
+		return Errorf(KeyBudgetExhausted, "%s for the %s. The budget starts again at %s. %s",
+			problem, b.Period, resetsAt.Format(time.RFC3339), remedy)
+	}
+	return Errorf(KeyBudgetExhausted, "%s. %s", problem, remedy)
+}
+
+// Spend is an amount of credits and calls.
+type Spend struct{ Credits, Calls int64 }
+
+// Plus returns the sum of two amounts.
+func (s Spend) Plus(other Spend) Spend {
+	return Spend{s.Credits + other.Credits, s.Calls + other.Calls}
+}
+
+// Minus returns the difference of two amounts, but never less than zero.
+func (s Spend) Minus(other Spend) Spend {
+	return Spend{max(0, s.Credits-other.Credits), max(0, s.Calls-other.Calls)}
+}
+
+// KeySpending is what a key has used while it had a budget.
+// All three periods are counted at once, so that changing the budget's period resets nothing.
+type KeySpending struct {
+	KeyID     string `gorm:"primaryKey"`
+	AccountID string
+	// CountedAt says which day and month the figures are for.
+	CountedAt time.Time
+	// Held is what the key's running calls have reserved.
+	Held  Spend `gorm:"embedded;embeddedPrefix:held_"`
+	Day   Spend `gorm:"embedded;embeddedPrefix:day_"`
+	Month Spend `gorm:"embedded;embeddedPrefix:month_"`
+	Total Spend `gorm:"embedded;embeddedPrefix:total_"`
+	// Alerted is the AlertName of the budget whose exhaustion was last reported.
+	Alerted string
+}
+
+// TableName implements GORM's Tabler.
+func (KeySpending) TableName() string { return "key_spending" }
+
+// At returns the figures for the day and month of now.
+// The figures never go back in time, so a node whose clock is behind cannot start a period a second time.
+func (s KeySpending) At(now time.Time) KeySpending {
+	if !now.After(s.CountedAt) {
+		return s
+	}
+	if !now.Before(*BudgetDay.ResetsAt(s.CountedAt)) {
+		s.Day = Spend{}
+	}
+	if !now.Before(MonthEnd(s.CountedAt)) {
+		s.Month = Spend{}
+	}
+	s.CountedAt = now
+	return s
+}
+
+// In returns what settled calls have used in a period. It leaves out Held.
+func (s KeySpending) In(period BudgetPeriod) Spend {
+	switch period {
+	case BudgetDay:
+		return s.Day
+	case BudgetMonth:
+		return s.Month
+	default:
+		return s.Total
+	}
+}
+
+// Add counts a settled call.
+func (s *KeySpending) Add(used Spend) {
+	s.Day = s.Day.Plus(used)
+	s.Month = s.Month.Plus(used)
+	s.Total = s.Total.Plus(used)
+}
+
+// Refund takes back what was counted at a time, from those periods that have not started again since.
+func (s *KeySpending) Refund(used Spend, countedAt time.Time) {
+	if s.CountedAt.Before(*BudgetDay.ResetsAt(countedAt)) {
+		s.Day = s.Day.Minus(used)
+	}
+	if s.CountedAt.Before(MonthEnd(countedAt)) {
+		s.Month = s.Month.Minus(used)
+	}
+	s.Total = s.Total.Minus(used)
+}
