@@ -82,6 +82,8 @@ type Plan struct {
 	Allowlists                  bool
 	// Scopes lists the scopes that need this plan or a higher one.
 	Scopes []string
+	// ScopesInAnyCase lists those of Scopes that match in any letter case, because a tag or a path gives their names.
+	ScopesInAnyCase []string
 	// TopUp is a block of calls. TopUp and CreditPack are priced in Currency.
 	TopUp, CreditPack Offer
 	Currency          string
@@ -180,8 +182,9 @@ func (p Plans) At(account *Account, now time.Time) Plan {
 
 // UpgradeFor returns the name of the plan that the account would need for a scope, or "" if no upgrade is needed.
 func (p Plans) UpgradeFor(account *Account, scope string) string {
+	differsInCase := func(other string) bool { return strings.EqualFold(other, scope) }
 	for _, higher := range p[p.rank(account)+1:] {
-		if slices.Contains(higher.Scopes, scope) {
+		if slices.Contains(higher.Scopes, scope) || slices.ContainsFunc(higher.ScopesInAnyCase, differsInCase) {
 			return higher.Name
 		}
 	}

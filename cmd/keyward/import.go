@@ -53,7 +53,7 @@ func (c *importCommand) Run(ctx context.Context, command *kong.Context, admin *a
 			return fmt.Errorf("%s: nothing was imported: %w", c.File, err)
 		}
 		bar.clear()
-		c.report(summary, file, a.Served.Scopes)
+		c.report(summary, file, a.Served)
 		return nil
 	})
 }
@@ -81,13 +81,14 @@ func (c *importCommand) options(a *app.App, bar *progress) importer.Options {
 		return options
 	}
 	options.AllScopes = a.Served.Guarded
+	options.APIHasNoScopes = len(a.Served.Scopes) == 0
 	if slices.Contains(a.Served.Scopes, keys.DefaultScope) {
 		options.Scopes = []string{keys.DefaultScope}
 	}
 	return options
 }
 
-func (c *importCommand) report(summary importer.Summary, file *importer.File, known []string) {
+func (c *importCommand) report(summary importer.Summary, file *importer.File, served app.Served) {
 	count := func(number int) string { return models.FormatCount(int64(number)) }
 	active := summary.Added[models.KeyActive]
 	expired := summary.Added[models.KeyExpired]
@@ -111,10 +112,12 @@ func (c *importCommand) report(summary importer.Summary, file *importer.File, kn
 			granted[scope]++
 		}
 	}
-	fmt.Println("Scopes in the file:")
+	if len(granted) > 0 {
+		fmt.Println("Scopes in the file:")
+	}
 	for _, scope := range slices.Sorted(maps.Keys(granted)) {
 		fmt.Printf("  %s: %s", scope, models.Plural(int64(granted[scope]), "key"))
-		if !slices.Contains(known, scope) {
+		if !served.Spellings.Holds(served.Scopes, scope) {
 			fmt.Print(", but no route has that scope. If your API has it, give --openapi or --config")
 		}
 		fmt.Println()

@@ -62,9 +62,7 @@ func serve(ctx context.Context, a *app.App, listener *web.Listener) error {
 	if a.Settings.AllowHTTP {
 		a.Log.WarnContext(ctx, "allow_http is on: keys and passwords can cross the network unencrypted")
 	}
-	for _, warning := range a.Warnings(a.Settings) {
-		a.Log.WarnContext(ctx, "check the settings", "because", warning)
-	}
+	a.LogWarnings(ctx, a.Settings, a.Routes)
 	if a.Gateway != nil {
 		routeCount := models.Plural(int64(len(a.Guarded.Routes)), "route")
 		fmt.Printf("\nThe gateway at %s guards %s, with %s.", listener.APIURL, a.Settings.Upstream, routeCount)

@@ -36,13 +36,16 @@ type verifyInput struct {
 }
 
 // toRequest validates the input and converts it to a request for the guard.
-func (in verifyInput) toRequest() (guard.VerifyRequest, error) {
+func (in verifyInput) toRequest(routes *catalog.Catalog) (guard.VerifyRequest, error) {
 	problems := models.FieldErrors{}
 	request := guard.VerifyRequest{
-		Method: strings.ToUpper(cmp.Or(models.Trim(in.Method), http.MethodGet)),
+		Method: cmp.Or(models.Trim(in.Method), http.MethodGet),
 		URI:    in.Path,
 		Scopes: in.Scopes,
 		Cost:   in.Cost,
+	}
+	if !routes.HasMethod(request.Method) { // A description can have a method that is not in upper case.
+		request.Method = strings.ToUpper(request.Method)
 	}
 	environment := cmp.Or(in.Environment, string(models.Live))
 	request.Target = models.Choose(problems, "environment", environment, models.Live, models.Test)
@@ -93,7 +96,7 @@ func (h Verify) verify(c echo.Context) error {
 	if err := decode(c, &input); err != nil {
 		return err
 	}
-	request, err := input.toRequest()
+	request, err := input.toRequest(h.Guarded)
 	if err != nil {
 		return err
 	}

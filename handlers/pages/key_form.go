@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"cmp"
 	"crypto/rand"
 	"net/http"
 	"net/url"
@@ -72,6 +73,7 @@ func (h Keys) keyForm(c echo.Context, key *models.Key) func(views.Form) templ.Co
 			Form:             form,
 			Key:              key,
 			Scopes:           h.scopeChoices(shell, keyScopes),
+			ScopesOptional:   !h.Catalog.KeysNeedScope(),
 			PlanLimit:        plans.Of(shell.Account).PerMinute,
 			AllowlistsLocked: plans.AllowlistsLocked(shell.Account),
 			NoSandbox:        h.NoSandbox,
@@ -114,10 +116,14 @@ func keyFormValues(key *models.Key) url.Values {
 }
 
 // scopeChoices lists the API's scopes. It adds the scopes in keyScopes that the API no longer has.
+// A scope in keyScopes keeps the key's spelling, so that saving the form does not change what the upstream gets.
 func (h Keys) scopeChoices(shell views.Shell, keyScopes []string) []views.Scope {
 	var choices []views.Scope
 	for _, scope := range h.Catalog.Scopes {
 		choice := views.Scope{Name: scope.Name}
+		if i := h.Catalog.Spellings.Index(keyScopes, scope.Name); i >= 0 {
+			choice.Name = keyScopes[i]
+		}
 		if plan := h.Keys.Plans.UpgradeFor(shell.Account, scope.Name); plan != "" {
 			choice.Locked = plan + " plan"
 		} else if h.Keys.MayHold(shell.Viewer, scope.Name) != nil {
@@ -129,10 +135,12 @@ func (h Keys) scopeChoices(shell views.Shell, keyScopes []string) []views.Scope 
 		choices = append(choices, choice)
 	}
 	for _, name := range keyScopes {
-		if !slices.Contains(h.Catalog.ScopeNames(), name) {
+		if !h.Catalog.Spellings.Holds(h.Catalog.ScopeNames(), name) {
 			choices = append(choices, views.Scope{Name: name})
 		}
 	}
-	slices.SortFunc(choices, func(a, b views.Scope) int { return strings.Compare(a.Name, b.Name) })
+	slices.SortFunc(choices, func(a, b views.Scope) int {
+		return cmp.Or(cmp.Compare(strings.ToLower(a.Name), strings.ToLower(b.Name)), cmp.Compare(a.Name, b.Name))
+	})
 	return choices
 }

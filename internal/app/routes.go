@@ -72,7 +72,9 @@ func (r Routes) CheckPlanScopes(plans []config.Plan) error {
 // isHiddenScope reports whether a hidden route has the scope. Hiding a route must not make the plans invalid.
 func (r Routes) isHiddenScope(scope string) bool {
 	return slices.ContainsFunc(r.Guarded.Hidden, func(route *catalog.Route) bool {
-		return slices.Contains(slices.Concat(route.Scopes...), scope)
+		return slices.ContainsFunc(slices.Concat(route.Scopes...), func(hidden string) bool {
+			return strings.EqualFold(hidden, scope)
+		})
 	})
 }
 

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 
+	"keyward/internal/catalog"
 	"keyward/models"
 )
 
@@ -23,6 +24,8 @@ type Served struct {
 	// Guarded lists the scopes of the guarded API, without the scopes that are only for owners.
 	Scopes  []string `json:"scopes"`
 	Guarded []string `json:"guarded"`
+	// Spellings has the scopes that match in any letter case.
+	Spellings catalog.Spellings `json:"spellings,omitempty"`
 }
 
 type servedPlan struct {
@@ -70,6 +73,9 @@ func (p servedPlan) plan() models.Plan {
 // In a database that was created before caps existed, the default plans have no caps.
 func (a *App) loadPlans(ctx context.Context) error {
 	a.plans = a.Settings.AllPlans()
+	for i, plan := range a.plans {
+		a.plans[i].ScopesInAnyCase = a.Catalog.Spellings.InAnyCase(plan.Scopes)
+	}
 	defaultCaps, err := a.DB.Fact(ctx, defaultCapsFact)
 	if len(a.Settings.Plans) == 0 && defaultCaps == "" {
 		for i := range a.plans {
@@ -80,7 +86,7 @@ func (a *App) loadPlans(ctx context.Context) error {
 }
 
 func servedBy(plans models.Plans, routes Routes) Served {
-	served := Served{Scopes: routes.Catalog.ScopeNames()}
+	served := Served{Scopes: routes.Catalog.ScopeNames(), Spellings: routes.Catalog.Spellings}
 	for _, plan := range plans {
 		served.Plans = append(served.Plans, servedPlanOf(plan))
 	}
@@ -117,6 +123,7 @@ func (a *App) inheritServerSettings(ctx context.Context) error {
 	if !a.Settings.HasOwnAPI() {
 		a.Served.Scopes = last.Scopes
 		a.Served.Guarded = last.Guarded
+		a.Served.Spellings = last.Spellings
 	}
 	if a.Settings.Config == "" {
 		a.plans = nil

@@ -195,8 +195,8 @@ func (b *builder) fillCatalog() {
 	}
 }
 
-// listOf joins names for a message, and leaves out all but the first few.
-func listOf(names []string) string {
+// ListOf joins names for a message, and leaves out all but the first few.
+func ListOf(names []string) string {
 	const shown = 10
 	if len(names) <= shown {
 		return strings.Join(names, ", ")

@@ -98,6 +98,6 @@ func (c *Catalog) unhiddenInternalWarning() string {
 	if len(names) == 0 {
 		return ""
 	}
-	return "customers can call operations that the description marks x-internal: " + listOf(names) +
+	return "customers can call operations that the description marks x-internal: " + ListOf(names) +
 		"; give each hidden: true in routes, or hidden: false if it is meant for customers"
 }

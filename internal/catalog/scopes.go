@@ -67,7 +67,8 @@ func (c *Catalog) findSpellings() Spellings {
 	spellings := Spellings{}
 	for _, scope := range c.Scopes {
 		isDerived := slices.ContainsFunc(scope.Routes, func(r *Route) bool { return r.scopeIsDerived })
-		if lower := strings.ToLower(scope.Name); isDerived && written[lower] == 1 {
+		isBuiltin := slices.ContainsFunc(scope.Routes, func(r *Route) bool { return !r.Upstream })
+		if lower := strings.ToLower(scope.Name); isDerived && !isBuiltin && written[lower] == 1 {
 			spellings[lower] = scope.Name
 		}
 	}
@@ -80,6 +81,16 @@ func (s Spellings) Canonical(scope string) string {
 		return scope
 	}
 	return cmp.Or(s[strings.ToLower(scope)], scope)
+}
+
+// InAnyCase returns the API's spelling of each of the scopes that matches in any letter case.
+func (s Spellings) InAnyCase(scopes []string) (spelled []string) {
+	for _, scope := range scopes {
+		if canonical, ok := s[strings.ToLower(scope)]; ok {
+			spelled = append(spelled, canonical)
+		}
+	}
+	return spelled
 }
 
 // Index returns the position of a scope in held, in any spelling that matches, or -1.

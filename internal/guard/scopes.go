@@ -40,7 +40,7 @@ func (d *Decision) checkScopes(context.Context) error {
 
 // holdsScope is always true for a user, because checkRole has checked a user's scopes.
 func (d *Decision) holdsScope(scope string) bool {
-	return d.Key == nil || slices.Contains(d.Key.Scopes, scope)
+	return d.Key == nil || d.guard.Grantable.Spellings.Holds(d.Key.Scopes, scope)
 }
 
 // checkPlanScopes refuses a caller who has the route's scopes, if the account's plan does not grant them.
@@ -69,7 +69,7 @@ func (d *Decision) checkRole() error {
 	if asked := d.request.askedScopes; len(asked) > 0 {
 		held := scopesOfRole(d.guard.Grantable, d.Role)
 		for _, scope := range asked {
-			if !slices.Contains(held, scope) {
+			if !d.guard.Grantable.Spellings.Holds(held, scope) {
 				return models.Errorf(models.InsufficientScope,
 					"This user's role, %s, does not have the scope %s.", d.Role, models.Quote(scope))
 			}

@@ -60,27 +60,37 @@ func (s *Service) MayHold(actor models.Actor, scopes ...string) error {
 	return nil
 }
 
-// checkScopes returns the wanted scopes, sorted and without duplicates.
+// checkScopes returns the wanted scopes, sorted and without duplicates. A new scope gets the API's spelling.
 // A key may keep a scope that it already holds, even if the API or the plan no longer has that scope.
 func (s *Service) checkScopes(problems models.FieldErrors, account *models.Account, wanted, held []string) []string {
 	known := s.Catalog.ScopeNames()
+	spellings := s.Catalog.Spellings
 	scopes := []string{}
 	for _, scope := range wanted {
 		scope = models.Trim(scope)
-		if !slices.Contains(known, scope) && !slices.Contains(held, scope) {
+		if !slices.Contains(held, scope) {
+			scope = spellings.Canonical(scope)
+		}
+		isNew := !spellings.Holds(held, scope)
+		if isNew && len(known) == 0 {
+			problems.Add("scopes", "There is no scope %s. This API has no scopes, so leave them out.",
+				models.Quote(scope))
+			return held
+		}
+		if isNew && !slices.Contains(known, scope) {
 			problems.Add("scopes", "There is no scope %s. Choose from %s.",
 				models.Quote(scope), models.Alternatives(known))
 			return held
 		}
-		if plan := s.Plans.UpgradeFor(account, scope); plan != "" && !slices.Contains(held, scope) {
+		if plan := s.Plans.UpgradeFor(account, scope); plan != "" && isNew {
 			problems.Add("scopes", "The scope %s needs the %s plan.", scope, plan)
 			return held
 		}
-		if !slices.Contains(scopes, scope) {
+		if !spellings.Holds(scopes, scope) {
 			scopes = append(scopes, scope)
 		}
 	}
-	if len(scopes) == 0 {
+	if len(scopes) == 0 && s.Catalog.KeysNeedScope() {
 		problems.Add("scopes", "Choose at least one scope.")
 	}
 	slices.Sort(scopes)

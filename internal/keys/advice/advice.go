@@ -171,11 +171,11 @@ func (a *advisor) unusedScopes(routes *catalog.Catalog) {
 	unused := slices.DeleteFunc(slices.Clone(a.key.Scopes), func(name string) bool {
 		isNew := a.within(unusedAfter, new(a.key.ScopeGrantedAt(name)))
 		return isNew || slices.ContainsFunc(routes.Scopes, func(scope catalog.Scope) bool {
-			return scope.Name == name && slices.ContainsFunc(scope.Routes, called)
+			return scope.Name == routes.Spellings.Canonical(name) && slices.ContainsFunc(scope.Routes, called)
 		})
 	})
-	// A key must keep at least one scope, even if the key only reads the usage summary.
-	if len(unused) > 0 && len(unused) == len(a.key.Scopes) {
+	// Most APIs require a key to keep at least one scope, even if the key only reads the usage summary.
+	if len(unused) > 0 && len(unused) == len(a.key.Scopes) && routes.KeysNeedScope() {
 		unused = unused[1:]
 	}
 	if len(unused) > 0 {

@@ -24,6 +24,8 @@ type Options struct {
 	Format string
 	// Scopes are given to a row that names no scopes. AllScopes are given to a row that names "*".
 	Scopes, AllScopes []string
+	// APIHasNoScopes lets a row have no scopes.
+	APIHasNoScopes bool
 	// ByOwner gives each of the file's owners an account, under that external id.
 	ByOwner bool
 	// DateOrder is "dmy" or "mdy". It says how to read an ambiguous date such as 04/03/2030.

@@ -105,6 +105,8 @@ func (r *rowReader) readScopes() {
 	switch {
 	case !ok || models.HoldsSecret(text) || strings.ContainsFunc(strings.Join(scopes, ""), unicode.IsControl):
 		r.reject("The scopes %s cannot be read. Separate them by commas or spaces, or write a JSON list.", quote(text))
+	case len(scopes) == 0 && r.APIHasNoScopes:
+		r.Key.Scopes = []string{} // A nil list would be stored as null.
 	case text == "" && len(scopes) == 0:
 		r.reject("It names no scopes, and the API has no default. Give --scopes.")
 	case len(scopes) == 0:
