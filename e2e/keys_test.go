@@ -50,7 +50,7 @@ func TestKeyLifeIsAudited(t *testing.T) {
 			k.get(listingsPath).
 				refused(401, "authentication_failed").
 				says("revoked").
-				hasHeader("WWW-Authenticate", `Bearer realm="api"`)
+				challenges(invalidToken)
 		}
 		owner.delete(first.path).want(200)
 		owner.post(first.path+"/rotate", nil).refused(409, "conflict")

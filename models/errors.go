@@ -93,6 +93,8 @@ type Error struct {
 	RetryAfter time.Duration
 	// Allow lists the allowed methods, if Code is MethodNotAllowed.
 	Allow string
+	// Scopes lists all the scopes that the request needs, if Code is InsufficientScope.
+	Scopes []string
 }
 
 // ErrBodyBroken is the error for a request whose client stopped sending the body.

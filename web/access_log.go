@@ -39,7 +39,7 @@ func (s *Server) logAccess(next echo.HandlerFunc) echo.HandlerFunc {
 			exchange.Caller.Account == nil &&
 			!models.HasCode(err, models.AuthenticationFailed)
 		if unchecked {
-			exchange.Credential = s.app.Format.CredentialIn(request.Header)
+			exchange.Credential = s.app.Guard.CredentialIn(request.Context(), request.Header)
 			decision := s.app.Guard.IdentifyKey(request.Context(), exchange.Credential)
 			exchange.Caller = decision.Caller
 			setDecisionHeaders(c, decision)

@@ -63,7 +63,7 @@ func (s *Server) check(
 ) (*guard.Decision, error) {
 	request, exchange := c.Request(), handlers.ExchangeOf(c)
 	exchange.Route = rules
-	exchange.Credential = s.app.Format.CredentialIn(request.Header)
+	exchange.Credential = s.app.Guard.CredentialIn(request.Context(), request.Header)
 	facts := guard.Request{
 		ID:        exchange.RequestID,
 		Origin:    exchange.Origin,

@@ -12,6 +12,7 @@ import (
 	"keyward/handlers/api"
 	"keyward/handlers/pages"
 	"keyward/internal/apiformat"
+	"keyward/internal/catalog"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/database"
 	"keyward/models"
@@ -44,6 +45,7 @@ func (s *Server) sendError(err error, c echo.Context) {
 		if exchange.Source == "" && strings.HasPrefix(c.Request().URL.Path, apiRoot+api.TokensPath+"/") {
 			style = config.Message
 		}
+		s.app.Format.SetChallenges(header, c.Request().Header, problem, credentialChecked(exchange))
 		body := s.app.Format.Error(header, problem, exchange.RequestID, style)
 		if !exchange.AtGateway && strings.HasPrefix(c.Path(), forwardAuthRoot+"nginx") {
 			status = wrapForNginx(header, status, body)
@@ -66,6 +68,13 @@ func abortResponse(request *http.Request) {
 		_ = conn.Close()
 	}
 	panic(http.ErrAbortHandler)
+}
+
+// credentialChecked reports whether the guard checked a key or a token from the request's headers.
+// A public route checks none. Its 401 is about something else, such as a wrong password.
+func credentialChecked(exchange *handlers.Exchange) bool {
+	isGuarded := exchange.Route != nil && exchange.Route.Access != catalog.Public
+	return isGuarded && exchange.Credential != "" && !exchange.ByCookie
 }
 
 // publicError returns the error that the client may see. The text of an unknown error goes only to the log.

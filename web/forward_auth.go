@@ -9,6 +9,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/apiformat"
 	"keyward/internal/catalog"
 	"keyward/internal/gateway"
 	"keyward/internal/guard"
@@ -76,7 +77,7 @@ func (s *Server) forwardAuth(p proxy, target models.Environment) echo.HandlerFun
 				Origin:     s.network.ForwardedBy(request),
 				Header:     request.Header,
 				Target:     target,
-				Credential: s.app.Format.CredentialIn(request.Header),
+				Credential: s.app.Guard.CredentialIn(request.Context(), request.Header),
 				AccountID:  models.Trim(request.Header.Get("X-Account-Id")),
 			},
 		}
@@ -114,6 +115,10 @@ func (s *Server) forwardAuth(p proxy, target models.Environment) echo.HandlerFun
 func wrapForNginx(header http.Header, status int, body []byte) int {
 	header.Set(statusHeader, strconv.Itoa(status))
 	header.Set("X-Keyward-Body", strings.TrimSpace(string(body)))
+	// nginx before 1.23 passes on only the first line of challenges.
+	if challenges := header.Values(apiformat.ChallengeHeader); len(challenges) > 1 {
+		header.Set(apiformat.ChallengeHeader, strings.Join(challenges, ", "))
+	}
 	if status == http.StatusUnauthorized {
 		return status
 	}

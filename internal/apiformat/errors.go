@@ -6,7 +6,6 @@ import (
 	"math"
 	"net/http"
 	"strconv"
-	"strings"
 
 	"keyward/internal/platform/config"
 	"keyward/models"
@@ -54,9 +53,6 @@ func (f *Format) CodeOf(problem *models.Error) models.Code {
 // An empty style means the style in the settings.
 func (f *Format) Error(header http.Header, problem *models.Error, requestID string, style config.ErrorStyle) []byte {
 	SetRetryAfter(header, problem)
-	if problem.Code == models.AuthenticationFailed {
-		header.Set("WWW-Authenticate", cmp.Or(f.authScheme(), "Bearer")+` realm="api"`)
-	}
 	if problem.Allow != "" {
 		header.Set("Allow", problem.Allow)
 	}
@@ -90,16 +86,6 @@ func (f *Format) Error(header http.Header, problem *models.Error, requestID stri
 	}
 	text, _ := json.Marshal(body) // Encoding strings and numbers cannot fail.
 	return append(text, '\n')
-}
-
-// authScheme returns the first scheme in which a key can be sent, or "" if there is no such scheme.
-func (f *Format) authScheme() string {
-	for _, header := range f.KeyHeaders() {
-		if header.Scheme != "" {
-			return strings.TrimSpace(header.Scheme)
-		}
-	}
-	return ""
 }
 
 // RetrySeconds returns how long a refusal lasts, rounded up so that waiting that long is enough.

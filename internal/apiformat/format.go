@@ -1,5 +1,5 @@
 // Package apiformat reads and writes the configurable parts of requests and responses:
-// the headers that carry a key, the rate limit headers, error bodies and CORS.
+// the headers that carry a key, the rate limit headers, error bodies, challenges and CORS.
 package apiformat
 
 import (
@@ -26,6 +26,8 @@ type Format struct {
 	settings config.Format
 	// keyHeaders are in Go's canonical letter case, so that no request has to convert them.
 	keyHeaders []string
+	// takesBasic is whether a key can be sent with HTTP Basic authentication.
+	takesBasic bool
 	// callerHeaders are the key headers, and the other headers that decide who the caller is.
 	callerHeaders []string
 	// rateLimitHeaders come in groups of three: limit, remaining and reset.
@@ -51,7 +53,12 @@ func New(settings config.Format) *Format {
 	}
 	var ways []string
 	for _, header := range f.KeyHeaders() {
-		ways = append(ways, "`"+header.Line("<key>")+"`")
+		if isBasic(strings.TrimSpace(header.Scheme)) {
+			f.takesBasic = true
+			ways = append(ways, "the user name or password of HTTP Basic")
+		} else {
+			ways = append(ways, "`"+header.Line("<key>")+"`")
+		}
 	}
 	f.ErrMissingKey = models.Errorf(models.AuthenticationFailed,
 		"No API key was sent. Put it in a header, as %s; a key in the URL, a cookie or the body is never read.",
@@ -76,7 +83,7 @@ func (f *Format) KeyHeaders() (headers []models.KeyHeader) {
 // CallerHeaders returns the names of the request headers that decide who the caller is. Do not change the result.
 func (f *Format) CallerHeaders() []string { return f.callerHeaders }
 
-// CredentialIn returns the key or token in a request's headers, or "".
+// CredentialIn returns the key or token in a request's headers, or "". See also OtherReadings.
 func (f *Format) CredentialIn(header http.Header) models.Secret {
 	for _, name := range f.keyHeaders {
 		if values := header[name]; len(values) > 0 {
@@ -97,7 +104,11 @@ func (f *Format) keyIn(name, value string) models.Secret {
 		return models.Secret(models.Trim(value))
 	}
 	for _, scheme := range f.settings.Keys.Schemes {
-		if key := afterScheme(string(scheme), value); key != "" {
+		switch key := afterScheme(string(scheme), value); {
+		case key == "":
+		case isBasic(string(scheme)):
+			return keyInBasic(key)
+		default:
 			return key
 		}
 	}
@@ -117,14 +128,23 @@ func afterScheme(scheme, value string) models.Secret {
 	return models.Secret(models.Trim(value[end:]))
 }
 
-// RemoveCredentials deletes every header that this server would read as a credential,
-// and every header that quotes a credential.
+// RemoveCredentials deletes every header that this server would read as a credential, and every header that
+// quotes a credential, plainly or in the encoding of HTTP Basic.
 func (f *Format) RemoveCredentials(header http.Header) {
 	sent := f.CredentialIn(header)
+	others := f.OtherReadings(header, sent)
+	quotesCredential := func(text string) bool {
+		isQuoted := func(reading models.Secret) bool { return reading.In(text) }
+		return sent.In(text) || slices.ContainsFunc(others, isQuoted) || models.HoldsRealSecret(text)
+	}
 	for name, values := range header {
 		isKeyHeader := slices.Contains(f.keyHeaders, name)
 		if slices.ContainsFunc(values, func(value string) bool {
-			return (isKeyHeader && f.keyIn(name, value) != "") || sent.In(value) || models.HoldsRealSecret(value)
+			if isKeyHeader && f.keyIn(name, value) != "" {
+				return true
+			}
+			decoded := decodedBasic(value)
+			return quotesCredential(value) || (decoded != value && quotesCredential(decoded))
 		}) {
 			delete(header, name)
 		}

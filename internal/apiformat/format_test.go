@@ -94,7 +94,7 @@ func TestErrorStyles(t *testing.T) {
 		{
 			"a 401 in the message style", config.Message, wrongKey,
 			`{"message":"Unauthenticated.","error":{"code":"authentication_failed","message":"No.","request_id":"r"}}`,
-			headers("Content-Type: application/json", `WWW-Authenticate: Bearer realm="api"`, "Retry-After: 2"),
+			headers("Content-Type: application/json", "Retry-After: 2"),
 		},
 	}
 	format := New(config.Format{Errors: config.Errors{Style: config.Message}})

@@ -33,9 +33,20 @@ func (d *Decision) checkScopes(context.Context) error {
 		}
 	}
 	if missing := d.request.Route.MissingScope(d.holdsScope); missing != "" {
-		return models.Errorf(models.InsufficientScope, "This key lacks the scope %s.", missing)
+		return d.refuseScopes("This key lacks the scope %s.", missing)
 	}
 	return d.checkPlanScopes()
+}
+
+// refuseScopes returns a refusal that lists the scopes which the request needs.
+// If the route has alternatives, these are the scopes of the alternative that the caller is closest to.
+func (d *Decision) refuseScopes(format string, args ...any) error {
+	countMissing := func(scopes []string) int { return len(slices.DeleteFunc(slices.Clone(scopes), d.holdsScope)) }
+	refusal := models.Errorf(models.InsufficientScope, format, args...)
+	refusal.Scopes = slices.MinFunc(d.request.Route.Scopes, func(a, b []string) int {
+		return countMissing(a) - countMissing(b)
+	})
+	return refusal
 }
 
 // holdsScope is always true for a user, because checkRole has checked a user's scopes.
@@ -60,7 +71,7 @@ func (d *Decision) checkPlanScopes() error {
 	if d.request.Route.MissingScope(isGranted) == "" {
 		return nil
 	}
-	return models.Errorf(models.InsufficientScope,
+	return d.refuseScopes(
 		"The scope %s needs the %s plan, and this account is on %s.", withheld, neededPlan, d.plan.Name)
 }
 
