@@ -84,11 +84,13 @@ func TestAKeyNeedsNoScopeWhereTheAPIHasNone(t *testing.T) {
 	b := signedInBrowser(t, s)
 	b.visit(keysPage + "/new")
 	equal(t, "the form has a scope picker", strings.Contains(b.text("main"), "Scopes"), false)
+	b.inspect("key-form-without-scopes")
 	b.fill("name", "From the form")
 	b.follow("Create key")
 	b.sees("curl " + s.gateway)
 	b.visit(keysPage + "/" + k.id)
 	b.sees("The key can call the routes that need no scope.")
+	b.inspect("key-without-scopes")
 }
 
 func TestScopesSurviveATagThatChangesTheirCase(t *testing.T) {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -13,6 +14,7 @@ import (
 
 	"keyward/internal/app"
 	"keyward/internal/catalog"
+	"keyward/internal/catalog/download"
 	"keyward/internal/platform/config"
 	"keyward/models"
 )
@@ -37,12 +39,12 @@ type routeListing struct {
 }
 
 // Run checks the settings without opening a database or a port.
-func (c *checkCommand) Run(command *kong.Context) error {
+func (c *checkCommand) Run(ctx context.Context, command *kong.Context) error {
 	settings, err := loadSettings(command, c.Settings)
 	if err != nil {
 		return err
 	}
-	routes, err := app.LoadRoutes(settings)
+	routes, err := app.LoadRoutesWith(ctx, settings, download.Copies{})
 	if err != nil {
 		return err
 	}

@@ -27,7 +27,7 @@ type importCommand struct {
 	Account     string          `placeholder:"NAME" help:"The account for the rows that name none. It is created if need be."`
 	ByOwner     bool            `help:"Give each owner in the file an account, under that external id."`
 	Scopes      []string        `placeholder:"SCOPE" help:"The scopes of the rows that name none, or only *."`
-	OpenAPI     config.Path     `name:"openapi" placeholder:"FILE" help:"Your API's description, if no server has started with it yet."`
+	OpenAPI     config.Source   `name:"openapi" placeholder:"FILE|URL" help:"Your API's description, if no server has started with it yet."`
 	DateOrder   string          `enum:"dmy,mdy," default:"" placeholder:"ORDER" help:"dmy or mdy: how to read a date such as 04/03/2030."`
 	ExpireAfter config.Duration `placeholder:"TIME" help:"End each key this long after its creation, as Sanctum's expiration setting does."`
 	DryRun      bool            `help:"Check the file and say what would happen, but write nothing."`
@@ -39,7 +39,14 @@ func (c *importCommand) Run(ctx context.Context, command *kong.Context, admin *a
 		return fmt.Errorf("cannot read the file: %w", err)
 	}
 	flags := config.Settings{Storage: admin.Storage, OwnAPI: config.OwnAPI{OpenAPI: c.OpenAPI}}
-	return withSettings(ctx, command, flags, func(a *app.App) error {
+	settings, err := loadSettings(command, flags)
+	if err != nil {
+		return err
+	}
+	return withSettings(ctx, settings, func(a *app.App) error {
+		if a.StaleBecause != nil {
+			fmt.Fprintln(os.Stderr, "Warning: the last good copy of the description is in use:", a.StaleBecause)
+		}
 		bar := &progress{}
 		defer bar.clear()
 		options := c.options(a, bar)

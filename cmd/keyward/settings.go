@@ -50,14 +50,19 @@ func openApp(ctx context.Context, settings config.Settings, publicURL string) (*
 
 // withApp opens the database that the storage flags name, runs work, and closes the database.
 func withApp(ctx context.Context, command *kong.Context, storage config.Storage, work func(*app.App) error) error {
-	return withSettings(ctx, command, config.Settings{Storage: storage}, work)
-}
-
-func withSettings(ctx context.Context, command *kong.Context, flags config.Settings, work func(*app.App) error) error {
-	settings, err := loadSettings(command, flags)
+	settings, err := loadSettings(command, config.Settings{Storage: storage})
 	if err != nil {
 		return err
 	}
+	if settings.OpenAPI.IsURL() {
+		// These commands use no routes, and must work without the upstream and its secrets.
+		settings.OpenAPI = ""
+		settings.Routes = nil
+	}
+	return withSettings(ctx, settings, work)
+}
+
+func withSettings(ctx context.Context, settings config.Settings, work func(*app.App) error) error {
 	a, err := openApp(ctx, settings, "")
 	if err != nil {
 		return err

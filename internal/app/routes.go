@@ -1,12 +1,15 @@
 package app
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"net/url"
 	"slices"
 	"strings"
 
 	"keyward/internal/catalog"
+	"keyward/internal/catalog/download"
 	"keyward/internal/platform/config"
 	"keyward/models"
 )
@@ -20,10 +23,52 @@ type Routes struct {
 	Guarded *catalog.Catalog
 	// Catalog is what the dashboard shows, and has the scopes that a key can get.
 	Catalog *catalog.Catalog
+	// StaleBecause says why the routes come from the last good copy of the description, or is nil.
+	StaleBecause error
 }
 
-// LoadRoutes reads the description or the routes that the settings name.
-func LoadRoutes(settings config.Settings) (routes Routes, err error) {
+// LoadRoutes is LoadRoutesWith for a caller that keeps no copy of a description.
+func LoadRoutes(settings config.Settings) (Routes, error) {
+	return LoadRoutesWith(context.Background(), settings, download.Copies{})
+}
+
+// LoadRoutesWith reads the description or the routes that the settings name.
+// copies is used only for a description that is at a URL.
+func LoadRoutesWith(ctx context.Context, settings config.Settings, copies download.Copies) (Routes, error) {
+	if settings.OpenAPI.IsURL() {
+		return downloadRoutes(ctx, settings, copies)
+	}
+	return routesWith(settings, nil)
+}
+
+// downloadRoutes falls back to the last good copy, so that Keyward can start while the upstream is down.
+func downloadRoutes(ctx context.Context, settings config.Settings, copies download.Copies) (Routes, error) {
+	var routes Routes
+	content, failure := download.Description(ctx, settings.OwnAPI)
+	if failure == nil {
+		routes, failure = routesWith(settings, content)
+	}
+	if failure == nil {
+		failure = routes.CheckPlanScopes(settings.Plans) // A server could not start with such a copy.
+	}
+	if failure == nil {
+		return routes, copies.Store(ctx, settings.OpenAPI, content)
+	}
+
+	content, err := copies.Load(ctx, settings.OpenAPI)
+	if err != nil || content == nil {
+		return Routes{}, errors.Join(failure, err)
+	}
+	routes, err = routesWith(settings, content)
+	if err != nil {
+		return Routes{}, errors.Join(failure, fmt.Errorf("the last good copy cannot be used either: %w", err))
+	}
+	routes.StaleBecause = failure
+	return routes, nil
+}
+
+// routesWith builds the catalogs. downloaded is the description, if the settings give its URL.
+func routesWith(settings config.Settings, downloaded []byte) (routes Routes, err error) {
 	routes.Builtin, err = catalog.Builtin()
 	if err != nil {
 		return routes, err
@@ -35,7 +80,7 @@ func LoadRoutes(settings config.Settings) (routes Routes, err error) {
 		routes.Guarded = routes.Builtin.Only(func(route *catalog.Route) bool { return route.Access == catalog.Scoped })
 		return routes, nil
 	}
-	routes.Guarded, err = loadOwnAPI(settings)
+	routes.Guarded, err = loadOwnAPI(settings, downloaded)
 	if err != nil {
 		return routes, err
 	}
@@ -44,7 +89,10 @@ func LoadRoutes(settings config.Settings) (routes Routes, err error) {
 }
 
 // loadOwnAPI returns the catalog of the operator's API.
-func loadOwnAPI(settings config.Settings) (*catalog.Catalog, error) {
+func loadOwnAPI(settings config.Settings, downloaded []byte) (*catalog.Catalog, error) {
+	if settings.OpenAPI.IsURL() {
+		return catalog.LoadDownloaded(settings.OpenAPI.String(), downloaded, settings.Routes...)
+	}
 	if settings.OpenAPI != "" {
 		return catalog.Load(string(settings.OpenAPI), settings.Routes...)
 	}
@@ -81,6 +129,9 @@ func (r Routes) isHiddenScope(scope string) bool {
 // Warnings describes the settings that are valid, but are probably a mistake.
 func (r Routes) Warnings(settings config.Settings) (warnings []string) {
 	warnings = slices.Clone(r.Guarded.Warnings)
+	if r.StaleBecause != nil {
+		warnings = append(warnings, "the last good copy of the description is in use: "+r.StaleBecause.Error())
+	}
 	if warning := r.doubledBasePath("upstream", settings.Upstream); warning != "" {
 		warnings = append(warnings, warning)
 	}

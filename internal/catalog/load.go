@@ -28,6 +28,14 @@ func Load(path string, overrides ...config.Route) (*Catalog, error) {
 	return load(path, content, false, overrides...)
 }
 
+// LoadDownloaded is like Load, for a description that came from a URL. Such a description
+// cannot refer to a file, because its author must not be able to read this server's files.
+func LoadDownloaded(name string, content []byte, overrides ...config.Route) (*Catalog, error) {
+	all := newFiles()
+	all.downloaded = true
+	return loadInto(all, name, content, false, overrides)
+}
+
 // loader collects a description's routes, and every mistake that makes a route's rules unclear.
 type loader struct {
 	root     node
@@ -38,7 +46,11 @@ type loader struct {
 }
 
 func load(name string, content []byte, builtin bool, overrides ...config.Route) (*Catalog, error) {
-	root, err := newFiles().add(name, content)
+	return loadInto(newFiles(), name, content, builtin, overrides)
+}
+
+func loadInto(all *files, name string, content []byte, builtin bool, overrides []config.Route) (*Catalog, error) {
+	root, err := all.add(name, content)
 	if err != nil {
 		return nil, err
 	}

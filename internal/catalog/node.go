@@ -41,6 +41,8 @@ type file struct {
 // files holds the files of one description.
 type files struct {
 	byName map[string]*file
+	// downloaded is whether the description came from a URL, and so cannot have other files.
+	downloaded bool
 	// bytesLeft is how much of MaxFileSize is still unused.
 	bytesLeft int64
 	// indexes holds the values of each large mapping by key.
@@ -212,6 +214,10 @@ func (n node) resolve() (node, error) {
 func targetOf(reference node) (node, error) {
 	address, err := url.Parse(reference.text())
 	isLocal := err == nil && address.Scheme == "" && address.Host == ""
+	if reference.file.files.downloaded && (!isLocal || address.Path != "") {
+		return node{}, reference.errorf("the $ref %s is not followed; a description at a URL must be one document",
+			models.Quote(reference.text()))
+	}
 	if !isLocal {
 		return node{}, reference.errorf("the $ref %s is never fetched; bundle the description into local files",
 			models.Quote(reference.text()))

@@ -138,10 +138,13 @@ func (r *fileReader) scalar(node *yaml.Node, target reflect.Value) error {
 	case *bool:
 		return parseBool(text, value)
 	case *Path:
-		// A path is relative to the settings file, so that a command finds the same data from any folder.
 		err := value.UnmarshalText([]byte(text))
-		if text != "" && !filepath.IsAbs(string(*value)) {
-			*value = Path(filepath.Join(filepath.Dir(r.path), string(*value)))
+		*value = r.besideFile(*value)
+		return err
+	case *Source:
+		err := value.UnmarshalText([]byte(text))
+		if !value.IsURL() {
+			*value = Source(r.besideFile(Path(*value)))
 		}
 		return err
 	case encoding.TextUnmarshaler:
@@ -149,6 +152,14 @@ func (r *fileReader) scalar(node *yaml.Node, target reflect.Value) error {
 	default:
 		panic("config: no reader for " + target.Type().String())
 	}
+}
+
+// besideFile makes a path relative to the settings file, so that a command finds the same data from any folder.
+func (r *fileReader) besideFile(path Path) Path {
+	if path == "" || filepath.IsAbs(string(path)) {
+		return path
+	}
+	return Path(filepath.Join(filepath.Dir(r.path), string(path)))
 }
 
 func (r *fileReader) reject(name string, problem error) { r.rejectAt(r.lines[name], name, problem) }

@@ -12,7 +12,7 @@ import (
 type OwnAPI struct {
 	Upstream        BaseURL `yaml:"upstream" placeholder:"URL" help:"Open the gateway, in front of the API at this address."`
 	SandboxUpstream BaseURL `yaml:"sandbox_upstream" placeholder:"URL" help:"Where the gateway sends sandbox keys (default: it refuses them)."`
-	OpenAPI         Path    `yaml:"openapi" name:"openapi" placeholder:"FILE" help:"That API's OpenAPI description, which gives its routes and scopes."`
+	OpenAPI         Source  `yaml:"openapi" name:"openapi" placeholder:"FILE|URL" help:"That API's OpenAPI description, which gives its routes and scopes."`
 	GatewayListen   Address `yaml:"gateway_listen" placeholder:"HOST:PORT" help:"Address of the gateway (default 127.0.0.1:8081)."`
 	APIURL          Origin  `yaml:"api_url" name:"api-url" placeholder:"URL" help:"Address at which customers reach that API, for the dashboard's samples (default: the gateway's)."`
 	BuiltinAPI      bool    `yaml:"builtin_api" name:"builtin-api" help:"Serve the built-in listings API beside it."`
