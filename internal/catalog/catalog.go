@@ -109,7 +109,8 @@ const methodQuery = "QUERY"
 
 // IsSafe reports whether a method only reads.
 func IsSafe(method string) bool {
-	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions || method == methodQuery
+	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions ||
+		method == methodQuery
 }
 
 // MissingScope returns a scope that the route needs and the caller lacks, or "" if the caller may use the route.

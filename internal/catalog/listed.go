@@ -10,7 +10,7 @@ import (
 // Listed returns the routes that the settings list.
 func Listed(listed []config.Route) (*Catalog, error) { return build(nil, listed) }
 
-// AnyPath, at the end of a path template, matches the rest of a path. The rest may be empty.
+// AnyPath ends a path template, and matches the rest of a path. The rest may be empty.
 const AnyPath = "{path...}"
 
 // Everything returns the catalog of an API that has no description.

@@ -34,10 +34,10 @@ func apiAt(description, upstream, sandbox string) config.OwnAPI {
 // echoHeaders responds with the upstream headers that it got, or redirects to the query's "to".
 func echoHeaders(w http.ResponseWriter, r *http.Request) {
 	if target := r.URL.Query().Get("to"); target != "" {
-		http.Redirect(w, r, target, http.StatusFound)
+		http.Redirect(w, r, target, http.StatusFound) //nolint:gosec // The test chooses the target.
 		return
 	}
-	fmt.Fprint(w, r.Header.Get("X-Live"), r.Header.Get("X-Sandbox"))
+	_, _ = fmt.Fprint(w, r.Header.Get("X-Live"), r.Header.Get("X-Sandbox"))
 }
 
 func serve(t *testing.T, handle http.HandlerFunc) string {
@@ -91,10 +91,12 @@ func TestFailuresNameTheirCauseAndNoToken(t *testing.T) {
 		"gateway.upstream_headers": func(w http.ResponseWriter, _ *http.Request) {
 			w.WriteHeader(http.StatusUnauthorized)
 		},
-		"it is a web page": func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "\n<!DOCTYPE html>") },
+		"it is a web page": func(w http.ResponseWriter, _ *http.Request) {
+			_, _ = fmt.Fprint(w, "\n<!DOCTYPE html>")
+		},
 		"unexpected EOF": func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Length", "100")
-			fmt.Fprint(w, "paths: {/a: {get: {}}}")
+			_, _ = fmt.Fprint(w, "paths: {/a: {get: {}}}")
 		},
 		"larger than 32 MiB": func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Encoding", "gzip")
