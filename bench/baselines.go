@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"io"
 	"log"
@@ -20,44 +21,84 @@ import (
 // asBaseline is the argument that makes this program run as a bare server, in a process of its own.
 const asBaseline = "baseline"
 
-// baselines are two bare servers, which do the least that Go can do for the same requests.
-// The Echo server is also the upstream of the bare proxy and of the gateway.
-type baselines struct{ echo, proxy *process }
+// baselines are bare servers, which do the least that Go can do for the same requests.
+type baselines struct{ plain, secure baselinePair }
 
-func startBaselines(ctx context.Context) (b baselines, err error) {
-	self, err := os.Executable()
-	if err != nil {
+// baselinePair is an Echo server and a proxy in front of it. The Echo server is also the gateway's upstream.
+// Clients always reach the proxy over plain HTTP.
+type baselinePair struct{ echo, proxy *process }
+
+func startBaselines(ctx context.Context, certificateFile string) (b baselines, err error) {
+	if err := writeCertificate(certificateFile); err != nil {
 		return b, err
 	}
-	if b.echo, err = start(exec.CommandContext(ctx, self, asBaseline)); err != nil {
+	if b.plain, err = startPair(ctx, ""); err != nil {
 		return b, err
 	}
-	if b.proxy, err = start(exec.CommandContext(ctx, self, asBaseline, b.echo.url)); err != nil {
-		b.echo.kill()
+	if b.secure, err = startPair(ctx, certificateFile); err != nil {
+		b.plain.stop()
 	}
 	return b, err
 }
 
-func (b baselines) stop() {
-	b.proxy.kill()
-	b.echo.kill()
+// startPair starts a pair. With a certificate, the Echo server speaks HTTPS.
+func startPair(ctx context.Context, certificateFile string) (pair baselinePair, err error) {
+	self, err := os.Executable()
+	if err != nil {
+		return pair, err
+	}
+	if pair.echo, err = start(exec.CommandContext(ctx, self, asBaseline, certificateFile)); err != nil {
+		return pair, err
+	}
+	if pair.proxy, err = start(exec.CommandContext(ctx, self, asBaseline, certificateFile, pair.echo.url)); err != nil {
+		pair.echo.kill()
+	}
+	return pair, err
 }
 
-func serveBaseline(upstream string) error {
-	handler := bareEcho()
-	if upstream != "" {
+func (b baselines) stop() {
+	b.plain.stop()
+	b.secure.stop()
+}
+
+func (pair baselinePair) stop() {
+	pair.proxy.kill()
+	pair.echo.kill()
+}
+
+// serveBaseline serves the proxy if there is an upstream, and otherwise the Echo server.
+func serveBaseline(certificateFile, upstream string) (err error) {
+	var secure *tls.Config
+	if certificateFile != "" {
+		if secure, err = readCertificate(certificateFile); err != nil {
+			return err
+		}
+	}
+	listener, err := listenOnLoopback(context.Background())
+	if err != nil {
+		return err
+	}
+	scheme, handler := "http", bareEcho()
+	switch {
+	case upstream != "":
 		target, err := url.Parse(upstream)
 		if err != nil {
 			return err
 		}
-		handler = bareProxy(target)
+		handler = bareProxy(target, secure)
+	case secure != nil:
+		// This listener does not offer HTTP/2, so the gateway and the bare proxy use the same protocol.
+		scheme, listener = "https", tls.NewListener(listener, secure)
 	}
-	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:0")
-	if err != nil {
-		return err
-	}
-	fmt.Printf("running at http://%s\n", listener.Addr())
-	return http.Serve(listener, handler) //nolint:gosec // with timeouts it would not be bare
+	fmt.Printf("running at %s://%s\n", scheme, listener.Addr())
+	server := http.Server{Handler: handler, ErrorLog: silent} //nolint:gosec // with timeouts it would not be bare
+	return server.Serve(listener)
+}
+
+var silent = log.New(io.Discard, "", 0)
+
+func listenOnLoopback(ctx context.Context) (net.Listener, error) {
+	return new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
 }
 
 func bareEcho() http.Handler {
@@ -72,12 +113,17 @@ func bareEcho() http.Handler {
 	return router
 }
 
-func bareProxy(upstream *url.URL) http.Handler {
+func bareProxy(upstream *url.URL, secure *tls.Config) http.Handler {
 	return &httputil.ReverseProxy{
-		Rewrite:    func(request *httputil.ProxyRequest) { request.SetURL(upstream) },
-		Transport:  &http.Transport{MaxIdleConnsPerHost: 1024, IdleConnTimeout: time.Minute, DisableCompression: true},
+		Rewrite: func(request *httputil.ProxyRequest) { request.SetURL(upstream) },
+		Transport: &http.Transport{
+			MaxIdleConnsPerHost: 1024,
+			IdleConnTimeout:     time.Minute,
+			DisableCompression:  true,
+			TLSClientConfig:     secure,
+		},
 		BufferPool: &buffers{sync.Pool{New: func() any { return new(buffer) }}},
-		ErrorLog:   log.New(io.Discard, "", 0),
+		ErrorLog:   silent,
 	}
 }
 

@@ -1,4 +1,5 @@
--- wrk's script. Arguments: the seconds to send for, the method, a file of keys, and perhaps a body and a service token.
+-- wrk's script. Arguments: the seconds to send for, the method, a file of keys, a body, a service token,
+-- and "true" if each request needs a new idempotency key. The body and the token may be empty.
 -- With a token the key goes in the body, for KEY; else in a header.
 --
 -- It stops sending before wrk stops, so that no request is cut off and every one can be found in the log.
@@ -14,8 +15,8 @@ end
 local requests, sent, seconds, ends, needsIdempotencyKey = {}, 0, 0, nil, false
 
 function init(args)
-  local method, body, token = args[2], args[4], args[5]
-  seconds, needsIdempotencyKey = tonumber(args[1]), body and not token
+  local method, body, token = args[2], args[4] ~= '' and args[4] or nil, args[5] ~= '' and args[5] or nil
+  seconds, needsIdempotencyKey = tonumber(args[1]), args[6] == 'true'
   for key in io.lines(args[3]) do
     local headers = {['Authorization'] = 'Bearer ' .. (token or key), ['Content-Type'] = body and 'application/json'}
     headers['Idempotency-Key'] = needsIdempotencyKey and 'UNIQUE' or nil

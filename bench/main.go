@@ -1,4 +1,4 @@
-// Bench puts load on the real binary and on two bare servers in turn, and prints how they compare.
+// Bench puts load on the real binary and on bare servers in turn, and prints how they compare.
 // It needs Linux and wrk.
 package main
 
@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"path/filepath"
 	"regexp"
 	"time"
 )
@@ -34,14 +35,14 @@ func main() {
 	flag.StringVar(&o.databaseURL, "database-url", "", "an empty PostgreSQL database, in place of SQLite")
 	flag.StringVar(&o.redisURL, "redis-url", "", "a Redis to count in")
 	flag.StringVar(&o.dir, "dir", "", "a folder that keeps the stored keys for the next run")
-	flag.StringVar(&o.profiles, "profiles", "", "a folder for a CPU profile of each load; this turns metrics on")
+	flag.StringVar(&o.profiles, "profiles", "", "a folder for CPU and heap profiles of each load; this turns metrics on")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	var err error
 	if flag.Arg(0) == asBaseline {
 		stop()
-		err = serveBaseline(flag.Arg(1))
+		err = serveBaseline(flag.Arg(1), flag.Arg(2))
 	} else {
 		err = run(ctx, o)
 	}
@@ -65,27 +66,45 @@ func run(ctx context.Context, o options) (err error) {
 		}
 		defer func() { err = errors.Join(err, os.RemoveAll(o.dir)) }()
 	}
-	bare, err := startBaselines(ctx)
+	if o.dir, err = filepath.Abs(o.dir); err != nil {
+		return err
+	}
+	if err := os.MkdirAll(o.dir, 0o750); err != nil {
+		return err
+	}
+	bare, err := startBaselines(ctx, filepath.Join(o.dir, certificateFile))
 	if err != nil {
 		return err
 	}
 	defer bare.stop()
-	site, err := install(ctx, o, bare.echo.url)
+	site, err := install(ctx, o, bare.plain.echo.url)
 	if err != nil {
 		return err
 	}
+	return measureAll(ctx, site, bare)
+}
 
+// measureAll prints a row for each chosen load, and then the notes that do not fit in the table.
+func measureAll(ctx context.Context, site *site, bare baselines) error {
+	var notes string
+	defer func() { fmt.Print(notes) }()
 	fmt.Print(heading)
 	for _, s := range scenarios {
-		if o.only.MatchString(s.name) {
-			result, err := s.measure(ctx, site, bare)
-			if err != nil {
-				return fmt.Errorf("%s: %w", s.name, err)
-			}
-			fmt.Print(result)
-			if result.logged != result.answered {
-				return fmt.Errorf("%d requests were answered, and %d logged", result.answered, result.logged)
-			}
+		if !site.only.MatchString(s.name) {
+			continue
+		}
+		if s.roundTrip > 0 && site.databaseURL == "" {
+			notes += fmt.Sprintf("\nThe load %q was skipped, because it needs -database-url.\n", s.name)
+			continue
+		}
+		result, err := s.measure(ctx, site, bare)
+		if err != nil {
+			return fmt.Errorf("%s: %w", s.name, err)
+		}
+		fmt.Print(result)
+		notes += result.note()
+		if result.logged != result.answered {
+			return fmt.Errorf("%d requests were answered, and %d logged", result.answered, result.logged)
 		}
 	}
 	return nil

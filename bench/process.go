@@ -18,7 +18,7 @@ type process struct {
 	url, gatewayURL, metricsURL string
 }
 
-var addressLine = regexp.MustCompile(`(running at|gateway at|Metrics are at) (http://[^\s/]+)`)
+var addressLine = regexp.MustCompile(`(running at|gateway at|Metrics are at) (https?://[^\s/]+)`)
 
 func start(command *exec.Cmd) (*process, error) {
 	p := &process{command: command}

@@ -20,6 +20,10 @@ type result struct {
 	memory           int
 	ready            time.Duration
 	answered, logged int64
+
+	// These are only for a load with a distant database. The neighbour's rounds are without and with the load.
+	meanDelay                       time.Duration
+	neighbourAlone, neighbourDuring []round
 }
 
 // String returns the row, with the medians of the rounds. Each ratio compares two rounds that ran one after the other.
@@ -39,6 +43,20 @@ func (r result) String() string {
 		ratio, slices.Min(ratios), slices.Max(ratios),
 		1000*p50, 1000*p99, r.memory, r.ready.Milliseconds(),
 		models.FormatCount(r.answered), models.FormatCount(r.logged))
+}
+
+// note describes the neighbour's latency, if the load has a neighbour.
+func (r result) note() string {
+	if len(r.neighbourAlone) == 0 {
+		return ""
+	}
+	p50 := func(r round) float64 { return 1000 * r.p50.Seconds() }
+	p99 := func(r round) float64 { return 1000 * r.p99.Seconds() }
+	alone, during := median(r.neighbourAlone, p50), median(r.neighbourDuring, p50)
+	return fmt.Sprintf("\nIn the load %q, the relay added %.1f ms to a round trip, on average.\n"+
+		"A neighbour's paid call took %.1f ms alone (p99 %.1f), and %.1f ms during the load (p99 %.1f): %.2f times as long.\n",
+		r.name, 1000*r.meanDelay.Seconds(),
+		alone, median(r.neighbourAlone, p99), during, median(r.neighbourDuring, p99), during/alone)
 }
 
 func median[T any](items []T, figure func(T) float64) float64 {

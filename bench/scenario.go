@@ -5,56 +5,72 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"keyward/internal/platform/database"
+	"keyward/models"
 )
 
-// baseline is what a load is compared with.
-type baseline string
+const longestBaseline = 10 * time.Second
 
-const (
-	againstEcho   baseline = "bare Echo"
-	againstProxy  baseline = "bare proxy"
-	againstOneKey baseline = "one key"
-
-	longestBaseline = 10 * time.Second
-)
-
-type scenario struct {
-	name    string
-	against baseline
-	load    load
-}
-
-var scenarios = []scenario{
-	{"GET /tokens/verify", againstEcho, load{method: "GET", path: "/api/v1/tokens/verify", keysFile: oneKeyFile}},
-	{"gateway", againstProxy, load{method: "GET", path: "/orders/17", keysFile: oneKeyFile}},
-	{"POST /verify", againstEcho, load{
-		method: "POST", path: "/api/v1/verify", keysFile: oneKeyFile, body: `{"key": "KEY"}`, asService: true,
-	}},
-	{"POST /listings", againstEcho, load{
-		method: "POST", path: "/api/v1/listings", keysFile: oneKeyFile, body: `{"address": "1 Main Street"}`,
-	}},
-	{"GET /listings", againstEcho, load{method: "GET", path: "/api/v1/listings?limit=10", keysFile: oneKeyFile}},
-	{"many keys", againstOneKey, load{method: "GET", path: "/api/v1/tokens/verify", keysFile: activeKeysFile}},
-}
-
-// measure starts a new Keyward process, so that its memory and its log come from this load alone.
-// Nothing is warmed up.
+// measure runs the load, and then checks what the log and the ledger have recorded.
 func (s scenario) measure(ctx context.Context, site *site, bare baselines) (r result, err error) {
-	r.scenario = s
-	_, logStart, err := site.logSince(ctx, math.MaxInt64/2)
+	if s.paid {
+		if err := site.addCredits(ctx); err != nil {
+			return r, err
+		}
+	}
+	var before mark
+	err = site.withDatabase(ctx, func(db *database.DB) (err error) {
+		before, err = markRecords(ctx, db)
+		return err
+	})
 	if err != nil {
 		return r, err
 	}
+	if r, err = s.run(ctx, site, bare); err != nil {
+		return r, err
+	}
+	err = site.withDatabase(ctx, func(db *database.DB) error {
+		err := before.eachServed(ctx, db, func(*models.Access) { r.logged++ })
+		if err == nil && s.paid {
+			err = before.checkCharges(ctx, db)
+		}
+		return err
+	})
+	return r, err
+}
+
+// run starts a new Keyward process, so that its memory and its log come from this load alone.
+// Nothing is warmed up.
+func (s scenario) run(ctx context.Context, site *site, bare baselines) (r result, err error) {
+	r.scenario = s
+	pair := bare.plain
+	if s.https {
+		pair = bare.secure
+	}
+	databaseURL := site.databaseURL
+	if s.roundTrip > 0 {
+		distant, err := startRelay(ctx, databaseURL, s.roundTrip)
+		if err != nil {
+			return r, err
+		}
+		defer func() {
+			distant.stop()
+			r.meanDelay = distant.meanDelay()
+		}()
+		databaseURL = distant.databaseURL
+	}
+
 	began := time.Now()
-	keyward, err := site.serve(ctx)
+	keyward, err := site.serve(ctx, pair.echo.url, databaseURL)
 	if err != nil {
 		return r, err
 	}
@@ -64,55 +80,86 @@ func (s scenario) measure(ctx context.Context, site *site, bare baselines) (r re
 	}
 	r.ready = time.Since(began)
 
-	target := keyward.url
-	other, otherLoad := bare.echo, s.load
-	switch s.against {
-	case againstProxy:
-		target, other = keyward.gatewayURL, bare.proxy
-	case againstOneKey:
-		other, otherLoad.keysFile = keyward, oneKeyFile
-	}
 	for i := range site.rounds {
-		theirs, err := otherLoad.run(ctx, site, other.url, min(site.duration, longestBaseline))
-		if err != nil {
+		if err := r.runBaseline(ctx, site, keyward, pair); err != nil {
 			return r, err
 		}
 		var profiling errgroup.Group
 		if site.profiles != "" && i == site.rounds-1 {
 			profiling.Go(func() error { return s.profile(ctx, site, keyward) })
 		}
-		ours, err := s.load.run(ctx, site, target, site.duration)
-		if err := errors.Join(err, profiling.Wait()); err != nil {
+		if err := errors.Join(r.runLoad(ctx, site, keyward), profiling.Wait()); err != nil {
 			return r, err
 		}
-		r.theirs = append(r.theirs, theirs)
-		r.ours = append(r.ours, ours)
-		r.answered += ours.requests
-		if other == keyward {
-			r.answered += theirs.requests
-		}
 	}
-
-	if r.memory, err = keyward.peakMiB(); err == nil {
-		err = keyward.stop()
+	for _, answered := range slices.Concat(r.ours, r.neighbourAlone, r.neighbourDuring) {
+		r.answered += answered.requests
 	}
-	if err == nil {
-		r.logged, _, err = site.logSince(ctx, logStart)
+	if r.memory, err = keyward.peakMiB(); err != nil {
+		return r, err
 	}
-	return r, err
+	return r, keyward.stop()
 }
 
+// runBaseline runs one round of everything that the load is compared with.
+func (r *result) runBaseline(ctx context.Context, site *site, keyward *process, pair baselinePair) error {
+	duration := min(site.duration, longestBaseline)
+	server, same := pair.echo, r.load
+	switch r.against {
+	case againstProxy:
+		server = pair.proxy
+	case againstOneKey:
+		server, same.keysFile = keyward, oneKeyFile
+	}
+	theirs, err := same.run(ctx, site, server.url, duration)
+	r.theirs = append(r.theirs, theirs)
+	if server == keyward {
+		r.answered += theirs.requests
+	}
+	if err != nil || r.roundTrip == 0 {
+		return err
+	}
+	alone, err := neighbourPost.run(ctx, site, keyward.gatewayURL, duration)
+	r.neighbourAlone = append(r.neighbourAlone, alone)
+	return err
+}
+
+// runLoad runs one round of the load, and of its neighbour if it has one.
+func (r *result) runLoad(ctx context.Context, site *site, keyward *process) error {
+	target := keyward.url
+	if r.against == againstProxy {
+		target = keyward.gatewayURL
+	}
+	var neighbour errgroup.Group
+	if r.roundTrip > 0 {
+		neighbour.Go(func() error {
+			during, err := neighbourPost.run(ctx, site, target, site.duration)
+			r.neighbourDuring = append(r.neighbourDuring, during)
+			return err
+		})
+	}
+	ours, err := r.load.run(ctx, site, target, site.duration)
+	r.ours = append(r.ours, ours)
+	return errors.Join(err, neighbour.Wait())
+}
+
+// profile saves a CPU profile of one round, and a heap profile from the end of that round.
 func (s scenario) profile(ctx context.Context, site *site, keyward *process) error {
 	if err := os.MkdirAll(site.profiles, 0o750); err != nil {
 		return err
 	}
-	name := strings.NewReplacer(" /", "-", "/", "-", " ", "-").Replace(s.name)
-	file, err := os.Create(filepath.Join(site.profiles, name+".pprof"))
-	if err != nil {
+	name := strings.NewReplacer(" /", "-", "/", "-", ", ", "-", " ", "-").Replace(s.name)
+	save := func(suffix, query string) error {
+		file, err := os.Create(filepath.Join(site.profiles, name+suffix))
+		if err != nil {
+			return err
+		}
+		return errors.Join(fetch(ctx, keyward.metricsURL+"/debug/pprof/"+query, file), file.Close())
+	}
+	if err := save(".pprof", fmt.Sprint("profile?seconds=", int(site.duration.Seconds()))); err != nil {
 		return err
 	}
-	address := fmt.Sprint(keyward.metricsURL, "/debug/pprof/profile?seconds=", int(site.duration.Seconds()))
-	return errors.Join(fetch(ctx, address, file), file.Close())
+	return save(".heap.pprof", "heap")
 }
 
 func fetch(ctx context.Context, url string, into io.Writer) error {

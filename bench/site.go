@@ -9,8 +9,6 @@ import (
 	"os/exec"
 	"path/filepath"
 
-	"keyward/internal/accesslog"
-	"keyward/internal/platform/database"
 	"keyward/models"
 )
 
@@ -25,16 +23,27 @@ listen: 127.0.0.1:0
 gateway_listen: 127.0.0.1:0
 builtin_api: true
 plans: [{slug: bench, per_minute: 100000000, per_day: 10000000000, per_month: 100000000000}]
+gateway: {upstream_ca: ` + certificateFile + `}
+routes:
+  - {method: GET, path: "/orders/{id}", scopes: [api:read]}
+  - {method: POST, path: /orders, scopes: [api:write]}
+  - {method: POST, path: /reports, scopes: [api:write], cost: 1}
 `
+
+	// firstAccount owns the key in oneKeyFile.
+	firstAccount     = "Customer 0"
+	neighbourAccount = "Neighbour"
 )
 
 // The files of a site.
 const (
-	program        = "keyward"
-	settingsFile   = "keyward.yaml"
-	importFile     = "import.csv"
-	oneKeyFile     = "one-key"
-	activeKeysFile = "active-keys"
+	program          = "keyward"
+	settingsFile     = "keyward.yaml"
+	importFile       = "import.csv"
+	oneKeyFile       = "one-key"
+	activeKeysFile   = "active-keys"
+	neighbourKeyFile = "neighbour-key"
+	certificateFile  = "upstream.pem"
 	// tokenFile is written last, so a folder that has it is complete.
 	tokenFile = "service-token"
 )
@@ -47,9 +56,6 @@ type site struct {
 
 func install(ctx context.Context, o options, upstream string) (s *site, err error) {
 	s = &site{options: o}
-	if s.dir, err = filepath.Abs(s.dir); err != nil {
-		return nil, err
-	}
 	build := exec.CommandContext(ctx, "go", "build", "-o", s.path(program), "keyward/cmd/keyward")
 	build.Env, build.Stderr = append(os.Environ(), "CGO_ENABLED=0"), os.Stderr
 	err = errors.Join(
@@ -63,6 +69,9 @@ func install(ctx context.Context, o options, upstream string) (s *site, err erro
 	token, err := os.ReadFile(s.path(tokenFile))
 	if errors.Is(err, os.ErrNotExist) {
 		token, err = s.storeKeys(ctx)
+	}
+	if _, missing := os.Stat(s.path(neighbourKeyFile)); err == nil && missing != nil {
+		err = fmt.Errorf("%s was filled by an older benchmark; use an empty folder and database", s.dir)
 	}
 	s.serviceToken = string(bytes.TrimSpace(token))
 	return s, err
@@ -95,11 +104,18 @@ func (s *site) storeKeys(ctx context.Context) (token []byte, err error) {
 		}
 	}
 	first, _, _ := bytes.Cut(active, []byte("\n"))
-	err = errors.Join(s.write(importFile, rows), s.write(activeKeysFile, active), s.write(oneKeyFile, first))
+	neighbour := models.NewSecret("sk_live_").Reveal()
+	rows = fmt.Appendf(rows, "Key,%s,%s\n", neighbour, neighbourAccount)
+	err = errors.Join(
+		s.write(importFile, rows),
+		s.write(activeKeysFile, active),
+		s.write(oneKeyFile, first),
+		s.write(neighbourKeyFile, []byte(neighbour)),
+	)
 	if err != nil {
 		return nil, err
 	}
-	const scopes = "api:read,listings:read,listings:write"
+	const scopes = "api:read,api:write,listings:read,listings:write"
 	if err := s.keyward(ctx, "admin", "import", importFile, "--from", "plain", "--scopes", scopes).Run(); err != nil {
 		return nil, err
 	}
@@ -109,27 +125,22 @@ func (s *site) storeKeys(ctx context.Context) (token []byte, err error) {
 	return token, errors.Join(os.Remove(s.path(importFile)), s.write(tokenFile, token))
 }
 
-func (s *site) serve(ctx context.Context) (*process, error) {
-	args := []string{"serve"}
+func (s *site) serve(ctx context.Context, upstream, databaseURL string) (*process, error) {
+	args := []string{"serve", "--upstream", upstream}
 	if s.profiles != "" {
 		args = append(args, "--metrics-listen", "127.0.0.1:0")
 	}
-	return start(s.keyward(ctx, args...))
+	command := s.keyward(ctx, args...)
+	command.Env = append(command.Env, "KEYWARD_DATABASE_URL="+databaseURL) // The last value of a variable is used.
+	return start(command)
 }
 
-// logSince reads the access log from a position on.
-// It returns how many requests were served, and the position at which the log ends.
-func (s *site) logSince(ctx context.Context, from int64) (served, end int64, err error) {
-	db, err := database.Open(ctx, s.databaseURL, s.path("keyward-data"))
-	if err != nil {
-		return 0, 0, err
+// addCredits gives the accounts of the paid loads more credits than one load can use.
+func (s *site) addCredits(ctx context.Context) error {
+	for _, account := range []string{firstAccount, neighbourAccount} {
+		if err := s.keyward(ctx, "admin", "set-account", account, "--add-credits", "100000000").Run(); err != nil {
+			return err
+		}
 	}
-	if end, err = accesslog.Written.Position(ctx, db); err == nil {
-		err = accesslog.NewLog(db, nil).Scan(ctx, from, end, func(row *models.Access) {
-			if row.ErrorCode == "" {
-				served++
-			}
-		})
-	}
-	return served, end, errors.Join(err, db.Close())
+	return nil
 }

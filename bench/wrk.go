@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	_ "embed"
 	"fmt"
@@ -14,12 +15,18 @@ const scriptFile = "load.lua"
 //go:embed load.lua
 var script []byte
 
-// load is one kind of request, sent over 32 connections as fast as it is answered.
+// load is one kind of request, sent as fast as it is answered.
 type load struct {
 	method, path, keysFile, body string
 	// asService sends the service token, and the key in the body.
 	asService bool
+	// idempotent sends a new idempotency key with each request.
+	idempotent bool
+	// connections is usualConnections if it is 0.
+	connections int
 }
+
+const usualConnections = 32
 
 type round struct {
 	requests  int64
@@ -29,15 +36,15 @@ type round struct {
 
 func (l load) run(ctx context.Context, site *site, server string, duration time.Duration) (r round, err error) {
 	seconds := int(duration.Seconds())
-	args := []string{
-		"-t1", "-c32", fmt.Sprint("-d", seconds+1), "--timeout", "10s", "-s", site.path(scriptFile), server + l.path,
-		"--", fmt.Sprint(seconds), l.method, site.path(l.keysFile), // These are the script's arguments.
-	}
-	if l.body != "" {
-		args = append(args, l.body)
-	}
+	var token string
 	if l.asService {
-		args = append(args, site.serviceToken)
+		token = site.serviceToken
+	}
+	args := []string{
+		"-t1", fmt.Sprint("-c", cmp.Or(l.connections, usualConnections)), fmt.Sprint("-d", seconds+1),
+		"--timeout", "10s", "-s", site.path(scriptFile), server + l.path,
+		// The rest are the script's arguments.
+		"--", fmt.Sprint(seconds), l.method, site.path(l.keysFile), l.body, token, fmt.Sprint(l.idempotent),
 	}
 	output, err := exec.CommandContext(ctx, "wrk", args...).CombinedOutput()
 	var failures, p50, p99 int64
