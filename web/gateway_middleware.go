@@ -46,6 +46,9 @@ func (s *Server) serveGateway(next echo.HandlerFunc) echo.HandlerFunc {
 		if err := gateway.CheckTarget(target, s.app.Format.CredentialIn(request.Header)); err != nil {
 			return err
 		}
+		if err := s.app.Gateway.CheckMethod(request.Method, target, s.app.Guarded); err != nil {
+			return err
+		}
 		if matchErr != nil {
 			return matchErr
 		}

@@ -56,7 +56,7 @@ type App struct {
 	Served Served
 	plans  models.Plans
 	Format *apiformat.Format
-	// Gateway is nil if there is no upstream.
+	// Gateway is nil if there is no upstream, and for a command.
 	Gateway *gateway.Gateway
 	// Running is shared by all Gateways of the process.
 	Running *gateway.Running
@@ -101,7 +101,11 @@ func Open(ctx context.Context, options Options) (*App, error) {
 		Log:       options.Log,
 		DB:        db,
 		Routes:    routes,
+		Format:    apiformat.New(settings.Format),
 		Running:   gateway.NewRunning(),
+	}
+	if err := app.openGateway(); err != nil {
+		return nil, errors.Join(err, db.Close())
 	}
 	if err := app.loadStoredState(ctx, options.Secret); err != nil {
 		return nil, errors.Join(err, db.Close())
@@ -120,6 +124,16 @@ func Open(ctx context.Context, options Options) (*App, error) {
 	return app, nil
 }
 
+func (a *App) isCommand() bool { return a.PublicURL == "" }
+
+// openGateway reads the upstream's secrets. A command forwards nothing, so it must work without them.
+func (a *App) openGateway() (err error) {
+	if a.Settings.Upstream != "" && !a.isCommand() {
+		a.Gateway, err = gateway.New(a.Settings, a.Format, a.Log, a.Running)
+	}
+	return err
+}
+
 // loadStoredState loads the server's secret, the plans and the scopes, which all depend on the database.
 func (a *App) loadStoredState(ctx context.Context, givenSecret string) (err error) {
 	a.Secret, err = serversecret.Load(ctx, a.DB, givenSecret, string(a.Settings.DataDir))
@@ -130,7 +144,7 @@ func (a *App) loadStoredState(ctx context.Context, givenSecret string) (err erro
 		return err
 	}
 	a.Served = servedBy(a.plans, a.Routes)
-	if isCommand := a.PublicURL == ""; isCommand {
+	if a.isCommand() {
 		return a.inheritServerSettings(ctx)
 	}
 	return nil

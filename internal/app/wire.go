@@ -6,7 +6,6 @@ import (
 	"keyward/internal/accesslog"
 	"keyward/internal/accounts"
 	"keyward/internal/analytics"
-	"keyward/internal/apiformat"
 	"keyward/internal/audit"
 	"keyward/internal/auth"
 	"keyward/internal/auth/tickets"
@@ -15,7 +14,6 @@ import (
 	"keyward/internal/billing/payments"
 	"keyward/internal/billing/paystack"
 	"keyward/internal/forms"
-	"keyward/internal/gateway"
 	"keyward/internal/guard"
 	"keyward/internal/idempotency"
 	"keyward/internal/keys"
@@ -34,8 +32,6 @@ func (a *App) wire() {
 	writeLimiter := ratelimit.NewHourly(counters, models.Limit(a.Settings.ManagementWritesPerHour))
 	links := &tickets.Store{DB: a.DB, Clock: a.Clock, PublicURL: a.PublicURL}
 
-	a.Format = apiformat.New(a.Settings.Format)
-	a.Gateway = gateway.New(a.Settings.OwnAPI, a.Format, a.Log, a.Running)
 	a.Trail = audit.New(a.DB, a.Clock, a.Secret.Derive("audit signing"))
 	a.Forms = &forms.Sent{DB: a.DB, Clock: a.Clock}
 	a.Ledger = &credits.Ledger{DB: a.DB, Clock: a.Clock}

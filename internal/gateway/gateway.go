@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"net/url"
 	"sync"
 	"time"
 
@@ -22,7 +21,7 @@ type Gateway struct {
 	format    *apiformat.Format
 	log       *slog.Logger
 	settings  config.Gateway
-	upstreams map[models.Environment]*url.URL
+	upstreams map[models.Environment]*upstream
 	// pools reuse connections. They send the requests that have no idempotency key.
 	pools map[models.Environment]*pool
 	// unpooled opens a new connection for each request that has an idempotency key. If the upstream
@@ -33,12 +32,17 @@ type Gateway struct {
 	running  *Running
 }
 
-// New returns nil if the settings name no upstream.
-func New(settings config.OwnAPI, format *apiformat.Format, log *slog.Logger, running *Running) *Gateway {
-	if settings.Upstream == "" {
-		return nil
+// New needs settings that name an upstream. It reads the values of the upstreams' headers, and upstream_ca.
+func New(settings config.Settings, format *apiformat.Format, log *slog.Logger, running *Running) (*Gateway, error) {
+	upstreams, err := newUpstreams(settings.OwnAPI, format)
+	if err != nil {
+		return nil, err
 	}
 	transport := newTransport(settings.Gateway)
+	transport.TLSClientConfig, err = settings.Gateway.UpstreamTLS()
+	if err != nil {
+		return nil, err
+	}
 	unpooled := transport.Clone()
 	unpooled.DisableKeepAlives = true
 	const idleTimeout = 4 * time.Second
@@ -46,29 +50,14 @@ func New(settings config.OwnAPI, format *apiformat.Format, log *slog.Logger, run
 		format:    format,
 		log:       log,
 		settings:  settings.Gateway,
-		upstreams: parseUpstreams(settings),
+		upstreams: upstreams,
 		pools: map[models.Environment]*pool{
 			models.Live: newPool(transport, idleTimeout),
 			models.Test: newPool(transport, idleTimeout),
 		},
 		unpooled: unpooled,
 		running:  running,
-	}
-}
-
-func parseUpstreams(settings config.OwnAPI) map[models.Environment]*url.URL {
-	addresses := map[models.Environment]config.BaseURL{
-		models.Live: settings.Upstream,
-		models.Test: settings.SandboxUpstream,
-	}
-	upstreams := map[models.Environment]*url.URL{}
-	for environment, address := range addresses {
-		parsed, err := url.Parse(string(address)) // The settings have already refused an invalid URL.
-		if address != "" && err == nil {
-			upstreams[environment] = parsed
-		}
-	}
-	return upstreams
+	}, nil
 }
 
 // newTransport sets no Proxy, so that HTTP_PROXY cannot send customers' requests elsewhere.

@@ -3,6 +3,8 @@ package gateway
 import (
 	"slices"
 	"testing"
+
+	"keyward/internal/platform/headername"
 )
 
 func TestReservedHeadersAreFoundInEverySpelling(t *testing.T) {
@@ -13,11 +15,12 @@ func TestReservedHeadersAreFoundInEverySpelling(t *testing.T) {
 		"X.real.ip":              true,
 		"X-Original-Url":         true,
 		"X_http_method_override": true,
-		"X-Http-Method-Override": false, // The catalog checks this spelling.
+		"X-Http-Method-Override": true,
+		"X-Original-Filename":    false,
 		"X_custom":               false,
 		"Accept":                 false,
 	} {
-		if got := isReserved(name); got != want {
+		if got := isReserved(headername.Usual(name)); got != want {
 			t.Errorf("%s: got %t, want %t", name, got, want)
 		}
 	}

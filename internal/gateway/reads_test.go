@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"keyward/internal/apiformat"
 	"keyward/internal/platform/config"
 	"keyward/internal/testenv"
 	"keyward/models"
@@ -37,7 +38,10 @@ func newScripted(t *testing.T, answer string, thenClose bool) *scripted {
 	}
 	settings := config.Default().OwnAPI
 	settings.Upstream = config.BaseURL("http://" + listener.Addr().String())
-	gateway := New(settings, nil, nil, NewRunning())
+	gateway, err := New(config.Settings{OwnAPI: settings}, apiformat.New(config.Default().Format), nil, NewRunning())
+	if err != nil {
+		t.Fatal(err)
+	}
 	s := &scripted{url: string(settings.Upstream), transport: gateway.pools[models.Live]}
 	t.Cleanup(func() {
 		gateway.Close()

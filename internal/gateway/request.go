@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
@@ -47,12 +48,12 @@ func CheckTarget(target string, credential models.Secret) error {
 // are removed, so a client cannot remove Keyward's headers by naming them in Connection.
 func (t *proxiedRequest) rewrite(request *httputil.ProxyRequest) {
 	in, out := request.In, request.Out
-	upstream := t.gateway.upstreams[cmp.Or(t.Decision.Environment, models.Live)]
+	upstream := t.upstream()
 	path, query := catalog.SplitTarget(TargetOf(in))
 	*out.URL = url.URL{
-		Scheme:     upstream.Scheme,
-		Host:       upstream.Host,
-		Opaque:     upstream.EscapedPath() + path, // Opaque is sent unchanged. Path would be encoded again.
+		Scheme:     upstream.url.Scheme,
+		Host:       upstream.url.Host,
+		Opaque:     upstream.basePath + path, // Opaque is sent unchanged. Path would be encoded again.
 		RawQuery:   query,
 		ForceQuery: in.URL.ForceQuery,
 	}
@@ -70,17 +71,18 @@ func (t *proxiedRequest) rewrite(request *httputil.ProxyRequest) {
 	header := out.Header
 	removeOwnCookies(header)
 	t.gateway.format.RemoveCredentials(header)
-	for name := range header {
-		if isReserved(name) {
-			delete(header, name)
-		}
-	}
+	upstream.removeUntrustedHeaders(header)
 	// A protocol other than WebSocket, such as h2c, could carry further requests past the checks.
 	if upgrade := header["Upgrade"]; upgrade != nil && !strings.EqualFold(upgrade[0], "websocket") {
 		header.Del("Upgrade")
 		header.Del("Connection")
 	}
 	t.addOwnHeaders(header, in.Host)
+	maps.Copy(header, upstream.headers)
+}
+
+func (t *proxiedRequest) upstream() *upstream {
+	return t.gateway.upstreams[cmp.Or(t.Decision.Environment, models.Live)]
 }
 
 var forwardingHeaders = [...]string{

@@ -8,6 +8,7 @@ import (
 
 	"keyward/internal/catalog"
 	"keyward/internal/idempotency"
+	"keyward/internal/platform/headername"
 	"keyward/models"
 )
 
@@ -49,7 +50,7 @@ func (t *proxiedRequest) onResponse(w http.ResponseWriter, response *http.Respon
 func (t *proxiedRequest) removeOwnResponseHeaders(header http.Header) {
 	hasAccount := t.Decision.Account != nil
 	for name, values := range header {
-		if strings.HasPrefix(name, "X-Keyward-") || (hasAccount && t.gateway.format.IsStatusHeader(name)) {
+		if strings.HasPrefix(headername.Usual(name), "X-Keyward-") || (hasAccount && t.gateway.format.IsStatusHeader(name)) {
 			delete(header, name)
 		} else if name == "Set-Cookie" {
 			header[name] = slices.DeleteFunc(values, isOwnCookie)
