@@ -102,6 +102,9 @@ func launch(tb testing.TB, settings config.Settings, clock *testenv.Clock, log *
 		clock:    clock,
 		log:      log,
 	}
+	if settings.APIURL != "" && listener.Gateway != nil {
+		s.gateway = "http://" + listener.Gateway.Addr().String() // api_url names a host that tests must not call.
+	}
 	s.App, err = app.Open(
 		ctx,
 		app.Options{

@@ -7,7 +7,6 @@ import (
 	"log"
 	"net/http"
 	"net/http/httptest"
-	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -55,7 +54,7 @@ func TestEachUpstreamGetsOnlyItsOwnHeaders(t *testing.T) {
 	}
 
 	browser := s.logIn(ownerEmail)
-	s.runInConsole(browser, "GET /orders").says("/orders").lacks("hunter2")
+	browser.run(s.key, "GET /orders").want(200).says("/orders").lacks("hunter2")
 	equal(t, "requests that reached the upstream", len(s.upstream.requests()), 6)
 	expectLive("the console")
 
@@ -70,12 +69,6 @@ func TestEachUpstreamGetsOnlyItsOwnHeaders(t *testing.T) {
 	if strings.Contains(s.log.String(), "hunter2") {
 		t.Error("the log has an upstream's secret")
 	}
-}
-
-// runInConsole runs a route that has no parameters, as the shop's key.
-func (s *shop) runInConsole(browser *client, route string) *reply {
-	s.tb.Helper()
-	return browser.post(consolePage, url.Values{"key_id": {s.key.id}, "route": {route}}).want(200)
 }
 
 func TestTraceIsNotForwardedWithTheUpstreamsHeaders(t *testing.T) {

@@ -60,6 +60,10 @@ func (s *Server) serveGateway(next echo.HandlerFunc) echo.HandlerFunc {
 func (s *Server) forward(c echo.Context, rules *catalog.Route) error {
 	request, exchange := c.Request(), handlers.ExchangeOf(c)
 	call := &gateway.Call{RequestID: exchange.RequestID, Origin: exchange.Origin}
+	if exchange.Console != nil {
+		// The console's user called the dashboard, but the upstream must see the API's address.
+		call.Origin = call.Origin.At(s.listener.APIURL)
+	}
 	call.Decorate = func(header http.Header) {
 		header[echo.HeaderXRequestID] = []string{exchange.RequestID}
 		s.app.Format.SetCORS(header, request.Method, request.Header)

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/url"
 	"sync"
 	"time"
 
@@ -22,6 +23,8 @@ type Gateway struct {
 	log       *slog.Logger
 	settings  config.Gateway
 	upstreams map[models.Environment]*upstream
+	// named holds api_url and public_urls. It is empty unless api_url is set.
+	named []*url.URL
 	// pools reuse connections. They send the requests that have no idempotency key.
 	pools map[models.Environment]*pool
 	// unpooled opens a new connection for each request that has an idempotency key. If the upstream
@@ -51,6 +54,7 @@ func New(settings config.Settings, format *apiformat.Format, log *slog.Logger, r
 		log:       log,
 		settings:  settings.Gateway,
 		upstreams: upstreams,
+		named:     namedURLs(settings),
 		pools: map[models.Environment]*pool{
 			models.Live: newPool(transport, idleTimeout),
 			models.Test: newPool(transport, idleTimeout),

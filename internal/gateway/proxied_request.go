@@ -54,6 +54,8 @@ type proxiedRequest struct {
 	incomplete bool
 	client     clientConnection
 	body       responseBody
+	// locations is set when the upstream's request is built.
+	locations locationRewriter
 }
 
 var (
@@ -172,7 +174,7 @@ func (t *proxiedRequest) run(w http.ResponseWriter, request *http.Request) {
 	if t.Decision.HasIdempotencyKey() {
 		proxy.Transport = t.gateway.unpooled
 	}
-	proxy.ServeHTTP(w, request)
+	proxy.ServeHTTP(hintWriter{w, t}, request)
 }
 
 // fail refunds a request that got no complete response, and returns the error for its client.

@@ -57,7 +57,12 @@ func (t *proxiedRequest) rewrite(request *httputil.ProxyRequest) {
 		RawQuery:   query,
 		ForceQuery: in.URL.ForceQuery,
 	}
+	public := t.gateway.publicAddressOf(t.Origin, in.Host)
 	out.Host = ""
+	if t.gateway.settings.PreserveHost {
+		out.Host = cmp.Or(in.Host, public.Host) // The console's requests have no Host.
+	}
+	t.locations = locationRewriter{public: public, sentHost: out.Host, sentPath: out.URL.Opaque}
 	out.Trailer = nil
 	if t.Body != nil {
 		out.TransferEncoding = nil
@@ -77,7 +82,7 @@ func (t *proxiedRequest) rewrite(request *httputil.ProxyRequest) {
 		header.Del("Upgrade")
 		header.Del("Connection")
 	}
-	t.addOwnHeaders(header, in.Host)
+	t.addOwnHeaders(header, public)
 	maps.Copy(header, upstream.headers)
 }
 
@@ -91,19 +96,17 @@ var forwardingHeaders = [...]string{
 	"X-Real-Ip",
 	"X-Forwarded-Host",
 	"X-Forwarded-Proto",
+	"X-Forwarded-Port",
+	"X-Forwarded-Prefix",
 }
 
-func (t *proxiedRequest) addOwnHeaders(header http.Header, host string) {
+func (t *proxiedRequest) addOwnHeaders(header http.Header, public publicAddress) {
 	identity := t.Decision.Identity()
 	address := models.FormatAddress(t.Origin.Address)
-	scheme := "http"
-	if t.Origin.HTTPS {
-		scheme = "https"
-	}
 	// The values are in the order of ownHeaders, and share one allocation.
 	values := make([]string, 0, len(ownHeaders))
 	values = append(values, identity[:]...)
-	values = append(values, t.RequestID, address, address, host, scheme)
+	values = append(values, t.RequestID, address, address, public.Host, public.scheme, public.Port, public.Prefix)
 	for i, name := range ownHeaders {
 		if values[i] != "" {
 			header[name] = values[i : i+1 : i+1]

@@ -24,6 +24,7 @@ func (t *proxiedRequest) onResponse(w http.ResponseWriter, response *http.Respon
 	t.Status = response.StatusCode
 	t.Resources = resourcesIn(header)
 	t.removeOwnResponseHeaders(header)
+	t.rewriteLocations(header)
 	if header["Content-Type"] == nil {
 		w.Header()["Content-Type"] = nil // Otherwise Go would guess a content type.
 	}

@@ -16,6 +16,8 @@ type Origin struct {
 	Address netip.Addr
 	// HTTPS is whether the client's own connection was encrypted.
 	HTTPS bool
+	// Forwarded is empty unless a trusted proxy sent the request.
+	Forwarded Forwarded
 
 	plainAllowed bool
 }
@@ -47,8 +49,9 @@ func (n Network) originOf(r *http.Request, trusted bool) Origin {
 			}
 		}
 		if schemes := listIn(r.Header, "X-Forwarded-Proto"); len(schemes) > 0 {
-			origin.HTTPS = strings.EqualFold(schemes[len(schemes)-1], "https")
+			origin.HTTPS = isEncrypted(schemes[len(schemes)-1])
 		}
+		origin.Forwarded = forwardedIn(r.Header)
 	}
 	origin.plainAllowed = n.AllowHTTP || origin.Address.IsLoopback()
 	return origin
