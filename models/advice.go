@@ -24,6 +24,7 @@ const (
 	AdviceOldSecret
 	AdviceUnusedScopes
 	AdviceNoWebhook
+	AdviceBudgetUsedUp
 )
 
 // The one-click fixes extend a grace period or an expiry by these durations.

@@ -30,6 +30,8 @@ type Key struct {
 	SweepAt *time.Time
 
 	KeyUse `gorm:"-"`
+	// Spending is stored separately from the key's row. It is loaded only for a key that has a budget.
+	Spending KeySpending `gorm:"-"`
 
 	// LeakedGeneration is the generation of the newest secret that was reported as leaked, or 0.
 	LeakedGeneration int
@@ -65,6 +67,12 @@ func (k *Key) ScopeGrantedAt(scope string) time.Time {
 		return added
 	}
 	return k.CreatedAt
+}
+
+// BudgetUsed returns what counts against the key's budget now, including what running calls have reserved.
+// The key must have a budget.
+func (k *Key) BudgetUsed(now time.Time) Spend {
+	return k.Spending.At(now).In(k.Budget.Period).Plus(k.Spending.Held)
 }
 
 // Soon is how long before an expiry, or the end of a grace period, an account is warned.

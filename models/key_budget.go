@@ -2,6 +2,7 @@ package models
 
 import (
 	"encoding/json"
+	"strings"
 	"time"
 )
 
@@ -34,6 +35,21 @@ type KeyBudget struct {
 	Period  BudgetPeriod `json:"period"`
 	// Locked means that the operator or an import set the budget. Only the operator can then raise or remove it.
 	Locked bool `json:"locked,omitempty"`
+}
+
+// Limits describes the budget in words, such as "500 credits and 1,000 calls a day".
+func (b *KeyBudget) Limits() string {
+	var limits []string
+	if b.Credits != nil {
+		limits = append(limits, Plural(*b.Credits, "credit"))
+	}
+	if b.Calls != nil {
+		limits = append(limits, Plural(*b.Calls, "call"))
+	}
+	if b.Period == BudgetTotal {
+		return strings.Join(limits, " and ") + " in total"
+	}
+	return strings.Join(limits, " and ") + " a " + string(b.Period)
 }
 
 // LimitsCalls reports whether free calls count against the budget too. The budget may be nil.

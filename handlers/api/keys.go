@@ -89,6 +89,7 @@ type keyBody struct {
 	Scopes             []string           `json:"scopes"`
 	AllowedIPs         []string           `json:"allowed_ips"`
 	PerMinute          *models.Limit      `json:"rate_limit_per_minute"`
+	Budget             *budgetBody        `json:"budget"`
 	Prefix             string             `json:"prefix"`
 	Last4              string             `json:"last4"`
 	Status             models.KeyStatus   `json:"status"`
@@ -104,12 +105,41 @@ type keyBody struct {
 	LeakedAt           *time.Time         `json:"leaked_at"`
 }
 
+type budgetBody struct {
+	Credits  *int64              `json:"credits"`
+	Calls    *int64              `json:"calls"`
+	Period   models.BudgetPeriod `json:"period"`
+	Used     spendBody           `json:"used"`
+	ResetsAt *time.Time          `json:"resets_at"`
+	Locked   bool                `json:"locked"`
+}
+
+type spendBody struct {
+	Credits int64 `json:"credits"`
+	Calls   int64 `json:"calls"`
+}
+
+func presentBudget(key *models.Key, now time.Time) *budgetBody {
+	if key.Budget == nil {
+		return nil
+	}
+	return &budgetBody{
+		Credits:  key.Budget.Credits,
+		Calls:    key.Budget.Calls,
+		Period:   key.Budget.Period,
+		Used:     spendBody(key.BudgetUsed(now)),
+		ResetsAt: key.Budget.Period.ResetsAt(now),
+		Locked:   key.Budget.Locked,
+	}
+}
+
 type keyWithSecretBody struct {
 	keyBody
 	RawKey string `json:"raw_key"`
 }
 
 func (h Keys) present(key *models.Key) keyBody {
+	now := h.Clock.Now()
 	body := keyBody{
 		ID:          key.ID,
 		Name:        key.Name,
@@ -117,9 +147,10 @@ func (h Keys) present(key *models.Key) keyBody {
 		Scopes:      key.Scopes,
 		AllowedIPs:  key.AllowedIPs.Entries(),
 		PerMinute:   key.PerMinute,
+		Budget:      presentBudget(key, now),
 		Prefix:      key.Prefix,
 		Last4:       key.Last4,
-		Status:      key.Status(h.Clock.Now()),
+		Status:      key.Status(now),
 		CreatedAt:   key.CreatedAt,
 		CreatedBy:   key.CreatedBy,
 		LastUsedAt:  key.LastUsedAt,

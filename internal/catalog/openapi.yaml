@@ -1125,6 +1125,19 @@ components:
               expires_at: &expiry {type: string, nullable: true, description: "A time, or the last date on which the key works (UTC). Null means that the key never expires."}
               allowed_ips: &allowlist {type: array, nullable: true, maxItems: 100, items: {type: string}, description: "IP addresses and ranges, if the plan includes allowlists. An empty list allows every address."}
               rate_limit_per_minute: &keyLimit {type: integer, nullable: true, minimum: 1, description: "The key's rate limit, which cannot exceed the plan's limit. Null means the plan's limit."}
+              budget: &budgetInput
+                type: object
+                nullable: true
+                description: |
+                  The most that the key may use in a period. It needs `credits`, `calls` or both, and replaces the whole
+                  budget. Null means no budget. A budget that is sent to an admin route is locked: a member who tries to
+                  raise it, remove it or shorten its period gets 403 `forbidden`.
+                required: [period]
+                additionalProperties: false
+                properties:
+                  credits: &budgetLimit {type: integer, format: int64, nullable: true, minimum: 0, maximum: 1000000000000000, description: Null means no limit.}
+                  calls: *budgetLimit
+                  period: &budgetPeriod {type: string, enum: [day, month, total], description: "Days and months are in UTC. A `total` budget never starts again."}
     KeyEdit:
       content:
         application/json:
@@ -1138,6 +1151,7 @@ components:
               expires_at: *expiry
               allowed_ips: *allowlist
               rate_limit_per_minute: *keyLimit
+              budget: *budgetInput
     Rotation:
       content:
         application/json:
@@ -1263,7 +1277,7 @@ components:
 
     Key:
       type: object
-      required: [id, name, environment, scopes, allowed_ips, rate_limit_per_minute, prefix, last4, status, created_at, created_by,
+      required: [id, name, environment, scopes, allowed_ips, rate_limit_per_minute, budget, prefix, last4, status, created_at, created_by,
         last_used_at, expires_at, rotated_at, rotation_started_at, previous_expires_at, previous_last_used_at, revoked_at]
       properties:
         id: {type: string}
@@ -1272,6 +1286,22 @@ components:
         scopes: {type: array, items: {type: string}}
         allowed_ips: {type: array, items: {type: string}}
         rate_limit_per_minute: *keyLimit
+        budget:
+          type: object
+          nullable: true
+          description: A call that would exceed the budget gets 402 `key_budget_exhausted`. Null means no budget.
+          required: [credits, calls, period, used, resets_at, locked]
+          properties:
+            credits: *budgetLimit
+            calls: *budgetLimit
+            period: *budgetPeriod
+            used:
+              type: object
+              description: What the key has used in this period, including what running calls have reserved. Calls are counted only while the budget limits calls.
+              required: [credits, calls]
+              properties: {credits: *count, calls: *count}
+            resets_at: *timeOrNull
+            locked: {type: boolean, description: "True if the operator or an import set the budget. Members can then only lower it."}
         prefix: {type: string, description: The start of the current secret.}
         last4: {type: string, description: The end of the current secret.}
         status: {type: string, enum: [active, rotating, expired, revoked]}

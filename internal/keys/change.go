@@ -23,7 +23,9 @@ func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, input
 		problems := models.FieldErrors{}
 		held := key.Scopes
 		wasExpired := key.Status(now) == models.KeyExpired
-		s.applyInput(problems, tx.Account(), key, input, now)
+		if err := s.applyInput(problems, actor, tx.Account(), key, input, now); err != nil {
+			return err
+		}
 		noteAddedScopes(key, held, now)
 		if err := s.MayHold(actor, slices.Concat(held, key.Scopes)...); err != nil {
 			return err

@@ -56,7 +56,7 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 		now := s.Clock.Now()
 		key.ID = models.NewID("key")
 		key.CreatedAt = now
-		if err := s.fillNewKey(tx.Account(), key, input, now); err != nil {
+		if err := s.fillNewKey(actor, tx.Account(), key, input, now); err != nil {
 			return err
 		}
 		if err := s.MayHold(actor, key.Scopes...); err != nil {
@@ -82,7 +82,9 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input New) (Mi
 }
 
 // fillNewKey validates the request and copies it to a new key, with defaults for the missing fields.
-func (s *Service) fillNewKey(account *models.Account, key *models.Key, input New, now time.Time) error {
+func (s *Service) fillNewKey(
+	actor models.Actor, account *models.Account, key *models.Key, input New, now time.Time,
+) error {
 	problems := models.FieldErrors{}
 	if input.Environment != "" {
 		key.Environment = models.Choose(problems, "environment", input.Environment, models.Live, models.Test)
@@ -93,7 +95,9 @@ func (s *Service) fillNewKey(account *models.Account, key *models.Key, input New
 	if input.Scopes.Value == nil && slices.Contains(s.Catalog.ScopeNames(), DefaultScope) {
 		input.Scopes.Value = []string{DefaultScope}
 	}
-	s.applyInput(problems, account, key, input.Input, now)
+	if err := s.applyInput(problems, actor, account, key, input.Input, now); err != nil {
+		return err
+	}
 	return problems.Err()
 }
 

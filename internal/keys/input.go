@@ -16,13 +16,17 @@ type Input struct {
 	AllowedIPs models.Optional[[]string] `json:"allowed_ips"`
 	// PerMinute is nil for the plan's own limit.
 	PerMinute models.Optional[*models.Limit] `json:"rate_limit_per_minute"`
+	// Budget replaces the key's whole budget. It is nil for no budget.
+	Budget models.Optional[*BudgetInput] `json:"budget"`
 }
 
 // applyInput validates the input and copies it to the key. Creating and editing a key both use it,
 // from a page or from the API, so all of them follow the same rules.
+// It adds invalid fields to problems, and returns an error only for a change that the actor may not make.
 func (s *Service) applyInput(
-	problems models.FieldErrors, account *models.Account, key *models.Key, input Input, now time.Time,
-) {
+	problems models.FieldErrors, actor models.Actor, account *models.Account, key *models.Key, input Input,
+	now time.Time,
+) error {
 	if input.Name.Set {
 		key.Name = problems.Line("name", input.Name.Value, models.MaxNameLength)
 	}
@@ -46,6 +50,10 @@ func (s *Service) applyInput(
 		}
 		key.PerMinute = limit
 	}
+	if input.Budget.Set {
+		return applyBudget(problems, key, input.Budget.Value, isProvisioning(actor))
+	}
+	return nil
 }
 
 // MayHold returns an error if the actor's role may not see the secret of a key with these scopes.
@@ -126,6 +134,7 @@ type auditFields struct {
 	Prefix            string             `json:"prefix"`
 	AllowedIPs        []string           `json:"allowed_ips,omitempty"`
 	PerMinute         *models.Limit      `json:"rate_limit_per_minute,omitempty"`
+	Budget            *models.KeyBudget  `json:"budget,omitempty"`
 	ExpiresAt         *time.Time         `json:"expires_at,omitempty"`
 	PreviousExpiresAt *time.Time         `json:"previous_expires_at,omitempty"`
 	RevokedAt         *time.Time         `json:"revoked_at,omitempty"`
@@ -141,6 +150,7 @@ func auditFieldsOf(key *models.Key) auditFields {
 		Prefix:            key.Prefix,
 		AllowedIPs:        key.AllowedIPs.Entries(),
 		PerMinute:         key.PerMinute,
+		Budget:            key.Budget,
 		ExpiresAt:         key.ExpiresAt,
 		PreviousExpiresAt: key.PreviousExpiresAt,
 		RevokedAt:         key.RevokedAt,

@@ -48,7 +48,15 @@ func (s *Service) Get(ctx context.Context, actor models.Actor, id string) (*mode
 
 func (s *Service) withUses(ctx context.Context, key *models.Key) (*models.Key, error) {
 	one := []models.Key{*key}
-	return &one[0], s.Uses.attach(ctx, one)
+	return &one[0], s.attachUsage(ctx, key.AccountID, one)
+}
+
+// attachUsage fills in the fields of keys that are stored in other tables.
+func (s *Service) attachUsage(ctx context.Context, accountID string, keys []models.Key) error {
+	if err := s.Uses.attach(ctx, keys); err != nil {
+		return err
+	}
+	return s.attachSpending(ctx, accountID, keys)
 }
 
 func find(query *gorm.DB, actor models.Actor, id string) (*models.Key, error) {
@@ -62,6 +70,8 @@ type Filter struct {
 	// Search holds words from a key's name, id or display prefix.
 	Search  string
 	Revoked models.Optional[bool]
+	// WithBudget leaves out the keys that have no budget.
+	WithBudget bool
 }
 
 // List returns the account's keys, newest first.
@@ -75,13 +85,16 @@ func (s *Service) List(
 	if filter.Revoked.Set {
 		query = query.Where("(revoked_at IS NOT NULL) = ?", filter.Revoked.Value)
 	}
+	if filter.WithBudget {
+		query = query.Where("budget IS NOT NULL")
+	}
 	const size = "octet_length(scopes) + COALESCE(octet_length(scopes_added_at), 0)" +
 		" + COALESCE(octet_length(allowed_ips), 0)"
 	page, err := database.NewestFirstBySize[models.Key, string](query, request, "id", size)
 	if err != nil {
 		return page, err
 	}
-	return page, s.Uses.attach(ctx, page.Items)
+	return page, s.attachUsage(ctx, actor.AccountID, page.Items)
 }
 
 // maxSummaries is how many of the newest keys a drop-down list offers.

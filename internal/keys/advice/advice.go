@@ -42,6 +42,7 @@ func ForKey(key *models.Key, traffic *models.Traffic, routes *catalog.Catalog, n
 	default:
 		a.leaked()
 		a.sentFromBrowser()
+		a.budgetUsedUp()
 		a.oldSecretInUse()
 		a.expiresSoon()
 		a.failsMoreThanUsual()
@@ -111,6 +112,31 @@ func (a *advisor) sentFromBrowser() {
 		a.add(models.AdviceOldSecretLeaked, "The old secret was sent from a browser",
 			"Whoever opened that page can use it until its grace ends.")
 	}
+}
+
+func (a *advisor) budgetUsedUp() {
+	budget := a.key.Budget
+	if budget == nil {
+		return
+	}
+	spending := a.key.Spending.At(a.now)
+	var title string
+	switch {
+	case budget.IsUsedUp(spending.In(budget.Period)):
+		title = "Its budget is used up"
+	case spending.Alerted == budget.AlertName(a.now):
+		title = "Too little of its budget was left for a call"
+	default:
+		return
+	}
+	detail := "The key may use " + budget.Limits() + ", and calls beyond that get 402."
+	if resetsAt := budget.Period.ResetsAt(a.now); resetsAt != nil {
+		detail += " The budget starts again on " + resetsAt.Format(models.SpelledTime) + "."
+	}
+	if budget.Locked {
+		detail += " Only the operator of this service can raise it."
+	}
+	a.add(models.AdviceBudgetUsedUp, title, "%s", detail)
 }
 
 func (a *advisor) oldSecretInUse() {

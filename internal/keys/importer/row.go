@@ -11,6 +11,7 @@ import (
 	"time"
 	"unicode"
 
+	"keyward/internal/keys"
 	"keyward/models"
 )
 
@@ -50,6 +51,7 @@ func (r *rowReader) read() {
 	r.readScopes()
 	r.readTimes()
 	r.readRevocation()
+	r.readBudget()
 	if r.get("remainingrequests", "remaining", "refillamount", "ratelimitmax", "usageplanids") != "" {
 		r.note("had limits of their own, which do not come along: their account's plan holds")
 	}
@@ -154,6 +156,16 @@ func (r *rowReader) readTimes() {
 		key.ExpiresAt = models.Earliest(key.ExpiresAt, new(created.Add(r.ExpireAfter)))
 	}
 
+}
+
+// readBudget gives the key a locked budget, because whoever imports keys is the operator.
+func (r *rowReader) readBudget() {
+	problems := models.FieldErrors{}
+	input := keys.ParseBudget(r.get("budgetcredits"), r.get("budgetcalls"), r.get("budgetperiod"))
+	r.Key.Budget = input.Check(problems, true)
+	if err := problems.Err(); err != nil {
+		r.reject("%v", err)
+	}
 }
 
 var knownStatuses = []string{"", "active", "enabled", "revoked", "disabled", "inactive", "expired", "deleted"}

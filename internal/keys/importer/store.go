@@ -177,7 +177,7 @@ var (
 	keyTable = database.Bulk{Table: "api_keys", Columns: []string{
 		"id", "account_id", "name", "search_text", "environment", "scopes",
 		"expires_at", "revoked_at", "created_at", "created_by",
-		"generation", "prefix", "last4", "sweep_at", "rotated_by", "previous_prefix",
+		"generation", "prefix", "last4", "sweep_at", "rotated_by", "previous_prefix", "budget",
 	}}
 	secretTable = database.Bulk{
 		Table:       "key_secrets",
@@ -195,10 +195,15 @@ func insert(tx *database.Tx, rows []*Row, options Options) error {
 			uses = append(uses, keys.StoredUse{KeyID: k.ID, Generation: k.Generation, At: *k.LastUsedAt})
 		}
 		scopes, _ := json.Marshal(k.Scopes) // Encoding strings cannot fail.
+		var budget any                      // A key without a budget stores NULL.
+		if k.Budget != nil {
+			text, _ := json.Marshal(k.Budget)
+			budget = string(text)
+		}
 		return append(values,
 			k.ID, k.AccountID, k.Name, k.SearchText, string(k.Environment), string(scopes),
 			k.ExpiresAt, k.RevokedAt, k.CreatedAt, k.CreatedBy,
-			k.Generation, k.Prefix, k.Last4, k.SweepAt, "", "")
+			k.Generation, k.Prefix, k.Last4, k.SweepAt, "", "", budget)
 	})
 	if err != nil {
 		return err
