@@ -22,6 +22,7 @@ type adminCommands struct {
 	TakeBack      takeBackCommand      `cmd:"" help:"Take back the calls or credits of a refunded payment."`
 	ResetPassword resetPasswordCommand `cmd:"" help:"Give a user a new password and end their sessions."`
 	RevokeKey     revokeKeyCommand     `cmd:"" help:"Revoke a key. Running servers refuse it within a second."`
+	SetBudget     lockBudgetCommand    `cmd:"" help:"Give a key a budget that its account can only lower, or remove it."`
 	Import        importCommand        `cmd:"" help:"Bring in the keys of another system, which go on working as they are."`
 	Backup        backupCommand        `cmd:"" help:"Copy the SQLite database, as it is at one moment, to a new file."`
 	ServiceToken  serviceTokenCommand  `cmd:"" help:"Print a new token for verify, forward-auth or the admin routes."`
@@ -108,10 +109,7 @@ type revokeKeyCommand struct {
 
 func (c *revokeKeyCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) error {
 	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
-		key, err := a.Keys.Load(ctx, models.Shorten(models.Trim(c.ID), models.MaxNameLength))
-		if models.HasCode(err, models.NotFound) {
-			return fmt.Errorf("%w A key's id starts with key_", err)
-		}
+		key, err := loadKey(ctx, a, c.ID)
 		if err != nil {
 			return err
 		}
@@ -121,4 +119,13 @@ func (c *revokeKeyCommand) Run(ctx context.Context, command *kong.Context, admin
 		fmt.Printf("The key %q (%s…) is revoked.\n", key.Name, key.Prefix)
 		return nil
 	})
+}
+
+// loadKey returns the key with that id, in any account.
+func loadKey(ctx context.Context, a *app.App, id string) (*models.Key, error) {
+	key, err := a.Keys.Load(ctx, models.Shorten(models.Trim(id), models.MaxNameLength))
+	if models.HasCode(err, models.NotFound) {
+		return nil, fmt.Errorf("%w A key's id starts with key_", err)
+	}
+	return key, err
 }

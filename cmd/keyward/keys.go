@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"keyward/internal/client"
+	"keyward/internal/keys"
 	"keyward/internal/platform/config"
 	"keyward/models"
 )
@@ -25,10 +26,11 @@ type keysCommands struct {
 	AccountID string `placeholder:"ID" help:"Another of your accounts than the one that you signed in to."`
 	AllowHTTP bool   `help:"Use plain HTTP to another machine."`
 
-	List   listKeysCommand  `cmd:"" help:"List keys, newest first."`
-	Create createKeyCommand `cmd:"" help:"Create a key, and print its secret."`
-	Rotate rotateKeyCommand `cmd:"" help:"Give a key a new secret, and print that."`
-	Revoke revokeCommand    `cmd:"" help:"Revoke a key, for good."`
+	List      listKeysCommand  `cmd:"" help:"List keys, newest first."`
+	Create    createKeyCommand `cmd:"" help:"Create a key, and print its secret."`
+	SetBudget setBudgetCommand `cmd:"" help:"Replace or remove a key's budget."`
+	Rotate    rotateKeyCommand `cmd:"" help:"Give a key a new secret, and print that."`
+	Revoke    revokeCommand    `cmd:"" help:"Revoke a key, for good."`
 }
 
 // session returns the session from KEYWARD_TOKEN, or else the session that login stored.
@@ -69,6 +71,7 @@ func storedSession(address string) (client.Session, error) {
 type shownKey struct {
 	ID, Name, Environment, Prefix, Status string
 	Scopes                                []string
+	Budget                                *shownBudget
 	LastUsedAt                            *time.Time `json:"last_used_at"`
 	PreviousExpiresAt                     *time.Time `json:"previous_expires_at"`
 	RawKey                                string     `json:"raw_key"`
@@ -95,6 +98,9 @@ func (k *keysCommands) change(ctx context.Context, method, path string, input an
 	fmt.Fprintf(os.Stderr, "%s the key %q (%s).\n", verb, key.Name, key.ID)
 	if key.PreviousExpiresAt != nil {
 		fmt.Fprintf(os.Stderr, "The old secret works until %s.\n", key.PreviousExpiresAt.Format(time.RFC3339))
+	}
+	if key.Budget != nil && method != http.MethodDelete {
+		fmt.Fprintln(os.Stderr, key.Budget.sentences())
 	}
 	if key.RawKey != "" {
 		fmt.Fprintln(os.Stderr, "Its secret is shown only now:")
@@ -129,7 +135,7 @@ func (c *listKeysCommand) Run(ctx context.Context, parent *keysCommands) error {
 	}
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	_, _ = fmt.Fprintln(table, "ID\tNAME\tENVIRONMENT\tPREFIX\tSTATUS\tLAST USED\tSCOPES")
+	_, _ = fmt.Fprintln(table, "ID\tNAME\tENVIRONMENT\tPREFIX\tSTATUS\tLAST USED\tSCOPES\tBUDGET")
 	for _, encoded := range all {
 		var key shownKey
 		if err := json.Unmarshal(encoded, &key); err != nil {
@@ -140,7 +146,7 @@ func (c *listKeysCommand) Run(ctx context.Context, parent *keysCommands) error {
 			lastUsed = key.LastUsedAt.Format(time.RFC3339)
 		}
 		scopes := strings.Join(key.Scopes, ",")
-		cells := []string{key.ID, key.Name, key.Environment, key.Prefix, key.Status, lastUsed, scopes}
+		cells := []string{key.ID, key.Name, key.Environment, key.Prefix, key.Status, lastUsed, scopes, key.Budget.cell()}
 		_, _ = fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}
 	if err := table.Flush(); err != nil {
@@ -157,10 +163,16 @@ type createKeyCommand struct {
 	ExpiresAt   string   `placeholder:"DATE" json:"expires_at,omitempty" help:"A time, or the last day on which it works."`
 	AllowedIPs  []string `name:"allowed-ips" placeholder:"CIDR" json:"allowed_ips,omitempty" help:"The only addresses from which it works."`
 	PerMinute   *int64   `placeholder:"N" json:"rate_limit_per_minute,omitempty" help:"A lower limit than the plan's."`
+
+	Budget budgetFlags `embed:"" prefix:"budget-" json:"-"`
 }
 
 func (c *createKeyCommand) Run(ctx context.Context, parent *keysCommands) error {
-	return parent.change(ctx, http.MethodPost, "/keys", c, "Created")
+	body := struct {
+		*createKeyCommand
+		Budget *keys.BudgetInput `json:"budget,omitempty"`
+	}{c, c.Budget.input()}
+	return parent.change(ctx, http.MethodPost, "/keys", body, "Created")
 }
 
 type rotateKeyCommand struct {
