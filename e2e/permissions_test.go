@@ -78,6 +78,7 @@ var audiences = map[string][]string{
 		"GET /operator/accounts/:id",
 		"POST /operator/accounts/:id",
 		"POST /operator/accounts/:id/take-back",
+		"POST /operator/accounts/:id/budget",
 		"GET /operator/service-tokens",
 		"POST /operator/service-tokens",
 		"POST /operator/service-tokens/:id/revoke",

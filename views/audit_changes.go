@@ -94,16 +94,19 @@ func changesIn(entry *models.AuditEntry) []change {
 	return changes
 }
 
-// readable formats a JSON value as a time, a string or a list. Any other value is shown as JSON.
+// readable formats a JSON value as a time, a budget, a string or a list. Any other value is shown as JSON.
 func readable(field string, value json.RawMessage) string {
 	var (
-		at   time.Time
-		text string
-		list []string
+		at     time.Time
+		text   string
+		list   []string
+		budget models.KeyBudget
 	)
 	switch {
 	case strings.HasSuffix(field, "_at") && json.Unmarshal(value, &at) == nil:
 		return at.Format(readableTime)
+	case field == "budget" && json.Unmarshal(value, &budget) == nil:
+		return describeBudget(&budget)
 	case json.Unmarshal(value, &text) == nil:
 		return text
 	case json.Unmarshal(value, &list) == nil:

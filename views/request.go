@@ -42,7 +42,7 @@ var checkNames = []string{
 	"Within the rate limit",
 	"The idempotency key is usable",
 	"Within the daily and monthly quotas",
-	"Enough credits",
+	"Within the key's budget and the account's credits",
 }
 
 // remedy explains how to fix a failed request, and links to the page where the user can do so.
@@ -110,6 +110,12 @@ func (p RequestPage) remedy() remedy {
 		return remedy{
 			text: "An owner can get more under Billing. The same request can then be sent again.",
 			link: plan,
+		}
+	case models.KeyBudgetExhausted:
+		return remedy{
+			text: "The key had too little of its own budget left. What running calls have reserved counts as used. " +
+				"Wait until the budget starts again, or raise it. Only the operator can raise a budget that they set.",
+			link: key,
 		}
 	case models.IdempotencyMissing, models.IdempotencyInvalid, models.IdempotencyConflict:
 		return remedy{

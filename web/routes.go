@@ -87,7 +87,7 @@ func (s *Server) addPages() {
 	// The operator's pages need no account, so operators can lift the suspension of their own account.
 	add(s.router, "", slices.Concat(
 		pages.Operators{Site: site, Accounts: a.Accounts}.Routes(),
-		pages.Operator{Site: site, Accounts: a.Accounts, Meter: a.Meter, Payments: a.Payments}.Routes(),
+		pages.Operator{Site: site, Accounts: a.Accounts, Meter: a.Meter, Payments: a.Payments, Keys: a.Keys}.Routes(),
 		pages.ServiceTokens{Site: site, Accounts: a.Accounts}.Routes(),
 	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors, s.requireOperatorSecondFactor)
 	add(s.router, "", slices.Concat(

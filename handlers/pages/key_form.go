@@ -3,6 +3,7 @@ package pages
 import (
 	"cmp"
 	"crypto/rand"
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
@@ -23,6 +24,7 @@ func (h Keys) showNew(c echo.Context) error {
 		return err
 	}
 	values := url.Values{"scopes": {keys.DefaultScope}, "submission_id": {rand.Text()}}
+	setBudgetFields(values, nil)
 	return Render(c, http.StatusOK, h.keyForm(c, nil)(views.Form{Values: values}))
 }
 
@@ -52,7 +54,11 @@ func (h Keys) edit(c echo.Context, form url.Values) error {
 		input := readKeyInput(form)
 		// The form shows only the date of the expiry. An unchanged date must keep the stored time of day.
 		input.ExpiresAt.Set = input.ExpiresAt.Value != keyFormValues(key).Get("expires_at")
-		if _, err := h.Keys.Edit(c.Request().Context(), handlers.Actor(c), key.ID, input); err != nil {
+		_, err := h.Keys.Edit(c.Request().Context(), handlers.Actor(c), key.ID, input)
+		if errors.Is(err, keys.ErrBudgetLocked) {
+			err = models.Invalid("budget", "%v", err) // The user can fix this in the form.
+		}
+		if err != nil {
 			return renderAgain(c, form, err, h.keyForm(c, key))
 		}
 		return h.redirect(c, views.KeyPath(key.ID), savedNotice)
@@ -88,6 +94,7 @@ func readKeyInput(form url.Values) keys.Input {
 		Scopes:     models.Some(append([]string{}, form["scopes"]...)),
 		ExpiresAt:  models.Some(form.Get("expires_at")),
 		AllowedIPs: readAllowlist(form),
+		Budget:     readBudget(form),
 	}
 	input.PerMinute.Set = form.Has("rate_limit_per_minute")
 	if text := models.Trim(form.Get("rate_limit_per_minute")); text != "" {
@@ -106,6 +113,7 @@ func keyFormValues(key *models.Key) url.Values {
 		"scopes":      key.Scopes,
 		"allowed_ips": {strings.Join(key.AllowedIPs.Entries(), "\n")},
 	}
+	setBudgetFields(values, key.Budget)
 	if key.PerMinute != nil {
 		values.Set("rate_limit_per_minute", key.PerMinute.String())
 	}

@@ -13,6 +13,7 @@ import (
 	"keyward/internal/accounts"
 	"keyward/internal/billing/credits"
 	"keyward/internal/billing/payments"
+	"keyward/internal/keys"
 	"keyward/models"
 	"keyward/views"
 )
@@ -23,6 +24,7 @@ type Operator struct {
 	Accounts *accounts.Service
 	Meter    *credits.Meter
 	Payments *payments.Service
+	Keys     *keys.Service
 }
 
 // Routes returns the routes that this handler serves.
@@ -34,6 +36,7 @@ func (h Operator) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: one, Handle: func(c echo.Context) error { return h.show(c, nil, nil) }},
 		{Method: http.MethodPost, Path: one, Handle: withForm(h.save)},
 		{Method: http.MethodPost, Path: one + "/take-back", Handle: withForm(h.takeBack)},
+		{Method: http.MethodPost, Path: one + "/budget", Handle: withForm(h.setBudget)},
 	}
 }
 
@@ -87,7 +90,11 @@ func (h Operator) show(c echo.Context, form url.Values, formErr error) (err erro
 		return err
 	}
 	page.Customer.Account = account
+	if err := h.loadBudgets(c, &page); err != nil {
+		return err
+	}
 	values := accountFormValues(account)
+	setBudgetFields(values, nil)
 	maps.Copy(values, form)
 	return renderForm(c, values, formErr, &page.Form, func() templ.Component { return views.Operator(page) })
 }
