@@ -181,6 +181,25 @@ func TestThePageSaysWhetherALongChainVerifies(t *testing.T) {
 	equal(t, "exported lines", strings.Count(string(owner.get("/api/v1/audit?format=jsonl").want(200).body), "\n"), 526)
 }
 
+func TestThePageDoesNotVerifyABrokenTrailOnEveryView(t *testing.T) {
+	s := onSQLite(t)
+	s.owner()
+	browser := s.logIn(ownerEmail)
+	alter := func(sequence int) { s.exec("UPDATE audit_entries SET ip = 'x' WHERE sequence = ?", sequence) }
+	alter(4)
+	browser.get(auditPage).says("Entry 4 (aud_")
+
+	// Only a new check from the start would find an earlier break.
+	alter(3)
+	s.clock.Advance(5 * time.Minute)
+	browser.get(auditPage).says("Entry 4 (aud_").says("from its start 5 minutes ago")
+	s.clock.Advance(6 * time.Minute)
+	browser.get(auditPage).says("Entry 3 (aud_")
+	alter(2)
+	browser.post(auditPage+"/verify", nil).want(303)
+	browser.get(auditPage).says("Entry 2 (aud_")
+}
+
 func (s *server) verifyExport(export string, filtered bool) (int64, error) {
 	key, err := base64.StdEncoding.DecodeString(s.Trail.PublicKey())
 	check(s.tb, err)

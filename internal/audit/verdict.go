@@ -20,12 +20,18 @@ type checkpoint struct {
 	Verifier
 	// at is when the trail was last checked from its first entry.
 	at time.Time
+	// broken is the first invalid entry, or nil if none was found.
+	broken *BreakError
+}
+
+func (t *Trail) firstCheckpoint() checkpoint {
+	return checkpoint{Verifier: Verifier{Key: t.publicKey()}, at: t.clock.Now()}
 }
 
 // Verify checks an account's whole trail.
 // It returns how many entries are valid, and a *BreakError for the first invalid entry.
 func (t *Trail) Verify(ctx context.Context, accountID string) (int64, error) {
-	state, err := t.verifyFrom(ctx, accountID, checkpoint{Verifier{Key: t.publicKey()}, t.clock.Now()})
+	state, err := t.verifyFrom(ctx, accountID, t.firstCheckpoint())
 	return state.sequence, err
 }
 
@@ -51,10 +57,9 @@ func (t *Trail) verifyFrom(ctx context.Context, accountID string, state checkpoi
 			Reason:    "is missing: the trail is empty",
 		}
 	}
-	if err == nil {
+	state.broken, _ = errors.AsType[*BreakError](err)
+	if err == nil || state.broken != nil {
 		t.verdicts.Set(accountID, state)
-	} else {
-		t.verdicts.Invalidate(accountID)
 	}
 	return state, err
 }
@@ -81,16 +86,20 @@ func (t *Trail) findWrongType(ctx context.Context, accountID string, lastGood in
 
 // Verdict is Verify for the audit page.
 // If a long trail was valid a few minutes ago, only its new entries are checked.
+// If a trail was broken a few minutes ago, nothing is checked, because no new entry can repair it.
 func (t *Trail) Verdict(ctx context.Context, actor models.Actor) (models.Verdict, error) {
 	state, known := t.verdicts.GetIfPresent(actor.AccountID)
-	now := t.clock.Now()
-	if !known || state.sequence < minCachedLength || now.Sub(state.at) > recheckAfter {
-		state = checkpoint{Verifier{Key: t.publicKey()}, now}
+	isShort := state.broken == nil && state.sequence < minCachedLength
+	if !known || isShort || t.clock.Now().Sub(state.at) > recheckAfter {
+		state = t.firstCheckpoint()
 	}
-	state, err := t.verifyFrom(ctx, actor.AccountID, state)
+	var err error
+	if state.broken == nil {
+		state, err = t.verifyFrom(ctx, actor.AccountID, state)
+	}
 	verdict := models.Verdict{Entries: state.sequence, CheckedAt: state.at}
-	if broken, ok := errors.AsType[*BreakError](err); ok {
-		verdict.Break = broken.Error()
+	if state.broken != nil {
+		verdict.Break = state.broken.Error()
 		return verdict, nil
 	}
 	return verdict, err
