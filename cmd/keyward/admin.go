@@ -42,7 +42,7 @@ func (c *createUserCommand) Run(ctx context.Context, command *kong.Context, admi
 	if err != nil {
 		return err
 	}
-	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
+	return withAppOrNew(ctx, command, admin.Storage, func(a *app.App) error {
 		created, err := a.Auth.CreateUser(ctx, auth.NewMember{
 			Email:    c.Email,
 			Password: password,

@@ -41,8 +41,8 @@ func (c *verifyCommand) Run(ctx context.Context, command *kong.Context, parent *
 			return err
 		}
 		if len(accountIDs) == 0 {
-			fmt.Printf("Nothing was verified: there is no account in %s.\n", a.DB.Describe())
-			return nil
+			return fmt.Errorf("nothing was verified: there is no account in %s\n%s",
+				a.DB.Describe(), otherDatabaseHint)
 		}
 		var entries int64
 		var breaks []error

@@ -15,7 +15,7 @@ func TestAuditVerify(t *testing.T) {
 	t.Parallel()
 	testenv.OnBothDatabases(t, func(t *testing.T, databaseURL string) {
 		sh := newShell(t, databaseURL)
-		sh.run("", "audit", "verify").want(0, "Nothing was verified")
+		sh.run("", "audit", "verify").want(1, "there is no Keyward database")
 		sh.createOwner()
 		server := sh.serve()
 		session := server.signIn(password)

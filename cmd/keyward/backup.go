@@ -19,11 +19,20 @@ type backupCommand struct {
 
 func (c *backupCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) error {
 	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
-		if err := a.DB.BackUp(ctx, string(c.File)); err != nil {
-			return err
-		}
 		accounts, err := a.Accounts.IDs(ctx)
 		if err != nil {
+			return err
+		}
+		served, err := a.WasServed(ctx)
+		if err != nil {
+			return err
+		}
+		if len(accounts) == 0 && !served {
+			// Such a database was left by a command that ran in the wrong folder.
+			return fmt.Errorf("nothing was copied: %s has no account, and no server has used it\n%s",
+				a.DB.Describe(), otherDatabaseHint)
+		}
+		if err := a.DB.BackUp(ctx, string(c.File)); err != nil {
 			return err
 		}
 		secret := "the file " + filepath.Join(string(a.Settings.DataDir), "secret")
@@ -34,8 +43,7 @@ func (c *backupCommand) Run(ctx context.Context, command *kong.Context, admin *a
 		fmt.Printf("Keep the server's secret too, which is %s: the backup does not open without it.\n", secret)
 		fmt.Println("To restore, put the backup in an empty data folder as keyward.db, with that secret.")
 		if len(accounts) == 0 {
-			fmt.Fprintln(os.Stderr,
-				"The backup has no account. If the server uses another database, give its --data-dir or --config.")
+			fmt.Fprintln(os.Stderr, "The backup has no account. "+otherDatabaseHint+".")
 		}
 		return nil
 	})

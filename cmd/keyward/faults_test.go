@@ -260,5 +260,7 @@ func TestABackupOfARunningServerRestores(t *testing.T) {
 	second.must(201, "POST", "/reviews", secret, `{"listing_number": 1}`)
 	second.must(200, "GET", "/keys", session, "")
 
-	newShell(t, testenv.Postgres(t)).run("", "admin", "backup", "copy.db").want(1, "pg_dump")
+	onPostgres := newShell(t, testenv.Postgres(t))
+	onPostgres.createOwner()
+	onPostgres.run("", "admin", "backup", "copy.db").want(1, "pg_dump")
 }

@@ -18,10 +18,12 @@ type serviceTokenCommand struct {
 
 // Run prints only the token, so that a script can capture the output.
 func (c *serviceTokenCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) error {
-	return withApp(ctx, command, admin.Storage, func(a *app.App) error {
-		if c.Revoke {
+	if c.Revoke {
+		return withApp(ctx, command, admin.Storage, func(a *app.App) error {
 			return a.Accounts.RevokeServiceToken(ctx, models.CommandActor(""), c.Name)
-		}
+		})
+	}
+	return withAppOrNew(ctx, command, admin.Storage, func(a *app.App) error {
 		token, err := a.Accounts.MintServiceToken(ctx, models.CommandActor(""), c.Name, c.Admin)
 		if err != nil {
 			return err

@@ -12,6 +12,7 @@ import (
 
 	"keyward/internal/app"
 	"keyward/internal/platform/config"
+	"keyward/internal/platform/database"
 	"keyward/internal/platform/serversecret"
 	"keyward/models"
 )
@@ -48,18 +49,43 @@ func openApp(ctx context.Context, settings config.Settings, publicURL string) (*
 	})
 }
 
+const otherDatabaseHint = "If the server uses another database, give its --data-dir, --database-url or --config"
+
 // withApp opens the database that the storage flags name, runs work, and closes the database.
+// It never creates a database, so that a command in the wrong folder fails and leaves nothing behind.
 func withApp(ctx context.Context, command *kong.Context, storage config.Storage, work func(*app.App) error) error {
-	settings, err := loadSettings(command, config.Settings{Storage: storage})
+	settings, err := loadCommandSettings(command, storage)
 	if err != nil {
 		return err
 	}
+	err = database.CheckExists(ctx, string(settings.DatabaseURL), string(settings.DataDir))
+	if errors.Is(err, database.ErrMissing) {
+		return fmt.Errorf("%w\n%s", err, otherDatabaseHint)
+	}
+	if err != nil {
+		return err
+	}
+	return withSettings(ctx, settings, work)
+}
+
+// withAppOrNew is withApp for a command that may run before the server's first start.
+// It creates the database if there is none.
+func withAppOrNew(ctx context.Context, command *kong.Context, storage config.Storage, work func(*app.App) error) error {
+	settings, err := loadCommandSettings(command, storage)
+	if err != nil {
+		return err
+	}
+	return withSettings(ctx, settings, work)
+}
+
+func loadCommandSettings(command *kong.Context, storage config.Storage) (config.Settings, error) {
+	settings, err := loadSettings(command, config.Settings{Storage: storage})
 	if settings.OpenAPI.IsURL() {
 		// These commands use no routes, and must work without the upstream and its secrets.
 		settings.OpenAPI = ""
 		settings.Routes = nil
 	}
-	return withSettings(ctx, settings, work)
+	return settings, err
 }
 
 func withSettings(ctx context.Context, settings config.Settings, work func(*app.App) error) error {
@@ -69,8 +95,7 @@ func withSettings(ctx context.Context, settings config.Settings, work func(*app.
 	}
 	err = work(a)
 	if models.HasCode(err, models.NotFound) {
-		const hint = "If the server uses another database, give its --data-dir, --database-url or --config"
-		err = fmt.Errorf("%w\nLooked in %s. %s", err, a.DB.Describe(), hint)
+		err = fmt.Errorf("%w\nLooked in %s. %s", err, a.DB.Describe(), otherDatabaseHint)
 	}
 	return errors.Join(err, a.Close())
 }

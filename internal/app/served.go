@@ -107,6 +107,12 @@ func (a *App) StoreServed(ctx context.Context) error {
 	return a.DB.SetFact(ctx, servedFact, string(text))
 }
 
+// WasServed reports whether a server has ever started on the database.
+func (a *App) WasServed(ctx context.Context) (bool, error) {
+	text, err := a.DB.Fact(ctx, servedFact)
+	return text != "", err
+}
+
 // inheritServerSettings fills in what a command's own settings leave out, from what the last server stored.
 func (a *App) inheritServerSettings(ctx context.Context) error {
 	text, err := a.DB.Fact(ctx, servedFact)
