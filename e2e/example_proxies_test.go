@@ -73,7 +73,8 @@ func TestTheNginxExampleHidesTheUpstreamsAddressAndPassesNoOtherUpgrade(t *testi
 	s := inShop(t, "")
 	address := s.exampleProxy("nginx.conf")
 	s.upstream.answers(func(w http.ResponseWriter, r *http.Request) {
-		http.Redirect(w, r, r.URL.Query().Get("scheme")+"://"+r.Host+"/orders/1", http.StatusSeeOther)
+		w.Header().Set("Location", r.URL.Query().Get("scheme")+"://"+r.Host+"/orders/1")
+		w.WriteHeader(http.StatusSeeOther)
 	})
 	caller := s.key.via(address).with("Connection", "Upgrade").with("Upgrade", "h2c")
 	for _, scheme := range []string{"http", "https"} {

@@ -107,7 +107,7 @@ func TestAPrivateCertificateAuthorityIsTrusted(t *testing.T) {
 	t.Cleanup(api.Close)
 	certificate := string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: api.Certificate().Raw}))
 	file := filepath.Join(t.TempDir(), "ca.pem")
-	check(t, os.WriteFile(file, []byte("\ufeff"+strings.ReplaceAll(certificate, "\n", "\r\n")), 0o600))
+	check(t, os.WriteFile(file, []byte("\ufeff"+strings.ReplaceAll(certificate, "\n", "\r")), 0o600))
 
 	for setting, status := range map[string]int{"": 502, "gateway: {upstream_ca: " + file + "}": 200} {
 		s := start(t, "", withSettings(t, "upstream: "+api.URL+shopRoutes+setting))

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"io"
 	"net/http"
 	"net/http/httptest"
 	"regexp"
@@ -50,15 +49,15 @@ func TestAWrongHeaderFlagIsNotQuoted(t *testing.T) {
 func TestTheHeaderFlagAndItsVariableKeepCommas(t *testing.T) {
 	t.Parallel()
 	api := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		_, _ = io.WriteString(w, strings.Join(r.Header["X-One"], "|")+" and "+strings.Join(r.Header["X-Two"], "|"))
+		w.Header().Set("X-Seen", strings.Join(r.Header["X-One"], "|")+" and "+strings.Join(r.Header["X-Two"], "|"))
 	}))
 	t.Cleanup(api.Close)
 	sh := newShell(t, "").with("KEYWARD_CONFIG=keyward.yaml", `KEYWARD_UPSTREAM_HEADER=X-One: a\,b, c`, "TOKEN=d")
 	sh.write("keyward.yaml", "upstream: "+api.URL+"\ngateway_listen: 127.0.0.1:0\n"+
 		"routes: [{method: GET, path: /, public: true}]\n")
 	for want, flags := range map[string][]string{
-		`a\,b, c and `: nil,
-		"e, f and d":   {"--upstream-header", "X-One: e, f", "--upstream-header=X-Two: ${TOKEN}"},
+		`a\,b, c and`: nil,
+		"e, f and d":  {"--upstream-header", "X-One: e, f", "--upstream-header=X-Two: ${TOKEN}"},
 	} {
 		server := sh.serve(flags...)
 		gateway := regexp.MustCompile(`The gateway at (\S+)`).FindStringSubmatch(server.output.String())[1]
@@ -66,11 +65,9 @@ func TestTheHeaderFlagAndItsVariableKeepCommas(t *testing.T) {
 		must(t, err)
 		response, err := server.client.Do(request)
 		must(t, err)
-		body, err := io.ReadAll(response.Body)
-		must(t, err)
 		must(t, response.Body.Close())
-		if string(body) != want {
-			t.Errorf("the upstream got %q, want %q", body, want)
+		if seen := response.Header.Get("X-Seen"); seen != want {
+			t.Errorf("the upstream got %q, want %q", seen, want)
 		}
 		server.stop()
 	}

@@ -58,7 +58,8 @@ func (g *Gateway) publicAddressOf(origin guard.Origin, host string) publicAddres
 func (g *Gateway) findNamed(host string) *url.URL {
 	wanted := &url.URL{Host: host}
 	for _, named := range g.named {
-		if strings.EqualFold(wanted.Hostname(), named.Hostname()) && (wanted.Port() == "" || wanted.Port() == portOf(named)) {
+		portFits := wanted.Port() == "" || wanted.Port() == portOf(named)
+		if portFits && strings.EqualFold(wanted.Hostname(), named.Hostname()) {
 			return named
 		}
 	}

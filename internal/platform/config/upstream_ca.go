@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
+	"strings"
 
 	"keyward/internal/platform/charset"
 	"keyward/internal/platform/yamlfile"
@@ -25,7 +26,8 @@ func (g Gateway) UpstreamTLS() (settings *tls.Config, err error) {
 	if err != nil {
 		authorities = x509.NewCertPool() // A minimal container may have no certificates of its own.
 	}
-	if !authorities.AppendCertsFromPEM(charset.Decode(content)) {
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(charset.Decode(content)))
+	if !authorities.AppendCertsFromPEM([]byte(text)) {
 		return nil, fmt.Errorf("gateway.upstream_ca: %s has no PEM certificate, which starts with %q",
 			g.UpstreamCA, "-----BEGIN CERTIFICATE-----")
 	}
