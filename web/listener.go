@@ -31,13 +31,9 @@ func Listen(ctx context.Context, settings config.Settings) (_ *Listener, err err
 			l.closeAll()
 		}
 	}()
-	if settings.TLSCert != "" {
-		certificate, err := tls.LoadX509KeyPair(string(settings.TLSCert), string(settings.TLSKey))
-		if err != nil {
-			return nil, fmt.Errorf("cannot load the TLS certificate: %w\n"+
-				"Give --tls-cert a PEM certificate chain and --tls-key its unencrypted PEM private key", err)
-		}
-		l.certificate = &certificate
+	l.certificate, err = loadCertificate(settings)
+	if err != nil {
+		return nil, err
 	}
 	l.Listener, l.PublicURL, err = l.open(ctx, settings.Listen, "--listen")
 	if err != nil {
@@ -60,6 +56,19 @@ func Listen(ctx context.Context, settings config.Settings) (_ *Listener, err err
 	}
 	l.APIURL = cmp.Or(string(settings.APIURL), l.APIURL, l.PublicURL)
 	return l, nil
+}
+
+// loadCertificate returns nil if the settings name no certificate.
+func loadCertificate(settings config.Settings) (*tls.Certificate, error) {
+	if settings.TLSCert == "" {
+		return nil, nil
+	}
+	certificate, err := tls.LoadX509KeyPair(string(settings.TLSCert), string(settings.TLSKey))
+	if err != nil {
+		return nil, fmt.Errorf("cannot load the TLS certificate: %w\n"+
+			"Give --tls-cert a PEM certificate chain and --tls-key its unencrypted PEM private key", err)
+	}
+	return &certificate, nil
 }
 
 func (l *Listener) closeAll() {

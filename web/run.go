@@ -28,17 +28,17 @@ func (s *Server) Run(ctx context.Context) (err error) {
 
 	var servers []*http.Server
 	failed := make(chan error, 3)
-	start := func(handler http.Handler, port net.Listener, certificate *tls.Certificate) {
+	start := func(handler http.Handler, port net.Listener, useTLS bool) {
 		server := s.newHTTPServer(handler)
 		servers = append(servers, server)
-		go func() { failed <- serve(server, limitedListener{port, s.connections}, certificate) }()
+		go func() { failed <- s.serve(server, limitedListener{port, s.connections}, useTLS) }()
 	}
-	start(s.router, s.listener, s.listener.certificate)
+	start(http.HandlerFunc(s.serveMainPort), s.listener, s.certificate != nil)
 	if s.gateway != nil {
-		start(s.gateway, s.listener.Gateway, s.listener.certificate)
+		start(http.HandlerFunc(s.serveGatewayPort), s.listener.Gateway, s.certificate != nil)
 	}
 	if s.listener.Metrics != nil {
-		start(s.app.Metrics.Handler(), s.listener.Metrics, nil)
+		start(s.app.Metrics.Handler(), s.listener.Metrics, false)
 	}
 	select {
 	case err = <-failed:
@@ -75,11 +75,16 @@ func (s *Server) closeIfDraining(header http.Header) {
 	}
 }
 
-func serve(server *http.Server, port net.Listener, certificate *tls.Certificate) error {
-	if certificate == nil {
+func (s *Server) serve(server *http.Server, port net.Listener, useTLS bool) error {
+	if !useTLS {
 		return server.Serve(port)
 	}
-	server.TLSConfig = &tls.Config{Certificates: []tls.Certificate{*certificate}, MinVersion: tls.VersionTLS12}
+	server.TLSConfig = &tls.Config{
+		MinVersion: tls.VersionTLS12,
+		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+			return s.active.Load().certificate, nil
+		},
+	}
 	return server.ServeTLS(port, "", "")
 }
 

@@ -3,9 +3,11 @@
 package web
 
 import (
+	"crypto/tls"
 	"fmt"
 	"net/http"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/labstack/echo/v4"
@@ -15,18 +17,28 @@ import (
 	"keyward/internal/guard"
 )
 
-// Server serves the dashboard and the API.
+// Server serves the dashboard and the API with one version of the settings.
+// Reload builds another Server, and the ports then pass new requests to that one.
 type Server struct {
-	app      *app.App
-	listener *Listener
-	router   *echo.Echo
+	*shared
+	app    *app.App
+	router *echo.Echo
 	// gateway serves the gateway's port, and is nil if there is none.
-	gateway   *echo.Echo
-	network   guard.Network
-	cookies   *handlers.Cookies
-	crossSite *http.CrossOriginProtection
+	gateway *echo.Echo
+	// certificate is nil if the ports serve plain HTTP.
+	certificate *tls.Certificate
+	network     guard.Network
+	cookies     *handlers.Cookies
+	crossSite   *http.CrossOriginProtection
+}
 
+// shared is the part of a Server that a reload keeps.
+type shared struct {
+	listener    *Listener
 	connections *connectionLimiter
+	// active is the Server that gets new requests.
+	active    atomic.Pointer[Server]
+	reloading sync.Mutex
 	// stopping makes the readiness probe fail.
 	stopping atomic.Bool
 	// draining makes every response close its connection.
@@ -35,10 +47,17 @@ type Server struct {
 
 // New returns a server for the app. Run makes the server accept connections from listener.
 func New(a *app.App, listener *Listener) (*Server, error) {
+	ports := &shared{listener: listener, connections: newConnectionLimiter(a.Log)}
+	s, err := newServer(a, ports, listener.certificate)
+	ports.active.Store(s)
+	return s, err
+}
+
+func newServer(a *app.App, ports *shared, certificate *tls.Certificate) (*Server, error) {
 	s := &Server{
+		shared:      ports,
 		app:         a,
-		listener:    listener,
-		connections: newConnectionLimiter(a.Log),
+		certificate: certificate,
 		network:     guard.Network{TrustedProxies: a.Settings.TrustedProxies, AllowHTTP: a.Settings.AllowHTTP},
 		cookies:     handlers.NewCookies(a.Secret.Derive("cookie signing"), a.Secret.Derive("cookie encryption")),
 		crossSite:   http.NewCrossOriginProtection(),

@@ -25,7 +25,9 @@ type serveCommand struct {
 }
 
 func (s *serveCommand) Run(ctx context.Context, command *kong.Context) error {
-	settings, err := loadSettings(command, s.Settings)
+	load := func() (config.Settings, error) { return loadSettings(command, s.Settings) }
+	reloads := newReloader(s.Config, load)
+	settings, err := load()
 	if err != nil {
 		return err
 	}
@@ -37,10 +39,10 @@ func (s *serveCommand) Run(ctx context.Context, command *kong.Context) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(serve(ctx, a, listener), a.Close())
+	return errors.Join(serve(ctx, a, listener, reloads), a.Close())
 }
 
-func serve(ctx context.Context, a *app.App, listener *web.Listener) error {
+func serve(ctx context.Context, a *app.App, listener *web.Listener, reloads *reloader) error {
 	// Store the plans before checking them. If an account is on a plan that no longer exists, the
 	// check fails, and the admin command that fixes the account needs to know the current plans.
 	if err := a.StoreServed(ctx); err != nil {
@@ -59,9 +61,6 @@ func serve(ctx context.Context, a *app.App, listener *web.Listener) error {
 	}
 
 	a.Log.InfoContext(ctx, "listening", "address", listener.Addr().String(), "database", a.DB.Describe())
-	if a.Settings.AllowHTTP {
-		a.Log.WarnContext(ctx, "allow_http is on: keys and passwords can cross the network unencrypted")
-	}
 	a.LogWarnings(ctx, a.Settings, a.Routes)
 	if a.Gateway != nil {
 		routeCount := models.Plural(int64(len(a.Guarded.Routes)), "route")
@@ -77,6 +76,7 @@ func serve(ctx context.Context, a *app.App, listener *web.Listener) error {
 		fmt.Printf("Create the first account with this one-time link:\n\n  %s\n\n", link)
 	}
 
+	go reloads.run(ctx, server, a.Log)
 	defer runtime.KeepAlive(make([]byte, ballast))
 	if err := server.Run(ctx); err != nil {
 		return err

@@ -8,26 +8,18 @@ import (
 	"log/slog"
 	"time"
 
-	"keyward/internal/accesslog"
 	"keyward/internal/accounts"
-	"keyward/internal/analytics"
-	"keyward/internal/apiformat"
-	"keyward/internal/audit"
 	"keyward/internal/auth"
 	"keyward/internal/billing/credits"
 	"keyward/internal/billing/payments"
-	"keyward/internal/forms"
 	"keyward/internal/gateway"
 	"keyward/internal/guard"
 	"keyward/internal/keys"
-	"keyward/internal/listings"
-	"keyward/internal/mail/notices"
 	"keyward/internal/platform/cluster"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/database"
 	"keyward/internal/platform/metrics"
 	"keyward/internal/platform/serversecret"
-	"keyward/internal/webhooks"
 	"keyward/models"
 )
 
@@ -43,44 +35,24 @@ type Options struct {
 	Log   *slog.Logger
 }
 
-// App holds the services that share one open database. Only wiring code uses an App:
+// App holds the services for one version of the settings. Only wiring code uses an App:
 // a handler gets just the few services that it needs.
 type App struct {
-	Settings  config.Settings
-	Secret    serversecret.Secret
-	PublicURL string
-	Clock     models.Clock
-	Log       *slog.Logger
+	*Shared
+	Settings config.Settings
 
 	Routes
 	Served Served
 	plans  models.Plans
-	Format *apiformat.Format
 	// Gateway is nil if there is no upstream, and for a command.
 	Gateway *gateway.Gateway
-	// Running is shared by all Gateways of the process.
-	Running *gateway.Running
 
-	// Redis and Metrics are nil unless the settings ask for them.
-	Redis   *cluster.Redis
-	Metrics *metrics.Metrics
-
-	DB         *database.DB
-	Trail      *audit.Trail
-	Accounts   *accounts.Service
-	Auth       *auth.Service
-	Keys       *keys.Service
-	Listings   *listings.Service
-	Ledger     *credits.Ledger
-	Meter      *credits.Meter
-	Guard      *guard.Guard
-	AccessLog  *accesslog.Log
-	Rollups    *analytics.Rollups
-	Webhooks   *webhooks.Service
-	Dispatcher *webhooks.Dispatcher
-	Notices    *notices.Outbox
-	Payments   *payments.Service
-	Forms      *forms.Sent
+	Accounts *accounts.Service
+	Auth     *auth.Service
+	Keys     *keys.Service
+	Meter    *credits.Meter
+	Guard    *guard.Guard
+	Payments *payments.Service
 }
 
 // Open opens the database, creating or migrating it as needed.
@@ -95,33 +67,43 @@ func Open(ctx context.Context, options Options) (*App, error) {
 		return nil, err
 	}
 	app := &App{
-		Settings:  settings,
-		PublicURL: options.PublicURL,
-		Clock:     options.Clock,
-		Log:       options.Log,
-		DB:        db,
-		Routes:    routes,
-		Format:    apiformat.New(settings.Format),
-		Running:   gateway.NewRunning(),
+		Settings: settings,
+		Routes:   routes,
+		Shared: &Shared{
+			PublicURL: options.PublicURL,
+			Clock:     options.Clock,
+			Log:       options.Log,
+			DB:        db,
+		},
 	}
-	if err := app.openGateway(); err != nil {
+	if err := app.openShared(ctx, options.Secret); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	if err := app.loadStoredState(ctx, options.Secret); err != nil {
-		return nil, errors.Join(err, db.Close())
+	app.counters.OwnClock = options.Clock != nil
+	app.Activate()
+	if err := app.build(ctx); err != nil {
+		return nil, errors.Join(err, app.Close())
 	}
-	if err := app.connectRedis(); err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
-	if app.Clock == nil {
-		app.Clock = time.Now
-	}
-	app.wire()
-	app.Guard.Counters.OwnClock = options.Clock != nil
 	if settings.MetricsListen != "" {
 		app.setUpMetrics()
 	}
 	return app, nil
+}
+
+// openShared fills in the rest of a.Shared.
+func (a *App) openShared(ctx context.Context, givenSecret string) (err error) {
+	a.Secret, err = serversecret.Load(ctx, a.DB, givenSecret, string(a.Settings.DataDir))
+	if err != nil {
+		return err
+	}
+	if err := a.connectRedis(); err != nil {
+		return err
+	}
+	if a.Clock == nil {
+		a.Clock = time.Now
+	}
+	a.wireShared()
+	return nil
 }
 
 func (a *App) isCommand() bool { return a.PublicURL == "" }
@@ -134,10 +116,9 @@ func (a *App) openGateway() (err error) {
 	return err
 }
 
-// loadStoredState loads the server's secret, the plans and the scopes, which all depend on the database.
-func (a *App) loadStoredState(ctx context.Context, givenSecret string) (err error) {
-	a.Secret, err = serversecret.Load(ctx, a.DB, givenSecret, string(a.Settings.DataDir))
-	if err != nil {
+// build creates everything that depends on reloadable settings. It runs at the start, and at each reload.
+func (a *App) build(ctx context.Context) error {
+	if err := a.openGateway(); err != nil {
 		return err
 	}
 	if err := a.loadPlans(ctx); err != nil {
@@ -145,8 +126,11 @@ func (a *App) loadStoredState(ctx context.Context, givenSecret string) (err erro
 	}
 	a.Served = servedBy(a.plans, a.Routes)
 	if a.isCommand() {
-		return a.inheritServerSettings(ctx)
+		if err := a.inheritServerSettings(ctx); err != nil {
+			return err
+		}
 	}
+	a.wire()
 	return nil
 }
 
@@ -164,7 +148,7 @@ func (a *App) setUpMetrics() {
 		func() float64 { return float64(a.AccessLog.Backlog()) })
 	a.Metrics.AddGauge("cache_age_seconds",
 		"The time since the database confirmed the key cache. At 60, requests are refused.",
-		func() float64 { return a.Guard.Cache.Age().Seconds() })
+		func() float64 { return a.keyCache.Age().Seconds() })
 	if a.Redis != nil {
 		a.Metrics.AddGauge("redis_up", "1 while limits are shared through Redis.", func() float64 {
 			if a.Redis.Up() {
@@ -183,8 +167,8 @@ func (a *App) CheckPlans(ctx context.Context) error {
 
 // Close closes the connections.
 func (a *App) Close() error {
-	if a.Gateway != nil {
-		a.Gateway.Close()
+	if active := a.active.Load(); active.Gateway != nil {
+		active.Gateway.Close()
 	}
 	a.Redis.Close()
 	return a.DB.Close()

@@ -42,9 +42,10 @@ type job struct {
 }
 
 // jobs lists all jobs. Their onStop functions run in this order, so mail is sent last.
-func (a *App) jobs(address string) []job {
+// A reload replaces each job by the one at the same position, so reloadable settings must not add or remove a job.
+func (a *App) jobs(peers *cluster.Peers) []job {
 	return slices.Concat(
-		a.clusterJobs(address),
+		a.clusterJobs(peers),
 		a.usageJobs(),
 		a.credentialJobs(),
 		a.billingJobs(),
@@ -52,14 +53,17 @@ func (a *App) jobs(address string) []job {
 	)
 }
 
-func (a *App) clusterJobs(address string) []job {
+func (a *App) newPeers(address string) *cluster.Peers {
 	host, _ := os.Hostname() // Without a host name, the address alone names the node.
-	peers := &cluster.Peers{
+	return &cluster.Peers{
 		DB:    a.DB,
 		Clock: a.Clock,
 		Log:   a.Log,
 		Self:  cluster.Node{Name: host + " " + address, HasRedis: a.Redis != nil},
 	}
+}
+
+func (a *App) clusterJobs(peers *cluster.Peers) []job {
 	return []job{
 		{name: "look for other nodes", every: cluster.HeartbeatEvery, run: peers.Heartbeat, onStop: peers.Leave},
 		{name: "probe Redis", every: cluster.ProbeEvery, run: a.Redis.Probe},
@@ -136,16 +140,16 @@ func (a *App) PruneAccessLog(ctx context.Context) error {
 func (a *App) StartJobs(ctx context.Context, address string) (stop func() error) {
 	ctx = context.WithoutCancel(ctx)
 	running, cancel := context.WithCancel(ctx)
-	jobs := a.jobs(address)
+	peers := a.newPeers(address)
 	var workers sync.WaitGroup
-	for _, job := range jobs {
-		workers.Go(func() { a.repeat(running, job) })
+	for position := range a.jobs(peers) {
+		workers.Go(func() { a.repeat(running, a.followJob(peers, position)) })
 	}
 	return func() error {
 		cancel()
 		workers.Wait()
 		var problems []error
-		for _, job := range jobs {
+		for _, job := range a.active.Load().jobs(peers) {
 			if job.onStop != nil {
 				job.run = job.onStop
 				problems = append(problems, job.runOnce(ctx))
@@ -155,15 +159,29 @@ func (a *App) StartJobs(ctx context.Context, address string) (stop func() error)
 	}
 }
 
+// followJob returns a function that gives a job of the active App. Only one goroutine may call that function.
+func (s *Shared) followJob(peers *cluster.Peers, position int) func() job {
+	var owner *App
+	var current job
+	return func() job {
+		if active := s.active.Load(); active != owner {
+			owner = active
+			current = active.jobs(peers)[position]
+		}
+		return current
+	}
+}
+
 // repeat runs a job until ctx ends. It logs when the job starts to fail and when the job works again,
 // but not every failure in between.
-func (a *App) repeat(ctx context.Context, job job) {
-	ticker := time.NewTicker(job.every)
+func (s *Shared) repeat(ctx context.Context, activeJob func() job) {
+	ticker := time.NewTicker(activeJob().every)
 	defer ticker.Stop()
 	for failing := false; ; {
+		job := activeJob()
 		began := time.Now()
 		err := job.runOnce(ctx)
-		a.Metrics.JobRan(job.name, err)
+		s.Metrics.JobRan(job.name, err)
 		if job.heavy {
 			pause := min(pauseFactor*time.Since(began), maxPause)
 			ticker.Reset(max(job.every, pause))
@@ -172,9 +190,9 @@ func (a *App) repeat(ctx context.Context, job job) {
 		case ctx.Err() != nil:
 			return
 		case err != nil && !failing:
-			a.Log.ErrorContext(ctx, "a background job failed and will be retried", "error", err)
+			s.Log.ErrorContext(ctx, "a background job failed and will be retried", "error", err)
 		case err == nil && failing:
-			a.Log.InfoContext(ctx, "a background job works again", "job", job.name)
+			s.Log.InfoContext(ctx, "a background job works again", "job", job.name)
 		}
 		failing = err != nil
 		select {

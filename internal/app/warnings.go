@@ -14,6 +14,9 @@ import (
 
 // LogWarnings logs what is probably a mistake in the settings and the routes that a server has just loaded.
 func (a *App) LogWarnings(ctx context.Context, settings config.Settings, routes Routes) {
+	if settings.AllowHTTP {
+		a.Log.WarnContext(ctx, "allow_http is on: keys and passwords can cross the network unencrypted")
+	}
 	for _, warning := range routes.Warnings(settings) {
 		a.Log.WarnContext(ctx, "check the settings", "because", warning)
 	}

@@ -6,6 +6,7 @@ import (
 	"keyward/internal/accesslog"
 	"keyward/internal/accounts"
 	"keyward/internal/analytics"
+	"keyward/internal/apiformat"
 	"keyward/internal/audit"
 	"keyward/internal/auth"
 	"keyward/internal/auth/tickets"
@@ -14,6 +15,7 @@ import (
 	"keyward/internal/billing/payments"
 	"keyward/internal/billing/paystack"
 	"keyward/internal/forms"
+	"keyward/internal/gateway"
 	"keyward/internal/guard"
 	"keyward/internal/idempotency"
 	"keyward/internal/keys"
@@ -25,13 +27,17 @@ import (
 	"keyward/models"
 )
 
-// wire creates the services. Each step uses only the services that earlier steps created.
-func (a *App) wire() {
+// wireShared creates the services in a.Shared, once. Each step uses only the services that earlier steps created.
+func (a *App) wireShared() {
 	a.DB.AfterInvalidation = a.Redis.Invalidate
-	counters := ratelimit.New(a.DB, a.Clock, a.Redis)
-	writeLimiter := ratelimit.NewHourly(counters, models.Limit(a.Settings.ManagementWritesPerHour))
-	links := &tickets.Store{DB: a.DB, Clock: a.Clock, PublicURL: a.PublicURL}
+	a.counters = ratelimit.New(a.DB, a.Clock, a.Redis)
+	a.writeLimiter = ratelimit.NewHourly(a.counters, models.Limit(a.Settings.ManagementWritesPerHour))
+	a.links = &tickets.Store{DB: a.DB, Clock: a.Clock, PublicURL: a.PublicURL}
+	a.keyUses = keys.NewUses(a.DB)
+	a.answers = idempotency.NewStore(a.DB, a.Clock)
 
+	a.Format = apiformat.New(a.Settings.Format)
+	a.Running = gateway.NewRunning()
 	a.Trail = audit.New(a.DB, a.Clock, a.Secret.Derive("audit signing"))
 	a.Forms = &forms.Sent{DB: a.DB, Clock: a.Clock}
 	a.Ledger = &credits.Ledger{DB: a.DB, Clock: a.Clock}
@@ -41,17 +47,26 @@ func (a *App) wire() {
 	a.Notices = a.newNotices()
 	a.Webhooks = a.newWebhooks()
 	a.Dispatcher = webhooks.NewDispatcher(a.Webhooks, a.Notices, a.Log)
+	a.Listings = a.newListings()
+	a.baseAuth = a.newAuth()
+	a.baseQuotas = alerts.NewMonitor(a.DB, a.Clock, a.counters, a.Webhooks)
+}
 
-	quotas := alerts.NewMonitor(a.DB, a.Clock, a.plans, counters, a.Webhooks)
-	a.Payments = a.newPayments(counters, quotas)
+// wire creates the services that depend on the plans or the routes. Each reload creates them again.
+func (a *App) wire() {
+	quotas := a.baseQuotas.WithPlans(a.plans)
+	a.Payments = a.newPayments(quotas)
 	quotas.OnRefusal = a.Payments.StartTopUp
 
-	a.Listings = a.newListings()
-	a.Accounts = a.newAccounts(counters, links)
-	a.Auth = a.newAuth(counters, links, writeLimiter)
+	a.Accounts = a.newAccounts()
+	a.Auth = a.baseAuth.WithAccounts(a.Accounts)
 	a.Keys = a.newKeys()
-	a.Meter = a.newMeter(counters)
-	a.Guard = a.newGuard(counters, quotas, writeLimiter)
+	a.Meter = a.newMeter()
+	if a.keyCache == nil {
+		// The cache only reads rows through these services, so it can keep the first ones after a reload.
+		a.keyCache = guard.NewCache(a.DB, a.Redis, a.Clock, a.Keys, a.Accounts)
+	}
+	a.Guard = a.newGuard(quotas)
 }
 
 func (a *App) newNotices() *notices.Outbox {
@@ -75,7 +90,7 @@ func (a *App) newWebhooks() *webhooks.Service {
 	}
 }
 
-func (a *App) newPayments(counters *ratelimit.Counters, quotas *alerts.Monitor) *payments.Service {
+func (a *App) newPayments(quotas *alerts.Monitor) *payments.Service {
 	return &payments.Service{
 		DB:        a.DB,
 		Clock:     a.Clock,
@@ -84,7 +99,7 @@ func (a *App) newPayments(counters *ratelimit.Counters, quotas *alerts.Monitor) 
 		Plans:     a.plans,
 		Ledger:    a.Ledger,
 		Quotas:    quotas,
-		Counters:  counters,
+		Counters:  a.counters,
 		Webhooks:  a.Webhooks,
 		Notices:   a.Notices,
 		Box:       a.Secret.Box("cards"),
@@ -102,7 +117,7 @@ func (a *App) newListings() *listings.Service {
 	}
 }
 
-func (a *App) newAccounts(counters *ratelimit.Counters, links *tickets.Store) *accounts.Service {
+func (a *App) newAccounts() *accounts.Service {
 	return &accounts.Service{
 		DB:       a.DB,
 		Clock:    a.Clock,
@@ -110,8 +125,8 @@ func (a *App) newAccounts(counters *ratelimit.Counters, links *tickets.Store) *a
 		Trail:    a.Trail,
 		Plans:    a.plans,
 		Ledger:   a.Ledger,
-		Counters: counters,
-		Tickets:  links,
+		Counters: a.counters,
+		Tickets:  a.links,
 		Notices:  a.Notices,
 		Mailer:   a.Notices.Mailer,
 
@@ -124,17 +139,14 @@ func (a *App) newAccounts(counters *ratelimit.Counters, links *tickets.Store) *a
 	}
 }
 
-func (a *App) newAuth(
-	counters *ratelimit.Counters, links *tickets.Store, writeLimiter *ratelimit.Hourly,
-) *auth.Service {
+func (a *App) newAuth() *auth.Service {
 	return auth.New(auth.Options{
 		DB:                 a.DB,
 		Clock:              a.Clock,
 		Trail:              a.Trail,
-		Accounts:           a.Accounts,
-		Tickets:            links,
-		Counters:           counters,
-		Pace:               writeLimiter,
+		Tickets:            a.links,
+		Counters:           a.counters,
+		Pace:               a.writeLimiter,
 		Mailer:             a.Notices.Mailer,
 		Box:                a.Secret.Box("second factor"),
 		SetupKey:           a.Secret.Derive("setup link"),
@@ -149,7 +161,7 @@ func (a *App) newKeys() *keys.Service {
 		Clock:    a.Clock,
 		Trail:    a.Trail,
 		Catalog:  a.Catalog,
-		Uses:     keys.NewUses(a.DB),
+		Uses:     a.keyUses,
 		Plans:    a.plans,
 		Webhooks: a.Webhooks,
 		Notices:  a.Notices,
@@ -157,35 +169,33 @@ func (a *App) newKeys() *keys.Service {
 	}
 }
 
-func (a *App) newMeter(counters *ratelimit.Counters) *credits.Meter {
+func (a *App) newMeter() *credits.Meter {
 	return &credits.Meter{
 		Plans:    a.plans,
-		Counters: counters,
+		Counters: a.counters,
 		Ledger:   a.Ledger,
 		Keys:     a.Keys,
 	}
 }
 
-func (a *App) newGuard(
-	counters *ratelimit.Counters, quotas *alerts.Monitor, writeLimiter *ratelimit.Hourly,
-) *guard.Guard {
+func (a *App) newGuard(quotas *alerts.Monitor) *guard.Guard {
 	return &guard.Guard{
 		DB:        a.DB,
 		Clock:     a.Clock,
-		Cache:     guard.NewCache(a.DB, a.Redis, a.Clock, a.Keys, a.Accounts),
+		Cache:     a.keyCache,
 		Accounts:  a.Accounts,
 		Auth:      a.Auth,
-		Pace:      writeLimiter,
-		Uses:      a.Keys.Uses,
+		Pace:      a.writeLimiter,
+		Uses:      a.keyUses,
 		Plans:     a.plans,
-		Counters:  counters,
+		Counters:  a.counters,
 		Redis:     a.Redis,
 		Quotas:    quotas,
 		Ledger:    a.Ledger,
 		Format:    a.Format,
 		Grantable: a.Catalog,
 		Guarded:   a.Guarded,
-		Answers:   idempotency.NewStore(a.DB, a.Clock),
+		Answers:   a.answers,
 
 		IdempotencyOptional: a.Settings.Idempotency == "optional",
 	}

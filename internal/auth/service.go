@@ -55,3 +55,11 @@ func New(options Options) *Service {
 		throttle:  throttle{options.DB, options.ThrottleKey},
 	}
 }
+
+// WithAccounts returns a Service that uses another accounts service.
+// Both Services share the limit on password hashes that run at once, so that a reload does not raise that limit.
+func (s *Service) WithAccounts(service *accounts.Service) *Service {
+	next := *s
+	next.Accounts = service
+	return &next
+}

@@ -33,21 +33,26 @@ type Monitor struct {
 	// It runs only if the quota is still exhausted.
 	OnRefusal func(tx *database.Tx, account *models.Account) error
 
+	*marks
+}
+
+// marks holds the accounts that wait for a review.
+type marks struct {
 	mu     sync.Mutex
 	marked map[string]bool // maps an account to review to whether it had a call refused
 }
 
 // NewMonitor returns a Monitor, which also reviews every account whose row changes.
+// It has no plans yet, so use the Monitor that WithPlans returns.
 func NewMonitor(
-	db *database.DB, clock models.Clock, plans models.Plans, counters *ratelimit.Counters, webhooks *webhooks.Service,
+	db *database.DB, clock models.Clock, counters *ratelimit.Counters, webhooks *webhooks.Service,
 ) *Monitor {
 	m := &Monitor{
 		db:       db,
 		clock:    clock,
-		plans:    plans,
 		counters: counters,
 		webhooks: webhooks,
-		marked:   map[string]bool{},
+		marks:    &marks{marked: map[string]bool{}},
 	}
 	db.Subscribe(database.Cache{InvalidateAll: func() {}, Invalidate: func(id string) {
 		if strings.HasPrefix(id, "acct_") {
@@ -55,6 +60,13 @@ func NewMonitor(
 		}
 	}})
 	return m
+}
+
+// WithPlans returns a Monitor for the plans. Both Monitors share their marks, so that a reload loses none.
+func (m *Monitor) WithPlans(plans models.Plans) *Monitor {
+	next := *m
+	next.plans = plans
+	return &next
 }
 
 func levelOf(month ratelimit.BudgetStatus) models.QuotaLevel {
@@ -86,7 +98,7 @@ func (m *Monitor) Note(account *models.Account, month ratelimit.BudgetStatus, re
 	}
 }
 
-func (m *Monitor) mark(accountID string, refused bool) {
+func (m *marks) mark(accountID string, refused bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.marked[accountID] = m.marked[accountID] || refused
