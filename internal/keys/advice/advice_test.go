@@ -75,10 +75,11 @@ func TestAdviceFromTheKey(t *testing.T) {
 			kinds{models.AdviceStillTried},
 		},
 	}
+	routes := &catalog.Catalog{Scopes: []catalog.Scope{{Name: "read"}}}
 	for _, test := range tests {
 		key := healthyKey()
 		test.edit(key)
-		got := kindsOf(ForKey(key, &models.Traffic{}, &catalog.Catalog{}, testNow))
+		got := kindsOf(ForKey(key, &models.Traffic{}, routes, testNow))
 		if !slices.Equal(got, test.want) {
 			t.Errorf("%s: got %v, want %v", test.name, got, test.want)
 		}
