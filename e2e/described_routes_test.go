@@ -83,7 +83,8 @@ func TestAKeyNeedsNoScopeWhereTheAPIHasNone(t *testing.T) {
 
 	b := signedInBrowser(t, s)
 	b.visit(keysPage + "/new")
-	equal(t, "the form has a scope picker", strings.Contains(b.text("main"), "Scopes"), false)
+	const offered = `[...document.querySelectorAll("[name=scopes]")].map(box => box.value)`
+	equal(t, "the scopes on the form", evaluate[[]string](b, offered), []string{"transactions:read"})
 	b.inspect("key-form-without-scopes")
 	b.fill("name", "From the form")
 	b.follow("Create key")

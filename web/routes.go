@@ -47,7 +47,7 @@ func (s *Server) addRoutes() error {
 	if a.Settings.ServesListings() {
 		err = errors.Join(err,
 			s.addAPI(s.router, apiRoot, "", s.listingsRoutes()),
-			s.addAPI(s.router, sandboxRoot, models.Test, s.listingsRoutes()))
+			s.addAPI(s.router, sandboxRoot, models.Test, slices.Concat(s.listingsRoutes(), s.ledgerRoutes())))
 	}
 	if s.gateway != nil {
 		management = slices.DeleteFunc(management, func(route handlers.Route) bool {
@@ -145,6 +145,7 @@ func (s *Server) managementRoutes() []handlers.Route {
 		keys.Routes(),
 		api.Keys{Keys: a.Keys, Clock: a.Clock, Path: "/console/keys"}.Routes(),
 		api.Usage{Meter: a.Meter}.Routes(),
+		s.ledgerRoutes(),
 		api.Audit{Trail: a.Trail}.Routes(),
 		api.AccessLog{Log: a.AccessLog, Trail: a.Trail}.Routes(),
 		api.Analytics{Rollups: a.Rollups}.Routes(),
@@ -153,6 +154,10 @@ func (s *Server) managementRoutes() []handlers.Route {
 		api.Verify{Guard: a.Guard, Guarded: a.Guarded}.Routes(),
 		api.Admin{Accounts: a.Accounts, Meter: a.Meter, Keys: keys}.Routes(),
 	)
+}
+
+func (s *Server) ledgerRoutes() []handlers.Route {
+	return api.Transactions{Ledger: s.app.Ledger, RefuseKeys: s.app.LedgerScopeTaken}.Routes()
 }
 
 func (s *Server) listingsRoutes() []handlers.Route {
@@ -164,7 +169,6 @@ func (s *Server) listingsRoutes() []handlers.Route {
 		api.Reviews{Listings: a.Listings}.Routes(),
 		api.Users{Accounts: a.Accounts}.Routes(),
 		api.Events{Catalog: a.Webhooks.Catalog}.Routes(),
-		api.Transactions{Ledger: a.Ledger}.Routes(),
 	)
 }
 

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/term"
 
 	"keyward/internal/app"
+	"keyward/internal/catalog"
 	"keyward/internal/keys"
 	"keyward/internal/keys/importer"
 	"keyward/internal/platform/config"
@@ -88,7 +89,8 @@ func (c *importCommand) options(a *app.App, bar *progress) importer.Options {
 		return options
 	}
 	options.AllScopes = a.Served.Guarded
-	options.APIHasNoScopes = len(a.Served.Scopes) == 0
+	isOfAPI := func(scope string) bool { return scope != catalog.LedgerScope }
+	options.APIHasNoScopes = len(a.Served.Guarded) == 0 && !slices.ContainsFunc(a.Served.Scopes, isOfAPI)
 	if slices.Contains(a.Served.Scopes, keys.DefaultScope) {
 		options.Scopes = []string{keys.DefaultScope}
 	}

@@ -15,6 +15,8 @@ import (
 // keys to which an owner gave transactions:read.
 type Transactions struct {
 	Ledger *credits.Ledger
+	// RefuseKeys is set if transactions:read is a scope of the operator's API, which any developer can give a key.
+	RefuseKeys bool
 }
 
 // Routes lists the routes.
@@ -56,6 +58,10 @@ func presentPayment(payment *models.Payment) *paymentBody {
 }
 
 func (h Transactions) list(c echo.Context) error {
+	if h.RefuseKeys && handlers.ExchangeOf(c).Caller.Key != nil {
+		return models.Errorf(models.SessionRequired,
+			"On this server, an API key cannot read the ledger. Send an owner's session or personal token.")
+	}
 	return list(c, func(page models.PageRequest) (models.Page[models.LedgerEntry], error) {
 		return h.Ledger.List(c.Request().Context(), handlers.Pool(c), page)
 	}, func(entry *models.LedgerEntry) transactionBody {

@@ -23,6 +23,9 @@ type Routes struct {
 	Guarded *catalog.Catalog
 	// Catalog is what the dashboard shows, and has the scopes that a key can get.
 	Catalog *catalog.Catalog
+	// LedgerScopeTaken means that the ledger's scope is also a scope of the operator's API. That scope then keeps
+	// the operator's meaning, and no key can read the ledger.
+	LedgerScopeTaken bool
 	// StaleBecause says why the routes come from the last good copy of the description, or is nil.
 	StaleBecause error
 }
@@ -74,7 +77,8 @@ func routesWith(settings config.Settings, downloaded []byte) (routes Routes, err
 		return routes, err
 	}
 	routes.Catalog = routes.Builtin.Only(func(route *catalog.Route) bool {
-		return !route.IsOperators() && (route.Access != catalog.Scoped || settings.ServesListings())
+		isListings := route.Access == catalog.Scoped && !route.IsLedger()
+		return !route.IsOperators() && (!isListings || settings.ServesListings())
 	})
 	if !settings.HasOwnAPI() {
 		routes.Guarded = routes.Builtin.Only(func(route *catalog.Route) bool { return route.Access == catalog.Scoped })
@@ -83,6 +87,10 @@ func routesWith(settings config.Settings, downloaded []byte) (routes Routes, err
 	routes.Guarded, err = loadOwnAPI(settings, downloaded)
 	if err != nil {
 		return routes, err
+	}
+	routes.LedgerScopeTaken = !settings.ServesListings() && routes.Guarded.UsesLedgerScope()
+	if routes.LedgerScopeTaken {
+		routes.Catalog = routes.Catalog.Only(func(route *catalog.Route) bool { return !route.IsLedger() })
 	}
 	routes.Catalog = routes.Guarded.With(routes.Catalog)
 	return routes, nil

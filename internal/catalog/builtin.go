@@ -35,6 +35,7 @@ func BuiltinDescription(withListings bool, keyHeader string) ([]byte, error) {
 		return nil, err
 	}
 	if !withListings {
+		delete(description.Paths[LedgerPath], "servers") // The ledger stays, but without the sandbox's server.
 		// Only the paths of the listings API have their own servers, because they also exist in the sandbox.
 		maps.DeleteFunc(description.Paths, func(_ string, item object) bool { return item["servers"] != nil })
 	}

@@ -49,7 +49,7 @@ func (c *Catalog) KeysNeedScope() bool {
 	admitsAnyKey := func(route *Route) bool {
 		return route.Upstream && route.Access == Scoped && route.MissingScope(func(string) bool { return false }) == ""
 	}
-	return len(c.Scopes) > 0 && !slices.ContainsFunc(c.Routes, admitsAnyKey)
+	return c.HasScopes() && !slices.ContainsFunc(c.Routes, admitsAnyKey)
 }
 
 // Spellings holds the scopes that match in any letter case, under their lower-case names.

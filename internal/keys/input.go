@@ -80,7 +80,7 @@ func (s *Service) checkScopes(problems models.FieldErrors, account *models.Accou
 			scope = spellings.Canonical(scope)
 		}
 		isNew := !spellings.Holds(held, scope)
-		if isNew && len(known) == 0 {
+		if isNew && !slices.Contains(known, scope) && !s.Catalog.HasScopes() {
 			problems.Add("scopes", "There is no scope %s. This API has no scopes, so leave them out.",
 				models.Quote(scope))
 			return held
