@@ -36,12 +36,17 @@ type round struct {
 
 func (l load) run(ctx context.Context, site *site, server string, duration time.Duration) (r round, err error) {
 	seconds := int(duration.Seconds())
+	// The last requests need time to be answered after the script stops sending.
+	lastAnswers := 1
+	if l.connections > usualConnections {
+		lastAnswers = 3
+	}
 	var token string
 	if l.asService {
 		token = site.serviceToken
 	}
 	args := []string{
-		"-t1", fmt.Sprint("-c", cmp.Or(l.connections, usualConnections)), fmt.Sprint("-d", seconds+1),
+		"-t1", fmt.Sprint("-c", cmp.Or(l.connections, usualConnections)), fmt.Sprint("-d", seconds+lastAnswers),
 		"--timeout", "10s", "-s", site.path(scriptFile), server + l.path,
 		// The rest are the script's arguments.
 		"--", fmt.Sprint(seconds), l.method, site.path(l.keysFile), l.body, token, fmt.Sprint(l.idempotent),
