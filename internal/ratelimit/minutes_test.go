@@ -6,7 +6,6 @@ import (
 	"os"
 	"testing"
 	"time"
-	"unsafe"
 
 	"pgregory.net/rapid"
 
@@ -128,8 +127,11 @@ func TestAWindowHasOneSizeAndIsFreedWhenIdle(t *testing.T) {
 			minutes.count(true, []Budget{busy})
 		}
 	})
-	if size := unsafe.Sizeof(window{}); allocations != 0 || size > 512 {
-		t.Errorf("a window takes %d bytes, and 50,000 admissions made %v allocations", size, allocations)
+	busiest := cap(minutes.windows[budgetName{owner: "busy"}].seconds)
+	idlest := cap(minutes.windows[budgetName{owner: "idle"}].seconds)
+	if allocations != 0 || busiest > 64 || idlest > 1 {
+		t.Errorf("the windows have %d and %d buckets, and 50,000 admissions made %v allocations",
+			busiest, idlest, allocations)
 	}
 	for _, want := range []int{1, 0} {
 		minutes.prune()
