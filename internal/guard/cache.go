@@ -67,7 +67,7 @@ func NewCache(
 		locator:  keys.NewLocator(db, keyService.Settings),
 		secrets:  newTable[models.SecretHash, secretLocation](nil),
 		services: newTable(accountService.IdentifyService),
-		keys:     newTable(keyService.LoadPass),
+		keys:     newTable(withCommonValues(keyService.LoadPass)),
 		accounts: newTable(accountService.Get),
 	}
 	c.clearUnknown()
