@@ -31,8 +31,10 @@ type Access struct {
 	Replayed      bool
 	LatencyMicros int64
 	// Count is the number of requests that the row represents. It is above 1 only in a flood of
-	// refusals, where one row represents the remaining refusals of a second.
+	// refusals, where one row represents the remaining refusals of a second. It is 0 in a settlement.
 	Count int64
+	// Credits is what the request was charged. In a settlement it is the change, which is negative for a refund.
+	Credits int64
 	// Resources has a space before and after each name, so that a search can match a whole name.
 	Resources string
 }
@@ -61,6 +63,8 @@ const (
 	FromGateway Source = "gateway"
 	FromVerify  Source = "verify"
 	FromProxy   Source = "forward_auth"
+	// FromSettlement marks a row that is not a request. It corrects the credits of the request with the same id.
+	FromSettlement Source = "settlement"
 )
 
 // Check identifies one of the guard's checks by its position in their order. Zero means no check.
@@ -84,6 +88,8 @@ const (
 type Figures struct {
 	Requests, Errors int64
 	P50, P95, P99    time.Duration
+	// Credits is the charges less the refunds. It can be negative if a refund's charge was in an earlier period.
+	Credits int64
 }
 
 // ErrorRate returns the fraction of requests whose status was 400 or higher.

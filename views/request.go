@@ -25,6 +25,9 @@ func notesOn(row *models.Access) string {
 	if row.Source == models.FromVerify || row.Source == models.FromProxy {
 		notes = append(notes, "the checks' answer; Keyward does not see the API's response")
 	}
+	if row.Source == models.FromSettlement {
+		notes = append(notes, "changes the credits of an earlier request")
+	}
 	if row.Count > 1 {
 		notes = append(notes, models.Plural(row.Count, "refusal")+" in this second")
 	}

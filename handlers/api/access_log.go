@@ -33,6 +33,7 @@ func (h AccessLog) list(c echo.Context) error {
 	return export[models.Access, accessBody]{
 		name:    "access-log",
 		columns: accessColumns,
+		signed:  "credits",
 		cells:   accessCells,
 		present: presentAccess,
 		page: func(page models.PageRequest) (models.Page[models.Access], error) {
@@ -66,6 +67,7 @@ type accessBody struct {
 	ErrorMessage *string            `json:"error_message"`
 	Replayed     bool               `json:"replayed"`
 	Count        int64              `json:"count"`
+	Credits      int64              `json:"credits"`
 }
 
 func presentAccess(row *models.Access) accessBody {
@@ -88,13 +90,14 @@ func presentAccess(row *models.Access) accessBody {
 		ErrorMessage: nullIfEmpty(row.ErrorMessage),
 		Replayed:     row.Replayed,
 		Count:        row.Count,
+		Credits:      row.Credits,
 	}
 }
 
 var accessColumns = []string{
 	"request_id", "time", "key_id", "environment", "method", "path", "status", "error_code",
 	"latency_ms", "ip", "user_agent", "source", "resources",
-	"user_id", "route", "error_message", "replayed", "count",
+	"user_id", "route", "error_message", "replayed", "count", "credits",
 }
 
 func accessCells(row *models.Access) []string {
@@ -117,6 +120,7 @@ func accessCells(row *models.Access) []string {
 		row.ErrorMessage,
 		strconv.FormatBool(row.Replayed),
 		strconv.FormatInt(row.Count, 10),
+		strconv.FormatInt(row.Credits, 10),
 	}
 }
 

@@ -19,6 +19,8 @@ import (
 type export[Row, Body any] struct {
 	name    string
 	columns []string
+	// signed names a column of numbers whose minus sign must not be escaped as the start of a formula.
+	signed  string
 	cells   func(*Row) []string
 	present func(*Row) Body
 	page    func(models.PageRequest) (models.Page[Row], error)
@@ -82,7 +84,9 @@ func (e export[Row, Body]) rowWriter(out *bufio.Writer, format string) (func(*Ro
 	write := func(row *Row) error {
 		cells := e.cells(row)
 		for i := range cells {
-			cells[i] = models.ToCell(cells[i])
+			if e.columns[i] != e.signed {
+				cells[i] = models.ToCell(cells[i])
+			}
 		}
 		return table.Write(cells)
 	}

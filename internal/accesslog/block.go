@@ -8,17 +8,22 @@ import (
 	"keyward/models"
 )
 
-// A block starts with one byte, blockFormat. Then each row is encoded as:
+// A block starts with one byte, its format. Then each row is encoded as:
 //
 //  1. A uvarint with one bit for each of textFields, the first field in the lowest bit.
 //     A bit is set if the field differs from the previous row of the block.
 //  2. Each field whose bit is set, as a uvarint length followed by the bytes.
 //  3. Six varints: the milliseconds since the previous row (since 1970 for the first row),
 //     the status, the failed check, 1 if the response was replayed, the latency and the count.
+//  4. In formatWithCredits only: the credits as a varint, if the uvarint of step 1 has the bit creditsChanged.
 //
 // Consecutive requests have much in common, so most fields take no space.
 const (
-	blockFormat = 1
+	// formatWithoutCredits is used whenever it can be, because the first release reads only this format.
+	formatWithoutCredits = 1
+	formatWithCredits    = 2
+	// creditsChanged is the bit after those of textFields.
+	creditsChanged = 1 << 14
 	// blockRows is the most rows in a block. It is part of the stored format.
 	blockRows = 64
 )
@@ -53,7 +58,7 @@ type block struct {
 // add appends a row. previous is the block's last row, or the zero value if the block is empty.
 func (b *block) add(row, previous *models.Access) {
 	if b.count == 0 {
-		b.data = append(b.data, blockFormat)
+		b.data = append(b.data, formatWithoutCredits)
 	}
 	current, before := textFields(row), textFields(previous)
 	var changed uint64
@@ -61,6 +66,10 @@ func (b *block) add(row, previous *models.Access) {
 		if *current[i] != *before[i] {
 			changed |= 1 << i
 		}
+	}
+	if row.Credits != previous.Credits {
+		changed |= creditsChanged
+		b.data[0] = formatWithCredits
 	}
 	b.data = binary.AppendUvarint(b.data, changed)
 	for i, text := range current {
@@ -83,6 +92,9 @@ func (b *block) add(row, previous *models.Access) {
 	for _, number := range numbers {
 		b.data = binary.AppendVarint(b.data, number)
 	}
+	if changed&creditsChanged != 0 {
+		b.data = binary.AppendVarint(b.data, row.Credits)
+	}
 	b.count++
 	b.lastTime = max(b.lastTime, at)
 }
@@ -93,7 +105,7 @@ func decode(rows []models.Access, first int64, data []byte) ([]models.Access, er
 		data:    data,
 		copied:  string(data),
 		offset:  1,
-		damaged: len(data) == 0 || data[0] != blockFormat,
+		damaged: len(data) == 0 || (data[0] != formatWithoutCredits && data[0] != formatWithCredits),
 	}
 	// row is reused, so a field that is not encoded keeps the value of the previous row.
 	var row models.Access
@@ -114,6 +126,9 @@ func decode(rows []models.Access, first int64, data []byte) ([]models.Access, er
 		row.Replayed = r.signed() == 1
 		row.LatencyMicros = r.signed()
 		row.Count = r.signed()
+		if changed&creditsChanged != 0 {
+			row.Credits = r.signed()
+		}
 		rows = append(rows, row)
 	}
 	if r.damaged {

@@ -7,7 +7,8 @@
 // # Rows and blocks
 //
 // In this package, a row is one request (a [models.Access]). Every row has a sequence number. The numbers
-// start at 0 and are shared by all accounts and all nodes.
+// start at 0 and are shared by all accounts and all nodes. The one other kind of row is a settlement, which
+// changes the credits of an earlier request. Rows are never rewritten, so the change needs a row of its own.
 //
 // A block holds up to 64 consecutive rows in a compact encoding, which block.go describes. Each record of
 // the access_log table is one block, and the table's only index is the sequence number of the block's

@@ -2,6 +2,7 @@ package accesslog
 
 import (
 	"context"
+	"net/http"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -88,6 +89,30 @@ func (l *Log) Record(row models.Access, refused bool) {
 		return
 	}
 	l.enqueue(&row)
+}
+
+// RecordSettlement queues a row that changes the credits of a request whose own row is already in the log.
+// request describes that request, and change is negative for a refund. A change of 0 needs no row.
+func (l *Log) RecordSettlement(request models.Access, change int64) {
+	if change == 0 {
+		return
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.enqueue(&models.Access{
+		RequestID:   request.RequestID,
+		AccountID:   request.AccountID,
+		Time:        l.clock.Now(),
+		KeyID:       request.KeyID,
+		UserID:      request.UserID,
+		Environment: request.Environment,
+		Source:      models.FromSettlement,
+		Method:      request.Method,
+		Path:        request.Path,
+		Route:       request.Route,
+		Status:      http.StatusOK,
+		Credits:     change,
+	})
 }
 
 // mergeRefusal counts a refused request, and reports whether it merged the row into the caller's overflow row.

@@ -253,7 +253,7 @@ func TestTheStoredFormatOfABlock(t *testing.T) {
 		string(b.data) != stored {
 		t.Errorf("wrote %q, and read %+v, %v", b.data, rows, err)
 	}
-	if _, err := decode(nil, 7, []byte("\x02"+stored[1:])); err == nil || !strings.Contains(err.Error(), "sequence 7") {
+	if _, err := decode(nil, 7, []byte("\x03"+stored[1:])); err == nil || !strings.Contains(err.Error(), "sequence 7") {
 		t.Errorf("a block of a later format gave %v", err)
 	}
 	for end := 2; end < len(stored); end++ {

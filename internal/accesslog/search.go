@@ -17,6 +17,8 @@ const (
 	mostSegments   = 256
 	rowsPerQuery   = 1_024
 	exportPage     = 1_000
+	// rowsPerRequest is more rows than one request and its settlements have.
+	rowsPerRequest = 10
 )
 
 // List returns the account's matching rows, newest first. The result includes every request that this
@@ -48,9 +50,9 @@ func (l *Log) List(
 	return page, err
 }
 
-// Get returns one of the account's requests.
+// Get returns one of the account's requests. Its credits include those of its settlements.
 func (l *Log) Get(ctx context.Context, actor models.Actor, requestID string) (*models.Access, error) {
-	page, err := l.List(ctx, actor, Filter{RequestID: requestID}, models.PageRequest{Limit: 1})
+	page, err := l.List(ctx, actor, Filter{RequestID: requestID}, models.PageRequest{Limit: rowsPerRequest})
 	if err != nil {
 		return nil, err
 	}
@@ -60,7 +62,16 @@ func (l *Log) Get(ctx context.Context, actor models.Actor, requestID string) (*m
 				"A request with no key or an unknown key belongs to no account, and old requests are deleted.",
 			models.Quote(requestID))
 	}
-	return &page.Items[0], nil
+	request := &page.Items[0]
+	var credits int64
+	for i, row := range page.Items {
+		credits += row.Credits
+		if request.Source == models.FromSettlement {
+			request = &page.Items[i]
+		}
+	}
+	request.Credits = credits
+	return request, nil
 }
 
 // Each calls visit with every matching row, newest first. It keeps one page of rows in memory,
