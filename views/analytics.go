@@ -3,6 +3,7 @@ package views
 import (
 	"cmp"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 
@@ -34,6 +35,13 @@ func (p AnalyticsPage) path(rangeName, keyID string, skip int) string {
 	return AnalyticsPath + "?" + query.Encode()
 }
 
+// hasSpend reports whether the report has any credits. An API that charges nothing needs no column for them.
+func (p AnalyticsPage) hasSpend() bool {
+	return slices.ContainsFunc(slices.Concat(p.Report.Routes, p.Report.Keys), func(group models.Group) bool {
+		return group.Credits != 0
+	})
+}
+
 // logPath returns the URL of the access log for the requests in the report.
 // filters holds pairs of a filter's name and value, which narrow the search.
 func (p AnalyticsPage) logPath(filters ...string) string {
@@ -42,8 +50,8 @@ func (p AnalyticsPage) logPath(filters ...string) string {
 }
 
 // timeChart returns a chart with a point for each time slice. If values returns nil, the point is a gap.
-func timeChart(slices []models.Slice, keyID string, values func(models.Figures) []float64) (c chart) {
-	for _, slice := range slices {
+func timeChart(steps []models.Slice, keyID string, values func(models.Figures) []float64) (c chart) {
+	for _, slice := range steps {
 		p := point{values: values(slice.Figures), at: slice.From}
 		switch step := slice.To.Sub(slice.From); {
 		case step >= models.Day:
@@ -68,8 +76,8 @@ func timeChart(slices []models.Slice, keyID string, values func(models.Figures) 
 	return c
 }
 
-func volumeChart(slices []models.Slice, keyID string) chart {
-	c := timeChart(slices, keyID, func(f models.Figures) []float64 {
+func volumeChart(steps []models.Slice, keyID string) chart {
+	c := timeChart(steps, keyID, func(f models.Figures) []float64 {
 		return []float64{float64(f.Requests), float64(f.Errors)}
 	})
 	c.title = "Requests over time"
@@ -78,8 +86,8 @@ func volumeChart(slices []models.Slice, keyID string) chart {
 	return c
 }
 
-func latencyChart(slices []models.Slice, keyID string) chart {
-	c := timeChart(slices, keyID, func(f models.Figures) []float64 {
+func latencyChart(steps []models.Slice, keyID string) chart {
+	c := timeChart(steps, keyID, func(f models.Figures) []float64 {
 		if f.Requests == 0 {
 			return nil
 		}
@@ -103,10 +111,13 @@ type breakdown struct {
 	timed bool
 }
 
-func (b breakdown) columns() []string {
+func (b breakdown) columns(hasSpend bool) []string {
 	columns := []string{b.column, "#Requests"}
 	if b.filter != "error_code" {
 		columns = append(columns, "#Errors", "#Error rate")
+		if hasSpend {
+			columns = append(columns, "#Credits")
+		}
 	}
 	if b.timed {
 		columns = append(columns, "#p50", "#p95", "#p99")

@@ -11,7 +11,7 @@ import (
 	"keyward/models"
 )
 
-// Analytics serves each key's request counts and latencies, to a session of any role.
+// Analytics serves each key's request counts, latencies and spend, to a session of any role.
 type Analytics struct {
 	Rollups *analytics.Rollups
 }
@@ -29,12 +29,21 @@ type figuresBody struct {
 	P50       float64 `json:"p50_ms"`
 	P95       float64 `json:"p95_ms"`
 	P99       float64 `json:"p99_ms"`
+	Credits   int64   `json:"credits"`
 }
 
 type analyticsBody struct {
 	listBody[figuresBody]
 	From time.Time `json:"from"`
 	To   time.Time `json:"to"`
+	// These cover the whole account, and not only the keys of this page.
+	Credits        int64            `json:"credits"`
+	CreditsByRoute []routeSpendBody `json:"credits_by_route"`
+}
+
+type routeSpendBody struct {
+	Route   *string `json:"route"`
+	Credits int64   `json:"credits"`
 }
 
 func (h Analytics) list(c echo.Context) error {
@@ -47,15 +56,26 @@ func (h Analytics) list(c echo.Context) error {
 	if err := problems.Err(); err != nil {
 		return err
 	}
-	page, err := h.Rollups.ByKey(c.Request().Context(), handlers.Actor(c), period, request)
+	ctx, actor := c.Request().Context(), handlers.Actor(c)
+	page, err := h.Rollups.ByKey(ctx, actor, period, request)
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusOK, analyticsBody{
-		listBody: presentPage(page, presentFigures),
-		From:     period.From,
-		To:       period.To,
-	})
+	routes, err := h.Rollups.Spend(ctx, actor, period)
+	if err != nil {
+		return err
+	}
+	body := analyticsBody{
+		listBody:       presentPage(page, presentFigures),
+		From:           period.From,
+		To:             period.To,
+		CreditsByRoute: []routeSpendBody{},
+	}
+	for _, route := range routes {
+		body.Credits += route.Credits
+		body.CreditsByRoute = append(body.CreditsByRoute, routeSpendBody{nullIfEmpty(route.Name), route.Credits})
+	}
+	return c.JSON(http.StatusOK, body)
 }
 
 func presentFigures(key *models.Group) figuresBody {
@@ -67,5 +87,6 @@ func presentFigures(key *models.Group) figuresBody {
 		P50:       milliseconds(key.P50),
 		P95:       milliseconds(key.P95),
 		P99:       milliseconds(key.P99),
+		Credits:   key.Credits,
 	}
 }

@@ -42,17 +42,34 @@ func (c rollupSet) of(b bucket, keyID string) *rollup {
 	return byKey[keyID]
 }
 
-// sample is the part of a log row that rollups need. It has only 16 bytes, because a pass can hold millions.
-type sample struct {
-	minute     int32 // since 1970
-	count      int32
-	outcome    int32 // an index into pass.outcomes
-	latencyBin int32
+// sample is the part of a log row that rollups need. It has only 4 bytes, because a pass can hold millions.
+// The low bits are the bin of the row's latency, and the other bits are an index into pass.outcomes.
+type sample uint32
+
+const (
+	// latencyBits has room for the bins of latencies up to a thousand years.
+	latencyBits = 11
+	// rowsPerPass is small enough for each row to have an outcome of its own.
+	rowsPerPass = 1 << (32 - latencyBits)
+)
+
+func newSample(outcome int, latencyMicros int64) sample {
+	bin := min(accuracy.Index(float64(max(1, latencyMicros))), 1<<latencyBits-1)
+	return sample(outcome<<latencyBits | bin) //nolint:gosec // Both numbers fit in their bits.
 }
 
+func (s sample) outcome() int    { return int(s >> latencyBits) }
+func (s sample) latencyBin() int { return int(s % (1 << latencyBits)) }
+
+// outcome is what many rows have in common.
 type outcome struct {
+	minute      int64 // since 1970
 	route, code string
 	failed      bool
+	// timed is false for a row with no latency: a settlement, or a call that was lost in a crash.
+	timed bool
+	// requests and credits are those of one row. A settlement has credits and no requests.
+	requests, credits int64
 }
 
 // pass holds the log rows that one update reads, grouped by account and key.
@@ -63,7 +80,7 @@ type pass struct {
 
 	samples        map[string]map[string]*[]sample // by account and key
 	outcomes       []outcome
-	outcomeIndexes map[outcome]int32
+	outcomeIndexes map[outcome]int
 	// merged holds the column values of the rollups that are ready to be stored.
 	merged [][]any
 }
@@ -73,21 +90,27 @@ func newPass(end int64, now time.Time) *pass {
 		end:            end,
 		now:            now,
 		samples:        map[string]map[string]*[]sample{},
-		outcomeIndexes: map[outcome]int32{},
+		outcomeIndexes: map[outcome]int{},
 	}
 }
 
 // add adds a log row to the pass. It clones the strings that it keeps,
 // because each string would otherwise keep a whole block of the log in memory.
-//
-//nolint:gosec // The minutes since 1970, a row's count and the latency bins all fit in 32 bits.
 func (p *pass) add(row *models.Access) {
-	result := outcome{row.Route, string(row.ErrorCode), row.Status >= 400}
+	result := outcome{
+		minute:   row.Time.Unix() / 60,
+		route:    row.Route,
+		code:     string(row.ErrorCode),
+		failed:   row.Status >= 400,
+		timed:    row.LatencyMicros > 0,
+		requests: row.Count,
+		credits:  row.Credits,
+	}
 	index, known := p.outcomeIndexes[result]
 	if !known {
 		result.route = strings.Clone(result.route)
 		result.code = strings.Clone(result.code)
-		index = int32(len(p.outcomes))
+		index = len(p.outcomes)
 		p.outcomeIndexes[result] = index
 		p.outcomes = append(p.outcomes, result)
 	}
@@ -101,20 +124,15 @@ func (p *pass) add(row *models.Access) {
 		samples = new([]sample)
 		byKey[strings.Clone(row.KeyID)] = samples
 	}
-	*samples = append(*samples, sample{
-		minute:     int32(row.Time.Unix() / 60),
-		count:      int32(row.Count),
-		outcome:    index,
-		latencyBin: int32(accuracy.Index(float64(max(1, row.LatencyMicros)))),
-	})
+	*samples = append(*samples, newSample(index, row.LatencyMicros))
 }
 
 // sum adds a key's samples to the key's rollups and to the account's rollups.
 func (p *pass) sum(keyID string, samples []sample, keyRollups, accountRollups rollupSet) {
 	for len(samples) > 0 {
 		run := firstRun(samples)
-		at := time.Unix(60*int64(run[0].minute), 0)
-		result := p.outcomes[run[0].outcome]
+		result := &p.outcomes[run[0].outcome()]
+		at := time.Unix(60*result.minute, 0)
 		for _, span := range spans {
 			if p.now.Sub(at) <= span.retention+span.length {
 				b := bucket{int64(span.length.Seconds()), at.Truncate(span.length).Unix()}
@@ -125,25 +143,25 @@ func (p *pass) sum(keyID string, samples []sample, keyRollups, accountRollups ro
 	}
 }
 
-// firstRun returns the first samples that have the same minute and the same outcome.
+// firstRun returns the first samples that have the same outcome.
 // Such runs are usually long, and a whole run needs only one lookup of each rollup.
 func firstRun(samples []sample) []sample {
 	for i, s := range samples {
-		if s.minute != samples[0].minute || s.outcome != samples[0].outcome {
+		if s.outcome() != samples[0].outcome() {
 			return samples[:i]
 		}
 	}
 	return samples
 }
 
-func addRun(key, account *rollup, keyID string, result outcome, run []sample) {
-	key.total.countWithLatency(run, result.failed)
-	key.routes.of(result.route).count(run, result.failed)
-	account.total.countWithLatency(run, result.failed)
-	account.routes.of(result.route).countWithLatency(run, result.failed)
-	account.keys.of(keyID).count(run, result.failed)
+func addRun(key, account *rollup, keyID string, result *outcome, run []sample) {
+	key.total.countWithLatency(run, result)
+	key.routes.of(result.route).count(run, result)
+	account.total.countWithLatency(run, result)
+	account.routes.of(result.route).countWithLatency(run, result)
+	account.keys.of(keyID).count(run, result)
 	if result.failed {
-		key.codes.of(result.code).count(run, true)
-		account.codes.of(result.code).countWithLatency(run, true)
+		key.codes.of(result.code).count(run, result)
+		account.codes.of(result.code).countWithLatency(run, result)
 	}
 }

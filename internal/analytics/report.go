@@ -138,20 +138,13 @@ func (r *Rollups) ByKey(
 	if err := r.catchUp(ctx); err != nil {
 		return page, err
 	}
-	// Start at the oldest rollup at the earliest, so that a very early start costs nothing.
-	var earliest int64
-	const oldestStart = "SELECT COALESCE(MIN(start), ?) FROM rollups WHERE span = ?"
-	err = r.db.Read(ctx).Raw(oldestStart, period.To.Unix(), int64(models.Day.Seconds())).Scan(&earliest).Error
+	ranges, err := r.coverStored(ctx, period)
 	if err != nil {
 		return page, err
-	}
-	if earliest > period.From.Unix() {
-		period.From = time.Unix(earliest, 0).UTC()
 	}
 
 	var d decoder
 	used := groups{}
-	ranges := coverUntil(period, r.clock.Now())
 	err = r.readAll(ctx, actor.AccountID, []string{wholeAccount}, ranges, "by_key", func(s *storedRollup) {
 		d.addGroups(used, s.extra[0])
 	})
@@ -163,6 +156,39 @@ func (r *Rollups) ByKey(
 	slices.Reverse(keyIDs)
 	figures, err := r.figuresOf(ctx, actor.AccountID, keyIDs[:min(request.Size()+1, len(keyIDs))], ranges)
 	return models.PageOf(figures, request, func(g *models.Group) string { return g.Name }), err
+}
+
+// Spend returns the credits that each route was charged in a period, which must come from Widen.
+// The route with the most credits is first, and routes with none are left out. The groups have no percentiles.
+// Spend reads the rollups as they are, so that after a call of ByKey its figures are equally recent.
+func (r *Rollups) Spend(ctx context.Context, actor models.Actor, period models.Period) ([]models.Group, error) {
+	ranges, err := r.coverStored(ctx, period)
+	if err != nil {
+		return nil, err
+	}
+	d := decoder{countsOnly: true}
+	routes := groups{}
+	err = r.readAll(ctx, actor.AccountID, []string{wholeAccount}, ranges, "routes", func(s *storedRollup) {
+		d.addGroups(routes, s.extra[0])
+	})
+	paid := slices.DeleteFunc(routes.figures(routes.ranked()), func(route models.Group) bool { return route.Credits == 0 })
+	slices.SortStableFunc(paid, func(a, b models.Group) int { return cmp.Compare(b.Credits, a.Credits) })
+	return paid, cmp.Or(err, d.err)
+}
+
+// coverStored returns the buckets of a period. It starts at the oldest rollup at the earliest,
+// so that a very early start costs nothing.
+func (r *Rollups) coverStored(ctx context.Context, period models.Period) ([]bucketRange, error) {
+	var earliest int64
+	const oldestStart = "SELECT COALESCE(MIN(start), ?) FROM rollups WHERE span = ?"
+	err := r.db.Read(ctx).Raw(oldestStart, period.To.Unix(), int64(models.Day.Seconds())).Scan(&earliest).Error
+	if err != nil {
+		return nil, err
+	}
+	if earliest > period.From.Unix() {
+		period.From = time.Unix(earliest, 0).UTC()
+	}
+	return coverUntil(period, r.clock.Now()), nil
 }
 
 // Recent returns the traffic of each key in the last day and in the last month.

@@ -38,7 +38,6 @@ const (
 	// wholeAccount is stored as the key id of the rollups that cover all requests of an account.
 	wholeAccount = "*"
 
-	rowsPerPass  = 1 << 21
 	rowsPerRead  = 1 << 15
 	keysPerQuery = 500
 	// A reader updates the rollups first if at most rowsForReader rows are new.

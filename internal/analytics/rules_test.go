@@ -122,12 +122,44 @@ func TestPercentilesSurviveEncodingAndMerging(t *testing.T) {
 }
 
 func TestATruncatedRollupIsReported(t *testing.T) {
-	encoded := sumRows(models.Access{Count: 1}).total.encode(nil)
+	encoded := sumRows(models.Access{Count: 1, Credits: 300, LatencyMicros: 5}).total.encode(nil)
 	for end := range encoded {
 		var d decoder
 		d.addStats(&stats{}, encoded[:end])
 		if !errors.Is(d.err, errDamaged) {
 			t.Errorf("cut to %d bytes: got %v", end, d.err)
 		}
+	}
+}
+
+func TestASettlementCountsOnlyAsSpend(t *testing.T) {
+	sum := sumRows(
+		models.Access{Route: "a", Status: 200, Count: 1, Credits: 5, LatencyMicros: 9000},
+		models.Access{Route: "a", Status: 200, Count: 1, Credits: 5, LatencyMicros: 9000},
+		models.Access{Route: "a", Status: 200, Credits: 1 << 40},
+		models.Access{Route: "a", Status: 200, Credits: 1},
+		models.Access{Route: "b", Status: 200, Credits: -4},
+		models.Access{Route: "c", Status: 200, Count: 1},
+	)
+	var d decoder
+	routes := groups{}
+	d.addGroups(routes, sum.routes.encode())
+	if d.err != nil {
+		t.Fatal(d.err)
+	}
+	if got := routes.of("a").figures(); got.Requests != 2 || got.Credits != 11+1<<40 || got.P50 < 8*time.Millisecond {
+		t.Errorf("two requests and their settlements: got %+v", got)
+	}
+	if got := routes.of("b").figures(); got != (models.Figures{Credits: -4}) {
+		t.Errorf("a refund alone: got %+v", got)
+	}
+	if got := routes.of("c").figures(); got.Requests != 1 || got.Credits != 0 {
+		t.Errorf("a free request: got %+v", got)
+	}
+}
+
+func TestTheLargestSampleKeepsItsOutcome(t *testing.T) {
+	if got := newSample(rowsPerPass-2, math.MaxInt64).outcome(); got != rowsPerPass-2 {
+		t.Errorf("got the outcome %d, want %d", got, rowsPerPass-2)
 	}
 }

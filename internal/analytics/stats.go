@@ -20,26 +20,30 @@ import (
 // The accuracy is part of the stored format.
 var accuracy, _ = mapping.NewLogarithmicMapping(0.01) // This fails only for a value outside 0 to 1.
 
-// stats holds the counts and the latencies of a set of requests.
+// stats holds the counts, the credits and the latencies of a set of requests.
 type stats struct {
-	requests, errors int64
-	latencies        *ddsketch.DDSketch // nil if only counts are kept
+	requests, errors, credits int64
+	latencies                 *ddsketch.DDSketch // nil if only counts are kept
 }
 
-func (t *stats) count(run []sample, failed bool) {
-	for _, s := range run {
-		t.requests += int64(s.count)
-		if failed {
-			t.errors += int64(s.count)
-		}
+// count adds a run of rows that all have the same outcome.
+func (t *stats) count(run []sample, result *outcome) {
+	rows := int64(len(run))
+	t.requests += rows * result.requests
+	t.credits += rows * result.credits
+	if result.failed {
+		t.errors += rows * result.requests
 	}
 }
 
-func (t *stats) countWithLatency(run []sample, failed bool) {
-	t.count(run, failed)
+func (t *stats) countWithLatency(run []sample, result *outcome) {
+	t.count(run, result)
+	if !result.timed {
+		return
+	}
 	bins := t.sketch(sparse).GetPositiveValueStore()
 	for _, s := range run {
-		bins.AddWithCount(int(s.latencyBin), float64(s.count))
+		bins.AddWithCount(s.latencyBin(), float64(result.requests))
 	}
 }
 
@@ -60,24 +64,33 @@ func (t *stats) figures() models.Figures {
 		P50:      t.percentile(50),
 		P95:      t.percentile(95),
 		P99:      t.percentile(99),
+		Credits:  t.credits,
 	}
 }
 
 // percentile returns the lowest latency that the given percentage of requests did not exceed (nearest rank).
 func (t *stats) percentile(percent int64) time.Duration {
-	if t.latencies == nil || t.requests == 0 {
+	if t.latencies == nil || t.latencies.IsEmpty() {
 		return 0
 	}
-	rank := (percent*t.requests+99)/100 - 1
+	rank := (percent*int64(t.latencies.GetCount())+99)/100 - 1
 	bin := t.latencies.GetPositiveValueStore().KeyAtRank(float64(rank))
 	return time.Duration(math.Round(accuracy.Value(bin) * float64(time.Microsecond)))
 }
 
+// creditsMarker is the varint -1. No count is negative, so no stats without credits start with this byte.
+const creditsMarker = 1
+
 // encode appends the two counts as varints, then the length of the sketch, then the sketch.
+// If there are credits, creditsMarker and the credits as a varint come first.
+// Stats without credits are thus encoded as the first release encoded them.
 func (t *stats) encode(out []byte) []byte {
 	var sketch []byte
 	if t.latencies != nil {
 		t.latencies.Encode(&sketch, true)
+	}
+	if t.credits != 0 {
+		out = binary.AppendVarint(append(out, creditsMarker), t.credits)
 	}
 	out = binary.AppendVarint(out, t.requests)
 	out = binary.AppendVarint(out, t.errors)
@@ -136,13 +149,22 @@ type decoder struct {
 	countsOnly bool
 }
 
-func (d *decoder) number() int64 {
+func (d *decoder) signed() int64 {
 	value, size := binary.Varint(d.rest)
-	if size <= 0 || value < 0 {
+	if size <= 0 {
 		d.fail()
 		return 0
 	}
 	d.rest = d.rest[size:]
+	return value
+}
+
+func (d *decoder) number() int64 {
+	value := d.signed()
+	if value < 0 {
+		d.fail()
+		return 0
+	}
 	return value
 }
 
@@ -163,6 +185,10 @@ func (d *decoder) fail() {
 }
 
 func (d *decoder) next(into *stats) {
+	if len(d.rest) > 0 && d.rest[0] == creditsMarker {
+		d.rest = d.rest[1:]
+		into.credits += d.signed()
+	}
 	into.requests += d.number()
 	into.errors += d.number()
 	if sketch := d.chunk(); len(sketch) > 0 && !d.countsOnly {
