@@ -5,12 +5,14 @@ import "time"
 // LedgerEntry is one change of an account's credits. Entries are never changed,
 // and the Balance of the newest entry is the account's balance.
 type LedgerEntry struct {
-	ID          string
-	AccountID   string
-	Sequence    int64
-	Kind        LedgerKind
-	Amount      int64
-	Balance     int64
+	ID        string
+	AccountID string
+	Sequence  int64
+	Kind      LedgerKind
+	Amount    int64
+	Balance   int64
+	// Unpaid is the part of a charge that the balance could not pay. The account owes it.
+	Unpaid      int64
 	Description string
 	// A charge names its request, and the key or user that made it.
 	RequestID string
@@ -33,7 +35,27 @@ const (
 	LedgerCharge    LedgerKind = "charge"
 	LedgerRefund    LedgerKind = "refund"
 	LedgerPayment   LedgerKind = "payment"
+	// LedgerRepayment takes credits that the account owed for earlier calls.
+	LedgerRepayment LedgerKind = "repayment"
 )
+
+// Credits is the state of an account's credits.
+type Credits struct {
+	// Balance is the balance of the ledger's newest entry.
+	Balance int64
+	// Held is the part of the balance that running calls have reserved.
+	Held int64
+	// Owed is what calls have cost beyond the balance. While it is above zero, no credits are available.
+	Owed int64
+	// LowThreshold is the balance at which the owners want an alert, or nil.
+	LowThreshold *int64
+}
+
+// Available returns the credits that a new call can use.
+func (c Credits) Available() int64 { return max(0, c.Balance-c.Held) }
+
+// IsLow reports whether the balance is at the owners' threshold or below it.
+func (c Credits) IsLow() bool { return c.LowThreshold != nil && c.Balance <= *c.LowThreshold }
 
 // Usage is how much of its plan an account has used.
 type Usage struct {
@@ -42,8 +64,9 @@ type Usage struct {
 	// Days holds this month's calls by day, from the 1st through today.
 	Days         []int64
 	Today, Month int64
-	Credits      int64
-	ActiveKeys   int64
+	// Credits is what new calls can use. CreditsHeld and CreditsOwed are as in the type Credits.
+	Credits, CreditsHeld, CreditsOwed int64
+	ActiveKeys                        int64
 	// Storage is in bytes.
 	Storage      int64
 	SandboxToday int64

@@ -136,7 +136,7 @@ func (s *Service) addCredits(tx *database.Tx, actor models.Actor, amount int64, 
 	err = s.Ledger.Post(tx, &entry)
 	if models.HasCode(err, models.InsufficientCredits) {
 		return models.Invalid("credits",
-			"The account has fewer than %s, and a balance cannot go below zero.",
+			"The account has fewer than %s available, and a balance cannot go below zero.",
 			models.Plural(-amount, "credit"))
 	}
 	if err != nil {

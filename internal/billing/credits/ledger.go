@@ -5,66 +5,59 @@ package credits
 import (
 	"context"
 
-	"gorm.io/gorm"
-
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
-
-// maxBalance keeps sums far from overflow, and exact for JSON parsers that use floating point.
-const maxBalance = 1_000_000_000_000_000
 
 // Ledger writes and reads credits.
 type Ledger struct {
 	DB    *database.DB
 	Clock models.Clock
+	// OnLow, if set, is called under the account's lock when its balance is low and its owners have not been told.
+	// It must not block.
+	OnLow func(accountID string)
 
 	failedRefunds refundQueue
 }
 
-func newest(query *gorm.DB, accountID string) (entry models.LedgerEntry, err error) {
-	err = query.Order("sequence DESC").Limit(1).Find(&entry, "account_id = ?", accountID).Error
-	return entry, err
-}
-
-// Balance returns an account's credits.
-func (l *Ledger) Balance(ctx context.Context, accountID string) (int64, error) {
-	entry, err := newest(l.DB.Read(ctx), accountID)
-	return entry.Balance, err
-}
-
 // CheckCovered refuses a cost that the account cannot pay now. It takes no lock, so Post checks again.
 func (l *Ledger) CheckCovered(ctx context.Context, accountID string, cost int64) error {
-	balance, err := l.Balance(ctx, accountID)
-	if err == nil && balance < cost {
-		return insufficient(cost, balance)
+	credits, err := l.Credits(ctx, accountID)
+	if err != nil {
+		return err
 	}
-	return err
+	return CheckCovered(credits, cost)
 }
 
-func insufficient(cost, balance int64) error {
-	return models.Errorf(models.InsufficientCredits,
-		"This takes %s, and the account has %s. An owner can get more under Billing in the dashboard.",
-		models.Plural(cost, "credit"), models.FormatCount(balance))
+// Credits returns the state of an account's credits.
+func (l *Ledger) Credits(ctx context.Context, accountID string) (models.Credits, error) {
+	var book *Book
+	err := l.DB.ReadPipelined(ctx, func(pipeline *database.Pipeline) error {
+		book = l.Open(pipeline, accountID)
+		return nil
+	})
+	return book.Credits, err
 }
 
 // Post appends an entry for the account that tx has locked. It sets the entry's id, sequence, balance and time.
+// It refuses to take more than the available credits. Credits that it adds repay any debt first.
 func (l *Ledger) Post(tx *database.Tx, entry *models.LedgerEntry) error {
-	entry.AccountID = tx.Account().ID
-	last, err := newest(tx.DB, entry.AccountID)
-	switch {
-	case err != nil:
-		return err
-	case entry.Amount < -last.Balance:
-		return insufficient(-entry.Amount, last.Balance)
-	case entry.Amount > maxBalance-last.Balance:
-		return models.Invalid("credits", "An account can have at most %s.", models.Plural(maxBalance, "credit"))
-	}
-	entry.ID = models.NewID("txn")
-	entry.Sequence = last.Sequence + 1
-	entry.Balance = last.Balance + entry.Amount
-	entry.CreatedAt = l.Clock.Now()
-	return tx.Create(entry).Error
+	return l.Change(tx, func(book *Book) error { return book.Post(entry) })
+}
+
+// Change loads the book of the account that tx has locked, calls change, and saves the book.
+func (l *Ledger) Change(tx *database.Tx, change func(*Book) error) error {
+	return tx.Pipelined(func(pipeline *database.Pipeline) error {
+		book := l.Open(pipeline, tx.Account().ID)
+		if err := pipeline.Send(); err != nil {
+			return err
+		}
+		if err := change(book); err != nil {
+			return err
+		}
+		l.Save(pipeline, book)
+		return nil
+	})
 }
 
 // Has reports whether the account that tx has locked has an entry with that reference.

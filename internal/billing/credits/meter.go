@@ -40,9 +40,13 @@ func (m *Meter) Read(ctx context.Context, account *models.Account) (usage models
 		usage.Today = calls // The last day in the list is today.
 		usage.Month += calls
 	}
-	if usage.Credits, err = m.Ledger.Balance(ctx, account.ID); err != nil {
+	credits, err := m.Ledger.Credits(ctx, account.ID)
+	if err != nil {
 		return usage, err
 	}
+	usage.Credits = credits.Available()
+	usage.CreditsHeld = credits.Held
+	usage.CreditsOwed = credits.Owed
 	usage.ActiveKeys, err = m.Keys.CountActive(ctx, account.ID)
 	return usage, err
 }

@@ -148,11 +148,11 @@ func (s *Service) takeBackRefunded(
 func (s *Service) removeCredits(
 	ctx context.Context, tx *database.Tx, actor models.Actor, payment *models.Payment, due int64,
 ) (int64, error) {
-	balance, err := s.Ledger.Balance(ctx, payment.AccountID)
+	credits, err := s.Ledger.Credits(ctx, payment.AccountID)
 	if err != nil {
 		return 0, err
 	}
-	taken := min(due, balance)
+	taken := min(due, credits.Available())
 	return taken, s.postTakeBack(tx, actor, payment, taken)
 }
 
