@@ -28,6 +28,10 @@ var (
 	errRunning = models.Errorf(models.IdempotencyRunning,
 		"The first request with this idempotency key is still running. Send this one again to get its answer.",
 	).RetryIn(5 * time.Second)
+
+	// ErrRedirected means that the key's first request was redirected, and that this is another request.
+	ErrRedirected = models.Errorf(models.IdempotencyConflict,
+		"This idempotency key has been redirected too often. Use a new key for a new request.")
 )
 
 // Answer is a stored response, which is replayed to retries.
@@ -41,7 +45,7 @@ type Answer struct {
 	Problem   *models.Error `gorm:"serializer:json"`
 }
 
-type storedAnswer struct {
+type answerRow struct {
 	AccountID   string             `gorm:"primaryKey"`
 	Environment models.Environment `gorm:"primaryKey"`
 	// The key is hashed, because a caller may put anything in it, even a secret.
@@ -78,6 +82,7 @@ type Claim struct {
 	store       *Store
 	key         scopedKey
 	fingerprint Fingerprint
+	requestID   string
 }
 
 // Begin returns the answer to replay. If there is no answer, it returns a claim, which the caller must release.
@@ -112,7 +117,7 @@ func (s *Store) Begin(
 }
 
 // replayWhileRunning decides what a request gets while another request in this process has claimed its key.
-func replayWhileRunning(stored *storedAnswer, sameRequest bool) (*Answer, error) {
+func replayWhileRunning(stored *answerRow, sameRequest bool) (*Answer, error) {
 	switch {
 	case stored != nil && stored.DueAt != nil:
 		// The upstream's response is overdue, but the first request is still waiting for it.
@@ -136,7 +141,7 @@ func (c *Claim) Find(query *gorm.DB) (*Answer, error) {
 	return stored.answer(), err
 }
 
-func (s *storedAnswer) answer() *Answer {
+func (s *answerRow) answer() *Answer {
 	if s == nil {
 		return nil
 	}
@@ -147,8 +152,8 @@ func (c *Claim) row(query *gorm.DB) *gorm.DB {
 	return database.InPool(query, c.key.pool).Where("key_hash = ?", c.key.hash[:])
 }
 
-func (c *Claim) find(query *gorm.DB) (*storedAnswer, error) {
-	var stored storedAnswer
+func (c *Claim) find(query *gorm.DB) (*answerRow, error) {
+	var stored answerRow
 	now := c.store.clock.Now()
 	result := c.row(query).Limit(1).Find(&stored, "expires_at > ?", now)
 	switch {
@@ -180,7 +185,7 @@ func (c *Claim) save(tx *database.Tx, answer Answer, dueAt *time.Time) error {
 	if err := storage.Answers.Subtract(tx, c.key.pool, "key_hash = ?", c.key.hash[:]); err != nil {
 		return err
 	}
-	err := tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(&storedAnswer{
+	err := tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(&answerRow{
 		AccountID:   c.key.pool.AccountID,
 		Environment: c.key.pool.Environment,
 		KeyHash:     c.key.hash[:],
@@ -201,5 +206,8 @@ func (c *Claim) Release() { c.store.running.Delete(c.key) }
 // Forget deletes a pool's answers. Call it when the data that the answers describe is deleted.
 // The caller must clear the pool's storage total.
 func Forget(tx *database.Tx, pool models.Pool) error {
-	return database.InPool(tx.DB, pool).Delete(&storedAnswer{}).Error
+	return database.InPool(tx.DB, pool).Delete(&answerRow{}).Error
 }
+
+// TableName implements GORM's Tabler.
+func (answerRow) TableName() string { return "stored_answers" }

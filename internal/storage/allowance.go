@@ -31,9 +31,6 @@ func (a *Allowance) used() (int64, error) {
 	return Used(a.tx.DB, a.tx.Account().ID)
 }
 
-// WasExceeded reports whether the account was above its limit before the write began.
-func (a *Allowance) WasExceeded() bool { return a.usedBefore > int64(a.limit) }
-
 // Check returns a refusal if the account is above its limit now.
 func (a *Allowance) Check() error {
 	used, err := a.used()
@@ -46,12 +43,15 @@ func (a *Allowance) Check() error {
 	return nil
 }
 
-func (a *Allowance) refusal() error {
+func (a *Allowance) refusal() error { return Refusal(a.usedBefore, a.limit) }
+
+// Refusal returns the error for a request that does not fit in its account's storage.
+func Refusal(used int64, limit models.ByteLimit) error {
 	return models.Errorf(models.PayloadTooLarge,
 		"This request does not fit in the account's storage: %s of %s is in use. "+
 			"Answers to requests with an idempotency key are deleted after 24 hours, "+
 			"and resetting the sandbox frees its share. "+
-			"The operator of this service can raise the limit.", models.FormatSize(a.usedBefore), a.limit)
+			"The operator of this service can raise the limit.", models.FormatSize(used), limit)
 }
 
 // Settle checks the transaction's work against the limit, and then calls saveAnswer, unless saveAnswer is nil.
@@ -117,3 +117,6 @@ func Exempt(ctx context.Context) {
 		allowance.exempt = true
 	}
 }
+
+// WasExceeded reports whether the account was above its limit before the write began.
+func (a *Allowance) WasExceeded() bool { return a.usedBefore > int64(a.limit) }

@@ -14,8 +14,8 @@ import (
 	"keyward/models"
 )
 
-// rowOverhead stands for a row's fixed columns and index entries. Without it, tiny rows would be nearly free.
-const rowOverhead = 512
+// RowOverhead stands for a row's fixed columns and index entries. Without it, tiny rows would be nearly free.
+const RowOverhead = 512
 
 // Table is a table whose rows count as storage.
 type Table struct {
@@ -51,7 +51,7 @@ func (t Table) adjust(tx *database.Tx, pool models.Pool, sign, condition string,
 		SELECT account_id, environment, %sSUM(%d + %s) FROM %s
 		WHERE account_id = ? AND environment = ? AND %s GROUP BY account_id, environment
 		ON CONFLICT (account_id, environment) DO UPDATE SET bytes = storage_totals.bytes + excluded.bytes`,
-		sign, rowOverhead, t.size, t.name, condition)
+		sign, RowOverhead, t.size, t.name, condition)
 	return tx.Exec(statement, slices.Concat([]any{pool.AccountID, pool.Environment}, values)...).Error
 }
 
@@ -61,9 +61,24 @@ func Clear(tx *database.Tx, pool models.Pool) error {
 	return tx.Exec(statement, pool.AccountID, pool.Environment).Error
 }
 
+const selectUsed = "SELECT CAST(COALESCE(SUM(bytes), 0) AS BIGINT) FROM storage_totals WHERE account_id = ?"
+
 // Used returns the bytes that an account stores, live and in the sandbox together. It reads at most two rows.
 func Used(query *gorm.DB, accountID string) (bytes int64, err error) {
-	const total = "SELECT CAST(COALESCE(SUM(bytes), 0) AS BIGINT) FROM storage_totals WHERE account_id = ?"
-	err = query.Raw(total, accountID).Scan(&bytes).Error
+	err = query.Raw(selectUsed, accountID).Scan(&bytes).Error
 	return bytes, err
+}
+
+// LoadUsed is Used for a pipeline. The next Send sets *bytes.
+func LoadUsed(pipeline *database.Pipeline, accountID string, bytes *int64) {
+	pipeline.Query(selectUsed, func(row database.Row) error { return row.Scan(bytes) }, accountID)
+}
+
+// Grow adds bytes to a pool's total. The caller must measure its rows as their Table does.
+func Grow(pipeline *database.Pipeline, pool models.Pool, bytes int64) {
+	const statement = `INSERT INTO storage_totals (account_id, environment, bytes) VALUES (?, ?, ?)
+		ON CONFLICT (account_id, environment) DO UPDATE SET bytes = storage_totals.bytes + excluded.bytes`
+	if bytes != 0 {
+		pipeline.Exec(statement, pool.AccountID, string(pool.Environment), bytes)
+	}
 }
