@@ -23,10 +23,8 @@ func TestAResponseThatAsksForARetryFreesTheIdempotencyKey(t *testing.T) {
 			{429, "", true},
 			{429, "1", true},
 			{503, "1", true},
-			{409, "1", true},
-			{401, "", true},
-			{408, "", true},
-			{425, "", true},
+			{409, "1", false},
+			{401, "", false},
 			{503, "", false},
 			{500, "1", false},
 			{409, "", false},
@@ -81,6 +79,16 @@ func TestARedirectCanBeFollowedWithTheSameIdempotencyKey(t *testing.T) {
 		check(t, response.Body.Close())
 		equal(t, "the redirect", response.StatusCode, status)
 		caller.post("/payments", "{}").want(afterwards)
+
+		// A retry of the whole chain is replayed, and nothing is sent again.
+		sent := len(s.upstream.requests())
+		response, err = transport.RoundTrip(caller.request(http.MethodPost, fmt.Sprint("/orders?status=", status), "{}"))
+		check(t, err)
+		check(t, response.Body.Close())
+		equal(t, "the replayed redirect", response.StatusCode, status)
+		caller.post("/payments", "{}").want(afterwards)
+		caller.post("/payments", `{"other": 1}`).want(409)
+		equal(t, "requests that reached the upstream", len(s.upstream.requests()), sent)
 	}
 }
 

@@ -21,14 +21,16 @@ import (
 func (s *Server) guardAPI(rules *catalog.Route, target models.Environment) echo.MiddlewareFunc {
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
-			decision, err := s.check(c, rules, target, func() (idempotency.Fingerprint, error) {
+			fingerprint := func() (idempotency.Fingerprint, error) {
+				markAdmitted(c.Request())
 				body, err := readBody(c, rules)
 				if err != nil {
 					return idempotency.Fingerprint{}, err
 				}
 				content := io.NewSectionReader(bytes.NewReader(body), 0, int64(len(body)))
 				return idempotency.FingerprintOf(c.Request(), content)
-			})
+			}
+			decision, err := s.check(c, guard.Request{Route: rules, Target: target, Fingerprint: fingerprint})
 			if decision == nil {
 				return err
 			}
@@ -55,28 +57,18 @@ func (s *Server) guardAPI(rules *catalog.Route, target models.Environment) echo.
 
 // check runs the guard's checks on a request. The decision is nil if the request was refused before
 // it reached the guard. Otherwise the caller must release the decision, even if there is an error.
-func (s *Server) check(
-	c echo.Context,
-	rules *catalog.Route,
-	target models.Environment,
-	fingerprint func() (idempotency.Fingerprint, error),
-) (*guard.Decision, error) {
+//
+// check adds the facts that are the same for every kind of request.
+// The guard calls Fingerprint only after it has accepted the credential, so Fingerprint may call markAdmitted.
+func (s *Server) check(c echo.Context, facts guard.Request) (*guard.Decision, error) {
+	rules := facts.Route
 	request, exchange := c.Request(), handlers.ExchangeOf(c)
 	exchange.Route = rules
 	exchange.Credential = s.app.Guard.CredentialIn(request.Context(), request.Header)
-	facts := guard.Request{
-		ID:        exchange.RequestID,
-		Origin:    exchange.Origin,
-		Header:    request.Header,
-		Route:     rules,
-		Target:    target,
-		AccountID: models.Trim(request.Header.Get("X-Account-Id")),
-		Fingerprint: func() (idempotency.Fingerprint, error) {
-			// The guard asks for the fingerprint only after it has accepted the credential.
-			markAdmitted(request)
-			return fingerprint()
-		},
-	}
+	facts.ID = exchange.RequestID
+	facts.Origin = exchange.Origin
+	facts.Header = request.Header
+	facts.AccountID = models.Trim(request.Header.Get("X-Account-Id"))
 	switch consoleCall := exchange.Console; {
 	case consoleCall != nil && consoleCall.Route.Name() != rules.Name():
 		return nil, echo.ErrNotFound

@@ -53,3 +53,12 @@ func markAdmitted(request *http.Request) {
 		body.conn.setMemory(0)
 	}
 }
+
+// connectionOf returns a request's HTTP/1 connection. It returns nil for HTTP/2, where requests share a connection.
+func connectionOf(request *http.Request) io.Closer {
+	conn, _ := request.Context().Value(limitedConnKey{}).(*limitedConn)
+	if conn == nil || request.ProtoMajor != 1 {
+		return nil
+	}
+	return conn
+}

@@ -69,21 +69,24 @@ func (s *Server) forward(c echo.Context, rules *catalog.Route) error {
 		s.app.Format.SetCORS(header, request.Method, request.Header)
 	}
 	defer func() { call.Body.Close() }()
-	decision, err := s.check(c, rules, s.app.Gateway.Target(), func() (_ idempotency.Fingerprint, err error) {
-		call.Body, err = s.app.Gateway.Spool(request)
-		if err != nil {
-			return idempotency.Fingerprint{}, err
-		}
-		return idempotency.FingerprintOf(request, call.Body.SectionReader)
+	decision, err := s.check(c, guard.Request{
+		Route:  rules,
+		Target: s.app.Gateway.Target(),
+		Fingerprint: func() (_ idempotency.Fingerprint, err error) {
+			markAdmitted(request)
+			call.Body, err = s.app.Gateway.Spool(request)
+			if err != nil {
+				return idempotency.Fingerprint{}, err
+			}
+			return idempotency.FingerprintOf(request, call.Body.SectionReader)
+		},
+		IfLost: func() (idempotency.Answer, time.Duration) { return s.app.Gateway.IfLost(exchange.RequestID) },
 	})
 	if decision == nil {
 		return err
 	}
 	defer decision.Release()
 	call.Decision = decision
-	if err == nil && decision.Replay == nil {
-		err = s.app.Gateway.Prepare(request.Context(), call)
-	}
 	switch {
 	case err != nil:
 		return refuse(c, decision, err)
@@ -104,6 +107,9 @@ func (s *Server) relay(c echo.Context, decision *guard.Decision, call *gateway.C
 		response.Status = call.Status
 		response.Committed = true
 		exchange.Resources = call.Resources
+	}
+	if exchange.Console == nil && decision.IsMetered() {
+		call.Connection = connectionOf(request)
 	}
 	call.Opened = func() {
 		recordOutcome()

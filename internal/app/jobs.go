@@ -12,6 +12,7 @@ import (
 	"keyward/internal/accesslog"
 	"keyward/internal/analytics"
 	"keyward/internal/billing/alerts"
+	"keyward/internal/billing/holds"
 	"keyward/internal/billing/payments"
 	"keyward/internal/guard"
 	"keyward/internal/platform/cluster"
@@ -104,12 +105,11 @@ func (a *App) billingJobs() []job {
 	return []job{
 		{name: "review quotas", every: alerts.ReviewEvery, run: quotas.ReviewMarked, onStop: quotas.ReviewMarked},
 		{name: "find quotas that have started again", every: time.Minute, run: quotas.MarkAlerted},
-		{
-			name:   "make refunds that failed",
-			every:  time.Second,
-			run:    a.Ledger.RetryRefunds,
-			onStop: a.Ledger.RetryRefunds,
-		},
+		{name: "make refunds that failed", every: time.Second, run: a.Holds.Retry, onStop: a.Holds.Retry},
+		{name: "keep holds alive", every: holds.RecoverEvery, run: a.Holds.Heartbeat},
+		{name: "release lost holds", every: holds.RecoverEvery, run: a.Holds.Recover},
+		{name: "charge unsettled reserves", every: holds.RecoverEvery, run: a.Holds.ChargeOverdue},
+		{name: "prune holds", every: time.Hour, run: a.Holds.Prune},
 		{name: "pursue payments", every: payments.ReconcileEvery, run: a.Payments.Reconcile},
 		{name: "check refunds", every: time.Second, run: a.Payments.CheckRefunds},
 		{name: "stop unapproved top-ups", every: time.Hour, run: a.Payments.StopUnapprovedTopUps},

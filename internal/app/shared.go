@@ -12,6 +12,7 @@ import (
 	"keyward/internal/auth/tickets"
 	"keyward/internal/billing/alerts"
 	"keyward/internal/billing/credits"
+	"keyward/internal/billing/holds"
 	"keyward/internal/forms"
 	"keyward/internal/gateway"
 	"keyward/internal/guard"
@@ -46,6 +47,7 @@ type Shared struct {
 	Trail      *audit.Trail
 	Listings   *listings.Service
 	Ledger     *credits.Ledger
+	Holds      *holds.Service
 	AccessLog  *accesslog.Log
 	Rollups    *analytics.Rollups
 	Webhooks   *webhooks.Service

@@ -12,6 +12,7 @@ import (
 	"keyward/internal/auth/tickets"
 	"keyward/internal/billing/alerts"
 	"keyward/internal/billing/credits"
+	"keyward/internal/billing/holds"
 	"keyward/internal/billing/payments"
 	"keyward/internal/billing/paystack"
 	"keyward/internal/forms"
@@ -41,6 +42,7 @@ func (a *App) wireShared() {
 	a.Trail = audit.New(a.DB, a.Clock, a.Secret.Derive("audit signing"))
 	a.Forms = &forms.Sent{DB: a.DB, Clock: a.Clock}
 	a.Ledger = &credits.Ledger{DB: a.DB, Clock: a.Clock}
+	a.Holds = holds.New(a.DB, a.Clock, a.Ledger)
 	a.AccessLog = accesslog.NewLog(a.DB, a.Clock)
 	a.Rollups = analytics.New(a.DB, a.Clock, a.AccessLog)
 
@@ -191,7 +193,7 @@ func (a *App) newGuard(quotas *alerts.Monitor) *guard.Guard {
 		Counters:  a.counters,
 		Redis:     a.Redis,
 		Quotas:    quotas,
-		Ledger:    a.Ledger,
+		Holds:     a.Holds,
 		Format:    a.Format,
 		Grantable: a.Catalog,
 		Guarded:   a.Guarded,

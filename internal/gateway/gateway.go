@@ -4,13 +4,9 @@
 package gateway
 
 import (
-	"context"
 	"log/slog"
-	"net"
-	"net/http"
 	"net/url"
 	"sync"
-	"time"
 
 	"keyward/internal/apiformat"
 	"keyward/internal/platform/config"
@@ -24,15 +20,9 @@ type Gateway struct {
 	settings  config.Gateway
 	upstreams map[models.Environment]*upstream
 	// named holds api_url and public_urls. It is empty unless api_url is set.
-	named []*url.URL
-	// pools reuse connections. They send the requests that have no idempotency key.
-	pools map[models.Environment]*pool
-	// unpooled opens a new connection for each request that has an idempotency key. If the upstream
-	// has just closed a reused connection, nobody can tell whether the request arrived. Go would
-	// also send such a request again by itself.
-	unpooled *http.Transport
-	buffers  bufferPool
-	running  *Running
+	named   []*url.URL
+	buffers bufferPool
+	running *Running
 }
 
 // New needs settings that name an upstream. It reads the values of the upstreams' headers, and upstream_ca.
@@ -41,41 +31,14 @@ func New(settings config.Settings, format *apiformat.Format, log *slog.Logger, r
 	if err != nil {
 		return nil, err
 	}
-	transport := newTransport(settings.Gateway)
-	transport.TLSClientConfig, err = settings.Gateway.UpstreamTLS()
-	if err != nil {
-		return nil, err
-	}
-	unpooled := transport.Clone()
-	unpooled.DisableKeepAlives = true
-	const idleTimeout = 4 * time.Second
 	return &Gateway{
 		format:    format,
 		log:       log,
 		settings:  settings.Gateway,
 		upstreams: upstreams,
 		named:     namedURLs(settings),
-		pools: map[models.Environment]*pool{
-			models.Live: newPool(transport, idleTimeout),
-			models.Test: newPool(transport, idleTimeout),
-		},
-		unpooled: unpooled,
-		running:  running,
+		running:   running,
 	}, nil
-}
-
-// newTransport sets no Proxy, so that HTTP_PROXY cannot send customers' requests elsewhere.
-func newTransport(settings config.Gateway) *http.Transport {
-	dialer := &net.Dialer{Timeout: time.Duration(settings.ConnectTimeout)}
-	return &http.Transport{
-		DialContext:            dialer.DialContext,
-		TLSHandshakeTimeout:    time.Duration(settings.ConnectTimeout),
-		ResponseHeaderTimeout:  time.Duration(settings.ResponseTimeout),
-		ExpectContinueTimeout:  time.Second,
-		MaxIdleConnsPerHost:    maxIdleConnections,
-		MaxResponseHeaderBytes: 1 << 20,
-		DisableCompression:     true,
-	}
 }
 
 // Target returns the only environment that the gateway serves, or "" if it serves both.
@@ -88,14 +51,8 @@ func (g *Gateway) Target() models.Environment {
 
 // Close closes the idle connections of a Gateway that is no longer needed. Its running requests continue.
 func (g *Gateway) Close() {
-	for _, pool := range g.pools {
-		pool.close()
-	}
-}
-
-func (g *Gateway) logFailure(ctx context.Context, what, requestID string, err error) {
-	if err != nil {
-		g.log.ErrorContext(ctx, "the gateway failed", "to", what, "request_id", requestID, "error", err)
+	for _, upstream := range g.upstreams {
+		upstream.transport.Close()
 	}
 }
 

@@ -10,21 +10,11 @@ import (
 	"keyward/internal/idempotency"
 )
 
-// asksForRetry reports whether a response says that the upstream did not run the request,
-// and that the client should send it again. Such a response frees the idempotency key.
+// asksForRetry reports whether a response says that the upstream did not run the request, and that the client
+// should send it again. Only such a response frees the idempotency key of a request that the upstream has seen.
 func asksForRetry(response *http.Response) bool {
-	switch status := response.StatusCode; status {
-	case http.StatusMovedPermanently, http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
-		// The client repeats the request at the new address, with the same key.
-		// 302 and 303 are not listed, because they usually follow work that was done.
-		return true
-	case http.StatusUnauthorized, http.StatusRequestTimeout, http.StatusMisdirectedRequest,
-		http.StatusTooEarly, http.StatusTooManyRequests:
-		return true
-	default:
-		isRefusal := status/100 == 4 || status == http.StatusServiceUnavailable
-		return isRefusal && response.Header.Get("Retry-After") != ""
-	}
+	return response.StatusCode == http.StatusTooManyRequests ||
+		(response.StatusCode == http.StatusServiceUnavailable && response.Header.Get("Retry-After") != "")
 }
 
 // perRequestHeaders would be false or unsafe in a replay. Another key of the account may ask for that replay.

@@ -68,6 +68,7 @@ func (t *proxiedRequest) rewrite(request *httputil.ProxyRequest) {
 		out.TransferEncoding = nil
 		out.ContentLength = t.Body.Size()
 		out.Body = nil
+		delete(out.Header, "Expect")
 		if out.ContentLength > 0 {
 			out.Body = io.NopCloser(t.Body.Reader())
 		}
@@ -82,6 +83,7 @@ func (t *proxiedRequest) rewrite(request *httputil.ProxyRequest) {
 		header.Del("Upgrade")
 		header.Del("Connection")
 	}
+	t.askForReadableAnswer(header)
 	t.addOwnHeaders(header, public)
 	maps.Copy(header, upstream.headers)
 }
@@ -141,7 +143,7 @@ type requestBody struct {
 func (b requestBody) Read(buffer []byte) (int, error) {
 	count, err := b.ReadCloser.Read(buffer)
 	if err != nil && err != io.EOF && !errors.Is(err, http.ErrBodyReadAfterClose) {
-		b.request.cancel(models.ErrBodyBroken)
+		b.request.cut(models.ErrBodyBroken)
 	}
 	return count, err
 }

@@ -14,7 +14,7 @@ import (
 const spoolInMemory = 256 << 10
 
 // Spool holds a request's whole body. The whole body is needed to compare the request
-// with the first request that used the same idempotency key.
+// with the first request that used the same idempotency key, and to ask a model for its token counts.
 type Spool struct {
 	*io.SectionReader
 	file *os.File
@@ -22,15 +22,22 @@ type Spool struct {
 
 // Spool reads a body, into a temporary file if it is large.
 func (g *Gateway) Spool(request *http.Request) (*Spool, error) {
+	return g.spool(request, "A request with an idempotency key can have at most %s. Without one it has no limit here.")
+}
+
+func spoolOf(body []byte) *Spool {
+	return &Spool{SectionReader: io.NewSectionReader(bytes.NewReader(body), 0, int64(len(body)))}
+}
+
+// spool is Spool with the message for a body that is too large. The message has a place for the limit.
+func (g *Gateway) spool(request *http.Request, tooLarge string) (*Spool, error) {
 	limit := g.settings.MaxIdempotentRequest
-	tooLarge := models.Errorf(models.PayloadTooLarge,
-		"A request with an idempotency key can have at most %s. Without one it has no limit here.", limit)
 	if request.ContentLength > int64(limit) {
-		return nil, tooLarge
+		return nil, models.Errorf(models.PayloadTooLarge, tooLarge, limit)
 	}
 	body := io.LimitReader(request.Body, int64(limit)+1)
 	head, err := io.ReadAll(io.LimitReader(body, spoolInMemory))
-	spool := &Spool{SectionReader: io.NewSectionReader(bytes.NewReader(head), 0, int64(len(head)))}
+	spool := spoolOf(head)
 	if err == nil && len(head) == spoolInMemory {
 		err = spool.spill(io.MultiReader(bytes.NewReader(head), body))
 	}
@@ -38,7 +45,7 @@ func (g *Gateway) Spool(request *http.Request) (*Spool, error) {
 	if err != nil && !isFileError {
 		err = models.ErrBodyBroken
 	} else if err == nil && spool.Size() > int64(limit) {
-		err = tooLarge
+		err = models.Errorf(models.PayloadTooLarge, tooLarge, limit)
 	}
 	if err != nil {
 		spool.Close()

@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"errors"
+	"io"
 	"net/http"
 	"sync"
 	"time"
@@ -20,11 +21,24 @@ func (t *proxiedRequest) isCut() bool {
 	return errors.Is(cause, errStopped) || errors.Is(cause, errRevoked)
 }
 
+// cut ends a request for a reason that its client has caused.
+// If the cost is still to come, only the client is cut off. Otherwise a client could cause the cut just before
+// the end of a long answer, and pay only the reserve.
+func (t *proxiedRequest) cut(reason *models.Error) {
+	if !t.body.meter.isRunning.Load() {
+		t.cancel(reason)
+		return
+	}
+	t.cutBy.Store(reason)
+	t.dropClient()
+	t.client.disconnect(t.Connection)
+}
+
 // scheduleRecheck checks the caller at intervals, and cuts the response off once the caller would be refused.
 func (t *proxiedRequest) scheduleRecheck() {
 	time.AfterFunc(guard.SyncEvery, func() {
-		if t.ctx.Err() == nil && t.Decision.Recheck(t.ctx) != nil {
-			t.cancel(errRevoked)
+		if t.ctx.Err() == nil && t.cutBy.Load() == nil && t.Decision.Recheck(t.ctx) != nil {
+			t.cut(errRevoked)
 		}
 		if t.ctx.Err() == nil {
 			t.scheduleRecheck()
@@ -53,6 +67,16 @@ func (c *clientConnection) interrupt() {
 	longAgo := time.Unix(1, 0)
 	_ = connection.SetWriteDeadline(longAgo)
 	_ = connection.SetReadDeadline(longAgo)
+}
+
+// disconnect is interrupt for a request that keeps running. The client must not be left waiting for it.
+func (c *clientConnection) disconnect(connection io.Closer) {
+	c.interrupt()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.writer != nil && connection != nil {
+		_ = connection.Close() // The client may have closed it first.
+	}
 }
 
 func (c *clientConnection) release() {

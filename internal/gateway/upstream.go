@@ -5,9 +5,11 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"keyward/internal/apiformat"
 	"keyward/internal/catalog"
+	"keyward/internal/gateway/transport"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/headername"
 	"keyward/models"
@@ -15,7 +17,8 @@ import (
 
 // upstream is the operator's API in one environment.
 type upstream struct {
-	url *url.URL
+	url       *url.URL
+	transport *transport.Transport
 	// basePath is escaped, and has no trailing slash.
 	basePath string
 	// headers are added to every request. They usually hold the upstream's own credential.
@@ -31,20 +34,31 @@ func newUpstreams(settings config.OwnAPI, format *apiformat.Format) (map[models.
 	if err != nil {
 		return nil, err
 	}
+	options := transport.Options{
+		ConnectTimeout:  time.Duration(settings.Gateway.ConnectTimeout),
+		ResponseTimeout: time.Duration(settings.Gateway.ResponseTimeout),
+		IdleTimeout:     time.Duration(settings.Gateway.IdleTimeout),
+	}
+	if options.TLS, err = settings.Gateway.UpstreamTLS(); err != nil {
+		return nil, err
+	}
 	upstreams := map[models.Environment]*upstream{}
-	upstreams[models.Live], err = newUpstream(settings.Upstream, liveHeaders, format)
+	upstreams[models.Live], err = newUpstream(settings.Upstream, liveHeaders, format, options)
 	if err == nil && settings.SandboxUpstream != "" {
-		upstreams[models.Test], err = newUpstream(settings.SandboxUpstream, sandboxHeaders, format)
+		upstreams[models.Test], err = newUpstream(settings.SandboxUpstream, sandboxHeaders, format, options)
 	}
 	return upstreams, err
 }
 
-func newUpstream(address config.BaseURL, headers http.Header, format *apiformat.Format) (*upstream, error) {
+func newUpstream(
+	address config.BaseURL, headers http.Header, format *apiformat.Format, options transport.Options,
+) (*upstream, error) {
 	parsed, err := url.Parse(string(address))
 	if err != nil {
 		return nil, err
 	}
-	u := &upstream{url: parsed, basePath: parsed.EscapedPath(), headers: headers}
+	options.URL = parsed
+	u := &upstream{url: parsed, transport: transport.New(options), basePath: parsed.EscapedPath(), headers: headers}
 	for name := range headers {
 		u.withheld = append(u.withheld, headername.Usual(name))
 	}

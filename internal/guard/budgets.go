@@ -4,11 +4,12 @@ import (
 	"context"
 	"time"
 
+	"keyward/internal/idempotency"
 	"keyward/internal/ratelimit"
 	"keyward/models"
 )
 
-// This file has the checks of the rate limit, the day limit, the month's quota and the credits.
+// This file has the checks of the rate limit, the day limit and the month's quota.
 
 // accountLimits returns a request for the account's day and month in the caller's environment.
 func (d *Decision) accountLimits() ratelimit.CountRequest {
@@ -45,14 +46,11 @@ func (d *Decision) countRequest() (request ratelimit.CountRequest) {
 }
 
 // checkRateLimit takes one call from the minute's limits.
-// It also reads the day and the month, and counts a read in them, so that a read needs one round trip to Redis.
-//
-// A write is counted later, when nothing else can refuse it. If a write were counted here and then refunded,
-// it could take the month's last call away from another request in the meantime.
+// It also reads the day and the month, and counts a free call in them, so that it needs one round trip to Redis.
 func (d *Decision) checkRateLimit(ctx context.Context) (err error) {
 	request := d.countRequest()
 	request.TakeMinute = true
-	request.TakeCall = d.isCounted() && !d.request.Route.Writes()
+	request.TakeCall = d.isCounted() && !d.isCountedLater()
 	request.CacheVersion = d.cacheVersion
 	d.counts, err = d.guard.Counters.Count(ctx, request)
 	if err != nil {
@@ -65,8 +63,29 @@ func (d *Decision) checkRateLimit(ctx context.Context) (err error) {
 	return nil
 }
 
-// checkQuota refuses a request if the account's day or month is used up. It looks at the last counts that were read.
-func (d *Decision) checkQuota(context.Context) error {
+// isCountedLater is true for a request that a later check can still refuse or replay. If such a request were
+// counted at once and then refunded, it could take the month's last call away from another request in the meantime.
+func (d *Decision) isCountedLater() bool {
+	key, err := d.idempotencyKey()
+	return key != "" || err != nil || d.runsInTransaction() || d.spends()
+}
+
+// checkQuota refuses a request if the account's day or month is used up, unless the request has a stored answer.
+func (d *Decision) checkQuota(ctx context.Context) error {
+	if d.claim == nil || (d.counts.Day.Remaining > 0 && d.counts.Month.Remaining > 0) {
+		return d.quotaRefusal()
+	}
+	if err := d.findReplay(ctx, func() (*idempotency.Answer, error) { return d.claim.Find(ctx) }); err != nil {
+		return err
+	}
+	if d.Replay != nil {
+		return nil
+	}
+	return d.quotaRefusal()
+}
+
+// quotaRefusal looks at the last counts that were read.
+func (d *Decision) quotaRefusal() error {
 	wasCounted := d.counts.Call != ratelimit.Call{}
 	switch {
 	case wasCounted:
@@ -84,13 +103,8 @@ func (d *Decision) checkQuota(context.Context) error {
 	}
 }
 
-// checkCredits refuses early what the balance cannot pay for. The charge itself checks again, under the account's lock.
-func (d *Decision) checkCredits(ctx context.Context) error {
-	return d.guard.Ledger.CheckCovered(ctx, d.Account.ID, d.request.Route.Cost)
-}
-
-// countWrite counts a write in the account's day and month, or refuses it if either was used up since checkQuota.
-func (d *Decision) countWrite(ctx context.Context) error {
+// countCall counts a call in the account's day and month, or refuses it if either was used up since checkQuota.
+func (d *Decision) countCall(ctx context.Context) error {
 	request := d.accountLimits()
 	request.TakeCall = true
 	counts, err := d.guard.Counters.Count(ctx, request)
@@ -99,7 +113,7 @@ func (d *Decision) countWrite(ctx context.Context) error {
 	}
 	counts.Minute, counts.TookMinute = d.counts.Minute, d.counts.TookMinute
 	d.counts = counts
-	return d.checkQuota(ctx)
+	return d.quotaRefusal()
 }
 
 func (d *Decision) quotaError() error {

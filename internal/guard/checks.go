@@ -23,7 +23,7 @@ var checks = [...]struct {
 	{models.CheckMinute, (*Decision).isLimited, (*Decision).checkRateLimit},
 	{models.CheckIdempotency, (*Decision).isCounted, (*Decision).checkIdempotency},
 	{models.CheckPlan, (*Decision).doesNewWork, (*Decision).checkQuota},
-	{models.CheckCredits, (*Decision).costsCredits, (*Decision).checkCredits},
+	{models.CheckCredits, (*Decision).needsReservation, (*Decision).checkCredits},
 }
 
 // check runs the checks that apply to the request, and stops at the first refusal.
@@ -67,8 +67,20 @@ func (d *Decision) isBilled() bool { return d.isCounted() && d.Environment == mo
 // doesNewWork is false for a retry that gets a stored answer, which uses no quota and no credits.
 func (d *Decision) doesNewWork() bool { return d.isCounted() && d.Replay == nil }
 
-func (d *Decision) costsCredits() bool {
-	return d.doesNewWork() && d.isBilled() && d.request.Route.Cost > 0
+// needsReservation is true for a request that must reserve credits, a share of a budget or an idempotency key.
+func (d *Decision) needsReservation() bool { return d.doesNewWork() && (d.spends() || d.claim != nil) }
+
+// spends reports whether the request takes credits, or counts against its key's budget of calls.
+func (d *Decision) spends() bool {
+	return d.isPaid() || d.request.awaitsCost || d.keyBudget().LimitsCalls()
+}
+
+func (d *Decision) isPaid() bool { return d.isBilled() && d.request.Route.IsPaid() }
+
+// runsInTransaction is true for a write to the built-in API, which commits together with its charge.
+func (d *Decision) runsInTransaction() bool {
+	route := d.request.Route
+	return route.Writes() && !route.Upstream && !d.request.answerUnseen
 }
 
 // FailedCheck returns the check that a refusal comes from, or 0 for any other error.

@@ -73,7 +73,7 @@ func TestEachCheckRefusesUnderItsOwnNumber(t *testing.T) {
 		models.CheckPlan:        func(d *Decision) { d.counts.Day.Remaining = 0 },
 	} {
 		route := &catalog.Route{Method: "POST", Scopes: [][]string{{"orders"}}}
-		guard := &Guard{Clock: time.Now, Plans: models.DefaultPlans()}
+		guard := &Guard{Clock: time.Now, Plans: models.DefaultPlans(), Grantable: &catalog.Catalog{}}
 		d := guard.newDecision(Request{Route: route, Origin: Origin{HTTPS: true}})
 		d.Account = &models.Account{}
 		d.Key = &models.KeyPass{Scopes: []string{"orders"}}

@@ -3,14 +3,19 @@ package guard
 import (
 	"context"
 	"net/http"
+	"strconv"
 	"time"
 
 	"keyward/internal/apiformat"
+	"keyward/internal/billing/holds"
 	"keyward/internal/catalog"
 	"keyward/internal/idempotency"
 	"keyward/internal/ratelimit"
 	"keyward/models"
 )
+
+// ChargedHeader tells the client what a paid call has cost, if that is known before the answer begins.
+const ChargedHeader = "X-Credits-Charged"
 
 // Decision holds what the checks found out about a request, and what they reserved for it.
 // The package's documentation gives the order in which its methods are called.
@@ -39,8 +44,13 @@ type Decision struct {
 
 	// claim is this request's hold on its idempotency key, or nil.
 	claim *idempotency.Claim
-	// charged is the number of credits that RefundCredits would give back.
+	// call is what the last check has reserved, or nil.
+	call *holds.Call
+	// isEnded is whether the request has been charged or refunded. charged is what it has cost so far.
+	isEnded bool
 	charged int64
+	// wasServed is set by KeepCount.
+	wasServed bool
 }
 
 func (g *Guard) newDecision(request Request) *Decision {
@@ -56,7 +66,10 @@ func (d *Decision) loadPlan() {
 }
 
 // KeepCount says that the request was served, so its call stays counted.
-func (d *Decision) KeepCount() { d.counts.Call = ratelimit.Call{} }
+func (d *Decision) KeepCount() {
+	d.counts.Call = ratelimit.Call{}
+	d.wasServed = true
+}
 
 // RefundCount gives back a call that was counted and not kept. Calling it again does nothing.
 func (d *Decision) RefundCount() {
@@ -70,16 +83,22 @@ func (d *Decision) RefundCount() {
 	d.counts.Month = ratelimit.BudgetStatus{}
 }
 
-// Release refunds a call that was not kept, and ends the claim on the idempotency key. Calling it again does nothing.
+// Release refunds a call that was not kept, and ends the hold and the claim on the idempotency key.
+// Calling it again does nothing.
 func (d *Decision) Release() {
 	d.RefundCount()
+	d.endHold()
+	d.releaseClaim()
+}
+
+func (d *Decision) releaseClaim() {
 	if d.claim != nil {
 		d.claim.Release()
 		d.claim = nil
 	}
 }
 
-// SetHeaders sets the response headers about the caller's rate limit, their key's expiry and a replay.
+// SetHeaders sets the response headers about the caller's rate limit, their key's expiry, a replay and a charge.
 func (d *Decision) SetHeaders(ctx context.Context, header http.Header) {
 	if d.SecretEnds != nil {
 		// Header.Set would change the letter case of the name.
@@ -87,6 +106,9 @@ func (d *Decision) SetHeaders(ctx context.Context, header http.Header) {
 	}
 	if d.Replay != nil {
 		header.Set("X-Idempotent-Replay", "true")
+	}
+	if d.KnowsCharge() {
+		header[ChargedHeader] = []string{strconv.FormatInt(d.charged, 10)}
 	}
 	if budget := d.TightestBudget(ctx); budget.Span != "" {
 		d.guard.Format.SetRateLimit(header, budget)

@@ -5,9 +5,9 @@
 //
 // # The life of a Decision
 //
-// Check returns a [Decision], also together with a refusal. An admitted request holds up to two things that must be
-// kept or given back: one call counted against the account's day and month, and a claim on its idempotency key.
-// So every caller of Check does this:
+// Check returns a [Decision], also together with a refusal. An admitted request has up to three things that must be
+// kept or given back: one call counted against the account's day and month, a hold on credits and on its key's budget,
+// and a claim on its idempotency key. So every caller of Check does this:
 //
 //	decision, err := guard.Check(ctx, request)
 //	defer decision.Release()
@@ -25,22 +25,22 @@
 // A write to the built-in API calls [Decision.RunWrite]. That counts the call, charges the credits, does the work
 // and stores the answer, all in one transaction. It also calls KeepCount and Release.
 //
-// A request through the gateway cannot share a transaction with the upstream, so it takes several steps:
+// A request through the gateway cannot share a transaction with the upstream. Check has counted it,
+// and has reserved its credits and its idempotency key. Then:
 //
-//  1. [Decision.PrepareForward] counts a write, charges the credits and stores the idempotency key.
-//  2. The gateway sends the request, with [Decision.Identity] in its headers.
-//  3. After a status of 400 or more, or no answer, [Decision.RefundCredits] gives the credits back.
-//     After a status of 500 or more, or no answer, [Decision.RefundCount] gives the call back too.
-//  4. Under an idempotency key, [Decision.StoreAnswer] keeps the answer for retries.
-//     If the upstream did not take the request, [Decision.FreeIdempotencyKey] lets a retry run it instead.
-//  5. KeepCount keeps the call, unless step 3 has refunded it.
+//  1. The gateway sends the request, with [Decision.Identity] in its headers.
+//  2. [Decision.End] charges the call, or refunds it after a status of 400 or more or a failure.
+//     It also stores the answer for retries, or frees the idempotency key.
+//     A long answer can need End twice: for its charge when it begins, and to be stored or refunded when it ends.
+//  3. After a status of 500 or more, or a failure, [Decision.RefundCount] gives the call back.
+//     Otherwise KeepCount keeps it.
 //
-// Verify and forward-auth never see the answer. [Guard.Verify] runs Check and steps 1 and 5, and releases the decision.
+// Verify and forward-auth never see the answer. [Guard.Verify] runs Check, End and KeepCount, and releases the decision.
 //
 // A request that manages the account calls [Decision.PaceWrite] if it writes.
 // Its transaction then calls [Decision.Reauthorize], through the actor's Authority.
 //
-// [Decision.Recheck] repeats the checks of access and changes nothing. RunWrite and PrepareForward call it,
+// [Decision.Recheck] repeats the checks of access and changes nothing. RunWrite and the last check call it,
 // and the gateway calls it while a long answer is being sent. All other methods only read.
 //
 // # The cache

@@ -10,7 +10,7 @@ import (
 	"keyward/internal/apiformat"
 	"keyward/internal/auth"
 	"keyward/internal/billing/alerts"
-	"keyward/internal/billing/credits"
+	"keyward/internal/billing/holds"
 	"keyward/internal/catalog"
 	"keyward/internal/idempotency"
 	"keyward/internal/keys"
@@ -36,7 +36,7 @@ type Guard struct {
 	Redis   *cluster.Redis
 	Quotas  *alerts.Monitor
 	Answers *idempotency.Store
-	Ledger  *credits.Ledger
+	Holds   *holds.Service
 	Format  *apiformat.Format
 	// Grantable has every scope that a key can be given. Guarded has only the scopes of the guarded API.
 	Grantable, Guarded *catalog.Catalog
@@ -61,9 +61,13 @@ type Request struct {
 	Header http.Header
 	// Fingerprint reads the body, so it is called only after the cheaper checks have passed.
 	Fingerprint func() (idempotency.Fingerprint, error)
+	// IfLost is for the gateway. It returns what retries get if the upstream's answer is not stored in the allowed time.
+	IfLost func() (answer idempotency.Answer, allowed time.Duration)
 
 	// answerUnseen is true for verify and forward-auth. They never see the answer, so they cannot store it for a retry.
 	answerUnseen bool
+	// awaitsCost is true for a verify request with a reserve, which a later request settles.
+	awaitsCost bool
 	// askedScopes are the scopes that a verify request names, in addition to the scopes of its route.
 	askedScopes []string
 }

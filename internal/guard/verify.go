@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"slices"
 
+	"keyward/internal/billing/holds"
 	"keyward/internal/catalog"
 )
 
@@ -15,12 +16,15 @@ type VerifyRequest struct {
 	Method, URI string
 	// Scopes are required in addition to the route's scopes.
 	Scopes []string
-	// Cost, if set, overrides the route's cost.
-	Cost *int64
+	// Cost or Reserve, if one of them is set, overrides the route's price.
+	Cost, Reserve *int64
+	// CanSettle is whether the server that asks can state the real cost later. If not, it is charged the whole reserve.
+	CanSettle bool
 }
 
 // Verify runs the checks for verify and forward-auth. They never see the answer,
 // so an admitted request is counted and charged at once, and is never refunded.
+// The exception is a reserve that will be settled.
 func (g *Guard) Verify(ctx context.Context, routes *catalog.Catalog, request VerifyRequest) (*Decision, error) {
 	route, err := request.findRoute(routes)
 	if err != nil {
@@ -28,14 +32,18 @@ func (g *Guard) Verify(ctx context.Context, routes *catalog.Catalog, request Ver
 	}
 	request.Route = route
 	request.answerUnseen = true
+	request.awaitsCost = request.CanSettle && route.Reserve > 0
 	request.askedScopes = request.Scopes
 	d, err := g.Check(ctx, request.Request)
 	defer d.Release()
 	if err != nil {
 		return d, err
 	}
-	if err := d.PrepareForward(ctx, nil, 0); err != nil {
-		return d, err
+	if !request.awaitsCost {
+		err := d.End(holds.Ending{Action: holds.Charge, Cost: d.Reserved()})
+		if err != nil && d.Reserved() > 0 {
+			return d, err
+		}
 	}
 	d.KeepCount()
 	return d, nil
@@ -50,14 +58,17 @@ func (r *VerifyRequest) findRoute(routes *catalog.Catalog) (route *catalog.Route
 			return nil, err
 		}
 	}
-	if len(r.Scopes) == 0 && r.Cost == nil {
+	if len(r.Scopes) == 0 && r.Cost == nil && r.Reserve == nil {
 		return route, nil
 	}
 	stricter := *route
 	if r.Cost != nil {
-		stricter.Cost = *r.Cost
+		stricter.Cost, stricter.Reserve = *r.Cost, 0
 	}
-	if len(r.Scopes) > 0 || stricter.Cost > 0 {
+	if r.Reserve != nil {
+		stricter.Cost, stricter.Reserve = 0, *r.Reserve
+	}
+	if len(r.Scopes) > 0 || stricter.IsPaid() {
 		stricter.Access = catalog.Scoped // Even a public route then needs a caller.
 	}
 	stricter.Scopes = nil

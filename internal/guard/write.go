@@ -1,7 +1,6 @@
 package guard
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -10,7 +9,6 @@ import (
 	"keyward/internal/idempotency"
 	"keyward/internal/platform/database"
 	"keyward/internal/storage"
-	"keyward/models"
 )
 
 const writeTimeout = time.Minute
@@ -26,7 +24,7 @@ type WriteWork func(context.Context) (idempotency.Answer, error)
 //
 // An answer with a status of 400 or more is stored, but its work and its charge are undone.
 // After an error nothing is stored. That includes the refusal of a request that does not fit in the account's storage.
-// If a copy of the request ran first on another node, RunWrite sets Replay and returns that answer.
+// If the request has run before, RunWrite sets Replay and returns that answer.
 func (d *Decision) RunWrite(ctx context.Context, work WriteWork) (idempotency.Answer, error) {
 	defer d.Release()
 	var answer idempotency.Answer
@@ -44,6 +42,10 @@ func (d *Decision) RunWrite(ctx context.Context, work WriteWork) (idempotency.An
 		}
 		return allowance.Settle(func() error { return d.claim.Save(tx, answer) })
 	})
+	d.isEnded = err == nil
+	if err != nil || answer.Status >= http.StatusBadRequest {
+		d.charged = 0
+	}
 	switch {
 	case err != nil:
 		return idempotency.Answer{}, err
@@ -74,14 +76,17 @@ func (d *Decision) chargeAndWork(ctx context.Context, work WriteWork) (answer id
 }
 
 // writeUnlessReplayed runs work under the account's lock, after checking access and idempotency again.
-// If another node has stored an answer under the idempotency key, it sets Replay and does not run work.
+// If an answer is stored under the idempotency key, it sets Replay and does not run work.
 func (d *Decision) writeUnlessReplayed(ctx context.Context, work database.Work) error {
-	return d.writeAccount(ctx, func(ctx context.Context, tx *database.Tx) (err error) {
+	// The work is finished even if the client hangs up. Such a client will retry, and the retry should find it done.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), writeTimeout)
+	defer cancel()
+	return d.guard.DB.WriteAccountShared(ctx, d.Account.ID, func(ctx context.Context, tx *database.Tx) (err error) {
 		// The body may have taken minutes to arrive, and the caller's access may have ended meanwhile.
 		if err := d.Recheck(ctx); err != nil {
 			return err
 		}
-		d.Replay, err = d.claim.Find(tx.DB)
+		d.Replay, err = d.claim.Find(ctx)
 		if err != nil {
 			return err
 		}
@@ -92,37 +97,16 @@ func (d *Decision) writeUnlessReplayed(ctx context.Context, work database.Work) 
 	})
 }
 
-// writeAccount runs work under the account's lock, and finishes it even if the client hangs up.
-// Such a client will retry, and the retry should find the work done.
-func (d *Decision) writeAccount(ctx context.Context, work database.Work) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), writeTimeout)
-	defer cancel()
-	return d.guard.DB.WriteAccount(ctx, d.Account.ID, work)
-}
-
 func (d *Decision) storageAllowance(tx *database.Tx) (*storage.Allowance, error) {
 	return storage.Begin(tx, d.guard.Plans.Of(tx.Account()).MaxStorage)
 }
 
-// charge takes the route's credits and counts the call. A sandbox call is counted too, but it costs no credits.
+// charge takes the route's credits and counts the call, in the key's budget and in the account's day and month.
 func (d *Decision) charge(ctx context.Context, tx *database.Tx) error {
-	if d.costsCredits() {
-		d.charged = d.request.Route.Cost
-		entry := d.ledgerEntry(models.LedgerCharge, -d.charged)
-		if err := d.guard.Ledger.Post(tx, &entry); err != nil {
-			return err
-		}
+	call := d.newCall()
+	if err := d.guard.Holds.ChargeIn(tx, call); err != nil {
+		return err
 	}
-	return d.countWrite(ctx)
-}
-
-func (d *Decision) ledgerEntry(kind models.LedgerKind, amount int64) models.LedgerEntry {
-	return models.LedgerEntry{
-		AccountID:   d.Account.ID,
-		Kind:        kind,
-		Amount:      amount,
-		Description: cmp.Or(d.request.Route.Name(), "A verified call"),
-		RequestID:   d.request.ID,
-		ActorID:     d.ID(),
-	}
+	d.charged = call.Credits
+	return d.countCall(ctx)
 }

@@ -1,15 +1,12 @@
 package idempotency
 
 import (
-	"bytes"
 	"context"
 	"crypto/sha256"
+	"errors"
 	"net/http"
 	"sync"
 	"time"
-
-	"gorm.io/gorm"
-	"gorm.io/gorm/clause"
 
 	"keyward/internal/platform/database"
 	"keyward/internal/storage"
@@ -30,38 +27,28 @@ var (
 	).RetryIn(5 * time.Second)
 
 	// ErrRedirected means that the key's first request was redirected, and that this is another request.
+	// A client follows a redirect with the same key, so call Claim.FollowRedirect.
 	ErrRedirected = models.Errorf(models.IdempotencyConflict,
 		"This idempotency key has been redirected too often. Use a new key for a new request.")
 )
+
+const maxRedirects = 10
 
 // Answer is a stored response, which is replayed to retries.
 type Answer struct {
 	Status int
 	// Header holds the headers that describe the content. Headers about the first request are left out.
-	Header http.Header `gorm:"serializer:json"`
+	Header http.Header
 	Body   []byte
 	// Resources and Problem are for the access log: the ids that the response names, and its error.
-	Resources []string      `gorm:"serializer:json"`
-	Problem   *models.Error `gorm:"serializer:json"`
-}
-
-type answerRow struct {
-	AccountID   string             `gorm:"primaryKey"`
-	Environment models.Environment `gorm:"primaryKey"`
-	// The key is hashed, because a caller may put anything in it, even a secret.
-	KeyHash     []byte `gorm:"primaryKey"`
-	Fingerprint []byte
-	Answer      Answer `gorm:"embedded"`
-	// DueAt is set while an upstream server works on the request. Answer is then a fallback,
-	// which is replayed only if no real response has been saved by DueAt.
-	DueAt     *time.Time
-	ExpiresAt time.Time
+	Resources []string
+	Problem   *models.Error
 }
 
 // Store keeps answers in the database, and tracks the running requests in memory.
 //
 // A crash leaves no key stuck. Nothing is stored for a request that is running in this process,
-// and a request that was sent upstream blocks its key only until its DueAt.
+// and a request that was sent upstream blocks its key only until its fallback is due.
 type Store struct {
 	db      *database.DB
 	clock   models.Clock
@@ -78,126 +65,106 @@ type scopedKey struct {
 func NewStore(db *database.DB, clock models.Clock) *Store { return &Store{db: db, clock: clock} }
 
 // Claim is a request's exclusive right to run under its idempotency key in this process.
+// Before it runs, the request must still look for a stored answer under the account's lock.
 type Claim struct {
 	store       *Store
 	key         scopedKey
 	fingerprint Fingerprint
 	requestID   string
+	redirects   int
+	// storedSize is the size of the expired row that Find saw, which Save replaces.
+	storedSize int64
 }
 
-// Begin returns the answer to replay. If there is no answer, it returns a claim, which the caller must release.
+// Begin returns a claim, which the caller must release. That runs no SQL.
+// If another request in this process has claimed the key, Begin returns an answer to replay or a refusal instead.
 func (s *Store) Begin(
-	ctx context.Context, pool models.Pool, key string, fingerprint Fingerprint,
+	ctx context.Context, pool models.Pool, key string, fingerprint Fingerprint, requestID string,
 ) (*Claim, *Answer, error) {
-	claim := &Claim{store: s, key: scopedKey{pool, sha256.Sum256([]byte(key))}, fingerprint: fingerprint}
+	claim := &Claim{
+		store:       s,
+		key:         scopedKey{pool, sha256.Sum256([]byte(key))},
+		fingerprint: fingerprint,
+		requestID:   requestID,
+	}
+	return claim.take(ctx)
+}
+
+// FollowRedirect releases the claim, and is Begin for the key under which the request after a redirect is stored.
+// So each request of a chain of redirects runs once, and a retry of the chain replays all of them.
+func (c *Claim) FollowRedirect(ctx context.Context) (*Claim, *Answer, error) {
+	c.Release()
+	return c.takeNext(ctx)
+}
+
+func (c *Claim) takeNext(ctx context.Context) (*Claim, *Answer, error) {
+	if c.redirects == maxRedirects {
+		return nil, nil, ErrRedirected
+	}
+	next := *c
+	next.key.hash = sha256.Sum256(c.key.hash[:])
+	next.redirects++
+	return next.take(ctx)
+}
+
+func (c *Claim) take(ctx context.Context) (*Claim, *Answer, error) {
+	runningFingerprint, isRunning := c.store.running.LoadOrStore(c.key, c.fingerprint)
+	if !isRunning {
+		return c, nil, nil
+	}
+	stored, err := c.load(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	answer, err := stored.replay(c.fingerprint, c.store.clock.Now())
+	switch {
+	case errors.Is(err, ErrRedirected):
+		return c.takeNext(ctx)
+	case err != nil:
+		return nil, nil, err
+	case answer != nil && stored.dueAt == nil:
+		return nil, answer, nil
+	case answer == nil && runningFingerprint != c.fingerprint:
+		return nil, nil, errConflict
+	default:
+		// This includes an upstream that is overdue, while the first request is still waiting for it.
+		return nil, nil, errRunning
+	}
+}
+
+func (c *Claim) load(ctx context.Context) (stored *record, err error) {
 	// The request goes on even if its client disconnects, because retries may have been told that it is running.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lookUpTimeout)
 	defer cancel()
-
-	// The key is claimed before the lookup. In the other order, the first request could finish
-	// between the two steps, and this request would run a second time.
-	runningFingerprint, isRunning := s.running.LoadOrStore(claim.key, fingerprint)
-	stored, err := claim.find(s.db.Read(ctx))
-	if isRunning {
-		if err != nil {
-			return nil, nil, err
-		}
-		answer, err := replayWhileRunning(stored, runningFingerprint == fingerprint)
-		return nil, answer, err
-	}
-	if err != nil {
-		claim.Release()
-		return nil, nil, err
-	}
-	if stored != nil {
-		claim.Release()
-		return nil, &stored.Answer, nil
-	}
-	return claim, nil, nil
-}
-
-// replayWhileRunning decides what a request gets while another request in this process has claimed its key.
-func replayWhileRunning(stored *answerRow, sameRequest bool) (*Answer, error) {
-	switch {
-	case stored != nil && stored.DueAt != nil:
-		// The upstream's response is overdue, but the first request is still waiting for it.
-		return nil, errRunning
-	case stored != nil:
-		return &stored.Answer, nil
-	case !sameRequest:
-		return nil, errConflict
-	default:
-		return nil, errRunning
-	}
+	err = c.store.db.ReadPipelined(ctx, func(pipeline *database.Pipeline) error {
+		stored = loadRecord(pipeline, c.key)
+		return nil
+	})
+	return stored, err
 }
 
 // Find returns the stored answer. It returns nil if there is no answer, or if the claim is nil.
-// Call it under the account's lock, to detect a copy of the request that ran on another node.
-func (c *Claim) Find(query *gorm.DB) (*Answer, error) {
+// If ctx carries a transaction with the account's lock, it also detects a copy of the request on another node.
+func (c *Claim) Find(ctx context.Context) (*Answer, error) {
 	if c == nil {
 		return nil, nil
 	}
-	stored, err := c.find(query)
-	return stored.answer(), err
-}
-
-func (s *answerRow) answer() *Answer {
-	if s == nil {
-		return nil
-	}
-	return &s.Answer
-}
-
-func (c *Claim) row(query *gorm.DB) *gorm.DB {
-	return database.InPool(query, c.key.pool).Where("key_hash = ?", c.key.hash[:])
-}
-
-func (c *Claim) find(query *gorm.DB) (*answerRow, error) {
-	var stored answerRow
-	now := c.store.clock.Now()
-	result := c.row(query).Limit(1).Find(&stored, "expires_at > ?", now)
-	switch {
-	case result.Error != nil:
-		return nil, result.Error
-	case result.RowsAffected == 0:
-		return nil, nil
-	case !bytes.Equal(stored.Fingerprint, c.fingerprint[:]):
-		return nil, errConflict
-	case stored.DueAt != nil && now.Before(*stored.DueAt):
-		return nil, errRunning
-	default:
-		return &stored, nil
-	}
-}
-
-// Save stores the answer in the transaction that did the work. It replaces an expired or fallback answer.
-func (c *Claim) Save(tx *database.Tx, answer Answer) error { return c.save(tx, answer, nil) }
-
-// Hold stores a fallback answer. Retries get the fallback if neither Save nor Drop is called in the allowed time.
-func (c *Claim) Hold(tx *database.Tx, answer Answer, allowed time.Duration) error {
-	return c.save(tx, answer, new(c.store.clock.Now().Add(allowed)))
-}
-
-// Drop undoes Hold.
-func (c *Claim) Drop(tx *database.Tx) error { return deleteAnswers(tx, c.key.pool, c.key.hash[:]) }
-
-func (c *Claim) save(tx *database.Tx, answer Answer, dueAt *time.Time) error {
-	if err := storage.Answers.Subtract(tx, c.key.pool, "key_hash = ?", c.key.hash[:]); err != nil {
-		return err
-	}
-	err := tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(&answerRow{
-		AccountID:   c.key.pool.AccountID,
-		Environment: c.key.pool.Environment,
-		KeyHash:     c.key.hash[:],
-		Fingerprint: c.fingerprint[:],
-		Answer:      answer,
-		DueAt:       dueAt,
-		ExpiresAt:   c.store.clock.Now().Add(Lifetime),
-	}).Error
+	stored, err := c.load(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return storage.Answers.Add(tx, c.key.pool, "key_hash = ?", c.key.hash[:])
+	c.storedSize = stored.size()
+	return stored.replay(c.fingerprint, c.store.clock.Now())
+}
+
+// Save stores the answer in the transaction that did the work. Find must have run in the same transaction.
+func (c *Claim) Save(tx *database.Tx, answer Answer) error {
+	return tx.Pipelined(func(pipeline *database.Pipeline) error {
+		next := c.newRecord(answer, nil)
+		next.write(pipeline)
+		storage.Grow(pipeline, c.key.pool, next.size()-c.storedSize)
+		return nil
+	})
 }
 
 // Release lets the key be claimed again. Call it once.
@@ -206,8 +173,5 @@ func (c *Claim) Release() { c.store.running.Delete(c.key) }
 // Forget deletes a pool's answers. Call it when the data that the answers describe is deleted.
 // The caller must clear the pool's storage total.
 func Forget(tx *database.Tx, pool models.Pool) error {
-	return database.InPool(tx.DB, pool).Delete(&answerRow{}).Error
+	return database.InPool(tx.DB, pool).Delete(&storedAnswer{}).Error
 }
-
-// TableName implements GORM's Tabler.
-func (answerRow) TableName() string { return "stored_answers" }

@@ -117,6 +117,3 @@ func Exempt(ctx context.Context) {
 		allowance.exempt = true
 	}
 }
-
-// WasExceeded reports whether the account was above its limit before the write began.
-func (a *Allowance) WasExceeded() bool { return a.usedBefore > int64(a.limit) }

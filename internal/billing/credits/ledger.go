@@ -16,17 +16,6 @@ type Ledger struct {
 	// OnLow, if set, is called under the account's lock when its balance is low and its owners have not been told.
 	// It must not block.
 	OnLow func(accountID string)
-
-	failedRefunds refundQueue
-}
-
-// CheckCovered refuses a cost that the account cannot pay now. It takes no lock, so Post checks again.
-func (l *Ledger) CheckCovered(ctx context.Context, accountID string, cost int64) error {
-	credits, err := l.Credits(ctx, accountID)
-	if err != nil {
-		return err
-	}
-	return CheckCovered(credits, cost)
 }
 
 // Credits returns the state of an account's credits.

@@ -28,6 +28,7 @@ type OwnAPI struct {
 type Gateway struct {
 	ConnectTimeout       Duration `yaml:"connect_timeout"`
 	ResponseTimeout      Duration `yaml:"response_timeout"`
+	IdleTimeout          Duration `yaml:"idle_timeout"`
 	MaxStoredAnswer      Size     `yaml:"max_stored_answer"`
 	MaxIdempotentRequest Size     `yaml:"max_idempotent_request"`
 

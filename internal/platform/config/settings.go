@@ -63,6 +63,7 @@ func Default() Settings {
 			Gateway: Gateway{
 				ConnectTimeout:       Duration(10 * time.Second),
 				ResponseTimeout:      Duration(time.Minute),
+				IdleTimeout:          Duration(4 * time.Second), // Node and uvicorn wait 5 seconds.
 				MaxStoredAnswer:      1 << 20,
 				MaxIdempotentRequest: 100 << 20,
 			},
