@@ -88,7 +88,8 @@ var audiences = map[string][]string{
 		"POST /operator/operators/:id/revoke",
 	},
 	services: {
-		"POST /api/v1/verify", "GET /auth/check/nginx", "GET /auth/check/caddy", "GET /auth/check/traefik",
+		"POST /api/v1/verify", "POST /api/v1/verify/:request_id/settle",
+		"GET /auth/check/nginx", "GET /auth/check/caddy", "GET /auth/check/traefik",
 		"GET /auth/check/nginx/sandbox", "GET /auth/check/caddy/sandbox", "GET /auth/check/traefik/sandbox",
 	},
 	admins: {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/labstack/echo/v4"
 
@@ -22,7 +23,10 @@ type Verify struct {
 
 // Routes lists the routes.
 func (h Verify) Routes() []handlers.Route {
-	return []handlers.Route{{Method: http.MethodPost, Path: "/verify", Handle: h.verify}}
+	return []handlers.Route{
+		{Method: http.MethodPost, Path: "/verify", Handle: h.verify},
+		{Method: http.MethodPost, Path: "/verify/{request_id}/settle", Handle: h.settle},
+	}
 }
 
 type verifyInput struct {
@@ -32,6 +36,7 @@ type verifyInput struct {
 	Scopes      []string `json:"scopes"`
 	IP          string   `json:"ip"`
 	Cost        *int64   `json:"cost"`
+	Reserve     *int64   `json:"reserve"`
 	Environment string   `json:"environment"`
 }
 
@@ -39,10 +44,12 @@ type verifyInput struct {
 func (in verifyInput) toRequest(routes *catalog.Catalog) (guard.VerifyRequest, error) {
 	problems := models.FieldErrors{}
 	request := guard.VerifyRequest{
-		Method: cmp.Or(models.Trim(in.Method), http.MethodGet),
-		URI:    in.Path,
-		Scopes: in.Scopes,
-		Cost:   in.Cost,
+		Method:    cmp.Or(models.Trim(in.Method), http.MethodGet),
+		URI:       in.Path,
+		Scopes:    in.Scopes,
+		Cost:      in.Cost,
+		Reserve:   in.Reserve,
+		CanSettle: true,
 	}
 	if !routes.HasMethod(request.Method) { // A description can have a method that is not in upper case.
 		request.Method = strings.ToUpper(request.Method)
@@ -59,8 +66,10 @@ func (in verifyInput) toRequest(routes *catalog.Catalog) (guard.VerifyRequest, e
 	if in.IP != "" && (!ok || !network.IsSingleIP()) {
 		problems.Add("ip", "The ip must be one address, such as 203.0.113.7.")
 	}
-	if in.Cost != nil && (*in.Cost < 0 || *in.Cost > models.MaxCost) {
-		problems.Add("cost", "The cost must be from 0 to %s credits.", models.FormatCount(models.MaxCost))
+	checkCredits(problems, "cost", in.Cost, 0)
+	checkCredits(problems, "reserve", in.Reserve, 1)
+	if in.Cost != nil && in.Reserve != nil {
+		problems.Add("reserve", "Send a cost if you know it now, or a reserve if you will settle it later, but not both.")
 	}
 	for _, scope := range in.Scopes {
 		if scope == "" { // This often comes from a variable that is not set.
@@ -68,6 +77,12 @@ func (in verifyInput) toRequest(routes *catalog.Catalog) (guard.VerifyRequest, e
 		}
 	}
 	return request, problems.Err()
+}
+
+func checkCredits(problems models.FieldErrors, field string, credits *int64, least int64) {
+	if credits != nil && (*credits < least || *credits > models.MaxCost) {
+		problems.Add(field, "The %s must be from %d to %s credits.", field, least, models.FormatCount(models.MaxCost))
+	}
 }
 
 type verifyBody struct {
@@ -82,6 +97,10 @@ type verifyBody struct {
 	Environment *string        `json:"environment"`
 	Scopes      []string       `json:"scopes"`
 	RateLimit   *rateLimitBody `json:"rate_limit"`
+	// CreditsCharged is 0 for a reserve, which must be settled before SettleBy.
+	CreditsCharged  int64      `json:"credits_charged"`
+	CreditsReserved int64      `json:"credits_reserved"`
+	SettleBy        *time.Time `json:"settle_by"`
 }
 
 type rateLimitBody struct {
@@ -127,6 +146,12 @@ func (h Verify) present(c echo.Context, decision *guard.Decision) verifyBody {
 		Status:    http.StatusOK,
 		RequestID: exchange.RequestID,
 		Scopes:    []string{},
+
+		CreditsCharged: decision.Charged(),
+		SettleBy:       decision.SettleBy(),
+	}
+	if body.SettleBy != nil {
+		body.CreditsReserved = decision.Reserved()
 	}
 	if budget := decision.TightestBudget(ctx); budget.Span != "" {
 		body.RateLimit = &rateLimitBody{

@@ -862,6 +862,7 @@ paths:
                 scopes: {type: array, items: {type: string}, description: "The key needs all of these scopes, in addition to the route's scopes."}
                 ip: {type: string, description: "The client's IP address. If it is missing, a key or account that has an allowlist is refused."}
                 cost: {type: integer, format: int64, description: "The cost in credits. It overrides the route's cost."}
+                reserve: {type: integer, format: int64, description: "The credits to hold until you settle the call. It overrides the route's cost, and cannot be sent together with `cost`."}
                 environment: {type: string, enum: [live, test], default: live}
       responses:
         "200":
@@ -869,6 +870,38 @@ paths:
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Verdict"}
+        default: *error
+  /verify/{request_id}/settle:
+    post:
+      operationId: settleReserve
+      tags: [operator]
+      summary: Charge the real cost of a call that was verified with a reserve
+      description: A reserve can be settled once, before its `settle_by`. After that time it is charged in full.
+      x-keyward-service: true
+      security: *service
+      parameters: [{name: request_id, in: path, required: true, schema: {type: string}}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [cost]
+              additionalProperties: false
+              properties:
+                cost: {type: integer, format: int64, description: "The cost in credits, or 0 for a call that failed. It may be above the reserve."}
+      responses:
+        "200":
+          description: The charge.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [request_id, account_id, credits_charged]
+                properties:
+                  request_id: {type: string}
+                  account_id: {type: string}
+                  credits_charged: *count
         default: *error
   /admin/accounts:
     get:
@@ -1530,7 +1563,7 @@ components:
         created_at: *time
     Verdict:
       type: object
-      required: [valid, code, status, message, request_id, account_id, external_id, key_id, environment, scopes, rate_limit]
+      required: [valid, code, status, message, request_id, account_id, external_id, key_id, environment, scopes, rate_limit, credits_charged, credits_reserved, settle_by]
       properties:
         valid: {type: boolean}
         code: {type: string, description: "`valid`, or the refusal's code."}
@@ -1547,6 +1580,9 @@ components:
           nullable: true
           required: [limit, remaining, reset, retry_after]
           properties: {limit: *count, remaining: *count, reset: *count, retry_after: *count}
+        credits_charged: *count
+        credits_reserved: *count
+        settle_by: {type: string, format: date-time, nullable: true, description: "When a reserve that is not settled is charged in full. It is null if the call has no reserve."}
     Usage:
       type: object
       required: [today, daily_limit, month, monthly_limit, token_balance, credit_balance, active_keys]
