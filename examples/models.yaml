@@ -1,0 +1,55 @@
+# Keys, credits and budgets in front of a local model server. See docs/credits.md.
+#
+# This is Ollama's address. For vLLM, use http://127.0.0.1:8000 and remove the routes under /api.
+# The model server must listen only on an address that your customers cannot reach.
+upstream: http://127.0.0.1:11434
+
+gateway:
+  # An answer that is not streamed begins only when the model has finished.
+  response_timeout: 10m
+
+# A call needs `reserve` available credits, and is charged for the tokens that it used.
+# Choose a reserve that covers your longest answer. Routes that are not listed, such as /api/pull, stay closed.
+routes:
+  - method: POST
+    path: /v1/chat/completions
+    scopes: [models]
+    reserve: 20000
+    usage: {format: openai, input: 1, output: 4}
+  - method: POST
+    path: /v1/completions
+    scopes: [models]
+    reserve: 20000
+    usage: {format: openai, input: 1, output: 4}
+  - method: POST
+    path: /v1/responses
+    scopes: [models]
+    reserve: 20000
+    usage: {format: openai, input: 1, output: 4}
+  - method: POST
+    path: /v1/embeddings
+    scopes: [models]
+    reserve: 1000
+    usage: {format: openai, input: 0.1}
+  - method: POST
+    path: /v1/messages
+    scopes: [models]
+    reserve: 20000
+    usage: {format: anthropic, input: 1, output: 4}
+  - method: POST
+    path: /api/chat
+    scopes: [models]
+    reserve: 20000
+    usage: {format: ollama, input: 1, output: 4}
+  - method: POST
+    path: /api/generate
+    scopes: [models]
+    reserve: 20000
+    usage: {format: ollama, input: 1, output: 4}
+  - method: POST
+    path: /api/embed
+    scopes: [models]
+    reserve: 1000
+    usage: {format: ollama, input: 0.1}
+  - {method: GET, path: /v1/models, scopes: [models]}
+  - {method: GET, path: /api/tags, scopes: [models]}
