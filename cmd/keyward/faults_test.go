@@ -156,7 +156,7 @@ func TestRedisGoesAwayAndComesBackEmpty(t *testing.T) {
 
 	redis.Start()
 	for _, node := range nodes {
-		node.says("Redis is back")
+		node.says("limits are shared again")
 		node.says("Redis was emptied")
 	}
 	if count := admitted(mintLimited()); count != 3 {

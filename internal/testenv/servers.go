@@ -130,36 +130,6 @@ wsgi.make_server(sys.argv[1], int(sys.argv[2]), application).serve_forever()
 	})
 }
 
-// Redis runs a Redis that keeps nothing on disk, and returns it with its URL.
-func Redis(tb testing.TB) (*Server, string) {
-	tb.Helper()
-	program, address := Program(
-		tb,
-		"install Redis, as with `apt-get install redis-server`",
-		"redis-server",
-		"valkey-server",
-	), Address(
-		tb,
-	)
-	host, port, _ := net.SplitHostPort(address)
-	return newServer(tb, address, func() *exec.Cmd {
-		return exec.CommandContext(
-			tb.Context(),
-			program,
-			"--bind",
-			host,
-			"--port",
-			port,
-			"--save",
-			"",
-			"--requirepass",
-			"hunter2",
-			"--dir",
-			tb.TempDir(),
-		)
-	}), "redis://:hunter2@" + address
-}
-
 // Address is FreeAddress for a test.
 func Address(tb testing.TB) string {
 	tb.Helper()
