@@ -65,7 +65,14 @@ const (
 	FromProxy   Source = "forward_auth"
 	// FromSettlement marks a row that is not a request. It corrects the credits of the request with the same id.
 	FromSettlement Source = "settlement"
+	// FromDamage marks the last row of an export from which rows may be missing. It is never stored.
+	FromDamage Source = "missing_rows"
 )
+
+// DescribeMissing tells a user that some rows of the access log cannot be read.
+func DescribeMissing(rows int64) string {
+	return "Part of the stored access log is damaged, so up to " + Plural(rows, "request") + " may be missing."
+}
 
 // Check identifies one of the guard's checks by its position in their order. Zero means no check.
 type Check int
@@ -116,6 +123,8 @@ type Report struct {
 	// Keys is one page of the KeyCount keys that were used. Sessions appear as a key with an empty name.
 	Keys     []Group
 	KeyCount int
+	// Missing is the most requests that the figures may lack, because the log is damaged.
+	Missing int64
 }
 
 // Traffic summarizes the recent requests of one key.

@@ -25,6 +25,8 @@ type PageRequest struct {
 type Page[T any] struct {
 	Items      []T
 	NextCursor string
+	// Missing is the most rows that the whole list may lack, because stored data is damaged.
+	Missing int64
 }
 
 // Size returns how many rows the page may have.

@@ -13,8 +13,9 @@ import (
 )
 
 type listBody[T any] struct {
-	Data       []T     `json:"data"`
-	NextCursor *string `json:"next_cursor"`
+	Data        []T     `json:"data"`
+	NextCursor  *string `json:"next_cursor"`
+	MissingRows int64   `json:"missing_rows,omitempty"`
 }
 
 // list sends one page of a list. It reads the limit and the cursor from the query, gets the rows from fetch,
@@ -36,7 +37,11 @@ func list[Row, Body any](
 }
 
 func presentPage[Row, Body any](page models.Page[Row], present func(*Row) Body) listBody[Body] {
-	return listBody[Body]{Data: presentAll(page.Items, present), NextCursor: nullIfEmpty(page.NextCursor)}
+	return listBody[Body]{
+		Data:        presentAll(page.Items, present),
+		NextCursor:  nullIfEmpty(page.NextCursor),
+		MissingRows: page.Missing,
+	}
 }
 
 // presentAll converts rows to their JSON form. It never returns nil, which JSON would show as null.

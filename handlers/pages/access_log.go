@@ -54,6 +54,7 @@ func (h AccessLog) list(c echo.Context) error {
 	callers, callersErr := h.callers(c, keyIDs...)
 	page.Callers = callers
 	page.Rows = rows.Items
+	page.Missing = rows.Missing
 	page.Pager = pager(c, rows.NextCursor)
 	page.Export = exportLink("/api/v1/access-log", query)
 	render := func() templ.Component { return views.AccessLog(page) }

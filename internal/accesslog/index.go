@@ -200,15 +200,29 @@ func appendPosting(bucket []byte, t term, offsets []byte) []byte {
 }
 
 // findPosting returns a term's posting, or nil if the term is not in the bucket.
+// If the bucket is cut short, it returns every row of the segment, and the search then tests each row.
 func findPosting(bucket []byte, t term) []byte {
-	for len(bucket) >= postingHeaderSize {
-		end := min(len(bucket), postingHeaderSize+int(binary.BigEndian.Uint16(bucket[4:])))
+	for len(bucket) > 0 {
+		if len(bucket) < postingHeaderSize {
+			return everyOffset()
+		}
+		end := postingHeaderSize + int(binary.BigEndian.Uint16(bucket[4:]))
+		if end > len(bucket) {
+			return everyOffset()
+		}
 		if term(binary.BigEndian.Uint32(bucket)) == t {
 			return bucket[postingHeaderSize:end]
 		}
 		bucket = bucket[end:]
 	}
 	return nil
+}
+
+func everyOffset() (posting []byte) {
+	for offset := range uint16(segmentRows) {
+		posting = binary.BigEndian.AppendUint16(posting, offset)
+	}
+	return posting
 }
 
 // include widens the segment's ranges to include a row.

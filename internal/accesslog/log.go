@@ -29,6 +29,7 @@ type Log struct {
 	clock models.Clock
 
 	backlog atomic.Int64 // bytes that are not written yet
+	damage  damage
 
 	// mu guards the fields that Record changes.
 	mu       sync.Mutex

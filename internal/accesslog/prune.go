@@ -30,6 +30,9 @@ func (l *Log) Prune(ctx context.Context, before time.Time) error {
 			return err
 		}
 	}
+	if err := l.pruneDamage(ctx); err != nil {
+		return err
+	}
 	return l.pruneIndex(ctx, before)
 }
 

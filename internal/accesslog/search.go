@@ -42,11 +42,14 @@ func (l *Log) List(
 		before:    *before,
 		wanted:    request.Size() + 1, // The extra row shows whether there is a next page.
 	}
-	err = s.run(ctx)
+	if err := s.run(ctx); err != nil {
+		return page, err
+	}
 	page = models.PageOf(s.found, request, func(row *models.Access) int64 { return row.Sequence })
 	if page.NextCursor == "" && s.foundBytes > models.MaxPageBytes {
 		page.NextCursor = models.CursorAfter(s.found[len(s.found)-1].Sequence)
 	}
+	page.Missing, err = l.Missing(ctx, filter.Period)
 	return page, err
 }
 
@@ -55,6 +58,10 @@ func (l *Log) Get(ctx context.Context, actor models.Actor, requestID string) (*m
 	page, err := l.List(ctx, actor, Filter{RequestID: requestID}, models.PageRequest{Limit: rowsPerRequest})
 	if err != nil {
 		return nil, err
+	}
+	if len(page.Items) == 0 && page.Missing > 0 {
+		return nil, models.Errorf(models.NotFound, "There is no readable request %s in this account's log. %s",
+			models.Quote(requestID), models.DescribeMissing(page.Missing))
 	}
 	if len(page.Items) == 0 || requestID == "" {
 		return nil, models.Errorf(models.NotFound,
@@ -75,7 +82,7 @@ func (l *Log) Get(ctx context.Context, actor models.Actor, requestID string) (*m
 }
 
 // Each calls visit with every matching row, newest first. It keeps one page of rows in memory,
-// and holds no database connection while visit runs.
+// and holds no database connection while visit runs. If rows may be missing, the last row is a notice that says so.
 func (l *Log) Each(ctx context.Context, actor models.Actor, filter Filter, visit func(*models.Access) error) error {
 	request := models.PageRequest{Limit: exportPage}
 	for {
@@ -87,6 +94,9 @@ func (l *Log) Each(ctx context.Context, actor models.Actor, filter Filter, visit
 			if err := visit(&page.Items[i]); err != nil {
 				return err
 			}
+		}
+		if page.NextCursor == "" && page.Missing > 0 {
+			return visit(l.missingNotice(page.Missing))
 		}
 		if page.NextCursor == "" {
 			return nil

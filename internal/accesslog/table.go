@@ -74,24 +74,36 @@ func isStored(tx *database.Tx, b *block) (bool, error) {
 // Scan visits the rows of all accounts in the sequence range [from, to), oldest first.
 // Scan reuses the rows, so visit must copy a row to keep it. A string from a row keeps the row's
 // whole block in memory, unless visit clones the string.
+//
+// Scan skips a damaged block, so that one block cannot stop every search and job. Missing counts the skipped rows.
 func (l *Log) Scan(ctx context.Context, from, to int64, visit func(*models.Access)) error {
 	var rows []models.Access
+	var damaged []int64
 	// The first condition follows from the third, but only the first can use the index.
-	const overlappingBlocks = `SELECT sequence, block FROM access_log
+	const overlappingBlocks = `SELECT sequence, requests, block FROM access_log
 		WHERE sequence > ? AND sequence < ? AND sequence + requests > ? ORDER BY sequence`
 	query := l.db.Read(ctx).Raw(overlappingBlocks, from-blockRows, to, from)
-	return database.EachRow(query, func(stored *sql.Rows) (err error) {
+	err := database.EachRow(query, func(stored *sql.Rows) (err error) {
 		var sequence int64
+		var count int
 		var data sql.RawBytes
-		if err := stored.Scan(&sequence, &data); err != nil {
+		if err := stored.Scan(&sequence, &count, &data); err != nil {
 			return err
 		}
-		rows, err = decode(rows[:0], sequence, data)
+		// A block that was cut between two rows decodes without an error.
+		if rows, err = decode(rows[:0], sequence, data); err != nil || len(rows) != count {
+			damaged = append(damaged, sequence)
+			return nil
+		}
 		for i := range rows {
 			if rows[i].Sequence >= from && rows[i].Sequence < to {
 				visit(&rows[i])
 			}
 		}
-		return err
+		return nil
 	})
+	if err != nil {
+		return err
+	}
+	return l.noteDamage(ctx, damaged)
 }

@@ -89,6 +89,10 @@ func (r *Rollups) Report(ctx context.Context, actor models.Actor, query Query) (
 	report.Codes = sum.codes.figures(sum.codes.ranked())
 	keyIDs := sum.keys.ranked()[min(query.SkipKeys, len(sum.keys)):]
 	report.Keys, err = r.figuresOf(ctx, actor.AccountID, keyIDs[:min(KeysPerReport, len(keyIDs))], ranges)
+	if err != nil {
+		return report, err
+	}
+	report.Missing, err = r.log.Missing(ctx, report.Period)
 	return report, err
 }
 
@@ -155,7 +159,12 @@ func (r *Rollups) ByKey(
 	keyIDs = slices.DeleteFunc(keyIDs, func(id string) bool { return after != nil && id >= *after })
 	slices.Reverse(keyIDs)
 	figures, err := r.figuresOf(ctx, actor.AccountID, keyIDs[:min(request.Size()+1, len(keyIDs))], ranges)
-	return models.PageOf(figures, request, func(g *models.Group) string { return g.Name }), err
+	if err != nil {
+		return page, err
+	}
+	page = models.PageOf(figures, request, func(g *models.Group) string { return g.Name })
+	page.Missing, err = r.log.Missing(ctx, period)
+	return page, err
 }
 
 // Spend returns the credits that each route was charged in a period, which must come from Widen.

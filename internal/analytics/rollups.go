@@ -3,7 +3,6 @@
 package analytics
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -185,18 +184,25 @@ func (r *Rollups) sumAccount(ctx context.Context, p *pass, accountID string) err
 // If another node has already stored a rollup for this pass, the database ignores this node's result.
 func (r *Rollups) merge(ctx context.Context, p *pass, accountID string, batch rollupSet) error {
 	for _, b := range slices.SortedFunc(maps.Keys(batch), compareBuckets) {
-		var d decoder
 		byKey := batch[b]
 		keyIDs := slices.Sorted(maps.Keys(byKey))
 		oneBucket := bucketRange{span: b.span, from: b.start, to: b.start + b.span}
 		err := r.read(ctx, accountID, keyIDs, oneBucket, allGroupColumns, func(s *storedRollup) {
+			var d decoder
 			d.addRollup(byKey[string(s.keyID)], s)
+			if d.err != nil {
+				// The damaged rollup stays as it is, and fails its own reports. It must not stop those of other accounts.
+				delete(byKey, string(s.keyID))
+			}
 		})
-		if err := cmp.Or(err, d.err); err != nil {
+		if err != nil {
 			return err
 		}
 		for _, keyID := range keyIDs {
 			sum := byKey[keyID]
+			if sum == nil {
+				continue
+			}
 			p.merged = append(p.merged, []any{
 				b.span, b.start, accountID, keyID, p.end,
 				sum.total.encode(nil), sum.routes.encode(), sum.codes.encode(), sum.keys.encode(),

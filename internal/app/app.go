@@ -146,6 +146,9 @@ func (a *App) setUpMetrics() {
 	a.Metrics.AddGauge("access_log_backlog_bytes",
 		"Access log rows that are not written yet. At 32 MiB, requests wait.",
 		func() float64 { return float64(a.AccessLog.Backlog()) })
+	a.Metrics.AddGauge("access_log_damaged_rows",
+		"Access log rows that are in damaged blocks, and cannot be read.",
+		func() float64 { return float64(a.AccessLog.DamagedRows()) })
 	a.Metrics.AddGauge("cache_age_seconds",
 		"The time since the database confirmed the key cache. At 60, requests are refused.",
 		func() float64 { return a.keyCache.Age().Seconds() })

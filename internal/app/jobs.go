@@ -82,6 +82,7 @@ func (a *App) usageJobs() []job {
 		{name: "store call counts", every: ratelimit.FlushEvery, run: counters.Flush, onStop: counters.Flush},
 		{name: "write the access log", every: accesslog.FlushEvery, run: a.AccessLog.Flush, onStop: a.AccessLog.Close},
 		{name: "index the access log", every: time.Second, run: a.AccessLog.Index},
+		{name: "record damage to the access log", every: time.Second, run: a.recordLogDamage},
 		{name: "sum up the access log", every: analytics.UpdateEvery, run: a.Rollups.Update, heavy: true},
 		{name: "prune the access log", every: 10 * time.Minute, run: a.PruneAccessLog, heavy: true},
 		{name: "prune rollups", every: time.Minute, run: a.Rollups.Prune},
@@ -125,6 +126,15 @@ func (a *App) deliveryJobs() []job {
 		{name: "mail owners", every: time.Second, run: a.Notices.Send},
 		{name: "send e-mail", every: time.Second, run: mailer.Flush, onStop: mailer.Flush},
 	}
+}
+
+func (a *App) recordLogDamage(ctx context.Context) error {
+	fresh, err := a.AccessLog.StoreDamage(ctx)
+	if len(fresh) > 0 {
+		a.Log.ErrorContext(ctx, "blocks of the table access_log are damaged, and their rows are left out",
+			"blocks", len(fresh), "first_sequence", slices.Min(fresh))
+	}
+	return err
 }
 
 // PruneAccessLog deletes the rows that are past their retention, once they are in the rollups.

@@ -733,6 +733,7 @@ paths:
                 properties:
                   data: {type: array, items: {$ref: "#/components/schemas/Request"}}
                   next_cursor: *nextCursor
+                  missing_rows: &missingRows {type: integer, description: "Present if part of the stored log is damaged. It is the most requests of the period that may be missing."}
             text/csv: *file
             application/x-ndjson: *file
         default: *error
@@ -756,6 +757,7 @@ paths:
                 properties:
                   data: {type: array, items: {$ref: "#/components/schemas/KeyFigures"}}
                   next_cursor: *nextCursor
+                  missing_rows: *missingRows
                   from: &widened {type: string, format: date-time, description: "The requested time, rounded outwards to a whole minute. A time more than 2 days ago is rounded to an hour, and a time more than 100 days ago to a day."}
                   to: *widened
         default: *error

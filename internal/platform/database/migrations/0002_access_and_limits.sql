@@ -70,3 +70,10 @@ WHERE audit_entries.action = 'account.created';
 
 CREATE INDEX accounts_suspended ON accounts (id) WHERE suspended_at IS NOT NULL;
 CREATE INDEX audit_entries_of_removals ON audit_entries (account_id, sequence) WHERE action = 'member.removed';
+
+-- The blocks of access_log that were found to be damaged.
+CREATE TABLE damaged_blocks (
+    sequence  BIGINT PRIMARY KEY,
+    requests  INTEGER NOT NULL,
+    last_time TIMESTAMPTZ NOT NULL
+);
