@@ -74,8 +74,9 @@ func TestAKeyIsTheUserNameOrPasswordOfBasic(t *testing.T) {
 	for _, wrong := range []string{encodeBasic("git:wrong"), encodeBasic(":"), encodeBasic(s.key.secret), "%%%"} {
 		stranger.with("Authorization", "Basic "+wrong).get("/orders").refused(401, "authentication_failed")
 	}
+	stranger.with("Authorization", "Basic "+encodeBasic(imported+":x")).get("/orders/" + imported).want(400)
 	s.stranger().with("Authorization", "Basic "+encodeBasic("git:"+s.key.secret)).get(summaryPath).want(200)
-	s.owner.logged(len(sent) + 1)
+	s.owner.logged(len(sent) + 2)
 	s.leaksNone(sent...)
 }
 

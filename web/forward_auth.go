@@ -95,6 +95,9 @@ func (s *Server) forwardAuth(p proxy, target models.Environment) echo.HandlerFun
 		if err := gateway.CheckHeaderNames(request.Header); err != nil {
 			return err
 		}
+		if err := s.app.Format.RefuseKeyInProtocols(request.Header); err != nil {
+			return err
+		}
 		decision, err := s.app.Guard.Verify(request.Context(), s.app.Guarded, original)
 		exchange.NoteVerification(models.FromProxy, original, decision, err)
 		decision.SetHeaders(request.Context(), header)

@@ -43,7 +43,8 @@ func (s *Server) serveGateway(next echo.HandlerFunc) echo.HandlerFunc {
 			}
 		}
 		exchange.Source = models.FromGateway
-		if err := gateway.CheckTarget(target, s.app.Format.CredentialIn(request.Header)); err != nil {
+		credential := s.app.Guard.CredentialIn(request.Context(), request.Header)
+		if err := gateway.CheckTarget(target, credential); err != nil {
 			return err
 		}
 		if err := s.app.Gateway.CheckMethod(request.Method, target, s.app.Guarded); err != nil {
@@ -67,6 +68,7 @@ func (s *Server) forward(c echo.Context, rules *catalog.Route) error {
 	call.Decorate = func(header http.Header) {
 		header[echo.HeaderXRequestID] = []string{exchange.RequestID}
 		s.app.Format.SetCORS(header, request.Method, request.Header)
+		s.app.Format.SelectProtocol(header, request.Header)
 	}
 	defer func() { call.Body.Close() }()
 	decision, err := s.check(c, guard.Request{

@@ -46,6 +46,9 @@ func New(settings config.Format) *Format {
 		f.callerHeaders = append(f.callerHeaders, authorization)
 	}
 	f.callerHeaders = append(f.callerHeaders, "X-Account-Id")
+	if settings.Keys.WebSocketProtocol != "" {
+		f.callerHeaders = append(f.callerHeaders, protocolHeader)
+	}
 	for _, stem := range settings.RateLimitHeaders {
 		for _, ending := range [...]string{"-Limit", "-Remaining", "-Reset"} {
 			f.rateLimitHeaders = append(f.rateLimitHeaders, string(stem)+ending)
@@ -59,6 +62,9 @@ func New(settings config.Format) *Format {
 		} else {
 			ways = append(ways, "`"+header.Line("<key>")+"`")
 		}
+	}
+	if prefix := settings.Keys.WebSocketProtocol; prefix != "" {
+		ways = append(ways, "the WebSocket subprotocol `"+string(prefix)+"<key>`")
 	}
 	f.ErrMissingKey = models.Errorf(models.AuthenticationFailed,
 		"No API key was sent. Put it in a header, as %s; a key in the URL, a cookie or the body is never read.",
@@ -80,6 +86,9 @@ func (f *Format) KeyHeaders() (headers []models.KeyHeader) {
 	return headers
 }
 
+// KeyHeaderNames returns the canonical names of the headers in keys.headers. Do not change the result.
+func (f *Format) KeyHeaderNames() []string { return f.keyHeaders }
+
 // CallerHeaders returns the names of the request headers that decide who the caller is. Do not change the result.
 func (f *Format) CallerHeaders() []string { return f.callerHeaders }
 
@@ -91,6 +100,9 @@ func (f *Format) CredentialIn(header http.Header) models.Secret {
 				return key
 			}
 		}
+	}
+	if key := f.keyInProtocols(header); key != "" {
+		return key
 	}
 	// Keyward's own tokens are always bearer tokens, whichever headers the operator chose for keys.
 	if token := afterScheme("Bearer", header.Get(authorization)); !token.IsKey() {
@@ -129,7 +141,7 @@ func afterScheme(scheme, value string) models.Secret {
 }
 
 // RemoveCredentials deletes every header that this server would read as a credential, and every header that
-// quotes a credential, plainly or in the encoding of HTTP Basic.
+// quotes a credential, plainly or in the encoding of HTTP Basic. It also removes keys from the WebSocket subprotocols.
 func (f *Format) RemoveCredentials(header http.Header) {
 	sent := f.CredentialIn(header)
 	others := f.OtherReadings(header, sent)
@@ -137,6 +149,7 @@ func (f *Format) RemoveCredentials(header http.Header) {
 		isQuoted := func(reading models.Secret) bool { return reading.In(text) }
 		return sent.In(text) || slices.ContainsFunc(others, isQuoted) || models.HoldsRealSecret(text)
 	}
+	f.removeOwnProtocols(header)
 	for name, values := range header {
 		isKeyHeader := slices.Contains(f.keyHeaders, name)
 		if slices.ContainsFunc(values, func(value string) bool {

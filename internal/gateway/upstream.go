@@ -62,9 +62,9 @@ func newUpstream(
 	for name := range headers {
 		u.withheld = append(u.withheld, headername.Usual(name))
 	}
-	for _, name := range format.CallerHeaders() {
-		// These two headers are forwarded if they hold no key.
-		if name = http.CanonicalHeaderKey(name); name != "Authorization" && name != "X-Account-Id" {
+	for _, name := range format.KeyHeaderNames() {
+		// Authorization is forwarded if it holds no key.
+		if name != "Authorization" {
 			u.withheld = append(u.withheld, headername.Usual(name))
 		}
 	}

@@ -29,6 +29,8 @@ type Keys struct {
 	// Headers are looked at in order. In Authorization, the key follows one of the Schemes.
 	Headers []Token `yaml:"headers"`
 	Schemes []Token `yaml:"schemes"`
+	// WebSocketProtocol, if set, starts the WebSocket subprotocol that carries a key.
+	WebSocketProtocol ProtocolPrefix `yaml:"websocket_protocol"`
 }
 
 // Errors sets the format of error responses.
@@ -88,6 +90,30 @@ func (t *Token) UnmarshalText(text []byte) error {
 	}
 	return nil
 }
+
+// ProtocolPrefix is the start of a WebSocket subprotocol, such as "acme-key.".
+// Its last character is a dot, a hyphen or an underscore.
+type ProtocolPrefix string
+
+var protocolPrefixForm = regexp.MustCompile(`^[A-Za-z0-9][\w.-]*$`)
+
+// UnmarshalText implements encoding.TextUnmarshaler. It adds a dot to a prefix that ends in a letter or a digit.
+func (p *ProtocolPrefix) UnmarshalText(text []byte) error {
+	*p = ProtocolPrefix(text)
+	if len(text) == 0 {
+		return nil
+	}
+	if !protocolPrefixForm.Match(text) {
+		return fmt.Errorf("%s is not one word, such as acme-key", models.Quote(string(text)))
+	}
+	if p.Marker() == string(text) {
+		*p += "."
+	}
+	return nil
+}
+
+// Marker returns the prefix without its final punctuation. A client offers it as a subprotocol beside the key.
+func (p ProtocolPrefix) Marker() string { return strings.TrimRight(string(p), ".-_") }
 
 // Hash is how new keys are stored.
 type Hash string
