@@ -103,9 +103,14 @@ func runExample(t *testing.T, steps []step) {
 		sh = sh.with(startExampleServer(sh)...)
 	}
 
+	path := programs + ":" + os.Getenv("PATH")
+	if strings.Contains(script, "uvicorn") {
+		path = programs + ":" + filepath.Dir(testenv.FastAPIPython(t)) + ":" + os.Getenv("PATH")
+	}
+
 	command := exec.CommandContext(t.Context(), testenv.Program(t, "install bash", "bash"), "-c", script)
 	command.Dir = sh.dir
-	command.Env = sh.with("PATH="+programs+":"+os.Getenv("PATH"), "HOME="+sh.dir, "no_proxy=*").command().Env
+	command.Env = sh.with("PATH="+path, "HOME="+sh.dir, "no_proxy=*").command().Env
 	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	command.Cancel = func() error { return syscall.Kill(-command.Process.Pid, syscall.SIGKILL) }
 	if complaints, err := command.CombinedOutput(); err != nil {
