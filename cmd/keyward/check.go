@@ -44,7 +44,7 @@ func (c *checkCommand) Run(ctx context.Context, command *kong.Context) error {
 	if err != nil {
 		return err
 	}
-	routes, err := app.LoadRoutesWith(ctx, settings, download.Copies{})
+	routes, err := app.LoadRoutes(ctx, settings, download.Copies{})
 	if err != nil {
 		return err
 	}

@@ -1,8 +1,14 @@
 package main
 
 import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
+
+	"keyward/internal/testenv"
 )
 
 func TestServeAndCheckWarnAboutRoutes(t *testing.T) {
@@ -32,4 +38,65 @@ func TestAnImportNeedsNoScopeWhereTheAPIHasNone(t *testing.T) {
 	}
 	importWith("routes: [{method: GET, path: /*}]").want(1, "Give --scopes")
 	importWith("routes: [{method: GET, path: /*, scopes: []}]").want(0, "Imported 1 key")
+}
+
+func TestTheLastGoodDescriptionServesWhileItsURLFails(t *testing.T) {
+	t.Parallel()
+	testenv.OnBothDatabases(t, func(t *testing.T, databaseURL string) {
+		var description atomic.Value
+		upstream := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if r.Header.Get("X-Secret") != "hunter2" {
+				w.WriteHeader(http.StatusForbidden)
+			}
+			_, _ = fmt.Fprint(w, description.Load())
+		}))
+		defer upstream.Close()
+		admin := newShell(t, databaseURL).with("KEYWARD_GATEWAY_LISTEN=127.0.0.1:0", "KEYWARD_CONFIG=keyward.yaml")
+		admin.write("keyward.yaml", strings.ReplaceAll(`
+upstream: URL
+openapi: URL/openapi.json?token=hunter2
+gateway: {upstream_headers: {X-Secret: "${SECRET}"}}
+routes: [{path: /admin, hidden: true}]
+plans: [{slug: basic, per_minute: 9}, {slug: enterprise, per_minute: 9, scopes: [pets:read]}]
+`, "URL", upstream.URL))
+		sh := admin.with("SECRET=hunter2")
+		serves := func(routes, warning string) {
+			t.Helper()
+			server := sh.serve()
+			server.stop()
+			output := server.output.String()
+			outcome{t: t, output: output}.want(0, "with "+routes, warning)
+			if warning == "" && strings.Contains(output, "last good copy") {
+				t.Errorf("a needless warning:\n%s", output)
+			}
+		}
+
+		description.Store("<html>")
+		sh.run("", "serve").want(1, "it is a web page")
+		admin.createOwner()
+
+		description.Store("paths: {/pets: {get: {}}, /admin: {get: {}}}")
+		sh.run("", "check").want(0, "pets:read", "hidden")
+		serves("1 route", "")
+		description.Store("paths: {/pets: {get: {}, post: {}}, /admin: {get: {}}}")
+		serves("2 routes", "")
+		description.Store("paths: {/pets: {get: {x-keyward-hiden: true}}}")
+		serves("2 routes", "there is no x-keyward-hiden")
+		description.Store("paths: {/renamed: {get: {}}}")
+		serves("2 routes", "which the API does not have")
+
+		upstream.Close()
+		serves("2 routes", "the last good copy of the description is in use: cannot download")
+		sh.run("", "check").want(1, "cannot download")
+		sh.run("", "serve", "--openapi", upstream.URL+"/other.json").want(1, "cannot download")
+		admin.run("name,key,scopes\nOld,an-old-key-0123456789abcdef,*\n",
+			"admin", "import", "-", "--from", "plain", "--account", "Acme").want(0, "pets:write: 1 key\n")
+	})
+}
+
+func TestMistakesInTheDescriptionsURL(t *testing.T) {
+	t.Parallel()
+	sh := newShell(t, "")
+	sh.run("", "check", "--openapi", "http://me:hunter2@127.0.0.1:1/a").want(2, "cannot have a user or a password")
+	sh.run("", "check", "--openapi", "ftp://127.0.0.1:1/a").want(2, "expected a file, or a URL")
 }

@@ -12,6 +12,7 @@ import (
 	"keyward/internal/auth"
 	"keyward/internal/billing/credits"
 	"keyward/internal/billing/payments"
+	"keyward/internal/catalog/download"
 	"keyward/internal/gateway"
 	"keyward/internal/guard"
 	"keyward/internal/keys"
@@ -58,11 +59,7 @@ type App struct {
 // Open opens the database, creating or migrating it as needed.
 func Open(ctx context.Context, options Options) (*App, error) {
 	settings := options.Settings
-	routes, err := LoadRoutes(settings)
-	if err != nil {
-		return nil, err
-	}
-	db, err := database.Open(ctx, string(settings.DatabaseURL), string(settings.DataDir))
+	db, routes, err := openDatabaseAndRoutes(ctx, options)
 	if err != nil {
 		return nil, err
 	}
@@ -88,6 +85,26 @@ func Open(ctx context.Context, options Options) (*App, error) {
 		app.setUpMetrics()
 	}
 	return app, nil
+}
+
+// openDatabaseAndRoutes reads the routes first where it can, so that a mistake in them creates no database.
+// A description at a URL needs the database, which has its last good copy.
+func openDatabaseAndRoutes(ctx context.Context, options Options) (db *database.DB, routes Routes, err error) {
+	settings := options.Settings
+	if !settings.OpenAPI.IsURL() {
+		if routes, err = routesWith(settings, nil); err != nil {
+			return nil, routes, err
+		}
+	}
+	db, err = database.Open(ctx, string(settings.DatabaseURL), string(settings.DataDir))
+	if err != nil || !settings.OpenAPI.IsURL() {
+		return db, routes, err
+	}
+	routes, err = downloadRoutes(ctx, settings, download.Copies{DB: db, ReadOnly: options.PublicURL == ""})
+	if err != nil {
+		return nil, routes, errors.Join(err, db.Close())
+	}
+	return db, routes, nil
 }
 
 // openShared fills in the rest of a.Shared.

@@ -10,7 +10,7 @@ import (
 // WithSettings returns a new App for a reload, or an error if a server could not start with the settings.
 // The settings must come from config.Reloaded. Nothing uses the new App until Activate is called.
 func (a *App) WithSettings(ctx context.Context, settings config.Settings) (*App, error) {
-	routes, err := LoadRoutesWith(ctx, settings, download.Copies{DB: a.DB})
+	routes, err := LoadRoutes(ctx, settings, download.Copies{DB: a.DB})
 	if err != nil {
 		return nil, err
 	}

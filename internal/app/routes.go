@@ -30,14 +30,9 @@ type Routes struct {
 	StaleBecause error
 }
 
-// LoadRoutes is LoadRoutesWith for a caller that keeps no copy of a description.
-func LoadRoutes(settings config.Settings) (Routes, error) {
-	return LoadRoutesWith(context.Background(), settings, download.Copies{})
-}
-
-// LoadRoutesWith reads the description or the routes that the settings name.
+// LoadRoutes reads the description or the routes that the settings name.
 // copies is used only for a description that is at a URL.
-func LoadRoutesWith(ctx context.Context, settings config.Settings, copies download.Copies) (Routes, error) {
+func LoadRoutes(ctx context.Context, settings config.Settings, copies download.Copies) (Routes, error) {
 	if settings.OpenAPI.IsURL() {
 		return downloadRoutes(ctx, settings, copies)
 	}
