@@ -192,7 +192,11 @@ func TestTheManualNamesOnlyWhatExists(t *testing.T) {
 	p, sh := describeProduct(t), newShell(t, "")
 	for path, page := range readManual(t) {
 		for _, name := range p.unknownNames(page) {
-			t.Errorf("%s names %s", path, name)
+			// These pages name paths of the reader's own API.
+			isAboutOwnAPI := slices.Contains([]string{"routes.md", "credits.md"}, filepath.Base(path))
+			if !isAboutOwnAPI || !strings.HasPrefix(name, "/") {
+				t.Errorf("%s names %s", path, name)
+			}
 		}
 		for _, block := range fenced.FindAllStringSubmatch(page, -1) {
 			if block[1] == "yaml" {
