@@ -142,6 +142,9 @@ func TestMainJobWithoutJavaScript(t *testing.T) {
 	b.do(chromedp.Reload())
 	b.sees("Both secrets work for 24 hours more")
 	b.follow("End grace now")
+	b.sees("will be refused at once")
+	s.caller(first).get(listingsPath).want(200)
+	b.follow("End grace")
 	s.caller(first).get(listingsPath).want(401)
 
 	b.follow("Edit")

@@ -45,6 +45,13 @@ func TestATeamInChromium(t *testing.T) {
 		want(303)
 		// as a Reload with no script would
 	s.caller(token).get(listingsPath).want(200)
+	b.click("Generate Production Token")
+	b.sees("Replace your production token?")
+	s.caller(token).get(listingsPath).want(200)
+	b.follow("Replace token")
+	s.caller(token).get(listingsPath).want(401)
+	token = evaluate[string](b, `document.querySelector("#token[readonly]").value`)
+	s.caller(token).get(listingsPath).want(200)
 	b.follow("Generate Sandbox Token")
 	b.follow("Revoke Production Token")
 	s.caller(token).get(listingsPath).want(401)
@@ -120,6 +127,10 @@ func TestTheOperatorInChromium(t *testing.T) {
 	b.follow("Add credits")
 	k.get(summaryPath).has("daily_limit", 2500).has("monthly_limit", 2_000_000).has("credit_balance", 40)
 
+	b.click("Suspend account")
+	b.sees("Its 1 active key", "It made 1 live call today")
+	b.inspect("suspend")
+	k.get(listingsPath).want(200)
 	b.follow("Suspend account")
 	k.get(listingsPath).refused(403, "account_suspended")
 	s.logIn("other@example.com").get(keysPage).want(403).says("Switch account")
@@ -130,7 +141,7 @@ func TestTheOperatorInChromium(t *testing.T) {
 		has("data.1.details.after.suspended", true)
 
 	// An operator who suspends their own account can still lift that.
-	b.visit("/operator/accounts/" + s.accountID("Acme"))
+	b.visit("/operator/accounts/" + s.accountID("Acme") + "/suspend")
 	b.follow("Suspend account")
 	b.follow("Lift suspension")
 	b.follow("Acme")

@@ -44,6 +44,7 @@ func (h Keys) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: one + "/edit", Handle: withForm(h.edit)},
 		{Method: http.MethodGet, Path: one + "/rotate", Handle: h.confirm(views.RotatePage)},
 		{Method: http.MethodPost, Path: one + "/rotate", Handle: withForm(h.rotate)},
+		{Method: http.MethodGet, Path: one + "/end-grace", Handle: h.confirmEndOfGrace},
 		{
 			Method:     http.MethodPost,
 			Path:       one + "/end-grace",
@@ -160,6 +161,20 @@ func (h Keys) confirm(dialog func(views.KeyPage) templ.Component) echo.HandlerFu
 			return Render(c, http.StatusOK, dialog(h.keyPage(c, key)))
 		})
 	}
+}
+
+func (h Keys) confirmEndOfGrace(c echo.Context) error {
+	return h.withKeyToChange(c, func(key *models.Key) error {
+		page := h.keyPage(c, key)
+		page.Back = pathAfterForm(c, views.KeyPath(key.ID))
+		if key.Status(page.Now) != models.KeyRotating {
+			return h.redirect(c, page.Back, "This key has no old secret that still works.")
+		}
+		if query := c.QueryString(); query != "" {
+			page.ReturnQuery = "?" + query
+		}
+		return Render(c, http.StatusOK, views.EndGracePage(page))
+	})
 }
 
 func (h Keys) rotate(c echo.Context, form url.Values) (err error) {

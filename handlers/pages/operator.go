@@ -35,6 +35,7 @@ func (h Operator) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: views.OperatorPath, Handle: h.list},
 		{Method: http.MethodGet, Path: one, Handle: func(c echo.Context) error { return h.show(c, nil, nil) }},
 		{Method: http.MethodPost, Path: one, Handle: withForm(h.save)},
+		{Method: http.MethodGet, Path: one + "/suspend", Handle: h.confirmSuspension},
 		{Method: http.MethodPost, Path: one + "/take-back", Handle: withForm(h.takeBack)},
 		{Method: http.MethodPost, Path: one + "/budget", Handle: withForm(h.setBudget)},
 	}
@@ -97,6 +98,22 @@ func (h Operator) show(c echo.Context, form url.Values, formErr error) (err erro
 	setBudgetFields(values, nil)
 	maps.Copy(values, form)
 	return renderForm(c, values, formErr, &page.Form, func() templ.Component { return views.Operator(page) })
+}
+
+func (h Operator) confirmSuspension(c echo.Context) error {
+	ctx := c.Request().Context()
+	if err := handlers.Actor(c).RequireOperator(); err != nil {
+		return err
+	}
+	account, err := h.Accounts.Get(ctx, c.Param("id"))
+	if err != nil {
+		return err
+	}
+	usage, err := h.Meter.Read(ctx, account)
+	if err != nil {
+		return err
+	}
+	return Render(c, http.StatusOK, views.SuspendPage(views.Customer{Account: account, Usage: usage}))
 }
 
 // accountFormValues returns the account's plan, and the limits that override the plan's limits.

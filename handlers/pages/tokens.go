@@ -28,6 +28,7 @@ func (h Tokens) Routes() []handlers.Route {
 				return h.show(c, "")
 			},
 		},
+		{Method: http.MethodGet, Path: views.TokensPath + "/replace", Handle: h.confirmReplacement},
 		{Method: http.MethodPost, Path: views.TokensPath, Handle: withEnvironment(h.generate)},
 		{
 			Method:     http.MethodPost,
@@ -56,6 +57,19 @@ func (h Tokens) show(c echo.Context, minted models.Secret) (err error) {
 		return err
 	}
 	return Render(c, http.StatusOK, views.Tokens(page))
+}
+
+func (h Tokens) confirmReplacement(c echo.Context) error {
+	tokens, err := h.Auth.Tokens(c.Request().Context(), handlers.Actor(c))
+	if err != nil {
+		return err
+	}
+	for _, token := range tokens {
+		if string(token.Environment) == c.QueryParam("environment") {
+			return Render(c, http.StatusOK, views.ReplaceTokenPage(token))
+		}
+	}
+	return c.Redirect(http.StatusSeeOther, views.TokensPath)
 }
 
 func (h Tokens) generate(c echo.Context, form url.Values, environment models.Environment) error {
