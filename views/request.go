@@ -1,6 +1,8 @@
 package views
 
 import (
+	"net/http"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -12,6 +14,33 @@ type RequestPage struct {
 	Shell
 	Row     *models.Access
 	Callers Callers
+	// Proxied is true if the gateway handled the request, so that the response was the API's own.
+	Proxied bool
+}
+
+// failedAtUpstream reports whether the request passed every check, and the API then answered with an error.
+func (p RequestPage) failedAtUpstream() bool {
+	return p.Proxied && p.Row.ErrorCode == "" && p.Row.Status >= http.StatusBadRequest
+}
+
+func (p RequestPage) aboutUpstreamFailure() string {
+	if p.Row.Status >= http.StatusInternalServerError {
+		return "The fault is in the API, not in the key or its limits. " +
+			"If it continues, give the operator of this service this request's id."
+	}
+	return "The key and its limits were accepted. The response's body, which is not stored, should say what was wrong."
+}
+
+// aboutNoResources explains an empty list of resources. Only the built-in API is known to have touched none.
+func (p RequestPage) aboutNoResources() string {
+	switch {
+	case p.Row.Source == models.FromVerify || p.Row.Source == models.FromProxy:
+		return "They are not known, because the log does not see the API's response."
+	case p.Proxied:
+		return "The API named none. It may still have read or changed data."
+	default:
+		return "It read and changed none."
+	}
 }
 
 func notesOn(row *models.Access) string {
@@ -23,7 +52,7 @@ func notesOn(row *models.Access) string {
 		notes = append(notes, "sandbox")
 	}
 	if row.Source == models.FromVerify || row.Source == models.FromProxy {
-		notes = append(notes, "the checks' answer; Keyward does not see the API's response")
+		notes = append(notes, "the checks' answer; the log does not see the API's response")
 	}
 	if row.Source == models.FromSettlement {
 		notes = append(notes, "changes the credits of an earlier request")
@@ -34,9 +63,24 @@ func notesOn(row *models.Access) string {
 	return strings.Join(slices.DeleteFunc(notes, func(note string) bool { return note == "" }), " · ")
 }
 
-// checkNames is in the order of models.Check.
-var checkNames = []string{
-	"The connection is HTTPS",
+// transportCheckName says why a request passed the first check. A row does not record its protocol,
+// so the name never claims that a request used HTTPS.
+func transportCheckName(row *models.Access) string {
+	address, _ := netip.ParseAddr(row.IP) // A missing address is not a loopback address.
+	switch {
+	case row.FailedCheck == models.CheckTransport:
+		return "HTTPS is required"
+	case row.Source == models.FromVerify:
+		return "HTTPS is left to the API's own server"
+	case address.IsLoopback():
+		return "A local connection needs no HTTPS"
+	default:
+		return "HTTPS, or HTTP that the operator allows"
+	}
+}
+
+// laterCheckNames is in the order of models.Check, from the second check on.
+var laterCheckNames = []string{
 	"The key is valid",
 	"The account is active",
 	"The environment fits",

@@ -106,6 +106,7 @@ func (s *Server) addPages() {
 		pages.Analytics{Site: site, Rollups: a.Rollups, Keys: a.Keys}.Routes(),
 		pages.AccessLog{
 			Site:      site,
+			Catalog:   a.Catalog,
 			Log:       a.AccessLog,
 			Keys:      a.Keys,
 			Accounts:  a.Accounts,

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/a-h/templ"
@@ -13,6 +14,7 @@ import (
 	"keyward/handlers"
 	"keyward/internal/accesslog"
 	"keyward/internal/accounts"
+	"keyward/internal/catalog"
 	"keyward/internal/keys"
 	"keyward/models"
 	"keyward/views"
@@ -21,6 +23,7 @@ import (
 // AccessLog serves the access log, to every member.
 type AccessLog struct {
 	Site
+	Catalog   *catalog.Catalog
 	Log       *accesslog.Log
 	Keys      *keys.Service
 	Accounts  *accounts.Service
@@ -91,7 +94,18 @@ func (h AccessLog) show(c echo.Context) error {
 		Shell:   h.shell(c),
 		Row:     row,
 		Callers: callers,
+		Proxied: wasProxied(row, h.Catalog),
 	}))
+}
+
+// wasProxied reports whether a request went to the gateway. The console calls both the gateway and Keyward's own API.
+func wasProxied(row *models.Access, routes *catalog.Catalog) bool {
+	if row.Source != models.FromConsole {
+		return row.Source == models.FromGateway
+	}
+	method, path, _ := strings.Cut(row.Route, " ")
+	route := routes.Find(method, path)
+	return route == nil || route.Upstream
 }
 
 func (h AccessLog) callers(c echo.Context, keyIDs ...string) (views.Callers, error) {
