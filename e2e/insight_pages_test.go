@@ -7,6 +7,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/chromedp"
+
 	"keyward/models"
 )
 
@@ -34,7 +37,14 @@ func TestAnAuditorFindsWhoReadAListingLastWeek(t *testing.T) {
 	s.clock.Advance(3 * models.Day)
 
 	b := signedInBrowser(t, s)
+	_, err := chromedp.Call(b.ctx, emulation.SetTimezoneOverride,
+		emulation.SetTimezoneOverrideParams{TimezoneID: "America/Los_Angeles"})
+	check(t, err)
 	b.follow("Access log")
+	equal(t, "a row's time in Los Angeles", b.text("tbody time"), "Mar 14, 2030, 10:00:00 UTC")
+	if tooltip := evaluate[string](b, `document.querySelector("tbody time").title`); !strings.Contains(tooltip, "3:00:00") {
+		t.Errorf("the tooltip %q lacks the local time", tooltip)
+	}
 	b.inspect("access log")
 	b.fill("resource", "listing 17")
 	b.choose("last", "Last 7 days")

@@ -52,11 +52,9 @@ func (p AnalyticsPage) logPath(filters ...string) string {
 // timeChart returns a chart with a point for each time slice. If values returns nil, the point is a gap.
 func timeChart(steps []models.Slice, keyID string, values func(models.Figures) []float64) (c chart) {
 	for _, slice := range steps {
-		p := point{values: values(slice.Figures), at: slice.From}
+		p := point{values: values(slice.Figures)}
 		switch step := slice.To.Sub(slice.From); {
 		case step >= models.Day:
-			// The slice is a UTC day, so the script must not convert its date to the reader's time zone.
-			p.at = time.Time{}
 			p.label = slice.From.Format("Jan 2")
 			p.tick = p.label
 		case step > time.Hour:

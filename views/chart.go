@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"strings"
-	"time"
 
 	"keyward/models"
 )
@@ -26,8 +25,6 @@ type point struct {
 	// label is the point's full name, and tick is its short name on the axis.
 	label, tick string
 	values      []float64
-	// at, if set, lets the script show the label in the reader's time zone.
-	at time.Time
 	// path, if set, links to the requests that the values count.
 	path string
 }

@@ -1275,7 +1275,7 @@ func postButton(action, label, object string) templ.Component {
 	})
 }
 
-// moment is shown in UTC until the script converts it to the reader's time zone.
+// moment shows a time in UTC, which is also the time zone of every filter, quota and export.
 func moment(at time.Time) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
