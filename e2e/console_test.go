@@ -93,9 +93,9 @@ func TestConsoleInChromium(t *testing.T) {
 	b.follow("Run")
 	b.sees("201", `"filename": "front.png"`)
 
+	// Run sends the route that the list shows, also if Choose was not pressed.
 	b.choose("key_id", "Production")
 	b.choose("route", "POST /api/v1/listings")
-	b.follow("Choose")
 	b.follow("Run")
 	b.sees("This would change live data")
 	equal(t, "listings before the box is ticked", s.liveListings(), 0)

@@ -61,13 +61,12 @@ function enhanceCopyButtons() {
   }
 }
 
-function localizeTimes() {
-  const format = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
-  const withZone = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "long" });
+/** Pages show and filter times in UTC only. This adds the reader's own time to each time's tooltip. */
+function addLocalTimes() {
+  const local = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "long" });
   for (const time of all("time", "datetime")) {
     const moment = new Date(time.dateTime);
-    if (time.hasAttribute("data-relative")) time.title = withZone.format(moment);
-    else time.textContent = format.format(moment);
+    if (moment.getTimezoneOffset() !== 0) time.title += `\n${local.format(moment)}`;
   }
 }
 
@@ -123,25 +122,9 @@ function suggestTimeZones() {
   }
 }
 
-/**
- * Replaces the browser's slow tooltip with a tooltip that shows a point's values immediately.
- * Also converts the chart's times to the reader's time zone.
- */
+/** Replaces the browser's slow tooltip with a tooltip that shows a point's values immediately. */
 function enhanceCharts() {
-  const hour = new Intl.DateTimeFormat(undefined, { timeStyle: "short" });
-  const moment = new Intl.DateTimeFormat(undefined, {
-    month: "short",
-    day: "numeric",
-    hour: "numeric",
-    minute: "2-digit",
-  });
-  const day = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
   for (const chart of all("figure", "data-chart")) {
-    for (const label of chart.querySelectorAll("text")) {
-      if (!label.dataset.at) continue;
-      const format = label.textContent?.includes(":") ? hour : day;
-      label.textContent = format.format(new Date(label.dataset.at));
-    }
     const tooltip = Object.assign(document.createElement("p"), { className: "tooltip", hidden: true });
     chart.append(tooltip);
     // After a resize, the tooltip's old position may be outside the page.
@@ -149,12 +132,10 @@ function enhanceCharts() {
     for (const area of chart.querySelectorAll("rect")) {
       const title = area.querySelector("title");
       if (!title) continue;
-      const lines = title.textContent?.split("\n") ?? [];
-      if (area.dataset.at) lines[0] = moment.format(new Date(area.dataset.at));
       title.remove();
       area.addEventListener("pointerleave", () => (tooltip.hidden = true));
       area.addEventListener("pointerenter", () => {
-        Object.assign(tooltip, { textContent: lines.join("\n"), hidden: false });
+        Object.assign(tooltip, { textContent: title.textContent, hidden: false });
         const frame = chart.getBoundingClientRect();
         const { left, right } = area.getBoundingClientRect();
         const fitsRight = right + 16 + tooltip.offsetWidth < frame.right;
@@ -166,20 +147,16 @@ function enhanceCharts() {
 }
 
 /**
- * Submits a form as soon as the user picks an option with the pointer.
+ * Presses the button beside a list as soon as the user picks an option with the pointer.
  * Keyboard users press the button instead, because every arrow key press fires a change event.
  */
 function submitOnChange() {
-  for (const form of all("form", "data-sends-on-change")) {
+  for (const select of all("select", "data-chooses")) {
+    const button = document.getElementById(select.dataset.chooses ?? "");
     let usedPointer = false;
-    form.addEventListener("pointerdown", () => (usedPointer = true));
-    form.addEventListener("keydown", () => (usedPointer = false));
-    form.addEventListener("change", () => usedPointer && form.requestSubmit());
-  }
-  for (const input of all("input", "data-follows")) {
-    const source = document.getElementById(input.dataset.follows ?? "");
-    if (!(source instanceof HTMLSelectElement)) continue;
-    source.addEventListener("change", () => (input.value = source.value));
+    select.addEventListener("pointerdown", () => (usedPointer = true));
+    select.addEventListener("keydown", () => (usedPointer = false));
+    select.addEventListener("change", () => usedPointer && button?.click());
   }
 }
 
@@ -201,7 +178,7 @@ tidyFilters();
 enhanceCharts();
 suggestTimeZones();
 enhanceCopyButtons();
-localizeTimes();
+addLocalTimes();
 preventDoubleSubmit();
 keepSecretOutOfHistory();
 waitUntilSaved();

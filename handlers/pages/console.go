@@ -47,20 +47,22 @@ func (h Console) show(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	values := url.Values{
-		"key_id":         {c.QueryParam("key_id")},
-		"body":           {route.Doc.Example},
-		idempotencyField: {rand.Text()},
-	}
+	call := sampleCall(route)
+	call.Values.Set("key_id", c.QueryParam("key_id"))
+	page.Form.Values = call.Values
+	page.Snippets = call.Snippets(h.baseURL(route), h.KeyHeaders[0])
+	return Render(c, http.StatusOK, views.Console(page))
+}
+
+// sampleCall returns a call of the route with the examples from its description.
+func sampleCall(route *catalog.Route) console.Call {
+	values := url.Values{"body": {route.Doc.Example}, idempotencyField: {rand.Text()}}
 	for _, field := range slices.Concat(route.Doc.Parameters, route.Doc.Body) {
 		if field.Example != "" {
 			values.Set(field.FormName(), field.Example)
 		}
 	}
-	page.Form.Values = values
-	call := console.Call{Route: route, Values: values, Body: route.Doc.Example}
-	page.Snippets = call.Snippets(h.baseURL(route), h.KeyHeaders[0])
-	return Render(c, http.StatusOK, views.Console(page))
+	return console.Call{Route: route, Values: values, Body: route.Doc.Example}
 }
 
 func (h Console) run(c echo.Context) error {
@@ -69,12 +71,15 @@ func (h Console) run(c echo.Context) error {
 		return err
 	}
 	form := call.Values
+	query := url.Values{"route": {form.Get("route")}, "key_id": {form.Get("key_id")}}
+	backPath := views.ConsolePath + "?" + query.Encode()
+	if form.Has("choose") {
+		return c.Redirect(http.StatusSeeOther, backPath)
+	}
 	if models.Trim(form.Get(idempotencyField)) != "" {
 		// The API replays a repeated request, and the console should show that replay.
 		return h.send(c, call)
 	}
-	query := url.Values{"route": {form.Get("route")}, "key_id": {form.Get("key_id")}}
-	backPath := views.ConsolePath + "?" + query.Encode()
 	return h.unlessRepeated(c, form, backPath, func() error { return h.send(c, call) })
 }
 
@@ -83,6 +88,15 @@ func (h Console) send(c echo.Context, call console.Call) error {
 	page, route, err := h.page(c, form.Get("route"), form.Get("key_id"))
 	if err != nil {
 		return err
+	}
+	if form.Has("fields_of") && form.Get("fields_of") != route.Name() {
+		// The user picked another route and did not press Choose. The fields, and any consent
+		// to change live data, were for the earlier route.
+		keyID, userAgent := form.Get("key_id"), call.UserAgent
+		call = sampleCall(route)
+		call.UserAgent = userAgent
+		form = call.Values
+		form.Set("key_id", keyID)
 	}
 	call.Route = route
 	page.Snippets = call.Snippets(h.baseURL(route), h.KeyHeaders[0])
