@@ -4,5 +4,5 @@ errors:
 tokens:
   sandbox_may_mint_live: true
 plans:
-  - {slug: developer, name: Developer, per_minute: 60, per_day: 10000, per_month: 10000}
-  - {slug: business, name: Business, per_minute: 120, per_day: 100000, per_month: 2000000, allowlists: true}
+  - {id: 11, slug: developer, name: Developer, per_minute: 60, per_day: 10000, per_month: 10000}
+  - {id: 12, slug: business, name: Business, per_minute: 120, per_day: 100000, per_month: 2000000, allowlists: true}

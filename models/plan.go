@@ -77,6 +77,8 @@ func (l Limit) Less(used int64) Limit {
 // Plan is what an account may use.
 type Plan struct {
 	Slug, Name string
+	// ID is the plan's number for clients that expect one. It is nil unless the settings give it.
+	ID *int64
 	// PerMinute applies to each key. PerDay and PerMonth apply to the whole account.
 	PerMinute, PerDay, PerMonth Limit
 	Allowlists                  bool

@@ -174,7 +174,8 @@ type limitsBody struct {
 }
 
 type planBody struct {
-	ID   string `json:"id"`
+	// ID is the plan's number if it has one, and otherwise its slug.
+	ID   any    `json:"id"`
 	Name string `json:"name"`
 	Slug string `json:"slug"`
 }
@@ -197,6 +198,9 @@ func (h Tokens) limits(c echo.Context) error {
 	}
 	body := limitsBody{Message: "Rate limits retrieved successfully"}
 	body.RateLimits.Plan = planBody{ID: plan.Slug, Name: plan.Name, Slug: plan.Slug}
+	if plan.ID != nil {
+		body.RateLimits.Plan.ID = *plan.ID
+	}
 	body.RateLimits.Audience = "customer"
 	if caller.User != nil && caller.User.Operator {
 		body.RateLimits.Audience = "employee"

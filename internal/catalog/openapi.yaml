@@ -1255,7 +1255,7 @@ components:
                 required: [audience, plan, limits]
                 properties:
                   audience: {type: string, enum: [customer, employee]}
-                  plan: {type: object, required: [id, name, slug], properties: {id: {type: string}, name: {type: string}, slug: {type: string}}}
+                  plan: {type: object, required: [id, name, slug], properties: {id: {oneOf: [{type: string}, {type: integer, format: int64}], description: "The plan's number if the operator gave it one, and otherwise its slug."}, name: {type: string}, slug: {type: string}}}
                   limits:
                     type: array
                     items:

@@ -13,6 +13,7 @@ import (
 
 // Plan is one entry of the plans setting.
 type Plan struct {
+	ID         *Count   `yaml:"id"`
 	Slug       string   `yaml:"slug"`
 	Name       string   `yaml:"name"`
 	PerMinute  Limit    `yaml:"per_minute"`
@@ -77,6 +78,7 @@ func (s *Settings) AllPlans() (plans models.Plans) {
 	}
 	for _, plan := range s.Plans {
 		plans = append(plans, models.Plan{
+			ID:         (*int64)(plan.ID),
 			Slug:       strings.ToLower(plan.Slug),
 			Name:       cmp.Or(plan.Name, plan.Slug),
 			Allowlists: plan.Allowlists,
@@ -104,6 +106,10 @@ func checkPlans(plans []Plan, reject func(name string, problem error)) {
 		}
 		if slices.ContainsFunc(lower, func(other Plan) bool { return strings.EqualFold(other.Slug, plan.Slug) }) {
 			reject(name, fmt.Errorf("another plan has the slug %s", plan.Slug))
+		}
+		hasSameID := func(other Plan) bool { return other.ID != nil && plan.ID != nil && *other.ID == *plan.ID }
+		if slices.ContainsFunc(lower, hasSameID) {
+			reject(name, fmt.Errorf("another plan has the id %d", *plan.ID))
 		}
 		if limit := plan.PerMinute.value(); limit < 1 || limit > models.MaxPerMinute {
 			reject(name, fmt.Errorf("needs a per_minute from 1 to %s", models.MaxPerMinute))
