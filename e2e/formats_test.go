@@ -75,12 +75,17 @@ func TestThePersonalTokensExample(t *testing.T) {
 	)
 	live := s.caller(sandbox.post("/api/v1/tokens/generate/production", nil).want(200).text("api_token"))
 	live.post(listingsPath, object{}).want(422).has("errors.address", []string{"The address is required."})
-	live.get("/api/v1/tokens/limits").has("rate_limits.plan.slug", "business").has("rate_limits.limits.0.limit", 120)
+	live.get("/api/v1/tokens/limits").has("rate_limits.plan.id", 12).
+		has("rate_limits.plan.slug", "business").has("rate_limits.limits.0.limit", 120)
 }
 
 func TestTheDataAPIExample(t *testing.T) {
-	s := onSQLite(t, withSettings(t, "upstream: "+newUpstream(t).URL+"\n"+example(t, "data-api.yaml")))
+	sandbox := newUpstream(t)
+	settings := strings.ReplaceAll(example(t, "data-api.yaml"), "http://localhost:3001", sandbox.URL)
+	s := onSQLite(t, withSettings(t, "upstream: "+newUpstream(t).URL+"\n"+settings))
 	owner := s.owner()
+	owner.mintSandbox("benchmarks:read").via(s.gateway).get("/api/v1/benchmarks").want(200)
+	equal(t, "calls to the sandbox upstream", len(sandbox.requests()), 1)
 	k := owner.mint(s.Catalog.ScopeNames()...)
 	startsWith(t, k.secret, "vcr_live_")
 	caller := k.via(s.gateway)

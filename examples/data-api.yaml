@@ -1,5 +1,9 @@
 # A paid data API behind the gateway:
-#   keyward serve --config examples/data-api.yaml --upstream http://localhost:3000
+#   keyward serve --config examples/data-api.yaml \
+#     --upstream http://localhost:3000 --sandbox-upstream http://localhost:3001
+# Test keys go to the sandbox upstream, which must serve the same routes with synthetic data.
+sandbox_upstream: http://localhost:3001
+
 keys:
   live_prefix: vcr_live_
   test_prefix: vcr_test_
