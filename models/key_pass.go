@@ -15,6 +15,9 @@ type KeyPass struct {
 	Budget *KeyBudget `gorm:"serializer:json"`
 	// Generation numbers the current secret, from 1.
 	Generation int
+	// PreviousStopped is whether the previous secret was stopped at once. A time could not say that,
+	// because it is still in the future for a node whose clock is behind.
+	PreviousStopped bool
 
 	ExpiresAt, PreviousExpiresAt, RevokedAt *time.Time
 }
@@ -54,7 +57,7 @@ func (k *KeyPass) MinuteLimit(plan *Plan) Limit {
 
 // InGrace reports whether the grace period of the last rotation is still running.
 func (k *KeyPass) InGrace(now time.Time) bool {
-	return k.PreviousExpiresAt != nil && now.Before(*k.PreviousExpiresAt)
+	return !k.PreviousStopped && k.PreviousExpiresAt != nil && now.Before(*k.PreviousExpiresAt)
 }
 
 // SecretInGraceEnds returns when the previous secret stops working: at the end of the grace period,

@@ -169,6 +169,10 @@ func (a *App) setUpMetrics() {
 	a.Metrics.AddGauge("cache_age_seconds",
 		"The time since the database confirmed the key cache. At 60, requests are refused.",
 		func() float64 { return a.keyCache.Age().Seconds() })
+	for _, topic := range cluster.Topics {
+		a.Metrics.AddLabeledGauge("nodes_differing", "Other nodes that differ from this node.", "in", string(topic),
+			func() float64 { return float64(a.peers.Differing(topic)) })
+	}
 	if a.Redis != nil {
 		a.Metrics.AddGauge("redis_up", "1 while limits are shared through Redis.", func() float64 {
 			if a.Redis.Up() {

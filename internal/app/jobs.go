@@ -44,9 +44,9 @@ type job struct {
 
 // jobs lists all jobs. Their onStop functions run in this order, so mail is sent last.
 // A reload replaces each job by the one at the same position, so reloadable settings must not add or remove a job.
-func (a *App) jobs(peers *cluster.Peers) []job {
+func (a *App) jobs() []job {
 	return slices.Concat(
-		a.clusterJobs(peers),
+		a.clusterJobs(),
 		a.usageJobs(),
 		a.credentialJobs(),
 		a.billingJobs(),
@@ -54,19 +54,9 @@ func (a *App) jobs(peers *cluster.Peers) []job {
 	)
 }
 
-func (a *App) newPeers(address string) *cluster.Peers {
-	host, _ := os.Hostname() // Without a host name, the address alone names the node.
-	return &cluster.Peers{
-		DB:    a.DB,
-		Clock: a.Clock,
-		Log:   a.Log,
-		Self:  cluster.Node{Name: host + " " + address, HasRedis: a.Redis != nil},
-	}
-}
-
-func (a *App) clusterJobs(peers *cluster.Peers) []job {
+func (a *App) clusterJobs() []job {
 	return []job{
-		{name: "look for other nodes", every: cluster.HeartbeatEvery, run: peers.Heartbeat, onStop: peers.Leave},
+		{name: "look for other nodes", every: cluster.HeartbeatEvery, run: a.heartbeat, onStop: a.peers.Leave},
 		{name: "probe Redis", every: cluster.ProbeEvery, run: a.Redis.Probe},
 		{name: "follow Redis", every: guard.SyncEvery, run: a.Guard.Cache.SyncWithRedis},
 		{name: "confirm the key cache", every: guard.SyncEvery, run: a.Guard.Cache.Sync},
@@ -150,16 +140,17 @@ func (a *App) PruneAccessLog(ctx context.Context) error {
 func (a *App) StartJobs(ctx context.Context, address string) (stop func() error) {
 	ctx = context.WithoutCancel(ctx)
 	running, cancel := context.WithCancel(ctx)
-	peers := a.newPeers(address)
+	host, _ := os.Hostname() // Without a host name, the address alone names the node.
+	a.peers.Name = host + " " + address
 	var workers sync.WaitGroup
-	for position := range a.jobs(peers) {
-		workers.Go(func() { a.repeat(running, a.followJob(peers, position)) })
+	for position := range a.jobs() {
+		workers.Go(func() { a.repeat(running, a.followJob(position)) })
 	}
 	return func() error {
 		cancel()
 		workers.Wait()
 		var problems []error
-		for _, job := range a.active.Load().jobs(peers) {
+		for _, job := range a.active.Load().jobs() {
 			if job.onStop != nil {
 				job.run = job.onStop
 				problems = append(problems, job.runOnce(ctx))
@@ -170,13 +161,13 @@ func (a *App) StartJobs(ctx context.Context, address string) (stop func() error)
 }
 
 // followJob returns a function that gives a job of the active App. Only one goroutine may call that function.
-func (s *Shared) followJob(peers *cluster.Peers, position int) func() job {
+func (s *Shared) followJob(position int) func() job {
 	var owner *App
 	var current job
 	return func() job {
 		if active := s.active.Load(); active != owner {
 			owner = active
-			current = active.jobs(peers)[position]
+			current = active.jobs()[position]
 		}
 		return current
 	}

@@ -55,6 +55,7 @@ type Shared struct {
 	Notices    *notices.Outbox
 	Forms      *forms.Sent
 
+	peers        *cluster.Peers
 	counters     *ratelimit.Counters
 	writeLimiter *ratelimit.Hourly
 	links        *tickets.Store

@@ -23,6 +23,7 @@ import (
 	"keyward/internal/listings"
 	"keyward/internal/mail"
 	"keyward/internal/mail/notices"
+	"keyward/internal/platform/cluster"
 	"keyward/internal/ratelimit"
 	"keyward/internal/webhooks"
 	"keyward/models"
@@ -31,6 +32,7 @@ import (
 // wireShared creates the services in a.Shared, once. Each step uses only the services that earlier steps created.
 func (a *App) wireShared() {
 	a.DB.AfterInvalidation = a.Redis.Invalidate
+	a.peers = &cluster.Peers{DB: a.DB, Redis: a.Redis, Clock: a.Clock, Log: a.Log}
 	a.counters = ratelimit.New(a.DB, a.Clock, a.Redis)
 	a.writeLimiter = ratelimit.NewHourly(a.counters, models.Limit(a.Settings.ManagementWritesPerHour))
 	a.links = &tickets.Store{DB: a.DB, Clock: a.Clock, PublicURL: a.PublicURL}

@@ -108,6 +108,7 @@ func (s *Service) Rotate(ctx context.Context, actor models.Actor, id string, rot
 		key.RotatedBy = actor.ID
 		key.PreviousPrefix = key.Prefix
 		key.PreviousExpiresAt = new(now.Add(time.Duration(rotation.GraceSeconds) * time.Second))
+		key.PreviousStopped = rotation.GraceSeconds == 0
 		generated.assignTo(key)
 		return tx.Create(&generated.row).Error
 	}
@@ -142,6 +143,7 @@ func (s *Service) EndGrace(ctx context.Context, actor models.Actor, id string) (
 		if key.RevokedAt == nil && key.InGrace(now) {
 			key.PreviousExpiresAt = &now
 		}
+		key.PreviousStopped = true // The period may still be running by another node's clock.
 		return nil
 	}
 	return s.change(ctx, actor, id, models.ActionKeyGraceEnded, endGrace)

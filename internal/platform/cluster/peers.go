@@ -3,6 +3,8 @@ package cluster
 import (
 	"context"
 	"log/slog"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"gorm.io/gorm/clause"
@@ -14,51 +16,84 @@ import (
 // HeartbeatEvery is how often Heartbeat should run.
 const HeartbeatEvery = 10 * time.Second
 
-// Node is one server, as its peers see it.
-type Node struct {
-	// Name is the node's host name and address, so that a restarted node is not mistaken for a second node.
+// node is one server, as its peers see it.
+type node struct {
 	Name     string `gorm:"primaryKey"`
 	HasRedis bool
-	SeenAt   time.Time
+	// SeenAt is by the database's clock, so that a node with a wrong clock is not taken for a stopped node.
+	SeenAt  time.Time
+	Profile *profile `gorm:"serializer:json"`
 }
 
-// Peers logs a warning when several nodes share the database but do not share a Redis.
+// Peers finds the other nodes that use the database, and reports how they differ from this node.
 type Peers struct {
 	DB    *database.DB
+	Redis *Redis
 	Clock models.Clock
 	Log   *slog.Logger
-	Self  Node
+	// Name is the node's host name and address, so that a restarted node is not mistaken for a second node.
+	Name string
 
-	warned bool
+	differences atomic.Pointer[[]difference]
 }
 
-// Heartbeat records that this node is running, and looks for other nodes.
-func (p *Peers) Heartbeat(ctx context.Context) error {
-	var others []Node
-	p.Self.SeenAt = p.Clock.Now()
+// Heartbeat records that this node is running, and logs each new difference from another node.
+func (p *Peers) Heartbeat(ctx context.Context, settings []Setting) error {
+	self := node{Name: p.Name, HasRedis: p.Redis != nil, Profile: &profile{Settings: settings, Marker: p.Redis.marker()}}
+	var others []node
 	err := p.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
-		if err := tx.Delete(&Node{}, "seen_at < ?", p.Self.SeenAt.Add(-2*HeartbeatEvery)).Error; err != nil {
+		before := p.Clock.Now()
+		now, err := tx.Now(p.Clock)
+		if err != nil {
 			return err
 		}
-		if err := tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(&p.Self).Error; err != nil {
+		self.SeenAt = now
+		self.Profile.ClockAhead = clockRange{Least: before.Sub(now), Most: p.Clock.Now().Sub(now)}
+		// Without the lock, two nodes that delete each other's old rows could deadlock.
+		if err := tx.Lock("nodes"); err != nil {
 			return err
 		}
-		return tx.Find(&others, "name <> ? AND NOT (has_redis AND ?)", p.Self.Name, p.Self.HasRedis).Error
+		if err := tx.Delete(&node{}, "seen_at < ?", now.Add(-2*HeartbeatEvery)).Error; err != nil {
+			return err
+		}
+		if err := tx.Clauses(clause.OnConflict{UpdateAll: true}).Create(&self).Error; err != nil {
+			return err
+		}
+		return tx.Find(&others, "name <> ?", p.Name).Error
 	})
 	if err != nil {
 		return err
 	}
-	if len(others) > 0 && !p.warned {
-		const warning = "another node uses this database, and they share no Redis: minute limits are now per node, " +
-			"and day and month counts can overshoot. Give every node the same --redis-url"
-		p.Log.WarnContext(ctx, warning, "other_node", others[0].Name)
+	var found []difference
+	for _, other := range others {
+		found = append(found, p.compare(ctx, self, other)...)
 	}
-	p.warned = len(others) > 0
+	known := p.differences.Swap(&found)
+	for _, next := range found {
+		if known == nil || !slices.ContainsFunc(*known, next.isSame) {
+			p.Log.WarnContext(ctx, next.warning, "other_node", next.node, "differs_in", next.topic, "detail", next.detail)
+		}
+	}
 	return nil
+}
+
+// Differing returns how many other nodes differed from this node in a topic at the last heartbeat.
+func (p *Peers) Differing(topic Topic) int {
+	nodes := map[string]bool{}
+	if found := p.differences.Load(); found != nil {
+		for _, next := range *found {
+			if next.topic == topic {
+				nodes[next.node] = true
+			}
+		}
+	}
+	return len(nodes)
 }
 
 // Leave records that this node has stopped. It ignores a failure, because the node's last heartbeat soon expires.
 func (p *Peers) Leave(ctx context.Context) error {
-	_, _ = p.DB.Change(ctx, "DELETE FROM nodes WHERE name = ?", p.Self.Name)
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	_, _ = p.DB.Change(ctx, "DELETE FROM nodes WHERE name = ?", p.Name)
 	return nil
 }

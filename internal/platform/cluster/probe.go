@@ -15,6 +15,7 @@ var (
 	//go:embed probe.lua
 	probeSource string
 	probeScript = rueidis.NewLuaScript(probeSource)
+	hasKey      = rueidis.NewLuaScript(`return redis.call('GET', KEYS[1]) and 1 or 0`)
 )
 
 // probeState is what Probe remembers between its runs.
@@ -76,6 +77,7 @@ func (r *Redis) probeWith(ctx context.Context, client rueidis.Client) error {
 		return err
 	}
 	if !hadMarker && r.probed.wroteMarker {
+		r.emptiedAt.Store(new(time.Now()))
 		r.log.WarnContext(ctx, "Redis was emptied: day and month counts come back from the database, "+
 			"and each node's own counters hold the minute that was lost")
 	}
@@ -92,6 +94,28 @@ func (r *Redis) probeWith(ctx context.Context, client rueidis.Client) error {
 }
 
 func (r *Redis) markerKey(processID string) string { return r.Key("node:" + processID) }
+
+// marker names this node's marker, or is empty while Redis is unavailable.
+func (r *Redis) marker() string {
+	if !r.Up() {
+		return ""
+	}
+	return r.processID
+}
+
+// lacksMarker reports whether another node's marker is surely in some other Redis.
+func (r *Redis) lacksMarker(ctx context.Context, marker string) bool {
+	if marker == "" || !r.Up() {
+		return false
+	}
+	// After Redis was emptied, the other node may need a moment to write its marker again.
+	if at := r.emptiedAt.Load(); at != nil && time.Since(*at) < 3*HeartbeatEvery {
+		return false
+	}
+	answer, err := r.Run(ctx, hasKey, []string{r.markerKey(marker)})
+	found, _ := answer.AsBool()
+	return err == nil && !found
+}
 
 func (r *Redis) markDown(ctx context.Context, cause error) {
 	if !r.down.Swap(true) {

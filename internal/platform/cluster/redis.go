@@ -33,7 +33,9 @@ type Redis struct {
 	down atomic.Bool
 	// recoveries counts the times that Redis has become available again.
 	recoveries atomic.Int64
-	probed     probeState
+	// emptiedAt is when Probe last found Redis empty, or nil.
+	emptiedAt atomic.Pointer[time.Time]
+	probed    probeState
 
 	catchingUp sync.Mutex
 	// cacheVersion is the version at which this node's cache last caught up.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"gorm.io/gorm"
 	"gorm.io/gorm/clause"
@@ -199,4 +200,13 @@ func (tx *Tx) Lock(name string) error {
 		return nil
 	}
 	return tx.Exec("SELECT pg_advisory_xact_lock(hashtext(?))", "keyward:"+name).Error
+}
+
+// Now returns the time by the database's clock. SQLite runs on this machine, so its clock is the caller's.
+func (tx *Tx) Now(own models.Clock) (now time.Time, err error) {
+	if !tx.db.isPostgres() {
+		return own.Now(), nil
+	}
+	err = tx.Raw("SELECT clock_timestamp()").Scan(&now).Error
+	return now, err
 }

@@ -54,6 +54,12 @@ func (m *Metrics) AddGauge(name, help string, read func() float64) {
 	promauto.With(m.registry).NewGaugeFunc(prometheus.GaugeOpts{Name: "keyward_" + name, Help: help}, read)
 }
 
+// AddLabeledGauge is AddGauge for one value of a label.
+func (m *Metrics) AddLabeledGauge(name, help, label, value string, read func() float64) {
+	options := prometheus.GaugeOpts{Name: "keyward_" + name, Help: help, ConstLabels: prometheus.Labels{label: value}}
+	promauto.With(m.registry).NewGaugeFunc(options, read)
+}
+
 // Request counts a finished request, and records its duration.
 func (m *Metrics) Request(source models.Source, status int, code models.Code, seconds float64) {
 	m.requests.WithLabelValues(string(source), strconv.Itoa(status), string(code)).Inc()

@@ -77,3 +77,9 @@ CREATE TABLE damaged_blocks (
     requests  INTEGER NOT NULL,
     last_time TIMESTAMPTZ NOT NULL
 );
+
+-- What other nodes compare with themselves, as JSON. A node of the first release leaves it null.
+ALTER TABLE nodes ADD COLUMN profile TEXT;
+
+-- Whether the previous secret was stopped at once, and not by the passing of time.
+ALTER TABLE api_keys ADD COLUMN previous_stopped BOOLEAN NOT NULL DEFAULT FALSE;
