@@ -93,6 +93,7 @@ func TestACallIsChargedWhatItsUpstreamStates(t *testing.T) {
 				s.wantCredits(models.Credits{Balance: balance})
 			}
 		}
+		s.wantLoggedCredits(s.owner, 1000-balance)
 	})
 }
 

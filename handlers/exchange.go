@@ -56,14 +56,31 @@ type Exchange struct {
 	Replayed    bool
 	// Resources names what the handler read or changed.
 	Resources []string
-	Logged    bool
+	// Logged is whether the request has its row, and LoggedCredits is what the log says that it has cost.
+	Logged        bool
+	LoggedCredits int64
 
 	// body caches the request's body, so that it can be read more than once.
 	body []byte
 }
 
 // VerifiedRequest is a request that another server received and asked Keyward to check.
-type VerifiedRequest struct{ Method, Path string }
+type VerifiedRequest struct {
+	Method, Path string
+	Charged      int64
+}
+
+// Charged returns the credits that the request, or the request that it verified, has been charged so far.
+func (e *Exchange) Charged() int64 {
+	switch {
+	case e.Verified != nil:
+		return e.Verified.Charged
+	case e.Decision != nil:
+		return e.Decision.Charged()
+	default:
+		return 0
+	}
+}
 
 // NoteVerification records a verified request and the guard's decision about it, for the access log.
 func (e *Exchange) NoteVerification(
@@ -74,7 +91,7 @@ func (e *Exchange) NoteVerification(
 		path = decoded
 	}
 	e.Source = source
-	e.Verified = &VerifiedRequest{Method: request.Method, Path: cmp.Or(path, "*")}
+	e.Verified = &VerifiedRequest{Method: request.Method, Path: cmp.Or(path, "*"), Charged: decision.Charged()}
 	e.Origin = request.Origin
 	e.Credential = request.Credential
 	e.Caller = decision.Caller

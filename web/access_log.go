@@ -53,17 +53,23 @@ func (s *Server) logAccess(next echo.HandlerFunc) echo.HandlerFunc {
 	}
 }
 
-// recordAccess queues the request's row, unless that was done before. The argument unchecked says
-// that the request failed before the guard checked its key.
+// recordAccess queues the request's row. For a stream that got its row when it opened, it queues any change
+// of the credits instead. The argument unchecked says that the request failed before the guard checked its key.
 func (s *Server) recordAccess(c echo.Context, unchecked bool) {
 	exchange := handlers.ExchangeOf(c)
-	if exchange.Logged || !belongsInAccessLog(exchange) {
+	if !belongsInAccessLog(exchange) {
+		return
+	}
+	row := accessRow(c)
+	if exchange.Logged {
+		s.app.AccessLog.RecordSettlement(row, row.Credits-exchange.LoggedCredits)
 		return
 	}
 	exchange.Logged = true
+	exchange.LoggedCredits = row.Credits
 	verificationFailed := exchange.Verified != nil && exchange.Problem != nil
 	refused := unchecked || exchange.FailedCheck != 0 || verificationFailed
-	s.app.AccessLog.Record(accessRow(c), refused)
+	s.app.AccessLog.Record(row, refused)
 }
 
 // belongsInAccessLog is true for every request with a known key, and for a user's calls to scoped routes.
@@ -106,6 +112,7 @@ func accessRow(c echo.Context) models.Access {
 		FailedCheck:   exchange.FailedCheck,
 		Replayed:      exchange.Replayed,
 		LatencyMicros: max(1, time.Since(exchange.Began).Microseconds()),
+		Credits:       exchange.Charged(),
 		Resources:     models.JoinResources(exchange.Resources...),
 	}
 	if caller.Key != nil {

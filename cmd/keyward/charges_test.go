@@ -61,8 +61,9 @@ func TestAKillChargesDeliveredCallsAndRefundsWaitingOnes(t *testing.T) {
 		key := victim.must(201, "POST", "/keys", victim.signIn(password), `{"name": "Worker", "scopes": ["work"]}`)
 		secret := key["raw_key"].(string)
 		addresses := []string{victimAddress}
+		var survivor *process
 		if databaseURL != "" {
-			sh.serve("--gateway-listen", survivorAddress)
+			survivor = sh.serve("--gateway-listen", survivorAddress)
 			addresses = append(addresses, survivorAddress)
 		}
 
@@ -88,7 +89,7 @@ func TestAKillChargesDeliveredCallsAndRefundsWaitingOnes(t *testing.T) {
 		answered := load.stop()[http.StatusOK]
 		stuck.Wait()
 		if databaseURL == "" {
-			sh.serve("--gateway-listen", survivorAddress)
+			survivor = sh.serve("--gateway-listen", survivorAddress)
 		}
 		testenv.Eventually(t, "the holds are released", func() bool {
 			time.Sleep(500 * time.Millisecond) // Each look opens the database.
@@ -107,9 +108,15 @@ func TestAKillChargesDeliveredCallsAndRefundsWaitingOnes(t *testing.T) {
 		sh.wantCount(databaseURL, "SELECT COUNT(DISTINCT request_id) + SUM(amount) FROM ledger_entries "+
 			"WHERE request_id IN ("+ids[1:]+")", 0)
 		sh.wantCount(databaseURL, "SELECT COUNT(*) FROM ledger_entries WHERE request_id IN ("+ids[1:]+")", answered)
-		if refunds := sh.count(databaseURL, "SELECT COUNT(*) FROM ledger_entries WHERE kind = 'refund'"); refunds < waitingCalls {
+		refunds := sh.count(databaseURL, "SELECT COUNT(*) FROM ledger_entries WHERE kind = 'refund'")
+		if refunds < waitingCalls {
 			t.Errorf("only %d calls were refunded", refunds)
 		}
+		session := survivor.signIn(password)
+		testenv.Eventually(t, "each refunded call is in the log", func() bool {
+			rows := survivor.must(200, "GET", "/access-log?status=502&limit=100", session, "")["data"]
+			return len(rows.([]any)) == refunds
+		})
 		for idempotencyKey := range interrupted.Range {
 			callGateway(t, survivorAddress, secret, "", idempotencyKey.(string))
 		}

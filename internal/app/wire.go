@@ -44,8 +44,8 @@ func (a *App) wireShared() {
 	a.Trail = audit.New(a.DB, a.Clock, a.Secret.Derive("audit signing"))
 	a.Forms = &forms.Sent{DB: a.DB, Clock: a.Clock}
 	a.Ledger = &credits.Ledger{DB: a.DB, Clock: a.Clock}
-	a.Holds = holds.New(a.DB, a.Clock, a.Ledger)
 	a.AccessLog = accesslog.NewLog(a.DB, a.Clock)
+	a.Holds = holds.New(a.DB, a.Clock, a.Ledger, a.AccessLog)
 	a.Rollups = analytics.New(a.DB, a.Clock, a.AccessLog)
 
 	a.Notices = a.newNotices()

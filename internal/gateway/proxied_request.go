@@ -32,6 +32,7 @@ type Call struct {
 	// Decorate puts Keyward's own headers on the upstream's response.
 	Decorate func(http.Header)
 	// Opened is called when the response turns out to be a stream, which may not end for days.
+	// It is not called for a stream whose cost is still to come.
 	Opened func()
 	// Connection is the client's HTTP/1 connection, or nil.
 	Connection io.Closer

@@ -47,7 +47,7 @@ func (t *proxiedRequest) onResponse(w http.ResponseWriter, response *http.Respon
 	}
 	// The proxy changes the letter case of the headers that it copies, so the rate limit headers go directly to w.
 	t.Decision.SetHeaders(t.ctx, w.Header())
-	if isStream(response) {
+	if isStream(response) && !t.body.meter.isRunning.Load() {
 		t.Opened()
 	}
 	return nil

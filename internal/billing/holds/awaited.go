@@ -58,6 +58,7 @@ func (s *Service) Settle(ctx context.Context, requestID string, cost int64) (Hol
 	if !settlement.tookHold {
 		return hold, s.explainMissing(ctx, requestID)
 	}
+	s.logSettlement(hold, cost)
 	return hold, nil
 }
 
@@ -77,5 +78,5 @@ func (s *Service) explainMissing(ctx context.Context, requestID string) error {
 
 // ChargeOverdue charges the whole reserve of each awaited call that was not settled in time.
 func (s *Service) ChargeOverdue(ctx context.Context) error {
-	return s.endAll(ctx, Charge, s.OnOverdue, "state = ? AND due_at <= ?", awaited, s.clock.Now())
+	return s.endAll(ctx, Charge, s.logOverdue, "state = ? AND due_at <= ?", awaited, s.clock.Now())
 }

@@ -95,15 +95,15 @@ func (b *batch) checkBudget(call *Call) error {
 	refusal := call.Budget.Check(used.Plus(spending.Held), wanted, b.now)
 	// A refusal that is caused only by the reserves of running calls is not worth an alert.
 	if refusal != nil && call.Budget.Check(used, wanted, b.now) != nil {
-		b.reportUsedUp(call)
+		b.reportUsedUp(call, wanted)
 	}
 	return refusal
 }
 
-func (b *batch) reportUsedUp(call *Call) {
+func (b *batch) reportUsedUp(call *Call, wanted models.Spend) {
 	isNew := b.spending[call.ActorID].Alerted != call.Budget.AlertName(b.now)
 	if isNew && b.service.OnBudgetUsedUp != nil {
-		b.service.OnBudgetUsedUp(b.accountID, call.ActorID)
+		b.service.OnBudgetUsedUp(b.accountID, call.ActorID, wanted)
 	}
 }
 
@@ -168,7 +168,7 @@ func (b *batch) count(call *Call, cost int64) {
 	spending := b.spending[call.ActorID]
 	spending.Add(call.spend(cost))
 	if call.Budget != nil && call.Budget.IsUsedUp(spending.In(call.Budget.Period)) {
-		b.reportUsedUp(call)
+		b.reportUsedUp(call, models.Spend{})
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"keyward/internal/accesslog"
 	"keyward/internal/billing/credits"
 	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
@@ -66,7 +67,9 @@ func newWorld(t *testing.T, url string, seed uint64) *world {
 	return w
 }
 
-func (w *world) newNode() *Service { return New(w.db, w.clock.Now, w.ledger) }
+func (w *world) newNode() *Service {
+	return New(w.db, w.clock.Now, w.ledger, accesslog.NewLog(w.db, w.clock.Now))
+}
 
 func (w *world) post(amount int64) error {
 	return w.db.WriteAccount(w.t.Context(), accountID, func(_ context.Context, tx *database.Tx) error {

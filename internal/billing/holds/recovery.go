@@ -56,7 +56,7 @@ func (s *Service) Recover(ctx context.Context) error {
 		}
 		s.watch.others[other.Run] = other
 		if other.looks >= silentLooks {
-			err = errors.Join(err, s.endAll(ctx, lose, s.OnLost, "state = ? AND run = ?", running, other.Run))
+			err = errors.Join(err, s.endAll(ctx, lose, s.logLost, "state = ? AND run = ?", running, other.Run))
 		}
 	}
 	return err
@@ -78,7 +78,7 @@ func (s *Service) endAll(ctx context.Context, action Action, report func(Hold), 
 		for _, ended := range steps {
 			if ended.err != nil {
 				failure = ended.err
-			} else if ended.tookHold && report != nil {
+			} else if ended.tookHold {
 				report(ended.call.Hold)
 			}
 		}

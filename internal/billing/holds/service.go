@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"keyward/internal/accesslog"
 	"keyward/internal/billing/credits"
 	"keyward/internal/idempotency"
 	"keyward/internal/platform/database"
@@ -16,17 +17,14 @@ import (
 
 // Service reserves and settles calls. A process has one.
 type Service struct {
-	// OnBudgetUsedUp, if set, is called under the account's lock when a key has used up a budget
-	// that was not yet reported. It must not block.
-	OnBudgetUsedUp func(accountID, keyID string)
-	// OnLost, if set, is told of each call that was refunded because its server went silent.
-	OnLost func(Hold)
-	// OnOverdue, if set, is told of each awaited hold that was charged in full.
-	OnOverdue func(Hold)
+	// OnBudgetUsedUp, if set, is called when a key has used up a budget that was not yet reported,
+	// or has too little left for what a call wanted. It runs before the commit, and must not block.
+	OnBudgetUsedUp func(accountID, keyID string, wanted models.Spend)
 
 	db     *database.DB
 	clock  models.Clock
 	ledger *credits.Ledger
+	log    *accesslog.Log
 	queue  *database.Queue[*step]
 
 	run string
@@ -40,9 +38,9 @@ type Service struct {
 	unfinished []*step
 }
 
-// New returns a Service for a new run.
-func New(db *database.DB, clock models.Clock, ledger *credits.Ledger) *Service {
-	s := &Service{db: db, clock: clock, ledger: ledger, run: rand.Text()[:12]}
+// New returns a Service for a new run. It adds a row to log for each call that ends outside its own request.
+func New(db *database.DB, clock models.Clock, ledger *credits.Ledger, log *accesslog.Log) *Service {
+	s := &Service{db: db, clock: clock, ledger: ledger, log: log, run: rand.Text()[:12]}
 	s.queue = database.NewQueue(db, s.runSteps)
 	return s
 }
