@@ -112,7 +112,7 @@ func TestACostAboveTheBalanceIsOwedAndRepaidFirst(t *testing.T) {
 			s.key.get("/jobs?slow&header=4").want(200)
 		}()
 		testenv.Eventually(t, "the slow call has arrived", func() bool { return len(s.upstream.requests()) == 1 })
-		s.owner.get(summaryPath).has("credit_balance", 15)
+		s.owner.get(summaryPath).has("credit_balance", 15).has("credits_held", 10)
 
 		s.key.get("/jobs?header=100").want(200).hasHeader("X-Credits-Charged", "100")
 		s.wantCredits(models.Credits{Balance: 10, Held: 10, Owed: 85})
@@ -121,6 +121,11 @@ func TestACostAboveTheBalanceIsOwedAndRepaidFirst(t *testing.T) {
 		close(finish)
 		<-finished
 		s.wantCredits(models.Credits{Owed: 79})
+		s.key.via(s.url).get(summaryPath).has("credit_balance", 0).has("credits_owed", 79)
+		s.owner.get(transactionsPath).has("data.0.type", "repayment").has("data.0.amount", -6).
+			has("data.2.amount", -15).has("data.2.unpaid", 85)
+		s.service(true).get(adminAccountsPath+"/"+s.accountID("Acme")).has("usage.credits_owed", 79)
+		s.logIn(ownerEmail).get("/settings/plan").says("79 owed").says("85 more than the balance")
 
 		s.setTerms(accounts.OperatorChanges{AddCredits: 50})
 		s.wantCredits(models.Credits{Owed: 29})

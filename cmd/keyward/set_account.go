@@ -103,6 +103,9 @@ func (c *setAccountCommand) Run(ctx context.Context, command *kong.Context, admi
 		fmt.Printf("  per month:  %s, %s used\n",
 			figure(account.PerMonth != nil, month), models.FormatCount(usage.Month))
 		fmt.Printf("  credits:    %s\n", models.FormatCount(usage.Credits))
+		if usage.CreditsOwed > 0 {
+			fmt.Printf("  owes:       %s\n", models.Plural(usage.CreditsOwed, "credit"))
+		}
 		fmt.Printf("  sandbox:    %s, %s used today\n",
 			figure(account.SandboxPerDay != nil, usage.Plan.SandboxPerDay), models.FormatCount(usage.SandboxToday))
 		fmt.Printf("  keys:       %s, %s active\n",

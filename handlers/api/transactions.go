@@ -29,6 +29,7 @@ type transactionBody struct {
 	Type        models.LedgerKind `json:"type"`
 	Amount      int64             `json:"amount"`
 	Balance     int64             `json:"balance"`
+	Unpaid      int64             `json:"unpaid"`
 	Description string            `json:"description"`
 	ActorID     string            `json:"actor_id"`
 	RequestID   *string           `json:"request_id"`
@@ -70,6 +71,7 @@ func (h Transactions) list(c echo.Context) error {
 			Type:        entry.Kind,
 			Amount:      entry.Amount,
 			Balance:     entry.Balance,
+			Unpaid:      entry.Unpaid,
 			Description: entry.Description,
 			ActorID:     entry.ActorID,
 			RequestID:   nullIfEmpty(entry.RequestID),

@@ -27,6 +27,8 @@ type summaryBody struct {
 	MonthlyLimit  models.Limit `json:"monthly_limit"`
 	TokenBalance  models.Limit `json:"token_balance"`
 	CreditBalance int64        `json:"credit_balance"`
+	CreditsHeld   int64        `json:"credits_held"`
+	CreditsOwed   int64        `json:"credits_owed"`
 	ActiveKeys    int64        `json:"active_keys"`
 }
 
@@ -46,6 +48,8 @@ func presentUsage(usage models.Usage) summaryBody {
 		MonthlyLimit:  usage.Plan.PerMonth,
 		TokenBalance:  usage.Plan.PerMonth.Less(usage.Month),
 		CreditBalance: usage.Credits,
+		CreditsHeld:   usage.CreditsHeld,
+		CreditsOwed:   usage.CreditsOwed,
 		ActiveKeys:    usage.ActiveKeys,
 	}
 }

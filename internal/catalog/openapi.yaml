@@ -1527,12 +1527,13 @@ components:
         secret: {type: string}
     Transaction:
       type: object
-      required: [id, type, amount, balance, description, actor_id, request_id, created_at, payment]
+      required: [id, type, amount, balance, unpaid, description, actor_id, request_id, created_at, payment]
       properties:
         id: {type: string}
-        type: {type: string, description: "`grant`, `deduction`, `charge`, `refund` or `payment`."}
+        type: {type: string, description: "`grant`, `deduction`, `charge`, `refund`, `payment`, or `repayment` of credits that were owed."}
         amount: {type: integer, format: int64, description: "The change in credits. It is negative when credits were spent or deducted."}
         balance: {type: integer, format: int64, description: The credits after this entry.}
+        unpaid: {type: integer, format: int64, description: The part of a charge that the balance could not pay. The call cost this much more than `amount` says.}
         description: {type: string}
         actor_id: {type: string, description: "The key or user that made the charged call, or `admin`."}
         request_id: {type: string, nullable: true}
@@ -1587,12 +1588,14 @@ components:
         settle_by: {type: string, format: date-time, nullable: true, description: "When a reserve that is not settled is charged in full. It is null if the call has no reserve."}
     Usage:
       type: object
-      required: [today, daily_limit, month, monthly_limit, token_balance, credit_balance, active_keys]
+      required: [today, daily_limit, month, monthly_limit, token_balance, credit_balance, credits_held, credits_owed, active_keys]
       properties:
         today: {type: integer, format: int64, description: Live calls since midnight UTC.}
         daily_limit: *orUnlimited
         month: {type: integer, format: int64, description: Live calls in this UTC month.}
         monthly_limit: *orUnlimited
         token_balance: {type: integer, format: int64, nullable: true, description: "The calls that are left this month. Null means no limit."}
-        credit_balance: *count
+        credit_balance: {type: integer, format: int64, description: The credits that new calls can use.}
+        credits_held: {type: integer, format: int64, description: The credits that running calls have reserved.}
+        credits_owed: {type: integer, format: int64, description: What calls have cost beyond the balance. New credits pay this first.}
         active_keys: {type: integer, description: "The number of active live and sandbox keys."}
