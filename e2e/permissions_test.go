@@ -192,6 +192,7 @@ var audiences = map[string][]string{
 		"GET /settings/billing",
 		"POST /settings/billing/checkout",
 		"POST /settings/billing/top-ups",
+		"POST /settings/billing/alert",
 		"POST /settings/billing/remove-card",
 	},
 	memberSessions: {

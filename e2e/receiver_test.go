@@ -75,6 +75,7 @@ func (r *receiver) hears(types ...string) []*reply {
 	var fresh []*reply
 	testenv.Eventually(s.tb, "the events are delivered", func() bool {
 		check(s.tb, s.Guard.Quotas.ReviewMarked(s.tb.Context()))
+		check(s.tb, s.Spending.ReviewMarked(s.tb.Context()))
 		check(s.tb, s.Dispatcher.Deliver(s.tb.Context()))
 		// A lease ends 20 seconds from now, which no retry does.
 		now := s.Clock.Now()

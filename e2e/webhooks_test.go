@@ -74,6 +74,11 @@ func TestEveryEventOfTheCatalogFiresInItsSamplesShape(t *testing.T) {
 		fires("quota.exhausted", "quota.warning", "payment.failed").has("data.used", 10)
 		s.setTerms(accounts.OperatorChanges{PerMonth: limit(100)})
 		fires("quota.restored").has("data.limit", 100)
+		shop.browser.post(billingPage+"/alert", form("threshold", "500")).want(303)
+		fires("credits.low")
+		owner.patch(shop.key.path, object{"budget": object{"calls": 0, "period": "day"}}).want(200)
+		shop.key.get(listingsPath).want(402)
+		fires("key.budget_exhausted")
 		equal(t, "events that never fired", len(unfired), 0)
 
 		sandbox.hears()

@@ -66,7 +66,9 @@ type Usage struct {
 	Today, Month int64
 	// Credits is what new calls can use. CreditsHeld and CreditsOwed are as in the type Credits.
 	Credits, CreditsHeld, CreditsOwed int64
-	ActiveKeys                        int64
+	// LowCredits is the balance at which the owners want an alert, or nil.
+	LowCredits *int64
+	ActiveKeys int64
 	// Storage is in bytes.
 	Storage      int64
 	SandboxToday int64

@@ -15,6 +15,8 @@ const (
 	EventKeyRevoked           EventType = "key.revoked"
 	EventKeyExpiring          EventType = "key.expiring"
 	EventKeyLeaked            EventType = "key.leaked"
+	EventKeyBudgetExhausted   EventType = "key.budget_exhausted"
+	EventCreditsLow           EventType = "credits.low"
 	EventQuotaWarning         EventType = "quota.warning"
 	EventQuotaExhausted       EventType = "quota.exhausted"
 	EventQuotaRestored        EventType = "quota.restored"

@@ -124,7 +124,13 @@ func (s *Server) addPages() {
 		pages.Members{Site: site, Accounts: a.Accounts, Keys: a.Keys}.Routes(),
 		pages.Webhooks{Site: site, Webhooks: a.Webhooks}.Routes(),
 		pages.Plan{Site: site, Meter: a.Meter, Contact: a.Settings.Billing.Contact}.Routes(),
-		pages.Billing{Site: site, Payments: a.Payments, Meter: a.Meter, Contact: a.Settings.Billing.Contact}.Routes(),
+		pages.Billing{
+			Site:     site,
+			Payments: a.Payments,
+			Meter:    a.Meter,
+			Alerts:   a.Spending,
+			Contact:  a.Settings.Billing.Contact,
+		}.Routes(),
 		pages.Account{
 			Site:           site,
 			Accounts:       a.Accounts,

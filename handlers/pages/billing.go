@@ -9,6 +9,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/billing/alerts"
 	"keyward/internal/billing/credits"
 	"keyward/internal/billing/payments"
 	"keyward/models"
@@ -20,6 +21,7 @@ type Billing struct {
 	Site
 	Payments *payments.Service
 	Meter    *credits.Meter
+	Alerts   *alerts.Spending
 	Contact  string
 }
 
@@ -27,6 +29,7 @@ type Billing struct {
 func (h Billing) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.BillingPath, Handle: h.open},
+		{Method: http.MethodPost, Path: views.BillingPath + "/alert", Handle: withForm(h.setAlert)},
 		{
 			Method: http.MethodPost,
 			Path:   views.BillingPath + "/checkout",
@@ -89,6 +92,9 @@ func (h Billing) show(c echo.Context, form url.Values, formErr error) (err error
 	if page.Account.TopUpCap > 0 {
 		values.Set("cap", page.Account.TopUpCap.String())
 	}
+	if threshold := page.Usage.LowCredits; threshold != nil {
+		values.Set("threshold", models.FormatCount(*threshold))
+	}
 	maps.Copy(values, form)
 	return renderForm(c, values, formErr, &page.Form, func() templ.Component { return views.Billing(page) })
 }
@@ -123,6 +129,13 @@ func (h Billing) setTopUps(c echo.Context, form url.Values) error {
 	}
 	ctx := c.Request().Context()
 	if err := h.Payments.SetTopUps(ctx, handlers.Actor(c), enabled, form.Get("cap")); err != nil {
+		return h.show(c, form, err)
+	}
+	return h.redirect(c, views.BillingPath, savedNotice)
+}
+
+func (h Billing) setAlert(c echo.Context, form url.Values) error {
+	if err := h.Alerts.SetThreshold(c.Request().Context(), handlers.Actor(c), form.Get("threshold")); err != nil {
 		return h.show(c, form, err)
 	}
 	return h.redirect(c, views.BillingPath, savedNotice)

@@ -93,10 +93,12 @@ func (a *App) credentialJobs() []job {
 
 func (a *App) billingJobs() []job {
 	quotas := a.Guard.Quotas
+	reviewSpending := a.Spending.ReviewMarked
 	return []job{
 		{name: "review quotas", every: alerts.ReviewEvery, run: quotas.ReviewMarked, onStop: quotas.ReviewMarked},
 		{name: "find quotas that have started again", every: time.Minute, run: quotas.MarkAlerted},
 		{name: "make refunds that failed", every: time.Second, run: a.Holds.Retry, onStop: a.Holds.Retry},
+		{name: "review spending", every: alerts.ReviewEvery, run: reviewSpending, onStop: reviewSpending},
 		{name: "keep holds alive", every: holds.RecoverEvery, run: a.Holds.Heartbeat},
 		{name: "release lost holds", every: holds.RecoverEvery, run: a.Holds.Recover},
 		{name: "charge unsettled reserves", every: holds.RecoverEvery, run: a.Holds.ChargeOverdue},

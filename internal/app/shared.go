@@ -48,6 +48,7 @@ type Shared struct {
 	Listings   *listings.Service
 	Ledger     *credits.Ledger
 	Holds      *holds.Service
+	Spending   *alerts.Spending
 	AccessLog  *accesslog.Log
 	Rollups    *analytics.Rollups
 	Webhooks   *webhooks.Service

@@ -54,6 +54,9 @@ func (a *App) wireShared() {
 	a.Listings = a.newListings()
 	a.baseAuth = a.newAuth()
 	a.baseQuotas = alerts.NewMonitor(a.DB, a.Clock, a.counters, a.Webhooks)
+	a.Spending = a.newSpendingAlerts()
+	a.Ledger.OnLow = a.Spending.MarkBalance
+	a.Holds.OnBudgetUsedUp = a.Spending.MarkBudget
 }
 
 // wire creates the services that depend on the plans or the routes. Each reload creates them again.
@@ -91,6 +94,17 @@ func (a *App) newWebhooks() *webhooks.Service {
 		Catalog:      webhooks.NewCatalog(a.Settings.ServesListings()),
 		AllowPrivate: a.Settings.Webhooks.AllowPrivateTargets,
 		Resolve:      net.DefaultResolver.LookupNetIP,
+	}
+}
+
+func (a *App) newSpendingAlerts() *alerts.Spending {
+	return &alerts.Spending{
+		DB:       a.DB,
+		Clock:    a.Clock,
+		Trail:    a.Trail,
+		Ledger:   a.Ledger,
+		Webhooks: a.Webhooks,
+		Notices:  a.Notices,
 	}
 }
 

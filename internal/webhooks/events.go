@@ -7,7 +7,7 @@ import (
 	"keyward/models"
 )
 
-// Event is something that happened. Only the functions in this file create events,
+// Event is something that happened. Only the functions in this package create events,
 // so the catalog's samples have the same shape as real events.
 type Event struct {
 	kind models.EventType
@@ -103,14 +103,16 @@ func NewCatalog(servesListings bool) Catalog {
 	const sampleULID = "01K00000000000000000000000"
 	at := time.Date(2030, time.January, 15, 9, 30, 0, 0, time.UTC)
 	inAWeek := at.AddDate(0, 0, 7)
-	key := func(kind models.EventType, pass models.KeyPass) Event {
-		key := models.Key{KeyPass: pass}
+	sampleKey := func(pass models.KeyPass) *models.Key {
+		key := &models.Key{KeyPass: pass}
 		key.ID = "key_" + sampleULID
 		key.Name = "Production backend"
 		key.Environment = models.Live
 		key.Prefix = "sk_live_a1B2c3"
-		return KeyEvent(kind, &key)
+		return key
 	}
+	key := func(kind models.EventType, pass models.KeyPass) Event { return KeyEvent(kind, sampleKey(pass)) }
+	budgeted := sampleKey(models.KeyPass{Budget: &models.KeyBudget{Credits: new(int64(500)), Period: models.BudgetDay}})
 	quota := func(kind models.EventType, used int64, limit models.Limit) Event {
 		return QuotaEvent(kind, used, limit, models.MonthEnd(at))
 	}
@@ -126,6 +128,9 @@ func NewCatalog(servesListings bool) Catalog {
 		kind("A key was revoked.", key(models.EventKeyRevoked, models.KeyPass{RevokedAt: &at})),
 		kind("A key expires within 7 days.", key(models.EventKeyExpiring, models.KeyPass{ExpiresAt: &inAWeek})),
 		kind("Someone reported a key as leaked.", key(models.EventKeyLeaked, models.KeyPass{})),
+		kind("A key has used up its budget.", BudgetExhausted(budgeted, models.Spend{Credits: 500}, at)),
+		kind("The credits have fallen to the owners' threshold.",
+			CreditsLow(models.Credits{Balance: 98, LowThreshold: new(int64(100))})),
 		kind("80% of the month's quota is used.", quota(models.EventQuotaWarning, 8_000, 10_000)),
 		kind("The month's quota is used up, and calls are refused.", quota(models.EventQuotaExhausted, 10_000, 10_000)),
 		kind("The quota has room again.", quota(models.EventQuotaRestored, 10_000, 20_000)),

@@ -1,5 +1,5 @@
-// Package alerts sends the quota events: an account's monthly quota is low, is exhausted, or has room again.
-// Each change is reported once.
+// Package alerts tells an account when its monthly quota, its credits or a key's budget is running out.
+// Each change is reported once, as an event and by mail.
 package alerts
 
 import (

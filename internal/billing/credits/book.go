@@ -6,8 +6,8 @@ import (
 	"keyward/models"
 )
 
-// maxBalance keeps sums far from overflow, and exact for JSON parsers that use floating point.
-const maxBalance = 1_000_000_000_000_000
+// MaxBalance keeps sums far from overflow, and exact for JSON parsers that use floating point.
+const MaxBalance = 1_000_000_000_000_000
 
 // Book holds one account's credits in memory while a transaction has the account locked.
 // Any number of changes can be made to it, and they are then saved together.
@@ -27,6 +27,17 @@ type Book struct {
 	added []models.LedgerEntry
 	// stored is the account's row of credit_totals as it was loaded.
 	stored totals
+}
+
+// SetLowThreshold reports whether the threshold has changed. The owners are alerted again after a change.
+func (b *Book) SetLowThreshold(threshold *int64) (isChanged bool) {
+	before := b.totals()
+	b.LowThreshold = threshold
+	isChanged = b.totals() != before
+	if isChanged {
+		b.LowAlerted = false
+	}
+	return isChanged
 }
 
 // Hold reserves credits for a call, or refuses the call.
@@ -101,8 +112,8 @@ func (b *Book) Post(entry *models.LedgerEntry) error {
 	if err := CheckCovered(b.Credits, -entry.Amount); err != nil {
 		return err
 	}
-	if entry.Amount > maxBalance-b.Balance {
-		return models.Invalid("credits", "An account can have at most %s.", models.Plural(maxBalance, "credit"))
+	if entry.Amount > MaxBalance-b.Balance {
+		return models.Invalid("credits", "An account can have at most %s.", models.Plural(MaxBalance, "credit"))
 	}
 	b.add(entry)
 	b.repayDebt()

@@ -1,13 +1,24 @@
 package credits
 
 import (
+	"database/sql"
+
 	"keyward/internal/platform/database"
 )
 
 // totals is the part of a credit_totals row that a Book changes.
 type totals struct {
-	held, owed int64
-	lowAlerted bool
+	held, owed   int64
+	lowThreshold sql.Null[int64]
+	lowAlerted   bool
+}
+
+func (b *Book) totals() totals {
+	current := totals{held: b.Held, owed: b.Owed, lowAlerted: b.LowAlerted}
+	if b.LowThreshold != nil {
+		current.lowThreshold = sql.Null[int64]{V: *b.LowThreshold, Valid: true}
+	}
+	return current
 }
 
 var entriesTable = database.Bulk{
@@ -35,7 +46,7 @@ func (l *Ledger) Open(pipeline *database.Pipeline, accountID string) *Book {
 		ORDER BY sequence DESC LIMIT 1`
 	pipeline.Query(query, func(row database.Row) error {
 		err := row.Scan(&book.sequence, &book.Balance, &book.Held, &book.Owed, &book.LowThreshold, &book.LowAlerted)
-		book.stored = totals{book.Held, book.Owed, book.LowAlerted}
+		book.stored = book.totals()
 		return err
 	}, accountID, accountID)
 	return book
@@ -53,11 +64,11 @@ func (l *Ledger) Save(pipeline *database.Pipeline, book *Book) {
 	} else if !book.LowAlerted && l.OnLow != nil {
 		l.OnLow(book.accountID)
 	}
-	if (totals{book.Held, book.Owed, book.LowAlerted}) == book.stored {
+	if book.totals() == book.stored {
 		return
 	}
-	const upsert = `INSERT INTO credit_totals (account_id, held, owed, low_alerted) VALUES (?, ?, ?, ?)
-		ON CONFLICT (account_id) DO UPDATE
-		SET held = excluded.held, owed = excluded.owed, low_alerted = excluded.low_alerted`
-	pipeline.Exec(upsert, book.accountID, book.Held, book.Owed, book.LowAlerted)
+	const upsert = `INSERT INTO credit_totals (account_id, held, owed, low_threshold, low_alerted)
+		VALUES (?, ?, ?, ?, ?) ON CONFLICT (account_id) DO UPDATE SET held = excluded.held, owed = excluded.owed,
+		low_threshold = excluded.low_threshold, low_alerted = excluded.low_alerted`
+	pipeline.Exec(upsert, book.accountID, book.Held, book.Owed, book.LowThreshold, book.LowAlerted)
 }

@@ -47,6 +47,7 @@ func (m *Meter) Read(ctx context.Context, account *models.Account) (usage models
 	usage.Credits = credits.Available()
 	usage.CreditsHeld = credits.Held
 	usage.CreditsOwed = credits.Owed
+	usage.LowCredits = credits.LowThreshold
 	usage.ActiveKeys, err = m.Keys.CountActive(ctx, account.ID)
 	return usage, err
 }

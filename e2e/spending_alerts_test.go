@@ -1,0 +1,78 @@
+package e2e
+
+import (
+	"testing"
+
+	"keyward/internal/accounts"
+	"keyward/models"
+)
+
+const privateWebhooks = "webhooks: {allow_private_targets: true}\n"
+
+func TestALowBalanceIsReportedOnceEachTimeItFalls(t *testing.T) {
+	inBothShops(t, privateWebhooks, func(t *testing.T, s *shop) {
+		box := s.withMail(t)
+		key, browser := s.key.via(s.gateway), s.logIn(ownerEmail)
+		hook := s.owner.listen("live", "credits.low")
+		s.setTerms(accounts.OperatorChanges{AddCredits: 1004})
+		browser.post(billingPage+"/alert", form("threshold", "a few")).want(422).says("whole number")
+		browser.post(billingPage+"/alert", form("threshold", " 1,000 ")).want(303)
+		browser.get(billingPage).says(`value="1,000"`)
+		s.owner.get("/api/v1/audit").has("data.0.details.after.low_credits_alert", 1000)
+
+		key.get("/reports").want(200)
+		key.get("/reports?status=500").want(500)
+		hook.hears()
+		together(5, func(int) *reply { return key.get("/reports") })
+		hook.hears("credits.low")[0].has("data.threshold", 1000)
+		box.tells(ownerEmail, "Your credits are low", "alert at 1,000", billingPage)
+
+		s.setTerms(accounts.OperatorChanges{AddCredits: 5})
+		browser.post(billingPage+"/alert", form("threshold", "1000")).want(303)
+		hook.hears()
+		s.setTerms(accounts.OperatorChanges{AddCredits: 4})
+		key.get("/reports").want(200)
+		hook.hears("credits.low")[0].has("data.balance", 999)
+		box.tells(ownerEmail, "Your credits are low", "999 credits left")
+
+		browser.post(billingPage+"/alert", form("threshold", "")).want(303)
+		s.setTerms(accounts.OperatorChanges{AddCredits: 100})
+		s.setTerms(accounts.OperatorChanges{AddCredits: -1099})
+		hook.hears()
+		s.hasNoMail(t, box)
+	})
+}
+
+func TestAnExhaustedBudgetIsReportedOnceInEachPeriod(t *testing.T) {
+	inBothShops(t, privateWebhooks+"builtin_api: true", func(t *testing.T, s *shop) {
+		box := s.withMail(t)
+		hook := s.owner.listen("live", "key.budget_exhausted")
+		s.setTerms(accounts.OperatorChanges{AddCredits: 100})
+		budgeted := func(budget object, scopes ...string) key {
+			return s.owner.mintWith(object{"name": "Worker", "scopes": scopes, "budget": budget})
+		}
+
+		k := budgeted(object{"credits": 3, "period": "day"}, "orders")
+		for range 2 {
+			k.via(s.gateway).get("/reports").want(200)
+			hook.hears()
+			together(5, func(int) *reply { return k.via(s.gateway).get("/reports") })
+			hook.hears("key.budget_exhausted")[0].has("data.key_id", k.id).has("data.budget.used.credits", 2)
+			box.tells(ownerEmail, "used up its budget", "Worker", "3 credits a day", "starts again", k.id)
+			s.clock.Advance(models.Day)
+		}
+
+		k = budgeted(object{"calls": 1, "period": "total"}, "listings:write")
+		k.post(listingsPath, object{"address": ""}).want(422) // This call's work and its count are undone.
+		hook.hears()
+		k.post(listingsPath, newListing).want(201)
+		hook.hears("key.budget_exhausted")[0].has("data.budget.resets_at", nil)
+		box.tells(ownerEmail, "used up its budget", "1 call in total")
+		k.post(listingsPath, newListing).want(402)
+		hook.hears()
+
+		s.owner.patch(k.path, object{"budget": object{"calls": 2, "period": "total"}}).want(200)
+		k.post(listingsPath, newListing).want(201)
+		hook.hears("key.budget_exhausted")[0].has("data.budget.calls", 2)
+	})
+}
