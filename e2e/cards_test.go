@@ -37,7 +37,7 @@ func TestACardIsSavedOnlyWithConsentAndEachChargeHasAReceipt(t *testing.T) {
 		shop.buy(shop.browser, "credits", "1", "save_card", "true") // the same card again
 		equal(t, "the cap", shop.topUpCap(), 5000)
 
-		box := s.withMail(t)
+		box := shop.paymentMail()
 		shop.useUp(10)
 		shop.ends("paid", 1, 1, 15)
 		references, _ := shop.paystack.Charges()

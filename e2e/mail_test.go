@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -23,6 +24,8 @@ type mailbox struct {
 	t        *testing.T
 	url      string
 	messages chan letter
+	// ignoresQuota drops the mail about the quota, which comes before every top-up.
+	ignoresQuota atomic.Bool
 }
 
 type letter struct{ to, subject, text string }
@@ -63,7 +66,9 @@ func (s *smtpSession) Data(data io.Reader) error {
 		return err
 	}
 	text, err := io.ReadAll(quotedprintable.NewReader(message.Body))
-	s.box.messages <- letter{s.to, message.Header.Get("Subject"), string(text)}
+	if subject := message.Header.Get("Subject"); !s.box.ignoresQuota.Load() || !strings.Contains(subject, "quota") {
+		s.box.messages <- letter{s.to, subject, string(text)}
+	}
 	return err
 }
 

@@ -83,6 +83,12 @@ func (shop *till) useUp(left int) {
 	shop.key.get(listingsPath).refused(402, "quota_exhausted")
 }
 
+func (shop *till) paymentMail() *mailbox {
+	box := shop.withMail(shop.t)
+	box.ignoresQuota.Store(true)
+	return box
+}
+
 func (shop *till) notify(transaction paystackfake.Transaction) *reply {
 	body, signature := paystackfake.Webhook(transaction)
 	return shop.stranger().with("X-Paystack-Signature", signature).post("/webhooks/paystack", body)
@@ -245,7 +251,7 @@ func TestNoFaultChargesTwiceOrGrantsUnpaid(t *testing.T) {
 			shop.ends("paid", 1, 1, 15)
 		},
 		"a decline": func(shop *till) {
-			box := shop.withMail(shop.t)
+			box := shop.paymentMail()
 			once(shop, decline)
 			shop.ends("failed", 1, 0, 10)
 			box.tells(ownerEmail, "A payment failed", "USD 25.00", "Insufficient Funds")
@@ -267,7 +273,7 @@ func TestNoFaultChargesTwiceOrGrantsUnpaid(t *testing.T) {
 			shop.ends("failed paid", 2, 1, 15)
 		},
 		"a paused charge": func(shop *till) {
-			box := shop.withMail(shop.t)
+			box := shop.paymentMail()
 			once(shop, func(c charge) {
 				c.Status, c.Paused, c.PageURL = "", true, shop.paystack.URL+"/pay/"+c.Reference
 				c.Answer()

@@ -71,7 +71,7 @@ func TestAShortfallIsReportedToTheOperator(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *server) {
 		shop := sell(t, s)
 		s.exec("UPDATE users SET operator = true")
-		box := s.withMail(t)
+		box := shop.paymentMail()
 		browser := s.logIn(ownerEmail)
 		reference := shop.buy(browser, "credits", "1")
 		s.setTerms(accounts.OperatorChanges{AddCredits: -70})

@@ -76,3 +76,19 @@ func TestAnExhaustedBudgetIsReportedOnceInEachPeriod(t *testing.T) {
 		hook.hears("key.budget_exhausted")[0].has("data.budget.calls", 2)
 	})
 }
+
+func TestOwnersGetMailAboutTheQuota(t *testing.T) {
+	s := onSQLite(t)
+	box, k := s.withMail(t), s.owner().mint()
+	s.setTerms(accounts.OperatorChanges{PerMonth: limit(5)})
+	for range 4 {
+		k.get(listingsPath).want(200)
+	}
+	box.tells(ownerEmail, "80% of this month's quota", "4 of its 5 calls", billingPage)
+	k.get(listingsPath).want(200)
+	k.get(listingsPath).want(402)
+	box.tells(ownerEmail, "quota is used up", "5 of its 5 calls")
+	s.setTerms(accounts.OperatorChanges{PerMonth: limit(100)})
+	check(t, s.Guard.Quotas.ReviewMarked(t.Context()))
+	s.hasNoMail(t, box)
+}

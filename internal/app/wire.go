@@ -53,7 +53,7 @@ func (a *App) wireShared() {
 	a.Dispatcher = webhooks.NewDispatcher(a.Webhooks, a.Notices, a.Log)
 	a.Listings = a.newListings()
 	a.baseAuth = a.newAuth()
-	a.baseQuotas = alerts.NewMonitor(a.DB, a.Clock, a.counters, a.Webhooks)
+	a.baseQuotas = alerts.NewMonitor(a.DB, a.Clock, a.counters, a.Webhooks, a.Notices)
 	a.Spending = a.newSpendingAlerts()
 	a.Ledger.OnLow = a.Spending.MarkBalance
 	a.Holds.OnBudgetUsedUp = a.Spending.MarkBudget

@@ -5,10 +5,13 @@ package alerts
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
+	"keyward/internal/mail/notices"
 	"keyward/internal/platform/database"
 	"keyward/internal/ratelimit"
 	"keyward/internal/webhooks"
@@ -28,6 +31,7 @@ type Monitor struct {
 	plans    models.Plans
 	counters *ratelimit.Counters
 	webhooks *webhooks.Service
+	notices  *notices.Outbox
 
 	// OnRefusal, if set, runs during the review of an account that has top-ups on and had a call refused.
 	// It runs only if the quota is still exhausted.
@@ -46,12 +50,14 @@ type marks struct {
 // It has no plans yet, so use the Monitor that WithPlans returns.
 func NewMonitor(
 	db *database.DB, clock models.Clock, counters *ratelimit.Counters, webhooks *webhooks.Service,
+	notices *notices.Outbox,
 ) *Monitor {
 	m := &Monitor{
 		db:       db,
 		clock:    clock,
 		counters: counters,
 		webhooks: webhooks,
+		notices:  notices,
 		marks:    &marks{marked: map[string]bool{}},
 	}
 	db.Subscribe(database.Cache{InvalidateAll: func() {}, Invalidate: func(id string) {
@@ -157,14 +163,37 @@ func (m *Monitor) Review(ctx context.Context, tx *database.Tx) (ratelimit.Budget
 	if !needsUpdate(account.Alert, month) {
 		return month, nil
 	}
-	for _, kind := range eventsBetween(account.Alert, month) {
+	events := eventsBetween(account.Alert, month)
+	for _, kind := range events {
 		event := webhooks.QuotaEvent(kind, month.Used, month.Limit, month.ResetsAt)
 		if err := m.webhooks.Emit(tx, models.Live, event); err != nil {
 			return month, err
 		}
 	}
+	if err := m.mailOwners(tx, events, month); err != nil {
+		return month, err
+	}
 	account.Alert = models.QuotaAlert{Level: levelOf(month), Limit: month.Limit, Until: &month.ResetsAt}
 	return month, tx.Select("alert_level", "alert_limit", "alert_until").Updates(account).Error
+}
+
+// mailOwners sends one mail, about the worst of the events.
+func (m *Monitor) mailOwners(tx *database.Tx, events []models.EventType, month ratelimit.BudgetStatus) error {
+	var subject, outlook string
+	switch {
+	case slices.Contains(events, models.EventQuotaExhausted):
+		subject, outlook = "This month's quota is used up", "Live calls are refused until the account has more."
+	case slices.Contains(events, models.EventQuotaWarning):
+		subject, outlook = "80% of this month's quota is used", "Live calls will be refused when none are left."
+	default:
+		return nil
+	}
+	text := fmt.Sprintf("The account has made %s of its %s calls for this month. %s The quota starts again on %s.",
+		models.FormatCount(month.Used), month.Limit, outlook, month.ResetsAt.Format(models.SpelledTime))
+	if tx.Account().TopUpCap > 0 {
+		text += " Automatic top-ups are on, and add calls within their monthly cap."
+	}
+	return m.notices.NotifyOwners(tx, subject, text+"\n\nSee the account's usage, or get more calls:", models.BillingPage)
 }
 
 // eventsBetween returns the events that lead from the last alert to the current usage.
