@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
 
 	"github.com/alecthomas/kong"
 
@@ -14,11 +13,6 @@ import (
 	"keyward/views"
 	"keyward/web"
 )
-
-// ballast is the size of an unused allocation that makes garbage collection less frequent.
-// Go collects whenever the heap has doubled. The server's heap is so small that, under load, it would
-// double a hundred times a second. The ballast counts as heap, but takes no memory because nothing touches it.
-const ballast = 24 << 20
 
 type serveCommand struct {
 	config.Settings `embed:""`
@@ -77,7 +71,7 @@ func serve(ctx context.Context, a *app.App, listener *web.Listener, reloads *rel
 	}
 
 	go reloads.run(ctx, server, a.Log)
-	defer runtime.KeepAlive(make([]byte, ballast))
+	tuneGC()
 	if err := server.Run(ctx); err != nil {
 		return err
 	}

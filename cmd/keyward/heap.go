@@ -1,0 +1,43 @@
+package main
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+)
+
+// Go collects garbage whenever the heap has doubled, which suits neither a small heap nor a large one.
+// Under load, a small heap would double a hundred times a second. A large heap is mostly cached keys,
+// and doubling it would waste as much memory as those keys take.
+const (
+	// headroom is how much the heap may grow between two collections.
+	headroom = 32 << 20
+	// leastGCPercent lets a large heap grow by more than headroom, so that collecting takes a bounded share of the CPU.
+	leastGCPercent = 50
+	// smallestHeap is the size from which Go computes its first goal, however small the heap is.
+	smallestHeap = 4 << 20
+)
+
+func gcPercentFor(liveBytes uint64) int {
+	return max(leastGCPercent, int(100*headroom/max(smallestHeap, liveBytes)))
+}
+
+// tuneGC sets the collector's goal now and after each collection, unless the operator has set GOGC.
+func tuneGC() {
+	if os.Getenv("GOGC") == "" {
+		adjustGC(0)
+	}
+}
+
+func adjustGC(previousPercent int) {
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	percent := gcPercentFor(live[0].Value.Uint64())
+	if percent != previousPercent {
+		debug.SetGCPercent(percent)
+	}
+	// Nothing refers to the new object, so the next collection runs its cleanup.
+	// The object holds a pointer, because Go may pack small objects without pointers together with live objects.
+	runtime.AddCleanup(new(*byte), adjustGC, percent)
+}
