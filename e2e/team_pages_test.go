@@ -137,7 +137,9 @@ func TestTheOperatorInChromium(t *testing.T) {
 	b.follow("Lift suspension")
 	k.get(listingsPath).want(200)
 	customer.get("/api/v1/audit?actor_id="+s.userID(ownerEmail)).
-		has("data.*.action", []string{"account.updated", "account.updated", "account.credits_changed", "account.updated"}).
+		has("data.*.action", []string{
+			"account.updated", "account.updated", "account.credits_changed", "account.updated", "account.viewed",
+		}).
 		has("data.1.details.after.suspended", true)
 
 	// An operator who suspends their own account can still lift that.

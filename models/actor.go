@@ -106,6 +106,17 @@ func (a Actor) RequireOperator() error {
 	return nil
 }
 
+// InCustomer returns the operator as an actor in a customer's account, where they have an owner's permissions.
+// It returns a refusal if the actor is not an operator.
+func (a Actor) InCustomer(accountID string) (Actor, error) {
+	if err := a.RequireOperator(); err != nil {
+		return Actor{}, err
+	}
+	a.AccountID = accountID
+	a.Role = Owner
+	return a, nil
+}
+
 // May reports whether the actor's role has the permission.
 func (a Actor) May(permission Permission) bool {
 	// A visitor who could invite members could create a user, and so keep access after the

@@ -53,6 +53,7 @@ const (
 	ActionServiceTokenCreated Action = "service_token.created"
 	ActionServiceTokenRevoked Action = "service_token.revoked"
 
+	ActionAccountViewed   Action = "account.viewed"
 	ActionOperatorGranted Action = "user.operator_granted"
 	ActionOperatorRevoked Action = "user.operator_revoked"
 
@@ -82,7 +83,7 @@ var Actions = []Action{
 	ActionUserUpdated, ActionEmailConfirmed, ActionPasswordChanged, ActionPasswordReset, ActionSSOLinked,
 	ActionSecondFactorOn, ActionSecondFactorOff, ActionRecoveryCodeUsed, ActionRecoveryCodesRenewed,
 	ActionTokenCreated, ActionTokenRevoked, ActionServiceTokenCreated, ActionServiceTokenRevoked,
-	ActionOperatorGranted, ActionOperatorRevoked,
+	ActionOperatorGranted, ActionOperatorRevoked, ActionAccountViewed,
 }
 
 // Verdict is the result of verifying an account's audit chain.

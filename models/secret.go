@@ -95,6 +95,13 @@ func (s Secret) String() string {
 // MarshalText keeps the plaintext out of JSON and structured logs.
 func (s Secret) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
 
+// SplitDisplayed reads a secret as the dashboard shows it, such as "sk_live_AbCdEf…wXyZ".
+// Text without an ellipsis is returned whole, as the prefix.
+func SplitDisplayed(text string) (prefix, last4 string) {
+	prefix, last4, _ = strings.Cut(strings.ReplaceAll(text, "…", "..."), "...")
+	return Trim(prefix), Trim(last4)
+}
+
 // secretBody ignores the checksum on purpose: a key with one character
 // mistyped or cut off is nearly as sensitive as the key.
 var secretBody = regexp.MustCompile(`(_[0-9A-Za-z]{6})[0-9A-Za-z]{36,}`)

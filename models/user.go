@@ -110,3 +110,6 @@ func (f FieldErrors) Password(field, password string) {
 		f.Add(field, "The password can have at most %d characters.", MaxPasswordLength)
 	}
 }
+
+// CanInvite reports whether the member is an owner with a user of their own. User must be loaded.
+func (m Membership) CanInvite() bool { return m.Role == Owner && !m.User.IsVisitor() }

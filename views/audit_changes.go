@@ -13,6 +13,9 @@ import (
 var actionLabels = map[models.Action]string{
 	models.ActionAccountCreated:       "Account created",
 	models.ActionAccountUpdated:       "Account changed",
+	models.ActionAccountViewed:        "Viewed by the operator",
+	models.ActionOperatorGranted:      "Operator added",
+	models.ActionOperatorRevoked:      "Operator revoked",
 	models.ActionCreditsChanged:       "Credits changed",
 	models.ActionSandboxReset:         "Sandbox reset",
 	models.ActionLogExported:          "Log exported",

@@ -35,12 +35,17 @@ const (
 	SecurityPath      = "/settings/security"
 	AccountsPath      = "/settings/accounts"
 	OperatorPath      = "/operator/accounts"
+	OverviewPath      = "/operator"
+	SearchPath        = "/operator/search"
 	OperatorsPath     = "/operator/operators"
 	ServiceTokensPath = "/operator/service-tokens"
 )
 
 // KeyPath returns the path of a key's page.
 func KeyPath(id string) string { return KeysPath + "/" + id }
+
+// CustomerPath returns the path of an account's page for the operator.
+func CustomerPath(accountID string) string { return OperatorPath + "/" + accountID }
 
 // EndpointPath returns the path of a webhook endpoint's page.
 func EndpointPath(id string) string { return WebhooksPath + "/" + id }

@@ -74,6 +74,14 @@ func (s *Server) addPages() {
 	}
 	entrance := pages.Entrance{Site: site, Accounts: a.Accounts, Auth: a.Auth}
 	provider := s.identityProvider()
+	accessLog := pages.AccessLog{
+		Site:      site,
+		Catalog:   a.Catalog,
+		Log:       a.AccessLog,
+		Keys:      a.Keys,
+		Accounts:  a.Accounts,
+		Retention: time.Duration(a.Settings.AccessLogRetention),
+	}
 
 	add(s.router, "", slices.Concat(
 		pages.SignIn{Entrance: entrance, SSO: provider}.Routes(),
@@ -87,7 +95,17 @@ func (s *Server) addPages() {
 	// The operator's pages need no account, so operators can lift the suspension of their own account.
 	add(s.router, "", slices.Concat(
 		pages.Operators{Site: site, Accounts: a.Accounts}.Routes(),
-		pages.Operator{Site: site, Accounts: a.Accounts, Meter: a.Meter, Payments: a.Payments, Keys: a.Keys}.Routes(),
+		pages.Operator{
+			Site:     site,
+			Accounts: a.Accounts,
+			Meter:    a.Meter,
+			Payments: a.Payments,
+			Keys:     a.Keys,
+			Trail:    a.Trail,
+			Log:      accessLog,
+			Service:  a.Operator,
+		}.Routes(),
+		pages.OperatorSearch{Site: site, Operator: a.Operator}.Routes(),
 		pages.ServiceTokens{Site: site, Accounts: a.Accounts}.Routes(),
 	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors, s.requireOperatorSecondFactor)
 	add(s.router, "", slices.Concat(
@@ -104,14 +122,7 @@ func (s *Server) addPages() {
 			Webhooks: a.Webhooks,
 		}.Routes(),
 		pages.Analytics{Site: site, Rollups: a.Rollups, Keys: a.Keys}.Routes(),
-		pages.AccessLog{
-			Site:      site,
-			Catalog:   a.Catalog,
-			Log:       a.AccessLog,
-			Keys:      a.Keys,
-			Accounts:  a.Accounts,
-			Retention: time.Duration(a.Settings.AccessLogRetention),
-		}.Routes(),
+		accessLog.Routes(),
 		pages.Audit{Site: site, Trail: a.Trail, Accounts: a.Accounts}.Routes(),
 		pages.Console{Site: site, API: apiInfo, Console: runner}.Routes(),
 		pages.Reference{
@@ -159,6 +170,7 @@ func (s *Server) managementRoutes() []handlers.Route {
 		api.Webhooks{Webhooks: a.Webhooks}.Routes(),
 		api.Leaks{Guard: a.Guard, Keys: a.Keys}.Routes(),
 		api.Verify{Guard: a.Guard, Guarded: a.Guarded}.Routes(),
+		api.AdminSearch{Operator: a.Operator}.Routes(),
 		api.Admin{Accounts: a.Accounts, Meter: a.Meter, Keys: keys}.Routes(),
 	)
 }

@@ -38,7 +38,10 @@ func (h AccessLog) Routes() []handlers.Route {
 	}
 }
 
-func (h AccessLog) list(c echo.Context) error {
+func (h AccessLog) list(c echo.Context) error { return h.listAs(c, handlers.Actor(c), nil) }
+
+// listAs shows the log of the actor's account. customer is that account if an operator is looking at it.
+func (h AccessLog) listAs(c echo.Context, actor models.Actor, customer *models.Account) error {
 	page := views.AccessLogPage{Shell: h.shell(c), Retention: h.Retention}
 	query, hoursErr := withRecentHours(c.Request().URL.Query(), page.Now)
 	filter, filterErr := accesslog.ReadFilter(query)
@@ -48,13 +51,9 @@ func (h AccessLog) list(c echo.Context) error {
 	var rows models.Page[models.Access]
 	ctx := c.Request().Context()
 	if listErr == nil {
-		rows, listErr = h.Log.List(ctx, page.Viewer, filter, requestedPage(c, defaultPageSize))
+		rows, listErr = h.Log.List(ctx, actor, filter, requestedPage(c, defaultPageSize))
 	}
-	keyIDs := []string{filter.KeyID}
-	for i := range rows.Items {
-		keyIDs = append(keyIDs, rows.Items[i].KeyID)
-	}
-	callers, callersErr := h.callers(c, keyIDs...)
+	callers, callersErr := h.callers(c, actor, customer, append(keyIDsOf(rows.Items), filter.KeyID)...)
 	page.Callers = callers
 	page.Rows = rows.Items
 	page.Missing = rows.Missing
@@ -81,12 +80,14 @@ func withRecentHours(query url.Values, now time.Time) (url.Values, error) {
 	return query, nil
 }
 
-func (h AccessLog) show(c echo.Context) error {
-	row, err := h.Log.Get(c.Request().Context(), handlers.Actor(c), c.Param("request"))
+func (h AccessLog) show(c echo.Context) error { return h.showAs(c, handlers.Actor(c), nil) }
+
+func (h AccessLog) showAs(c echo.Context, actor models.Actor, customer *models.Account) error {
+	row, err := h.Log.Get(c.Request().Context(), actor, c.Param("request"))
 	if err != nil {
 		return err
 	}
-	callers, err := h.callers(c, row.KeyID)
+	callers, err := h.callers(c, actor, customer, row.KeyID)
 	if err != nil {
 		return err
 	}
@@ -108,13 +109,21 @@ func wasProxied(row *models.Access, routes *catalog.Catalog) bool {
 	return route == nil || route.Upstream
 }
 
-func (h AccessLog) callers(c echo.Context, keyIDs ...string) (views.Callers, error) {
+func keyIDsOf(rows []models.Access) (ids []string) {
+	for i := range rows {
+		ids = append(ids, rows[i].KeyID)
+	}
+	return ids
+}
+
+func (h AccessLog) callers(
+	c echo.Context, actor models.Actor, customer *models.Account, keyIDs ...string,
+) (views.Callers, error) {
 	ctx := c.Request().Context()
-	actor := handlers.Actor(c)
 	summaries, err := h.Keys.Summaries(ctx, actor, keyIDs...)
 	if err != nil {
 		return views.Callers{}, err
 	}
 	emails, err := h.Accounts.Emails(ctx, actor)
-	return views.Callers{Keys: summaries, Emails: emails}, err
+	return views.Callers{Keys: summaries, Emails: emails, Customer: customer}, err
 }

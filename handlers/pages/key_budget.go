@@ -48,9 +48,8 @@ func setBudgetFields(form url.Values, budget *models.KeyBudget) {
 }
 
 // loadBudgets fills the operator's page with the customer's keys and their budgets.
-func (h Operator) loadBudgets(c echo.Context, page *views.OperatorPage) (err error) {
+func (h Operator) loadBudgets(c echo.Context, customer models.Actor, page *views.OperatorPage) (err error) {
 	ctx := c.Request().Context()
-	customer := models.Actor{AccountID: page.Customer.ID}
 	if page.Keys, err = h.Keys.Summaries(ctx, customer); err != nil {
 		return err
 	}

@@ -11,9 +11,11 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/accounts"
+	"keyward/internal/audit"
 	"keyward/internal/billing/credits"
 	"keyward/internal/billing/payments"
 	"keyward/internal/keys"
+	"keyward/internal/operator"
 	"keyward/models"
 	"keyward/views"
 )
@@ -25,6 +27,9 @@ type Operator struct {
 	Meter    *credits.Meter
 	Payments *payments.Service
 	Keys     *keys.Service
+	Trail    *audit.Trail
+	Log      AccessLog
+	Service  *operator.Service
 }
 
 // Routes returns the routes that this handler serves.
@@ -33,47 +38,79 @@ func (h Operator) Routes() []handlers.Route {
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: "/operator", Handle: redirectTo(views.OperatorPath)},
 		{Method: http.MethodGet, Path: views.OperatorPath, Handle: h.list},
+		{Method: http.MethodGet, Path: views.OperatorPath + "/new", Handle: h.showNew},
+		{Method: http.MethodPost, Path: views.OperatorPath, Handle: h.once(views.OperatorPath, h.create)},
+		{Method: http.MethodPost, Path: one + "/invite", Handle: withForm(h.invite)},
+		{Method: http.MethodGet, Path: one + "/keys", Handle: h.viewing("API keys", h.listKeys)},
+		{Method: http.MethodGet, Path: one + "/keys/{key}/revoke", Handle: h.viewing("API keys", h.confirmRevocation)},
+		{Method: http.MethodPost, Path: one + "/keys/{key}/revoke", Handle: h.revokeKey, EndsAccess: true},
+		{Method: http.MethodGet, Path: one + "/access-log", Handle: h.viewing("Access log", h.Log.listAs)},
+		{Method: http.MethodGet, Path: one + "/access-log/{request}", Handle: h.viewing("Access log", h.Log.showAs)},
 		{Method: http.MethodGet, Path: one, Handle: func(c echo.Context) error { return h.show(c, nil, nil) }},
 		{Method: http.MethodPost, Path: one, Handle: withForm(h.save)},
-		{Method: http.MethodGet, Path: one + "/suspend", Handle: h.confirmSuspension},
+		{Method: http.MethodGet, Path: one + "/suspend", Handle: h.viewing(overviewTitle, h.confirmSuspension)},
 		{Method: http.MethodPost, Path: one + "/take-back", Handle: withForm(h.takeBack)},
 		{Method: http.MethodPost, Path: one + "/budget", Handle: withForm(h.setBudget)},
 	}
 }
 
-const accountsPerPage = 25
+// overviewTitle names an account's own page in the audit trail.
+const overviewTitle = "Account overview"
 
-func (h Operator) list(c echo.Context) error {
-	ctx := c.Request().Context()
-	page := views.OperatorListPage{Shell: h.shell(c)}
-	filter := accounts.Filter{Search: c.QueryParam("q")}
-	found, listErr := h.Accounts.All(ctx, page.Viewer, filter, requestedPage(c, accountsPerPage))
-	for i := range found.Items {
-		usage, err := h.Meter.Read(ctx, &found.Items[i])
+// customerHandler serves a page about one customer. The actor is the operator, acting in that customer's account.
+type customerHandler func(c echo.Context, actor models.Actor, customer *models.Account) error
+
+// viewing loads the account in the path, and records the view in its audit trail before the page is shown.
+func (h Operator) viewing(title string, show customerHandler) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		ctx := c.Request().Context()
+		actor, err := handlers.Actor(c).InCustomer(c.Param("id"))
 		if err != nil {
 			return err
 		}
-		page.Customers = append(page.Customers, views.Customer{Account: &found.Items[i], Usage: usage})
+		customer, err := h.Accounts.Get(ctx, actor.AccountID)
+		if err != nil {
+			return err
+		}
+		if err := h.Trail.RecordView(ctx, actor, title); err != nil {
+			return err
+		}
+		return show(c, actor, customer)
 	}
-	page.Pager = pager(c, found.NextCursor)
-	return renderFiltered(c, listErr, &page.Filter, func() templ.Component { return views.OperatorList(page) })
 }
 
-func (h Operator) show(c echo.Context, form url.Values, formErr error) (err error) {
+// show renders the account's page, with a rejected form if there is one.
+func (h Operator) show(c echo.Context, form url.Values, formErr error) error {
+	return h.showWith(c, views.OperatorPage{}, form, formErr)
+}
+
+// showWith is show for a page that already holds the result of a form.
+func (h Operator) showWith(c echo.Context, page views.OperatorPage, form url.Values, formErr error) error {
+	return h.viewing(overviewTitle, func(c echo.Context, actor models.Actor, account *models.Account) error {
+		page.Shell = h.shell(c)
+		page.Plans = h.Meter.Plans
+		page.Customer.Account = account
+		for _, load := range []func(echo.Context, models.Actor, *views.OperatorPage) error{
+			h.loadBilling, h.loadTeam, h.loadActivity, h.loadBudgets,
+		} {
+			if err := load(c, actor, &page); err != nil {
+				return err
+			}
+		}
+		if c.Request().Method == http.MethodPost {
+			page.Pager = views.Pager{} // The links would point to the form's URL.
+		}
+		values := accountFormValues(account)
+		setBudgetFields(values, nil)
+		maps.Copy(values, form)
+		return renderForm(c, values, formErr, &page.Form, func() templ.Component { return views.Operator(page) })
+	})(c)
+}
+
+func (h Operator) loadBilling(c echo.Context, _ models.Actor, page *views.OperatorPage) (err error) {
 	ctx := c.Request().Context()
-	page := views.OperatorPage{Shell: h.shell(c), Plans: h.Meter.Plans}
-	if err := page.Viewer.RequireOperator(); err != nil {
-		return err
-	}
-	account, err := h.Accounts.Get(ctx, c.Param("id"))
-	if err != nil {
-		return err
-	}
+	account := page.Customer.Account
 	page.Customer.Usage, err = h.Meter.ReadWithCaps(ctx, account)
-	if err != nil {
-		return err
-	}
-	page.Members, err = h.Accounts.Team(ctx, models.Actor{AccountID: account.ID})
 	if err != nil {
 		return err
 	}
@@ -82,34 +119,13 @@ func (h Operator) show(c echo.Context, form url.Values, formErr error) (err erro
 		return err
 	}
 	page.Payments = paid.Items
-	// After a rejected form, pagination links would point to the form's URL.
-	if formErr == nil {
-		page.Pager = pager(c, paid.NextCursor)
-	}
+	page.Pager = pager(c, paid.NextCursor)
 	page.Shortfalls, err = h.Payments.Shortfalls(ctx, page.Viewer, account.ID)
-	if err != nil {
-		return err
-	}
-	page.Customer.Account = account
-	if err := h.loadBudgets(c, &page); err != nil {
-		return err
-	}
-	values := accountFormValues(account)
-	setBudgetFields(values, nil)
-	maps.Copy(values, form)
-	return renderForm(c, values, formErr, &page.Form, func() templ.Component { return views.Operator(page) })
+	return err
 }
 
-func (h Operator) confirmSuspension(c echo.Context) error {
-	ctx := c.Request().Context()
-	if err := handlers.Actor(c).RequireOperator(); err != nil {
-		return err
-	}
-	account, err := h.Accounts.Get(ctx, c.Param("id"))
-	if err != nil {
-		return err
-	}
-	usage, err := h.Meter.Read(ctx, account)
+func (h Operator) confirmSuspension(c echo.Context, _ models.Actor, account *models.Account) error {
+	usage, err := h.Meter.Read(c.Request().Context(), account)
 	if err != nil {
 		return err
 	}

@@ -16,6 +16,7 @@ import (
 	"keyward/internal/gateway"
 	"keyward/internal/guard"
 	"keyward/internal/keys"
+	"keyward/internal/operator"
 	"keyward/internal/platform/cluster"
 	"keyward/internal/platform/config"
 	"keyward/internal/platform/database"
@@ -54,6 +55,7 @@ type App struct {
 	Meter    *credits.Meter
 	Guard    *guard.Guard
 	Payments *payments.Service
+	Operator *operator.Service
 }
 
 // Open opens the database, creating or migrating it as needed.

@@ -23,6 +23,7 @@ import (
 	"keyward/internal/listings"
 	"keyward/internal/mail"
 	"keyward/internal/mail/notices"
+	"keyward/internal/operator"
 	"keyward/internal/platform/cluster"
 	"keyward/internal/ratelimit"
 	"keyward/internal/webhooks"
@@ -69,6 +70,7 @@ func (a *App) wire() {
 	a.Auth = a.baseAuth.WithAccounts(a.Accounts)
 	a.Keys = a.newKeys()
 	a.Meter = a.newMeter()
+	a.Operator = a.newOperator()
 	if a.keyCache == nil {
 		// The cache only reads rows through these services, so it can keep the first ones after a reload.
 		a.keyCache = guard.NewCache(a.DB, a.Redis, a.Clock, a.Keys, a.Accounts)
@@ -193,6 +195,16 @@ func (a *App) newMeter() *credits.Meter {
 		Counters: a.counters,
 		Ledger:   a.Ledger,
 		Keys:     a.Keys,
+	}
+}
+
+func (a *App) newOperator() *operator.Service {
+	return &operator.Service{
+		DB:      a.DB,
+		Clock:   a.Clock,
+		Plans:   a.plans,
+		Log:     a.AccessLog,
+		Locator: keys.NewLocator(a.DB, a.Settings.Keys),
 	}
 }
 

@@ -1094,6 +1094,51 @@ paths:
       responses:
         "204": {description: "The visitor's sessions and unused links have ended, and they get no more mail."}
         default: *error
+  /admin/search:
+    get:
+      operationId: search
+      tags: [operator]
+      summary: Find accounts, members, keys and requests
+      x-keyward-admin: true
+      security: *service
+      parameters:
+        - {name: q, in: query, required: true, description: "An account's name, id or external id, an e-mail address, a key's id or displayed prefix, or a request id.", schema: {type: string}}
+      responses: &matches
+        "200":
+          description: Up to 20 results of each type.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [data]
+                properties:
+                  data:
+                    type: array
+                    items:
+                      type: object
+                      required: [type, id, account_id]
+                      properties:
+                        type: {type: string, enum: [account, user, invitation, key, token, request]}
+                        id: {type: string}
+                        account_id: {type: string}
+        default: *error
+    post:
+      operationId: searchWithSecret
+      tags: [operator]
+      summary: Search, also for a whole secret
+      x-keyward-admin: true
+      security: *service
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [q]
+              additionalProperties: false
+              properties:
+                q: {type: string, maxLength: 1000, description: "A whole key or personal token, or anything that the GET route finds."}
+      responses: *matches
   /admin/portal-links:
     post:
       operationId: createPortalLink

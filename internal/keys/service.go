@@ -67,7 +67,7 @@ func find(query *gorm.DB, actor models.Actor, id string) (*models.Key, error) {
 
 // Filter narrows a list of keys. The zero value matches every key.
 type Filter struct {
-	// Search holds words from a key's name, id or display prefix.
+	// Search holds words from a key's name or id, or from its secret as the dashboard shows it.
 	Search  string
 	Revoked models.Optional[bool]
 	// WithBudget leaves out the keys that have no budget.
@@ -78,7 +78,7 @@ type Filter struct {
 func (s *Service) List(
 	ctx context.Context, actor models.Actor, filter Filter, request models.PageRequest,
 ) (models.Page[models.Key], error) {
-	query, err := database.Search(s.DB.Read(ctx).Where("account_id = ?", actor.AccountID), filter.Search)
+	query, err := search(s.DB.Read(ctx).Where("account_id = ?", actor.AccountID), filter.Search)
 	if err != nil {
 		return models.Page[models.Key]{}, err
 	}
@@ -95,6 +95,18 @@ func (s *Service) List(
 		return page, err
 	}
 	return page, s.attachUsage(ctx, actor.AccountID, page.Items)
+}
+
+// search is database.Search that also finds the last four characters of a secret, alone or after its prefix.
+func search(query *gorm.DB, words string) (*gorm.DB, error) {
+	if len([]rune(words)) > models.MaxNameLength {
+		return database.Search(query, words) // This gives the usual error.
+	}
+	// Folding turns an ellipsis into three dots.
+	for word := range strings.FieldsSeq(strings.ReplaceAll(models.Fold(models.Trim(words)), "...", " ")) {
+		query = query.Where("(search_text LIKE ? ESCAPE '!' OR LOWER(last4) = ?)", database.Containing(word), word)
+	}
+	return query, nil
 }
 
 // maxSummaries is how many of the newest keys a drop-down list offers.

@@ -38,10 +38,13 @@ func Search(query *gorm.DB, words string) (*gorm.DB, error) {
 		return nil, models.Invalid("q", "A search can have at most %d characters.", models.MaxNameLength)
 	}
 	for word := range strings.FieldsSeq(models.Fold(models.Trim(words))) {
-		query = query.Where(`search_text LIKE ? ESCAPE '!'`, "%"+likeEscaper.Replace(word)+"%")
+		query = query.Where(`search_text LIKE ? ESCAPE '!'`, Containing(word))
 	}
 	return query, nil
 }
+
+// Containing returns the pattern that finds text anywhere in a column, for LIKE with ESCAPE '!'.
+func Containing(text string) string { return "%" + likeEscaper.Replace(text) + "%" }
 
 var likeEscaper = strings.NewReplacer("!", "!!", "%", "!%", "_", "!_")
 

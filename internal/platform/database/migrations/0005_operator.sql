@@ -1,0 +1,6 @@
+-- The operator finds a key by the prefix that the dashboard shows.
+CREATE INDEX api_keys_by_prefix ON api_keys (prefix);
+CREATE INDEX api_keys_by_previous_prefix ON api_keys (previous_prefix) WHERE previous_prefix <> '';
+
+-- The operator's pages read all accounts' calls of one day or month.
+CREATE INDEX call_counts_by_day ON call_counts (month, day);
