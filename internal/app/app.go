@@ -175,6 +175,12 @@ func (a *App) setUpMetrics() {
 		a.Metrics.AddLabeledGauge("nodes_differing", "Other nodes that differ from this node.", "in", string(topic),
 			func() float64 { return float64(a.peers.Differing(topic)) })
 	}
+	if mailer := a.Notices.Mailer; mailer != nil {
+		a.Metrics.AddGauge("mail_queued", "Mailed links that wait to be sent.",
+			func() float64 { return float64(mailer.Queued()) })
+		a.Metrics.AddCounter("mail_dropped_total", "Mailed links that a full queue refused, or that were given up.",
+			func() float64 { return float64(mailer.Dropped()) })
+	}
 	if a.Redis != nil {
 		a.Metrics.AddGauge("redis_up", "1 while limits are shared through Redis.", func() float64 {
 			if a.Redis.Up() {

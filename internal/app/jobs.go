@@ -116,7 +116,7 @@ func (a *App) deliveryJobs() []job {
 		{name: "deliver webhooks", every: webhooks.DeliverEvery, run: a.Dispatcher.Deliver, onStop: a.Dispatcher.Stop},
 		{name: "prune webhook deliveries", every: time.Hour, run: a.Webhooks.Prune},
 		{name: "mail owners", every: time.Second, run: a.Notices.Send},
-		{name: "send e-mail", every: time.Second, run: mailer.Flush, onStop: mailer.Flush},
+		{name: "send e-mail", every: time.Second, run: mailer.Flush, onStop: mailer.Close},
 	}
 }
 

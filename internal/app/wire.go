@@ -79,10 +79,18 @@ func (a *App) wire() {
 }
 
 func (a *App) newNotices() *notices.Outbox {
+	mailer := mail.New(mail.Options{
+		Server:         a.Settings.SMTPURL,
+		From:           a.Settings.MailFrom,
+		AllowPlaintext: a.Settings.SMTPAllowPlaintext,
+		PublicURL:      a.PublicURL,
+		Clock:          a.Clock,
+		Log:            a.Log,
+	})
 	return &notices.Outbox{
 		DB:        a.DB,
 		Clock:     a.Clock,
-		Mailer:    mail.New(a.Settings.SMTPURL, a.Settings.MailFrom),
+		Mailer:    mailer,
 		PublicURL: a.PublicURL,
 	}
 }

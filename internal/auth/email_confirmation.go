@@ -13,6 +13,9 @@ func (s *Service) AskForConfirmation(ctx context.Context, actor models.Actor) er
 	if s.Mailer == nil {
 		return errNoMail
 	}
+	if err := s.Mailer.CheckRoom(ctx, false); err != nil {
+		return err
+	}
 	ticket := &models.Ticket{Kind: models.Confirmation, UserID: actor.ID, Email: actor.Name}
 	err := s.mailTicket(ctx, ticket, linkMail{
 		reason:     forConfirmation,

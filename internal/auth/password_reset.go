@@ -22,6 +22,10 @@ func (s *Service) AskForReset(ctx context.Context, email string, client Client) 
 	if err := s.throttleMailRequests(ctx, client); err != nil {
 		return err
 	}
+	const urgent = true
+	if err := s.Mailer.CheckRoom(ctx, urgent); err != nil {
+		return err
+	}
 	defer padResponseTime(time.Now())
 	user, err := accounts.FindUser(s.DB.Read(ctx), email)
 	if models.HasCode(err, models.NotFound) {

@@ -32,6 +32,9 @@ func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password 
 	if err := s.throttleMailRequests(ctx, client); err != nil {
 		return err
 	}
+	if err := s.Mailer.CheckRoom(ctx, false); err != nil {
+		return err
+	}
 	ticket.PasswordHash, err = s.passwords.hash(ctx, password)
 	if err != nil {
 		return err

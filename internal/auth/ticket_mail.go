@@ -60,7 +60,7 @@ type linkMail struct {
 	subject, text string
 }
 
-// mailTicket issues a ticket and queues the mail with its link.
+// mailTicket issues a ticket and queues the mail with its link. The caller has checked that the queue has room.
 // If the address has had too many links, it does nothing and leaves the ticket without an ID.
 // It returns no error then, because the error would tell a stranger that the address has a user.
 func (s *Service) mailTicket(ctx context.Context, ticket *models.Ticket, message linkMail) error {

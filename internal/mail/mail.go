@@ -4,99 +4,94 @@ package mail
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
+	"crypto/x509"
 	"errors"
 	"fmt"
+	"log/slog"
+	"net"
 	"net/url"
-	"strconv"
 	"time"
 
 	gomail "github.com/wneessen/go-mail"
 
 	"keyward/internal/platform/config"
-)
-
-const (
-	timeout     = 15 * time.Second
-	maxQueued   = 1_000
-	maxAttempts = 3
+	"keyward/models"
 )
 
 // Message is one e-mail.
 type Message struct {
+	// ID starts the Message-ID header. It is random if it is empty.
+	// Give all attempts the same ID, so that a mailbox can recognize a duplicate.
+	ID                string
 	To, Subject, Text string
 	// Urgent is for password resets. Urgent mail has its own queue, which other mail cannot fill or delay.
-	Urgent   bool
-	failures int
+	Urgent bool
+}
+
+// Options holds the settings and dependencies of a Mailer.
+type Options struct {
+	Server config.SMTPURL
+	From   config.Sender
+	// AllowPlaintext lets a server on another machine work without TLS.
+	AllowPlaintext bool
+	// PublicURL has the host name with which Keyward greets the server.
+	PublicURL string
+	Clock     models.Clock
+	Log       *slog.Logger
 }
 
 // Mailer sends mail through one SMTP server. A nil Mailer means that no server is configured.
 type Mailer struct {
-	server *url.URL
-	from   string
-	queue  chan Message
-	urgent chan Message
+	options Options
+	server  *url.URL
+	// name is this host's name in EHLO and in message ids.
+	name  string
+	queue queue
+
+	// Tests replace the network and the trusted certificates. A nil roots means those of the system.
+	dial  gomail.DialContextFunc
+	roots *x509.CertPool
 }
 
 // New returns a Mailer, or nil if no server is configured.
-func New(server config.SMTPURL, from config.Sender) *Mailer {
-	if server == "" {
+func New(options Options) *Mailer {
+	if options.Server == "" {
 		return nil
 	}
-	parsed, err := url.Parse(string(server))
+	server, err := url.Parse(string(options.Server))
 	if err != nil { // The settings have validated the URL already.
 		return nil
 	}
 	return &Mailer{
-		server: parsed,
-		from:   string(from),
-		queue:  make(chan Message, maxQueued),
-		urgent: make(chan Message, maxQueued),
+		options: options,
+		server:  server,
+		name:    greetingName(options.PublicURL),
+		dial:    new(net.Dialer).DialContext,
 	}
 }
 
+// sendTimeout bounds one attempt, from connecting to the server's last reply.
+const sendTimeout = 30 * time.Second
+
 // Send sends a message now, and returns when the server has accepted it.
 func (m *Mailer) Send(ctx context.Context, message Message) error {
-	if err := m.deliver(ctx, message); err != nil {
-		return fmt.Errorf("send mail through %s: %w", m.server.Host, err)
+	ctx, cancel := context.WithTimeout(ctx, sendTimeout)
+	defer cancel()
+	mail, err := m.compose(message)
+	if err == nil {
+		err = m.deliver(ctx, mail)
+	}
+	if err != nil {
+		return fmt.Errorf("send mail through %s: %w", m.server.Host, errors.Join(err, ctx.Err()))
 	}
 	return nil
 }
 
-func (m *Mailer) deliver(ctx context.Context, message Message) error {
+func (m *Mailer) compose(message Message) (*gomail.Msg, error) {
 	mail := gomail.NewMsg(gomail.WithNoDefaultUserAgent())
+	mail.SetMessageIDWithValue(cmp.Or(message.ID, rand.Text()) + "@" + m.name)
 	mail.Subject(message.Subject)
 	mail.SetBodyString(gomail.TypeTextPlain, message.Text)
-	if err := errors.Join(mail.From(m.from), mail.To(message.To)); err != nil {
-		return err
-	}
-	client, err := gomail.NewClient(m.server.Hostname(), m.options()...)
-	if err != nil {
-		return err
-	}
-	return client.DialAndSendWithContext(ctx, mail)
-}
-
-// options requires TLS unless the server is on this machine,
-// because the messages hold links that sign people in.
-func (m *Mailer) options() []gomail.Option {
-	port, _ := strconv.Atoi(m.server.Port())
-	options := []gomail.Option{
-		gomail.WithTimeout(timeout),
-		gomail.WithPort(cmp.Or(port, 587)),
-		gomail.WithTLSPolicy(gomail.TLSMandatory),
-	}
-	login := gomail.SMTPAuthAutoDiscover
-	if m.server.Scheme == "smtps" {
-		options = append(options, gomail.WithSSL(), gomail.WithPort(cmp.Or(port, 465)))
-	} else if config.IsLoopback(m.server.Hostname()) {
-		options = append(options, gomail.WithTLSPolicy(gomail.NoTLS))
-		login = gomail.SMTPAuthPlainNoEnc
-	}
-	if password, given := m.server.User.Password(); given {
-		options = append(options,
-			gomail.WithSMTPAuth(login),
-			gomail.WithUsername(m.server.User.Username()),
-			gomail.WithPassword(password))
-	}
-	return options
+	return mail, errors.Join(mail.From(string(m.options.From)), mail.To(message.To))
 }

@@ -124,7 +124,7 @@ func (o *Outbox) send(ctx context.Context, n *notice) error {
 	if !claimed {
 		return nil
 	}
-	sendErr := o.Mailer.Send(ctx, mail.Message{To: n.Recipient, Subject: n.Subject, Text: n.Text})
+	sendErr := o.Mailer.Send(ctx, mail.Message{ID: n.ID, To: n.Recipient, Subject: n.Subject, Text: n.Text})
 	if sendErr != nil && n.Attempts+1 < maxAttempts {
 		return sendErr
 	}

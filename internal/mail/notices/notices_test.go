@@ -19,7 +19,8 @@ func TestRetrySchedule(t *testing.T) {
 	t.Cleanup(func() { _ = db.Close() })
 	clock := testenv.NewClock()
 	// The sender address is invalid, so every attempt fails before it connects.
-	outbox := &Outbox{DB: db, Clock: clock.Now, Mailer: mail.New("smtp://mail.invalid", "no address")}
+	mailer := mail.New(mail.Options{Server: "smtp://mail.invalid", From: "no address"})
+	outbox := &Outbox{DB: db, Clock: clock.Now, Mailer: mailer}
 	err = db.Write(t.Context(), func(ctx context.Context, tx *database.Tx) error {
 		if err := tx.Create(&models.Account{ID: "acct_1"}).Error; err != nil {
 			return err

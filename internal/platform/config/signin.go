@@ -11,12 +11,13 @@ import (
 
 // SignIn holds the settings for sign-up, e-mail and single sign-on.
 type SignIn struct {
-	Signup           bool    `yaml:"signup" help:"Let anyone create an account. Needs smtp_url or oidc_issuer."`
-	SMTPURL          SMTPURL `yaml:"smtp_url" name:"smtp-url" placeholder:"URL" help:"Send e-mail through smtp://user:password@host:587 (STARTTLS) or smtps://…"`
-	MailFrom         Sender  `yaml:"mail_from" placeholder:"ADDRESS" help:"The sender of that e-mail."`
-	OIDCIssuer       Issuer  `yaml:"oidc_issuer" name:"oidc-issuer" placeholder:"URL" help:"Offer sign-in through this OpenID Connect provider."`
-	OIDCClientID     string  `yaml:"oidc_client_id" name:"oidc-client-id" placeholder:"ID" help:"Keyward's client id at that provider."`
-	OIDCClientSecret string  `yaml:"oidc_client_secret" name:"oidc-client-secret" placeholder:"SECRET" help:"Keyward's client secret at that provider. Prefer the environment variable."`
+	Signup             bool    `yaml:"signup" help:"Let anyone create an account. Needs smtp_url or oidc_issuer."`
+	SMTPURL            SMTPURL `yaml:"smtp_url" name:"smtp-url" placeholder:"URL" help:"Send e-mail through smtp://user:password@host:587 (STARTTLS) or smtps://…"`
+	SMTPAllowPlaintext bool    `yaml:"smtp_allow_plaintext" name:"smtp-allow-plaintext" help:"Send e-mail without TLS if the relay has none. Only for a private network."`
+	MailFrom           Sender  `yaml:"mail_from" placeholder:"ADDRESS" help:"The sender of that e-mail."`
+	OIDCIssuer         Issuer  `yaml:"oidc_issuer" name:"oidc-issuer" placeholder:"URL" help:"Offer sign-in through this OpenID Connect provider."`
+	OIDCClientID       string  `yaml:"oidc_client_id" name:"oidc-client-id" placeholder:"ID" help:"Keyward's client id at that provider."`
+	OIDCClientSecret   string  `yaml:"oidc_client_secret" name:"oidc-client-secret" placeholder:"SECRET" help:"Keyward's client secret at that provider. Prefer the environment variable."`
 }
 
 // Tokens holds the rules for personal tokens.

@@ -60,6 +60,11 @@ func (m *Metrics) AddLabeledGauge(name, help, label, value string, read func() f
 	promauto.With(m.registry).NewGaugeFunc(options, read)
 }
 
+// AddCounter adds a counter whose value is read at each scrape.
+func (m *Metrics) AddCounter(name, help string, read func() float64) {
+	promauto.With(m.registry).NewCounterFunc(prometheus.CounterOpts{Name: "keyward_" + name, Help: help}, read)
+}
+
 // Request counts a finished request, and records its duration.
 func (m *Metrics) Request(source models.Source, status int, code models.Code, seconds float64) {
 	m.requests.WithLabelValues(string(source), strconv.Itoa(status), string(code)).Inc()
