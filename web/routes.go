@@ -198,12 +198,13 @@ func (s *Server) identityProvider() *sso.Provider {
 		return nil
 	}
 	return &sso.Provider{
-		Issuer:       string(settings.OIDCIssuer),
-		ClientID:     settings.OIDCClientID,
-		ClientSecret: settings.OIDCClientSecret,
-		RedirectURL:  s.app.PublicURL + views.SSOCallbackPath,
-		Clock:        s.app.Clock,
-		Log:          s.app.Log,
+		Issuer:         string(settings.OIDCIssuer),
+		ClientID:       settings.OIDCClientID,
+		ClientSecret:   settings.OIDCClientSecret,
+		AllowedDomains: settings.OIDCAllowedDomains,
+		RedirectURL:    s.app.PublicURL + views.SSOCallbackPath,
+		Clock:          s.app.Clock,
+		Log:            s.app.Log,
 	}
 }
 

@@ -5,10 +5,10 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/subtle"
-	"encoding/json"
 	"log/slog"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -16,6 +16,7 @@ import (
 	"github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
 
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 
@@ -28,8 +29,10 @@ type Provider struct {
 	ClientID     string
 	ClientSecret string
 	RedirectURL  string
-	Clock        models.Clock
-	Log          *slog.Logger
+	// AllowedDomains is empty if an address of any domain may sign in.
+	AllowedDomains []config.Domain
+	Clock          models.Clock
+	Log            *slog.Logger
 
 	discovered atomic.Pointer[oidc.Provider]
 }
@@ -113,77 +116,41 @@ func signInError(format string, args ...any) error {
 	return models.Errorf(models.AuthenticationFailed, format, args...)
 }
 
+// refuse logs why a sign-in failed, and returns the user's error.
+// The log is for the operator, who alone can fix the provider's configuration.
+func (p *Provider) refuse(ctx context.Context, refusal error, cause string, details ...any) error {
+	p.Log.WarnContext(ctx, "refused a single sign-on", append([]any{"because", cause}, details...)...)
+	return refusal
+}
+
 // Finish checks the query with which the provider sent the browser back, and returns the user's identity.
 func (p *Provider) Finish(ctx context.Context, attempt Attempt, query url.Values) (Identity, error) {
-	if err := p.checkCallback(attempt, query); err != nil {
+	if err := p.checkCallback(ctx, attempt, query); err != nil {
 		return Identity{}, err
 	}
-	token, err := p.exchangeCode(ctx, attempt, query.Get("code"))
-	if err != nil {
-		return Identity{}, err
-	}
-	return identityIn(token, attempt)
-}
-
-// checkCallback refuses a callback that belongs to another attempt, comes too late, or reports an error.
-func (p *Provider) checkCallback(attempt Attempt, query url.Values) error {
-	sameState := subtle.ConstantTimeCompare([]byte(attempt.State), []byte(query.Get("state"))) == 1
-	switch {
-	case attempt.State == "" || !sameState:
-		return signInError("This sign-in was not started in this browser, or was finished already. Start again.")
-	case p.Clock.Now().Sub(attempt.Began) > AttemptLifetime:
-		return signInError("This sign-in took too long. Start again.")
-	case query.Has("error"):
-		return signInError("The identity provider did not sign you in: %s.", models.Quote(query.Get("error")))
-	default:
-		return nil
-	}
-}
-
-// exchangeCode exchanges the authorization code for an ID token, and verifies the token.
-func (p *Provider) exchangeCode(ctx context.Context, attempt Attempt, code string) (*oidc.IDToken, error) {
 	provider, oauthConfig, err := p.discover(ctx)
 	if err != nil {
-		return nil, err
+		return Identity{}, err
 	}
 	ctx = oidc.ClientContext(ctx, httpClient)
-	tokens, err := oauthConfig.Exchange(ctx, code, oauth2.VerifierOption(attempt.Verifier))
-	if response, refused := err.(*oauth2.RetrieveError); refused { //nolint:errorlint // Exchange does not wrap it.
-		// Only the error code is shown, because a provider's description can quote the client secret.
-		return nil, signInError(
-			"The identity provider refused to finish the sign-in: %s. Start again, or tell the operator.",
-			models.Quote(response.ErrorCode))
-	}
+	tokens, err := oauthConfig.Exchange(ctx, query.Get("code"), oauth2.VerifierOption(attempt.Verifier))
 	if err != nil {
-		return nil, p.unreachable(ctx, err)
+		return Identity{}, p.exchangeFailed(ctx, err)
 	}
-	signed, _ := tokens.Extra("id_token").(string)
-	token, err := provider.Verifier(&oidc.Config{ClientID: p.ClientID}).Verify(ctx, signed)
+	token, err := p.verifyIDToken(ctx, provider, tokens, attempt)
 	if err != nil {
-		cause := models.Shorten(err.Error(), 150)
-		return nil, signInError("The identity provider's answer cannot be trusted: %s.", cause)
+		return Identity{}, err
 	}
-	if token.Nonce != attempt.Nonce || token.Subject == "" {
-		return nil, signInError("The identity provider's answer is for another sign-in. Start again.")
-	}
-	return token, nil
-}
-
-var errEmailNotVerified = signInError(
-	"The identity provider has not verified your e-mail address, so it cannot sign you in here.")
-
-// identityIn reads the identity from a verified ID token.
-func identityIn(token *oidc.IDToken, attempt Attempt) (Identity, error) {
-	var claims struct {
-		Email    string          `json:"email"`
-		Verified json.RawMessage `json:"email_verified"` // Some providers send "true" as a string.
-		AuthTime float64         `json:"auth_time"`
-	}
+	var claims idClaims
 	if err := token.Claims(&claims); err != nil {
-		return Identity{}, errEmailNotVerified
+		return Identity{}, p.refuse(ctx, errEmailNotVerified, "the ID token's claims cannot be read", "error", err)
 	}
-	if claims.Email == "" || strings.Trim(string(claims.Verified), `"`) != "true" {
-		return Identity{}, errEmailNotVerified
+	claims.Email, err = p.verifiedEmail(ctx, provider, tokens, claims)
+	if err != nil {
+		return Identity{}, err
+	}
+	if err := p.checkDomain(ctx, claims); err != nil {
+		return Identity{}, err
 	}
 	identity := Identity{Subject: token.Issuer + " " + token.Subject, Email: claims.Email}
 	if claims.AuthTime > 0 {
@@ -191,10 +158,70 @@ func identityIn(token *oidc.IDToken, attempt Attempt) (Identity, error) {
 		identity.Age = max(0, token.IssuedAt.Sub(time.Unix(int64(claims.AuthTime), 0)))
 	}
 	if attempt.Again && identity.Age > AttemptLifetime {
-		return Identity{}, signInError(
-			"The identity provider did not ask you to sign in again. Sign out there first, then start again.")
+		return Identity{}, p.refuse(ctx, errNotAskedAgain, "the provider ignored prompt=login and max_age=0")
 	}
 	return identity, nil
+}
+
+var errNotAskedAgain = signInError(
+	"The identity provider did not ask you to sign in again. Sign out there first, then start again.")
+
+// checkCallback refuses a callback that belongs to another attempt, comes too late, or reports an error.
+func (p *Provider) checkCallback(ctx context.Context, attempt Attempt, query url.Values) error {
+	sameState := subtle.ConstantTimeCompare([]byte(attempt.State), []byte(query.Get("state"))) == 1
+	switch {
+	case attempt.State == "" || !sameState:
+		return signInError("This sign-in was not started in this browser, or was finished already. Start again.")
+	case p.Clock.Now().Sub(attempt.Began) > AttemptLifetime:
+		return signInError("This sign-in took too long. Start again.")
+	case query.Has("error"):
+		refusal := signInError("The identity provider did not sign you in: %s.", models.Quote(query.Get("error")))
+		// This description has passed through the browser, so it cannot hold the client secret.
+		return p.refuse(ctx, refusal, "the provider sent the browser back with an error",
+			"provider_error", models.Shorten(query.Get("error"), 60),
+			"description", models.Shorten(query.Get("error_description"), 300))
+	default:
+		return nil
+	}
+}
+
+// entraCode matches the number with which Microsoft Entra ID starts an error's description.
+var entraCode = regexp.MustCompile(`^AADSTS\d+`)
+
+// exchangeFailed reports why the provider gave no tokens for the authorization code.
+// Only error codes are shown and logged, because a provider's description can quote the client secret.
+func (p *Provider) exchangeFailed(ctx context.Context, err error) error {
+	response, refused := err.(*oauth2.RetrieveError) //nolint:errorlint // Exchange does not wrap it.
+	if !refused {
+		return p.unreachable(ctx, err)
+	}
+	code := strings.TrimSpace(models.Shorten(response.ErrorCode, 60) + " " +
+		entraCode.FindString(response.ErrorDescription))
+	cause := "the provider's token endpoint answered with an error"
+	if response.ErrorCode == "invalid_client" || response.ErrorCode == "unauthorized_client" {
+		cause += "; check oidc_client_id and oidc_client_secret, and whether the secret has expired"
+	}
+	refusal := signInError(
+		"The identity provider refused to finish the sign-in: %s. Start again, or tell the operator.",
+		models.Quote(code))
+	return p.refuse(ctx, refusal, cause, "provider_error", code, "status", response.Response.StatusCode)
+}
+
+func (p *Provider) verifyIDToken(
+	ctx context.Context, provider *oidc.Provider, tokens *oauth2.Token, attempt Attempt,
+) (*oidc.IDToken, error) {
+	signed, _ := tokens.Extra("id_token").(string)
+	token, err := provider.Verifier(&oidc.Config{ClientID: p.ClientID}).Verify(ctx, signed)
+	if err != nil {
+		refusal := signInError("The identity provider's answer cannot be trusted: %s.",
+			models.Shorten(err.Error(), 150))
+		return nil, p.refuse(ctx, refusal, "the ID token is not valid", "error", models.Shorten(err.Error(), 300))
+	}
+	if token.Nonce != attempt.Nonce || token.Subject == "" {
+		refusal := signInError("The identity provider's answer is for another sign-in. Start again.")
+		return nil, p.refuse(ctx, refusal, "the ID token has another nonce, or no sub")
+	}
+	return token, nil
 }
 
 // SameProvider reports whether a subject comes from the same provider as this identity.

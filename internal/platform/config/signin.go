@@ -5,19 +5,22 @@ import (
 	"net/mail"
 	"net/netip"
 	"net/url"
+	"regexp"
+	"strings"
 
 	"keyward/models"
 )
 
 // SignIn holds the settings for sign-up, e-mail and single sign-on.
 type SignIn struct {
-	Signup             bool    `yaml:"signup" help:"Let anyone create an account. Needs smtp_url or oidc_issuer."`
-	SMTPURL            SMTPURL `yaml:"smtp_url" name:"smtp-url" placeholder:"URL" help:"Send e-mail through smtp://user:password@host:587 (STARTTLS) or smtps://…"`
-	SMTPAllowPlaintext bool    `yaml:"smtp_allow_plaintext" name:"smtp-allow-plaintext" help:"Send e-mail without TLS if the relay has none. Only for a private network."`
-	MailFrom           Sender  `yaml:"mail_from" placeholder:"ADDRESS" help:"The sender of that e-mail."`
-	OIDCIssuer         Issuer  `yaml:"oidc_issuer" name:"oidc-issuer" placeholder:"URL" help:"Offer sign-in through this OpenID Connect provider."`
-	OIDCClientID       string  `yaml:"oidc_client_id" name:"oidc-client-id" placeholder:"ID" help:"Keyward's client id at that provider."`
-	OIDCClientSecret   string  `yaml:"oidc_client_secret" name:"oidc-client-secret" placeholder:"SECRET" help:"Keyward's client secret at that provider. Prefer the environment variable."`
+	Signup             bool     `yaml:"signup" help:"Let anyone create an account. Needs smtp_url or oidc_issuer."`
+	SMTPURL            SMTPURL  `yaml:"smtp_url" name:"smtp-url" placeholder:"URL" help:"Send e-mail through smtp://user:password@host:587 (STARTTLS) or smtps://…"`
+	SMTPAllowPlaintext bool     `yaml:"smtp_allow_plaintext" name:"smtp-allow-plaintext" help:"Send e-mail without TLS if the relay has none. Only for a private network."`
+	MailFrom           Sender   `yaml:"mail_from" placeholder:"ADDRESS" help:"The sender of that e-mail."`
+	OIDCIssuer         Issuer   `yaml:"oidc_issuer" name:"oidc-issuer" placeholder:"URL" help:"Offer sign-in through this OpenID Connect provider."`
+	OIDCClientID       string   `yaml:"oidc_client_id" name:"oidc-client-id" placeholder:"ID" help:"Keyward's client id at that provider."`
+	OIDCClientSecret   string   `yaml:"oidc_client_secret" name:"oidc-client-secret" placeholder:"SECRET" help:"Keyward's client secret at that provider. Prefer the environment variable."`
+	OIDCAllowedDomains []Domain `yaml:"oidc_allowed_domains" name:"oidc-allowed-domains" placeholder:"DOMAIN" help:"Let only addresses at these domains use single sign-on (default: any)."`
 }
 
 // Tokens holds the rules for personal tokens.
@@ -36,6 +39,9 @@ func (s *SignIn) check(reject func(name string, problem error)) {
 	}
 	if s.OIDCIssuer != "" && s.OIDCClientID == "" {
 		reject("oidc_issuer", errors.New("needs oidc_client_id too"))
+	}
+	if len(s.OIDCAllowedDomains) > 0 && s.OIDCIssuer == "" {
+		reject("oidc_allowed_domains", errors.New("needs oidc_issuer too"))
 	}
 	if s.Signup && s.SMTPURL == "" && s.OIDCIssuer == "" {
 		reject("signup", errors.New("needs smtp_url or oidc_issuer: "+
@@ -94,6 +100,20 @@ func (i *Issuer) UnmarshalText(text []byte) error {
 	*i = Issuer(models.Trim(string(text)))
 	if *i != "" && !isSecureURL(string(*i)) {
 		return errors.New("expected an HTTPS URL such as https://accounts.example.com")
+	}
+	return nil
+}
+
+// Domain is the part of an e-mail address after the @, in lower case.
+type Domain string
+
+var domainForm = regexp.MustCompile(`^[\pL\pN-]+(\.[\pL\pN-]+)*$`)
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (d *Domain) UnmarshalText(text []byte) error {
+	*d = Domain(strings.TrimPrefix(models.NormalizeEmail(string(text)), "@"))
+	if !domainForm.MatchString(string(*d)) {
+		return errors.New("expected a domain such as example.com; list each domain and subdomain by itself")
 	}
 	return nil
 }
