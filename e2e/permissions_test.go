@@ -59,6 +59,8 @@ var audiences = map[string][]string{
 		"POST /login/second-factor",
 		"GET /login/oidc",
 		"GET /login/oidc/callback",
+		"GET /login/link/:token",
+		"POST /login/link/:token",
 		"GET /signup",
 		"POST /signup",
 		"GET /signup/:token",

@@ -41,6 +41,7 @@ const (
 	ActionEmailConfirmed       Action = "user.email_confirmed"
 	ActionPasswordChanged      Action = "user.password_changed"
 	ActionSSOLinked            Action = "user.sso_linked"
+	ActionSignInLinkCreated    Action = "user.sign_in_link_created"
 	ActionSecondFactorOn       Action = "user.second_factor_on"
 	ActionSecondFactorOff      Action = "user.second_factor_off"
 	ActionRecoveryCodeUsed     Action = "user.recovery_code_used"
@@ -81,6 +82,7 @@ var Actions = []Action{
 	ActionRoleChanged, ActionMemberRemoved, ActionPortalLinkCreated,
 	ActionSignedIn, ActionSignInFailed, ActionSessionEnded, ActionDeviceApproved, ActionDeviceDenied,
 	ActionUserUpdated, ActionEmailConfirmed, ActionPasswordChanged, ActionPasswordReset, ActionSSOLinked,
+	ActionSignInLinkCreated,
 	ActionSecondFactorOn, ActionSecondFactorOff, ActionRecoveryCodeUsed, ActionRecoveryCodesRenewed,
 	ActionTokenCreated, ActionTokenRevoked, ActionServiceTokenCreated, ActionServiceTokenRevoked,
 	ActionOperatorGranted, ActionOperatorRevoked, ActionAccountViewed,

@@ -40,6 +40,8 @@ const (
 	Confirmation  TicketKind = "/confirm/"
 	SignUp        TicketKind = "/signup/"
 	Portal        TicketKind = "/portal/"
+	// SignInLink is printed by an operator's command.
+	SignInLink TicketKind = "/login/link/"
 	// HalfSignedIn proves a correct password while the user is asked for the second factor.
 	HalfSignedIn TicketKind = "second-factor"
 )
@@ -51,7 +53,7 @@ func (k TicketKind) Lifetime() time.Duration {
 		return 7 * Day
 	case PasswordReset:
 		return time.Hour
-	case HalfSignedIn:
+	case HalfSignedIn, SignInLink:
 		return 10 * time.Minute
 	case Portal:
 		return 5 * time.Minute

@@ -26,6 +26,7 @@ var actionLabels = map[models.Action]string{
 	models.ActionRoleChanged:          "Role changed",
 	models.ActionMemberRemoved:        "Member removed",
 	models.ActionSignedIn:             "Signed in",
+	models.ActionSignInLinkCreated:    "Sign-in link created",
 	models.ActionSignInFailed:         "Sign-in failed",
 	models.ActionSessionEnded:         "Session ended",
 	models.ActionDeviceApproved:       "Device approved",

@@ -9,11 +9,12 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/accounts"
+	"keyward/internal/auth"
 	"keyward/models"
 	"keyward/views"
 )
 
-// Links serves sign-up, password reset, invitations and portal links, to anyone.
+// Links serves sign-up, password reset, invitations, and sign-in and portal links, to anyone.
 // Opening a link from an e-mail changes nothing, because mail scanners open links too.
 // The change happens when the user submits the form on the linked page.
 type Links struct {
@@ -27,6 +28,7 @@ func (h Links) Routes() []handlers.Route {
 		signUp = string(models.SignUp) + "{token}"
 		reset  = string(models.PasswordReset) + "{token}"
 		invite = string(models.Invitation) + "{token}"
+		signIn = string(models.SignInLink) + "{token}"
 	)
 	return []handlers.Route{
 		{Method: http.MethodGet, Path: views.SignUpPath, Handle: h.showSignUp},
@@ -39,6 +41,8 @@ func (h Links) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: reset, Handle: withForm(h.finishReset)},
 		{Method: http.MethodGet, Path: invite, Handle: h.showInvitation},
 		{Method: http.MethodPost, Path: invite, Handle: withForm(h.accept)},
+		{Method: http.MethodGet, Path: signIn, Handle: h.show(models.SignInLink, views.SignInByLink)},
+		{Method: http.MethodPost, Path: signIn, Handle: h.signInByLink},
 		{Method: http.MethodGet, Path: string(models.Portal) + "{token}", Handle: h.enterPortal},
 	}
 }
@@ -80,6 +84,9 @@ func (h Links) finishSignUp(c echo.Context, form url.Values) error {
 }
 
 func (h Links) showForgot(c echo.Context) error {
+	if h.Auth.PasswordsOff {
+		return auth.ErrPasswordsOff
+	}
 	if h.Accounts.Mailer == nil {
 		return Render(c, http.StatusOK, views.AskTheOperator())
 	}
@@ -121,11 +128,12 @@ func (h Links) invitation(c echo.Context) (page views.InvitationPage, user *mode
 		return page, nil, err
 	}
 	page = views.InvitationPage{
-		Path:        c.Request().URL.EscapedPath(),
-		AccountName: account.Name,
-		Email:       ticket.Email,
-		Role:        ticket.Role,
-		SSO:         h.SSO,
+		Path:         c.Request().URL.EscapedPath(),
+		AccountName:  account.Name,
+		Email:        ticket.Email,
+		Role:         ticket.Role,
+		SSO:          h.SSO,
+		PasswordsOff: h.Auth.PasswordsOff,
 	}
 	member, err := h.Auth.IdentifySession(ctx, h.Cookies.SessionToken(c), "")
 	if models.HasCode(err, models.AuthenticationFailed) {
@@ -171,6 +179,14 @@ func (h Links) accept(c echo.Context, form url.Values) error {
 			page.Form = form
 			return views.Invitation(page)
 		})
+	}
+	return h.signIn(c, claim, "", views.KeysPath)
+}
+
+func (h Links) signInByLink(c echo.Context) error {
+	claim, err := h.Auth.CheckSignInLink(c.Request().Context(), c.Param("token"))
+	if err != nil {
+		return err
 	}
 	return h.signIn(c, claim, "", views.KeysPath)
 }

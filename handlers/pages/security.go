@@ -37,7 +37,7 @@ func (h Security) Routes() []handlers.Route {
 
 func (h Security) show(c echo.Context, form url.Values, formErr error) (err error) {
 	ctx := c.Request().Context()
-	page := views.SecurityPage{Shell: h.shell(c)}
+	page := views.SecurityPage{Shell: h.shell(c), PasswordsOff: h.Auth.PasswordsOff}
 	page.Sessions, err = h.Auth.Sessions(ctx, page.Viewer)
 	if err != nil {
 		return err
@@ -89,7 +89,11 @@ func (h Security) showEnrolment(c echo.Context) error {
 func (h Security) renderEnrolment(c echo.Context, form url.Values, formErr error) error {
 	user := handlers.ExchangeOf(c).Caller.User
 	secret := models.Shorten(form.Get("secret"), 64)
-	page := views.EnrolmentPage{Address: auth.TOTPAddress(user.Email, secret), User: user}
+	page := views.EnrolmentPage{
+		Address:      auth.TOTPAddress(user.Email, secret),
+		User:         user,
+		PasswordsOff: h.Auth.PasswordsOff,
+	}
 	return renderForm(c, form, formErr, &page.Form, func() templ.Component { return views.Enrolment(page) })
 }
 

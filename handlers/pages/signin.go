@@ -44,7 +44,7 @@ func (h SignIn) showSetup(c echo.Context) error {
 	if err != nil {
 		return h.showSetupError(c, nil, err)
 	}
-	return Render(c, http.StatusOK, views.Setup(views.Form{Values: url.Values{"token": {token}}}))
+	return Render(c, http.StatusOK, h.setupPage(views.Form{Values: url.Values{"token": {token}}}))
 }
 
 func (h SignIn) setUp(c echo.Context, form url.Values) error {
@@ -65,11 +65,23 @@ func (h SignIn) showSetupError(c echo.Context, form url.Values, err error) error
 	if models.HasCode(err, models.Conflict) {
 		return h.redirect(c, views.LoginPath, err.Error())
 	}
-	return renderAgain(c, form, err, views.Setup)
+	return renderAgain(c, form, err, h.setupPage)
+}
+
+func (h SignIn) setupPage(form views.Form) templ.Component {
+	if h.Auth.PasswordsOff {
+		return views.SetupWithoutPassword(form)
+	}
+	return views.Setup(form)
 }
 
 func (h SignIn) loginPage(form views.Form) views.LoginPage {
-	return views.LoginPage{Form: form, SSO: h.SSO != nil, SignUp: h.Auth.TakesSignUps()}
+	return views.LoginPage{
+		Form:         form,
+		SSO:          h.SSO != nil,
+		SignUp:       h.Auth.TakesSignUps(),
+		PasswordsOff: h.Auth.PasswordsOff,
+	}
 }
 
 func (h SignIn) showLoginError(c echo.Context, form url.Values, err error) error {

@@ -88,7 +88,7 @@ func (u LockedUser) Record(by models.Actor, action models.Action, facts any) err
 
 // EndSignIns ends all of the user's sessions except keptSessionID.
 // It also ends whatever could still become a session: approved devices,
-// reset links, and sign-ins that wait for a second factor.
+// reset links, sign-in links, and sign-ins that wait for a second factor.
 func EndSignIns(tx *database.Tx, userID, keptSessionID string) error {
 	if err := tx.Delete(&models.Session{}, "user_id = ? AND id <> ?", userID, keptSessionID).Error; err != nil {
 		return err
@@ -99,7 +99,7 @@ func EndSignIns(tx *database.Tx, userID, keptSessionID string) error {
 		return err
 	}
 	const reason = "is no longer valid, because this user's sign-in was changed"
-	kinds := []models.TicketKind{models.HalfSignedIn, models.PasswordReset}
+	kinds := []models.TicketKind{models.HalfSignedIn, models.PasswordReset, models.SignInLink}
 	return tickets.End(tx, reason, "user_id = ? AND kind IN ?", userID, kinds)
 }
 

@@ -144,6 +144,7 @@ func (a *App) build(ctx context.Context) error {
 		return err
 	}
 	a.Served = servedBy(a.plans, a.Routes)
+	a.Served.PublicURL = a.PublicURL
 	if a.isCommand() {
 		if err := a.inheritServerSettings(ctx); err != nil {
 			return err

@@ -26,6 +26,8 @@ type Served struct {
 	Guarded []string `json:"guarded"`
 	// Spellings has the scopes that match in any letter case.
 	Spellings catalog.Spellings `json:"spellings,omitempty"`
+	// PublicURL is the base of the links that a command prints.
+	PublicURL string `json:"public_url,omitempty"`
 }
 
 type servedPlan struct {
@@ -126,6 +128,7 @@ func (a *App) inheritServerSettings(ctx context.Context) error {
 	if err := json.Unmarshal([]byte(text), &last); err != nil {
 		return fmt.Errorf("read the server's plans and scopes: %w", err)
 	}
+	a.Served.PublicURL = last.PublicURL
 	if !a.Settings.HasOwnAPI() {
 		a.Served.Scopes = last.Scopes
 		a.Served.Guarded = last.Guarded

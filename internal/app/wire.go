@@ -180,6 +180,7 @@ func (a *App) newAuth() *auth.Service {
 		SetupKey:           a.Secret.Derive("setup link"),
 		ThrottleKey:        a.Secret.Derive("sign-in throttle"),
 		SandboxMayMintLive: a.Settings.Tokens.SandboxMayMintLive,
+		PasswordsOff:       a.Settings.OIDCRequired,
 	})
 }
 

@@ -67,15 +67,20 @@ func findOrCreateUser(tx *database.Tx, wanted *models.User) (user *models.User, 
 	case models.HasCode(err, models.NotFound):
 		return wanted, true, tx.Create(wanted).Error
 	case err == nil && !user.EmailConfirmed:
-		// Any owner can make such a user for any address, by opening an invitation's link themselves.
-		err = models.Errorf(models.Conflict,
-			"A user has the address %s, but has not confirmed it. "+
-				"If it is theirs, run `keyward admin reset-password` for them first.",
-			user.Email)
+		err = errUnconfirmedUser(user.Email)
 	case err == nil && wanted.Operator && !user.Operator:
 		err = tx.Model(user).Update("operator", true).Error
 	}
 	return user, false, err
+}
+
+// errUnconfirmedUser refuses a command for a user who may not own their address.
+// Any owner can make such a user for any address, by opening an invitation's link themselves.
+func errUnconfirmedUser(email string) error {
+	return models.Errorf(models.Conflict,
+		"A user has the address %s, but has not confirmed it. "+
+			"If it is theirs, run `keyward admin reset-password` for them first.",
+		email)
 }
 
 // newConfirmedUser validates the address and the password, and returns a user who is not stored yet.

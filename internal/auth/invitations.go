@@ -40,6 +40,9 @@ func (s *Service) AcceptInvitation(
 func (s *Service) AcceptInvitationAsNewUser(
 	ctx context.Context, token, password string, client Client,
 ) (Claim, error) {
+	if s.PasswordsOff {
+		return Claim{}, ErrPasswordsOff
+	}
 	ticket, err := s.Tickets.Find(ctx, models.Invitation, token)
 	if err != nil {
 		return Claim{}, err

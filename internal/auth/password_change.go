@@ -20,6 +20,9 @@ type PasswordChange struct {
 func (s *Service) ChangePassword(
 	ctx context.Context, actor models.Actor, client Client, change PasswordChange,
 ) error {
+	if s.PasswordsOff {
+		return ErrPasswordsOff
+	}
 	hash, err := s.hashChosenPassword(ctx, "new_password", change.New, actor.Name)
 	if err != nil {
 		return err
@@ -48,7 +51,7 @@ func (s *Service) confirmPassword(
 	if err != nil {
 		return err
 	}
-	if user.PasswordHash == "" {
+	if user.PasswordHash == "" || s.PasswordsOff {
 		return actor.RequireRecentSignIn()
 	}
 	client.KnownBrowser = actor.SessionID

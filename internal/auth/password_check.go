@@ -13,6 +13,10 @@ import (
 var ErrWrongPassword = models.Errorf(models.AuthenticationFailed,
 	"The e-mail address or password is incorrect.")
 
+// ErrPasswordsOff refuses every use of a password on a server that requires single sign-on.
+var ErrPasswordsOff = models.Errorf(models.Forbidden,
+	"Passwords are turned off on this server. Use single sign-on in a browser, or `keyward login` in a terminal.")
+
 // minResponseTime is the least time that a response to a stranger takes, not counting hashing.
 // A known address causes a database write, and the write's duration must not reveal that the address is known.
 const minResponseTime = 150 * time.Millisecond
@@ -21,6 +25,9 @@ func padResponseTime(began time.Time) { time.Sleep(minResponseTime - time.Since(
 
 // CheckPassword checks an e-mail address and a password, as the first factor of a sign-in.
 func (s *Service) CheckPassword(ctx context.Context, email, password string, client Client) (Claim, error) {
+	if s.PasswordsOff {
+		return Claim{}, ErrPasswordsOff
+	}
 	problems := models.FieldErrors{}
 	email = problems.Email("email", email)
 	if password == "" {

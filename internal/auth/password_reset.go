@@ -11,6 +11,9 @@ import (
 
 // AskForReset mails a reset link if the address has a user. The result does not reveal whether the user exists.
 func (s *Service) AskForReset(ctx context.Context, email string, client Client) error {
+	if s.PasswordsOff {
+		return ErrPasswordsOff
+	}
 	problems := models.FieldErrors{}
 	email = problems.Email("email", email)
 	if s.Mailer == nil {
@@ -50,6 +53,9 @@ func (s *Service) AskForReset(ctx context.Context, email string, client Client) 
 
 // FinishReset sets the new password. It does not sign the user in, so a reset cannot bypass the second factor.
 func (s *Service) FinishReset(ctx context.Context, token, password string, client Client) error {
+	if s.PasswordsOff {
+		return ErrPasswordsOff
+	}
 	ticket, err := s.Tickets.Find(ctx, models.PasswordReset, token)
 	if err != nil {
 		return err

@@ -38,6 +38,8 @@ type Options struct {
 
 	// SandboxMayMintLive lets a sandbox personal token generate a production one.
 	SandboxMayMintLive bool
+	// PasswordsOff refuses every use of a password, because single sign-on is required.
+	PasswordsOff bool
 }
 
 // Service signs people in.

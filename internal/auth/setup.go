@@ -54,8 +54,7 @@ func (s *Service) SetUp(ctx context.Context, input Setup) (Claim, error) {
 	}
 	problems := models.FieldErrors{}
 	name := problems.Line("account_name", input.AccountName, models.MaxNameLength)
-	refuseWeakPassword(problems, "password", input.Password, input.Email)
-	user, err := s.newConfirmedUser(ctx, problems, input.Email, input.Password)
+	user, err := s.newFirstUser(ctx, problems, input)
 	if err != nil {
 		return Claim{}, err
 	}
@@ -77,4 +76,14 @@ func (s *Service) SetUp(ctx context.Context, input Setup) (Claim, error) {
 		}
 		return s.Accounts.AddMember(tx, actor, user, models.Owner)
 	})
+}
+
+// newFirstUser returns a user who is not stored yet. If passwords are off, the user has none.
+func (s *Service) newFirstUser(ctx context.Context, problems models.FieldErrors, input Setup) (*models.User, error) {
+	if s.PasswordsOff {
+		user := s.Accounts.NewUser(problems.Email("email", input.Email), "", true)
+		return user, problems.Err()
+	}
+	refuseWeakPassword(problems, "password", input.Password, input.Email)
+	return s.newConfirmedUser(ctx, problems, input.Email, input.Password)
 }

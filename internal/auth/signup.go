@@ -10,11 +10,16 @@ import (
 )
 
 // TakesSignUps reports whether anyone can create an account with a password.
-func (s *Service) TakesSignUps() bool { return s.Accounts.OpenSignUp && s.Mailer != nil }
+func (s *Service) TakesSignUps() bool {
+	return s.Accounts.OpenSignUp && s.Mailer != nil && !s.PasswordsOff
+}
 
 // AskToSignUp mails a sign-up link, and creates no user yet.
 // The result does not reveal whether the address has a user.
 func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password string, client Client) (err error) {
+	if s.PasswordsOff {
+		return ErrPasswordsOff
+	}
 	if !s.TakesSignUps() {
 		return accounts.ErrSignUpClosed
 	}
@@ -62,6 +67,9 @@ func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password 
 // Otherwise a stranger could sign up with someone's address,
 // and would know the password of the account that the person's click creates.
 func (s *Service) FinishSignUp(ctx context.Context, token, password string, client Client) (Claim, error) {
+	if s.PasswordsOff {
+		return Claim{}, ErrPasswordsOff
+	}
 	ticket, err := s.Tickets.Find(ctx, models.SignUp, token)
 	if err != nil {
 		return Claim{}, err

@@ -61,7 +61,7 @@ func (s *Service) linkIdentity(ctx context.Context, userID string, identity sso.
 		}
 		const unconfirmed = "A user has this address, but has not confirmed it. "
 		switch {
-		case !user.EmailConfirmed && s.Mailer == nil:
+		case !user.EmailConfirmed && (s.Mailer == nil || s.PasswordsOff):
 			return refuse("address not confirmed",
 				unconfirmed+"Ask the operator of this service to reset its password, which confirms the address.")
 		case !user.EmailConfirmed:

@@ -1,5 +1,5 @@
 // Package tickets keeps the tokens that work once and for a short time: invitations,
-// password resets, confirmation, sign-up and portal links, and sign-ins that wait for a second factor.
+// password resets, confirmation, sign-up, sign-in and portal links, and sign-ins that wait for a second factor.
 package tickets
 
 import (
@@ -19,6 +19,7 @@ var ticketNames = map[models.TicketKind]string{
 	models.Confirmation:  "confirmation link",
 	models.SignUp:        "sign-up link",
 	models.HalfSignedIn:  "sign-in",
+	models.SignInLink:    "sign-in link",
 	models.Portal:        "portal link",
 }
 

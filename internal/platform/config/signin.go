@@ -21,6 +21,7 @@ type SignIn struct {
 	OIDCClientID       string   `yaml:"oidc_client_id" name:"oidc-client-id" placeholder:"ID" help:"Keyward's client id at that provider."`
 	OIDCClientSecret   string   `yaml:"oidc_client_secret" name:"oidc-client-secret" placeholder:"SECRET" help:"Keyward's client secret at that provider. Prefer the environment variable."`
 	OIDCAllowedDomains []Domain `yaml:"oidc_allowed_domains" name:"oidc-allowed-domains" placeholder:"DOMAIN" help:"Let only addresses at these domains use single sign-on (default: any)."`
+	OIDCRequired       bool     `yaml:"oidc_required" name:"oidc-required" help:"Turn passwords off, so that users must sign in through that provider."`
 }
 
 // Tokens holds the rules for personal tokens.
@@ -42,6 +43,9 @@ func (s *SignIn) check(reject func(name string, problem error)) {
 	}
 	if len(s.OIDCAllowedDomains) > 0 && s.OIDCIssuer == "" {
 		reject("oidc_allowed_domains", errors.New("needs oidc_issuer too"))
+	}
+	if s.OIDCRequired && s.OIDCIssuer == "" {
+		reject("oidc_required", errors.New("needs oidc_issuer too: otherwise nobody could sign in"))
 	}
 	if s.Signup && s.SMTPURL == "" && s.OIDCIssuer == "" {
 		reject("signup", errors.New("needs smtp_url or oidc_issuer: "+
