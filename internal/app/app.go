@@ -98,7 +98,13 @@ func openDatabaseAndRoutes(ctx context.Context, options Options) (db *database.D
 			return nil, routes, err
 		}
 	}
-	db, err = database.Open(ctx, string(settings.DatabaseURL), string(settings.DataDir))
+	db, err = database.OpenWith(ctx, database.Options{
+		URL:          string(settings.DatabaseURL),
+		DataDir:      string(settings.DataDir),
+		Connections:  int(settings.DatabaseConnections),
+		AllowStandby: options.PublicURL == "",
+		Log:          options.Log,
+	})
 	if err != nil || !settings.OpenAPI.IsURL() {
 		return db, routes, err
 	}

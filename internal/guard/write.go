@@ -4,14 +4,11 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"time"
 
 	"keyward/internal/idempotency"
 	"keyward/internal/platform/database"
 	"keyward/internal/storage"
 )
-
-const writeTimeout = time.Minute
 
 // errErrorAnswer rolls back the work and the charge of a write that answered with a status of 400 or more.
 var errErrorAnswer = errors.New("the work answered with an error")
@@ -79,8 +76,7 @@ func (d *Decision) chargeAndWork(ctx context.Context, work WriteWork) (answer id
 // If an answer is stored under the idempotency key, it sets Replay and does not run work.
 func (d *Decision) writeUnlessReplayed(ctx context.Context, work database.Work) error {
 	// The work is finished even if the client hangs up. Such a client will retry, and the retry should find it done.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), writeTimeout)
-	defer cancel()
+	ctx = context.WithoutCancel(ctx)
 	return d.guard.DB.WriteAccountShared(ctx, d.Account.ID, func(ctx context.Context, tx *database.Tx) (err error) {
 		// The body may have taken minutes to arrive, and the caller's access may have ended meanwhile.
 		if err := d.Recheck(ctx); err != nil {

@@ -14,7 +14,6 @@ const (
 	// FlushEvery is how often Flush should run. A crash may lose 250 ms of counts, which leaves 50 ms for the write.
 	FlushEvery = 200 * time.Millisecond
 
-	loadTimeout      = 10 * time.Second
 	accountsPerQuery = 500
 )
 
@@ -58,7 +57,7 @@ func (c *calls) ownCounts(name accountMonth) (counts []callCount) {
 
 func (c *calls) stored(ctx context.Context, name accountMonth) (counts []callCount, err error) {
 	// Other requests may be waiting for this query, so it must go on if the first request is cancelled.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), database.ReadLimit)
 	defer cancel()
 	query := c.db.Read(ctx).Table(c.table.Table)
 	err = query.Find(&counts, "account_id = ? AND month = ?", name.accountID, name.month).Error

@@ -11,12 +11,6 @@ import (
 	"keyward/models"
 )
 
-// A step waits at most maxWait for its transaction to begin, and the transaction gets at least minBatchTime.
-const (
-	maxWait      = 10 * time.Second
-	minBatchTime = 2 * time.Second
-)
-
 var errWaitedTooLong = models.Errorf(models.Unavailable,
 	"The database is too slow to record this call. Try again shortly.").RetryIn(5 * time.Second)
 
@@ -70,7 +64,7 @@ func (s *Service) runSteps(byAccount [][]*step) {
 // dropLate fails the steps that have waited too long. It returns the others, and the deadline for their transaction.
 func dropLate(byAccount [][]*step) (onTime [][]*step, deadline time.Time) {
 	now := time.Now()
-	timeLeft := maxWait
+	timeLeft := database.MaxQueueWait
 	for _, steps := range byAccount {
 		steps = slices.DeleteFunc(steps, func(next *step) bool {
 			if now.After(next.deadline) {
@@ -84,7 +78,7 @@ func dropLate(byAccount [][]*step) (onTime [][]*step, deadline time.Time) {
 			onTime = append(onTime, steps)
 		}
 	}
-	return onTime, now.Add(max(timeLeft, minBatchTime))
+	return onTime, now.Add(max(timeLeft, database.MinBatchTime))
 }
 
 func (s *Service) commit(ctx context.Context, byAccount [][]*step) error {

@@ -196,7 +196,7 @@ func (s *Service) do(single *step) error {
 func (s *Service) doAll(steps []*step) {
 	var done sync.WaitGroup
 	done.Add(len(steps))
-	deadline := time.Now().Add(maxWait)
+	deadline := time.Now().Add(database.MaxQueueWait)
 	for _, next := range steps {
 		next.done = &done
 		next.deadline = deadline

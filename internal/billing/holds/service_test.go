@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
 	"keyward/models"
 )
@@ -52,7 +53,7 @@ func TestAStepThatTheDatabaseRefusesFailsAlone(t *testing.T) {
 		done.Add(2)
 		steps := []*step{{call: bad, action: reserve}, {call: good, action: reserve}}
 		for _, next := range steps {
-			next.done, next.deadline = &done, time.Now().Add(maxWait)
+			next.done, next.deadline = &done, time.Now().Add(database.MaxQueueWait)
 		}
 		w.nodes[0].runSteps([][]*step{{steps[0], steps[1]}})
 		left, err := w.ledger.Credits(t.Context(), accountID)

@@ -43,7 +43,7 @@ func (s Store) Import(
 	ctx context.Context, file *File, account string, dryRun bool, options Options,
 ) (summary Summary, err error) {
 	summary.Added = map[models.KeyStatus]int{}
-	err = s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
+	err = s.DB.Write(database.Unhurried(ctx), func(ctx context.Context, tx *database.Tx) error {
 		// Without the lock, two concurrent imports could both treat the same key as new.
 		if err := tx.Lock("import"); err != nil {
 			return err

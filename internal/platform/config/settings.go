@@ -17,19 +17,20 @@ type Settings struct {
 	SignIn      `embed:"" yaml:",inline" group:"Sign-in"`
 	AbuseLimits `embed:"" yaml:",inline" group:"Limits against abuse"`
 
-	Listen             Address     `yaml:"listen" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080)."`
-	RedisURL           RedisURL    `yaml:"redis_url" placeholder:"URL" help:"Share limits with other nodes through this Redis."`
-	MetricsListen      Address     `yaml:"metrics_listen" placeholder:"HOST:PORT" help:"Serve Prometheus metrics at /metrics on this address, with no credential (default: off)."`
-	ShutdownDelay      Duration    `yaml:"shutdown_delay" placeholder:"TIME" help:"How long to keep serving after a stop signal, while /readyz fails (default 0s)."`
-	PublicURLs         []Origin    `yaml:"public_urls" name:"public-urls" placeholder:"URL" help:"Addresses at which users reach this server; links use the first (default: the listen address)."`
-	TrustedProxies     []Network   `yaml:"trusted_proxies" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For, -Proto, -Host, -Port and -Prefix are trusted (default: none)."`
-	TLSCert            Path        `yaml:"tls_cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
-	TLSKey             Path        `yaml:"tls_key" placeholder:"FILE" help:"PEM private key of the certificate."`
-	AllowHTTP          bool        `yaml:"allow_http" help:"Take plain HTTP from any address, not only from this machine."`
-	LogLevel           LogLevel    `yaml:"log_level" placeholder:"LEVEL" help:"debug, info (default), warn or error."`
-	LogFormat          LogFormat   `yaml:"log_format" placeholder:"FORMAT" help:"text (default) or json."`
-	AccessLogRetention Duration    `yaml:"access_log_retention" placeholder:"TIME" help:"How long the access log keeps a request (default 90d)."`
-	Idempotency        Idempotency `yaml:"idempotency" placeholder:"RULE" help:"Whether the built-in API's writes need an idempotency key: required (default) or optional."`
+	Listen              Address     `yaml:"listen" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080)."`
+	RedisURL            RedisURL    `yaml:"redis_url" placeholder:"URL" help:"Share limits with other nodes through this Redis."`
+	DatabaseConnections Connections `yaml:"database_connections" placeholder:"COUNT" help:"The most connections that this node opens to PostgreSQL (default 20)."`
+	MetricsListen       Address     `yaml:"metrics_listen" placeholder:"HOST:PORT" help:"Serve Prometheus metrics at /metrics on this address, with no credential (default: off)."`
+	ShutdownDelay       Duration    `yaml:"shutdown_delay" placeholder:"TIME" help:"How long to keep serving after a stop signal, while /readyz fails (default 0s)."`
+	PublicURLs          []Origin    `yaml:"public_urls" name:"public-urls" placeholder:"URL" help:"Addresses at which users reach this server; links use the first (default: the listen address)."`
+	TrustedProxies      []Network   `yaml:"trusted_proxies" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For, -Proto, -Host, -Port and -Prefix are trusted (default: none)."`
+	TLSCert             Path        `yaml:"tls_cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
+	TLSKey              Path        `yaml:"tls_key" placeholder:"FILE" help:"PEM private key of the certificate."`
+	AllowHTTP           bool        `yaml:"allow_http" help:"Take plain HTTP from any address, not only from this machine."`
+	LogLevel            LogLevel    `yaml:"log_level" placeholder:"LEVEL" help:"debug, info (default), warn or error."`
+	LogFormat           LogFormat   `yaml:"log_format" placeholder:"FORMAT" help:"text (default) or json."`
+	AccessLogRetention  Duration    `yaml:"access_log_retention" placeholder:"TIME" help:"How long the access log keeps a request (default 90d)."`
+	Idempotency         Idempotency `yaml:"idempotency" placeholder:"RULE" help:"Whether the built-in API's writes need an idempotency key: required (default) or optional."`
 
 	// PaystackSecretKey lets billing.paystack.secret_key stay out of the file.
 	PaystackSecretKey string `yaml:"-" placeholder:"SECRET" help:"Paystack's secret key, in place of billing.paystack.secret_key. Prefer the environment variable."`
@@ -51,13 +52,14 @@ type Storage struct {
 // Default returns the default settings.
 func Default() Settings {
 	return Settings{
-		Storage:            Storage{DataDir: "keyward-data"},
-		AbuseLimits:        defaultAbuseLimits(),
-		Listen:             "127.0.0.1:8080",
-		LogFormat:          "text",
-		AccessLogRetention: Duration(90 * models.Day),
-		Idempotency:        "required",
-		Billing:            Billing{Paystack: Paystack{Timeout: Duration(20 * time.Second)}},
+		Storage:             Storage{DataDir: "keyward-data"},
+		AbuseLimits:         defaultAbuseLimits(),
+		Listen:              "127.0.0.1:8080",
+		DatabaseConnections: 20,
+		LogFormat:           "text",
+		AccessLogRetention:  Duration(90 * models.Day),
+		Idempotency:         "required",
+		Billing:             Billing{Paystack: Paystack{Timeout: Duration(20 * time.Second)}},
 		OwnAPI: OwnAPI{
 			GatewayListen: "127.0.0.1:8081",
 			Gateway: Gateway{

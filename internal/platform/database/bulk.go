@@ -1,6 +1,7 @@
 package database
 
 import (
+	"database/sql"
 	"errors"
 	"fmt"
 	"strings"
@@ -56,21 +57,25 @@ func (b Bulk) insertBatches(tx *Tx, size, from, to int, appendRow func([]any, in
 	}
 	ctx := tx.Statement.Context
 	text := b.statement(size)
-	if tx.db.isPostgres() {
+	var run func(values []any) (sql.Result, error)
+	if tx.db.isPostgres() { // pgx prepares each statement by itself, unless a pooler forbids that.
 		text = numberParameters(text)
+		run = func(values []any) (sql.Result, error) { return tx.Statement.ConnPool.ExecContext(ctx, text, values...) }
+	} else {
+		statement, failure := tx.Statement.ConnPool.PrepareContext(ctx, text)
+		if failure != nil {
+			return failure
+		}
+		defer func() { err = errors.Join(err, statement.Close()) }()
+		run = func(values []any) (sql.Result, error) { return statement.ExecContext(ctx, values...) }
 	}
-	statement, err := tx.Statement.ConnPool.PrepareContext(ctx, text)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, statement.Close()) }()
 	values := make([]any, 0, size*len(b.Columns))
 	for i := from; i < to; i++ {
 		values = appendRow(values, i)
 		if len(values) != cap(values) {
 			continue
 		}
-		if _, err := statement.ExecContext(ctx, values...); err != nil {
+		if _, err := run(values); err != nil {
 			return err
 		}
 		values = values[:0]

@@ -7,6 +7,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"log/slog"
 	"sync"
 
 	"github.com/pressly/goose/v3"
@@ -26,7 +27,9 @@ type DB struct {
 	slots          writerSlots
 	turns          accountTurns
 	sharedWrites   *Queue[*sharedWrite]
-	// prepared maps each query that ReadRow has run to its *sql.Stmt.
+	// watchdog is nil for SQLite.
+	watchdog *watchdog
+	// prepared maps each query that ReadRow has run on SQLite to its *sql.Stmt.
 	prepared    sync.Map
 	pools       []*sql.DB
 	dialect     goose.Dialect
@@ -34,15 +37,31 @@ type DB struct {
 	changes     changeFeed
 }
 
-// Open connects to the PostgreSQL database at url or, with no url, to the
-// SQLite file in dataDir, and brings its schema up to date.
+// Options says which database to open, and how.
+type Options struct {
+	// URL names a PostgreSQL database. If it is empty, the SQLite file in DataDir is used.
+	URL, DataDir string
+	// Connections is the most connections to PostgreSQL. It is 0 for the default, or else at least 8.
+	Connections int
+	// AllowStandby lets a command read from a standby.
+	AllowStandby bool
+	// Log may be nil.
+	Log *slog.Logger
+}
+
+// Open is OpenWith with the default options.
 func Open(ctx context.Context, url, dataDir string) (*DB, error) {
+	return OpenWith(ctx, Options{URL: url, DataDir: dataDir})
+}
+
+// OpenWith connects to a database, and brings its schema up to date.
+func OpenWith(ctx context.Context, options Options) (*DB, error) {
 	db := &DB{}
 	var err error
-	if url == "" {
-		err = db.openSQLite(ctx, dataDir)
+	if options.URL == "" {
+		err = db.openSQLite(ctx, options.DataDir)
 	} else {
-		err = db.openPostgres(ctx, url)
+		err = db.openPostgres(ctx, options)
 	}
 	if err == nil {
 		db.slots = newWriterSlots(db.writerPool().Stats().MaxOpenConnections)
@@ -50,7 +69,7 @@ func Open(ctx context.Context, url, dataDir string) (*DB, error) {
 		err = watchCachedTables(db.writer)
 	}
 	if err == nil {
-		err = db.migrate(ctx)
+		err = db.migrate(Unhurried(ctx))
 	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
@@ -79,6 +98,9 @@ func openGORM(dialector gorm.Dialector) (*gorm.DB, error) {
 
 // Close closes every connection.
 func (db *DB) Close() error {
+	if db.watchdog != nil {
+		db.watchdog.stop()
+	}
 	var problems []error
 	for _, pool := range db.pools {
 		problems = append(problems, pool.Close())
@@ -89,8 +111,11 @@ func (db *DB) Close() error {
 // Describe names the database for a log or a message. The text contains no password.
 func (db *DB) Describe() string { return db.description }
 
-// Ping reports whether the database answers a query.
+// Ping reports whether the database answers a query, and is not read-only.
 func (db *DB) Ping(ctx context.Context) error {
+	if db.watchdog != nil && db.watchdog.readOnly.Load() {
+		return errReadOnly
+	}
 	var rows int64
 	if err := db.Read(ctx).Table("facts").Count(&rows).Error; err != nil {
 		return fmt.Errorf("ping the database: %w", err)
@@ -109,6 +134,11 @@ func (db *DB) Read(ctx context.Context) *gorm.DB {
 // ReadRow reads one row with a prepared statement, for the few queries that must be as fast as possible.
 // The query's parameters are written $1, $2 and so on. ReadRow never joins a transaction.
 func (db *DB) ReadRow(ctx context.Context, query string, values []any, into ...any) error {
+	ctx, cancel := withLimit(ctx, ReadLimit)
+	defer cancel()
+	if db.isPostgres() { // pgx prepares each query by itself, unless a pooler forbids that.
+		return db.reader.ConnPool.QueryRowContext(ctx, query, values...).Scan(into...)
+	}
 	statement, known := db.prepared.Load(query)
 	if !known {
 		fresh, err := db.reader.ConnPool.PrepareContext(ctx, query)

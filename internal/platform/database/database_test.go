@@ -70,7 +70,7 @@ func TestADatabaseFromANewerReleaseIsRefusedUntouched(t *testing.T) {
 func TestAFailedMigrationLeavesNothingBehind(t *testing.T) {
 	url := testenv.Postgres(t)
 	var other DB
-	must(t, other.openPostgres(t.Context(), url))
+	must(t, other.openPostgres(t.Context(), Options{URL: url}))
 	defer other.Close()
 	must(t, other.writer.Exec("CREATE TABLE users (name TEXT)").Error)
 

@@ -19,7 +19,7 @@ func CheckExists(ctx context.Context, url, dataDir string) error {
 		return checkSQLiteExists(dataDir)
 	}
 	db := &DB{}
-	err := db.openPostgres(ctx, url)
+	err := db.openPostgres(ctx, Options{URL: url, AllowStandby: true})
 	if err == nil {
 		err = db.checkPostgresHasSchema(ctx)
 	}

@@ -17,7 +17,7 @@ func openFirstSchema(t *testing.T, url, dataDir string) *DB {
 	if url == "" {
 		must(t, db.openSQLite(t.Context(), dataDir))
 	} else {
-		must(t, db.openPostgres(t.Context(), url))
+		must(t, db.openPostgres(t.Context(), Options{URL: url}))
 	}
 	t.Cleanup(func() { must(t, db.Close()) })
 	migrations, err := db.migrations()

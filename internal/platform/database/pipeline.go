@@ -101,6 +101,8 @@ func MayHaveCommitted(err error) bool { return errors.Is(err, errCommitUnknown) 
 // WritePipelined runs work in a transaction. It then sends the remaining statements and commits.
 // work may run again if its connection turns out to be closed, so it must keep nothing from an earlier run.
 func (db *DB) WritePipelined(ctx context.Context, work func(*Pipeline) error) error {
+	ctx, cancel := withLimit(ctx, WriteLimit)
+	defer cancel()
 	slot, err := db.slots.take(ctx)
 	if err != nil {
 		return err
@@ -110,12 +112,13 @@ func (db *DB) WritePipelined(ctx context.Context, work func(*Pipeline) error) er
 		// The driver would start a goroutine for each statement to watch the context. The busy timeout bounds the wait.
 		return db.pipelineSQLite(context.WithoutCancel(ctx), work)
 	}
-	for range postgresWriters + 1 {
+	for range cap(db.slots.shared) + reservedWriters + 1 {
 		err = db.pipelinePostgres(ctx, work)
 		if !wasClosed(err) || MayHaveCommitted(err) {
 			break
 		}
 	}
+	db.watchdog.noteFailure(err)
 	return err
 }
 

@@ -8,11 +8,12 @@ import (
 	"sync"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/stdlib"
 )
 
 var beginPipeline = []statement{
-	{text: "BEGIN ISOLATION LEVEL READ COMMITTED"},
+	{text: beginIsolated},
+	{text: setSilenceLimit},
+	{text: setLockLimit},
 	// A table whose rows live for milliseconds is empty whenever it is analyzed. PostgreSQL would then plan to scan
 	// it, and would keep that plan while the table fills with deleted rows.
 	{text: "SET LOCAL enable_seqscan = off"},
@@ -25,7 +26,7 @@ func (db *DB) pipelinePostgres(ctx context.Context, work func(*Pipeline) error) 
 	}
 	defer pooled.Close() //nolint:errcheck // This only returns the connection to the pool.
 	return pooled.Raw(func(driverConn any) error {
-		connection := driverConn.(*stdlib.Conn).Conn()
+		connection := driverConn.(*postgresConnection).Conn.Conn()
 		defer rollBackIfOpen(ctx, connection)
 		pipeline := &Pipeline{postgres: true, pending: slices.Clone(beginPipeline)}
 		pipeline.send = func(statements []statement) error { return sendBatch(ctx, connection, statements) }

@@ -1,63 +1,112 @@
 package database
 
 import (
+	"cmp"
 	"context"
+	"database/sql"
 	"errors"
 	"fmt"
+	"log/slog"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgtype"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
 	"gorm.io/driver/postgres"
-	"gorm.io/gorm"
 )
 
-const (
-	postgresWriters        = 12
-	postgresReaders        = 8
-	postgresConnectTimeout = 5 * time.Second
-)
+const defaultConnections = 20
 
 var errInvalidURL = errors.New("the database URL is not valid\n" +
 	"It should look like postgres://user:password@host:5432/keyward, " +
 	"with any special character in the password percent-encoded")
 
-func (db *DB) openPostgres(ctx context.Context, url string) error {
+func (db *DB) openPostgres(ctx context.Context, options Options) error {
 	db.dialect = goose.DialectPostgres
-	config, err := pgx.ParseConfig(url)
+	config, err := parseURL(options.URL)
 	if err != nil {
-		return errInvalidURL // The parser's error quotes the URL with its password.
-	}
-	// A password with an unescaped / or @ is parsed without an error, but ends up in the host or the database name.
-	if strings.Contains(config.Host+config.Database, "@") {
-		return errInvalidURL
-	}
-	db.description = fmt.Sprintf("PostgreSQL at %s:%d/%s", config.Host, config.Port, config.Database)
-	if config.ConnectTimeout == 0 {
-		config.ConnectTimeout = postgresConnectTimeout
-	}
-	// A write takes a lock, and then reads what the lock's previous holder committed.
-	// If the server's default isolation level were stricter, the write would not see those changes.
-	config.RuntimeParams["default_transaction_isolation"] = "read committed"
-
-	if db.writer, err = db.openPostgresPool(config, postgresWriters); err != nil {
 		return err
 	}
-	if err := db.writerPool().PingContext(ctx); err != nil {
+	db.description = fmt.Sprintf("PostgreSQL at %s:%d/%s", config.Host, config.Port, config.Database)
+	watchdog := &watchdog{
+		config:       config.Copy(),
+		log:          cmp.Or(options.Log, slog.New(slog.DiscardHandler)),
+		allowStandby: options.AllowStandby,
+		sockets:      map[*socket]struct{}{},
+	}
+	if config.ValidateConnect == nil && !options.AllowStandby {
+		// A standby may not know of a revocation yet, so it is not even used for reading.
+		config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsPrimary
+		if hasSeveralHosts(config) {
+			watchdog.config.ValidateConnect = config.ValidateConnect
+		}
+	}
+	var behindPooler bool
+	watchdog.connection, behindPooler, err = connectFirst(ctx, config)
+	if err != nil {
 		return fmt.Errorf("cannot connect to PostgreSQL: %w\n"+
 			"Check that the server is running, that the database exists, and that --database-url names both", err)
 	}
-	db.reader, err = db.openPostgresPool(config, postgresReaders)
+	db.watchdog = watchdog
+	watchdog.start(ctx)
+	if behindPooler && !strings.Contains(options.URL, "default_query_exec_mode") {
+		// A pooler may send the next transaction to another session, which lacks this session's prepared statements.
+		config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+	}
+	config.DialFunc = watchdog.track(config.DialFunc)
+
+	// One connection is the watchdog's, and three in five are for writing.
+	connections := cmp.Or(options.Connections, defaultConnections)
+	writers := connections * 3 / 5
+	connector := stdlib.GetConnector(*config, stdlib.OptionAfterConnect(scanTimesInUTC))
+	writer := sql.OpenDB(postgresConnector{Connector: connector, watchdog: watchdog})
+	db.addPool(writer, writers)
+	reader := sql.OpenDB(postgresConnector{Connector: connector, watchdog: watchdog, onlyReads: true})
+	db.addPool(reader, connections-writers-1)
+	if db.writer, err = openGORM(postgres.New(postgres.Config{Conn: writer})); err != nil {
+		return err
+	}
+	db.reader, err = openGORM(postgres.New(postgres.Config{Conn: limitedReader{reader}}))
 	return err
 }
 
-func (db *DB) openPostgresPool(config *pgx.ConnConfig, connections int) (*gorm.DB, error) {
-	pool := stdlib.OpenDB(*config, stdlib.OptionAfterConnect(scanTimesInUTC))
-	db.addPool(pool, connections)
-	return openGORM(postgres.New(postgres.Config{Conn: pool}))
+func parseURL(url string) (*pgx.ConnConfig, error) {
+	config, err := pgx.ParseConfig(url)
+	if err != nil {
+		return nil, errInvalidURL // The parser's error quotes the URL with its password.
+	}
+	// A password with an unescaped / or @ is parsed without an error, but ends up in the host or the database name.
+	if strings.Contains(config.Host+config.Database, "@") {
+		return nil, errInvalidURL
+	}
+	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, connectLimit)
+	config.RuntimeParams["application_name"] = cmp.Or(config.RuntimeParams["application_name"], "keyward")
+	return config, nil
+}
+
+func hasSeveralHosts(config *pgx.ConnConfig) bool {
+	return slices.ContainsFunc(config.Fallbacks, func(other *pgconn.FallbackConfig) bool {
+		return other.Host != config.Host || other.Port != config.Port
+	})
+}
+
+// connectFirst also finds out whether a pooler such as PgBouncer answers. A pooler makes up a process id for its client.
+func connectFirst(ctx context.Context, config *pgx.ConnConfig) (connection *pgx.Conn, behindPooler bool, err error) {
+	if connection, err = pgx.ConnectConfig(ctx, config); err != nil {
+		return nil, false, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, ReadLimit)
+	defer cancel()
+	var process uint32
+	err = connection.QueryRow(ctx, "SELECT pg_backend_pid()", pgx.QueryExecModeSimpleProtocol).Scan(&process)
+	if err != nil {
+		return nil, false, errors.Join(err, connection.Close(ctx))
+	}
+	return connection, process != connection.PgConn().PID(), nil
 }
 
 func scanTimesInUTC(_ context.Context, conn *pgx.Conn) error {

@@ -13,8 +13,6 @@ import (
 const (
 	maxSharedWrites = 16
 	maxSharedTime   = 20 * time.Millisecond
-
-	sharedTimeout = time.Minute
 )
 
 // sharedWrite is one caller's part of a shared transaction.
@@ -22,8 +20,10 @@ type sharedWrite struct {
 	ctx       context.Context //nolint:containedctx // The work runs on the queue's goroutine.
 	accountID string
 	work      Work
-	err       error
-	done      chan struct{}
+	// deadline is when the write must have begun.
+	deadline time.Time
+	err      error
+	done     chan struct{}
 }
 
 // WriteAccountShared is WriteAccount for frequent, short writes.
@@ -36,6 +36,7 @@ func (db *DB) WriteAccountShared(ctx context.Context, accountID string, work Wor
 		return db.WriteAccount(ctx, accountID, work)
 	}
 	write := &sharedWrite{ctx: ctx, accountID: accountID, work: work, done: make(chan struct{})}
+	write.deadline = time.Now().Add(MaxQueueWait)
 	db.sharedWrites.Add(accountID, write)
 	<-write.done
 	return write.err
@@ -69,7 +70,7 @@ func interleave(byAccount [][]*sharedWrite) (writes []*sharedWrite) {
 
 // commitSome runs the first writes in one transaction, and returns how many of them have ended.
 func (db *DB) commitSome(writes []*sharedWrite) (count int, err error) {
-	ctx, cancel := context.WithTimeout(context.Background(), sharedTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), max(time.Until(writes[0].deadline), MinBatchTime))
 	defer cancel()
 	err = db.Write(ctx, func(_ context.Context, tx *Tx) error {
 		began := time.Now()
@@ -93,8 +94,15 @@ func (w *sharedWrite) runIn(tx *Tx) error {
 	if err := w.ctx.Err(); err != nil {
 		return err
 	}
+	if time.Now().After(w.deadline) {
+		return context.DeadlineExceeded
+	}
 	if tx.account == nil || tx.account.ID != w.accountID {
-		if _, err := tx.LockAccount(w.accountID); err != nil {
+		_, err := tx.LockAccount(w.accountID)
+		if IsUnavailable(err) {
+			return tx.abort(err) // After a lock's timeout, PostgreSQL refuses the rest of the transaction.
+		}
+		if err != nil {
 			return err
 		}
 	}

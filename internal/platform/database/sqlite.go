@@ -35,12 +35,14 @@ func (db *DB) openSQLite(ctx context.Context, dataDir string) error {
 	// An immediate transaction takes the write lock at its start. A deferred transaction that starts
 	// with a read would fail, without waiting, if another process wrote after that read.
 	// With synchronous=FULL, a power cut cannot undo a revocation after its response was sent.
-	db.writer, err = db.openSQLitePool(path, 1, "_txlock=immediate&_synchronous=FULL")
+	writer := db.openSQLitePool(path, 1, "_txlock=immediate&_synchronous=FULL")
+	db.writer, err = openGORM(sqlite.New(sqlite.Config{Conn: writer}))
 	if err == nil {
 		err = enableWAL(ctx, db.writer)
 	}
 	if err == nil {
-		db.reader, err = db.openSQLitePool(path, max(4, runtime.GOMAXPROCS(0)), "_query_only=1")
+		reader := db.openSQLitePool(path, max(4, runtime.GOMAXPROCS(0)), "_query_only=1")
+		db.reader, err = openGORM(sqlite.New(sqlite.Config{Conn: limitedReader{reader}}))
 	}
 	if err != nil {
 		return fmt.Errorf("cannot open the database %s: %w\n"+
@@ -69,7 +71,7 @@ func createFile(dataDir string) (string, error) {
 	return path, file.Close()
 }
 
-func (db *DB) openSQLitePool(path string, connections int, options string) (*gorm.DB, error) {
+func (db *DB) openSQLitePool(path string, connections int, options string) *sql.DB {
 	location := url.URL{
 		Scheme: "file",
 		Path:   "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"),
@@ -78,7 +80,7 @@ func (db *DB) openSQLitePool(path string, connections int, options string) (*gor
 	}
 	pool := sql.OpenDB(sqliteConnector{sqlite: &modernc.Driver{}, location: location.String()})
 	db.addPool(pool, connections)
-	return openGORM(sqlite.New(sqlite.Config{Conn: pool}))
+	return pool
 }
 
 // enableWAL switches to write-ahead logging. It retries, because SQLite ignores the busy timeout when

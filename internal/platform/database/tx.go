@@ -60,6 +60,8 @@ func (db *DB) Write(ctx context.Context, work Work) error {
 	if outer := txIn(ctx); outer != nil {
 		return outer.Savepoint(func() error { return work(ctx, outer) })
 	}
+	ctx, cancel := withLimit(ctx, WriteLimit)
+	defer cancel()
 	var invalidated []string
 	err := db.transact(ctx, func(handle *gorm.DB) error {
 		tx := &Tx{db: db}
@@ -83,25 +85,15 @@ func (db *DB) Write(ctx context.Context, work Work) error {
 }
 
 // transact runs work in a database transaction.
-// A pooled connection that PostgreSQL has closed fails only when a transaction begins,
-// so transact then tries the next connection.
 func (db *DB) transact(ctx context.Context, work func(*gorm.DB) error) error {
 	slot, err := db.slots.take(ctx)
 	if err != nil {
 		return err
 	}
 	defer func() { <-slot }()
-	for range postgresWriters + 1 {
-		began := false
-		err = db.writer.WithContext(ctx).Transaction(func(handle *gorm.DB) error {
-			began = true
-			return work(handle)
-		})
-		if began || !wasClosed(err) {
-			break
-		}
-	}
-	return err
+	err = db.writer.WithContext(ctx).Transaction(work)
+	db.watchdog.noteFailure(err)
+	return explainLate(ctx, err)
 }
 
 // Savepoint runs work, and undoes its changes if it fails. The transaction can then go on.
@@ -156,6 +148,8 @@ func (db *DB) Change(ctx context.Context, statement string, values ...any) (chan
 
 // WriteAccount is Write with the account locked.
 func (db *DB) WriteAccount(ctx context.Context, accountID string, work Work) error {
+	ctx, cancel := withLimit(ctx, WriteLimit)
+	defer cancel()
 	if txIn(ctx) == nil {
 		endTurn, err := db.turns.take(ctx, accountID)
 		if err != nil {

@@ -25,7 +25,7 @@ func TestOneAccountsBacklogTakesOneConnection(t *testing.T) {
 	addAccounts(t, db, "acct_busy", "acct_other")
 	unlock := lockAccounts(t, url, "acct_busy")
 
-	const backlog = 3 * postgresWriters
+	const backlog = 3 * defaultConnections
 	var writes sync.WaitGroup
 	for range backlog {
 		writes.Go(func() { must(t, db.WriteAccount(t.Context(), "acct_busy", doNothing)) })
@@ -51,7 +51,7 @@ func TestTheLogAndRevocationsHaveConnectionsOfTheirOwn(t *testing.T) {
 	url := testenv.Postgres(t)
 	db := open(t, url, "")
 	var stuck []string
-	for i := range postgresWriters {
+	for i := range defaultConnections {
 		stuck = append(stuck, fmt.Sprint("acct_", i))
 	}
 	addAccounts(t, db, append(stuck, "acct_other")...)
