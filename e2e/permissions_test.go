@@ -42,6 +42,7 @@ var audiences = map[string][]string{
 	anyone: {
 		"GET /healthz",
 		"GET /readyz",
+		"GET /readyz/keys",
 		"GET /.well-known/keyward-audit-key",
 		"GET /static/:name",
 		"GET /api/v1/openapi.json",

@@ -107,7 +107,7 @@ func recoverPanic(next echo.HandlerFunc) echo.HandlerFunc {
 // Health probes are exempt, because they carry no secret and rarely use TLS.
 func requireHTTPS(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		if c.Path() == healthPath || c.Path() == readyPath {
+		if c.Path() == healthPath || c.Path() == readyPath || c.Path() == keysReadyPath {
 			return next(c)
 		}
 		if err := handlers.ExchangeOf(c).Origin.CheckTransport(); err != nil {

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"time"
@@ -12,8 +13,9 @@ import (
 )
 
 const (
-	healthPath = "/healthz"
-	readyPath  = "/readyz"
+	healthPath    = "/healthz"
+	readyPath     = "/readyz"
+	keysReadyPath = "/readyz/keys"
 )
 
 type healthBody struct {
@@ -28,16 +30,30 @@ func serveHealth(c echo.Context) error {
 	return c.JSON(http.StatusOK, healthBody{Status: "ok"})
 }
 
-// serveReadiness is the readiness probe, which tells a load balancer whether to send requests here.
+// serveReadiness is the readiness probe for a node that must be able to do everything.
 func (s *Server) serveReadiness(c echo.Context) error {
 	ctx, cancel := context.WithTimeout(c.Request().Context(), 2*time.Second)
 	defer cancel()
+	if !s.stopping.Load() && s.app.DB.Ping(ctx) != nil {
+		return errDatabaseUnavailable
+	}
+	return s.answerReady(c)
+}
+
+// serveKeysReadiness is the readiness probe for a load balancer. It passes while the node can check keys.
+// When the database is away, all nodes fail the other probe at once, although they could still use their caches.
+func (s *Server) serveKeysReadiness(c echo.Context) error {
+	if err := cmp.Or(s.app.Guard.Cache.CheckUsable(), s.app.AccessLog.CheckRoom()); err != nil {
+		return err
+	}
+	return s.answerReady(c)
+}
+
+func (s *Server) answerReady(c echo.Context) error {
 	body := healthBody{Status: "ok"}
 	switch {
 	case s.stopping.Load():
 		return models.Errorf(models.Unavailable, "This server is stopping.").RetryIn(time.Second)
-	case s.app.DB.Ping(ctx) != nil:
-		return errDatabaseUnavailable
 	case s.app.Redis.Up():
 		body.Redis = "ok"
 	case s.app.Redis != nil:

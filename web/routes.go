@@ -34,6 +34,7 @@ func (s *Server) addRoutes() error {
 	add(s.router, "", []handlers.Route{
 		{Method: http.MethodGet, Path: healthPath, Handle: serveHealth},
 		{Method: http.MethodGet, Path: readyPath, Handle: s.serveReadiness},
+		{Method: http.MethodGet, Path: keysReadyPath, Handle: s.serveKeysReadiness},
 		{Method: http.MethodGet, Path: "/.well-known/keyward-audit-key", Handle: s.serveAuditKey},
 		{Method: http.MethodGet, Path: static.Root + "{name}", Handle: serveStatic},
 	})

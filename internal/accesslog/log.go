@@ -2,6 +2,7 @@ package accesslog
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 	"slices"
 	"sync"
@@ -66,6 +67,14 @@ var errBacklog = models.Errorf(models.Unavailable,
 
 // Backlog returns how many bytes of rows are not written yet.
 func (l *Log) Backlog() int64 { return l.backlog.Load() }
+
+// CheckRoom returns an error if the queue is full.
+func (l *Log) CheckRoom() error {
+	if l.backlog.Load() >= maxBacklog {
+		return errBacklog
+	}
+	return nil
+}
 
 // WaitForRoom delays a request while the queue is full. It returns an error if the queue stays full.
 func (l *Log) WaitForRoom(ctx context.Context) error {
@@ -191,7 +200,17 @@ func (l *Log) FlushForRead(ctx context.Context) {
 
 // Close is the last flush. It also writes the overflow rows of the current second.
 func (l *Log) Close(ctx context.Context) error {
-	return l.flush(ctx, func() time.Time { return time.Time{} })
+	err := l.flush(ctx, func() time.Time { return time.Time{} })
+	if err == nil {
+		return nil
+	}
+	l.flushing.Lock()
+	defer l.flushing.Unlock()
+	var rows int64
+	for _, b := range l.taken {
+		rows += b.count
+	}
+	return fmt.Errorf("could not write %s: %w", models.Plural(rows, "row"), err)
 }
 
 func (l *Log) flush(ctx context.Context, now func() time.Time) error {

@@ -18,17 +18,8 @@ import (
 
 const (
 	cachedUnknown = 10_000
-	loadTimeout   = 10 * time.Second
-
-	// SyncEvery is how often Sync must run, so that a change on another node takes effect within a second.
-	SyncEvery = 250 * time.Millisecond
-	// maxUnsynced is how long keys are served from the cache while the database is unavailable.
-	maxUnsynced = 60 * time.Second
+	loadTimeout   = database.ReadLimit
 )
-
-var errUnsynced = models.Errorf(models.Unavailable,
-	"This server has lost its database and can no longer tell which keys are valid. "+
-		"Try again shortly.").RetryIn(5 * time.Second)
 
 // Cache keeps keys and accounts in memory, so that checking a key runs no SQL.
 // The package's documentation explains how changed rows leave it.
@@ -47,6 +38,10 @@ type Cache struct {
 
 	syncedAt atomic.Pointer[time.Time]
 	syncing  singleflight.Group
+	// late is the latest wait for an overdue sync.
+	late atomic.Pointer[lateSync]
+	// behind is whether Redis has told of a change that the node could not read.
+	behind atomic.Bool
 }
 
 // secretLocation says which key a secret belongs to, and which of that key's secrets it is.
@@ -102,54 +97,10 @@ func (c *Cache) invalidateAll() {
 	c.accounts.invalidateAll()
 }
 
-// Sync invalidates the rows that commands and other nodes have changed.
-func (c *Cache) Sync(ctx context.Context) error {
-	_, err, _ := c.syncing.Do("", func() (any, error) {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
-		defer cancel()
-		began := c.clock()
-		err := c.db.CatchUp(ctx)
-		if err == nil {
-			c.syncedAt.Store(&began)
-		}
-		return nil, err
-	})
-	return err
-}
-
-// SyncWithRedis keeps an idle node's cache version current, so that its next request does not need the database.
-func (c *Cache) SyncWithRedis(ctx context.Context) error {
-	if !c.redis.Up() {
-		return nil
-	}
-	return c.redis.CatchUp(ctx, c.db.CatchUp)
-}
-
-// catchUp syncs a cache that is known to be out of date. If that fails, the request must be refused.
-func (c *Cache) catchUp(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
-	defer cancel()
-	if c.redis.CatchUp(ctx, c.db.CatchUp) != nil {
-		return errUnsynced
-	}
-	return nil
-}
-
-// Age returns how long ago the cache was last known to be current.
-func (c *Cache) Age() time.Duration { return c.clock().Sub(*c.syncedAt.Load()) }
-
 type cachedSecret struct {
 	generation int
 	key        *models.KeyPass
 	account    *models.Account
-}
-
-// checkSynced refuses to use a cache that is too old. It tries to sync first, since the process may have been asleep.
-func (c *Cache) checkSynced(ctx context.Context) error {
-	if c.Age() > maxUnsynced && c.Sync(ctx) != nil {
-		return errUnsynced
-	}
-	return nil
 }
 
 // currentSecretOf looks a key up by its id, for the console, which has no secret.
