@@ -19,12 +19,13 @@ const (
 	cutOffWait = time.Second
 	// refundWait limits the wait for the refunds of the requests that were cut off.
 	refundWait = 10 * time.Second
+	// stopLimit bounds all that follows the closing of the ports, so that a stop takes less than 45 seconds.
+	stopLimit = 42 * time.Second
 )
 
 // Run serves until ctx ends. Then it lets running requests finish, and stores the data that is still in memory.
 func (s *Server) Run(ctx context.Context) (err error) {
 	stopJobs := s.app.StartJobs(ctx, s.listener.Addr().String())
-	defer func() { err = errors.Join(err, stopJobs()) }()
 
 	var servers []*http.Server
 	failed := make(chan error, 3)
@@ -46,8 +47,9 @@ func (s *Server) Run(ctx context.Context) (err error) {
 	case <-ctx.Done():
 		s.drain()
 	}
+	deadline := time.Now().Add(stopLimit)
 	s.shutDown(ctx, servers)
-	return err
+	return errors.Join(err, stopJobs(deadline))
 }
 
 func (s *Server) newHTTPServer(handler http.Handler) *http.Server {

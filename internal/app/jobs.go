@@ -2,11 +2,7 @@ package app
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"os"
 	"slices"
-	"sync"
 	"time"
 
 	"keyward/internal/accesslog"
@@ -135,90 +131,4 @@ func (a *App) PruneAccessLog(ctx context.Context) error {
 		return err
 	}
 	return a.AccessLog.Prune(ctx, a.Clock.Now().Add(-time.Duration(a.Settings.AccessLogRetention)))
-}
-
-// StartJobs starts the background jobs of the server that listens on address.
-// Call stop after the last response is sent: stop stores what is still in memory.
-func (a *App) StartJobs(ctx context.Context, address string) (stop func() error) {
-	ctx = context.WithoutCancel(ctx)
-	running, cancel := context.WithCancel(ctx)
-	host, _ := os.Hostname() // Without a host name, the address alone names the node.
-	a.peers.Name = host + " " + address
-	var workers sync.WaitGroup
-	for position := range a.jobs() {
-		workers.Go(func() { a.repeat(running, a.followJob(position)) })
-	}
-	return func() error {
-		cancel()
-		workers.Wait()
-		var problems []error
-		for _, job := range a.active.Load().jobs() {
-			if job.onStop != nil {
-				job.run = job.onStop
-				problems = append(problems, job.runOnce(ctx))
-			}
-		}
-		return errors.Join(problems...)
-	}
-}
-
-// followJob returns a function that gives a job of the active App. Only one goroutine may call that function.
-func (s *Shared) followJob(position int) func() job {
-	var owner *App
-	var current job
-	return func() job {
-		if active := s.active.Load(); active != owner {
-			owner = active
-			current = active.jobs()[position]
-		}
-		return current
-	}
-}
-
-// repeat runs a job until ctx ends. It logs when the job starts to fail and when the job works again,
-// but not every failure in between.
-func (s *Shared) repeat(ctx context.Context, activeJob func() job) {
-	ticker := time.NewTicker(activeJob().every)
-	defer ticker.Stop()
-	for failing := false; ; {
-		job := activeJob()
-		began := time.Now()
-		err := job.runOnce(ctx)
-		s.Metrics.JobRan(job.name, err)
-		if job.heavy {
-			pause := min(pauseFactor*time.Since(began), maxPause)
-			ticker.Reset(max(job.every, pause))
-		}
-		switch {
-		case ctx.Err() != nil:
-			return
-		case err != nil && !failing:
-			s.Log.ErrorContext(ctx, "a background job failed and will be retried", "error", err)
-		case err == nil && failing:
-			s.Log.InfoContext(ctx, "a background job works again", "job", job.name)
-		}
-		failing = err != nil
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
-	}
-}
-
-func (j job) runOnce(ctx context.Context) error {
-	if j.onStop != nil {
-		// A flush that is cancelled during its commit could not tell whether its data was written.
-		ctx = context.WithoutCancel(ctx)
-	}
-	timeout := jobTimeout
-	if j.heavy {
-		timeout = heavyJobTimeout
-	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	if err := j.run(ctx); err != nil {
-		return fmt.Errorf("%s: %w", j.name, err)
-	}
-	return nil
 }
