@@ -22,7 +22,15 @@
   servers: *root
   get:
     operationId: getReadiness
-    summary: Check that the database responds, and that the server is not stopping
+    summary: Check that the database accepts writes, and that the server is not stopping
+    tags: *operations
+    security: []
+    responses: {"200": *healthy, default: *error}
+/readyz/keys:
+  servers: *root
+  get:
+    operationId: getKeysReadiness
+    summary: Check that the server can check keys, if only from its cache, and is not stopping
     tags: *operations
     security: []
     responses: {"200": *healthy, default: *error}
