@@ -55,6 +55,10 @@ func (e export[Row, Body]) stream(c echo.Context, format string) error {
 	file := download{c: c, name: e.name, format: format}
 	out := bufio.NewWriterSize(file, 64<<10)
 	facts := audit.ExportFacts{Format: format}
+	if format == "csv" && handlers.ExchangeOf(c).ByCookie {
+		// Excel reads a file as UTF-8 only if it has a byte-order mark. Programs do not expect one.
+		_, _ = out.WriteString("\ufeff") // Flush reports any write error.
+	}
 	write, err := e.rowWriter(out, format)
 	if err != nil {
 		return err
