@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 
 	"go.yaml.in/yaml/v4"
@@ -25,6 +26,17 @@ func isJSONLines(content []byte) bool {
 	first, _, _ := bytes.Cut(bytes.TrimSpace(content), []byte("\n"))
 	return first[0] == '{' && (json.Valid(first) || bytes.Contains(content, []byte("\n{\"")))
 }
+
+var (
+	// jsonComment matches a line up to the start of a comment that is outside every string.
+	jsonComment = regexp.MustCompile(`(?m)^(?:[^"/#\n]|"(?:[^"\\\n]|\\.)*")*(?://|/\*|#)`)
+	// commentedJSON matches the start of a JSON file that opens with comments.
+	commentedJSON = regexp.MustCompile(`^(?:(?:(?://|#).*\n|/\*(?s:.*?)\*/)\s*)+(?:\[\s*)?\{`)
+)
+
+const commentProblem = "It has a comment, which JSON does not allow. Remove the comment."
+
+func errComment(line int) error { return fmt.Errorf("line %d: %s", line, commentProblem) }
 
 // readJSON reads JSON Lines, a list or a single object. To save memory, it parses one item at a time.
 func readJSON(content []byte, f format, each func(record)) error {
@@ -56,6 +68,9 @@ func readJSON(content []byte, f format, each func(record)) error {
 	_, afterEnd := decoder.Token()
 	isValid := err == nil && errors.Is(afterEnd, io.EOF)
 	if !isValid {
+		if comment := jsonComment.FindIndex(content); comment != nil {
+			return errComment(countLines(content[:comment[0]]))
+		}
 		return fmt.Errorf("line %d: from here on it is not valid JSON", countLines(content[:decoder.InputOffset()]))
 	}
 	return w.check()
@@ -69,7 +84,11 @@ func (w *objectWalker) readLines(content []byte) {
 			w.walk(yamlfile.FromJSON(line, number), nil, true)
 		} else if len(bytes.TrimSpace(line)) > 0 {
 			w.found = true
-			w.each(record{line: number, problem: "It is not valid JSON."})
+			problem := "It is not valid JSON."
+			if jsonComment.Match(line) {
+				problem = commentProblem
+			}
+			w.each(record{line: number, problem: problem})
 		}
 	}
 }

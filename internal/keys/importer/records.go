@@ -88,6 +88,8 @@ func readRecords(content []byte, f format, each func(record)) error {
 		return errors.New("this is a workbook, an archive or a database; export the keys' table from it as CSV")
 	case start[0] == '{' || start[0] == '[':
 		return readJSON(content, f, each)
+	case commentedJSON.Match(start[:min(len(start), 4096)]):
+		return errComment(countLines(content[:bytes.IndexAny(content, "/#")]))
 	case yamlStart.Match(start[:min(len(start), 4096)]):
 		return readYAML(content, f, each)
 	default:
