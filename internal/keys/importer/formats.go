@@ -89,8 +89,8 @@ const (
 )
 
 var (
-	notInKey   = regexp.MustCompile(`[^!-~]`)
-	scientific = regexp.MustCompile(`^\d([.,]\d+)?E\+\d+$`)
+	notInKey  = regexp.MustCompile(`[^!-~]`)
+	drfPrefix = regexp.MustCompile(`^[A-Za-z0-9]{8}$`)
 )
 
 func readPlain(r *rowReader) {
@@ -98,8 +98,10 @@ func readPlain(r *rowReader) {
 	switch {
 	case strings.HasPrefix(key.Reveal(), "${{"), strings.HasPrefix(key.Reveal(), "{vault:"):
 		r.reject("The key is a placeholder. Export the real keys, as with `deck gateway dump`.")
-	case scientific.MatchString(key.Reveal()):
+	case scientific.MatchString(key.Reveal()), wholeFloat.MatchString(key.Reveal()):
 		r.reject("A spreadsheet has rounded the key to a number. Export it again, and do not open it in one.")
+	case formulaError.MatchString(key.Reveal()), textFormula.MatchString(key.Reveal()):
+		r.reject("A spreadsheet has made a formula of the key. Export it again, and do not open it in one.")
 	case notInKey.MatchString(key.Reveal()) || len(key) > maxKeyLength:
 		r.reject("The key must be up to %d ASCII characters, with no blank.", maxKeyLength)
 	case !key.IsKey():
@@ -108,6 +110,9 @@ func readPlain(r *rowReader) {
 		r.reject("The name contains the key, which must not be stored.")
 	case len(key) < 16:
 		r.note("are shorter than 16 characters, and could be guessed: rotate them")
+	}
+	if key[0] == '\'' || strings.Trim(key.Reveal(), "0123456789") == "" {
+		r.note("have only digits or start with an apostrophe; if a spreadsheet has saved the file, try one of them")
 	}
 	r.Secret = models.KeySecret{Scheme: models.SchemeSHA256, Hash: models.HashOf(key.Reveal())}
 	r.start = key.Reveal()
@@ -118,7 +123,7 @@ func readPlain(r *rowReader) {
 }
 
 func readSHA256(r *rowReader) {
-	r.Secret = models.KeySecret{Scheme: models.SchemeSHA256, Hash: decodeHash(r.secret(), sha256.Size)}
+	r.Secret = models.KeySecret{Scheme: models.SchemeSHA256, Hash: decodeHash(withoutTextMark(r.secret()), sha256.Size)}
 	if r.Secret.Hash == nil {
 		r.reject("The %s is not a SHA-256: 64 hex digits, or 43 or 44 characters of base64.", r.format.secret[0])
 	}
@@ -127,7 +132,7 @@ func readSHA256(r *rowReader) {
 
 func readBetterAuth(r *rowReader) {
 	// An unhashed Better Auth key has 64 letters and could look like a hex hash. Its real hashes are base64.
-	if length := len(r.secret()); length != 43 && length != 44 {
+	if length := len(withoutTextMark(r.secret())); length != 43 && length != 44 {
 		r.reject("The key is not a hash of 43 characters. If disableKeyHashing is on, import the file as plain.")
 		return
 	}
@@ -136,8 +141,8 @@ func readBetterAuth(r *rowReader) {
 
 func readSanctum(r *rowReader) {
 	readSHA256(r)
-	id := r.get("id")
-	if id == "" || len(id) >= models.MaxHintLength || notInKey.MatchString(id) || scientific.MatchString(id) {
+	id := r.identifier("id", "id")
+	if id == "" || len(id) >= models.MaxHintLength || notInKey.MatchString(id) {
 		r.reject("The id is missing or invalid. It is needed because each token starts with its id and a |.")
 	}
 	r.Secret.Scheme = models.SchemeSanctum
@@ -160,7 +165,7 @@ func readBcrypt(r *rowReader) {
 	} else if cost > maxBcryptCost {
 		r.reject("The hash has cost %d, and the most is %d.", cost, maxBcryptCost)
 	}
-	r.setHint(strings.TrimRight(strings.TrimSuffix(r.get("prefix"), "..."), "…*"))
+	r.setHint(strings.TrimRight(strings.TrimSuffix(r.identifier("prefix", "prefix"), "..."), "…*"))
 }
 
 func readDRF(r *rowReader) {
@@ -178,8 +183,8 @@ func readDRF(r *rowReader) {
 		r.reject("The hashed_key is neither sha512$$ and 128 hex digits, nor pbkdf2_sha256$ with up to %s iterations.",
 			models.FormatCount(maxPBKDF2Iterations))
 	}
-	if prefix := r.get("prefix"); len(prefix) != 8 {
-		r.reject("The prefix must have 8 characters, and has %d.", len(prefix))
+	if prefix := r.identifier("prefix", "prefix"); !drfPrefix.MatchString(prefix) {
+		r.reject("The prefix must be 8 letters and digits. A spreadsheet may have read it as a number.")
 	} else {
 		r.setHint(prefix + ".")
 	}

@@ -22,7 +22,7 @@ type record struct {
 }
 
 // nulls lists the ways in which databases and scripts write an empty cell.
-var nulls = []string{"NULL", "null", `\N`, "None", "NaN", "NaT"}
+var nulls = []string{"NULL", "null", `\N`, "None", "NaN", "nan", "NaT", "NA", "<NA>"}
 
 // get returns the value of the first of the columns that is not empty.
 func (r *record) get(columns ...string) string {
@@ -32,12 +32,19 @@ func (r *record) get(columns ...string) string {
 			continue
 		}
 		cell := models.Trim(r.cells[i])
-		isNamedNone := column == "name" && cell == "None" // A key can really have this name.
-		if cell != "" && (isNamedNone || !slices.Contains(nulls, cell)) {
+		if cell != "" && (!slices.Contains(nulls, cell) || couldBeName(column, cell)) {
 			return cell
 		}
 	}
 	return ""
+}
+
+// couldBeName reports whether one of the nulls can also be the real name of a key, an account or a user.
+func couldBeName(column, cell string) bool {
+	if cell == "None" {
+		return column == "name"
+	}
+	return (cell == "NA" || cell == "nan") && slices.Contains([]string{"name", "account", "username"}, column)
 }
 
 // columnName normalizes a heading, so that expires_at, expiresAt and "Expires At" all become "expiresat".

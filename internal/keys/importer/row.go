@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 	"unicode"
@@ -68,8 +67,8 @@ func (r *rowReader) readNames() {
 	if account := r.get("account"); account != "" {
 		r.Account = problems.Line("account", account, models.MaxNameLength)
 	}
-	if owner := r.get(r.format.owner...); r.ByOwner && owner != "" {
-		r.Owner = problems.Line("owner", owner, models.MaxNameLength)
+	if r.ByOwner && r.get(r.format.owner...) != "" {
+		r.Owner = problems.Line("owner", r.identifier("owner", r.format.owner...), models.MaxNameLength)
 		if r.Owner == models.NoValue {
 			r.Owner = ""
 		}
@@ -119,10 +118,13 @@ func (r *rowReader) readScopes() {
 // parseScopes accepts a JSON list, Better Auth's {"files": ["read"]}, or a list of words.
 func parseScopes(text string) (scopes []string, ok bool) {
 	var byResource map[string][]string
+	if !strings.Contains(text, `"`) && strings.Contains(text, "['") {
+		text = strings.ReplaceAll(text, "'", `"`) // Python prints a list with apostrophes.
+	}
 	switch {
 	case strings.HasPrefix(text, "["):
 		ok = json.Unmarshal([]byte(text), &scopes) == nil
-	case strings.HasPrefix(text, `{"`):
+	case strings.HasPrefix(text, "{") && strings.Contains(text, "["):
 		ok = json.Unmarshal([]byte(text), &byResource) == nil
 		for resource, actions := range byResource {
 			for _, action := range actions {
@@ -144,18 +146,34 @@ func (r *rowReader) readTimes() {
 	key.CreatedAt = *cmp.Or(created, &r.Now)
 	key.LastUsedAt = r.time("lastusedat", "lastrequest")
 	key.ExpiresAt = r.time(expiryColumns...)
-	// In Kong's API, ttl is the number of seconds left. In Kong's database table, ttl is a time.
-	if seconds, err := strconv.ParseUint(r.get("ttl"), 10, 27); err == nil {
-		key.ExpiresAt = new(r.Now.Add(time.Duration(seconds) * time.Second))
-	} else if key.ExpiresAt == nil {
-		key.ExpiresAt = r.time("ttl")
-	}
+	key.ExpiresAt = models.Earliest(key.ExpiresAt, r.readTTL())
 	if r.ExpireAfter > 0 && created == nil {
 		r.reject("It has no time of creation for --expire-after to count from.")
 	} else if r.ExpireAfter > 0 {
 		key.ExpiresAt = models.Earliest(key.ExpiresAt, new(created.Add(r.ExpireAfter)))
 	}
+}
 
+// maxTTL is Kong's limit. A larger number is a Unix time.
+const maxTTL = 100_000_000
+
+// readTTL returns the expiry that Kong's ttl gives. In Kong's database table, ttl is a time.
+// Elsewhere, it is the number of seconds left.
+func (r *rowReader) readTTL() *time.Time {
+	seconds, isNumber := models.ParseAmount(r.get("ttl"))
+	// Only the Admin API gives both of these. It says 0 in a key's last second, and null for no expiry.
+	isFromAdminAPI := r.get("consumer") != "" && r.get("createdat") != ""
+	switch {
+	case !isNumber || seconds > maxTTL:
+		return r.time("ttl")
+	case seconds == 0 && !isFromAdminAPI:
+		return nil
+	case seconds <= 0:
+		return &r.Now
+	default:
+		r.note("have a ttl, which counts from now and not from the export")
+		return new(r.Now.Add(time.Duration(seconds) * time.Second))
+	}
 }
 
 // readBudget gives the key a locked budget, because whoever imports keys is the operator.
@@ -205,7 +223,7 @@ func (r *rowReader) flag(fallback bool, columns ...string) bool {
 }
 
 // noTimeValues lists the ways in which exports say that a time is not set.
-var noTimeValues = []string{"", "0", "never", "-", "n/a", "infinity"}
+var noTimeValues = []string{"", "0", "0.0", "never", "-", "n/a", "infinity"}
 
 func (r *rowReader) time(columns ...string) *time.Time {
 	text := r.get(columns...)
