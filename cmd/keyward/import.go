@@ -27,6 +27,7 @@ type importCommand struct {
 	From        string          `required:"" placeholder:"FORMAT" help:"sha256, plain, bcrypt, sanctum, unkey, drf, better-auth, kong or aws."`
 	Account     string          `placeholder:"NAME" help:"The account for the rows that name none. It is created if need be."`
 	ByOwner     bool            `help:"Give each owner in the file an account, under that external id."`
+	API         []string        `name:"api" placeholder:"ID" help:"Import only the keys of this API, if the file mixes several."`
 	Scopes      []string        `placeholder:"SCOPE" help:"The scopes of the rows that name none, or only *."`
 	OpenAPI     config.Source   `name:"openapi" placeholder:"FILE|URL" help:"Your API's description, if no server has started with it yet."`
 	DateOrder   string          `enum:"dmy,mdy," default:"" placeholder:"ORDER" help:"dmy or mdy: how to read a date such as 04/03/2030."`
@@ -77,6 +78,7 @@ func (c *importCommand) options(a *app.App, bar *progress) importer.Options {
 	options := importer.Options{
 		Format:      strings.ToLower(models.Trim(c.From)),
 		ByOwner:     c.ByOwner,
+		APIs:        c.apis(),
 		DateOrder:   c.DateOrder,
 		ExpireAfter: time.Duration(c.ExpireAfter),
 		Scopes:      models.SplitScopes(c.Scopes...),
@@ -95,6 +97,13 @@ func (c *importCommand) options(a *app.App, bar *progress) importer.Options {
 		options.Scopes = []string{keys.DefaultScope}
 	}
 	return options
+}
+
+func (c *importCommand) apis() (apis []string) {
+	for _, api := range c.API {
+		apis = append(apis, models.Trim(api))
+	}
+	return apis
 }
 
 func (c *importCommand) report(summary importer.Summary, file *importer.File, served app.Served) {
@@ -133,6 +142,9 @@ func (c *importCommand) report(summary importer.Summary, file *importer.File, se
 	}
 	for _, note := range slices.Sorted(maps.Keys(file.Notes)) {
 		fmt.Printf("Note: %s of the keys %s.\n", count(file.Notes[note]), note)
+	}
+	for _, warning := range file.Warnings {
+		fmt.Fprintln(os.Stderr, "Warning:", warning)
 	}
 }
 

@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 )
@@ -56,6 +57,67 @@ func TestSpecialValuesAndResavedIdentifiers(t *testing.T) {
 		}
 		if !strings.Contains(got, test.want) {
 			t.Errorf("%q: got %q, want %q", test.content, got, test.want)
+		}
+	}
+}
+
+func TestOnePageOfAnExportIsImportedWithAWarning(t *testing.T) {
+	rows := func(n int) string { return fmt.Sprintf(`[{"name": "a", "key": "%s%d"}]`, secret, n) }
+	first := `{"data": ` + rows(1) + `, "next": "/key-auths?offset=x", "offset": "x"}`
+	last := `{"data": ` + rows(2) + `, "next": null}`
+	for _, test := range []reading{
+		{"kong", first, "deck gateway dump"},
+		{"kong", last, ""},
+		{"kong", first + last, ""},
+		{"kong", last + "\n" + first + "\n", ""},
+		{"aws", `{"items": ` + rows(1) + `, "NextToken": "x"}`, "without --max-items"},
+		{"aws", `{"items": ` + rows(1) + `, "position": "x"}`, `"position" is set`},
+		{"aws", "NextToken: x\nitems: " + rows(1), `"NextToken" is set`},
+		{"plain", `{"count": 9, "next": "http://api/?page=2", "results": ` + rows(1) + `}`, "Fetch each page"},
+		{"plain", `{"data": ` + rows(1) + `, "links": {"next": "http://api/?page=2"}}`, `"next" is set`},
+		{"plain", `{"data": ` + rows(1) + `, "next_page_url": "http://api/?page=2"}`, `"next_page_url" is set`},
+		{"plain", `{"data": ` + rows(1) + `, "pagination": {"cursor": "x", "hasMore": true}}`, `"hasMore" is set`},
+		{"plain", `{"data": ` + rows(1) + `, "pagination": {"cursor": "x", "hasMore": false}}`, ""},
+		{"plain", `{"name": "a", "key": "` + secret + `", "position": 3}`, ""},
+	} {
+		file, err := read(test.format, test.content)
+		if err != nil || len(file.Rows) == 0 {
+			t.Fatalf("%s: got %v", test.content, err)
+		}
+		got := strings.Join(file.Warnings, " ")
+		if strings.Contains(got, "paged export") != (test.want != "") || !strings.Contains(got, test.want) {
+			t.Errorf("%s: got %q, want %q", test.content, got, test.want)
+		}
+	}
+}
+
+func TestRootKeysAndOtherAPIsAreLeftOut(t *testing.T) {
+	unkey := fmt.Sprintf("name,hash,key_auth_id,for_workspace_id\n"+
+		"shop,%064x,ks_shop,NULL\nstaff,%064x,ks_staff,\nroot,%064x,ks_root,ws_1\n", 1, 2, 3)
+	aws := "name,key,UsagePlanIds\nboth,key-1,'a,b'\none,key-2,b\nnone,key-3,\n"
+	betterAuth := fmt.Sprintf("name,key,configId\nold,%043d,\nnew,1%042d,default\nstaff,2%042d,staff\n", 0, 0, 0)
+	for _, test := range []struct{ format, content, api, want string }{
+		{"unkey", unkey, "", `several APIs (key_auth_id): "ks_shop" (1 key), "ks_staff" (1 key). Here`},
+		{"unkey", unkey, "", "[shop staff] ["},
+		{"unkey", unkey, "", "are Unkey's root keys, which manage a workspace, and are skipped:1"},
+		{"unkey", unkey, "ks_shop", "[shop] ["},
+		{"unkey", unkey, "ks_root", `no key is for the API "ks_root"; the file has "ks_shop"`},
+		{"aws", aws, "a", "[both] ["},
+		{"better-auth", betterAuth, "default", "[old new] ["},
+		{"plain", "name,key\nA,key-1", "a", "does not say which API"},
+	} {
+		options := Options{Format: test.format, Scopes: []string{"a"}, APIs: strings.Fields(test.api)}
+		file, err := Read([]byte(test.content), options)
+		got := fmt.Sprint(err)
+		if err == nil {
+			var names []string
+			for _, row := range file.Rows {
+				names = append(names, row.Key.Name)
+			}
+			got = fmt.Sprint(names, file.Warnings, file.Notes)
+		}
+		if !strings.Contains(got, test.want) || (test.api != "" && strings.Contains(got, "mixes")) {
+			t.Errorf("%s with %q: got %s, want %s", test.format, test.api, got, test.want)
 		}
 	}
 }

@@ -25,6 +25,11 @@ type format struct {
 	read func(*rowReader)
 	// lastWins is true for a system in which a later row replaces an earlier row with the same key.
 	lastWins bool
+	// api is the column that says which of the system's APIs accept a key, and defaultAPI is what an empty cell means.
+	// apiKind is the system's own word for them.
+	api, defaultAPI, apiKind string
+	// otherPages tells the operator how to get the rest of a paged export.
+	otherPages string
 }
 
 var formats = map[string]format{
@@ -53,9 +58,11 @@ var formats = map[string]format{
 		read:   readSanctum,
 	},
 	"unkey": {
-		secret: []string{"hash"},
-		owner:  []string{"externalid", "ownerid", "identityid"},
-		read:   readSHA256,
+		secret:  []string{"hash"},
+		owner:   []string{"externalid", "ownerid", "identityid"},
+		read:    readUnkey,
+		api:     "keyauthid",
+		apiKind: "APIs (key_auth_id)",
 	},
 	"drf": {
 		secret: []string{"hashedkey"},
@@ -64,20 +71,29 @@ var formats = map[string]format{
 		read:   readDRF,
 	},
 	"better-auth": {
-		secret: []string{"key"},
-		owner:  []string{"referenceid", "userid"},
-		read:   readBetterAuth,
+		secret:     []string{"key"},
+		owner:      []string{"referenceid", "userid"},
+		read:       readBetterAuth,
+		api:        "configid",
+		defaultAPI: "default",
+		apiKind:    "configurations (configId)",
 	},
 	"kong": {
-		secret: []string{"key"},
-		owner:  []string{"customid", "username", "consumerid", "consumer"},
-		read:   readPlain,
+		secret:     []string{"key"},
+		owner:      []string{"customid", "username", "consumerid", "consumer"},
+		read:       readPlain,
+		api:        "wsid",
+		apiKind:    "workspaces (ws_id)",
+		otherPages: "Fetch the path in next until it is null, or export all keys with `deck gateway dump`.",
 	},
 	"aws": {
-		secret:   []string{"key", "value"},
-		owner:    []string{"customerid"},
-		read:     readPlain,
-		lastWins: true,
+		secret:     []string{"key", "value"},
+		owner:      []string{"customerid"},
+		read:       readPlain,
+		lastWins:   true,
+		api:        "usageplanids",
+		apiKind:    "usage plans",
+		otherPages: "Run `aws apigateway get-api-keys --include-values` without --max-items and --no-paginate.",
 	},
 }
 
@@ -128,6 +144,13 @@ func readSHA256(r *rowReader) {
 		r.reject("The %s is not a SHA-256: 64 hex digits, or 43 or 44 characters of base64.", r.format.secret[0])
 	}
 	r.setPrefix(r.get("start", "prefix"))
+}
+
+func readUnkey(r *rowReader) {
+	readSHA256(r)
+	if r.get("pendingmigrationid") != "" {
+		r.note("have a pending_migration_id, so another system made their hash; try one of them")
+	}
 }
 
 func readBetterAuth(r *rowReader) {

@@ -28,6 +28,8 @@ type Options struct {
 	APIHasNoScopes bool
 	// ByOwner gives each of the file's owners an account, under that external id.
 	ByOwner bool
+	// APIs, if not empty, skips the keys of all other APIs.
+	APIs []string
 	// DateOrder is "dmy" or "mdy". It says how to read an ambiguous date such as 04/03/2030.
 	DateOrder string
 	// ExpireAfter, if set, makes each key expire at most this long after its creation.
@@ -61,6 +63,8 @@ type File struct {
 	Rows   []*Row
 	// Notes maps each remark for the operator to the number of rows that the remark applies to.
 	Notes map[string]int
+	// Warnings say how the file as a whole may lock customers out, or let the wrong keys in.
+	Warnings []string
 }
 
 // BadRowsError names every row that cannot be imported.
@@ -97,7 +101,7 @@ func Read(content []byte, options Options) (*File, error) {
 	case len(r.problems) > 0:
 		return nil, &BadRowsError{r.problems}
 	default:
-		return &r.file, nil
+		return &r.file, r.checkAPIs()
 	}
 }
 
@@ -114,25 +118,28 @@ type fileReader struct {
 	hints map[string]int
 	// ownerKind is the tokenable_type of the first row of a Sanctum file.
 	ownerKind string
+	// keysOfAPI counts the rows that name each API.
+	keysOfAPI map[string]int
 }
 
 func newFileReader(format format, options Options) *fileReader {
 	return &fileReader{
-		Options: options,
-		format:  format,
-		dates:   dateParser{order: options.DateOrder},
-		file:    File{Format: options.Format, Notes: map[string]int{}},
-		byHash:  map[string]*Row{},
-		hints:   map[string]int{},
+		Options:   options,
+		format:    format,
+		dates:     dateParser{order: options.DateOrder},
+		file:      File{Format: options.Format, Notes: map[string]int{}},
+		byHash:    map[string]*Row{},
+		hints:     map[string]int{},
+		keysOfAPI: map[string]int{},
 	}
 }
 
 func (r *fileReader) readAll(content []byte) error {
 	lines := countLines(content)
-	return readRecords(content, r.format, func(record record) {
+	facts, err := readRecords(content, r.format, func(record record) {
 		r.progress("Reading", record.line, lines)
 		row := &rowReader{fileReader: r, record: record, Row: Row{Line: record.line}}
-		if record.problem == "" {
+		if record.problem == "" && row.isWanted() {
 			row.read()
 			row.add()
 		}
@@ -140,6 +147,8 @@ func (r *fileReader) readAll(content []byte) error {
 			r.problems = append(r.problems, fmt.Sprintf("line %d: %s", record.line, problem))
 		}
 	})
+	r.warnAbout(facts)
+	return err
 }
 
 func (r *rowReader) add() {

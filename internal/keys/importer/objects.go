@@ -19,6 +19,7 @@ type objectWalker struct {
 	format format
 	each   func(record)
 	found  bool
+	facts  fileFacts
 }
 
 // isJSONLines reports whether the content has one JSON object on each line.
@@ -39,8 +40,7 @@ const commentProblem = "It has a comment, which JSON does not allow. Remove the 
 func errComment(line int) error { return fmt.Errorf("line %d: %s", line, commentProblem) }
 
 // readJSON reads JSON Lines, a list or a single object. To save memory, it parses one item at a time.
-func readJSON(content []byte, f format, each func(record)) error {
-	w := &objectWalker{format: f, each: each}
+func (w *objectWalker) readJSON(content []byte) error {
 	if isJSONLines(content) {
 		w.readLines(content)
 		return w.check()
@@ -93,12 +93,11 @@ func (w *objectWalker) readLines(content []byte) {
 	}
 }
 
-func readYAML(content []byte, f format, each func(record)) error {
+func (w *objectWalker) readYAML(content []byte) error {
 	root, err := yamlfile.Parse("the file", content)
 	if err != nil {
 		return err
 	}
-	w := &objectWalker{format: f, each: each}
 	if root != nil {
 		w.walk(root, nil, false)
 	}
@@ -114,7 +113,9 @@ func (w *objectWalker) check() error {
 
 // wrappers lists the fields in which exports put their rows. The walker enters no other field,
 // because Kong's export also has fields named "key" that are not API keys.
-var wrappers = []string{"items", "data", "keys", "rows", "fields", "consumers", "keyauthcredentials"}
+var wrappers = []string{
+	"items", "item", "data", "results", "keys", "rows", "fields", "consumers", "keyauthcredentials",
+}
 
 // walk calls w.each for every row in node. If mustBeRow is true, an object without a secret also counts
 // as a row, so that it is reported as an error. A row inherits the names of its parent, a Kong consumer.
@@ -146,6 +147,9 @@ func (w *objectWalker) walk(node, parent *yaml.Node, mustBeRow bool) {
 		w.found = w.found || w.format.hasSecretIn(row.columns)
 		w.each(row)
 		return
+	}
+	if parent == nil && wrapped != nil {
+		w.facts.notePage(node)
 	}
 	for _, pair := range wrapped {
 		w.walk(pair[1], node, pair[0].Value != "consumers") // A consumer may have no key.

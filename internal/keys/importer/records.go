@@ -73,7 +73,7 @@ func countLines(content []byte) int { return 1 + bytes.Count(content, []byte("\n
 
 // A YAML file starts, after any comments, with a document marker or with a key.
 var yamlStart = regexp.MustCompile(
-	`^(\s*#.*\n)*\s*(---|(_format_version|_info|_transform|_workspace|consumers|services|items):)`)
+	`^(\s*#.*\n)*\s*(---|(_format_version|_info|_transform|_workspace|consumers|services|items|NextToken):)`)
 
 // isBinaryFile recognizes the first bytes of a zip, gzip or SQLite file.
 // The content is already decoded as text, which has turned gzip's second byte into U+2039.
@@ -84,22 +84,24 @@ func isBinaryFile(start []byte) bool {
 }
 
 // readRecords detects whether the content is JSON, YAML or a table, and calls each with every record.
-func readRecords(content []byte, f format, each func(record)) error {
+func readRecords(content []byte, f format, each func(record)) (facts fileFacts, err error) {
+	walker := &objectWalker{format: f, each: each}
 	content = bytes.ReplaceAll(content, []byte("\r\n"), []byte("\n"))
 	content = bytes.ReplaceAll(content, []byte("\r"), []byte("\n"))
 	start := bytes.TrimSpace(content)
 	switch {
 	case len(start) == 0:
-		return errors.New("the file is empty")
+		err = errors.New("the file is empty")
 	case isBinaryFile(start):
-		return errors.New("this is a workbook, an archive or a database; export the keys' table from it as CSV")
+		err = errors.New("this is a workbook, an archive or a database; export the keys' table from it as CSV")
 	case start[0] == '{' || start[0] == '[':
-		return readJSON(content, f, each)
+		err = walker.readJSON(content)
 	case commentedJSON.Match(start[:min(len(start), 4096)]):
-		return errComment(countLines(content[:bytes.IndexAny(content, "/#")]))
+		err = errComment(countLines(content[:bytes.IndexAny(content, "/#")]))
 	case yamlStart.Match(start[:min(len(start), 4096)]):
-		return readYAML(content, f, each)
+		err = walker.readYAML(content)
 	default:
-		return readTable(content, f, each)
+		err = readTable(content, f, each)
 	}
+	return walker.facts, err
 }
