@@ -23,16 +23,17 @@ import (
 )
 
 type importCommand struct {
-	File        string          `arg:"" help:"CSV, JSON, JSON Lines or YAML, or - for standard input."`
-	From        string          `required:"" placeholder:"FORMAT" help:"sha256, plain, bcrypt, sanctum, unkey, drf, better-auth, kong or aws."`
-	Account     string          `placeholder:"NAME" help:"The account for the rows that name none. It is created if need be."`
-	ByOwner     bool            `help:"Give each owner in the file an account, under that external id."`
-	API         []string        `name:"api" placeholder:"ID" help:"Import only the keys of this API, if the file mixes several."`
-	Scopes      []string        `placeholder:"SCOPE" help:"The scopes of the rows that name none, or only *."`
-	OpenAPI     config.Source   `name:"openapi" placeholder:"FILE|URL" help:"Your API's description, if no server has started with it yet."`
-	DateOrder   string          `enum:"dmy,mdy," default:"" placeholder:"ORDER" help:"dmy or mdy: how to read a date such as 04/03/2030."`
-	ExpireAfter config.Duration `placeholder:"TIME" help:"End each key this long after its creation, as Sanctum's expiration setting does."`
-	DryRun      bool            `help:"Check the file and say what would happen, but write nothing."`
+	File          string          `arg:"" help:"CSV, JSON, JSON Lines or YAML, or - for standard input."`
+	From          string          `required:"" placeholder:"FORMAT" help:"sha256, plain, bcrypt, sanctum, unkey, drf, better-auth, kong or aws."`
+	Account       string          `placeholder:"NAME" help:"The account for the rows that name none. It is created if need be."`
+	ByOwner       bool            `help:"Give each owner in the file an account, under that external id."`
+	API           []string        `name:"api" placeholder:"ID" help:"Import only the keys of this API, if the file mixes several."`
+	Scopes        []string        `placeholder:"SCOPE" help:"The scopes of the rows that name none, or only *."`
+	OpenAPI       config.Source   `name:"openapi" placeholder:"FILE|URL" help:"Your API's description, if no server has started with it yet."`
+	DateOrder     string          `enum:"dmy,mdy," default:"" placeholder:"ORDER" help:"dmy or mdy: how to read a date such as 04/03/2030."`
+	ExpireAfter   config.Duration `placeholder:"TIME" help:"End each key this long after its creation, as Sanctum's expiration setting does."`
+	WithoutLimits bool            `help:"Leave out the other system's rate limits and remaining uses."`
+	DryRun        bool            `help:"Check the file and say what would happen, but write nothing."`
 }
 
 func (c *importCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) error {
@@ -76,15 +77,16 @@ func (c *importCommand) content() ([]byte, error) {
 
 func (c *importCommand) options(a *app.App, bar *progress) importer.Options {
 	options := importer.Options{
-		Format:      strings.ToLower(models.Trim(c.From)),
-		ByOwner:     c.ByOwner,
-		APIs:        c.apis(),
-		DateOrder:   c.DateOrder,
-		ExpireAfter: time.Duration(c.ExpireAfter),
-		Scopes:      models.SplitScopes(c.Scopes...),
-		TestPrefix:  string(a.Settings.Keys.TestPrefix),
-		Now:         a.Clock.Now(),
-		Progress:    bar.show,
+		Format:        strings.ToLower(models.Trim(c.From)),
+		ByOwner:       c.ByOwner,
+		APIs:          c.apis(),
+		WithoutLimits: c.WithoutLimits,
+		DateOrder:     c.DateOrder,
+		ExpireAfter:   time.Duration(c.ExpireAfter),
+		Scopes:        models.SplitScopes(c.Scopes...),
+		TestPrefix:    string(a.Settings.Keys.TestPrefix),
+		Now:           a.Clock.Now(),
+		Progress:      bar.show,
 	}
 	if len(options.Scopes) > 0 {
 		options.AllScopes = options.Scopes
@@ -142,6 +144,13 @@ func (c *importCommand) report(summary importer.Summary, file *importer.File, se
 	}
 	for _, note := range slices.Sorted(maps.Keys(file.Notes)) {
 		fmt.Printf("Note: %s of the keys %s.\n", count(file.Notes[note]), note)
+	}
+	if summary.AbovePlan > 0 {
+		fmt.Printf("Note: %s of the keys have a rate limit above their plan's, so the plan's limit applies.\n",
+			count(summary.AbovePlan))
+	}
+	if summary.NewAccounts > 0 {
+		fmt.Println("Note: a new account has the limits of its plan. `keyward admin set-account` shows and changes them.")
 	}
 	for _, warning := range file.Warnings {
 		fmt.Fprintln(os.Stderr, "Warning:", warning)

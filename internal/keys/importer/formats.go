@@ -30,6 +30,8 @@ type format struct {
 	api, defaultAPI, apiKind string
 	// otherPages tells the operator how to get the rest of a paged export.
 	otherPages string
+	// omission says what decides access in that system, but is not in its export.
+	omission string
 }
 
 var formats = map[string]format{
@@ -63,6 +65,8 @@ var formats = map[string]format{
 		read:    readUnkey,
 		api:     "keyauthid",
 		apiKind: "APIs (key_auth_id)",
+		omission: "Unkey keeps permissions, IP allowlists and newer rate limits in other tables. " +
+			"Only what is in this file is imported.",
 	},
 	"drf": {
 		secret: []string{"hashedkey"},
@@ -94,6 +98,7 @@ var formats = map[string]format{
 		api:        "usageplanids",
 		apiKind:    "usage plans",
 		otherPages: "Run `aws apigateway get-api-keys --include-values` without --max-items and --no-paginate.",
+		omission:   "AWS admits a key only to the APIs of its usage plans. Here, every enabled key that is imported works.",
 	},
 }
 

@@ -30,6 +30,8 @@ type Options struct {
 	ByOwner bool
 	// APIs, if not empty, skips the keys of all other APIs.
 	APIs []string
+	// WithoutLimits leaves out the other system's rate limits and remaining uses.
+	WithoutLimits bool
 	// DateOrder is "dmy" or "mdy". It says how to read an ambiguous date such as 04/03/2030.
 	DateOrder string
 	// ExpireAfter, if set, makes each key expire at most this long after its creation.

@@ -118,7 +118,7 @@ var wrappers = []string{
 }
 
 // walk calls w.each for every row in node. If mustBeRow is true, an object without a secret also counts
-// as a row, so that it is reported as an error. A row inherits the names of its parent, a Kong consumer.
+// as a row, so that it is reported as an error. A row inherits from its parent, a Kong consumer.
 func (w *objectWalker) walk(node, parent *yaml.Node, mustBeRow bool) {
 	if node.Kind == yaml.SequenceNode {
 		for _, item := range node.Content {
@@ -139,17 +139,14 @@ func (w *objectWalker) walk(node, parent *yaml.Node, mustBeRow bool) {
 	// phpMyAdmin's export also has objects for its header and for the database. Those have a type.
 	lacksSecretByMistake := mustBeRow && wrapped == nil && row.get("type") == ""
 	if w.format.hasSecretIn(row.columns) || lacksSecretByMistake {
-		for pair := range pairsOf(parent) {
-			if name := columnName(pair[0].Value); name == "username" || name == "customid" {
-				row.set(name, pair[1])
-			}
-		}
+		row.inheritFromConsumer(parent)
 		w.found = w.found || w.format.hasSecretIn(row.columns)
 		w.each(row)
 		return
 	}
 	if parent == nil && wrapped != nil {
 		w.facts.notePage(node)
+		w.facts.hasConsumerPlugins = w.facts.hasConsumerPlugins || hasConsumerPlugins(node)
 	}
 	for _, pair := range wrapped {
 		w.walk(pair[1], node, pair[0].Value != "consumers") // A consumer may have no key.

@@ -12,6 +12,8 @@ type fileFacts struct {
 	nextPageField string
 	// hasLastPage is true if a page points to no other. Pages can be joined in any order.
 	hasLastPage bool
+	// hasConsumerPlugins is true if a Kong file restricts consumers outside their own entries.
+	hasConsumerPlugins bool
 }
 
 var (

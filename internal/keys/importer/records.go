@@ -17,6 +17,8 @@ type record struct {
 	line    int
 	columns map[string]int
 	cells   []string
+	// lostRules names the Kong rules on the key's consumer that have no equivalent.
+	lostRules []string
 	// problem, if set, says why the record could not be parsed.
 	problem string
 }

@@ -10,7 +10,6 @@ import (
 	"time"
 	"unicode"
 
-	"keyward/internal/keys"
 	"keyward/models"
 )
 
@@ -50,10 +49,7 @@ func (r *rowReader) read() {
 	r.readScopes()
 	r.readTimes()
 	r.readRevocation()
-	r.readBudget()
-	if r.get("remainingrequests", "remaining", "refillamount", "ratelimitmax", "usageplanids") != "" {
-		r.note("had limits of their own, which do not come along: their account's plan holds")
-	}
+	r.readLimits()
 }
 
 func (r *rowReader) readNames() {
@@ -85,6 +81,7 @@ func (r *rowReader) readEnvironment() {
 	case slices.Contains([]string{"test", "sandbox", "staging", "dev", "development"}, name),
 		name == "" && hasTestPrefix:
 		r.Key.Environment = models.Test
+		r.note("are sandbox keys, which the gateway refuses unless sandbox_upstream is set")
 	case slices.Contains([]string{"live", "production", "prod", ""}, name):
 		r.Key.Environment = models.Live
 	default:
@@ -173,16 +170,6 @@ func (r *rowReader) readTTL() *time.Time {
 	default:
 		r.note("have a ttl, which counts from now and not from the export")
 		return new(r.Now.Add(time.Duration(seconds) * time.Second))
-	}
-}
-
-// readBudget gives the key a locked budget, because whoever imports keys is the operator.
-func (r *rowReader) readBudget() {
-	problems := models.FieldErrors{}
-	input := keys.ParseBudget(r.get("budgetcredits"), r.get("budgetcalls"), r.get("budgetperiod"))
-	r.Key.Budget = input.Check(problems, true)
-	if err := problems.Err(); err != nil {
-		r.reject("%v", err)
 	}
 }
 

@@ -78,4 +78,10 @@ func (r *fileReader) warnAbout(facts fileFacts) {
 			"The keys on the other pages will not work until you import them too. %s",
 			models.Quote(facts.nextPageField), cmp.Or(r.format.otherPages, "Fetch each page until that field is empty."))
 	}
+	if facts.hasConsumerPlugins {
+		r.warn("The file's list of plugins limits or blocks some consumers. Those plugins are not imported.")
+	}
+	if r.format.omission != "" {
+		r.warn("%s", r.format.omission)
+	}
 }

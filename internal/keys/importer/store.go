@@ -31,6 +31,8 @@ type Summary struct {
 	// Revoked counts the known keys that this import revoked, because the file marks them as revoked.
 	Known, Revoked        int
 	Accounts, NewAccounts int
+	// AbovePlan counts the new keys whose own rate limit is higher than their plan's, which also applies.
+	AbovePlan int
 }
 
 const rowsPerQuery = 1000
@@ -154,6 +156,9 @@ func (s Store) assignAccounts(
 			row.Key.AccountID = account.ID
 			row.Key.CreatedBy = actor.ID
 			row.Key.Generation = 1
+			if limit := row.Key.PerMinute; limit != nil && *limit > s.Keys.Plans.Of(account).PerMinute {
+				summary.AbovePlan++
+			}
 		}
 		event := audit.Event{
 			Action:     models.ActionKeysImported,
@@ -177,7 +182,7 @@ var (
 	keyTable = database.Bulk{Table: "api_keys", Columns: []string{
 		"id", "account_id", "name", "search_text", "environment", "scopes",
 		"expires_at", "revoked_at", "created_at", "created_by",
-		"generation", "prefix", "last4", "sweep_at", "rotated_by", "previous_prefix", "budget",
+		"generation", "prefix", "last4", "sweep_at", "rotated_by", "previous_prefix", "budget", "per_minute",
 	}}
 	secretTable = database.Bulk{
 		Table:       "key_secrets",
@@ -203,7 +208,7 @@ func insert(tx *database.Tx, rows []*Row, options Options) error {
 		return append(values,
 			k.ID, k.AccountID, k.Name, k.SearchText, string(k.Environment), string(scopes),
 			k.ExpiresAt, k.RevokedAt, k.CreatedAt, k.CreatedBy,
-			k.Generation, k.Prefix, k.Last4, k.SweepAt, "", "", budget)
+			k.Generation, k.Prefix, k.Last4, k.SweepAt, "", "", budget, (*int64)(k.PerMinute))
 	})
 	if err != nil {
 		return err
