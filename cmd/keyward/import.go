@@ -152,6 +152,9 @@ func (c *importCommand) report(summary importer.Summary, file *importer.File, se
 	if summary.NewAccounts > 0 {
 		fmt.Println("Note: a new account has the limits of its plan. `keyward admin set-account` shows and changes them.")
 	}
+	if advice := file.ClientAdvice(served.KeyHeaders, served.KeySchemes); advice != "" {
+		fmt.Println(advice)
+	}
 	for _, warning := range file.Warnings {
 		fmt.Fprintln(os.Stderr, "Warning:", warning)
 	}

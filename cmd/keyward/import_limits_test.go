@@ -41,3 +41,20 @@ func TestImportedLimitsAreEnforced(t *testing.T) {
 		}
 	})
 }
+
+func TestAnImportNamesTheSettingThatOldClientsNeed(t *testing.T) {
+	t.Parallel()
+	sh := newShell(t, "")
+	sh.createOwner()
+	bring := func(format, rows string) outcome {
+		return sh.run(rows, "admin", "import", "-", "--from", format, "--account", "Acme")
+	}
+	const kong = "key\nan-old-key-0123456789\n"
+	bring("drf", fmt.Sprintf("prefix,hashed_key\nAbCd1234,sha512$$%0128d\n", 1)).
+		want(0, "`Authorization: Api-Key <key>`", "`keys: {schemes: [Bearer, Api-Key]}`")
+	const setting = "keys: {headers: [X-API-Key, Authorization, apikey]}"
+	bring("kong", kong).want(0, "`apikey: <key>`", setting)
+
+	sh.serve("--config", sh.write("server.yaml", setting)).stop()
+	bring("kong", kong).want(0, "which the server accepts")
+}

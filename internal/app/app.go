@@ -151,6 +151,8 @@ func (a *App) build(ctx context.Context) error {
 	}
 	a.Served = servedBy(a.plans, a.Routes)
 	a.Served.PublicURL = a.PublicURL
+	a.Served.KeyHeaders = a.Settings.Keys.Headers
+	a.Served.KeySchemes = a.Settings.Keys.Schemes
 	if a.isCommand() {
 		if err := a.inheritServerSettings(ctx); err != nil {
 			return err

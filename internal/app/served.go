@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"keyward/internal/catalog"
+	"keyward/internal/platform/config"
 	"keyward/models"
 )
 
@@ -24,6 +25,9 @@ type Served struct {
 	// Guarded lists the scopes of the guarded API, without the scopes that are only for owners.
 	Scopes  []string `json:"scopes"`
 	Guarded []string `json:"guarded"`
+	// KeyHeaders and KeySchemes say how clients can send a key. An older release stored neither.
+	KeyHeaders []config.Token `json:"key_headers,omitempty"`
+	KeySchemes []config.Token `json:"key_schemes,omitempty"`
 	// Spellings has the scopes that match in any letter case.
 	Spellings catalog.Spellings `json:"spellings,omitempty"`
 	// PublicURL is the base of the links that a command prints.
@@ -133,6 +137,10 @@ func (a *App) inheritServerSettings(ctx context.Context) error {
 		a.Served.Scopes = last.Scopes
 		a.Served.Guarded = last.Guarded
 		a.Served.Spellings = last.Spellings
+	}
+	if a.Settings.Config == "" && last.KeyHeaders != nil {
+		a.Served.KeyHeaders = last.KeyHeaders
+		a.Served.KeySchemes = last.KeySchemes
 	}
 	if a.Settings.Config == "" {
 		a.plans = nil

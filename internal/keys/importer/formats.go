@@ -32,6 +32,8 @@ type format struct {
 	otherPages string
 	// omission says what decides access in that system, but is not in its export.
 	omission string
+	// header and scheme are where the system looks for a key by default.
+	header, scheme string
 }
 
 var formats = map[string]format{
@@ -58,6 +60,8 @@ var formats = map[string]format{
 		needs:  []string{"id"},
 		owner:  []string{"tokenableid"},
 		read:   readSanctum,
+		header: "Authorization",
+		scheme: "Bearer",
 	},
 	"unkey": {
 		secret:  []string{"hash"},
@@ -73,6 +77,8 @@ var formats = map[string]format{
 		needs:  []string{"prefix"},
 		owner:  []string{"externalid"},
 		read:   readDRF,
+		header: "Authorization",
+		scheme: "Api-Key",
 	},
 	"better-auth": {
 		secret:     []string{"key"},
@@ -81,6 +87,7 @@ var formats = map[string]format{
 		api:        "configid",
 		defaultAPI: "default",
 		apiKind:    "configurations (configId)",
+		header:     "X-API-Key",
 	},
 	"kong": {
 		secret:     []string{"key"},
@@ -89,6 +96,7 @@ var formats = map[string]format{
 		api:        "wsid",
 		apiKind:    "workspaces (ws_id)",
 		otherPages: "Fetch the path in next until it is null, or export all keys with `deck gateway dump`.",
+		header:     "apikey",
 	},
 	"aws": {
 		secret:     []string{"key", "value"},
@@ -99,6 +107,7 @@ var formats = map[string]format{
 		apiKind:    "usage plans",
 		otherPages: "Run `aws apigateway get-api-keys --include-values` without --max-items and --no-paginate.",
 		omission:   "AWS admits a key only to the APIs of its usage plans. Here, every enabled key that is imported works.",
+		header:     "X-API-Key",
 	},
 }
 
