@@ -11,12 +11,12 @@ import (
 )
 
 var (
-	tryLater = &smtp.SMTPError{Code: 451, Message: "try again later"}
-	local    = Options{Server: "smtp://localhost"}
+	errTryLater = &smtp.SMTPError{Code: 451, Message: "try again later"}
+	local       = Options{Server: "smtp://localhost"}
 )
 
 func TestRetrySchedule(t *testing.T) {
-	relay := &relay{refusal: tryLater}
+	relay := &relay{refusal: errTryLater}
 	mailer := relay.start(t, local)
 	mailer.SendLater(hello)
 	for i, seconds := range []int{0, 2, 4, 8, 16, 32, 64, 128, 256, 300, 300, 300, 300, 300} {
@@ -52,8 +52,8 @@ func TestARejectedMessageIsNotRetried(t *testing.T) {
 }
 
 func TestCloseMakesALastAttempt(t *testing.T) {
-	for _, lastReply := range []error{nil, tryLater} {
-		relay := &relay{refusal: tryLater}
+	for _, lastReply := range []error{nil, errTryLater} {
+		relay := &relay{refusal: errTryLater}
 		mailer := relay.start(t, local)
 		mailer.SendLater(hello)
 		_ = mailer.Flush(t.Context())
