@@ -35,6 +35,8 @@ var (
 	errNotATime = errors.New("is not one such as 2030-01-31 or 2030-01-31T12:00:00Z")
 
 	unixTime = regexp.MustCompile(`^(\d{9,10}|\d{12,13})(\.\d+)?$`)
+	// serialDate is a spreadsheet's count of days.
+	serialDate = regexp.MustCompile(`^(\d{1,7}|\d{5}[.,]\d+)$`)
 	// clockPart matches the time of day at the end of a date.
 	clockPart = regexp.MustCompile(`(?i),?(?:\s+at\s+|T|\s+)` +
 		`(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?` + // hour, minute, second and fraction
@@ -54,7 +56,7 @@ func (d *dateParser) parse(text string) (at time.Time, isDate bool, err error) {
 		}
 		return time.UnixMilli(int64(number)).UTC(), false, nil
 	}
-	if scientific.MatchString(text) || (len(text) < 8 && strings.Trim(text, "0123456789") == "") {
+	if scientific.MatchString(text) || serialDate.MatchString(text) {
 		return at, false, errors.New("is a number that a spreadsheet has made of it; export the file again")
 	}
 	clock := clockPart.FindStringSubmatch(text)

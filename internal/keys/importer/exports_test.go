@@ -15,7 +15,8 @@ func TestACommentInJSONIsNamed(t *testing.T) {
 		row + "\n# The end\n":                   "line 2: It has a comment",
 		"[\n" + row + ",\n  // One more\n{}\n]": "line 3: It has a comment",
 		"[\n" + row + " // The only one\n]":     "line 2: It has a comment",
-		"[\n" + row + ",,\n]":                   "not valid JSON",
+		"[\n" + row + ",,\n]":                   "line 2: It is not valid JSON",
+		"{\n \"data\": [\n" + row + ",\n]}":     "line 4: It is not valid JSON",
 	} {
 		if _, err := read("sha256", content); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", content, err, want)
@@ -39,6 +40,9 @@ func TestSpecialValuesAndResavedIdentifiers(t *testing.T) {
 		{"sanctum", sanctum("7,9007199254740992.0,"), "has changed the owner"},
 		{"drf", "prefix,hashed_key\n1.23E+10," + drfHash, "has changed the prefix"},
 		{"drf", "prefix,hashed_key\n123456," + drfHash, "must be 8 letters and digits"},
+		{"unkey", "```csv\nhash,name\n" + digest + ",Pasted\n```\n", "Pasted|live|"},
+		{"unkey", "hash,expires\n" + digest + ",47873.6041666667", "a number that a spreadsheet has made"},
+		{"unkey", "hash,permissions\n" + digest + ",{'files': [' read']}", "[files:read]"},
 		{"plain", "name,key\nA,#NAME?", "made a formula"},
 		{"plain", "name,key\nA,1234567890.0", "rounded the key"},
 		{"unkey", "hash,name,expires,deleted_at_m\n'" + digest + ",NA,NA,0.0", "NA|live|[default]||revoked=false|"},

@@ -35,7 +35,10 @@ var (
 	commentedJSON = regexp.MustCompile(`^(?:(?:(?://|#).*\n|/\*(?s:.*?)\*/)\s*)+(?:\[\s*)?\{`)
 )
 
-const commentProblem = "It has a comment, which JSON does not allow. Remove the comment."
+const (
+	commentProblem = "It has a comment, which JSON does not allow. Remove the comment."
+	syntaxProblem  = "It is not valid JSON. Look for a missing or extra comma or bracket, and write null for NaN."
+)
 
 func errComment(line int) error { return fmt.Errorf("line %d: %s", line, commentProblem) }
 
@@ -68,12 +71,21 @@ func (w *objectWalker) readJSON(content []byte) error {
 	_, afterEnd := decoder.Token()
 	isValid := err == nil && errors.Is(afterEnd, io.EOF)
 	if !isValid {
-		if comment := jsonComment.FindIndex(content); comment != nil {
-			return errComment(countLines(content[:comment[0]]))
-		}
-		return fmt.Errorf("line %d: from here on it is not valid JSON", countLines(content[:decoder.InputOffset()]))
+		return explainInvalidJSON(content, decoder.InputOffset())
 	}
 	return w.check()
+}
+
+// explainInvalidJSON names the line of the first mistake. The content before validUpTo has none.
+func explainInvalidJSON(content []byte, validUpTo int64) error {
+	if comment := jsonComment.FindIndex(content); comment != nil {
+		return errComment(countLines(content[:comment[0]]))
+	}
+	// A decoder stops at the start of a broken item, which can be the whole file.
+	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(content, new(json.RawMessage))); ok {
+		validUpTo = max(validUpTo, syntax.Offset-1)
+	}
+	return fmt.Errorf("line %d: %s", countLines(content[:validUpTo]), syntaxProblem)
 }
 
 func (w *objectWalker) readLines(content []byte) {
@@ -84,7 +96,7 @@ func (w *objectWalker) readLines(content []byte) {
 			w.walk(yamlfile.FromJSON(line, number), nil, true)
 		} else if len(bytes.TrimSpace(line)) > 0 {
 			w.found = true
-			problem := "It is not valid JSON."
+			problem := syntaxProblem
 			if jsonComment.Match(line) {
 				problem = commentProblem
 			}

@@ -77,6 +77,9 @@ func countLines(content []byte) int { return 1 + bytes.Count(content, []byte("\n
 var yamlStart = regexp.MustCompile(
 	`^(\s*#.*\n)*\s*(---|(_format_version|_info|_transform|_workspace|consumers|services|items|NextToken):)`)
 
+// codeFence matches the lines that Markdown puts around a pasted file.
+var codeFence = regexp.MustCompile("(?m)^```\\w* *$")
+
 // isBinaryFile recognizes the first bytes of a zip, gzip or SQLite file.
 // The content is already decoded as text, which has turned gzip's second byte into U+2039.
 func isBinaryFile(start []byte) bool {
@@ -90,6 +93,9 @@ func readRecords(content []byte, f format, each func(record)) (facts fileFacts, 
 	walker := &objectWalker{format: f, each: each}
 	content = bytes.ReplaceAll(content, []byte("\r\n"), []byte("\n"))
 	content = bytes.ReplaceAll(content, []byte("\r"), []byte("\n"))
+	if bytes.HasPrefix(bytes.TrimSpace(content), []byte("```")) {
+		content = codeFence.ReplaceAll(content, nil)
+	}
 	start := bytes.TrimSpace(content)
 	switch {
 	case len(start) == 0:

@@ -125,7 +125,7 @@ func parseScopes(text string) (scopes []string, ok bool) {
 		ok = json.Unmarshal([]byte(text), &byResource) == nil
 		for resource, actions := range byResource {
 			for _, action := range actions {
-				scopes = append(scopes, resource+":"+action)
+				scopes = append(scopes, models.Trim(resource)+":"+models.Trim(action))
 			}
 		}
 	default:
