@@ -150,7 +150,7 @@ func (c *importCommand) report(summary importer.Summary, file *importer.File, se
 			count(summary.AbovePlan))
 	}
 	if summary.NewAccounts > 0 {
-		fmt.Println("Note: a new account has the limits of its plan. `keyward admin set-account` shows and changes them.")
+		fmt.Println("Note: a new account has its plan's limits. `keyward admin set-account` shows and changes them.")
 	}
 	if advice := file.ClientAdvice(served.KeyHeaders, served.KeySchemes); advice != "" {
 		fmt.Println(advice)

@@ -13,7 +13,7 @@ func TestImportedLimitsAreEnforced(t *testing.T) {
 	testenv.OnBothDatabases(t, func(t *testing.T, databaseURL string) {
 		sh := newShell(t, databaseURL)
 		sh.createOwner()
-		rows := "hash,key_auth_id,for_workspace_id,remaining_requests,ratelimit_limit,ratelimit_duration\n"
+		rows := []byte("hash,key_auth_id,for_workspace_id,remaining_requests,ratelimit_limit,ratelimit_duration\n")
 		for secret, cells := range map[string]string{
 			"one-use-left": "shop,,1,,",
 			"one-a-minute": "shop,,,1,60000",
@@ -21,11 +21,11 @@ func TestImportedLimitsAreEnforced(t *testing.T) {
 			"root-key":     "shop,ws_1,,,",
 			"other-api":    "staff,,,,",
 		} {
-			rows += fmt.Sprintf("%x,%s\n", models.HashOf(secret), cells)
+			rows = fmt.Appendf(rows, "%x,%s\n", models.HashOf(secret), cells)
 		}
 		command := []string{"admin", "import", "-", "--from", "unkey", "--account", "Acme"}
-		sh.run(rows, append(command, "--dry-run")...).want(0, "Would import 4 keys", "Warning: The file mixes")
-		sh.run(rows, append(command, "--api", "shop")...).
+		sh.run(string(rows), append(command, "--dry-run")...).want(0, "Would import 4 keys", "Warning: The file mixes")
+		sh.run(string(rows), append(command, "--api", "shop")...).
 			want(0, "Imported 3 keys", "1 of the keys are Unkey's root keys", "1 of the keys have a rate limit above")
 
 		server := sh.serve()

@@ -21,7 +21,8 @@ func (f *File) ClientAdvice(headers, schemes []config.Token) string {
 		for _, item := range current {
 			items = append(items, string(item))
 		}
-		if wanted != "" && !slices.ContainsFunc(items, func(item string) bool { return strings.EqualFold(item, wanted) }) {
+		isWanted := func(item string) bool { return strings.EqualFold(item, wanted) }
+		if wanted != "" && !slices.ContainsFunc(items, isWanted) {
 			settings = append(settings, fmt.Sprintf("%s: [%s]", setting, strings.Join(append(items, wanted), ", ")))
 		}
 	}

@@ -106,7 +106,7 @@ var formats = map[string]format{
 		api:        "usageplanids",
 		apiKind:    "usage plans",
 		otherPages: "Run `aws apigateway get-api-keys --include-values` without --max-items and --no-paginate.",
-		omission:   "AWS admits a key only to the APIs of its usage plans. Here, every enabled key that is imported works.",
+		omission:   "AWS admits a key only to the APIs of its usage plans. Here, every enabled key works.",
 		header:     "X-API-Key",
 	},
 }

@@ -28,7 +28,8 @@ func (r *record) inheritFromConsumer(consumer *yaml.Node) {
 func (r *record) inheritPlugins(plugins []*yaml.Node) {
 	for _, plugin := range plugins {
 		name := textOf(plugin, "name")
-		isEverywhere := textOf(plugin, "service")+textOf(plugin, "route")+textOf(fieldOf(plugin, "config"), "trigger") == ""
+		trigger := textOf(fieldOf(plugin, "config"), "trigger")
+		isEverywhere := textOf(plugin, "service") == "" && textOf(plugin, "route") == "" && trigger == ""
 		switch {
 		case textOf(plugin, "enabled") == "false":
 		case name == "request-termination" && isEverywhere: // Kong has no other way to disable a consumer.

@@ -2,6 +2,7 @@ package importer
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -41,7 +42,7 @@ func (r *rowReader) apis() []string {
 func (r *fileReader) checkAPIs() error {
 	for _, api := range r.APIs {
 		if len(r.keysOfAPI) == 0 {
-			return fmt.Errorf("the file does not say which API each key is for, so leave out --api %s", models.Quote(api))
+			return errors.New("the file does not say which API each key is for, so leave out --api")
 		}
 		if r.keysOfAPI[api] == 0 {
 			return fmt.Errorf("no key is for the API %s; the file has %s", models.Quote(api), r.listAPIs())
@@ -76,7 +77,8 @@ func (r *fileReader) warnAbout(facts fileFacts) {
 	if facts.nextPageField != "" && !facts.hasLastPage {
 		r.warn("The file is only a part of a paged export, because its field %s is set. "+
 			"The keys on the other pages will not work until you import them too. %s",
-			models.Quote(facts.nextPageField), cmp.Or(r.format.otherPages, "Fetch each page until that field is empty."))
+			models.Quote(facts.nextPageField),
+			cmp.Or(r.format.otherPages, "Fetch each page until that field is empty."))
 	}
 	if facts.hasConsumerPlugins {
 		r.warn("The file's list of plugins limits or blocks some consumers. Those plugins are not imported.")
