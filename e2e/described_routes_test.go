@@ -139,13 +139,13 @@ func TestTheWarningAboutScopesThatNoRouteHas(t *testing.T) {
 		owner.delete(owner.mint("pets:write").path).want(200)
 		expiry := api.clock.Now().Add(time.Minute)
 		owner.mintWith(object{"name": "Trial", "scopes": []string{"pets:write"}, "expires_at": expiry})
-		api.LogWarnings(t.Context(), api.Settings, api.Routes)
+		api.WarnOfUnknownScopes(t.Context())
 		equal(t, "a warning before the change", strings.Contains(api.log.String(), "no route has"), false)
 
 		api.describe(t, "\n  /items: {get: {tags: [Items]}}\n  /pets: {get: {tags: [animals]}}")
 		api.clock.Advance(time.Hour)
 		api.restart()
-		api.LogWarnings(t.Context(), api.Settings, api.Routes)
+		api.WarnOfUnknownScopes(t.Context())
 		if log := api.log.String(); !strings.Contains(log, `scopes="pets:read (2 keys)"`) {
 			t.Errorf("the log does not name the one scope that active keys have lost:\n%s", log)
 		}

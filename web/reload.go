@@ -33,7 +33,8 @@ func (s *Server) Reload(ctx context.Context, wanted config.Settings) (needRestar
 	}
 	s.active.Store(next)
 	a.Activate()
-	a.LogWarnings(ctx, a.Settings, a.Routes)
+	a.LogWarnings(ctx)
+	a.WarnOfUnknownScopes(ctx)
 	return needRestart, nil
 }
 

@@ -55,7 +55,7 @@ func serve(ctx context.Context, a *app.App, listener *web.Listener, reloads *rel
 	}
 
 	a.Log.InfoContext(ctx, "listening", "address", listener.Addr().String(), "database", a.DB.Describe())
-	a.LogWarnings(ctx, a.Settings, a.Routes)
+	a.LogWarnings(ctx)
 	if a.Gateway != nil {
 		routeCount := models.Plural(int64(len(a.Guarded.Routes)), "route")
 		fmt.Printf("\nThe gateway at %s guards %s, with %s.", listener.APIURL, a.Settings.Upstream, routeCount)
@@ -70,6 +70,7 @@ func serve(ctx context.Context, a *app.App, listener *web.Listener, reloads *rel
 		fmt.Printf("Create the first account with this one-time link:\n\n  %s\n\n", link)
 	}
 
+	go a.WarnOfUnknownScopes(ctx)
 	go reloads.run(ctx, server, a.Log)
 	tuneGC()
 	if err := server.Run(ctx); err != nil {

@@ -8,19 +8,26 @@ import (
 	"slices"
 
 	"keyward/internal/catalog"
-	"keyward/internal/platform/config"
 	"keyward/models"
 )
 
 // LogWarnings logs what is probably a mistake in the settings and the routes that a server has just loaded.
-func (a *App) LogWarnings(ctx context.Context, settings config.Settings, routes Routes) {
-	if settings.AllowHTTP {
+func (a *App) LogWarnings(ctx context.Context) {
+	if a.Settings.AllowHTTP {
 		a.Log.WarnContext(ctx, "allow_http is on: keys and passwords can cross the network unencrypted")
 	}
-	for _, warning := range routes.Warnings(settings) {
+	for _, warning := range a.Warnings(a.Settings) {
 		a.Log.WarnContext(ctx, "check the settings", "because", warning)
 	}
-	keyCounts, err := a.Keys.CountUnknownScopes(ctx, routes.Catalog)
+}
+
+// WarnOfUnknownScopes logs the scopes that active keys hold and no route has.
+// It reads every key, which takes seconds for a million keys, so a server must not wait for it.
+func (a *App) WarnOfUnknownScopes(ctx context.Context) {
+	keyCounts, err := a.Keys.CountUnknownScopes(ctx, a.Catalog)
+	if ctx.Err() != nil {
+		return
+	}
 	if err != nil {
 		a.Log.ErrorContext(ctx, "cannot compare the keys' scopes with the routes", "error", err)
 	} else if len(keyCounts) > 0 {
