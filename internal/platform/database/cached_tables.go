@@ -61,7 +61,14 @@ func invalidateUpsert(query *gorm.DB) {
 
 // invalidateRawSQL empties the caches after SQL text that changes a cached table.
 func invalidateRawSQL(query *gorm.DB) {
-	if tx := txIn(query.Statement.Context); tx != nil && changesCachedTable.MatchString(query.Statement.SQL.String()) {
+	tx := txIn(query.Statement.Context)
+	if tx == nil {
+		return
+	}
+	text := strings.ToLower(query.Statement.SQL.String())
+	// The pattern is slow, so it runs only if the text names a cached table at all.
+	isNamed := func(table string) bool { return strings.Contains(text, table) }
+	if slices.ContainsFunc(cachedTables, isNamed) && changesCachedTable.MatchString(text) {
 		tx.invalidated = append(tx.invalidated, everyRow)
 	}
 }
