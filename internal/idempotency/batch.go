@@ -1,6 +1,7 @@
 package idempotency
 
 import (
+	"slices"
 	"time"
 
 	"keyward/internal/platform/database"
@@ -88,14 +89,14 @@ func (b *Batch) replace(next record) {
 	b.used += growth
 	b.grown[next.key.pool] += growth
 	*current = next
-	b.changed = append(b.changed, current)
+	if !slices.Contains(b.changed, current) {
+		b.changed = append(b.changed, current)
+	}
 }
 
 // Save adds the statements that store the changes.
 func (b *Batch) Save(pipeline *database.Pipeline) {
-	for _, changed := range b.changed {
-		changed.write(pipeline)
-	}
+	writeRecords(pipeline, b.changed...)
 	for pool, growth := range b.grown {
 		storage.Grow(pipeline, pool, growth)
 	}

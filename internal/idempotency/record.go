@@ -121,21 +121,40 @@ func loadRecord(pipeline *database.Pipeline, key scopedKey) *record {
 	return r
 }
 
-// write adds the statement that makes the key's row equal to the record.
-func (r *record) write(pipeline *database.Pipeline) {
-	if !r.exists() {
-		pipeline.Exec("DELETE FROM stored_answers"+whereKey, r.key.values()...)
-		return
+var answersTable = database.Bulk{
+	Table: "stored_answers",
+	Columns: []string{
+		"account_id", "environment", "key_hash", "fingerprint", "request_id",
+		"status", "header", "resources", "problem", "body", "due_at", "expires_at",
+	},
+	OnConflict: `(account_id, environment, key_hash) DO UPDATE SET
+		fingerprint = excluded.fingerprint, request_id = excluded.request_id, status = excluded.status,
+		header = excluded.header, resources = excluded.resources, problem = excluded.problem,
+		body = excluded.body, due_at = excluded.due_at, expires_at = excluded.expires_at`,
+}
+
+// writeRecords adds the statements that make each key's row equal to its record. No key may appear twice.
+func writeRecords(pipeline *database.Pipeline, records ...*record) {
+	stored := make([]*record, 0, len(records))
+	for _, r := range records {
+		if r.exists() {
+			stored = append(stored, r)
+		} else {
+			pipeline.Exec("DELETE FROM stored_answers"+whereKey, r.key.values()...)
+		}
 	}
-	const upsert = `INSERT INTO stored_answers (account_id, environment, key_hash, fingerprint, request_id,
-			status, header, resources, problem, body, due_at, expires_at)
-		VALUES (?, ?, ?, ?, ?, ?, ?, NULLIF(?, ''), NULLIF(?, ''), ?, ?, ?)
-		ON CONFLICT (account_id, environment, key_hash) DO UPDATE SET
-			fingerprint = excluded.fingerprint, request_id = excluded.request_id, status = excluded.status,
-			header = excluded.header, resources = excluded.resources, problem = excluded.problem,
-			body = excluded.body, due_at = excluded.due_at, expires_at = excluded.expires_at`
-	pipeline.Exec(upsert, append(r.key.values(), r.fingerprint, r.requestID,
-		r.status, r.header, r.resources, r.problem, r.body, r.dueAt, r.expiresAt)...)
+	pipeline.Insert(answersTable, len(stored), func(values []any, i int) []any {
+		r := stored[i]
+		return append(append(values, r.key.values()...), r.fingerprint, r.requestID,
+			r.status, r.header, nullIfEmpty(r.resources), nullIfEmpty(r.problem), r.body, r.dueAt, r.expiresAt)
+	})
+}
+
+func nullIfEmpty(text string) any {
+	if text == "" {
+		return nil
+	}
+	return text
 }
 
 // storedAnswer lets GORM name the table.

@@ -161,7 +161,7 @@ func (c *Claim) Find(ctx context.Context) (*Answer, error) {
 func (c *Claim) Save(tx *database.Tx, answer Answer) error {
 	return tx.Pipelined(func(pipeline *database.Pipeline) error {
 		next := c.newRecord(answer, nil)
-		next.write(pipeline)
+		writeRecords(pipeline, &next)
 		storage.Grow(pipeline, c.key.pool, next.size()-c.storedSize)
 		return nil
 	})
