@@ -116,8 +116,11 @@ func (r *result) runBaseline(ctx context.Context, site *site, keyward *process, 
 	if server == keyward {
 		r.answered += theirs.requests
 	}
-	if err != nil || r.roundTrip == 0 {
+	if err != nil {
 		return err
+	}
+	if r.roundTrip == 0 {
+		return nil
 	}
 	alone, err := neighbourPost.run(ctx, site, keyward.gatewayURL, duration)
 	r.neighbourAlone = append(r.neighbourAlone, alone)

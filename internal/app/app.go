@@ -105,8 +105,11 @@ func openDatabaseAndRoutes(ctx context.Context, options Options) (db *database.D
 		AllowStandby: options.PublicURL == "",
 		Log:          options.Log,
 	})
-	if err != nil || !settings.OpenAPI.IsURL() {
-		return db, routes, err
+	if err != nil {
+		return nil, routes, err
+	}
+	if !settings.OpenAPI.IsURL() {
+		return db, routes, nil
 	}
 	routes, err = downloadRoutes(ctx, settings, download.Copies{DB: db, ReadOnly: options.PublicURL == ""})
 	if err != nil {

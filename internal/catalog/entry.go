@@ -52,7 +52,7 @@ func (e entry) appliesTo(route *Route) bool {
 
 // breadth orders entries so that a wider entry is applied first, and a narrower entry has the last word.
 func (e entry) breadth() []int {
-	wide, anyMethod, literals := 0, 0, 0
+	var wide, anyMethod, literals int
 	if e.isWide() {
 		wide = 1
 	}

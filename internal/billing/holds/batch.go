@@ -54,8 +54,11 @@ func (b *batch) apply(next *step) {
 func (b *batch) reserve(call *Call) (replay *idempotency.Answer, err error) {
 	if call.Claim != nil {
 		replay, err = b.answers.Find(call.Claim)
-		if err != nil || replay != nil {
-			return replay, err
+		if err != nil {
+			return nil, err
+		}
+		if replay != nil {
+			return replay, nil
 		}
 		if err := b.answers.CheckRoom(call.Fallback, call.MaxStorage); err != nil {
 			return nil, err

@@ -49,8 +49,11 @@ func (c Copies) Load(ctx context.Context, source config.Source) ([]byte, error) 
 		return nil, nil
 	}
 	text, err := c.DB.Fact(ctx, factFor(source))
-	if err != nil || text == "" {
+	if err != nil {
 		return nil, err
+	}
+	if text == "" {
+		return nil, nil
 	}
 	reader, err := gzip.NewReader(base64.NewDecoder(base64.StdEncoding, strings.NewReader(text)))
 	if err != nil {
