@@ -48,7 +48,13 @@ type tally struct {
 	// hasCounts is whether the counts would be right if the answer ended now.
 	hasCounts bool
 	isInvalid bool
+	// chunks counts the documents so far. Nearly each chunk of a stream has at least one token.
+	chunks int64
 }
+
+// freeChunks is how long a stream may be and still cost nothing if it ends with an error.
+// A caller can cause such an error after the answer, for example by asking the model to repeat itself.
+const freeChunks = 32
 
 // addDocument reads one JSON object, and reports whether it is an OpenAI chunk that holds nothing but counts.
 func (t *tally) addDocument(text []byte, isEvent bool) (isUsageChunk bool) {
@@ -63,7 +69,7 @@ func (t *tally) addDocument(text []byte, isEvent bool) (isUsageChunk bool) {
 	}
 	switch {
 	case d.isError():
-		t.state = Failed
+		t.fail()
 	case t.format == models.UsageOllama:
 		t.addOllama(&d)
 	case t.format == models.UsageAnthropic:
@@ -71,6 +77,7 @@ func (t *tally) addDocument(text []byte, isEvent bool) (isUsageChunk bool) {
 	default:
 		t.addOpenAI(&d)
 	}
+	t.chunks++
 	if !isEvent && d.Usage != nil && t.format != models.UsageOllama {
 		t.finish()
 	}
@@ -91,9 +98,27 @@ func (t *tally) addOpenAI(d *document) {
 	case "response.failed":
 		t.finish()
 		if t.state == Missing {
-			t.state = Failed
+			t.fail()
 		}
 	}
+}
+
+// fail ends an answer that has reported an error. A long stream is still charged for what it has delivered.
+func (t *tally) fail() {
+	t.state = Failed
+	if t.chunks > freeChunks {
+		t.state = Counted
+		t.output = max(t.output, t.chunks-freeChunks)
+	}
+}
+
+// end is for an answer that has no more bytes.
+func (t *tally) end() {
+	// Ollama puts zeros in every chunk of an OpenAI completion. They are not the counts of a stream that broke off.
+	if t.output == 0 && t.chunks > freeChunks {
+		t.hasCounts = false
+	}
+	t.finish()
 }
 
 func (t *tally) addAnthropic(d *document) {

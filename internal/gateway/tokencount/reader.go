@@ -78,6 +78,6 @@ func (r *Reader) End() (rest []byte) {
 	if r.events != nil {
 		rest = r.events.end()
 	}
-	r.tally.finish()
+	r.tally.end()
 	return rest
 }

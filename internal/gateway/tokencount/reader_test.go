@@ -79,7 +79,11 @@ func TestCountsAreReadHoweverAnAnswerIsSplit(t *testing.T) {
 		"an embedding":    {ollama, `{"embeddings":[[0.1]],"prompt_eval_count":8}`, "8+0", false},
 		"a model loaded":  {ollama, `{"done":true,"done_reason":"load"}`, "0+0", false},
 		"no counts":       {ollama, `{"done":true,"done_reason":"stop"}`, "missing", false},
-		"an error line":   {ollama, `{"done":false}` + "\n" + `{"error":"out of memory"}`, "failed", false},
+		"an error after a long answer": {ollama, strings.Repeat(`{"done":false}`+"\n", 500) + `{"error":"repeat limit"}`,
+			"0+468", false},
+		"zeros in a stream that broke off": {openAI,
+			strings.Repeat(events(`{"choices":[{}],"usage":{"prompt_tokens":0,"completion_tokens":0}}`), 500), "missing", true},
+		"an error line": {ollama, `{"done":false}` + "\n" + `{"error":"out of memory"}`, "failed", false},
 	} {
 		for _, lineEnd := range []string{"\n", "\r\n", "\r"} {
 			answer := strings.ReplaceAll(test.answer, "\n", lineEnd)
