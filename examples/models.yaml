@@ -9,7 +9,8 @@ gateway:
   response_timeout: 10m
 
 # A call needs `reserve` available credits, and is charged for the tokens that it used.
-# Choose a reserve that covers your longest answer. Routes that are not listed, such as /api/pull, stay closed.
+# Choose a reserve that covers your longest prompt and answer.
+# Routes that are not listed, such as /api/pull, stay closed.
 routes:
   - method: POST
     path: /v1/chat/completions

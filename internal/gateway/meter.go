@@ -56,12 +56,13 @@ func (t *proxiedRequest) askForUsage(request *http.Request) (err error) {
 	if _, err := io.ReadFull(t.Body.Reader(), body); err != nil {
 		return err
 	}
-	if changed, clientAsked := tokencount.AskForUsage(request.URL.Path, body); changed != nil {
+	changed, clientAsked, err := tokencount.AskForUsage(request.URL.Path, body)
+	if changed != nil {
 		t.Body.Close()
 		t.Body = spoolOf(changed)
 		t.body.meter.hidesUsage = !clientAsked
 	}
-	return nil
+	return err
 }
 
 // askForReadableAnswer keeps the client from asking for an answer in which the cost cannot be read.

@@ -144,13 +144,20 @@ func TestAStreamIsAskedForItsUsage(t *testing.T) {
 		{"/completions", `{"stream":true,` + asked, "", true},
 		{"/completions", `{"stream":false}`, "", false},
 		{"/v1/responses", `{"stream":true,"messages":[]}`, "", false},
-		{"/completions", `{"stream":true} {}`, "", false},
-		{"/completions", `{"stream":true`, "", false},
-		{"/completions", `[]`, "", false},
+		{"/v1/embeddings", `not JSON`, "", false},
 	} {
-		got, clientAsked := AskForUsage(test.path, []byte(test.body))
-		if string(got) != test.want || clientAsked != test.clientAsked {
+		got, clientAsked, err := AskForUsage(test.path, []byte(test.body))
+		if err != nil || string(got) != test.want || clientAsked != test.clientAsked {
 			t.Errorf("%s: got %s, %t", test.body, got, clientAsked)
+		}
+	}
+}
+
+func TestACompletionThatCannotBeReadIsRefused(t *testing.T) {
+	manyFields := `{"stream":true` + strings.Repeat(`,"":0`, maxMembers) + `}`
+	for _, body := range []string{`{"stream":true}x`, `{"stream":true,"a":NaN}`, `{"stream":true`, `[]`, manyFields} {
+		if _, _, err := AskForUsage("/v1/completions", []byte(body)); !models.HasCode(err, models.BadRequest) {
+			t.Errorf("%.40s: got %v", body, err)
 		}
 	}
 }

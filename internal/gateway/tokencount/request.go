@@ -6,20 +6,32 @@ import (
 	"io"
 	"slices"
 	"strings"
+
+	"keyward/models"
 )
+
+// maxMembers bounds the memory for a request's top-level fields. A real request has a few dozen.
+const maxMembers = 1000
+
+// A server that reads such a body anyway would stream its answer without counts.
+var errNotAnObject = models.Errorf(models.BadRequest,
+	"The body of a completion must be one JSON object with at most 1,000 fields, and must not be compressed.")
 
 // AskForUsage adds stream_options.include_usage to a request for a streamed OpenAI completion.
 // Without that option the stream has no counts, and the SDKs leave it out by default.
 //
-// It returns nil if the body needs no change or is not a JSON object.
+// It returns nil if the body needs no change.
 // clientAsked is whether the client had set the option itself, and so expects the chunk with the counts.
-func AskForUsage(path string, body []byte) (changed []byte, clientAsked bool) {
+func AskForUsage(path string, body []byte) (changed []byte, clientAsked bool, err error) {
 	request, ok := parseObject(bytes.TrimPrefix(body, []byte("\ufeff")))
 	path = strings.TrimRight(strings.ToLower(path), "/")
 	isCompletion := strings.HasSuffix(path, "/completions") ||
 		(len(request.all("messages")) > 0 && !strings.HasSuffix(path, "/responses"))
-	if !ok || !isCompletion || !slices.ContainsFunc(request.all("stream"), mayBeTrue) {
-		return nil, false
+	if isCompletion && !ok {
+		return nil, false, errNotAnObject
+	}
+	if !isCompletion || !slices.ContainsFunc(request.all("stream"), mayBeTrue) {
+		return nil, false, nil
 	}
 
 	var options object
@@ -32,10 +44,10 @@ func AskForUsage(path string, body []byte) (changed []byte, clientAsked bool) {
 	isPlain := len(sentOptions) == 1 && sentOptions[0].name == "stream_options" &&
 		len(sentFlags) == 1 && sentFlags[0].name == "include_usage" && string(sentFlags[0].value) == "true"
 	if isPlain {
-		return nil, true
+		return nil, true, nil
 	}
 	options = options.with("include_usage", []byte("true"))
-	return request.with("stream_options", options.encode()).encode(), clientAsked
+	return request.with("stream_options", options.encode()).encode(), clientAsked, nil
 }
 
 // mayBeTrue allows for servers that also take 1, "true" or "yes".
@@ -58,6 +70,9 @@ func parseObject(text []byte) (parsed object, ok bool) {
 		return nil, false
 	}
 	for decoder.More() {
+		if len(parsed) == maxMembers {
+			return nil, false
+		}
 		token, err := decoder.Token()
 		name, isName := token.(string)
 		next := member{name: name}
