@@ -88,10 +88,6 @@ func (g *Gateway) Forward(w http.ResponseWriter, request *http.Request, call *Ca
 	g.running.count.Add(1)
 	defer g.running.count.Add(-1)
 	t := &proxiedRequest{Call: call, gateway: g, ctx: request.Context(), client: clientConnection{writer: w}}
-	if err := t.askForUsage(request); err != nil {
-		t.endUnsent(holds.Withdraw)
-		return err
-	}
 	if call.Decision.HasIdempotencyKey() || call.Decision.IsMetered() {
 		stopWatching := t.outliveClient()
 		defer stopWatching()
@@ -102,7 +98,12 @@ func (g *Gateway) Forward(w http.ResponseWriter, request *http.Request, call *Ca
 
 	request = request.WithContext(t.ctx)
 	if request.ContentLength != 0 && call.Body == nil {
-		request.Body = requestBody{request.Body, t}
+		defer t.followBody(request).Stop()
+	}
+	if err := t.askForUsage(request); err != nil {
+		t.client.release()
+		t.endUnsent(holds.Withdraw)
+		return cmp.Or(t.cutCause(), err)
 	}
 	t.run(w, request)
 	t.client.release()

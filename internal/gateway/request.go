@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"cmp"
-	"errors"
 	"io"
 	"maps"
 	"net/http"
@@ -132,18 +131,3 @@ func removeOwnCookies(header http.Header) {
 }
 
 func isOwnCookie(pair string) bool { return strings.HasPrefix(strings.TrimSpace(pair), cookiePrefix) }
-
-// requestBody notices when the client fails to send its whole body.
-// Such a failure must not look like the upstream's failure, which is refunded.
-type requestBody struct {
-	io.ReadCloser
-	request *proxiedRequest
-}
-
-func (b requestBody) Read(buffer []byte) (int, error) {
-	count, err := b.ReadCloser.Read(buffer)
-	if err != nil && err != io.EOF && !errors.Is(err, http.ErrBodyReadAfterClose) {
-		b.request.cut(models.ErrBodyBroken)
-	}
-	return count, err
-}

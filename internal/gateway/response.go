@@ -28,7 +28,7 @@ func (t *proxiedRequest) onResponse(w http.ResponseWriter, response *http.Respon
 	t.rewriteLocations(header)
 	t.body.wrap(t, response)
 	if isStream(response) || response.ContentLength < 0 || response.ContentLength > smallBody {
-		t.scheduleRecheck()
+		t.recheckUntil(nil)
 	}
 	if err := t.body.readAhead(response); err != nil {
 		return err

@@ -13,12 +13,14 @@ import (
 )
 
 var errRevoked = models.Errorf(models.AuthenticationFailed,
-	"The credential stopped working while this answer was being sent.")
+	"The credential stopped working while this request was running.")
 
-// isCut reports whether Keyward itself has ended the request, because of a stop or a revocation.
-func (t *proxiedRequest) isCut() bool {
-	cause := context.Cause(t.ctx)
-	return errors.Is(cause, errStopped) || errors.Is(cause, errRevoked)
+// cutCause returns the stop or the revocation for which Keyward itself has ended the request, or nil.
+func (t *proxiedRequest) cutCause() error {
+	if cause := context.Cause(t.ctx); errors.Is(cause, errStopped) || errors.Is(cause, errRevoked) {
+		return cause
+	}
+	return nil
 }
 
 // cut ends a request for a reason that its client has caused.
@@ -34,15 +36,19 @@ func (t *proxiedRequest) cut(reason *models.Error) {
 	t.client.disconnect(t.Connection)
 }
 
-// scheduleRecheck checks the caller at intervals, and cuts the response off once the caller would be refused.
-func (t *proxiedRequest) scheduleRecheck() {
-	time.AfterFunc(guard.SyncEvery, func() {
+// recheckUntil checks the caller at intervals, and cuts the request off once the caller would be refused.
+// It stops when the request ends, or earlier if isDone is not nil and returns true.
+func (t *proxiedRequest) recheckUntil(isDone func() bool) *time.Timer {
+	return time.AfterFunc(guard.SyncEvery, func() {
+		if isDone != nil && isDone() {
+			return
+		}
 		if t.ctx.Err() == nil && t.cutBy.Load() == nil && t.Decision.Recheck(t.ctx) != nil {
 			t.cut(errRevoked)
 		}
 		if t.ctx.Err() == nil {
-			t.scheduleRecheck()
-		} else if t.isCut() {
+			t.recheckUntil(isDone)
+		} else if t.cutCause() != nil {
 			t.client.interrupt()
 		}
 	})
