@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"os"
 	"strings"
 	"sync"
 	"time"
@@ -25,6 +26,10 @@ func expectsContinue(request *http.Request) bool {
 // upload writes a request on its own goroutine, because the upstream may respond before the body has ended.
 // Its methods do nothing for a nil upload.
 type upload struct {
+	connection *connection
+	// timeout is how long the upstream may take to accept each part of the body, and then to respond.
+	timeout time.Duration
+
 	body io.Reader
 	// bodyErr is the error with which the client's body ended, if it is not io.EOF.
 	bodyErr error
@@ -40,13 +45,15 @@ type upload struct {
 	hasResponse bool
 }
 
-// startUpload sets no deadline until the body has ended. An upload may take any time.
+// startUpload sets no deadline for the whole body, because a client may send it as slowly as it likes.
 func startUpload(c *connection, request outgoingRequest, responseTimeout time.Duration) *upload {
 	u := &upload{
-		body:      request.Body,
-		allowed:   make(chan bool, 1),
-		isWaiting: expectsContinue(request.Request),
-		done:      make(chan struct{}),
+		connection: c,
+		timeout:    responseTimeout,
+		body:       request.Body,
+		allowed:    make(chan bool, 1),
+		isWaiting:  expectsContinue(request.Request),
+		done:       make(chan struct{}),
 	}
 	go func() {
 		defer close(u.done)
@@ -57,8 +64,10 @@ func startUpload(c *connection, request outgoingRequest, responseTimeout time.Du
 		case u.hasResponse:
 		case u.bodyErr != nil:
 			c.close() // The upstream would wait for the rest of the body.
+		case errors.Is(u.err, os.ErrDeadlineExceeded):
+			_ = c.socket.SetReadDeadline(time.Now()) // A closed connection ends the wait too.
 		default:
-			_ = c.socket.SetReadDeadline(time.Now().Add(responseTimeout)) // A closed connection ends the wait too.
+			_ = c.socket.SetReadDeadline(time.Now().Add(responseTimeout))
 		}
 	}()
 	return u
@@ -79,6 +88,11 @@ func (u *upload) Read(buffer []byte) (int, error) {
 	count, err := u.body.Read(buffer)
 	if err != nil && err != io.EOF {
 		u.bodyErr = err
+	}
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if !u.hasResponse {
+		_ = u.connection.socket.SetWriteDeadline(time.Now().Add(u.timeout)) // The write reports a closed connection.
 	}
 	return count, err
 }

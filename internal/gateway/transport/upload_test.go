@@ -124,3 +124,16 @@ func TestAFailureSaysWhetherAnythingWasSent(t *testing.T) {
 		t.Errorf("a certificate that is not trusted: %v", err)
 	}
 }
+
+//nolint:bodyclose // There is no response.
+func TestAnUpstreamThatStopsReadingTimesOut(t *testing.T) {
+	hung := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { <-t.Context().Done() }))
+	t.Cleanup(hung.Close)
+	transport := newTestTransport(t, Options{}, hung.URL)
+	transport.responseTimeout = 50 * time.Millisecond
+	body := strings.NewReader(strings.Repeat("a", 64<<20))
+	request, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, hung.URL, body)
+	if _, err := transport.RoundTrip(request); !errors.Is(err, os.ErrDeadlineExceeded) || NotSent(err) {
+		t.Errorf("got %v", err)
+	}
+}
