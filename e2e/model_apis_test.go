@@ -180,3 +180,29 @@ func TestAModelsAnswerWithoutCountsCostsTheReserveUnlessItFailed(t *testing.T) {
 	s.key.once("a").post("/v1/chat/completions", `{"stream": true}`).replays(first).hasHeader("X-Credits-Charged", "0")
 	equal(t, "charges", s.charges(), []int{20_000, 30})
 }
+
+func TestModelAnswersThatAreNotWhatTheyLookLike(t *testing.T) {
+	s := inModelShop(t, 100_000)
+	s.upstream.answers(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Location", "/elsewhere")
+		w.WriteHeader(http.StatusTemporaryRedirect)
+	})
+	s.key.post("/v1/completions", "{}").want(307).hasHeader("X-Credits-Charged", "0")
+
+	s.upstream.answers(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "text/plain")
+		_, _ = io.WriteString(w, `{"error":"these words were spoken in the file"}`)
+	})
+	s.key.with("Content-Type", "multipart/form-data; boundary=x").post("/v1/embeddings", "--x--").want(200)
+
+	s.upstream.answers(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Trailer", "X-Keyward-Cost")
+		sendEvents(w, helloChunk, usageChunk, "[DONE]")
+		panic(http.ErrAbortHandler)
+	})
+	response, err := transport.RoundTrip(s.key.request(http.MethodPost, "/v1/completions", `{"stream": true}`))
+	check(t, err)
+	_, _ = io.Copy(io.Discard, response.Body) // The connection breaks after the last event.
+	_ = response.Body.Close()
+	equal(t, "charges", s.charges(), []int{1000, 30})
+}

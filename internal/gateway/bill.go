@@ -132,9 +132,12 @@ func (t *proxiedRequest) fail(problem *models.Error) error {
 		return problem
 	}
 	t.Decision.RefundCount()
+	if t.bill.isFinal && !t.bill.isPriced {
+		t.priceTokens() // The client has the whole answer, and only the announced trailer is missing.
+	}
 	t.bill.refund(holds.Refund)
 	t.storeError(problem)
-	_ = t.record() // No charge is pending.
+	_ = t.record() // There is no answer left to withhold.
 	return problem
 }
 

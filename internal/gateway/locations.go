@@ -157,7 +157,7 @@ func isLocal(hostname string) bool {
 	return strings.EqualFold(hostname, "localhost") || address.IsLoopback() || address.IsUnspecified()
 }
 
-// hintWriter rewrites the links in an informational response, such as 103 Early Hints.
+// hintWriter corrects the headers of an informational response, such as 103 Early Hints.
 // The proxy sends those responses without calling onResponse.
 type hintWriter struct {
 	http.ResponseWriter
@@ -166,6 +166,7 @@ type hintWriter struct {
 
 func (w hintWriter) WriteHeader(status int) {
 	if status < http.StatusOK {
+		w.request.removeOwnResponseHeaders(w.Header())
 		w.request.rewriteLocations(w.Header())
 	}
 	w.ResponseWriter.WriteHeader(status)

@@ -27,6 +27,8 @@ type meter struct {
 	awaitsTrailer bool
 	// hidesUsage is true if Keyward asked for the usage chunk of a stream, and the client did not.
 	hidesUsage bool
+	// isUpload is true for a request with a file. Its answer may be a transcript, which the caller has chosen.
+	isUpload bool
 }
 
 // usagePrice returns the price of the call's tokens, or nil if they are not counted.
@@ -43,8 +45,8 @@ func (t *proxiedRequest) askForUsage(request *http.Request) (err error) {
 	if price == nil || price.Format != models.UsageOpenAI || request.ContentLength == 0 {
 		return nil
 	}
-	isUpload := strings.HasPrefix(request.Header.Get("Content-Type"), "multipart/")
-	if isUpload && !strings.Contains(request.URL.Path, "/completions") {
+	t.body.meter.isUpload = strings.HasPrefix(request.Header.Get("Content-Type"), "multipart/")
+	if t.body.meter.isUpload && !strings.Contains(request.URL.Path, "/completions") {
 		return nil
 	}
 	if t.Body == nil {
@@ -84,6 +86,9 @@ func (t *proxiedRequest) startMetering(response *http.Response) {
 	}
 	m := &t.body.meter
 	price := t.usagePrice()
+	if m.isUpload && !isStream(response) && !isJSON(response) {
+		price = nil
+	}
 	mayHaveTrailer := response.ContentLength < 0
 	if price != nil {
 		// The reader also runs if the cost is known, because it hides the chunk that Keyward asked for.
@@ -92,6 +97,8 @@ func (t *proxiedRequest) startMetering(response *http.Response) {
 	_, m.awaitsTrailer = response.Trailer[costHeader]
 	switch {
 	case t.bill.isPriced:
+	case price != nil && response.StatusCode >= http.StatusMultipleChoices:
+		t.bill.charge(0) // A redirect uses no tokens.
 	case response.StatusCode == http.StatusSwitchingProtocols || (price == nil && !mayHaveTrailer):
 		t.bill.charge(t.Decision.Reserved())
 	default:
@@ -132,10 +139,13 @@ func (t *proxiedRequest) meterPart(part []byte, isLast bool, trailer http.Header
 			t.bill.charge(cost)
 		}
 	}
-	if !t.bill.isPriced && m.tokens != nil && (isLast || !m.awaitsTrailer) {
-		t.priceTokens()
+	if !t.bill.isPriced && m.tokens != nil {
+		if isLast || !m.awaitsTrailer {
+			t.priceTokens()
+		}
 		// A model's client stops at the closing event, and does not wait for the end of the body.
-		t.bill.isFinal = t.bill.isPriced && t.Status != 0
+		state, _, _ := m.tokens.Result()
+		t.bill.isFinal = t.Status != 0 && state != tokencount.Pending && state != tokencount.Failed
 	}
 	if !t.bill.isPriced && isLast {
 		t.bill.charge(t.Decision.Reserved())

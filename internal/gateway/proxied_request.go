@@ -165,6 +165,10 @@ func (t *proxiedRequest) finish() error {
 	case t.failure == nil && !t.incomplete && !switched:
 		t.Decision.KeepCount()
 		return nil
+	case errors.Is(cause, errStopped) && t.Decision.IsMetered() && t.body.clientStalled():
+		// Otherwise a client could read most of a long answer, and then wait for the next stop.
+		t.endForClientsFault()
+		return errStopped
 	case errors.Is(cause, errStopped):
 		return t.fail(errStopped)
 	case errors.Is(cause, errRevoked), errors.Is(cause, models.ErrBodyBroken):

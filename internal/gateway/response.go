@@ -58,6 +58,10 @@ func isStream(response *http.Response) bool {
 		strings.HasPrefix(response.Header.Get("Content-Type"), "text/event-stream")
 }
 
+func isJSON(response *http.Response) bool {
+	return strings.HasPrefix(response.Header.Get("Content-Type"), "application/json")
+}
+
 // removeOwnResponseHeaders removes the headers and cookies that only Keyward may send to the client.
 func (t *proxiedRequest) removeOwnResponseHeaders(header http.Header) {
 	hasAccount := t.Decision.Account != nil

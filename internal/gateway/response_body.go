@@ -3,7 +3,6 @@ package gateway
 import (
 	"io"
 	"net/http"
-	"strings"
 	"time"
 
 	"keyward/internal/idempotency"
@@ -65,8 +64,7 @@ func (b *responseBody) readAhead(response *http.Response) error {
 		return nil
 	}
 	isSmall := response.ContentLength >= 0 && response.ContentLength <= smallBody
-	isCountedDocument := b.meter.tokens != nil &&
-		strings.HasPrefix(response.Header.Get("Content-Type"), "application/json")
+	isCountedDocument := b.meter.tokens != nil && isJSON(response)
 	if !isSmall && !isCountedDocument {
 		return nil
 	}
@@ -144,7 +142,10 @@ func (b *responseBody) recordOrEnd() {
 	}
 }
 
-func (b *responseBody) clientStalled() bool { return b.stalled >= maxStall }
+// clientStalled is called after the proxy has returned. The proxy's last write may have been the longest.
+func (b *responseBody) clientStalled() bool {
+	return !b.returnedAt.IsZero() && b.stalled+time.Since(b.returnedAt) >= maxStall
+}
 
 // Close first reads as much of the body as the call's cost and its retries need.
 func (b *responseBody) Close() error {
