@@ -58,7 +58,8 @@ func TestAnExhaustedBudgetIsReportedOnceInEachPeriod(t *testing.T) {
 			hook.hears()
 			together(5, func(int) *reply { return k.via(s.gateway).get("/reports") })
 			hook.hears("key.budget_exhausted")[0].has("data.key_id", k.id).has("data.budget.used.credits", 2)
-			box.tells(ownerEmail, "used up its budget", "Worker", "3 credits a day", "starts again", k.id)
+			box.tells(ownerEmail, "used up its budget", "Worker", "3 credits a day", "needed 2 credits",
+				"starts again", k.id)
 			s.clock.Advance(models.Day)
 		}
 

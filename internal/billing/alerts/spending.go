@@ -130,12 +130,15 @@ func (s *Spending) reviewBudget(tx *database.Tx, keyID string, wanted models.Spe
 		return nil
 	}
 	return s.Notices.NotifyOwners(tx, "An API key has used up its budget",
-		budgetMail(&key, now), models.KeysPage+"/"+key.ID)
+		budgetMail(&key, wanted, now), models.KeysPage+"/"+key.ID)
 }
 
-func budgetMail(key *models.Key, now time.Time) string {
+func budgetMail(key *models.Key, wanted models.Spend, now time.Time) string {
 	text := fmt.Sprintf("The key %s (%s…) may use %s. Calls that need more than is left are refused.",
 		key.Name, key.Prefix, key.Budget.Limits())
+	if wanted.Credits > 0 {
+		text += " The call that was refused needed " + models.Plural(wanted.Credits, "credit") + "."
+	}
 	if resetsAt := key.Budget.Period.ResetsAt(now); resetsAt != nil {
 		text += " The budget starts again on " + resetsAt.Format(models.SpelledTime) + "."
 	}
