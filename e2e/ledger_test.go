@@ -9,7 +9,7 @@ func TestTheLedgerIsServedInFrontOfAnUpstream(t *testing.T) {
 	developer.post("/api/v1/keys", object{"name": "Mine", "scopes": []string{"transactions:read"}}).want(403)
 	reader := s.owner.mint("transactions:read")
 
-	for _, address := range []string{""} {
+	for _, address := range []string{s.url, s.gateway} {
 		s.owner.via(address).get(transactionsPath).want(200).has("data.0.amount", 7)
 		reader.via(address).get(transactionsPath).want(200).has("data.0.amount", 7)
 		developer.via(address).get(transactionsPath).refused(403, "forbidden")

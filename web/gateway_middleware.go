@@ -18,7 +18,7 @@ import (
 
 // selfService lists the parts of Keyward's own API that the gateway's port also serves,
 // so that customers need only one host.
-var selfService = []string{"/console", "/keys", "/session", "/tokens"}
+var selfService = []string{"/c/transactions", "/console", "/keys", "/session", "/tokens"}
 
 func isSelfService(path string) bool {
 	path, inAPI := strings.CutPrefix(path, apiRoot)
