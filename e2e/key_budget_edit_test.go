@@ -173,6 +173,7 @@ func TestBudgetsInChromium(t *testing.T) {
 	b.inspect("budget-key")
 
 	b.visit("/operator/accounts/" + s.accountID("Acme"))
+	b.choose("key_id", owner.get(k.path).text("name"))
 	b.fill("budget_credits", "800")
 	b.follow("Set budget")
 	b.sees("500 of 800 credits used this month", "The operator")
