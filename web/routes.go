@@ -106,6 +106,7 @@ func (s *Server) addPages() {
 			Log:      accessLog,
 			Service:  a.Operator,
 		}.Routes(),
+		pages.Overview{Site: site, Rollups: a.Rollups, Operator: a.Operator, Upstreams: s.upstreams()}.Routes(),
 		pages.OperatorSearch{Site: site, Operator: a.Operator}.Routes(),
 		pages.ServiceTokens{Site: site, Accounts: a.Accounts}.Routes(),
 	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors, s.requireOperatorSecondFactor)
@@ -171,6 +172,7 @@ func (s *Server) managementRoutes() []handlers.Route {
 		api.Webhooks{Webhooks: a.Webhooks}.Routes(),
 		api.Leaks{Guard: a.Guard, Keys: a.Keys}.Routes(),
 		api.Verify{Guard: a.Guard, Guarded: a.Guarded}.Routes(),
+		api.AdminAnalytics{Rollups: a.Rollups, Clock: a.Clock}.Routes(),
 		api.AdminSearch{Operator: a.Operator}.Routes(),
 		api.Admin{Accounts: a.Accounts, Meter: a.Meter, Keys: keys}.Routes(),
 	)
@@ -190,6 +192,17 @@ func (s *Server) listingsRoutes() []handlers.Route {
 		api.Users{Accounts: a.Accounts}.Routes(),
 		api.Events{Catalog: a.Webhooks.Catalog}.Routes(),
 	)
+}
+
+// upstreams lists the environments for which the gateway has an upstream.
+func (s *Server) upstreams() (environments []models.Environment) {
+	if s.app.Settings.Upstream != "" {
+		environments = append(environments, models.Live)
+	}
+	if s.app.Settings.SandboxUpstream != "" {
+		environments = append(environments, models.Test)
+	}
+	return environments
 }
 
 // identityProvider returns the single sign-on provider, or nil if none is configured.

@@ -31,10 +31,7 @@ func (h Analytics) Routes() []handlers.Route {
 
 func (h Analytics) show(c echo.Context) error {
 	ctx := c.Request().Context()
-	page := views.AnalyticsPage{Shell: h.shell(c), KeysPerPage: analytics.KeysPerReport}
-	for _, choice := range analytics.Ranges {
-		page.Ranges = append(page.Ranges, views.Choice{Value: choice.Name, Label: choice.Label})
-	}
+	page := views.AnalyticsPage{Shell: h.shell(c), KeysPerPage: analytics.KeysPerReport, Ranges: rangeChoices()}
 	query, reportErr := readAnalyticsQuery(c)
 	if reportErr == nil {
 		page.Report, reportErr = h.Rollups.Report(ctx, page.Viewer, query)
@@ -51,6 +48,13 @@ func (h Analytics) show(c echo.Context) error {
 	page.Callers.Keys = summaries
 	render := func() templ.Component { return views.Analytics(page) }
 	return renderFiltered(c, cmp.Or(keysErr, reportErr), &page.Filter, render)
+}
+
+func rangeChoices() (choices []views.Choice) {
+	for _, choice := range analytics.Ranges {
+		choices = append(choices, views.Choice{Value: choice.Name, Label: choice.Label})
+	}
+	return choices
 }
 
 // readAnalyticsQuery returns a usable query even with an error, because the page still shows its filters.

@@ -36,7 +36,6 @@ type Operator struct {
 func (h Operator) Routes() []handlers.Route {
 	const one = views.OperatorPath + "/{id}"
 	return []handlers.Route{
-		{Method: http.MethodGet, Path: "/operator", Handle: redirectTo(views.OperatorPath)},
 		{Method: http.MethodGet, Path: views.OperatorPath, Handle: h.list},
 		{Method: http.MethodGet, Path: views.OperatorPath + "/new", Handle: h.showNew},
 		{Method: http.MethodPost, Path: views.OperatorPath, Handle: h.once(views.OperatorPath, h.create)},
@@ -176,12 +175,38 @@ func (h Operator) applyChanges(c echo.Context, form url.Values) error {
 	if err != nil {
 		return h.show(c, form, err)
 	}
+	if form.Has("preview") || (form.Has("ask_first") && !form.Has("confirmed")) {
+		preview, err := h.preview(c, changes)
+		if err != nil || form.Has("preview") || preview.RefusesCalls() {
+			return h.showWith(c, views.OperatorPage{Preview: preview}, form, err)
+		}
+	}
 	ctx := c.Request().Context()
 	_, err = h.Accounts.ApplyOperatorChanges(ctx, handlers.Actor(c), c.Param("id"), changes)
 	if err != nil {
 		return h.show(c, form, err)
 	}
 	return h.redirect(c, customerPath(c), savedNotice)
+}
+
+func (h Operator) preview(c echo.Context, changes accounts.OperatorChanges) (models.LimitPreview, error) {
+	ctx, actor := c.Request().Context(), handlers.Actor(c)
+	if err := actor.RequireOperator(); err != nil {
+		return nil, err
+	}
+	account, err := h.Accounts.Get(ctx, c.Param("id"))
+	if err != nil {
+		return nil, err
+	}
+	proposed, err := h.Accounts.Proposed(*account, changes)
+	if err != nil {
+		return nil, err
+	}
+	preview, err := h.Service.Preview(ctx, actor, proposed)
+	if err != nil {
+		return nil, err
+	}
+	return preview, nil
 }
 
 // readLimit reads a limit that overrides the plan's limit. An empty field removes the override.

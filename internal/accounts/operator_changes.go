@@ -60,6 +60,14 @@ func (s *Service) ApplyOperatorChanges(
 	})
 }
 
+// Proposed returns a copy of the account as it would be after the changes. It stores nothing.
+func (s *Service) Proposed(account models.Account, changes OperatorChanges) (*models.Account, error) {
+	problems := models.FieldErrors{}
+	changes.validate(problems, s.Plans)
+	changes.applyTo(&account, s.Clock)
+	return &account, problems.Err()
+}
+
 // validate checks every field except the external id, and normalizes the text fields.
 func (c *OperatorChanges) validate(problems models.FieldErrors, plans models.Plans) {
 	if c.Plan != "" {

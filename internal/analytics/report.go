@@ -21,12 +21,15 @@ type Range struct {
 // LastDay is the default range.
 var LastDay = Range{"24h", "24 hours", time.Hour, 24}
 
+// LastMonth is today and the 29 days before.
+var LastMonth = Range{"30d", "30 days", models.Day, 30}
+
 // Ranges lists the ranges that a user can choose.
 var Ranges = []Range{
 	{"1h", "1 hour", time.Minute, 60},
 	LastDay,
 	{"7d", "7 days", 6 * time.Hour, 28},
-	{"30d", "30 days", models.Day, 30},
+	LastMonth,
 	{"90d", "90 days", models.Day, 90},
 }
 
@@ -50,8 +53,7 @@ func (r *Rollups) Report(ctx context.Context, actor models.Actor, query Query) (
 	}
 	now := r.clock.Now()
 	step := query.Range.step
-	report.To = now.Truncate(step).Add(step)
-	report.From = report.To.Add(-time.Duration(query.Range.steps) * step)
+	report.Period = query.Range.Period(now)
 	subject := cmp.Or(query.KeyID, wholeAccount)
 	if subject == accesslog.None {
 		subject = ""

@@ -51,10 +51,11 @@ const (
 // write from the same pass. So several nodes may run the same pass, or finish a pass after a crash,
 // and no row is counted twice.
 type Rollups struct {
-	db       *database.DB
-	clock    models.Clock
-	log      *accesslog.Log
-	updating sync.Mutex
+	db    *database.DB
+	clock models.Clock
+	log   *accesslog.Log
+	// The service's rollups have their own lock, so that catching up with a long log delays no account's report.
+	updating, updatingService sync.Mutex
 }
 
 // New returns the rollups of a log.

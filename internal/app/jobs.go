@@ -70,6 +70,7 @@ func (a *App) usageJobs() []job {
 		{name: "index the access log", every: time.Second, run: a.AccessLog.Index},
 		{name: "record damage to the access log", every: time.Second, run: a.recordLogDamage},
 		{name: "sum up the access log", every: analytics.UpdateEvery, run: a.Rollups.Update, heavy: true},
+		{name: "sum up all accounts", every: analytics.UpdateEvery, run: a.Rollups.UpdateService, heavy: true},
 		{name: "prune the access log", every: 10 * time.Minute, run: a.PruneAccessLog, heavy: true},
 		{name: "prune rollups", every: time.Minute, run: a.Rollups.Prune},
 		{name: "free idle counts", every: 30 * time.Second, run: counters.Prune},
@@ -127,7 +128,7 @@ func (a *App) recordLogDamage(ctx context.Context) error {
 
 // PruneAccessLog deletes the rows that are past their retention, once they are in the rollups.
 func (a *App) PruneAccessLog(ctx context.Context) error {
-	if err := a.Rollups.Update(ctx); err != nil {
+	if err := errors.Join(a.Rollups.Update(ctx), a.Rollups.UpdateService(ctx)); err != nil {
 		return err
 	}
 	return a.AccessLog.Prune(ctx, a.Clock.Now().Add(-time.Duration(a.Settings.AccessLogRetention)))

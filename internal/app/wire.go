@@ -213,6 +213,8 @@ func (a *App) newOperator() *operator.Service {
 		Clock:   a.Clock,
 		Plans:   a.plans,
 		Log:     a.AccessLog,
+		Rollups: a.Rollups,
+		Catalog: a.Catalog,
 		Locator: keys.NewLocator(a.DB, a.Settings.Keys),
 	}
 }

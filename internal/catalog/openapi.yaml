@@ -1094,6 +1094,46 @@ paths:
       responses:
         "204": {description: "The visitor's sessions and unused links have ended, and they get no more mail."}
         default: *error
+  /admin/analytics:
+    get:
+      operationId: getTotals
+      tags: [operator]
+      summary: Read the traffic of all accounts, by default for the last 24 hours
+      x-keyward-admin: true
+      security: *service
+      parameters: [*from, *to]
+      responses:
+        "200":
+          description: The totals.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [from, to, requests, errors, error_rate, refusals, upstream_failures, client_errors, server_errors, p50_ms, p95_ms, p99_ms, credits, active_accounts, upstream, sandbox_upstream, top_accounts, top_routes]
+                properties:
+                  from: *widened
+                  to: *widened
+                  requests: *count
+                  errors: {type: integer, format: int64, description: The sum of the next four counts.}
+                  refusals: {type: integer, format: int64, description: Requests that Keyward did not let through.}
+                  upstream_failures: {type: integer, format: int64, description: "A 5xx from the upstream, or no answer."}
+                  client_errors: {type: integer, format: int64, description: Requests that passed the checks and got a 4xx from the API.}
+                  server_errors: {type: integer, format: int64, description: A 5xx from Keyward itself.}
+                  error_rate: {type: number}
+                  p50_ms: {type: number}
+                  p95_ms: {type: number}
+                  p99_ms: {type: number}
+                  credits: *count
+                  active_accounts: {type: integer}
+                  upstream: &health {type: string, enum: [up, degraded, down, unknown], description: "The state now, from the latest calls through the gateway."}
+                  sandbox_upstream: *health
+                  top_accounts:
+                    type: array
+                    items: {type: object, required: [account_id, requests, errors], properties: {account_id: {type: string}, requests: *count, errors: *count}}
+                  top_routes:
+                    type: array
+                    items: {type: object, required: [route, requests, errors, p95_ms], properties: {route: {type: string, nullable: true}, requests: *count, errors: *count, p95_ms: {type: number}}}
+        default: *error
   /admin/search:
     get:
       operationId: search

@@ -2,10 +2,10 @@ package operator
 
 import (
 	"context"
-"time"
+	"time"
 
-"gorm.io/gorm"
-"gorm.io/gorm/clause"
+	"gorm.io/gorm"
+	"gorm.io/gorm/clause"
 
 	"keyward/internal/platform/database"
 	"keyward/models"
@@ -55,8 +55,15 @@ func (s *Service) Busiest(
 	return models.PageOf(found, request, func(*models.Account) int64 { return skipped + int64(request.Size()) }), err
 }
 
-// accountNames returns the names of accounts, by their ids.
-func (s *Service) accountNames(ctx context.Context, ids []string) (map[string]string, error) {
+// AccountNames returns the names of accounts, by their ids.
+func (s *Service) AccountNames(ctx context.Context, actor models.Actor, ids []string) (map[string]string, error) {
+	if err := actor.RequireOperator(); err != nil {
+		return nil, err
+	}
+	return s.namesOf(ctx, ids)
+}
+
+func (s *Service) namesOf(ctx context.Context, ids []string) (map[string]string, error) {
 	var found []models.Account
 	err := s.DB.Read(ctx).Select("id", "name").Find(&found, "id IN ?", ids).Error
 	names := map[string]string{}

@@ -4,6 +4,8 @@ package operator
 
 import (
 	"keyward/internal/accesslog"
+	"keyward/internal/analytics"
+	"keyward/internal/catalog"
 	"keyward/internal/keys"
 	"keyward/internal/platform/database"
 	"keyward/models"
@@ -16,4 +18,6 @@ type Service struct {
 	Plans   models.Plans
 	Log     *accesslog.Log
 	Locator *keys.Locator
+	Rollups *analytics.Rollups
+	Catalog *catalog.Catalog
 }

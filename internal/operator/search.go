@@ -172,7 +172,7 @@ func (s *Service) findRequest(ctx context.Context, text string) ([]models.Match,
 	if err != nil || row == nil {
 		return nil, err
 	}
-	names, err := s.accountNames(ctx, []string{row.AccountID})
+	names, err := s.namesOf(ctx, []string{row.AccountID})
 	return []models.Match{{
 		Type:        models.MatchRequest,
 		ID:          id,

@@ -4,3 +4,8 @@ CREATE INDEX api_keys_by_previous_prefix ON api_keys (previous_prefix) WHERE pre
 
 -- The operator's pages read all accounts' calls of one day or month.
 CREATE INDEX call_counts_by_day ON call_counts (month, day);
+
+-- The totals of all accounts start at the oldest row that the access log still has.
+INSERT INTO progress (name, position)
+SELECT 'service_rollups', COALESCE(MIN(sequence), (SELECT position FROM progress WHERE name = 'access_log'))
+FROM access_log;
