@@ -136,6 +136,7 @@ var audiences = map[string][]string{
 		"GET ~/access-log",
 		"GET ~/access-log/:request",
 		"GET ~/audit",
+		"GET ~/access-review",
 		"POST ~/audit/verify",
 		"GET ~/reference",
 		"GET /settings/plan",

@@ -15,8 +15,10 @@ import (
 const (
 	sessionCookie = "keyward_session"
 	browserCookie = "keyward_browser"
+	returnCookie  = "keyward_return"
 
 	noteLifetime    = 15 * time.Minute
+	returnLifetime  = 30 * models.Day
 	browserLifetime = 365 * models.Day
 )
 
@@ -58,6 +60,22 @@ func (k *Cookies) SignOut(c echo.Context) error {
 func (k *Cookies) KnownBrowser(c echo.Context, email string) string {
 	return k.read(c, browserCookie, models.NormalizeEmail(email))
 }
+
+// SetReturnURL remembers the site that sent a portal visitor. It outlives the session, so that the visitor
+// is led back there afterwards. An empty address forgets the site.
+func (k *Cookies) SetReturnURL(c echo.Context, address string) error {
+	switch {
+	case address != "":
+		return k.write(c, returnCookie, "url", address, returnLifetime)
+	case k.ReturnURL(c) != "":
+		return k.write(c, returnCookie, "url", "", -time.Second)
+	default:
+		return nil
+	}
+}
+
+// ReturnURL returns the site that sent this browser, if its last sign-in was by a portal link.
+func (k *Cookies) ReturnURL(c echo.Context) string { return k.read(c, returnCookie, "url") }
 
 // Note is the name of a short-lived cookie, which carries a value from one request to a later request.
 type Note string

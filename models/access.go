@@ -35,6 +35,8 @@ type Access struct {
 	Count int64
 	// Credits is what the request was charged. In a settlement it is the change, which is negative for a refund.
 	Credits int64
+	// Secret says which of the key's secrets was sent. It is empty if the request sent none.
+	Secret SecretAge
 	// Resources has a space before and after each name, so that a search can match a whole name.
 	Resources string
 }
@@ -51,6 +53,22 @@ func JoinResources(names ...string) string {
 		return ""
 	}
 	return " " + strings.Join(names, " ") + " "
+}
+
+// SecretAge says whether a key's secret was the newest one when it was sent.
+type SecretAge string
+
+// The ages. SecretPrevious is any secret that a rotation has replaced, whether or not it still works.
+const (
+	SecretCurrent  SecretAge = "current"
+	SecretPrevious SecretAge = "previous"
+)
+
+// CallerSummary sums up the requests of one key, or of one signed-in user, in a search of the log.
+type CallerSummary struct {
+	KeyID, UserID string
+	Reads, Writes int64
+	First, Last   time.Time
 }
 
 // Source says how a request reached Keyward.

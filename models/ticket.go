@@ -18,6 +18,8 @@ type Ticket struct {
 	AccountID string
 	Role      Role
 	Mailed    bool
+	// ReturnURL is where the visitor of a portal link is led back to.
+	ReturnURL string
 	// Method is the first factor of a sign-in that is half done.
 	Method string
 	// AccountName and PasswordHash come from the sign-up form.

@@ -113,3 +113,11 @@ func (f FieldErrors) Password(field, password string) {
 
 // CanInvite reports whether the member is an owner with a user of their own. User must be loaded.
 func (m Membership) CanInvite() bool { return m.Role == Owner && !m.User.IsVisitor() }
+
+// ReviewedMember is a member as an access review shows them.
+type ReviewedMember struct {
+	Membership
+	AddedBy string
+	// LastSignIn is nil if the member has not signed in since they joined.
+	LastSignIn *time.Time
+}

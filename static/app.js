@@ -172,6 +172,41 @@ function tidyFilters() {
   }
 }
 
+/**
+ * Signs a portal visitor out, and then opens the site that sent them. The form would redirect there too,
+ * but the Content-Security-Policy stops a form's redirects if that site passes the browser on to a third.
+ */
+function leaveAfterSignOut() {
+  for (const form of all("form", "data-leaves-to")) {
+    const site = form.dataset.leavesTo;
+    if (!site) continue;
+    form.addEventListener("submit", async (event) => {
+      event.preventDefault();
+      const response = await fetch(form.action, { method: "POST", redirect: "manual" }).catch(() => null);
+      if (response?.type === "opaqueredirect") location.assign(site);
+      else form.submit();
+    });
+  }
+}
+
+/** Folds the filters away on a phone, unless one of them has an error. */
+function foldFilters() {
+  const wide = matchMedia("(min-width: 48rem)");
+  for (const filters of all("details", "data-folds")) {
+    const fold = () => (filters.open = wide.matches || filters.querySelector("[aria-invalid], [role=alert]") !== null);
+    wide.addEventListener("change", fold);
+    fold();
+  }
+}
+
+/** Scrolls a long menu, but not the page, to the entry of this page. */
+function showCurrentMenuEntry() {
+  for (const entry of all("a", "aria-current")) {
+    const menu = entry.closest("header nav");
+    if (menu) menu.scrollTop = entry.offsetTop + 2 * entry.offsetHeight - menu.clientHeight;
+  }
+}
+
 enhanceDialogs();
 submitOnChange();
 tidyFilters();
@@ -182,4 +217,6 @@ addLocalTimes();
 preventDoubleSubmit();
 keepSecretOutOfHistory();
 waitUntilSaved();
-document.querySelector("nav [aria-current=page]")?.scrollIntoView({ block: "nearest", inline: "nearest" });
+leaveAfterSignOut();
+foldFilters();
+showCurrentMenuEntry();

@@ -19,9 +19,9 @@ var (
 	icon []byte
 
 	files = map[string]File{
-		"app.css":  newFile("text/css; charset=utf-8", stylesheet),
-		"app.js":   newFile("text/javascript; charset=utf-8", script),
-		"icon.svg": newFile("image/svg+xml", icon),
+		"app.css":  NewFile("text/css; charset=utf-8", stylesheet),
+		"app.js":   NewFile("text/javascript; charset=utf-8", script),
+		"icon.svg": NewFile("image/svg+xml", icon),
 	}
 )
 
@@ -33,7 +33,8 @@ type File struct {
 	Version string
 }
 
-func newFile(contentType string, content []byte) File {
+// NewFile returns a file, and computes its version.
+func NewFile(contentType string, content []byte) File {
 	sum := sha256.Sum256(content)
 	return File{ContentType: contentType, Content: content, Version: hex.EncodeToString(sum[:6])}
 }

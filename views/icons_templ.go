@@ -38,6 +38,8 @@ const (
 	iconWarning  glyph = "M10 3.25 2.5 16.25h15zM10 8.25v3.5M10 14v.01"
 	iconInfo     glyph = "M10 17.5a7.5 7.5 0 1 0 0-15 7.5 7.5 0 0 0 0 15zM10 9.5v4M10 6.75v.01"
 	iconChevron  glyph = "M8 5.5l4.5 4.5L8 14.5"
+	iconMenu     glyph = "M3.5 5.5h13M3.5 10h13M3.5 14.5h13"
+	iconBack     glyph = "M16 10H4M8.5 5.5 4 10l4.5 4.5"
 	iconExit     glyph = "M8 3.5H5a1 1 0 0 0-1 1v11a1 1 0 0 0 1 1h3M8.5 10H17M14 7l3 3-3 3"
 )
 
@@ -65,7 +67,7 @@ func icon(outline glyph) templ.Component {
 		var templ_7745c5c3_Var2 string
 		templ_7745c5c3_Var2, templ_7745c5c3_Err = templruntime.NewAttributeExpression(string(outline)).Resolve(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/icons.templ`, Line: 46, Col: 27}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/icons.templ`, Line: 48, Col: 27}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var2)
 		if templ_7745c5c3_Err != nil {

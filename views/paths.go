@@ -19,6 +19,7 @@ const (
 	AuditPath        = "/manage/developer/audit"
 	AnalyticsPath    = "/manage/developer/analytics"
 	AccessLogPath    = "/manage/developer/access-log"
+	AccessReviewPath = "/manage/developer/access-review"
 	ConsolePath      = "/manage/developer/console"
 	ReferencePath    = "/manage/developer/reference"
 	WebhooksPath     = models.WebhooksPage

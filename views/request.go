@@ -48,6 +48,9 @@ func notesOn(row *models.Access) string {
 	if row.Replayed {
 		notes = append(notes, "replayed")
 	}
+	if row.Secret == models.SecretPrevious {
+		notes = append(notes, "previous secret")
+	}
 	if row.Environment == models.Test {
 		notes = append(notes, "sandbox")
 	}

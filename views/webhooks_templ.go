@@ -65,7 +65,7 @@ func Webhooks(shell Shell, endpoints []models.Endpoint) templ.Component {
 			})
 			templ_7745c5c3_Err = heading(
 				"Webhooks",
-				"Keyward posts a signed event to your server when something happens, and tries again for three days.",
+				brandOf(ctx).Name+" posts a signed event to your server when something happens, and tries again for three days.",
 				inDeveloper,
 			).Render(templ.WithChildren(ctx, templ_7745c5c3_Var3), templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {

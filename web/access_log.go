@@ -117,11 +117,13 @@ func accessRow(c echo.Context) models.Access {
 	}
 	if caller.Key != nil {
 		row.KeyID = caller.Key.ID
+		row.Secret = caller.SecretAge()
 	} else {
 		row.UserID = caller.User.ID
 	}
 	if exchange.Console != nil {
 		row.Source = models.FromConsole
+		row.Secret = ""
 		row.UserID = exchange.Console.Actor.ID
 	}
 	if exchange.Route != nil {

@@ -32,7 +32,7 @@ func (s *Server) sendError(err error, c echo.Context) {
 
 	status := problem.Code.Status()
 	if wantsPage(c) {
-		setPageHeaders(c)
+		s.beginPage(c)
 		apiformat.SetRetryAfter(header, problem)
 		err = pages.Render(c, status, views.Error(views.ErrorPage{
 			Status:    status,

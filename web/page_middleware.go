@@ -1,7 +1,9 @@
 package web
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
@@ -17,12 +19,12 @@ import (
 )
 
 const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " +
-	"connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+	"connect-src 'self'; form-action %s; base-uri 'none'; frame-ancestors 'none'"
 
 // securePage is the middleware of every page. It sets the security headers and checks for CSRF.
 func (s *Server) securePage(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		setPageHeaders(c)
+		s.beginPage(c)
 		if err := s.checkCSRF(c.Request()); err != nil {
 			return err
 		}
@@ -38,9 +40,9 @@ func (s *Server) securePage(next echo.HandlerFunc) echo.HandlerFunc {
 	}
 }
 
-func setPageHeaders(c echo.Context) {
+func setPageHeaders(c echo.Context, formTargets string) {
 	header := c.Response().Header()
-	header.Set(echo.HeaderContentSecurityPolicy, contentSecurityPolicy)
+	header.Set(echo.HeaderContentSecurityPolicy, fmt.Sprintf(contentSecurityPolicy, formTargets))
 	header.Set(echo.HeaderXFrameOptions, "DENY")
 	// With no-referrer, browsers would send "Origin: null". Over plain HTTP, the Origin header is the
 	// only proof that a form came from this site.
@@ -67,7 +69,8 @@ func (s *Server) requireSignIn(access catalog.Access) echo.MiddlewareFunc {
 			exchange.Decision = decision
 			switch {
 			case models.HasCode(err, models.AuthenticationFailed):
-				return c.Redirect(http.StatusSeeOther, loginPathFor(request))
+				// A portal visitor has no password, so they go back to the site that signs them in.
+				return c.Redirect(http.StatusSeeOther, cmp.Or(s.cookies.ReturnURL(c), loginPathFor(request)))
 			case errors.Is(err, models.ErrNoAccount):
 				return c.Redirect(http.StatusSeeOther, views.AccountsPath)
 			case errors.Is(err, models.ErrSecondFactorRequired):

@@ -66,10 +66,14 @@ func (s *Server) serveAuditKey(c echo.Context) error {
 	return c.String(http.StatusOK, s.app.Trail.PublicKey()+"\n")
 }
 
-func serveStatic(c echo.Context) error {
+func (s *Server) serveStatic(c echo.Context) error {
 	file, ok := static.Find(c.Param("name"))
 	if !ok {
-		return echo.ErrNotFound
+		if file, ok = s.brand.files[c.Param("name")]; !ok {
+			return echo.ErrNotFound
+		}
+		// A script in an SVG logo must not run if someone opens the logo as a page.
+		c.Response().Header().Set(echo.HeaderContentSecurityPolicy, "default-src 'none'; style-src 'unsafe-inline'; sandbox")
 	}
 	if c.QueryParam("v") == file.Version {
 		c.Response().Header().Set(echo.HeaderCacheControl, "public, max-age=31536000, immutable")

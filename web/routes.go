@@ -36,7 +36,7 @@ func (s *Server) addRoutes() error {
 		{Method: http.MethodGet, Path: readyPath, Handle: s.serveReadiness},
 		{Method: http.MethodGet, Path: keysReadyPath, Handle: s.serveKeysReadiness},
 		{Method: http.MethodGet, Path: "/.well-known/keyward-audit-key", Handle: s.serveAuditKey},
-		{Method: http.MethodGet, Path: static.Root + "{name}", Handle: serveStatic},
+		{Method: http.MethodGet, Path: static.Root + "{name}", Handle: s.serveStatic},
 	})
 	add(s.router, "", api.Device{Auth: a.Auth, PageURL: a.PublicURL + views.DevicePath}.Routes())
 	add(s.router, "", api.Paystack{Payments: a.Payments}.Routes())
@@ -86,7 +86,7 @@ func (s *Server) addPages() {
 
 	add(s.router, "", slices.Concat(
 		pages.SignIn{Entrance: entrance, SSO: provider}.Routes(),
-		pages.Links{Entrance: entrance, SSO: provider != nil}.Routes(),
+		pages.Links{Entrance: entrance, ReturnURL: a.Settings.Brand.ReturnURL, SSO: provider != nil}.Routes(),
 	), s.securePage)
 	add(s.router, "", slices.Concat(
 		pages.Profile{Site: site, Accounts: a.Accounts, Auth: a.Auth}.Routes(),
@@ -125,6 +125,7 @@ func (s *Server) addPages() {
 		}.Routes(),
 		pages.Analytics{Site: site, Rollups: a.Rollups, Keys: a.Keys}.Routes(),
 		accessLog.Routes(),
+		pages.AccessReview{Site: site, Accounts: a.Accounts, Keys: a.Keys}.Routes(),
 		pages.Audit{Site: site, Trail: a.Trail, Accounts: a.Accounts}.Routes(),
 		pages.Console{Site: site, API: apiInfo, Console: runner}.Routes(),
 		pages.Reference{
@@ -167,7 +168,7 @@ func (s *Server) managementRoutes() []handlers.Route {
 		api.Usage{Meter: a.Meter}.Routes(),
 		s.ledgerRoutes(),
 		api.Audit{Trail: a.Trail}.Routes(),
-		api.AccessLog{Log: a.AccessLog, Trail: a.Trail}.Routes(),
+		api.AccessLog{Log: a.AccessLog, Keys: a.Keys, Trail: a.Trail}.Routes(),
 		api.Analytics{Rollups: a.Rollups}.Routes(),
 		api.Webhooks{Webhooks: a.Webhooks}.Routes(),
 		api.Leaks{Guard: a.Guard, Keys: a.Keys}.Routes(),

@@ -28,6 +28,7 @@ type Server struct {
 	// certificate is nil if the ports serve plain HTTP.
 	certificate *tls.Certificate
 	network     guard.Network
+	brand       brand
 	cookies     *handlers.Cookies
 	crossSite   *http.CrossOriginProtection
 }
@@ -67,6 +68,10 @@ func newServer(a *app.App, ports *shared, certificate *tls.Certificate) (*Server
 		if err := s.crossSite.AddTrustedOrigin(string(origin)); err != nil {
 			return nil, fmt.Errorf("public_urls: %w", err)
 		}
+	}
+	var err error
+	if s.brand, err = loadBrand(a.Settings.Brand); err != nil {
+		return nil, err
 	}
 	s.router = s.newRouter(checkURL)
 	if a.Gateway != nil {

@@ -1,6 +1,8 @@
 package api
 
 import (
+	"cmp"
+	"maps"
 	"net/http"
 	"strconv"
 	"time"
@@ -10,12 +12,14 @@ import (
 	"keyward/handlers"
 	"keyward/internal/accesslog"
 	"keyward/internal/audit"
+	"keyward/internal/keys"
 	"keyward/models"
 )
 
 // AccessLog serves the access log, to a session of any role.
 type AccessLog struct {
 	Log   *accesslog.Log
+	Keys  *keys.Service
 	Trail *audit.Trail
 }
 
@@ -30,22 +34,46 @@ func (h AccessLog) list(c echo.Context) error {
 		return err
 	}
 	ctx, actor := c.Request().Context(), handlers.Actor(c)
+	names := map[string]string{"": ""} // of the keys of the rows that were read so far
+	loadNames := func(rows ...models.Access) error {
+		var unknown []string
+		for i := range rows {
+			if _, known := names[rows[i].KeyID]; !known {
+				names[rows[i].KeyID] = ""
+				unknown = append(unknown, rows[i].KeyID)
+			}
+		}
+		if len(unknown) == 0 {
+			return nil
+		}
+		found, err := h.Keys.Names(ctx, actor, unknown...)
+		maps.Copy(names, found)
+		return err
+	}
 	return export[models.Access, accessBody]{
 		name:    "access-log",
 		columns: accessColumns,
 		signed:  "credits",
-		cells:   accessCells,
-		present: presentAccess,
-		page: func(page models.PageRequest) (models.Page[models.Access], error) {
-			return h.Log.List(ctx, actor, filter, page)
+		cells:   func(row *models.Access) []string { return append(accessCells(row), names[row.KeyID]) },
+		present: func(row *models.Access) accessBody { return presentAccess(row, names[row.KeyID]) },
+		page: func(request models.PageRequest) (models.Page[models.Access], error) {
+			page, err := h.Log.List(ctx, actor, filter, request)
+			return page, cmp.Or(err, loadNames(page.Items...))
 		},
-		each:     func(visit func(*models.Access) error) error { return h.Log.Each(ctx, actor, filter, visit) },
+		each: func(visit func(*models.Access) error) error {
+			return h.Log.Each(ctx, actor, filter, func(row *models.Access) error {
+				if err := loadNames(*row); err != nil {
+					return err
+				}
+				return visit(row)
+			})
+		},
 		recorder: exportRecorder{trail: h.Trail, title: "Access log", filters: accessFilters},
 	}.serve(c)
 }
 
 var accessFilters = []string{
-	"key_id", "environment", "route", "status", "error_code", "resource", "ip", "request_id", "from", "to",
+	"key_id", "environment", "route", "status", "error_code", "resource", "ip", "request_id", "secret", "from", "to",
 }
 
 type accessBody struct {
@@ -68,9 +96,11 @@ type accessBody struct {
 	Replayed     bool               `json:"replayed"`
 	Count        int64              `json:"count"`
 	Credits      int64              `json:"credits"`
+	Secret       *string            `json:"secret"`
+	KeyName      *string            `json:"key_name"`
 }
 
-func presentAccess(row *models.Access) accessBody {
+func presentAccess(row *models.Access, keyName string) accessBody {
 	return accessBody{
 		RequestID:    row.RequestID,
 		Time:         row.Time,
@@ -91,13 +121,15 @@ func presentAccess(row *models.Access) accessBody {
 		Replayed:     row.Replayed,
 		Count:        row.Count,
 		Credits:      row.Credits,
+		Secret:       nullIfEmpty(string(row.Secret)),
+		KeyName:      nullIfEmpty(keyName),
 	}
 }
 
 var accessColumns = []string{
 	"request_id", "time", "key_id", "environment", "method", "path", "status", "error_code",
 	"latency_ms", "ip", "user_agent", "source", "resources",
-	"user_id", "route", "error_message", "replayed", "count", "credits",
+	"user_id", "route", "error_message", "replayed", "count", "credits", "secret", "key_name",
 }
 
 func accessCells(row *models.Access) []string {
@@ -121,6 +153,7 @@ func accessCells(row *models.Access) []string {
 		strconv.FormatBool(row.Replayed),
 		strconv.FormatInt(row.Count, 10),
 		strconv.FormatInt(row.Credits, 10),
+		string(row.Secret),
 	}
 }
 

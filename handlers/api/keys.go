@@ -37,12 +37,6 @@ func (h Keys) Routes() []handlers.Route {
 	}
 }
 
-func (h Keys) list(c echo.Context) error {
-	return list(c, func(page models.PageRequest) (models.Page[models.Key], error) {
-		return h.Keys.List(c.Request().Context(), handlers.Actor(c), keys.Filter{Search: c.QueryParam("q")}, page)
-	}, h.present)
-}
-
 func (h Keys) create(c echo.Context) error {
 	var input keys.New
 	if err := decode(c, &input); err != nil {

@@ -2,6 +2,7 @@ package pages
 
 import (
 	"cmp"
+	"maps"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -43,7 +44,11 @@ func (h AccessLog) list(c echo.Context) error { return h.listAs(c, handlers.Acto
 // listAs shows the log of the actor's account. customer is that account if an operator is looking at it.
 func (h AccessLog) listAs(c echo.Context, actor models.Actor, customer *models.Account) error {
 	page := views.AccessLogPage{Shell: h.shell(c), Retention: h.Retention}
-	query, hoursErr := withRecentHours(c.Request().URL.Query(), page.Now)
+	// Live and sandbox resources are numbered separately, so the same name is two different things.
+	if shown := c.QueryParams(); models.Trim(shown.Get("resource")) != "" && shown.Get("environment") == "" {
+		shown.Set("environment", string(models.Live))
+	}
+	query, hoursErr := withRecentHours(maps.Clone(c.QueryParams()), page.Now)
 	filter, filterErr := accesslog.ReadFilter(query)
 
 	// The page is also shown if a filter is invalid, so that the user can correct the filter.
@@ -53,7 +58,15 @@ func (h AccessLog) listAs(c echo.Context, actor models.Actor, customer *models.A
 	if listErr == nil {
 		rows, listErr = h.Log.List(ctx, actor, filter, requestedPage(c, defaultPageSize))
 	}
-	callers, callersErr := h.callers(c, actor, customer, append(keyIDsOf(rows.Items), filter.KeyID)...)
+	if listErr == nil && filter.Resource != "" && query.Get("cursor") == "" {
+		page.Resource = filter.Resource
+		page.Summary, page.SummarySince, listErr = h.Log.Summarize(ctx, actor, filter)
+	}
+	keyIDs := append(keyIDsOf(rows.Items), filter.KeyID)
+	for _, caller := range page.Summary[:min(views.CallersInSummary, len(page.Summary))] {
+		keyIDs = append(keyIDs, caller.KeyID)
+	}
+	callers, callersErr := h.callers(c, actor, customer, keyIDs...)
 	page.Callers = callers
 	page.Rows = rows.Items
 	page.Missing = rows.Missing

@@ -58,6 +58,9 @@ func (e Entrance) startSession(c echo.Context, grant auth.Grant, next string) er
 	if err := e.signOut(c); err != nil {
 		return err
 	}
+	if err := e.Cookies.SetReturnURL(c, grant.ReturnURL); err != nil {
+		return err
+	}
 	if err := e.Cookies.SignIn(c, grant.Email, grant.Token); err != nil {
 		return err
 	}

@@ -95,7 +95,12 @@ func (h Keys) loadList(c echo.Context, page *views.KeyListPage) (err error) {
 			return err
 		}
 	}
-	page.Health, err = h.health(c, slices.Concat(page.Keys.Items, page.Revoked.Items)...)
+	listed := slices.Concat(page.Keys.Items, page.Revoked.Items)
+	if page.Creators, err = h.Keys.Creators(ctx, listed); err != nil {
+		return err
+	}
+	page.MayHold = func(key *models.Key) bool { return h.Keys.MayHold(page.Viewer, key.Scopes...) == nil }
+	page.Health, err = h.health(c, listed...)
 	return err
 }
 

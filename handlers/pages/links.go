@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"cmp"
 	"net/http"
 	"net/url"
 
@@ -20,6 +21,8 @@ import (
 type Links struct {
 	Entrance
 	SSO bool
+	// ReturnURL is where a portal visitor goes back to, unless their link names another site.
+	ReturnURL string
 }
 
 // Routes returns the routes that this handler serves.
@@ -198,6 +201,10 @@ func (h Links) enterPortal(c echo.Context) error {
 		return c.NoContent(http.StatusOK)
 	}
 	grant, err := h.Auth.EnterPortal(c.Request().Context(), c.Param("token"), handlers.Client(c))
+	grant.ReturnURL = cmp.Or(grant.ReturnURL, h.ReturnURL)
+	if models.HasCode(err, models.Gone) && grant.ReturnURL != "" {
+		return c.Redirect(http.StatusSeeOther, grant.ReturnURL)
+	}
 	if err != nil {
 		return err
 	}

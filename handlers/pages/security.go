@@ -90,7 +90,7 @@ func (h Security) renderEnrolment(c echo.Context, form url.Values, formErr error
 	user := handlers.ExchangeOf(c).Caller.User
 	secret := models.Shorten(form.Get("secret"), 64)
 	page := views.EnrolmentPage{
-		Address:      auth.TOTPAddress(user.Email, secret),
+		Address:      h.Auth.TOTPAddress(user.Email, secret),
 		User:         user,
 		PasswordsOff: h.Auth.PasswordsOff,
 	}

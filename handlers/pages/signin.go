@@ -186,5 +186,8 @@ func (h SignIn) logOut(c echo.Context, form url.Values) error {
 	if form.Has("next") {
 		return c.Redirect(http.StatusSeeOther, localPath(form.Get("next")))
 	}
+	if back := h.Cookies.ReturnURL(c); back != "" {
+		return c.Redirect(http.StatusSeeOther, back)
+	}
 	return h.redirect(c, views.LoginPath, "You are signed out.")
 }

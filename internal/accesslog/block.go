@@ -3,6 +3,7 @@ package accesslog
 import (
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"time"
 
 	"keyward/models"
@@ -14,7 +15,8 @@ import (
 //     A bit is set if the field differs from the previous row of the block.
 //  2. Each field whose bit is set, as a uvarint length followed by the bytes.
 //  3. Six varints: the milliseconds since the previous row (since 1970 for the first row),
-//     the status, the failed check, 1 if the response was replayed, the latency and the count.
+//     the status, the failed check, the flags, the latency and the count.
+//     The lowest bit of the flags is set if the response was replayed. The next two are an index into secretAges.
 //  4. In formatWithCredits only: the credits as a varint, if the uvarint of step 1 has the bit creditsChanged.
 //
 // Consecutive requests have much in common, so most fields take no space.
@@ -27,6 +29,9 @@ const (
 	// blockRows is the most rows in a block. It is part of the stored format.
 	blockRows = 64
 )
+
+// secretAges has a place for each value of two bits. Its order is part of the stored format.
+var secretAges = [4]models.SecretAge{"", models.SecretCurrent, models.SecretPrevious}
 
 // textFields returns the row's text fields. Their order is part of the stored format.
 func textFields(row *models.Access) [14]*string {
@@ -78,16 +83,16 @@ func (b *block) add(row, previous *models.Access) {
 		}
 	}
 	at := row.Time.UnixMilli()
-	var replayed int64
+	flags := int64(slices.Index(secretAges[:], row.Secret)) << 1
 	if row.Replayed {
-		replayed = 1
+		flags |= 1
 	}
 	sincePrevious := at
 	if b.count > 0 {
 		sincePrevious -= previous.Time.UnixMilli()
 	}
 	numbers := [...]int64{
-		sincePrevious, int64(row.Status), int64(row.FailedCheck), replayed, row.LatencyMicros, row.Count,
+		sincePrevious, int64(row.Status), int64(row.FailedCheck), flags, row.LatencyMicros, row.Count,
 	}
 	for _, number := range numbers {
 		b.data = binary.AppendVarint(b.data, number)
@@ -123,7 +128,9 @@ func decode(rows []models.Access, first int64, data []byte) ([]models.Access, er
 		row.Time = time.UnixMilli(at).UTC()
 		row.Status = int(r.signed())
 		row.FailedCheck = models.Check(r.signed())
-		row.Replayed = r.signed() == 1
+		flags := r.signed()
+		row.Replayed = flags&1 != 0
+		row.Secret = secretAges[flags>>1&3]
 		row.LatencyMicros = r.signed()
 		row.Count = r.signed()
 		if changed&creditsChanged != 0 {

@@ -24,6 +24,7 @@ type Filter struct {
 	KeyID, Environment, Route, ErrorCode, Resource, IP, RequestID string
 	// Status is a status, a class such as "4xx", or "errors".
 	Status string
+	Secret models.SecretAge
 	Period models.Period
 }
 
@@ -49,6 +50,9 @@ func ReadFilter(query url.Values) (Filter, error) {
 	}
 	if text := get("environment"); text != "" {
 		filter.Environment = string(models.Choose(problems, "environment", text, models.Live, models.Test))
+	}
+	if text := get("secret"); text != "" {
+		filter.Secret = models.Choose(problems, "secret", text, models.SecretCurrent, models.SecretPrevious)
 	}
 	filter.RequestID = problems.ID("request_id", get("request_id"), "req")
 	if filter.Status != "" && !statusForm.MatchString(filter.Status) {
@@ -107,6 +111,9 @@ func (f Filter) terms(accountID string) (all []term) {
 	if f.Resource != "" {
 		all = append(all, hasher.hash(accountID, byResource, f.Resource))
 	}
+	if f.Secret == models.SecretPrevious {
+		all = append(all, hasher.hash(accountID, byOldSecret, ""))
+	}
 	if len(all) == 0 {
 		return []term{hasher.hash(accountID, anyRow, "")}
 	}
@@ -133,6 +140,8 @@ func (f Filter) matcher() func(*models.Access) bool {
 	return func(row *models.Access) bool {
 		switch {
 		case f.RequestID != "" && row.RequestID != f.RequestID:
+			return false
+		case f.Secret != "" && row.Secret != f.Secret:
 			return false
 		case row.Status < lowest || row.Status > highest:
 			return false

@@ -43,6 +43,7 @@ const (
 	byStatus      = 's' // "404", "4xx" or "errors"
 	byCode        = 'c'
 	byResource    = 'o'
+	byOldSecret   = 'p' // The current secret is too common to be worth a posting.
 )
 
 // termHasher computes terms. It reuses its buffer to avoid allocations.
@@ -105,6 +106,9 @@ func (p *postings) addRow(row *models.Access) {
 	if row.Status >= 400 {
 		add(byStatus, allErrors)
 		add(byCode, string(row.ErrorCode))
+	}
+	if row.Secret == models.SecretPrevious {
+		appendOffset(p.listOf(row.AccountID, byOldSecret, ""), offset)
 	}
 	for resource := range strings.FieldsSeq(row.Resources) {
 		appendOffset(p.listOf(row.AccountID, byResource, resource), offset)

@@ -26,11 +26,11 @@ const (
 func (s *Service) mailInvitation(
 	ctx context.Context, actor models.Actor, ticket *models.Ticket, accountName, link string,
 ) error {
-	const text = "%s invites you to %s on Keyward, as %s. To accept, open this link within 7 days:\n\n%s\n"
+	const text = "%s invites you to %s on %s, as %s. To accept, open this link within 7 days:\n\n%s\n"
 	err := s.Mailer.Send(ctx, mail.Message{
 		To:      ticket.Email,
-		Subject: "Join " + accountName + " on Keyward",
-		Text:    fmt.Sprintf(text, actor.Name, accountName, ticket.Role, link),
+		Subject: "Join " + accountName + " on " + s.BrandName,
+		Text:    fmt.Sprintf(text, actor.Name, accountName, s.BrandName, ticket.Role, link),
 	})
 	if err != nil {
 		s.Log.ErrorContext(ctx, "could not send an invitation", "error", err)

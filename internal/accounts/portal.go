@@ -15,6 +15,7 @@ type PortalRequest struct {
 	AccountName string `json:"account_name"`
 	Email       string `json:"email"`
 	Role        string `json:"role"`
+	ReturnURL   string `json:"return_url"`
 }
 
 // PortalLink returns a link that signs a visitor in once, and the link's expiry.
@@ -32,9 +33,10 @@ func (s *Service) PortalLink(
 		Name:       problems.Line("account_name", input.AccountName, models.MaxNameLength),
 	}
 	ticket := &models.Ticket{
-		Kind:  models.Portal,
-		Email: problems.Email("email", input.Email),
-		Role:  models.Choose(problems, "role", role, models.Roles...),
+		Kind:      models.Portal,
+		ReturnURL: problems.WebAddress("return_url", input.ReturnURL),
+		Email:     problems.Email("email", input.Email),
+		Role:      models.Choose(problems, "role", role, models.Roles...),
 	}
 	if err := problems.Err(); err != nil {
 		return "", expiresAt, err

@@ -26,6 +26,8 @@ type Service struct {
 	Counters *ratelimit.Counters
 	Tickets  *tickets.Store
 	Notices  *notices.Outbox
+	// BrandName is the name of this service in mail and in authenticator apps.
+	BrandName string
 	// Mailer is nil if no mail server is set.
 	Mailer *mail.Mailer
 

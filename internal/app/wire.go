@@ -86,7 +86,7 @@ func (a *App) newNotices() *notices.Outbox {
 		PublicURL:      a.PublicURL,
 		Clock:          a.Clock,
 		Log:            a.Log,
-	})
+	}).WithBrand(a.Settings.Brand)
 	return &notices.Outbox{
 		DB:        a.DB,
 		Clock:     a.Clock,
@@ -157,6 +157,8 @@ func (a *App) newAccounts() *accounts.Service {
 		Tickets:  a.links,
 		Notices:  a.Notices,
 		Mailer:   a.Notices.Mailer,
+
+		BrandName: a.Settings.Brand.Title(),
 
 		OnAccountCreated: a.Listings.FillSandbox,
 		OnOwnerGone:      a.Payments.ForgetCardOf,

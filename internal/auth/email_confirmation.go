@@ -20,7 +20,7 @@ func (s *Service) AskForConfirmation(ctx context.Context, actor models.Actor) er
 	err := s.mailTicket(ctx, ticket, linkMail{
 		reason:     forConfirmation,
 		allowances: []mail.Allowance{mail.Daily(confirmationsPerDay, "confirmations", actor.Name)},
-		subject:    "Confirm your address for Keyward",
+		subject:    "Confirm your address for " + s.Accounts.BrandName,
 		text: "To confirm that this address is yours, open this link within a day, and sign in:\n\n%s\n\n" +
 			"If you did not ask for this, do nothing.\n",
 	})

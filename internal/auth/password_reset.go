@@ -45,7 +45,7 @@ func (s *Service) AskForReset(ctx context.Context, email string, client Client) 
 	return s.mailTicket(ctx, ticket, linkMail{
 		reason:     reason,
 		allowances: []mail.Allowance{mail.Daily(resetsPerDay, string(reason), email)},
-		subject:    "Reset your Keyward password",
+		subject:    "Reset your " + s.Accounts.BrandName + " password",
 		text: "To choose a new password, open this link within an hour:\n\n%s\n\n" +
 			"If you did not ask for this, do nothing: your password stays as it is.\n",
 	})

@@ -8,8 +8,12 @@ import (
 )
 
 // EnterPortal spends a portal link, and starts a session for the link's visitor.
+// If the link is used or expired, the grant that comes with the error still has the link's ReturnURL.
 func (s *Service) EnterPortal(ctx context.Context, token string, client Client) (grant Grant, err error) {
 	ticket, err := s.Tickets.Find(ctx, models.Portal, token)
+	if ticket != nil {
+		defer func() { grant.ReturnURL = ticket.ReturnURL }()
+	}
 	if err != nil {
 		return grant, err
 	}

@@ -33,6 +33,8 @@ type Grant struct {
 	// Email is empty for a visitor, who has proved nothing about the user with that address.
 	Email     string
 	ExpiresAt time.Time
+	// ReturnURL is the site that a portal link names for leading its visitor back.
+	ReturnURL string
 }
 
 // startSession stores a session. The caller sets session.Method, and session.AccountID if the account is known.

@@ -49,14 +49,14 @@ func (s *Service) AskToSignUp(ctx context.Context, accountName, email, password 
 	message := linkMail{reason: forSignUp, allowances: signUpAllowances(ticket.Email, client)}
 	switch {
 	case models.HasCode(err, models.NotFound):
-		message.subject = "Finish signing up for Keyward"
+		message.subject = "Finish signing up for " + s.Accounts.BrandName
 		message.text = "To create your account, open this link within a day:\n\n%s\n\n" +
 			"If you did not sign up, do nothing.\n"
 	case err != nil:
 		return err
 	default:
 		ticket = &models.Ticket{Kind: models.PasswordReset, UserID: user.ID, Email: user.Email}
-		message.subject = "You have a Keyward user already"
+		message.subject = "You have a " + s.Accounts.BrandName + " user already"
 		message.text = "Someone tried to sign up with this address, which has a user. " +
 			"If that was you, sign in instead, or choose a new password within an hour:\n\n%s\n"
 	}

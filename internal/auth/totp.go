@@ -5,6 +5,7 @@ import (
 	"crypto/subtle"
 	"net/url"
 	"regexp"
+	"strings"
 	"time"
 
 	"github.com/pquerna/otp/hotp"
@@ -26,9 +27,11 @@ func NewTOTPSecret() string { return (rand.Text() + rand.Text())[:32] }
 var totpSecretForm = regexp.MustCompile(`^[A-Z2-7]{32}$`)
 
 // TOTPAddress returns what an authenticator app reads from a QR code.
-func TOTPAddress(email, secret string) string {
-	query := url.Values{"secret": {secret}, "issuer": {"Keyward"}}
-	return "otpauth://totp/" + url.PathEscape("Keyward:"+email) + "?" + query.Encode()
+func (s *Service) TOTPAddress(email, secret string) string {
+	issuer := strings.ReplaceAll(s.Accounts.BrandName, ":", "") // A colon ends the issuer in the label.
+	query := url.Values{"secret": {secret}, "issuer": {issuer}}
+	return "otpauth://totp/" + url.PathEscape(issuer+":"+email) + "?" +
+		strings.ReplaceAll(query.Encode(), "+", "%20") // Some apps show a plus sign as it is.
 }
 
 // totpStepOf returns the time step to which a code belongs.

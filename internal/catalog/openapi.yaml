@@ -544,7 +544,7 @@ paths:
       summary: List keys, newest first
       x-keyward-session: true
       security: *session
-      parameters: [*search, *limit, *cursor]
+      parameters: [*search, &keyFormat {name: format, in: query, description: "`csv` or `jsonl` exports all matching keys.", schema: {type: string, enum: [json, csv, jsonl]}}, *limit, *cursor]
       responses: &keyList
         "200": {$ref: "#/components/responses/KeyList"}
         default: *error
@@ -614,7 +614,7 @@ paths:
       summary: List keys, newest first
       x-keyward-session: true
       security: *session
-      parameters: [*search, *limit, *cursor]
+      parameters: [*search, *keyFormat, *limit, *cursor]
       responses: *keyList
     post:
       operationId: createConsoleKey
@@ -717,6 +717,7 @@ paths:
         - {name: ip, in: query, schema: {type: string}}
         - {name: route, in: query, description: "Such as `GET /api/v1/listings/{number}`, or `none` for unknown paths.", schema: {type: string}}
         - {name: error_code, in: query, schema: {type: string}}
+        - {name: secret, in: query, description: "Which of the key's secrets was sent.", schema: {type: string, enum: [current, previous]}}
         - *from
         - *to
         - *format
@@ -1028,7 +1029,7 @@ paths:
       summary: List an account's keys
       x-keyward-admin: true
       security: *service
-      parameters: [*search, *limit, *cursor]
+      parameters: [*search, *keyFormat, *limit, *cursor]
       responses: *keyList
     post:
       operationId: createAccountKey
@@ -1199,6 +1200,7 @@ paths:
                 account_name: {type: string, maxLength: 100, description: The name to use if the account is new.}
                 email: {type: string}
                 role: {type: string, enum: [owner, developer, auditor], default: owner}
+                return_url: {type: string, maxLength: 1000, description: "Where the visitor is led back to. The default is the setting `brand.return_url`."}
       responses:
         "201":
           description: "A link that works once, for five minutes."
@@ -1377,6 +1379,8 @@ components:
             properties:
               data: {type: array, items: {$ref: "#/components/schemas/Key"}}
               next_cursor: *nextCursor
+        text/csv: *file
+        application/x-ndjson: *file
 
   schemas:
     Error:
@@ -1464,6 +1468,8 @@ components:
       type: object
       required: [request_id, time, key_id, environment, method, path, status, error_code, latency_ms, ip, user_agent, source, resources, user_id, route, error_message, replayed, count]
       properties:
+        key_name: {type: string, nullable: true, description: The key's name now.}
+        secret: {type: string, nullable: true, enum: [current, previous, null], description: "Which of the key's secrets was sent, as of the request. Null if none was sent, and in rows from earlier releases."}
         request_id: {type: string}
         time: {type: string, format: date-time, description: When the response was sent.}
         key_id: &keyOrUser {type: string, nullable: true, description: Null for signed-in users.}

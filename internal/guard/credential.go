@@ -83,6 +83,9 @@ func (d *Decision) keyCaller(found cachedSecret, err error) (Caller, error) {
 
 // noteKeyUse records what the key's page shows: its last use, use from a browser, and use after its revocation.
 func (d *Decision) noteKeyUse(accepted bool) {
+	if d.Token != nil && accepted {
+		d.guard.Uses.Note(d.Token.ID, keys.TokenGeneration, keys.Accepted, d.now, d.request.Origin.Address)
+	}
 	key := d.Key
 	if key == nil {
 		return

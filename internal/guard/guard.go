@@ -88,6 +88,14 @@ type Caller struct {
 	Service *models.ServiceToken
 }
 
+// SecretAge says which of its key's secrets the caller sent. The caller must have a key.
+func (c *Caller) SecretAge() models.SecretAge {
+	if c.generation < c.Key.Generation {
+		return models.SecretPrevious
+	}
+	return models.SecretCurrent
+}
+
 // Pool returns the account and environment whose data the caller sees.
 func (c *Caller) Pool() models.Pool {
 	return models.Pool{AccountID: c.Account.ID, Environment: c.Environment}

@@ -45,6 +45,8 @@ type Options struct {
 type Mailer struct {
 	options Options
 	server  *url.URL
+	// signature ends every message.
+	signature string
 	// name is this host's name in EHLO and in message ids.
 	name  string
 	queue queue
@@ -92,6 +94,6 @@ func (m *Mailer) compose(message Message) (*gomail.Msg, error) {
 	mail := gomail.NewMsg(gomail.WithNoDefaultUserAgent())
 	mail.SetMessageIDWithValue(cmp.Or(message.ID, rand.Text()) + "@" + m.name)
 	mail.Subject(message.Subject)
-	mail.SetBodyString(gomail.TypeTextPlain, message.Text)
+	mail.SetBodyString(gomail.TypeTextPlain, message.Text+m.signature)
 	return mail, errors.Join(mail.From(string(m.options.From)), mail.To(message.To))
 }

@@ -111,7 +111,7 @@ func (d *Dispatcher) disable(ctx context.Context, tx *database.Tx, endpoint *mod
 	if endpoint.Environment != models.Live {
 		return nil
 	}
-	text := fmt.Sprintf("Keyward has stopped sending events to %s. %s\n\n"+
+	text := fmt.Sprintf("Events are no longer sent to %s. %s\n\n"+
 		"Its events are kept for %d days, and are sent when you switch it on again:",
 		endpoint.Host(), reason, Retention/models.Day)
 	page := models.WebhooksPage + "/" + endpoint.ID

@@ -42,6 +42,7 @@ func (s *Store) Issue(tx *database.Tx, ticket *models.Ticket) (token string, err
 }
 
 // Find returns the ticket that belongs to a token. An error says why the token does not work.
+// A ticket that has ended or expired is returned together with its error.
 func (s *Store) Find(ctx context.Context, kind models.TicketKind, token string) (*models.Ticket, error) {
 	// A link that was copied from a sentence may end with the sentence's punctuation.
 	return s.usableTicket(s.DB.Read(ctx), kind, models.HashOf(strings.TrimRight(token, " .,)>")))
@@ -58,9 +59,9 @@ func (s *Store) usableTicket(query *gorm.DB, kind models.TicketKind, hash []byte
 		return nil, models.Errorf(models.NotFound,
 			"This %s is not known. Check that it was copied whole.", name)
 	case ticket.Ended != "":
-		return nil, models.Errorf(models.Gone, "This %s %s.", name, ticket.Ended)
+		return &ticket, models.Errorf(models.Gone, "This %s %s.", name, ticket.Ended)
 	case !s.Clock.Now().Before(ticket.ExpiresAt):
-		return nil, models.Errorf(models.Gone, "This %s has expired. Ask for a new one.", name)
+		return &ticket, models.Errorf(models.Gone, "This %s has expired. Ask for a new one.", name)
 	default:
 		return &ticket, nil
 	}

@@ -54,6 +54,9 @@ func (r *fileReader) assign(name string, node *yaml.Node, target reflect.Value) 
 	_, isScalar := reflect.TypeAssert[encoding.TextUnmarshaler](target.Addr())
 	var err error
 	switch {
+	case yamlfile.IsNull(node) && target.Type() == reflect.TypeFor[*Color]():
+		// Without this error, `color: #0f766e` would silently be a comment.
+		err = errors.New(`has no value; put the colour in quotes, as in "#0f766e", because # starts a comment`)
 	case yamlfile.IsNull(node):
 	case target.Type() == reflect.TypeFor[Headers]():
 		err = r.headers(name, node, target)

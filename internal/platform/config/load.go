@@ -33,6 +33,7 @@ func Load(flags Settings, given []string) (Settings, error) {
 	settings.Gateway.addHeaderFlags(flags.UpstreamHeader, file.reject)
 	settings.check(file.reject)
 	settings.Billing.Paystack.check(file.reject)
+	settings.Brand.check(file.reject)
 	settings.SignIn.check(file.reject)
 	settings.AbuseLimits.check(file.reject)
 	settings.OwnAPI.check(file.reject)

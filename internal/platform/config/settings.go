@@ -35,6 +35,7 @@ type Settings struct {
 	// PaystackSecretKey lets billing.paystack.secret_key stay out of the file.
 	PaystackSecretKey string `yaml:"-" placeholder:"SECRET" help:"Paystack's secret key, in place of billing.paystack.secret_key. Prefer the environment variable."`
 
+	Brand     Brand     `yaml:"brand" kong:"-"`
 	Webhooks  Webhooks  `yaml:"webhooks" kong:"-"`
 	Billing   Billing   `yaml:"billing" kong:"-"`
 	Tokens    Tokens    `yaml:"tokens" kong:"-"`

@@ -9,3 +9,5 @@ CREATE INDEX call_counts_by_day ON call_counts (month, day);
 INSERT INTO progress (name, position)
 SELECT 'service_rollups', COALESCE(MIN(sequence), (SELECT position FROM progress WHERE name = 'access_log'))
 FROM access_log;
+
+ALTER TABLE tickets ADD COLUMN return_url TEXT NOT NULL DEFAULT '';

@@ -1,0 +1,89 @@
+package e2e
+
+import (
+	"strings"
+	"testing"
+
+	"keyward/models"
+)
+
+func TestTheLogSaysWhichSecretWasSent(t *testing.T) {
+	onBoth(t, func(t *testing.T, s *server) {
+		owner := s.owner()
+		old := owner.mintWith(object{"name": "=Backend"})
+		before := old.get(listingsPath).id()
+		k := owner.rotate(old, nil)
+		late, moved := old.get(listingsPath).id(), k.get(listingsPath).id()
+		owner.get(listingsPath)
+		for range 2 { // The second round reads the rows through the index.
+			owner.get(accessLogPath).has("data.*.secret", []any{nil, "current", "previous", "current"})
+			owner.get(accessLogPath+"?secret=previous").has("data.*.request_id", []string{late})
+			owner.get(accessLogPath+"?secret=current").has("data.*.request_id", []string{moved, before})
+			for range 1 << 14 {
+				s.AccessLog.Record(models.Access{AccountID: "none"}, false)
+			}
+			check(t, s.AccessLog.Flush(t.Context()))
+			check(t, s.AccessLog.Index(t.Context()))
+		}
+		owner.get(accessLogPath + "?secret=old").invalid("secret")
+		owner.get(accessLogPath + "?format=csv").says(",secret,key_name\n").says(",previous,'=Backend\n")
+	})
+}
+
+func TestTheKeysExportHasEveryKeyAndNoSecret(t *testing.T) {
+	s := onSQLite(t)
+	owner, foreign := s.owner(), s.outsider().mint()
+	k := owner.mintWith(object{"name": "=cmd()", "scopes": []string{"listings:read", "users:read"}})
+	for range models.MaxPageSize {
+		owner.mint()
+	}
+	auditor := s.member("Acme", "auditor@example.com", "auditor")
+	export := auditor.get("/api/v1/keys?format=csv").want(200).lacks(k.secret).lacks(foreign.id).
+		says(k.id + ",'=cmd(),live,").says(`"listings:read, users:read"`).says(ownerEmail)
+	equal(t, "rows, with the header", len(readCSV(t, string(export.body))), models.MaxPageSize+2)
+	owner.get("/api/v1/audit?action=log.exported").has("data.*.target_name", []string{"API keys"})
+}
+
+func TestAnAccessReviewInChromium(t *testing.T) {
+	s := onSQLite(t)
+	owner := s.owner()
+	owner.post(listingsPath, newListing).want(201)
+	s.visitor().post(s.logIn(ownerEmail).invite(newEmail, "developer"), form("password", password)).want(303)
+	developer := s.signIn(newEmail)
+	scopes := []string{"listings:read", "listings:write", "media:write", "users:read"}
+	k := developer.mintWith(object{"name": "Importer", "scopes": scopes})
+	token := s.caller(developer.post("/api/v1/tokens/generate/production", nil).text("api_token"))
+	sandbox := developer.mintSandbox()
+	s.clock.Advance(3 * models.Day)
+	for _, caller := range []*client{k.client, k.client, token, sandbox.client} {
+		caller.get(listingsPath + "/1").want(200)
+	}
+	s.clock.Advance(2 * models.Day)
+
+	s.exec("UPDATE memberships SET role = 'auditor' WHERE user_id = ?", s.userID(ownerEmail))
+	b := signedInBrowser(t, s)
+	b.follow("Access review")
+	rows := b.rows()
+	for row, wanted := range map[int][]string{
+		1: {"Importer", strings.Join(scopes, ", "), "Mar 4, 2030 " + newEmail, "2 days ago 127.0.0.1"},
+		2: {"vl_", "developer", newEmail, "2 days ago 127.0.0.1"},
+		4: {newEmail, "Developer", "Mar 4, 2030 " + ownerEmail, "5 days ago"},
+	} {
+		for _, text := range wanted {
+			if !strings.Contains(rows[row], text) {
+				t.Errorf("the row %q lacks %q", rows[row], text)
+			}
+		}
+	}
+	b.inspect("access review")
+
+	b.visit(accessLogPage + "?resource=listing+1")
+	b.sees("Who touched listing:1 in live data")
+	equal(t, "the summary", evaluate[[]string](b, `[...document.querySelectorAll("#summary li")]
+		.map((row) => row.children[0].innerText + ": " + row.children[1].innerText)`),
+		[]string{newEmail + ": 1 read, 0 writes", "Importer: 2 reads, 0 writes", ownerEmail + ": 0 reads, 1 write"})
+	b.inspect("who touched")
+	b.choose("environment", "Sandbox")
+	b.follow("Filter")
+	equal(t, "rows in the sandbox", len(b.rows()), 1)
+}
