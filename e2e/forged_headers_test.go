@@ -46,6 +46,7 @@ func spellings(name string) []string {
 
 var trustedHeaders = []string{
 	"X-Keyward-Account", "X-Keyward-External-Id", "X-Keyward-Key", "X-Keyward-Environment", "X-Keyward-Scopes",
+	"X-Keyward-Metadata",
 	"X-Keyward-User", "X-Request-Id", "X-Real-IP", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto",
 	"X-Forwarded-Port", "X-Forwarded-Prefix", "X-Forwarded-Scheme", "X-Forwarded-Ssl", "X-Original-URL",
 	"X-Rewrite-URL", "X-HTTP-Method-Override",

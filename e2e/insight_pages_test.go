@@ -159,11 +159,12 @@ func TestReferenceInChromium(t *testing.T) {
 	s := onSQLite(t, withSettings(t, tieredPlans))
 	s.owner().mintSandbox()
 	b := signedInBrowser(t, s)
-	b.visit(referencePage + "#post-api-v1-reviews")
-	equal(t, "routes", evaluate[int](b, `document.querySelectorAll("details").length`), len(s.Catalog.Routes))
-	b.sees("120 calls a minute", "1 credit", "30 a minute", "reviews:write", "Session only", "findings[].severity")
+	b.visit(referencePage)
+	b.sees("120 calls a minute", "Managing your account")
 	b.inspect("reference")
-	b.follow("Try it in the console")
+	b.visit(referencePage + "?route=" + url.QueryEscape("POST "+reviewsPath))
+	b.sees("1 credit", "30 a minute", "reviews:write", "Example response 201", "curl -X POST")
+	b.navigate(func() { b.do(chromedp.Click(chromedp.CSS(`#post-api-v1-reviews a[href*=console]`))) })
 	equal(
 		t,
 		"the prefilled body",

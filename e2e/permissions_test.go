@@ -73,6 +73,9 @@ var audiences = map[string][]string{
 		"GET /invite/:token",
 		"POST /invite/:token",
 		"GET /portal/:token",
+		"GET /docs",
+		"GET /docs/:group",
+		"GET /docs/openapi.json",
 		"POST /api/v1/leaks",
 	},
 	paystack: {"POST /webhooks/paystack"},
@@ -85,11 +88,14 @@ var audiences = map[string][]string{
 		"POST /operator/accounts",
 		"POST /operator/accounts/:id/invite",
 		"GET /operator/accounts/:id/keys",
+		"GET /operator/accounts/:id/keys/:key/metadata",
+		"POST /operator/accounts/:id/keys/:key/metadata",
 		"GET /operator/accounts/:id/keys/:key/revoke",
 		"POST /operator/accounts/:id/keys/:key/revoke",
 		"GET /operator/accounts/:id/access-log",
 		"GET /operator/accounts/:id/access-log/:request",
 		"GET /operator/search",
+		"GET /operator/deprecated-routes",
 		"GET /operator",
 		"POST /operator/search",
 		"POST /operator/accounts/:id/take-back",
@@ -139,6 +145,7 @@ var audiences = map[string][]string{
 		"GET ~/access-review",
 		"POST ~/audit/verify",
 		"GET ~/reference",
+		"GET ~/reference/:group",
 		"GET /settings/plan",
 		"GET /settings/account",
 		"GET /settings/members",
@@ -290,6 +297,7 @@ func (r *reply) turnedAway() bool {
 
 func TestEveryRouteAgainstEveryRoleAndCredential(t *testing.T) {
 	s := onSQLite(t, func(settings *config.Settings) {
+		settings.PublicReference = true
 		settings.Billing.Paystack.SecretKey, settings.Billing.Paystack.BaseURL = paystackfake.SecretKey, config.BaseURL(
 			paystackfake.New(t).URL,
 		)

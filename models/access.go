@@ -153,4 +153,6 @@ type Traffic struct {
 	LastDay, LastMonth Figures
 	// Routes names the routes that the key called in the period of LastMonth.
 	Routes []string
+	// RoutesOfWeek names those that it called today or on the 6 days before.
+	RoutesOfWeek []string
 }

@@ -15,6 +15,7 @@ type Account struct {
 	Name string
 	// ExternalID is the customer's id in the operator's own system.
 	ExternalID *string
+	Metadata   Metadata
 	SearchText string
 	Plan       string
 	// These limits, if set, override the plan's limits for this account. The operator sets them.

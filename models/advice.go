@@ -6,6 +6,8 @@ type Advice struct {
 	Title, Detail string
 	// Scopes holds the unused scopes, for AdviceUnusedScopes.
 	Scopes []string
+	// Route names the route, for AdviceDeprecatedRoute.
+	Route string
 }
 
 // AdviceKind says what was found, which decides the fix that is offered.
@@ -25,6 +27,7 @@ const (
 	AdviceUnusedScopes
 	AdviceNoWebhook
 	AdviceBudgetUsedUp
+	AdviceDeprecatedRoute
 )
 
 // The one-click fixes extend a grace period or an expiry by these durations.

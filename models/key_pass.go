@@ -12,7 +12,8 @@ type KeyPass struct {
 	// PerMinute is the rate limit that the owner set for this key. The plan's rate limit also applies.
 	PerMinute *Limit
 	// Budget is nil for a key that may use whatever its account has.
-	Budget *KeyBudget `gorm:"serializer:json"`
+	Budget   *KeyBudget `gorm:"serializer:json"`
+	Metadata Metadata
 	// Generation numbers the current secret, from 1.
 	Generation int
 	// PreviousStopped is whether the previous secret was stopped at once. A time could not say that,

@@ -67,6 +67,15 @@ type Field struct {
 type Answer struct {
 	Status, Description string
 	Fields              []Field
+	// Example is a body of the response, as JSON, or empty.
+	Example string
+}
+
+// APIInfo is what a description says about the API as a whole. The texts are Markdown.
+type APIInfo struct {
+	Title, Version, Introduction string
+	// Tags holds the description of each tag.
+	Tags map[string]string
 }
 
 // FormName returns the name of the console's input for the field.

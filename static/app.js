@@ -207,6 +207,68 @@ function showCurrentMenuEntry() {
   }
 }
 
+/**
+ * @param {Element} element
+ * @param {string} words
+ */
+function hasEveryWord(element, words) {
+  const text = element.textContent?.toLowerCase() ?? "";
+  return words.toLowerCase().split(/\s+/).every((word) => text.includes(word));
+}
+
+/** Adds a filter and presets to the list of scopes. A preset replaces the whole choice, whatever the filter shows. */
+function enhanceScopePicker() {
+  const [tools] = all("div", "data-scope-tools");
+  const picker = tools?.closest("fieldset");
+  const count = tools?.querySelector("output");
+  if (!tools || !picker || !count) return;
+  const boxes = all("input", "name").filter((box) => box.name === "scopes");
+  const showCount = () => (count.value = `${boxes.filter((box) => box.checked).length} of ${boxes.length} chosen`);
+  for (const preset of all("button", "data-picks")) {
+    preset.addEventListener("click", () => {
+      for (const box of boxes) box.checked = !box.disabled && box.matches(preset.dataset.picks ?? "");
+      showCount();
+    });
+  }
+  const filter = tools.querySelector("input");
+  filter?.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
+  filter?.addEventListener("input", () => {
+    for (const row of picker.querySelectorAll("label")) row.hidden = !hasEveryWord(row, filter.value);
+    for (const group of picker.querySelectorAll("[role=group]")) {
+      group.toggleAttribute("hidden", !group.querySelector("label:not([hidden])"));
+    }
+  });
+  picker.addEventListener("change", showCount);
+  tools.hidden = false;
+  showCount();
+}
+
+/** Filters a long list of options. The options are removed, because Safari shows a hidden option. */
+function filterOptions() {
+  for (const filter of all("input", "data-filters-options")) {
+    const select = document.getElementById(filter.dataset.filtersOptions ?? "");
+    if (!(select instanceof HTMLSelectElement)) continue;
+    const groups = [...select.children].map((group) => ({ group, options: [...group.children] }));
+    filter.hidden = false;
+    filter.addEventListener("input", () => {
+      const matching = groups.map(({ options }) => options.filter((option) => hasEveryWord(option, filter.value)));
+      filter.ariaInvalid = matching.flat().length === 0 ? "true" : null;
+      if (filter.ariaInvalid) return;
+      const chosen = select.value;
+      groups.forEach(({ group }, i) => group.replaceChildren(...(matching[i] ?? [])));
+      select.replaceChildren(...groups.map(({ group }) => group).filter((group) => group.hasChildNodes()));
+      select.selectedIndex = Math.max(0, [...select.options].findIndex((option) => option.value === chosen));
+    });
+    filter.addEventListener("keydown", (event) => {
+      if (event.key !== "Enter") return;
+      event.preventDefault();
+      document.getElementById(select.dataset.chooses ?? "")?.click();
+    });
+  }
+}
+
+enhanceScopePicker();
+filterOptions();
 enhanceDialogs();
 submitOnChange();
 tidyFilters();

@@ -13,6 +13,7 @@ const (
 	SSOCallbackPath  = SSOPath + "/callback"
 	SignUpPath       = "/signup"
 	ForgotPath       = "/forgot"
+	DocsPath         = "/docs"
 	DevicePath       = "/device"
 
 	KeysPath         = models.KeysPage
@@ -37,6 +38,7 @@ const (
 	AccountsPath      = "/settings/accounts"
 	OperatorPath      = "/operator/accounts"
 	OverviewPath      = "/operator"
+	DeprecatedPath    = "/operator/deprecated-routes"
 	SearchPath        = "/operator/search"
 	OperatorsPath     = "/operator/operators"
 	ServiceTokensPath = "/operator/service-tokens"

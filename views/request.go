@@ -105,7 +105,7 @@ func (p RequestPage) remedy() remedy {
 	key := link{label: "Open the key", path: KeyPath(p.Row.KeyID)}
 	edit := link{label: "Edit the key", path: key.path + "/edit"}
 	plan := link{label: "See plan and usage", path: PlanPath}
-	reference := link{label: "Open the reference", path: ReferencePath + "#" + anchorOf(p.Row.Route)}
+	reference := link{label: "Open the reference", path: referenceOf(p.Row.Route)}
 	if !p.Viewer.May(models.ManageKeys) {
 		edit = key
 	}

@@ -16,8 +16,10 @@ type Route struct {
 	// Scopes lists alternative sets of scopes. A key needs all the scopes of one set.
 	Scopes    [][]string
 	NeedsPlan string
-	Cost      int64
-	PerMinute models.Limit
+	// Retirement is nil unless the route is deprecated.
+	Retirement *models.Retirement
+	Cost       int64
+	PerMinute  models.Limit
 
 	TakesKeys           bool
 	Free                bool
@@ -36,6 +38,11 @@ type Route struct {
 func (r Route) name() string { return r.Method + " " + r.Path }
 
 func (r Route) consolePath() string { return ConsolePath + "?route=" + url.QueryEscape(r.name()) }
+
+// referenceOf returns a URL that leads to a route's entry in the reference.
+func referenceOf(routeName string) string {
+	return ReferencePath + "?route=" + url.QueryEscape(routeName)
+}
 
 var notInAnchor = regexp.MustCompile(`[^a-z0-9]+`)
 

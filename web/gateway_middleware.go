@@ -66,6 +66,9 @@ func (s *Server) forward(c echo.Context, rules *catalog.Route) error {
 		call.Origin = call.Origin.At(s.listener.APIURL)
 	}
 	call.Decorate = func(header http.Header) {
+		if rules.Retirement != nil {
+			rules.Retirement.RemoveHeaders(header)
+		}
 		header[echo.HeaderXRequestID] = []string{exchange.RequestID}
 		s.app.Format.SetCORS(header, request.Method, request.Header)
 		s.app.Format.SelectProtocol(header, request.Header)

@@ -41,7 +41,9 @@ func (s *Server) addRoutes() error {
 	add(s.router, "", api.Device{Auth: a.Auth, PageURL: a.PublicURL + views.DevicePath}.Routes())
 	add(s.router, "", api.Paystack{Payments: a.Payments}.Routes())
 	add(s.router, "", s.forwardAuthRoutes(), s.requireProxyToken)
-	s.addPages()
+	if err := s.addPages(); err != nil {
+		return err
+	}
 
 	management := s.managementRoutes()
 	err := s.addAPI(s.router, apiRoot, "", management)
@@ -59,7 +61,7 @@ func (s *Server) addRoutes() error {
 	return err
 }
 
-func (s *Server) addPages() {
+func (s *Server) addPages() error {
 	a := s.app
 	site := pages.Site{Cookies: s.cookies, Clock: a.Clock, Forms: a.Forms}
 	apiInfo := pages.API{
@@ -107,6 +109,7 @@ func (s *Server) addPages() {
 			Service:  a.Operator,
 		}.Routes(),
 		pages.Overview{Site: site, Rollups: a.Rollups, Operator: a.Operator, Upstreams: s.upstreams()}.Routes(),
+		pages.DeprecatedRoutes{Site: site, Operator: a.Operator}.Routes(),
 		pages.OperatorSearch{Site: site, Operator: a.Operator}.Routes(),
 		pages.ServiceTokens{Site: site, Accounts: a.Accounts}.Routes(),
 	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors, s.requireOperatorSecondFactor)
@@ -128,13 +131,6 @@ func (s *Server) addPages() {
 		pages.AccessReview{Site: site, Accounts: a.Accounts, Keys: a.Keys}.Routes(),
 		pages.Audit{Site: site, Trail: a.Trail, Accounts: a.Accounts}.Routes(),
 		pages.Console{Site: site, API: apiInfo, Console: runner}.Routes(),
-		pages.Reference{
-			Site:                site,
-			API:                 apiInfo,
-			Console:             runner,
-			Plans:               a.Guard.Plans,
-			IdempotencyOptional: a.Guard.IdempotencyOptional,
-		}.Routes(),
 		pages.Members{Site: site, Accounts: a.Accounts, Keys: a.Keys}.Routes(),
 		pages.Webhooks{Site: site, Webhooks: a.Webhooks}.Routes(),
 		pages.Plan{Site: site, Meter: a.Meter, Contact: a.Settings.Billing.Contact}.Routes(),
@@ -152,6 +148,13 @@ func (s *Server) addPages() {
 			ServesListings: a.Settings.ServesListings(),
 		}.Routes(),
 	), s.securePage, s.requireSignIn(catalog.SessionOnly))
+	return s.addReference(pages.Reference{
+		Site:                site,
+		API:                 apiInfo,
+		Console:             runner,
+		Plans:               a.Guard.Plans,
+		IdempotencyOptional: a.Guard.IdempotencyOptional,
+	})
 }
 
 func (s *Server) managementRoutes() []handlers.Route {

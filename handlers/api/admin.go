@@ -1,6 +1,7 @@
 package api
 
 import (
+	"encoding/json"
 	"net/http"
 	"time"
 
@@ -36,6 +37,7 @@ func (h Admin) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: "/admin/portal-links", Handle: h.createPortalLink},
 	}
 	h.Keys.Path = accountPath + "/keys"
+	h.Keys.ShowsMetadata = true
 	for _, route := range h.Keys.Routes() {
 		handle := route.Handle
 		route.Handle = h.inAccount(func(c echo.Context, _ *models.Account) error { return handle(c) })
@@ -66,6 +68,7 @@ type accountBody struct {
 	MaxKeys       models.Limit     `json:"max_keys"`
 	MaxStorage    models.ByteLimit `json:"max_storage"`
 	SandboxPerDay models.Limit     `json:"sandbox_per_day"`
+	Metadata      json.RawMessage  `json:"metadata"`
 	Suspended     bool             `json:"suspended"`
 	CreatedAt     time.Time        `json:"created_at"`
 }
@@ -87,6 +90,7 @@ func (h Admin) present(account *models.Account) accountBody {
 		PerMinute:     plan.PerMinute,
 		PerDay:        plan.PerDay,
 		PerMonth:      plan.PerMonth,
+		Metadata:      account.Metadata.JSON(),
 		Suspended:     account.SuspendedAt != nil,
 		CreatedAt:     account.CreatedAt,
 		MaxKeys:       plan.MaxKeys,

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"encoding/json"
 	"net/http"
 	"time"
 
@@ -19,6 +20,8 @@ type Keys struct {
 	Path string
 	// Grace is the grace period of a rotation whose request does not give one.
 	Grace time.Duration
+	// ShowsMetadata is true on the admin routes. Metadata is the operator's, so members do not see it.
+	ShowsMetadata bool
 }
 
 // Routes lists the routes.
@@ -97,6 +100,7 @@ type keyBody struct {
 	PreviousLastUsedAt *time.Time         `json:"previous_last_used_at"`
 	RevokedAt          *time.Time         `json:"revoked_at"`
 	LeakedAt           *time.Time         `json:"leaked_at"`
+	Metadata           json.RawMessage    `json:"metadata,omitempty"`
 }
 
 type budgetBody struct {
@@ -152,6 +156,9 @@ func (h Keys) present(key *models.Key) keyBody {
 		RotatedAt:   key.RotatedAt,
 		RevokedAt:   key.RevokedAt,
 		LeakedAt:    key.LeakedAt,
+	}
+	if h.ShowsMetadata {
+		body.Metadata = key.Metadata.JSON()
 	}
 	if body.Status == models.KeyRotating {
 		body.RotationStartedAt = key.RotatedAt

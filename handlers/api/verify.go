@@ -2,6 +2,7 @@ package api
 
 import (
 	"cmp"
+	"encoding/json"
 	"net/http"
 	"strings"
 	"time"
@@ -86,17 +87,18 @@ func checkCredits(problems models.FieldErrors, field string, credits *int64, lea
 }
 
 type verifyBody struct {
-	Valid       bool           `json:"valid"`
-	Code        models.Code    `json:"code"`
-	Status      int            `json:"status"`
-	Message     *string        `json:"message"`
-	RequestID   string         `json:"request_id"`
-	AccountID   *string        `json:"account_id"`
-	ExternalID  *string        `json:"external_id"`
-	KeyID       *string        `json:"key_id"`
-	Environment *string        `json:"environment"`
-	Scopes      []string       `json:"scopes"`
-	RateLimit   *rateLimitBody `json:"rate_limit"`
+	Valid       bool            `json:"valid"`
+	Code        models.Code     `json:"code"`
+	Status      int             `json:"status"`
+	Message     *string         `json:"message"`
+	RequestID   string          `json:"request_id"`
+	AccountID   *string         `json:"account_id"`
+	ExternalID  *string         `json:"external_id"`
+	KeyID       *string         `json:"key_id"`
+	Environment *string         `json:"environment"`
+	Scopes      []string        `json:"scopes"`
+	RateLimit   *rateLimitBody  `json:"rate_limit"`
+	Metadata    json.RawMessage `json:"metadata"`
 	// CreditsCharged is 0 for a reserve, which must be settled before SettleBy.
 	CreditsCharged  int64      `json:"credits_charged"`
 	CreditsReserved int64      `json:"credits_reserved"`
@@ -153,6 +155,9 @@ func (h Verify) present(c echo.Context, decision *guard.Decision) verifyBody {
 	if body.SettleBy != nil {
 		body.CreditsReserved = decision.Reserved()
 	}
+	if route := decision.Route(); route != nil && route.Retirement != nil {
+		route.Retirement.SetHeaders(c.Response().Header())
+	}
 	if budget := decision.TightestBudget(ctx); budget.Span != "" {
 		body.RateLimit = &rateLimitBody{
 			Limit:     budget.Limit,
@@ -174,6 +179,7 @@ func (h Verify) present(c echo.Context, decision *guard.Decision) verifyBody {
 		body.ExternalID = account.ExternalID
 		body.Environment = nullIfEmpty(string(decision.Environment))
 		body.Scopes = decision.Scopes()
+		body.Metadata = decision.Metadata().JSON()
 	}
 	if decision.Key != nil {
 		body.KeyID = &decision.Key.ID

@@ -14,6 +14,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
+	"keyward/internal/catalog"
 	"keyward/internal/keys"
 	"keyward/models"
 	"keyward/views"
@@ -128,7 +129,7 @@ func keyFormValues(key *models.Key) url.Values {
 func (h Keys) scopeChoices(shell views.Shell, keyScopes []string) []views.Scope {
 	var choices []views.Scope
 	for _, scope := range h.Catalog.Scopes {
-		choice := views.Scope{Name: scope.Name}
+		choice := views.Scope{Name: scope.Name, ReadsOnly: true}
 		if i := h.Catalog.Spellings.Index(keyScopes, scope.Name); i >= 0 {
 			choice.Name = keyScopes[i]
 		}
@@ -139,6 +140,7 @@ func (h Keys) scopeChoices(shell views.Shell, keyScopes []string) []views.Scope 
 		}
 		for _, route := range scope.Routes {
 			choice.Routes = append(choice.Routes, describeRoute(route))
+			choice.ReadsOnly = choice.ReadsOnly && catalog.IsSafe(route.Method)
 		}
 		choices = append(choices, choice)
 	}

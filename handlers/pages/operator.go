@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"encoding/json"
 	"maps"
 	"net/http"
 	"net/url"
@@ -43,6 +44,8 @@ func (h Operator) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: one + "/keys", Handle: h.viewing("API keys", h.listKeys)},
 		{Method: http.MethodGet, Path: one + "/keys/{key}/revoke", Handle: h.viewing("API keys", h.confirmRevocation)},
 		{Method: http.MethodPost, Path: one + "/keys/{key}/revoke", Handle: h.revokeKey, EndsAccess: true},
+		{Method: http.MethodGet, Path: one + "/keys/{key}/metadata", Handle: h.viewing("API keys", h.showKeyMetadata)},
+		{Method: http.MethodPost, Path: one + "/keys/{key}/metadata", Handle: withForm(h.setKeyMetadata)},
 		{Method: http.MethodGet, Path: one + "/access-log", Handle: h.viewing("Access log", h.Log.listAs)},
 		{Method: http.MethodGet, Path: one + "/access-log/{request}", Handle: h.viewing("Access log", h.Log.showAs)},
 		{Method: http.MethodGet, Path: one, Handle: func(c echo.Context) error { return h.show(c, nil, nil) }},
@@ -133,7 +136,7 @@ func (h Operator) confirmSuspension(c echo.Context, _ models.Actor, account *mod
 
 // accountFormValues returns the account's plan, and the limits that override the plan's limits.
 func accountFormValues(account *models.Account) url.Values {
-	values := url.Values{"plan": {account.Plan}}
+	values := url.Values{"plan": {account.Plan}, "metadata": {string(account.Metadata)}}
 	overrides := map[string]*models.Limit{
 		"per_minute":      account.PerMinute,
 		"per_day":         account.PerDay,
@@ -236,6 +239,7 @@ func readOperatorChanges(form url.Values) (accounts.OperatorChanges, error) {
 	changes.MaxKeys = readLimit(form, problems, "max_keys", models.ParseKeyLimit)
 	changes.MaxStorage = readLimit(form, problems, "max_storage", models.ParseByteLimit)
 	changes.SandboxPerDay = readLimit(form, problems, "sandbox_per_day", models.ParseLimit)
+	changes.Metadata = models.Optional[json.RawMessage]{Set: form.Has("metadata"), Value: []byte(form.Get("metadata"))}
 	if form.Has("credits") {
 		amount, ok := models.ParseAmount(form.Get("credits"))
 		changes.AddCredits = amount

@@ -2,6 +2,7 @@ package pages
 
 import (
 	"net/http"
+	"net/url"
 
 	"github.com/a-h/templ"
 	"github.com/labstack/echo/v4"
@@ -68,4 +69,24 @@ func (h Operator) revokeKey(c echo.Context) error {
 		return err
 	}
 	return h.redirect(c, customerPath(c), "The key is revoked. Every request with it is now refused.")
+}
+
+func (h Operator) showKeyMetadata(c echo.Context, actor models.Actor, customer *models.Account) error {
+	key, err := h.Keys.Get(c.Request().Context(), actor, c.Param("key"))
+	if err != nil {
+		return err
+	}
+	form := views.Form{Values: url.Values{"metadata": {string(key.Metadata)}}}
+	return Render(c, http.StatusOK, views.KeyMetadata(customer.ID, form))
+}
+
+func (h Operator) setKeyMetadata(c echo.Context, form url.Values) error {
+	accountID := c.Param("id")
+	err := h.Keys.SetMetadata(c.Request().Context(), handlers.Actor(c), accountID, c.Param("key"), form.Get("metadata"))
+	if err != nil {
+		return renderAgain(c, form, err, func(form views.Form) templ.Component {
+			return views.KeyMetadata(accountID, form)
+		})
+	}
+	return h.redirect(c, customerPath(c), savedNotice)
 }

@@ -2,6 +2,7 @@ package accounts
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"strings"
 
@@ -17,6 +18,8 @@ type Customer struct {
 	// ExternalID is the customer's id in the operator's own system.
 	ExternalID string `json:"external_id"`
 	Plan       string `json:"plan"`
+	// Metadata is a pointer, so that a Customer can be the key of a map.
+	Metadata *json.RawMessage `json:"metadata"`
 }
 
 // AddCustomer creates an account, on the lowest plan unless the input names a plan.
@@ -33,6 +36,9 @@ func (s *Service) AddCustomer(
 		Name:       problems.Line("name", input.Name, models.MaxNameLength),
 		ExternalID: checkExternalID(problems, input.ExternalID),
 		Plan:       s.Plans[0].Slug,
+	}
+	if input.Metadata != nil {
+		account.Metadata = problems.Metadata("metadata", *input.Metadata)
 	}
 	if input.Plan != "" {
 		account.Plan = models.Choose(problems, "plan", input.Plan, s.Plans.Slugs()...)

@@ -2,6 +2,7 @@ package accounts
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 
 	"keyward/internal/audit"
@@ -24,6 +25,9 @@ type OperatorChanges struct {
 	MaxStorage    models.Optional[*models.ByteLimit] `json:"max_storage"`
 	SandboxPerDay models.Optional[*models.Limit]     `json:"sandbox_per_day"`
 
+	// Metadata replaces the account's whole metadata.
+	Metadata models.Optional[json.RawMessage] `json:"metadata"`
+
 	// AddCredits removes credits if it is negative. A repeated request with the same Reference has no effect.
 	AddCredits int64
 	Reference  string
@@ -39,6 +43,7 @@ func (s *Service) ApplyOperatorChanges(
 	problems := models.FieldErrors{}
 	changes.validate(problems, s.Plans)
 	externalID := checkExternalID(problems, changes.ExternalID.Value)
+	metadata := problems.Metadata("metadata", changes.Metadata.Value)
 	if err := problems.Err(); err != nil {
 		return nil, err
 	}
@@ -52,6 +57,9 @@ func (s *Service) ApplyOperatorChanges(
 		changes.applyTo(account, s.Clock)
 		if changes.ExternalID.Set {
 			account.ExternalID = externalID
+		}
+		if changes.Metadata.Set {
+			account.Metadata = metadata
 		}
 		if err := s.save(tx, actor, account); err != nil {
 			return err

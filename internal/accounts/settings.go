@@ -66,6 +66,7 @@ type accountFacts struct {
 	TimeZone      string   `json:"time_zone"`
 	SecondFactor  bool     `json:"requires_second_factor"`
 	RevokeLeaked  bool     `json:"revokes_leaked_keys,omitempty"`
+	Metadata      string   `json:"metadata,omitempty"`
 	Suspended     bool     `json:"suspended"`
 }
 
@@ -86,6 +87,7 @@ func accountFactsOf(account *models.Account) accountFacts {
 		TimeZone:      account.TimeZone,
 		SecondFactor:  account.RequireSecondFactor,
 		RevokeLeaked:  account.RevokeLeakedKeys,
+		Metadata:      account.Metadata.Digest(),
 		Suspended:     account.SuspendedAt != nil,
 		PerMinute:     limitText(account.PerMinute),
 		PerDay:        limitText(account.PerDay),

@@ -208,10 +208,10 @@ func (r *Rollups) Recent(ctx context.Context, actor models.Actor, keyIDs []strin
 		return nil, err
 	}
 	traffic := map[string]*models.Traffic{}
-	routes := map[string]groups{}
+	routes, ofWeek := map[string]groups{}, map[string]groups{}
 	for _, id := range keyIDs {
 		traffic[id] = &models.Traffic{}
-		routes[id] = groups{}
+		routes[id], ofWeek[id] = groups{}, groups{}
 	}
 	d := decoder{countsOnly: true}
 	add := func(into *models.Figures, s *storedRollup) int64 {
@@ -237,9 +237,13 @@ func (r *Rollups) Recent(ctx context.Context, actor models.Actor, keyIDs []strin
 	err = r.read(ctx, actor.AccountID, keyIDs, days, "routes", func(s *storedRollup) {
 		add(&traffic[string(s.keyID)].LastMonth, s)
 		d.addGroups(routes[string(s.keyID)], s.extra[0])
+		if s.start >= days.to-7*days.span {
+			d.addGroups(ofWeek[string(s.keyID)], s.extra[0])
+		}
 	})
 	for id, called := range routes {
 		traffic[id].Routes = slices.Collect(maps.Keys(called))
+		traffic[id].RoutesOfWeek = slices.Collect(maps.Keys(ofWeek[id]))
 	}
 	return traffic, cmp.Or(err, d.err)
 }

@@ -160,6 +160,8 @@ func (a *App) build(ctx context.Context) error {
 		if err := a.inheritServerSettings(ctx); err != nil {
 			return err
 		}
+	} else if err := a.dateRetirements(ctx); err != nil {
+		return err
 	}
 	a.wire()
 	return nil

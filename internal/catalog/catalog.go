@@ -58,6 +58,8 @@ type Route struct {
 	// PerMinute is the route's own rate limit for each key. It is 0 if the route has no limit of its own.
 	PerMinute           models.Limit
 	NeedsIdempotencyKey bool
+	// Retirement is nil unless the description marks the route as deprecated.
+	Retirement *models.Retirement
 	// Upload is whether the body is a multipart form.
 	Upload bool
 	// Upstream is whether the operator's own API serves the route, and not Keyward.
@@ -79,6 +81,8 @@ type Route struct {
 	basePath string
 	// scopesIfPrivate are the scopes that a public route gets from public: false.
 	scopesIfPrivate [][]string
+	// source is where the description has the route. It is dropped after loading, to free the description's memory.
+	source *source
 	// partOf is the described operation that the route is a part of, or nil.
 	partOf *Route
 	// addedBy is the entry of the settings that added the route, or nil.
@@ -152,6 +156,10 @@ type Catalog struct {
 	// Warnings describes what is valid in the routes, but is probably a mistake.
 	Warnings []string
 
+	Info models.APIInfo
+
+	// loadAgain reads the description once more, with each route's source. It is nil if there is no description.
+	loadAgain          func() (*Catalog, node, error)
 	trees, hiddenTrees map[string]*tree // by method
 	methods            []string
 }
@@ -223,7 +231,7 @@ func (c *Catalog) HasMethod(method string) bool { return c.trees[method] != nil 
 
 // Only returns a catalog of the routes for which keep returns true.
 func (c *Catalog) Only(keep func(*Route) bool) *Catalog {
-	var kept Catalog
+	kept := Catalog{Info: c.Info}
 	for _, route := range c.Routes {
 		if keep(route) {
 			_ = kept.add(new(*route)) // This cannot fail, because c has already accepted the route.
@@ -234,7 +242,7 @@ func (c *Catalog) Only(keep func(*Route) bool) *Catalog {
 
 // With returns the routes and scopes of both catalogs. The result is only for display: it matches no request.
 func (c *Catalog) With(other *Catalog) *Catalog {
-	merged := &Catalog{Routes: slices.Clone(c.Routes), Hidden: slices.Clone(c.Hidden)}
+	merged := &Catalog{Routes: slices.Clone(c.Routes), Hidden: slices.Clone(c.Hidden), Info: c.Info}
 	for _, route := range other.Routes {
 		if c.Find(route.Method, route.Path) == nil {
 			merged.Routes = append(merged.Routes, route)

@@ -33,6 +33,19 @@ func describe(root, item, operation node, path string) (described models.Operati
 	return described, upload
 }
 
+func describeAPI(root node) models.APIInfo {
+	info := models.APIInfo{
+		Title:        root.get("info", "title").text(),
+		Version:      root.get("info", "version").text(),
+		Introduction: root.get("info", "description").text(),
+		Tags:         map[string]string{},
+	}
+	for _, tag := range root.get("tags").items() {
+		info.Tags[tag.get("name").text()] = tag.get("description").text()
+	}
+	return info
+}
+
 // describeBody adds the request body to described, and reports whether the body is a multipart form.
 func describeBody(described *models.Operation, root, operation node) (upload bool) {
 	content := operation.get("requestBody").followed().get("content")
@@ -64,6 +77,7 @@ func describeResponses(operation node) (answers []models.Answer) {
 		if strings.HasPrefix(answer.Status, "2") {
 			body := cmp.Or(jsonIn(response.get("content")), response)
 			answer.Fields = fieldsOf(body.get("schema"), maxNesting)
+			answer.Example = responseExampleOf(body)
 		}
 		answers = append(answers, answer)
 	}
@@ -173,9 +187,10 @@ func appendFields(fields []models.Field, parent string, schema node, depth int) 
 	if depth == 0 {
 		return fields
 	}
-	if items := schema.followed().get("items"); items.exists() {
+	schema = firstAlternative(schema)
+	if items := schema.get("items"); items.exists() {
 		parent = strings.TrimSuffix(parent, ".") + "[]."
-		schema = items
+		schema = firstAlternative(items)
 	}
 	for _, property := range propertiesOf(schema) {
 		if len(fields) < maxFields {

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"go.yaml.in/yaml/v4"
 
@@ -26,6 +27,7 @@ var extensions = map[string]extension{
 	"usage":       setUsage,
 	"rate-limit":  setRateLimit,
 	"idempotency": setIdempotency,
+	"sunset":      setSunset,
 }
 
 // builtinExtensions are allowed only in the description of Keyward's own API.
@@ -62,6 +64,18 @@ func setIdempotency(route *Route, value node) error {
 	if !route.NeedsIdempotencyKey && !strings.EqualFold(value.text(), "optional") {
 		return errors.New("must be required or optional")
 	}
+	return nil
+}
+
+func setSunset(route *Route, value node) error {
+	at, _, ok := models.ParseTime(value.text(), time.UTC)
+	switch {
+	case !ok:
+		return errors.New("must be a date such as 2030-01-31")
+	case route.Retirement == nil:
+		return errors.New("needs deprecated: true on the operation")
+	}
+	route.Retirement.Sunset = at.Truncate(models.Day)
 	return nil
 }
 

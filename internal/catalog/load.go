@@ -54,9 +54,32 @@ func loadInto(all *files, name string, content []byte, builtin bool, overrides [
 	if err != nil {
 		return nil, err
 	}
+	catalog, err := loadRoot(root, builtin, overrides)
+	if catalog == nil {
+		return nil, err
+	}
+	for _, route := range slices.Concat(catalog.Routes, catalog.Hidden) {
+		route.source = nil
+		cmp.Or(route.partOf, route).source = nil
+	}
+	downloaded := all.downloaded
+	catalog.loadAgain = func() (*Catalog, node, error) {
+		again := newFiles()
+		again.downloaded = downloaded
+		root, err := again.add(name, content)
+		if err != nil {
+			return nil, root, err
+		}
+		withSources, err := loadRoot(root, builtin, overrides)
+		return withSources, root, err
+	}
+	return catalog, err
+}
+
+func loadRoot(root node, builtin bool, overrides []config.Route) (*Catalog, error) {
 	paths, err := root.get("paths").resolve()
 	if !paths.is(yaml.MappingNode) {
-		return nil, cmp.Or(err, fmt.Errorf("%s is not an OpenAPI description: it has no paths", name))
+		return nil, cmp.Or(err, fmt.Errorf("%s is not an OpenAPI description: it has no paths", root.file.name))
 	}
 	l := &loader{root: root, builtin: builtin}
 	for key := range root.pairs() {
@@ -83,6 +106,7 @@ func loadInto(all *files, name string, content []byte, builtin bool, overrides [
 		return nil, errors.Join(l.problems...)
 	}
 	catalog, err := build(l.routes, overrides)
+	catalog.Info = describeAPI(root)
 	catalog.Warnings = append(l.warnings, catalog.Warnings...)
 	return catalog, errors.Join(append(l.problems, err)...)
 }
@@ -147,6 +171,10 @@ func (l *loader) readOperation(method, path string, key, writtenOperation, writt
 		return
 	}
 	route.Doc, route.Upload = describe(l.root, item, operation, route.Path)
+	route.source = &source{path: route.Path, item: item, operation: operation}
+	if operation.get("deprecated").isTrue() {
+		route.Retirement = &models.Retirement{}
+	}
 	l.readRules(route, slices.Concat(withReferences(writtenItem), withReferences(writtenOperation)))
 	if route.Scopes == nil {
 		route.Scopes = requiredScopes(cmp.Or(operation.get("security"), l.root.get("security")))

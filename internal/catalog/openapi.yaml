@@ -944,6 +944,7 @@ paths:
                 name: {type: string, maxLength: 100}
                 external_id: {type: string, maxLength: 100, description: "The customer's id in your own system."}
                 plan: {type: string, description: The default is the lowest plan.}
+                metadata: &metadata {type: object, nullable: true, additionalProperties: true, description: "The operator's own data, of up to 2 KiB. Only the admin routes set it and show it. A new value replaces the whole object."}
       responses:
         "201":
           description: The account.
@@ -1000,6 +1001,7 @@ paths:
                   oneOf: [*countOrNull, {type: string}]
                   description: Bytes, or a size such as `5GiB`. Null restores the plan's limit, and `none` means no limit.
                 suspended: {type: boolean}
+                metadata: *metadata
       responses: *account
   /admin/accounts/{account_id}/credits:
     parameters: [*customerId]
@@ -1243,6 +1245,7 @@ components:
             properties:
               name: &keyName {type: string, minLength: 1, maxLength: 100}
               environment: {type: string, enum: [live, test], default: live}
+              metadata: *metadata
               scopes: {type: array, minItems: 1, items: {type: string}, default: [listings:read]}
               expires_at: &expiry {type: string, nullable: true, description: "A time, or the last date on which the key works (UTC). Null means that the key never expires."}
               allowed_ips: &allowlist {type: array, nullable: true, maxItems: 100, items: {type: string}, description: "IP addresses and ranges, if the plan includes allowlists. An empty list allows every address."}
@@ -1269,6 +1272,7 @@ components:
             additionalProperties: false
             properties:
               name: *keyName
+              metadata: *metadata
               scopes: {type: array, minItems: 1, items: {type: string}}
               expires_at: *expiry
               allowed_ips: *allowlist
@@ -1404,6 +1408,7 @@ components:
       required: [id, name, environment, scopes, allowed_ips, rate_limit_per_minute, budget, prefix, last4, status, created_at, created_by,
         last_used_at, expires_at, rotated_at, rotation_started_at, previous_expires_at, previous_last_used_at, revoked_at]
       properties:
+        metadata: *metadata
         id: {type: string}
         name: {type: string}
         environment: {type: string, enum: [live, test]}
@@ -1643,6 +1648,7 @@ components:
       type: object
       required: [id, name, external_id, plan, per_minute, per_day, per_month, sandbox_per_day, max_keys, max_storage, suspended, created_at]
       properties:
+        metadata: *metadata
         id: {type: string}
         name: {type: string}
         external_id: *textOrNull
@@ -1659,6 +1665,7 @@ components:
       type: object
       required: [valid, code, status, message, request_id, account_id, external_id, key_id, environment, scopes, rate_limit, credits_charged, credits_reserved, settle_by]
       properties:
+        metadata: {type: object, nullable: true, additionalProperties: true, description: "The key's metadata over the account's."}
         valid: {type: boolean}
         code: {type: string, description: "`valid`, or the refusal's code."}
         status: {type: integer, description: "200, or the error status to send to your client."}

@@ -100,6 +100,9 @@ func (d *Decision) releaseClaim() {
 
 // SetHeaders sets the response headers about the caller's rate limit, their key's expiry, a replay and a charge.
 func (d *Decision) SetHeaders(ctx context.Context, header http.Header) {
+	if route := d.request.Route; route != nil && route.Retirement != nil {
+		route.Retirement.SetHeaders(header)
+	}
 	if d.SecretEnds != nil {
 		// Header.Set would change the letter case of the name.
 		header[apiformat.ExpiresHeader] = []string{d.SecretEnds.Format(time.RFC3339Nano)}

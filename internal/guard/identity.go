@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"keyward/internal/auth"
+	"keyward/models"
 )
 
 // IdentityHeaders tell an upstream who is calling. Identity returns their values in the same order.
@@ -14,6 +15,7 @@ var IdentityHeaders = [...]string{
 	"X-Keyward-Environment",
 	"X-Keyward-Scopes",
 	"X-Keyward-User",
+	"X-Keyward-Metadata",
 }
 
 // Identity returns a value for each of IdentityHeaders. A value that the caller does not have is empty.
@@ -28,7 +30,17 @@ func (d *Decision) Identity() (values [len(IdentityHeaders)]string) {
 		userID = d.User.ID
 	}
 	scopes := strings.Join(d.Scopes(), ",")
-	return [...]string{d.Account.ID, d.Account.External(), keyID, string(d.Environment), scopes, userID}
+	return [...]string{
+		d.Account.ID, d.Account.External(), keyID, string(d.Environment), scopes, userID, d.Metadata().Header(),
+	}
+}
+
+// Metadata returns the key's metadata over the account's. The caller must have an account.
+func (c *Caller) Metadata() models.Metadata {
+	if c.Key == nil {
+		return c.Account.Metadata
+	}
+	return c.Key.Metadata.Over(c.Account.Metadata)
 }
 
 // SignedInRecently reports whether the caller's session is new enough for sensitive changes from a browser.

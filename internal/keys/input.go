@@ -1,6 +1,7 @@
 package keys
 
 import (
+	"encoding/json"
 	"slices"
 	"time"
 
@@ -18,6 +19,8 @@ type Input struct {
 	PerMinute models.Optional[*models.Limit] `json:"rate_limit_per_minute"`
 	// Budget replaces the key's whole budget. It is nil for no budget.
 	Budget models.Optional[*BudgetInput] `json:"budget"`
+	// Metadata replaces the key's whole metadata. Only an admin route may set it.
+	Metadata models.Optional[json.RawMessage] `json:"metadata"`
 }
 
 // applyInput validates the input and copies it to the key. Creating and editing a key both use it,
@@ -49,6 +52,12 @@ func (s *Service) applyInput(
 				"The limit must be a whole number from 1 to %s, which is the plan's.", planLimit)
 		}
 		key.PerMinute = limit
+	}
+	if input.Metadata.Set {
+		if !isProvisioning(actor) {
+			return models.Errorf(models.Forbidden, "Only the operator of this service can set a key's metadata.")
+		}
+		key.Metadata = problems.Metadata("metadata", input.Metadata.Value)
 	}
 	if input.Budget.Set {
 		return applyBudget(problems, key, input.Budget.Value, isProvisioning(actor))
@@ -135,6 +144,7 @@ type auditFields struct {
 	AllowedIPs        []string           `json:"allowed_ips,omitempty"`
 	PerMinute         *models.Limit      `json:"rate_limit_per_minute,omitempty"`
 	Budget            *models.KeyBudget  `json:"budget,omitempty"`
+	Metadata          string             `json:"metadata,omitempty"`
 	ExpiresAt         *time.Time         `json:"expires_at,omitempty"`
 	PreviousExpiresAt *time.Time         `json:"previous_expires_at,omitempty"`
 	RevokedAt         *time.Time         `json:"revoked_at,omitempty"`
@@ -151,6 +161,7 @@ func auditFieldsOf(key *models.Key) auditFields {
 		AllowedIPs:        key.AllowedIPs.Entries(),
 		PerMinute:         key.PerMinute,
 		Budget:            key.Budget,
+		Metadata:          key.Metadata.Digest(),
 		ExpiresAt:         key.ExpiresAt,
 		PreviousExpiresAt: key.PreviousExpiresAt,
 		RevokedAt:         key.RevokedAt,

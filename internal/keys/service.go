@@ -160,11 +160,12 @@ func (s *Service) LoadPass(ctx context.Context, id string) (*models.KeyPass, err
 	pass := &models.KeyPass{ID: id}
 	var scopes, allowedIPs, budget []byte
 	const query = `SELECT account_id, environment, scopes, COALESCE(allowed_ips, 'null'), per_minute,
-		COALESCE(budget, 'null'), generation, previous_stopped, expires_at, previous_expires_at, revoked_at
+		COALESCE(budget, 'null'), generation, previous_stopped, expires_at, previous_expires_at, revoked_at, metadata
 		FROM api_keys WHERE id = $1`
 	err := s.DB.ReadRow(ctx, query, []any{id},
 		&pass.AccountID, &pass.Environment, &scopes, &allowedIPs, &pass.PerMinute,
-		&budget, &pass.Generation, &pass.PreviousStopped, &pass.ExpiresAt, &pass.PreviousExpiresAt, &pass.RevokedAt)
+		&budget, &pass.Generation, &pass.PreviousStopped, &pass.ExpiresAt, &pass.PreviousExpiresAt, &pass.RevokedAt,
+		&pass.Metadata)
 	if err != nil {
 		return pass, database.OrNotFound(err, "key", id)
 	}

@@ -45,6 +45,7 @@ func ForKey(key *models.Key, traffic *models.Traffic, routes *catalog.Catalog, n
 		a.budgetUsedUp()
 		a.oldSecretInUse()
 		a.expiresSoon()
+		a.callsDeprecatedRoutes(routes)
 		a.failsMoreThanUsual()
 		if !a.unused() { // An unused key should be revoked, so its age and its scopes do not matter.
 			a.oldSecret()
@@ -151,6 +152,16 @@ func (a *advisor) expiresSoon() {
 	if a.key.ExpiresSoon(a.now) {
 		a.add(models.AdviceExpiresSoon, "This key expires within 7 days",
 			"It stops working on %s.", a.key.ExpiresAt.Format(models.SpelledTime))
+	}
+}
+
+func (a *advisor) callsDeprecatedRoutes(routes *catalog.Catalog) {
+	for _, route := range routes.Routes {
+		if route.Retirement != nil && slices.Contains(a.traffic.RoutesOfWeek, route.Name()) {
+			a.add(models.AdviceDeprecatedRoute, "It calls a deprecated route",
+				"It called %s within the last week. %s", route.Name(), route.Retirement.AboutSunset())
+			a.findings[len(a.findings)-1].Route = route.Name()
+		}
 	}
 }
 

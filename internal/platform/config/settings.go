@@ -31,6 +31,7 @@ type Settings struct {
 	LogFormat           LogFormat   `yaml:"log_format" placeholder:"FORMAT" help:"text (default) or json."`
 	AccessLogRetention  Duration    `yaml:"access_log_retention" placeholder:"TIME" help:"How long the access log keeps a request (default 90d)."`
 	Idempotency         Idempotency `yaml:"idempotency" placeholder:"RULE" help:"Whether the built-in API's writes need an idempotency key: required (default) or optional."`
+	PublicReference     bool        `yaml:"public_reference" help:"Serve the API reference at /docs, with no sign-in."`
 
 	// PaystackSecretKey lets billing.paystack.secret_key stay out of the file.
 	PaystackSecretKey string `yaml:"-" placeholder:"SECRET" help:"Paystack's secret key, in place of billing.paystack.secret_key. Prefer the environment variable."`

@@ -11,3 +11,7 @@ SELECT 'service_rollups', COALESCE(MIN(sequence), (SELECT position FROM progress
 FROM access_log;
 
 ALTER TABLE tickets ADD COLUMN return_url TEXT NOT NULL DEFAULT '';
+
+-- A JSON object that the operator sets, or ''.
+ALTER TABLE accounts ADD COLUMN metadata TEXT NOT NULL DEFAULT '';
+ALTER TABLE api_keys ADD COLUMN metadata TEXT NOT NULL DEFAULT '';

@@ -1,0 +1,83 @@
+package web
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"keyward/handlers"
+	"keyward/handlers/pages"
+	"keyward/internal/catalog"
+	"keyward/internal/platform/config"
+	"keyward/views"
+)
+
+const publicDescriptionPath = views.DocsPath + "/openapi.json"
+
+// addReference adds the reference for members and, if the settings ask for it, for everyone.
+func (s *Server) addReference(reference pages.Reference) error {
+	settings := s.app.Settings
+	reference.Title = settings.Brand.Title() + " API"
+	reference.Rewrite = s.upstreamRewriter()
+	switch {
+	case settings.PublicReference:
+		reference.DescriptionURL = publicDescriptionPath
+	case !settings.HasOwnAPI():
+		reference.DescriptionURL = apiRoot + "/openapi.json"
+	}
+	add(s.router, "", reference.Routes(), s.securePage, s.requireSignIn(catalog.SessionOnly))
+	if !settings.PublicReference {
+		return nil
+	}
+
+	description, err := s.publicDescription(reference)
+	if err != nil {
+		return fmt.Errorf("public_reference: %w", err)
+	}
+	reference.Public = true
+	add(s.router, "", reference.Routes(), s.securePage)
+	serve := func(c echo.Context) error {
+		c.Response().Header().Set(echo.HeaderAccessControlAllowOrigin, "*") // Tools in other sites' pages may read it.
+		return c.JSONBlob(http.StatusOK, description)
+	}
+	add(s.router, "", []handlers.Route{{Method: http.MethodGet, Path: publicDescriptionPath, Handle: serve}})
+	return nil
+}
+
+func (s *Server) publicDescription(reference pages.Reference) ([]byte, error) {
+	if !s.app.Settings.HasOwnAPI() {
+		return catalog.BuiltinDescription(true, reference.KeyHeaders[0].Name)
+	}
+	return s.app.Guarded.Publish(catalog.Audience{
+		URL:       reference.UpstreamURL,
+		Title:     reference.Title,
+		KeyHeader: reference.KeyHeaders[0],
+		Rewrite:   reference.Rewrite,
+	})
+}
+
+// upstreamRewriter replaces the upstreams' addresses by the API's public address.
+func (s *Server) upstreamRewriter() *strings.Replacer {
+	public := s.listener.APIURL
+	_, publicHost, _ := strings.Cut(public, "://")
+	var urls, hosts []string
+	for _, upstream := range []config.BaseURL{s.app.Settings.Upstream, s.app.Settings.SandboxUpstream} {
+		address, err := url.Parse(string(upstream))
+		if err != nil || address.Host == "" {
+			continue
+		}
+		urls = append(urls, string(upstream), public, address.Scheme+"://"+address.Host, public)
+		if strings.ContainsAny(address.Host, ".:") { // A host such as "api" is also an ordinary word.
+			hosts = append(hosts, address.Host, publicHost)
+		}
+	}
+	// The public host comes first and stays as it is, because it may contain the upstream's host.
+	if len(urls) > 0 {
+		urls = slices.Insert(urls, 0, public, public, publicHost, publicHost)
+	}
+	return strings.NewReplacer(append(urls, hosts...)...)
+}
