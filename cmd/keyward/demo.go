@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"sync"
-	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"keyward/internal/app"
 	"keyward/internal/demo"
@@ -23,6 +23,7 @@ type demoCommand struct {
 func (c *demoCommand) Run(ctx context.Context) (err error) {
 	settings := config.Default()
 	settings.Listen = c.Listen
+	settings.PublicReference = true
 	listener, err := web.Listen(ctx, settings)
 	if err != nil {
 		return err
@@ -37,10 +38,11 @@ func (c *demoCommand) Run(ctx context.Context) (err error) {
 	address, _ := listener.Addr().(*net.TCPAddr)
 	settings.AllowHTTP = !address.IP.IsLoopback()
 
+	clock := demo.NewClock()
 	a, err := app.Open(ctx, app.Options{
 		Settings:  settings,
 		PublicURL: listener.PublicURL,
-		Clock:     time.Now,
+		Clock:     clock.Now,
 		Log:       app.NewLogger(os.Stderr, settings),
 	})
 	if err != nil {
@@ -51,18 +53,37 @@ func (c *demoCommand) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	show, err := demo.Prepare(ctx, a.Auth, a.Keys, listener.PublicURL)
+	show, err := demo.Prepare(ctx, a, clock)
 	if err != nil {
 		return err
 	}
-	fmt.Printf("\nA Keyward demo is running at %s\n\n", listener.PublicURL)
-	fmt.Printf("  E-mail:    %s\n  Password:  %s\n\n", demo.Email, show.Password)
-	fmt.Println("It keeps calling its own API. Ctrl-C stops it and deletes its data.")
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error { return server.Run(ctx) })
+	tasks.Go(func() error {
+		err := show.SendHistory(ctx)
+		if ctx.Err() != nil {
+			return nil //nolint:nilerr // Ctrl-C during the start is not a failure.
+		}
+		if err != nil {
+			return fmt.Errorf("send the demo's traffic: %w", err)
+		}
+		printDemoSignIn(listener.PublicURL, show.Password)
+		show.Run(ctx)
+		return nil
+	})
+	return tasks.Wait()
+}
 
-	var traffic sync.WaitGroup
-	defer traffic.Wait()
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	traffic.Go(func() { show.Run(ctx) })
-	return server.Run(ctx)
+// printDemoSignIn prints all its lines at once, so that a program that waits for the address finds the password too.
+func printDemoSignIn(url, password string) {
+	fmt.Printf(`
+A Keyward demo is running at %s
+
+  E-mail:    %s
+  Password:  %s
+
+That user is the operator. %s and %s have the same password.
+The accounts and their last 30 days are samples. The demo keeps calling its own API.
+Ctrl-C stops it and deletes its data.
+`, url, demo.Email, password, demo.OtherMembers[0].Email, demo.OtherMembers[1].Email)
 }

@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"keyward/internal/testenv"
 )
@@ -21,6 +22,14 @@ func TestTheDemoSendsRealTrafficAndLeavesNothing(t *testing.T) {
 		"each of its keys has been sent",
 		func() bool { return len(server.must(200, "GET", "/analytics", session, "")["data"].([]any)) == 6 },
 	)
+	// The month before today has traffic too.
+	day := func(ago int) string { return time.Now().UTC().AddDate(0, 0, -ago).Format(time.DateOnly) }
+	for _, ago := range []int{25, 15, 5} {
+		query := "/analytics?from=" + day(ago+4) + "&to=" + day(ago)
+		if len(server.must(200, "GET", query, session, "")["data"].([]any)) == 0 {
+			t.Errorf("%s has no traffic", query)
+		}
+	}
 	if log := server.download(
 		"/api/v1/access-log?format=csv",
 		session,

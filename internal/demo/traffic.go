@@ -8,7 +8,6 @@ import (
 	"image"
 	"image/png"
 	"io"
-	"math"
 	mathrand "math/rand/v2"
 	"mime/multipart"
 	"net/http"
@@ -18,19 +17,15 @@ import (
 	"keyward/models"
 )
 
-// Run keeps calling the API, a few times a second, until ctx ends.
+// Run keeps calling the API, every few seconds, until ctx ends.
 func (d *Demo) Run(ctx context.Context) {
 	defer d.client.CloseIdleConnections()
-	for range 20 {
-		d.createListing(ctx)
-	}
-	began := time.Now()
-	for sent := 0; ctx.Err() == nil; sent++ {
+	for ctx.Err() == nil {
 		d.sendRandomRequest(ctx)
-		// The first requests are sent without a pause, so that no page is empty.
-		if sent > 200 {
-			wave := 1 + 0.6*math.Sin(time.Since(began).Minutes())
-			time.Sleep(time.Duration(float64(randomBelow(400)) * wave * float64(time.Millisecond)))
+		// The pause keeps the present from dwarfing the history in the charts.
+		select {
+		case <-ctx.Done():
+		case <-time.After(time.Duration(randomBelow(6_000)) * time.Millisecond):
 		}
 	}
 }
@@ -40,6 +35,10 @@ func randomBelow(limit int) int {
 }
 
 func (d *Demo) sendRandomRequest(ctx context.Context) {
+	if randomBelow(100) < 40 {
+		d.sendCustomerRequest(ctx)
+		return
+	}
 	// The range is one too wide, so that a few requests ask for a listing that does not exist.
 	listing := fmt.Sprint("/listings/", 1+randomBelow(d.listings+1))
 	roll := randomBelow(100)
@@ -105,14 +104,14 @@ func (d *Demo) upload(ctx context.Context) {
 // The optional header is a name and a value.
 func (d *Demo) call(ctx context.Context, secret models.Secret, route, body string, header ...string) bool {
 	method, path, _ := strings.Cut(route, " ")
-	request, err := http.NewRequestWithContext(ctx, method, d.url+"/api/v1"+path, strings.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, method, d.app.PublicURL+"/api/v1"+path, strings.NewReader(body))
 	if err != nil {
 		return false
 	}
 	request.Header = http.Header{
 		"X-Api-Key":       {secret.Reveal()},
 		"Idempotency-Key": {rand.Text()},
-		"User-Agent":      {"keyward-demo"},
+		"User-Agent":      {"keyward-demo (sample traffic)"},
 	}
 	if len(header) == 2 {
 		request.Header.Set(header[0], header[1])
