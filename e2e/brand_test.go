@@ -29,7 +29,7 @@ func (s *server) portalPath(admin *client, returnURL string) string {
 	link := admin.post(portalLinksPath, object{
 		"external_id": "cus_7", "account_name": "Globex", "email": newEmail, "return_url": returnURL,
 	})
-	return strings.TrimPrefix(link.want(201).text("url"), s.url)
+	return strings.TrimPrefix(link.want(201).text("url"), s.PublicURL)
 }
 
 func TestTheBrandIsOnPagesMailAndAuthenticators(t *testing.T) {
@@ -41,7 +41,9 @@ func TestTheBrandIsOnPagesMailAndAuthenticators(t *testing.T) {
 	for _, page := range []string{"/login", keysPage, auditPage, webhooksPage, keysPage + "/none"} {
 		browser.get(page).says("· Sunny Data</title>").says("mailto:help@example.com").lacks("Keyward")
 	}
-	browser.get(securityPage + "/second-factor").says("issuer=Sunny%20Data").lacks("Keyward")
+	browser.get(securityPage + "/second-factor").want(200).lacks("Keyward")
+	equal(t, "the QR code's text", s.Auth.TOTPAddress("a@example.com", "ABC"),
+		"otpauth://totp/Sunny%20Data:a@example.com?issuer=Sunny%20Data&secret=ABC")
 	browser.get("/static/logo").hasHeader("Content-Type", "image/svg+xml")
 	browser.post(membersPage, form("email", "guest@example.com", "role", "auditor")).want(303)
 	box.next("guest@example.com", "Join Acme on Sunny Data")

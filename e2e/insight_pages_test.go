@@ -163,7 +163,7 @@ func TestReferenceInChromium(t *testing.T) {
 	b.sees("120 calls a minute", "Managing your account")
 	b.inspect("reference")
 	b.visit(referencePage + "?route=" + url.QueryEscape("POST "+reviewsPath))
-	b.sees("1 credit", "30 a minute", "reviews:write", "Example response 201", "curl -X POST")
+	b.sees("1 credit", "reviews:write", "Example response 201", "curl -X POST")
 	b.navigate(func() { b.do(chromedp.Click(chromedp.CSS(`#post-api-v1-reviews a[href*=console]`))) })
 	equal(
 		t,

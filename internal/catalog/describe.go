@@ -222,7 +222,7 @@ func fieldOf(name string, schema node, required bool) models.Field {
 		Required:    required,
 		Type:        models.Alternatives(slices.Compact(types)),
 		Description: schema.get("description").text(),
-		Choices:     schema.get("enum").texts(),
+		Choices:     cmp.Or(schema.get("enum"), schema.get("const")).texts(),
 		Example:     schema.get("example").text(),
 	}
 }

@@ -57,9 +57,9 @@ func (r *jsonReader) value() *yaml.Node {
 	case string:
 		node.Tag, node.Value = "!!str", token
 	case json.Number:
-		node.Value = token.String()
+		node.Tag, node.Value = "!!float", token.String() // JSON has one type of number.
 	case bool:
-		node.Value = strconv.FormatBool(token)
+		node.Tag, node.Value = "!!bool", strconv.FormatBool(token)
 	default:
 		node.Tag = "!!null"
 	}
