@@ -53,7 +53,8 @@ func contrast(a, b rgb) float64 {
 func (c rgb) readable(towards rgb, wanted float64, backgrounds ...rgb) rgb {
 	for step := range 100 {
 		moved := c.mix(towards, float64(step)/100)
-		if !slices.ContainsFunc(backgrounds, func(background rgb) bool { return contrast(moved, background) < wanted }) {
+		isTooClose := func(background rgb) bool { return contrast(moved, background) < wanted }
+		if !slices.ContainsFunc(backgrounds, isTooClose) {
 			return moved
 		}
 	}

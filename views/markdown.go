@@ -35,7 +35,8 @@ func renderedMarkdown(markdown string, under, maxLength int) templ.Component {
 func fitIntoPage(document ast.Node, under int) {
 	var outline []int // the written levels of the enclosing headings
 	var pictures []*ast.Image
-	_ = ast.Walk(document, func(node ast.Node, entering bool) (ast.WalkStatus, error) { // The function returns no error.
+	// The function returns no error, so the walk cannot fail.
+	_ = ast.Walk(document, func(node ast.Node, entering bool) (ast.WalkStatus, error) {
 		if heading, ok := node.(*ast.Heading); ok && entering {
 			for len(outline) > 0 && outline[len(outline)-1] >= heading.Level {
 				outline = outline[:len(outline)-1]

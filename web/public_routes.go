@@ -73,7 +73,8 @@ func (s *Server) serveStatic(c echo.Context) error {
 			return echo.ErrNotFound
 		}
 		// A script in an SVG logo must not run if someone opens the logo as a page.
-		c.Response().Header().Set(echo.HeaderContentSecurityPolicy, "default-src 'none'; style-src 'unsafe-inline'; sandbox")
+		const noScripts = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox"
+		c.Response().Header().Set(echo.HeaderContentSecurityPolicy, noScripts)
 	}
 	if c.QueryParam("v") == file.Version {
 		c.Response().Header().Set(echo.HeaderCacheControl, "public, max-age=31536000, immutable")

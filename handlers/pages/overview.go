@@ -30,7 +30,12 @@ func (h Overview) Routes() []handlers.Route {
 func (h Overview) show(c echo.Context) (err error) {
 	ctx := c.Request().Context()
 	query, queryErr := readAnalyticsQuery(c)
-	page := views.OverviewPage{Shell: h.shell(c), Ranges: rangeChoices(), Range: query.Range.Name, Upstreams: h.Upstreams}
+	page := views.OverviewPage{
+		Shell:     h.shell(c),
+		Ranges:    rangeChoices(),
+		Range:     query.Range.Name,
+		Upstreams: h.Upstreams,
+	}
 	period := query.Range.Period(page.Now)
 	if page.Overview, err = h.Rollups.Overview(ctx, page.Viewer, period); err != nil {
 		return err

@@ -73,7 +73,11 @@ func busiest(all groups) []models.Group {
 func failuresIn(codes groups) (failures models.Failures) {
 	for _, code := range codes.ranked() {
 		cause, name, _ := strings.Cut(code, " ")
-		failures = append(failures, models.Failure{Cause: models.Cause(cause), Name: name, Requests: codes[code].requests})
+		failures = append(failures, models.Failure{
+			Cause:    models.Cause(cause),
+			Name:     name,
+			Requests: codes[code].requests,
+		})
 	}
 	return failures
 }

@@ -3,6 +3,7 @@ package analytics
 import (
 	"cmp"
 	"context"
+	"database/sql"
 	"encoding/json"
 	"strconv"
 	"strings"
@@ -158,8 +159,10 @@ func (s *serviceStep) inAllSpans() rollupSet {
 	var d decoder // It reads only what is encoded here, so it cannot fail.
 	for b, sums := range s.sums {
 		for keyID, sum := range sums {
-			encoded := storedRollup{total: sum.total.encode(nil)}
-			encoded.extra[0], encoded.extra[1], encoded.extra[2] = sum.routes.encode(), sum.codes.encode(), sum.keys.encode()
+			encoded := storedRollup{
+				total: sum.total.encode(nil),
+				extra: [3]sql.RawBytes{sum.routes.encode(), sum.codes.encode(), sum.keys.encode()},
+			}
 			for _, span := range spans {
 				if length := int64(span.length.Seconds()); length >= b.span {
 					d.addRollup(all.of(bucket{length, b.start - b.start%length}, keyID), &encoded)

@@ -70,8 +70,9 @@ func (p *publisher) appendHead(text []byte, routes []*Route) []byte {
 	}
 	text = append(text, `,"security":[{"ApiKey":[]}],"tags":[`...)
 	for _, tag := range p.root.get("tags").items() {
+		name := tag.get("name").text()
 		hasTag := func(route *Route) bool {
-			return route.source != nil && slices.Contains(route.source.operation.get("tags").texts(), tag.get("name").text())
+			return route.source != nil && slices.Contains(route.source.operation.get("tags").texts(), name)
 		}
 		if slices.ContainsFunc(routes, hasTag) {
 			text = p.appendNode(appendComma(text), tag, "")

@@ -27,7 +27,12 @@ type publisher struct {
 type component struct{ section, name string }
 
 func newPublisher(audience Audience) *publisher {
-	return &publisher{Audience: audience, room: maxPublishedValues, seen: map[component]bool{}, open: map[*yaml.Node]bool{}}
+	return &publisher{
+		Audience: audience,
+		room:     maxPublishedValues,
+		seen:     map[component]bool{},
+		open:     map[*yaml.Node]bool{},
+	}
 }
 
 func (p *publisher) componentsRoot() node {
@@ -81,7 +86,7 @@ func (p *publisher) appendPairs(text []byte, n node, key string, omitted ...stri
 	written := map[string]bool{} // YAML's << can repeat a key.
 	for name, value := range n.pairs() {
 		keyword := name.text()
-		isPrivate := strings.HasPrefix(strings.ToLower(keyword), "x-") || isExtension(name) || slices.Contains(omitted, keyword)
+		isPrivate := strings.HasPrefix(normalizedName(name), "x-") || slices.Contains(omitted, keyword)
 		if written[keyword] || (isPrivate && !holdsNames) {
 			continue
 		}

@@ -14,13 +14,14 @@ func (s *Service) SetMetadata(ctx context.Context, operator models.Actor, accoun
 	if err != nil {
 		return err
 	}
-	_, err = s.change(ctx, actor, id, models.ActionKeyUpdated, func(_ *database.Tx, key *models.Key, _ time.Time) error {
+	set := func(_ *database.Tx, key *models.Key, _ time.Time) error {
 		if key.RevokedAt != nil {
 			return errRevoked
 		}
 		problems := models.FieldErrors{}
 		key.Metadata = problems.Metadata("metadata", []byte(text))
 		return problems.Err()
-	})
+	}
+	_, err = s.change(ctx, actor, id, models.ActionKeyUpdated, set)
 	return err
 }

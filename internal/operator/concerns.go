@@ -21,7 +21,8 @@ func (s *Service) Concerns(ctx context.Context, actor models.Actor) (all []model
 	if err := actor.RequireOperator(); err != nil {
 		return nil, err
 	}
-	for _, find := range []func(context.Context) ([]models.Concern, error){s.nearQuota, s.nearDayLimit, s.outOfCredits} {
+	finders := []func(context.Context) ([]models.Concern, error){s.nearQuota, s.nearDayLimit, s.outOfCredits}
+	for _, find := range finders {
 		found, err := find(ctx)
 		if err != nil {
 			return nil, err

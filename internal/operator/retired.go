@@ -33,7 +33,7 @@ func (s *Service) RetiredRoutes(ctx context.Context, actor models.Actor) (retire
 	var listed []*models.RouteCaller
 	for i, name := range names {
 		slices.SortFunc(callers[name], func(a, b *models.RouteCaller) int {
-			return cmp.Or(b.LastDay.Compare(a.LastDay), cmp.Compare(b.Requests, a.Requests), cmp.Compare(a.KeyID, b.KeyID))
+			return cmp.Or(b.LastDay.Compare(a.LastDay), cmp.Compare(b.Requests, a.Requests))
 		})
 		for _, caller := range callers[name] {
 			retired[i].AllCallers++

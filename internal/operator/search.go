@@ -100,7 +100,8 @@ func scan(query *gorm.DB, kind models.MatchType) (matches []models.Match, err er
 
 // exactFirst orders a query so that the limit on results never cuts off an exact match.
 func exactFirst(condition string, values ...any) clause.OrderBy {
-	return clause.OrderBy{Expression: gorm.Expr("CASE WHEN "+condition+" THEN 0 ELSE 1 END, accounts.id DESC", values...)}
+	order := "CASE WHEN " + condition + " THEN 0 ELSE 1 END, accounts.id DESC"
+	return clause.OrderBy{Expression: gorm.Expr(order, values...)}
 }
 
 func (s *Service) findAccounts(ctx context.Context, text string) ([]models.Match, error) {
