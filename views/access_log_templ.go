@@ -486,7 +486,7 @@ func accessTable(rows []models.Access, callers Callers) templ.Component {
 			for i := range rows {
 				row := &rows[i]
 				resources := rows[i].ResourceList()
-				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 10, "<tr class=\"relative hover:bg-sunken/60\"><td class=\"lg:w-[34%]\"><a href=\"")
+				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 10, "<tr class=\"relative hover:bg-sunken/60\"><td class=\"lg:w-[30%]\"><a href=\"")
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -556,7 +556,7 @@ func accessTable(rows []models.Access, callers Callers) templ.Component {
 						return templ_7745c5c3_Err
 					}
 				}
-				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 17, "</span></a></td><td data-label=\"Key\" class=\"lg:w-[18%]\"><div>")
+				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 17, "</span></a></td><td data-label=\"Key\" class=\"lg:w-[22%]\"><div>")
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

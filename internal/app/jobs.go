@@ -132,5 +132,9 @@ func (a *App) PruneAccessLog(ctx context.Context) error {
 	if err := errors.Join(a.Rollups.Update(ctx), a.Rollups.UpdateService(ctx)); err != nil {
 		return err
 	}
+	// Damage that the rollups found is stored first. Otherwise it would be stored after its block is gone.
+	if err := a.recordLogDamage(ctx); err != nil {
+		return err
+	}
 	return a.AccessLog.Prune(ctx, a.Clock.Now().Add(-time.Duration(a.Settings.AccessLogRetention)))
 }
