@@ -40,6 +40,7 @@ func describeProduct(t *testing.T) *product {
 
 	settings := config.Default()
 	settings.DataDir, settings.Listen = config.Path(t.TempDir()), "127.0.0.1:0"
+	settings.PublicReference = true
 	a, err := app.Open(t.Context(), app.Options{Settings: settings, Log: app.NewLogger(io.Discard, settings)})
 	must(t, err)
 	defer a.Close()

@@ -53,7 +53,7 @@ func TestADatabaseOfFormat1OpensWhole(t *testing.T) {
 		"/api/v1/access-log?resource=listing:1":           `"user_agent":"format-1"`,
 		"/api/v1/analytics?from=2026-01-01&to=2026-12-31": `"requests":3,"errors":1,`,
 		"/api/v1/analytics?from=2026-01-01":               `"credits":0,"credits_by_route":[]`,
-		"/api/v1/access-log?status=errors":                `"count":1,"credits":0}`,
+		"/api/v1/access-log?status=errors":                `"count":1,"credits":0,"secret":null,`,
 	} {
 		if got := server.download(path, session); !strings.Contains(got, want) {
 			t.Errorf("%s lacks %s: %s", path, want, got)
