@@ -312,6 +312,7 @@ func TestAValueOfAnotherTypeIsCaughtInSQLite(t *testing.T) {
 	for _, change := range []string{"action = CAST(action AS BLOB)", "time = 'junk'", "sequence = 'junk'"} {
 		for _, entry := range honest[2:] {
 			s.exec("UPDATE audit_entries SET "+change+" WHERE id = ?", entry.ID)
+			browser.post(auditPage+"/verify", nil).want(303) // The page remembers the previous break.
 			browser.get(auditPage).want(200).says(fmt.Sprintf("Entry %d (%s)", entry.Sequence, entry.ID))
 			owner.mint() // the account goes on working
 			s.replaceTrail(honest)
