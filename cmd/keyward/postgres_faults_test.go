@@ -258,11 +258,16 @@ func testTheDatabaseFreezesAndThaws(t *testing.T) {
 }
 
 func testAStopWithAFrozenDatabase(t *testing.T) {
-	link := testenv.NewLink(t, testenv.Postgres(t))
-	sh := paidSite(t, link.URL, answerOK)
+	link, forwarded := testenv.NewLink(t, testenv.Postgres(t)), make(chan struct{})
+	sh := paidSite(t, link.URL, func(_ http.ResponseWriter, request *http.Request) {
+		close(forwarded)
+		<-request.Context().Done()
+	})
 	node := sh.servePaid()
 	session := node.signIn(password)
 	_, secret := node.mintWorker(session)
+	go node.pay(t, secret) // This call uses up the whole grace period, and then needs a refund.
+	<-forwarded
 	node.must(200, "GET", "/listings", secret, "")
 	node.must(200, "GET", "/access-log", session, "") // This writes the first row.
 
@@ -276,7 +281,7 @@ func testAStopWithAFrozenDatabase(t *testing.T) {
 		_ = node.command.Wait()
 	})
 	outcome{t, node.command.ProcessState.ExitCode(), node.output.String()}.
-		want(1, "write the access log: could not write 3 rows", "store keys' last use")
+		want(1, "write the access log: could not write 4 rows", "make refunds that failed")
 }
 
 func testTheAddressLeadsToAStandby(t *testing.T) {
@@ -315,6 +320,30 @@ func testTheAddressLeadsToAStandby(t *testing.T) {
 		t.Errorf("statuses: %v", statuses)
 	}
 	sh.wantCount(databaseURL, "SELECT SUM(amount) FROM ledger_entries", startingCredits-1-statuses[200])
+}
+
+func TestALinkThatIsCutAtAnyMomentGivesNo500(t *testing.T) {
+	t.Parallel()
+	link := testenv.NewLink(t, testenv.Postgres(t))
+	node := paidSite(t, link.URL, answerOK).servePaid()
+	session := node.signIn(password)
+	id, secret := node.mintWorker(session)
+	loads := []*traffic{
+		startTraffic(t, 4, func() int { return node.try("POST", "/listings", secret, "", `{"address": "1 Main Street"}`) }),
+		startTraffic(t, 2, func() int { return node.pay(t, secret) }),
+		startTraffic(t, 1, func() int { return node.try("PATCH", "/keys/"+id, session, "", `{"name": "Renamed"}`) }),
+		startTraffic(t, 1, func() int { return node.try("GET", "/listings", secret, "", "") }),
+	}
+	for range 40 {
+		loads[0].await(2, 201)
+		link.Cut()
+		link.Restore()
+	}
+	for _, load := range loads {
+		if statuses := load.stop(); statuses[500] > 0 {
+			t.Errorf("statuses: %v\n%s", statuses, requestErrors(node.output))
+		}
+	}
 }
 
 func TestEverythingWorksThroughPgBouncer(t *testing.T) {

@@ -5,6 +5,8 @@ import (
 	"maps"
 	"net/http"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -121,3 +123,15 @@ func (sh *shell) wantCount(databaseURL, query string, want int) {
 }
 
 const loggedRequests = "SELECT COALESCE(SUM(requests), 0) FROM access_log"
+
+// requestErrors lists the different errors with which requests failed, for the message of a failed test.
+func requestErrors(logs ...*testenv.Output) string {
+	failure, number := regexp.MustCompile(`msg="request failed".* error=(.*)`), regexp.MustCompile(`\d{5,}`)
+	distinct := map[string]bool{}
+	for _, log := range logs {
+		for _, match := range failure.FindAllStringSubmatch(log.String(), -1) {
+			distinct[number.ReplaceAllString(match[1], "…")] = true
+		}
+	}
+	return strings.Join(slices.Sorted(maps.Keys(distinct)), "\n")
+}

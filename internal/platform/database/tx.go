@@ -67,7 +67,11 @@ func (db *DB) Write(ctx context.Context, work Work) error {
 		tx := &Tx{db: db}
 		ctx := context.WithValue(ctx, txKey{}, tx)
 		tx.DB = handle.WithContext(ctx)
-		if err := work(ctx, tx); err != nil {
+		err := work(ctx, tx)
+		if tx.aborted != nil {
+			return errors.Join(err, tx.aborted) // work may have dropped the cause, and seen only its effects.
+		}
+		if err != nil {
 			return err
 		}
 		if err := tx.storeInvalidations(); err != nil {
@@ -112,6 +116,9 @@ func (tx *Tx) Savepoint(work func() error) error {
 	tx.depth++
 	failure := work()
 	tx.depth--
+	if tx.aborted != nil {
+		return errors.Join(failure, tx.aborted) // A deeper savepoint has failed, and nothing is left to undo.
+	}
 	if failure != nil {
 		// PostgreSQL releases the locks that were taken since the savepoint, so the Tx must forget them too.
 		*tx = before
