@@ -41,6 +41,8 @@ type shell struct {
 	env []string
 	// program is the test binary, unless a test has installed one.
 	program string
+	// lifetime ends a server that should not have started.
+	lifetime time.Duration
 }
 
 func newShell(t testing.TB, databaseURL string) *shell {
@@ -48,20 +50,23 @@ func newShell(t testing.TB, databaseURL string) *shell {
 	self, err := os.Executable()
 	must(t, err)
 	return &shell{
-		t:       t,
-		program: self,
-		dir:     t.TempDir(),
-		env:     []string{"KEYWARD_DATABASE_URL=" + databaseURL, "KEYWARD_LISTEN=127.0.0.1:0"},
+		t:        t,
+		program:  self,
+		lifetime: 8 * time.Minute,
+		dir:      t.TempDir(),
+		env:      []string{"KEYWARD_DATABASE_URL=" + databaseURL, "KEYWARD_LISTEN=127.0.0.1:0"},
 	}
 }
 
 func (sh *shell) with(variables ...string) *shell {
-	return &shell{t: sh.t, program: sh.program, dir: sh.dir, env: slices.Concat(sh.env, variables)}
+	changed := *sh
+	changed.env = slices.Concat(sh.env, variables)
+	return &changed
 }
 
 func (sh *shell) command(args ...string) *exec.Cmd {
 	sh.t.Helper()
-	ctx, cancel := context.WithTimeout(sh.t.Context(), 8*time.Minute) // ends a server that should not have started
+	ctx, cancel := context.WithTimeout(sh.t.Context(), sh.lifetime)
 	sh.t.Cleanup(cancel)
 	command := exec.CommandContext(ctx, sh.program, args...)
 	command.Dir, command.Env = sh.dir, append([]string{asProgram + "=1", "GORACE=atexit_sleep_ms=0"}, sh.env...)
