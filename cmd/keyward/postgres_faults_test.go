@@ -353,7 +353,8 @@ func TestEverythingWorksThroughPgBouncer(t *testing.T) {
 			t.Parallel()
 			mode, _, _ := strings.Cut(setUp, "&")
 			databaseURL := testenv.Postgres(t)
-			sh := paidSite(t, testenv.PgBouncer(t, databaseURL, mode)+strings.TrimPrefix(setUp, mode), answerOK)
+			_, pooledURL := testenv.PgBouncer(t, databaseURL, mode)
+			sh := paidSite(t, pooledURL+strings.TrimPrefix(setUp, mode), answerOK)
 			// Together, the nodes fit in PgBouncer's default pool of 20.
 			nodes := []paidNode{sh.servePaid("--database-connections", "8"), sh.servePaid("--database-connections", "8")}
 			session := nodes[0].signIn(password)

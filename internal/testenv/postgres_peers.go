@@ -22,9 +22,9 @@ func openFolder(tb testing.TB) string {
 	return dir
 }
 
-// PgBouncer runs PgBouncer with its default settings in front of a database from Postgres, and returns the new URL.
+// PgBouncer runs PgBouncer with its default settings in front of a database from Postgres, and returns it with its URL.
 // mode is session or transaction.
-func PgBouncer(tb testing.TB, databaseURL, mode string) string {
+func PgBouncer(tb testing.TB, databaseURL, mode string) (*Server, string) {
 	tb.Helper()
 	program := Program(tb, "install PgBouncer, as with `apt-get install pgbouncer`", "pgbouncer", "/usr/sbin/pgbouncer")
 	const settings = `[databases]
@@ -47,13 +47,13 @@ pool_mode = %s
 	for name, text := range files {
 		must(tb, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644)) //nolint:gosec // Another user reads it.
 	}
-	newServer(tb, address, func() *exec.Cmd {
+	server := newServer(tb, address, func() *exec.Cmd {
 		command := exec.Command(program, "pgbouncer.ini") //nolint:noctx // It must outlive the servers that use it.
 		command.Dir = dir
 		must(tb, Unprivileged(command, dir))
 		return command
 	})
-	return strings.Replace(databaseURL, shared.address, address, 1)
+	return server, strings.Replace(databaseURL, shared.address, address, 1)
 }
 
 // Standby runs a hot standby of the server that Postgres has started, and returns its address.
@@ -68,7 +68,7 @@ func Standby(tb testing.TB) string {
 		return next
 	}
 	backUp := command("pg_basebackup", "--dbname", postgresURL("postgres"), "--pgdata", ".",
-		"--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--no-manifest")
+		"--write-recovery-conf", "--checkpoint=fast", "--no-sync")
 	if output, err := backUp.CombinedOutput(); err != nil {
 		tb.Fatalf("pg_basebackup: %v\n%s", err, output)
 	}

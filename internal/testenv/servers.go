@@ -44,6 +44,9 @@ func (s *Server) Start() {
 	})
 }
 
+// Log returns what the program has printed.
+func (s *Server) Log() string { return s.output.String() }
+
 // Stop ends the program at once.
 func (s *Server) Stop() {
 	if s.running != nil {

@@ -3,6 +3,7 @@ package database
 import (
 	"context"
 	"net/url"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -136,4 +137,22 @@ func TestALockIsFreedIfItsHolderStopsInTheMiddleOfAPipeline(t *testing.T) {
 	testenv.Eventually(t, "the lock is free", func() bool {
 		return db.Write(t.Context(), func(ctx context.Context, tx *Tx) error { return tx.Lock("x") }) == nil
 	})
+}
+
+func TestAnAbandonedQuerySendsPgBouncerNoCancelRequest(t *testing.T) {
+	t.Parallel()
+	pgBouncer, address := testenv.PgBouncer(t, testenv.Postgres(t), "transaction")
+	db := openForFaults(t, Options{URL: address})
+	ctx, cancel := context.WithTimeout(t.Context(), 500*time.Millisecond)
+	defer cancel()
+	if err := db.Read(ctx).Raw("SELECT pg_sleep(5)").Scan(new(string)).Error; !IsUnavailable(err) {
+		t.Fatalf("got %v", err)
+	}
+	// pgx would send its cancel request before it closes the connection.
+	testenv.Eventually(t, "the client has left", func() bool {
+		return strings.Contains(pgBouncer.Log(), "closing because: client")
+	})
+	if strings.Contains(pgBouncer.Log(), "cancel request") {
+		t.Error("PgBouncer got a cancel request")
+	}
 }

@@ -32,6 +32,8 @@ func (db *DB) openPostgres(ctx context.Context, options Options) error {
 		return err
 	}
 	db.description = fmt.Sprintf("PostgreSQL at %s:%d/%s", config.Host, config.Port, config.Database)
+	var pooler pooler
+	config.DialFunc = pooler.withoutCancelRequests(config.DialFunc)
 	watchdog := &watchdog{
 		config:       config.Copy(),
 		log:          cmp.Or(options.Log, slog.New(slog.DiscardHandler)),
@@ -45,18 +47,17 @@ func (db *DB) openPostgres(ctx context.Context, options Options) error {
 			watchdog.config.ValidateConnect = config.ValidateConnect
 		}
 	}
-	var behindPooler bool
-	watchdog.connection, behindPooler, err = connectFirst(ctx, config)
+	if watchdog.connection, err = pgx.ConnectConfig(ctx, config); err == nil {
+		err = pooler.detect(ctx, watchdog.connection)
+	}
 	if err != nil {
+		watchdog.disconnect(ctx)
 		return fmt.Errorf("cannot connect to PostgreSQL: %w\n"+
 			"Check that the server is running, that the database exists, and that --database-url names both", err)
 	}
 	db.watchdog = watchdog
 	watchdog.start(ctx)
-	if behindPooler && !strings.Contains(options.URL, "default_query_exec_mode") {
-		// A pooler may send the next transaction to another session, which lacks this session's prepared statements.
-		config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
-	}
+	pooler.chooseQueryMode(config, options.URL)
 	config.DialFunc = watchdog.track(config.DialFunc)
 
 	// One connection is the watchdog's, and three in five are for writing.
@@ -92,21 +93,6 @@ func hasSeveralHosts(config *pgx.ConnConfig) bool {
 	return slices.ContainsFunc(config.Fallbacks, func(other *pgconn.FallbackConfig) bool {
 		return other.Host != config.Host || other.Port != config.Port
 	})
-}
-
-// connectFirst also finds out whether a pooler such as PgBouncer answers. A pooler makes up a process id for its client.
-func connectFirst(ctx context.Context, config *pgx.ConnConfig) (connection *pgx.Conn, behindPooler bool, err error) {
-	if connection, err = pgx.ConnectConfig(ctx, config); err != nil {
-		return nil, false, err
-	}
-	ctx, cancel := context.WithTimeout(ctx, ReadLimit)
-	defer cancel()
-	var process uint32
-	err = connection.QueryRow(ctx, "SELECT pg_backend_pid()", pgx.QueryExecModeSimpleProtocol).Scan(&process)
-	if err != nil {
-		return nil, false, errors.Join(err, connection.Close(ctx))
-	}
-	return connection, process != connection.PgConn().PID(), nil
 }
 
 func scanTimesInUTC(_ context.Context, conn *pgx.Conn) error {

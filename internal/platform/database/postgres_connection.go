@@ -21,7 +21,7 @@ func (c postgresConnector) Connect(ctx context.Context) (driver.Conn, error) {
 		return nil, err
 	}
 	generation := c.watchdog.generation.Load()
-	inner, err := c.Connector.Connect(ctx)
+	inner, err := c.Connector.Connect(forNewSession(ctx))
 	if err != nil {
 		return nil, err
 	}

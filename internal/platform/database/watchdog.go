@@ -90,7 +90,7 @@ func isTimeout(err error) bool {
 func (w *watchdog) probe(ctx context.Context) (err error) {
 	if w.connection == nil || w.connection.IsClosed() {
 		// The URL may list several hosts, and pgx gives each of them the whole connect timeout.
-		if w.connection, err = pgx.ConnectConfig(ctx, w.config); err != nil {
+		if w.connection, err = pgx.ConnectConfig(forNewSession(ctx), w.config); err != nil {
 			return err
 		}
 	}
