@@ -35,10 +35,7 @@ func (c *backupCommand) Run(ctx context.Context, command *kong.Context, admin *a
 		if err := a.DB.BackUp(ctx, string(c.File)); err != nil {
 			return err
 		}
-		secret := "the file " + filepath.Join(string(a.Settings.DataDir), "secret")
-		if os.Getenv(serversecret.Variable) != "" {
-			secret = serversecret.Variable
-		}
+		secret := describeSecret(a.Settings)
 		fmt.Printf("Copied %s to %s.\n", a.DB.Describe(), c.File)
 		fmt.Printf("Keep the server's secret too, which is %s: the backup does not open without it.\n", secret)
 		fmt.Println("To restore, put the backup in an empty data folder as keyward.db, with that secret.")
@@ -47,4 +44,12 @@ func (c *backupCommand) Run(ctx context.Context, command *kong.Context, admin *a
 		}
 		return nil
 	})
+}
+
+// describeSecret says where the server's secret is.
+func describeSecret(settings config.Settings) string {
+	if os.Getenv(serversecret.Variable) != "" {
+		return serversecret.Variable
+	}
+	return "the file " + filepath.Join(string(settings.DataDir), "secret")
 }

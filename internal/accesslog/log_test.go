@@ -198,13 +198,13 @@ func TestOldRowsGoByTheirPartitionOnPostgreSQL(t *testing.T) {
 			clock.Advance(time.Hour)
 		}
 		must(t, log.db.Write(t.Context(), func(ctx context.Context, tx *database.Tx) error {
-			_, err := Written.Advance(tx, partitions.Size-2)
+			_, err := Written.Advance(tx, Partitions.Size-2)
 			return err
 		}))
 	}
 	for _, step := range []struct{ hours, fullPartitions, rows int }{{1, 2, 6}, {3, 1, 4}, {5, 0, 1}} {
 		must(t, log.Prune(t.Context(), began.Add(time.Duration(step.hours)*time.Hour)))
-		full, err := partitions.Full(t.Context(), log.db)
+		full, err := Partitions.Full(t.Context(), log.db)
 		rows := 0
 		must(t, errors.Join(err, log.Scan(t.Context(), 0, 1<<30, func(*models.Access) { rows++ })))
 		if len(full) != step.fullPartitions || rows != step.rows {

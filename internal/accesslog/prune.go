@@ -39,7 +39,7 @@ func (l *Log) Prune(ctx context.Context, before time.Time) error {
 // dropPartitions drops the full partitions whose rows are all older than before.
 // It reports whether the next partition can be dropped within partitionWait.
 func (l *Log) dropPartitions(ctx context.Context, before time.Time) (waiting bool, err error) {
-	starts, err := partitions.Full(ctx, l.db)
+	starts, err := Partitions.Full(ctx, l.db)
 	if err != nil {
 		return false, err
 	}
@@ -47,13 +47,13 @@ func (l *Log) dropPartitions(ctx context.Context, before time.Time) (waiting boo
 		WHERE sequence >= ? AND sequence < ? ORDER BY sequence DESC LIMIT 1`
 	for _, start := range starts {
 		var newest []time.Time
-		if err := l.db.Read(ctx).Raw(newestTime, start, start+partitions.Size).Scan(&newest).Error; err != nil {
+		if err := l.db.Read(ctx).Raw(newestTime, start, start+Partitions.Size).Scan(&newest).Error; err != nil {
 			return false, err
 		}
 		if len(newest) > 0 && !newest[0].Before(before) {
 			return newest[0].Before(before.Add(partitionWait)), nil
 		}
-		if err := partitions.Drop(ctx, l.db, start); err != nil {
+		if err := Partitions.Drop(ctx, l.db, start); err != nil {
 			return false, err
 		}
 	}

@@ -12,10 +12,10 @@ import (
 // Written is how many rows the log has ever had, which is also the next row's sequence number.
 const Written database.Progress = "access_log"
 
-var (
-	accessLog  = database.Bulk{Table: "access_log", Columns: []string{"sequence", "requests", "last_time", "block"}}
-	partitions = database.Partitions{Table: "access_log", Size: 1 << 20}
-)
+var accessLog = database.Bulk{Table: "access_log", Columns: []string{"sequence", "requests", "last_time", "block"}}
+
+// Partitions says how PostgreSQL divides the log's table.
+var Partitions = database.Partitions{Table: "access_log", Size: 1 << 20}
 
 // write stores blocks, and returns how many of the first blocks are now in the database.
 // If an earlier commit turns out to have succeeded, write returns that commit's count and stores nothing.
@@ -41,7 +41,7 @@ func (l *Log) write(ctx context.Context, blocks []block) (written int, err error
 		if err != nil {
 			return err
 		}
-		if err := partitions.Extend(tx, next, next+rows); err != nil {
+		if err := Partitions.Extend(tx, next, next+rows); err != nil {
 			return err
 		}
 		written = len(blocks)

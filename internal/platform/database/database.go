@@ -63,6 +63,9 @@ func OpenWith(ctx context.Context, options Options) (*DB, error) {
 	} else {
 		err = db.openPostgres(ctx, options)
 	}
+	if err == nil && db.isPostgres() {
+		err = db.refuseUnfinishedCopy(ctx)
+	}
 	if err == nil {
 		db.slots = newWriterSlots(db.writerPool().Stats().MaxOpenConnections)
 		db.sharedWrites = NewQueue(db, db.runSharedWrites)

@@ -45,8 +45,8 @@ func checkSQLiteExists(dataDir string) error {
 }
 
 func (db *DB) checkPostgresHasSchema(ctx context.Context) error {
-	var found bool
-	if err := db.Read(ctx).Raw("SELECT to_regclass('schema_versions') IS NOT NULL").Scan(&found).Error; err != nil {
+	found, err := db.hasTable(ctx, "schema_versions")
+	if err != nil {
 		return err
 	}
 	if !found {
