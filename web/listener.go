@@ -21,6 +21,8 @@ type Listener struct {
 	// APIURL is the base of the addresses of the operator's API.
 	APIURL      string
 	certificate *tls.Certificate
+	// gatewayHost, if set, is the host name under which the main port serves the gateway.
+	gatewayHost string
 }
 
 // Listen loads the certificate, if there is one, and opens the ports.
@@ -39,7 +41,9 @@ func Listen(ctx context.Context, settings config.Settings) (_ *Listener, err err
 	if err != nil {
 		return nil, err
 	}
-	if settings.Upstream != "" {
+	if settings.Upstream != "" && settings.ACMEEmail != "" {
+		l.gatewayHost = settings.APIURL.Hostname()
+	} else if settings.Upstream != "" {
 		l.Gateway, l.APIURL, err = l.open(ctx, settings.GatewayListen, "--gateway-listen")
 		if err != nil {
 			return nil, err

@@ -3,6 +3,8 @@ package web
 import (
 	"context"
 	"net/http"
+	"net/url"
+	"strings"
 
 	"keyward/internal/platform/config"
 )
@@ -39,9 +41,18 @@ func (s *Server) Reload(ctx context.Context, wanted config.Settings) (needRestar
 }
 
 func (s *shared) serveMainPort(w http.ResponseWriter, request *http.Request) {
+	if host := s.listener.gatewayHost; host != "" && strings.EqualFold(host, hostnameOf(request)) {
+		s.serveGatewayPort(w, request)
+		return
+	}
 	s.active.Load().router.ServeHTTP(w, request)
 }
 
 func (s *shared) serveGatewayPort(w http.ResponseWriter, request *http.Request) {
 	s.active.Load().gateway.ServeHTTP(w, request)
+}
+
+// hostnameOf returns the request's Host without its port, and without the dot that may end a domain name.
+func hostnameOf(request *http.Request) string {
+	return strings.TrimSuffix((&url.URL{Host: request.Host}).Hostname(), ".")
 }

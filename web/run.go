@@ -34,12 +34,15 @@ func (s *Server) Run(ctx context.Context) (err error) {
 		servers = append(servers, server)
 		go func() { failed <- s.serve(server, limitedListener{port, s.connections}, useTLS) }()
 	}
-	start(http.HandlerFunc(s.serveMainPort), s.listener, s.certificate != nil)
-	if s.gateway != nil {
+	start(http.HandlerFunc(s.serveMainPort), s.listener, s.certificate != nil || s.automatic != nil)
+	if s.listener.Gateway != nil {
 		start(http.HandlerFunc(s.serveGatewayPort), s.listener.Gateway, s.certificate != nil)
 	}
 	if s.listener.Metrics != nil {
 		start(s.app.Metrics.Handler(), s.listener.Metrics, false)
+	}
+	if s.automatic != nil {
+		go s.automatic.Prepare(ctx)
 	}
 	select {
 	case err = <-failed:
@@ -86,6 +89,9 @@ func (s *Server) serve(server *http.Server, port net.Listener, useTLS bool) erro
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 			return s.active.Load().certificate, nil
 		},
+	}
+	if s.automatic != nil {
+		s.automatic.Configure(server.TLSConfig)
 	}
 	return server.ServeTLS(port, "", "")
 }

@@ -15,6 +15,7 @@ import (
 	"keyward/handlers"
 	"keyward/internal/app"
 	"keyward/internal/guard"
+	"keyward/internal/platform/certificates"
 )
 
 // Server serves the dashboard and the API with one version of the settings.
@@ -25,7 +26,7 @@ type Server struct {
 	router *echo.Echo
 	// gateway serves the gateway's port, and is nil if there is none.
 	gateway *echo.Echo
-	// certificate is nil if the ports serve plain HTTP.
+	// certificate is nil unless the settings name a certificate's file.
 	certificate *tls.Certificate
 	network     guard.Network
 	brand       brand
@@ -37,6 +38,8 @@ type Server struct {
 type shared struct {
 	listener    *Listener
 	connections *connectionLimiter
+	// automatic is nil unless the certificates come from an ACME authority.
+	automatic *certificates.Manager
 	// active is the Server that gets new requests.
 	active    atomic.Pointer[Server]
 	reloading sync.Mutex
@@ -49,6 +52,9 @@ type shared struct {
 // New returns a server for the app. Run makes the server accept connections from listener.
 func New(a *app.App, listener *Listener) (*Server, error) {
 	ports := &shared{listener: listener, connections: newConnectionLimiter(a.Log)}
+	if a.Settings.ACMEEmail != "" {
+		ports.automatic = certificates.New(a.Settings, a.DB, a.Secret.Box("certificates"), a.Log)
+	}
 	s, err := newServer(a, ports, listener.certificate)
 	ports.active.Store(s)
 	return s, err

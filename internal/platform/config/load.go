@@ -32,6 +32,10 @@ func Load(flags Settings, given []string) (Settings, error) {
 	paystack.SecretKey = cmp.Or(models.Trim(flags.PaystackSecretKey), paystack.SecretKey)
 	settings.Gateway.addHeaderFlags(flags.UpstreamHeader, file.reject)
 	settings.check(file.reject)
+	settings.checkACME(file.reject)
+	if _, inFile := file.lines["listen"]; settings.ACMEEmail != "" && !inFile && !slices.Contains(given, "listen") {
+		settings.Listen = httpsAddress
+	}
 	settings.Billing.Paystack.check(file.reject)
 	settings.Brand.check(file.reject)
 	settings.SignIn.check(file.reject)

@@ -14,10 +14,11 @@ type Settings struct {
 	Storage     `embed:"" yaml:",inline"`
 	OwnAPI      `embed:"" yaml:",inline" group:"Guarding your own API"`
 	Format      `kong:"-" yaml:",inline"`
+	ACME        `embed:"" yaml:",inline" group:"Automatic HTTPS"`
 	SignIn      `embed:"" yaml:",inline" group:"Sign-in"`
 	AbuseLimits `embed:"" yaml:",inline" group:"Limits against abuse"`
 
-	Listen              Address     `yaml:"listen" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080)."`
+	Listen              Address     `yaml:"listen" placeholder:"HOST:PORT" help:"Address to serve on (default 127.0.0.1:8080, or :443 with --acme-email)."`
 	RedisURL            RedisURL    `yaml:"redis_url" placeholder:"URL" help:"Share limits with other nodes through this Redis."`
 	DatabaseConnections Connections `yaml:"database_connections" placeholder:"COUNT" help:"The most connections that this node opens to PostgreSQL (default 20)."`
 	MetricsListen       Address     `yaml:"metrics_listen" placeholder:"HOST:PORT" help:"Serve Prometheus metrics at /metrics on this address, with no credential (default: off)."`

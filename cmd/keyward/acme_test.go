@@ -1,0 +1,101 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"keyward/internal/testenv"
+)
+
+// Every test here must set --acme-directory, because the default is a real authority.
+
+// clientFor returns a client that trusts only the authority, and for which every host is at address.
+func clientFor(authority *testenv.Authority, address string) *http.Client {
+	return &http.Client{Transport: &http.Transport{
+		ForceAttemptHTTP2: true,
+		TLSClientConfig:   &tls.Config{RootCAs: authority.Roots},
+		DialContext: func(ctx context.Context, network, _ string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, network, address)
+		},
+	}}
+}
+
+func (p *process) awaitLog(text string, count int) {
+	p.t.Helper()
+	testenv.Eventually(p.t, "the log says: "+text, func() bool { return strings.Count(p.output.String(), text) >= count })
+}
+
+func TestAutomaticHTTPSServesTheDashboardAndTheGatewayOnOnePort(t *testing.T) {
+	t.Parallel()
+	address := testenv.Address(t)
+	authority := testenv.Pebble(t, address)
+	upstream := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.WriteString(w, "from "+r.Header.Get("X-Forwarded-Proto")+"://"+r.Header.Get("X-Forwarded-Host"))
+	}))
+	t.Cleanup(upstream.Close)
+	sh := newShell(t, "").with("SSL_CERT_FILE=" + authority.DirectoryCertificate)
+	sh.createOwner()
+	serve := func() *process {
+		p := sh.serve("--listen", address, "--acme-email", "ops@example.com", "--acme-directory", authority.Directory,
+			"--public-urls", "https://keys.example.test", "--api-url", "https://api.example.test", "--upstream", upstream.URL)
+		p.client = clientFor(authority, address)
+		p.awaitLog("the TLS certificate is ready", 2)
+		return p
+	}
+	server := serve()
+	session := server.signIn(password)
+	secret := server.must(201, "POST", "/keys", session, `{"name": "Backend", "scopes": ["api:read"]}`)["raw_key"].(string)
+	wantGateway := func(p *process) {
+		t.Helper()
+		if got := p.download("/orders", secret); strings.Contains(got, "from ") {
+			t.Errorf("the dashboard's host reached the upstream: %s", got)
+		}
+		p.url = "https://API.example.test"
+		if got := p.download("/orders", secret); !strings.EqualFold(got, "from https://api.example.test") {
+			t.Errorf("the gateway's host answered %s", got)
+		}
+	}
+	wantGateway(server)
+	server.url = "https://other.example.test"
+	if response, err := server.client.Do(server.request("GET", "/keys", session, nil)); err == nil {
+		_ = response.Body.Close()
+		t.Error("a host that no setting names got a certificate")
+	}
+	server.stop()
+	sh.wantCount("", "SELECT COUNT(*) FROM facts WHERE name LIKE 'acme %' AND value NOT LIKE '%PRIVATE KEY%'", 3)
+
+	authority.Stop()
+	wantGateway(serve())
+}
+
+func TestAFailedChallengeIsExplainedInTheLog(t *testing.T) {
+	t.Parallel()
+	authority := testenv.Pebble(t, testenv.Address(t)) // The challenge goes to a port on which nothing listens.
+	server := newShell(t, "").with("SSL_CERT_FILE="+authority.DirectoryCertificate).serve(
+		"--acme-email", "ops@example.com", "--acme-directory", authority.Directory, "--public-urls", "https://keys.example.test")
+	server.awaitLog("must reach this server on port 443", 1)
+}
+
+func TestSettingsThatCannotGetACertificateAreRefused(t *testing.T) {
+	t.Parallel()
+	sh := newShell(t, "")
+	const acme = "acme_email: ops@example.com\nacme_directory: https://127.0.0.1:1/dir\n"
+	for settings, want := range map[string]string{
+		acme: "needs public_urls",
+		acme + "public_urls: [http://keys.example.test]":                                "needs an https URL",
+		acme + "public_urls: [https://localhost]":                                       "domain name with a dot",
+		acme + "public_urls: ['https://192.0.2.1']":                                     "domain name with a dot",
+		acme + "public_urls: [https://keys.example.test]\nupstream: http://127.0.0.1:1": "an api_url with a host name of its own",
+		"acme_email: ops":                         "expected an address",
+		"acme_directory: https://127.0.0.1:1/dir": "needs acme_email",
+	} {
+		sh.write("acme.yaml", settings)
+		sh.run("", "check", "--config", "acme.yaml").want(1, want)
+	}
+}
