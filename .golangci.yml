@@ -83,7 +83,7 @@ linters:
       # The benchmark starts the programs that it measures.
       - {linters: [gosec], path: ^bench/, text: G204}
       # Tests start programs, write scripts and plant made-up passwords on purpose.
-      - {linters: [gosec], path: '_test\.go|internal/testenv', text: "G101|G115|G204|G301|G302|G306|G404|G702|G704"}
+      - {linters: [gosec], path: '_test\.go|internal/testenv', text: "G101|G115|G204|G301|G302|G306|G404|G702|G704|G705"}
       - {linters: [gocognit, unparam], path: '_test\.go'}
       - {linters: [errcheck], path: '_test\.go', source: 'defer .*Close\(\)'}
 

@@ -35,7 +35,7 @@ func main() {
 	flag.StringVar(&o.databaseURL, "database-url", "", "an empty PostgreSQL database, in place of SQLite")
 	flag.StringVar(&o.redisURL, "redis-url", "", "a Redis to count in")
 	flag.StringVar(&o.dir, "dir", "", "a folder that keeps the stored keys for the next run")
-	flag.StringVar(&o.profiles, "profiles", "", "a folder for CPU and heap profiles of each load; this turns metrics on")
+	flag.StringVar(&o.profiles, "profiles", "", "a folder for each load's CPU and heap profiles; this turns metrics on")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)

@@ -77,7 +77,8 @@ func (r *relay) serve(ctx context.Context, client net.Conn) {
 		time.Sleep(r.roundTrip - time.Since(next.arrived))
 		r.chunks.Add(1)
 		r.waited.Add(int64(time.Since(next.arrived)))
-		_, _ = client.Write(next.data) // If the client has gone, the copy above closes the server, which ends this loop.
+		// If the client has gone, the copy above closes the server, which ends this loop.
+		_, _ = client.Write(next.data)
 	}
 }
 

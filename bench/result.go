@@ -54,7 +54,8 @@ func (r result) note() string {
 	p99 := func(r round) float64 { return 1000 * r.p99.Seconds() }
 	alone, during := median(r.neighbourAlone, p50), median(r.neighbourDuring, p50)
 	return fmt.Sprintf("\nIn the load %q, the relay added %.1f ms to a round trip, on average.\n"+
-		"A neighbour's paid call took %.1f ms alone (p99 %.1f), and %.1f ms during the load (p99 %.1f): %.2f times as long.\n",
+		"A neighbour's paid call took %.1f ms alone (p99 %.1f), "+
+		"and %.1f ms during the load (p99 %.1f): %.2f times as long.\n",
 		r.name, 1000*r.meanDelay.Seconds(),
 		alone, median(r.neighbourAlone, p99), during, median(r.neighbourDuring, p99), during/alone)
 }

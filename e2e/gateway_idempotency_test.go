@@ -66,9 +66,8 @@ func TestARequestThatMayHaveArrivedIsNeverSentAgain(t *testing.T) {
 		})
 		ctx, hangUp := context.WithCancel(t.Context())
 		go func() {
-			_, _ = transport.RoundTrip(
-				s.key.once("slow").request(http.MethodPost, "/orders", "{}").WithContext(ctx),
-			) //nolint:bodyclose // it is cancelled
+			request := s.key.once("slow").request(http.MethodPost, "/orders", "{}").WithContext(ctx)
+			_, _ = transport.RoundTrip(request) //nolint:bodyclose // The request is cancelled.
 		}()
 		testenv.Eventually(t, "it has arrived", func() bool { return len(s.upstream.requests()) == 3 })
 		hangUp()

@@ -12,7 +12,7 @@ import (
 )
 
 func TestAResponseThatAsksForARetryFreesTheIdempotencyKey(t *testing.T) {
-	inBothShops(t, "", func(t *testing.T, s *shop) {
+	inBothShops(t, "", func(_ *testing.T, s *shop) {
 		s.setTerms(accounts.OperatorChanges{AddCredits: 100})
 		spent := 0
 		for _, test := range []struct {

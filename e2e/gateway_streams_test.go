@@ -56,11 +56,9 @@ func TestAWebSocketWorksUntilItsKeyIsRevoked(t *testing.T) {
 			_, _ = io.Copy(both, both)
 		}
 	})
-	socket, response, err := websocket.Dial(
-		t.Context(),
-		s.gateway+"/orders",
-		&websocket.DialOptions{HTTPHeader: s.key.header},
-	) //nolint:bodyclose // the library does
+	options := &websocket.DialOptions{HTTPHeader: s.key.header}
+	//nolint:bodyclose // The library closes it.
+	socket, response, err := websocket.Dial(t.Context(), s.gateway+"/orders", options)
 	check(t, err)
 	equal(t, "the limit", response.Header.Get("X-RateLimit-Remaining"), "999")
 	check(t, socket.Write(t.Context(), websocket.MessageText, []byte("ping")))

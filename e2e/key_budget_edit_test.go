@@ -76,7 +76,7 @@ func TestAnInvalidBudgetIsRefusedWithItsCause(t *testing.T) {
 }
 
 func TestMembersCanOnlyLowerTheOperatorsBudget(t *testing.T) {
-	onBoth(t, func(t *testing.T, s *server) {
+	onBoth(t, func(_ *testing.T, s *server) {
 		owner, admin := s.owner(), s.service(true)
 		s.exec("UPDATE users SET operator = TRUE") // In their own account, an operator is a member like any other.
 		k := owner.mint()

@@ -39,7 +39,7 @@ func TestTheOperatorsSearchFindsEveryKind(t *testing.T) {
 		for text, want := range map[string][]object{
 			id:                    row("account", id),
 			"CUS_100%":            row("account", id),
-			" Other@Example.com ": row("user", s.userID("other@example.com")),
+			" Other@Example.com ": row("user", s.userID("other@example.com")), //nolint:gocritic // The spaces are pasted.
 			strings.ToLower(k.id): row("key", k.id),
 			shown.text("prefix"):  row("key", k.id),
 			shown.text("prefix") + "…" + shown.text("last4"):   row("key", k.id),
@@ -70,7 +70,7 @@ func TestTheOperatorsSearchFindsEveryKind(t *testing.T) {
 }
 
 func TestAnOperatorsViewsAreInTheCustomersTrail(t *testing.T) {
-	onBoth(t, func(t *testing.T, s *server) {
+	onBoth(t, func(_ *testing.T, s *server) {
 		browser, customer := s.operator(), s.outsider()
 		own, theirs := s.signIn(ownerEmail).mint(), customer.mintWith(object{"name": "Their backend"})
 		ownRequest, request := own.get(listingsPath).id(), theirs.get(listingsPath).id()

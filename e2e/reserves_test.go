@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -33,7 +34,7 @@ func (s *server) wantCredits(want models.Credits) {
 // stateCost is an upstream that takes its header, its trailer and its status from the query.
 func stateCost(w http.ResponseWriter, r *http.Request) {
 	query := r.URL.Query()
-	w.Header()["X-Keyward-Cost"] = append(query["header"], r.Header["X-Keyward-Cost"]...)
+	w.Header()["X-Keyward-Cost"] = slices.Concat(query["header"], r.Header["X-Keyward-Cost"])
 	if query.Has("announce") {
 		w.Header().Set("Trailer", "X-Keyward-Cost")
 	}

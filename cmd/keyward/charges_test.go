@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -101,13 +102,14 @@ func TestAKillChargesDeliveredCallsAndRefundsWaitingOnes(t *testing.T) {
 		if charged < answered || charged > answered+callers {
 			t.Errorf("%d calls were answered, and %d were charged", answered, charged)
 		}
-		ids := ""
+		var quoted []string
 		for requestID := range delivered.Range {
-			ids += ",'" + requestID.(string) + "'"
+			quoted = append(quoted, "'"+requestID.(string)+"'")
 		}
+		ids := strings.Join(quoted, ",")
 		sh.wantCount(databaseURL, "SELECT COUNT(DISTINCT request_id) + SUM(amount) FROM ledger_entries "+
-			"WHERE request_id IN ("+ids[1:]+")", 0)
-		sh.wantCount(databaseURL, "SELECT COUNT(*) FROM ledger_entries WHERE request_id IN ("+ids[1:]+")", answered)
+			"WHERE request_id IN ("+ids+")", 0)
+		sh.wantCount(databaseURL, "SELECT COUNT(*) FROM ledger_entries WHERE request_id IN ("+ids+")", answered)
 		refunds := sh.count(databaseURL, "SELECT COUNT(*) FROM ledger_entries WHERE kind = 'refund'")
 		if refunds < waitingCalls {
 			t.Errorf("only %d calls were refunded", refunds)

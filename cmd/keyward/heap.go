@@ -20,7 +20,8 @@ const (
 )
 
 func gcPercentFor(liveBytes uint64) int {
-	return max(leastGCPercent, int(100*headroom/max(smallestHeap, liveBytes)))
+	percent := 100 * headroom / max(smallestHeap, liveBytes)
+	return max(leastGCPercent, int(percent)) //nolint:gosec // The percent is at most 800.
 }
 
 // tuneGC sets the collector's goal now and after each collection, unless the operator has set GOGC.

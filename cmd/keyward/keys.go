@@ -146,7 +146,9 @@ func (c *listKeysCommand) Run(ctx context.Context, parent *keysCommands) error {
 			lastUsed = key.LastUsedAt.Format(time.RFC3339)
 		}
 		scopes := strings.Join(key.Scopes, ",")
-		cells := []string{key.ID, key.Name, key.Environment, key.Prefix, key.Status, lastUsed, scopes, key.Budget.cell()}
+		cells := []string{
+			key.ID, key.Name, key.Environment, key.Prefix, key.Status, lastUsed, scopes, key.Budget.cell(),
+		}
 		_, _ = fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}
 	if err := table.Flush(); err != nil {

@@ -70,7 +70,8 @@ func (in verifyInput) toRequest(routes *catalog.Catalog) (guard.VerifyRequest, e
 	checkCredits(problems, "cost", in.Cost, 0)
 	checkCredits(problems, "reserve", in.Reserve, 1)
 	if in.Cost != nil && in.Reserve != nil {
-		problems.Add("reserve", "Send a cost if you know it now, or a reserve if you will settle it later, but not both.")
+		problems.Add("reserve",
+			"Send a cost if you know it now, or a reserve if you will settle it later, but not both.")
 	}
 	for _, scope := range in.Scopes {
 		if scope == "" { // This often comes from a variable that is not set.

@@ -66,7 +66,8 @@ func (l *Log) noteDamage(ctx context.Context, sequences []int64) error {
 		return nil
 	}
 	var blocks []damagedBlock
-	query := "SELECT sequence, requests, last_time FROM access_log WHERE sequence IN (" + database.Integers(sequences) + ")"
+	query := "SELECT sequence, requests, last_time FROM access_log " +
+		"WHERE sequence IN (" + database.Integers(sequences) + ")"
 	err := l.db.Read(ctx).Raw(query).Scan(&blocks).Error
 	for _, block := range blocks {
 		l.damage.note(block)

@@ -93,7 +93,7 @@ func (l *Log) Scan(ctx context.Context, from, to int64, visit func(*models.Acces
 		// A block that was cut between two rows decodes without an error.
 		if rows, err = decode(rows[:0], sequence, data); err != nil || len(rows) != count {
 			damaged = append(damaged, sequence)
-			return nil
+			return nil //nolint:nilerr // The damage is recorded, and the other blocks are still read.
 		}
 		for i := range rows {
 			if rows[i].Sequence >= from && rows[i].Sequence < to {

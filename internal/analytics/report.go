@@ -182,7 +182,8 @@ func (r *Rollups) Spend(ctx context.Context, actor models.Actor, period models.P
 	err = r.readAll(ctx, actor.AccountID, []string{wholeAccount}, ranges, "routes", func(s *storedRollup) {
 		d.addGroups(routes, s.extra[0])
 	})
-	paid := slices.DeleteFunc(routes.figures(routes.ranked()), func(route models.Group) bool { return route.Credits == 0 })
+	isFree := func(route models.Group) bool { return route.Credits == 0 }
+	paid := slices.DeleteFunc(routes.figures(routes.ranked()), isFree)
 	slices.SortStableFunc(paid, func(a, b models.Group) int { return cmp.Compare(b.Credits, a.Credits) })
 	return paid, cmp.Or(err, d.err)
 }

@@ -192,7 +192,8 @@ func (r *Rollups) merge(ctx context.Context, p *pass, accountID string, batch ro
 			var d decoder
 			d.addRollup(byKey[string(s.keyID)], s)
 			if d.err != nil {
-				// The damaged rollup stays as it is, and fails its own reports. It must not stop those of other accounts.
+				// The damaged rollup stays as it is, and fails its own reports.
+				// It must not stop those of other accounts.
 				delete(byKey, string(s.keyID))
 			}
 		})

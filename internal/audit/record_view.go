@@ -29,6 +29,7 @@ func (t *Trail) RecordView(ctx context.Context, actor models.Actor, page string)
 		return err
 	}
 	return t.db.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
-		return t.Record(tx, actor, Event{Action: models.ActionAccountViewed, TargetID: actor.AccountID, TargetName: page})
+		view := Event{Action: models.ActionAccountViewed, TargetID: actor.AccountID, TargetName: page}
+		return t.Record(tx, actor, view)
 	})
 }

@@ -100,7 +100,7 @@ func (t *Trail) Verdict(ctx context.Context, actor models.Actor) (models.Verdict
 	verdict := models.Verdict{Entries: state.sequence, CheckedAt: state.at}
 	if state.broken != nil {
 		verdict.Break = state.broken.Error()
-		return verdict, nil
+		return verdict, nil //nolint:nilerr // A broken trail is a result, and not a failure to verify.
 	}
 	return verdict, err
 }

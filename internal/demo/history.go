@@ -64,7 +64,8 @@ func (d *Demo) SendHistory(ctx context.Context) error {
 	}
 	d.clock.behind.Store(0)
 	// Each key is used in the present too, whatever the random choices were.
-	for _, secret := range []models.Secret{d.backend, d.mobile, d.oldMobile, d.partner, d.website, d.sandbox, d.retired} {
+	secrets := []models.Secret{d.backend, d.mobile, d.oldMobile, d.partner, d.website, d.sandbox, d.retired}
+	for _, secret := range secrets {
 		d.call(ctx, secret, "GET /listings", "")
 	}
 	// The pages must be complete as soon as the demo says that it is ready.

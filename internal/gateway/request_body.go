@@ -36,7 +36,7 @@ func (b *requestBody) Read(buffer []byte) (int, error) {
 	count, err := b.ReadCloser.Read(buffer)
 	switch {
 	case err == nil || errors.Is(err, http.ErrBodyReadAfterClose):
-	case err != io.EOF: //nolint:errorlint // A wrapped EOF means that the body was cut short.
+	case err != io.EOF: // A wrapped EOF means that the body was cut short.
 		t.cut(models.ErrBodyBroken)
 	case !b.hasArrived.Swap(true) && time.Since(b.began) > promptBody && t.Decision.Recheck(t.ctx) != nil:
 		t.cut(errRevoked)

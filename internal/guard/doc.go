@@ -35,7 +35,8 @@
 //  3. After a status of 500 or more, or a failure, [Decision.RefundCount] gives the call back.
 //     Otherwise KeepCount keeps it.
 //
-// Verify and forward-auth never see the answer. [Guard.Verify] runs Check, End and KeepCount, and releases the decision.
+// Verify and forward-auth never see the answer.
+// [Guard.Verify] runs Check, End and KeepCount, and releases the decision.
 //
 // A request that manages the account calls [Decision.PaceWrite] if it writes.
 // Its transaction then calls [Decision.Reauthorize], through the actor's Authority.

@@ -61,7 +61,8 @@ type Request struct {
 	Header http.Header
 	// Fingerprint reads the body, so it is called only after the cheaper checks have passed.
 	Fingerprint func() (idempotency.Fingerprint, error)
-	// IfLost is for the gateway. It returns what retries get if the upstream's answer is not stored in the allowed time.
+	// IfLost is for the gateway.
+	// It returns what retries get if the upstream's answer is not stored in the allowed time.
 	IfLost func() (answer idempotency.Answer, allowed time.Duration)
 
 	// answerUnseen is true for verify and forward-auth. They never see the answer, so they cannot store it for a retry.

@@ -41,7 +41,8 @@ func Pebble(tb testing.TB, address string) *Authority {
 	directory, management := Address(tb), Address(tb)
 	_, port, _ := net.SplitHostPort(address)
 	config := fmt.Sprintf(`{"pebble": {"listenAddress": %q, "managementListenAddress": %q,
-		"certificate": "cert.pem", "privateKey": "key.pem", "httpPort": %s, "tlsPort": %[3]s}}`, directory, management, port)
+		"certificate": "cert.pem", "privateKey": "key.pem", "httpPort": %s, "tlsPort": %[3]s}}`,
+		directory, management, port)
 	must(tb, os.WriteFile(filepath.Join(dir, "pebble.json"), []byte(config), 0o600))
 	authority := &Authority{
 		Directory:            "https://" + directory + "/dir",

@@ -45,7 +45,7 @@ pool_mode = %s
 		"users.txt":     `"keyward" ""`,
 	}
 	for name, text := range files {
-		must(tb, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644)) //nolint:gosec // Another user reads it.
+		must(tb, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644)) // Another user reads it.
 	}
 	server := newServer(tb, address, func() *exec.Cmd {
 		command := exec.Command(program, "pgbouncer.ini") //nolint:noctx // It must outlive the servers that use it.
@@ -73,11 +73,13 @@ func Standby(tb testing.TB) string {
 		tb.Fatalf("pg_basebackup: %v\n%s", err, output)
 	}
 	host, port, _ := net.SplitHostPort(address)
-	server := command("postgres", "-D", ".", "-h", host, "-p", port, "-k", "", "-c", "fsync=off", "-c", "max_connections=300")
+	server := command("postgres", "-D", ".", "-h", host, "-p", port, "-k", "",
+		"-c", "fsync=off", "-c", "max_connections=300")
 	must(tb, server.Start())
 	tb.Cleanup(func() { _ = server.Wait() })
 	Eventually(tb, "the standby takes connections", func() bool {
-		connection, err := pgx.Connect(tb.Context(), strings.Replace(postgresURL("postgres"), shared.address, address, 1))
+		url := strings.Replace(postgresURL("postgres"), shared.address, address, 1)
+		connection, err := pgx.Connect(tb.Context(), url)
 		return err == nil && connection.Close(tb.Context()) == nil
 	})
 	return address

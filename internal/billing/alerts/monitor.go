@@ -193,7 +193,8 @@ func (m *Monitor) mailOwners(tx *database.Tx, events []models.EventType, month r
 	if tx.Account().TopUpCap > 0 {
 		text += " Automatic top-ups are on, and add calls within their monthly cap."
 	}
-	return m.notices.NotifyOwners(tx, subject, text+"\n\nSee the account's usage, or get more calls:", models.BillingPage)
+	text += "\n\nSee the account's usage, or get more calls:"
+	return m.notices.NotifyOwners(tx, subject, text, models.BillingPage)
 }
 
 // eventsBetween returns the events that lead from the last alert to the current usage.

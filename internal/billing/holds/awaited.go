@@ -41,7 +41,8 @@ func (s *Service) Await(call *Call) error {
 // The request's id is enough to find it, because only the operator's service tokens may ask.
 func (s *Service) Settle(ctx context.Context, requestID string, cost int64) (Hold, error) {
 	var hold Hold
-	if err := s.db.Read(ctx).Limit(1).Find(&hold, "request_id = ? AND state = ?", requestID, awaited).Error; err != nil {
+	err := s.db.Read(ctx).Limit(1).Find(&hold, "request_id = ? AND state = ?", requestID, awaited).Error
+	if err != nil {
 		return hold, err
 	}
 	if hold.RequestID == "" {
@@ -73,7 +74,8 @@ func (s *Service) explainMissing(ctx context.Context, requestID string) error {
 			models.Quote(requestID))
 	}
 	return models.Errorf(models.Conflict,
-		"This reserve was settled already, at a cost of %s. Nothing was changed.", models.Plural(settled.Cost, "credit"))
+		"This reserve was settled already, at a cost of %s. Nothing was changed.",
+		models.Plural(settled.Cost, "credit"))
 }
 
 // ChargeOverdue charges the whole reserve of each awaited call that was not settled in time.

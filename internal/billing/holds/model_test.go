@@ -62,7 +62,8 @@ func newWorld(t *testing.T, url string, seed uint64) *world {
 	w.costs = map[string]int64{}
 	must(t, db.Write(t.Context(), func(_ context.Context, tx *database.Tx) error {
 		must(t, tx.Create(&models.Account{ID: accountID}).Error)
-		return tx.Create(&models.Key{KeyPass: models.KeyPass{ID: keyID, AccountID: accountID, Scopes: []string{}}}).Error
+		pass := models.KeyPass{ID: keyID, AccountID: accountID, Scopes: []string{}}
+		return tx.Create(&models.Key{KeyPass: pass}).Error
 	}))
 	return w
 }

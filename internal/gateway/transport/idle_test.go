@@ -27,10 +27,12 @@ func newCountedUpstream(t *testing.T, keepAlive string) *countedUpstream {
 		_, _ = io.WriteString(w, "ok")
 	}))
 	u.Config.ConnState = func(_ net.Conn, state http.ConnState) {
-		if state == http.StateNew {
+		switch state {
+		case http.StateNew:
 			u.opened.Add(1)
-		} else if state == http.StateClosed {
+		case http.StateClosed:
 			u.closed.Add(1)
+		default:
 		}
 	}
 	u.Start()

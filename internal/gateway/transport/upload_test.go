@@ -26,7 +26,9 @@ func (r *countedReader) Read(buffer []byte) (int, error) {
 	return count, err
 }
 
-func newUploadServer(t *testing.T) (post func(path string, body io.Reader, length int64, expect bool) (*http.Response, error)) {
+type postFunc func(path string, body io.Reader, length int64, expect bool) (*http.Response, error)
+
+func newUploadServer(t *testing.T) postFunc {
 	t.Helper()
 	server := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
@@ -85,6 +87,7 @@ func TestARefusalEndsAnUpload(t *testing.T) {
 	}
 }
 
+//nolint:bodyclose // The linter cannot follow post.
 func TestAResponseCanBeginBeforeTheBodyEnds(t *testing.T) {
 	post := newUploadServer(t)
 	for _, length := range []int64{-1, 2 * smallBody} {

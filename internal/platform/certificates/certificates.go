@@ -70,7 +70,8 @@ func (m *Manager) certificateFor(hello *tls.ClientHelloInfo) (*tls.Certificate, 
 func (m *Manager) Prepare(ctx context.Context) {
 	for _, host := range m.hosts {
 		// This cipher suite asks for an ECDSA certificate, which is what current clients get.
-		hello := &tls.ClientHelloInfo{ServerName: host, CipherSuites: []uint16{tls.TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256}}
+		suites := []uint16{tls.TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256}
+		hello := &tls.ClientHelloInfo{ServerName: host, CipherSuites: suites}
 		if certificate, err := m.certificateFor(hello); err == nil {
 			m.log.InfoContext(ctx, "the TLS certificate is ready", "host", host, "expires", certificate.Leaf.NotAfter)
 		}

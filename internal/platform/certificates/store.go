@@ -15,7 +15,7 @@ import (
 type store struct {
 	db  *database.DB
 	box serversecret.Box
-	// directory is part of each name, so that a test authority's certificates are not served after a change to a real one.
+	// directory is part of each name, so that a change of authority does not keep the old certificates.
 	directory string
 }
 

@@ -73,7 +73,8 @@ var mistakes = []struct {
 	},
 	{
 		regexp.MustCompile(`(?i)unknown (redis )?command`),
-		"Keyward needs a Redis that runs Lua scripts. If this address is a Sentinel, add ?master_set=NAME to --redis-url",
+		"Keyward needs a Redis that runs Lua scripts. " +
+			"If this address is a Sentinel, add ?master_set=NAME to --redis-url",
 	},
 	{
 		regexp.MustCompile(`^(NOAUTH|WRONGPASS) |AUTH|invalid password|DB index`),

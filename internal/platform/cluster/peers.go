@@ -39,7 +39,11 @@ type Peers struct {
 
 // Heartbeat records that this node is running, and logs each new difference from another node.
 func (p *Peers) Heartbeat(ctx context.Context, settings []Setting) error {
-	self := node{Name: p.Name, HasRedis: p.Redis != nil, Profile: &profile{Settings: settings, Marker: p.Redis.marker()}}
+	self := node{
+		Name:     p.Name,
+		HasRedis: p.Redis != nil,
+		Profile:  &profile{Settings: settings, Marker: p.Redis.marker()},
+	}
 	var others []node
 	err := p.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
 		before := p.Clock.Now()
@@ -71,7 +75,8 @@ func (p *Peers) Heartbeat(ctx context.Context, settings []Setting) error {
 	known := p.differences.Swap(&found)
 	for _, next := range found {
 		if known == nil || !slices.ContainsFunc(*known, next.isSame) {
-			p.Log.WarnContext(ctx, next.warning, "other_node", next.node, "differs_in", next.topic, "detail", next.detail)
+			p.Log.WarnContext(ctx, next.warning,
+				"other_node", next.node, "differs_in", next.topic, "detail", next.detail)
 		}
 	}
 	return nil

@@ -52,7 +52,8 @@ func (c Copy) Run(ctx context.Context) (copied Copied, err error) {
 		return err
 	})
 	if err != nil {
-		return copied, fmt.Errorf("nothing was copied: %w\nRun the same command again. The SQLite database still works", err)
+		return copied, fmt.Errorf("nothing was copied: %w\n"+
+			"Run the same command again. The SQLite database still works", err)
 	}
 	return copied, nil
 }
@@ -67,7 +68,8 @@ func (db *DB) openSQLiteAlone(ctx context.Context, dataDir string) error {
 	db.dialect = goose.DialectSQLite3
 	db.description = "SQLite at " + path
 	pool := db.openSQLitePool(path, 1, "_synchronous=FULL")
-	_, err = pool.ExecContext(ctx, "PRAGMA busy_timeout = 1000; PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT")
+	const lock = "PRAGMA busy_timeout = 1000; PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT"
+	_, err = pool.ExecContext(ctx, lock)
 	if sqliteCode(err) == sqlitelib.SQLITE_BUSY {
 		return fmt.Errorf("another process is using %s, so nothing was copied\nStop the server first", path)
 	}

@@ -46,7 +46,8 @@ func listTables(ctx context.Context, source *DB, tx pgx.Tx) (tables []*copiedTab
 		if len(table.columns) == 0 {
 			return nil, fmt.Errorf("the SQLite database has the table %s, which is not Keyward's", name)
 		}
-		if err := source.Read(ctx).Raw("SELECT COUNT(*) FROM " + table.quotedName()).Scan(&table.rows).Error; err != nil {
+		count := "SELECT COUNT(*) FROM " + table.quotedName()
+		if err := source.Read(ctx).Raw(count).Scan(&table.rows).Error; err != nil {
 			return nil, err
 		}
 		tables = append(tables, table)

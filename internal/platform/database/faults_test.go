@@ -2,6 +2,7 @@ package database
 
 import (
 	"context"
+	"errors"
 	"net/url"
 	"strings"
 	"sync"
@@ -89,7 +90,7 @@ func TestSessionsThatAreReadOnlyForGoodAreReplaced(t *testing.T) {
 	must(t, err)
 	operator, err := pgx.Connect(t.Context(), address)
 	must(t, err)
-	defer operator.Close(t.Context())
+	defer func() { _ = operator.Close(t.Context()) }()
 	setReadOnly := func(value string) {
 		_, err := operator.Exec(t.Context(), "ALTER DATABASE "+parsed.Path[1:]+" SET default_transaction_read_only = "+value)
 		must(t, err)
@@ -101,7 +102,7 @@ func TestSessionsThatAreReadOnlyForGoodAreReplaced(t *testing.T) {
 	setReadOnly("on")
 	link.Cut()
 	link.Restore()
-	testenv.Eventually(t, "the database is not ready", func() bool { return db.Ping(t.Context()) == errReadOnly })
+	testenv.Eventually(t, "the database is not ready", func() bool { return errors.Is(db.Ping(t.Context()), errReadOnly) })
 	must(t, work[0]())
 	for _, write := range work[1:] {
 		if err := write(); !IsUnavailable(err) {
@@ -121,7 +122,7 @@ func TestALockIsFreedIfItsHolderStopsInTheMiddleOfAPipeline(t *testing.T) {
 	db := openForFaults(t, Options{URL: address})
 	stalled, err := pgx.Connect(t.Context(), address+"&application_name=keyward")
 	must(t, err)
-	defer stalled.Close(t.Context())
+	defer func() { _ = stalled.Close(t.Context()) }()
 	// Without the pipeline's last message, PostgreSQL does not count the session as idle.
 	pipeline := stalled.PgConn().StartPipeline(t.Context())
 	for _, statement := range []string{beginIsolated, setSilenceLimit, "SELECT pg_advisory_xact_lock(hashtext('keyward:x'))"} {

@@ -44,7 +44,7 @@ func (p *Pipeline) Query(text string, scan func(Row) error, values ...any) {
 func (p *Pipeline) QueryIn(text string, scan func(Row) error, ids []string, values ...any) {
 	for chunk := range slices.Chunk(ids, postgresRowsPerInsert) {
 		// The last id is repeated up to a power of two, so that there are only a few different statements to prepare.
-		size := 1 << bits.Len(uint(len(chunk)-1)) //nolint:gosec // A chunk is never empty.
+		size := 1 << bits.Len(uint(len(chunk)-1))
 		all := append(make([]any, 0, len(values)+size), values...)
 		for i := range size {
 			all = append(all, chunk[min(i, len(chunk)-1)])
