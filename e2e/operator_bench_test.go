@@ -10,32 +10,35 @@ import (
 	"time"
 
 	"keyward/internal/accesslog"
-	"keyward/internal/accounts"
-	"keyward/internal/keys"
 	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
 	"keyward/models"
 )
 
 // manyCustomers creates accounts that each have an owner, a key, credits, and calls on each of the last 30 days.
+// It writes their rows directly, because the services would commit tens of thousands of transactions.
 func manyCustomers(b *testing.B, s *server, count int) (all []*models.Key) {
 	b.Helper()
-	s.Accounts.OnAccountCreated = func(*database.Tx, string) error { return nil } // No page here reads a sandbox.
-	add := func(ctx context.Context, tx *database.Tx) error {
-		name := fmt.Sprint("customer", len(all))
-		account, err := s.Accounts.AddCustomer(ctx, models.CommandActor(""), accounts.Customer{Name: name, ExternalID: name})
-		check(b, err)
-		actor, user := models.CommandActor(account.ID), s.Accounts.NewUser(name+"@example.com", "", true)
-		check(b, accounts.InsertUser(tx, user))
-		check(b, s.Accounts.AddMember(tx, actor, user, models.Owner))
-		_, err = s.Accounts.ApplyOperatorChanges(ctx, actor, account.ID, accounts.OperatorChanges{AddCredits: 100})
-		check(b, err)
-		minted, err := s.Keys.Create(ctx, actor, keys.New{Input: keys.Input{Name: models.Some("Backend")}})
-		all = append(all, minted.Key)
-		return err
+	var customers []models.Account
+	var users []*models.User
+	var members []models.Membership
+	var grants []models.LedgerEntry
+	for i := range count {
+		id, name := models.NewID("acct"), fmt.Sprint("customer", i)
+		user := s.Accounts.NewUser(name+"@example.com", "", true)
+		customers = append(customers, models.Account{ID: id, Name: name, SearchText: name + " " + id, Plan: "developer"})
+		users = append(users, user)
+		members = append(members, models.Membership{AccountID: id, UserID: user.ID, Role: models.Owner})
+		grants = append(grants, models.LedgerEntry{ID: models.NewID("txn"), AccountID: id, Sequence: 1, Amount: 9, Balance: 9})
+		all = append(all, &models.Key{
+			KeyPass: models.KeyPass{ID: models.NewID("key"), AccountID: id, Scopes: []string{}, Generation: 1},
+			Prefix:  models.NewSecret("sk_live_").DisplayPrefix(),
+		})
 	}
-	for range count {
-		check(b, s.DB.Write(b.Context(), add))
+	for _, rows := range []any{customers, users, members, grants, all} {
+		check(b, s.DB.Write(b.Context(), func(ctx context.Context, tx *database.Tx) error {
+			return tx.CreateInBatches(rows, 20).Error
+		}))
 	}
 	for ago := range 30 {
 		day := s.clock.Now().AddDate(0, 0, -ago)
