@@ -325,7 +325,8 @@ func TestAnExportThatFailsIsNotMistakenForAWholeOne(t *testing.T) {
 		)
 	}
 	check(t, s.AccessLog.Flush(t.Context()))
-	s.exec("UPDATE access_log SET block = x'ffff' WHERE sequence = 0")
+	// A damaged block would be skipped, but a value of the wrong type fails the query.
+	s.exec("UPDATE access_log SET requests = 'junk' WHERE sequence = 64")
 
 	response, err := transport.RoundTrip(owner.request(http.MethodGet, accessLogPath+"?format=jsonl", nil))
 	check(t, err)
