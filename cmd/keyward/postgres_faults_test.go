@@ -90,6 +90,13 @@ func (p *process) probe(path string) int {
 
 func (p *process) signal(signal syscall.Signal) { must(p.t, p.command.Process.Signal(signal)) }
 
+// freeze returns when all of the process's threads have stopped, which takes a while on a busy machine.
+func (p *process) freeze() {
+	p.signal(syscall.SIGSTOP)
+	_, err := syscall.Wait4(p.command.Process.Pid, nil, syscall.WUNTRACED, nil)
+	must(p.t, err)
+}
+
 // timed logs how long a step took.
 func timed(t *testing.T, what string, step func()) {
 	t.Helper()
@@ -138,7 +145,7 @@ func testAFrozenNodeHoldsLocks(t *testing.T) {
 		return sh.count(databaseURL, `SELECT COUNT(*) FROM pg_stat_activity
 			WHERE datname = current_database() AND wait_event_type = 'Lock'`) >= accounts+2
 	})
-	frozen.signal(syscall.SIGSTOP)
+	frozen.freeze()
 	must(t, blocker.Close(t.Context()))
 
 	reads := startTraffic(t, 1, healthy.verifies(secret))
@@ -183,7 +190,7 @@ func testAFrozenNodeWakesUp(t *testing.T) {
 	id, secret := healthy.mintWorker(session)
 	frozen.must(200, "GET", "/tokens/verify", secret, "")
 
-	frozen.signal(syscall.SIGSTOP)
+	frozen.freeze()
 	testenv.Eventually(t, "the key is revoked", func() bool { return healthy.try("DELETE", "/keys/"+id, session, "", "") == 200 })
 	time.Sleep(1100 * time.Millisecond) // A revocation may take a second.
 	var waiting sync.WaitGroup
