@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"keyward/internal/accounts"
+	"keyward/internal/platform/config"
 	"keyward/internal/testenv"
 	"keyward/models"
 )
@@ -57,4 +58,20 @@ func TestARequestThatSpansAReloadKeepsItsPriceAndItsIdempotencyKey(t *testing.T)
 	(<-first).want(400)
 	s.owner.get(summaryPath).has("credit_balance", 70)
 	equal(t, "requests that reached the new upstream", len(moved.requests()), 1)
+}
+
+func TestAReloadChangesTheBrand(t *testing.T) {
+	s := onSQLite(t, withSettings(t, "brand: {name: Sunny Data}"))
+	s.owner()
+	box := s.withMail(t)
+	wanted := s.Settings
+	wanted.Brand = config.Brand{Name: "Rainy Data", SupportURL: "https://help.example.com"}
+	needRestart, err := s.web.Reload(t.Context(), wanted)
+	check(t, err)
+	equal(t, "settings that need a restart", len(needRestart), 0)
+
+	browser := s.logIn(ownerEmail)
+	browser.get(keysPage).says("· Rainy Data</title>").lacks("Sunny")
+	browser.post(membersPage, form("email", "guest@example.com", "role", "auditor")).want(303)
+	box.tells("guest@example.com", "Join Acme on Rainy Data", "Support: https://help.example.com")
 }

@@ -24,9 +24,10 @@ func (a *App) WithSettings(ctx context.Context, settings config.Settings) (*App,
 	return next, nil
 }
 
-// Activate makes the background jobs use this App. The App before it closes its idle connections,
+// Activate makes mail and the background jobs use this App. The App before it closes its idle connections,
 // but still serves the requests that it has begun.
 func (a *App) Activate() {
+	a.Notices.Mailer.SetBrand(a.Settings.Brand)
 	if previous := a.active.Swap(a); previous != nil && previous.Gateway != nil {
 		previous.Gateway.Close()
 	}

@@ -86,7 +86,7 @@ func (a *App) newNotices() *notices.Outbox {
 		PublicURL:      a.PublicURL,
 		Clock:          a.Clock,
 		Log:            a.Log,
-	}).WithBrand(a.Settings.Brand)
+	})
 	return &notices.Outbox{
 		DB:        a.DB,
 		Clock:     a.Clock,

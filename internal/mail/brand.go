@@ -7,19 +7,32 @@ import (
 	"keyward/internal/platform/config"
 )
 
-// WithBrand signs every message with the brand, and gives the sender the brand's name if it has none.
-// Call it before the Mailer is used.
-func (m *Mailer) WithBrand(brand config.Brand) *Mailer {
-	if m == nil || (brand.Name == "" && brand.SupportURL == "") {
-		return m
+// letterhead is the sender of every message, and the text that ends it.
+type letterhead struct{ from, signature string }
+
+// SetBrand signs later messages with the brand, and gives the sender the brand's name if it has none.
+// It may be called while mail is being sent, and on a nil Mailer.
+func (m *Mailer) SetBrand(brand config.Brand) {
+	if m == nil {
+		return
 	}
-	m.signature = "\n-- \n" + brand.Title() + "\n"
+	next := letterhead{from: string(m.options.From)}
+	if brand.Name != "" || brand.SupportURL != "" {
+		next.signature = "\n-- \n" + brand.Title() + "\n"
+	}
 	if brand.SupportURL != "" {
-		m.signature += "Support: " + strings.TrimPrefix(brand.SupportURL, "mailto:") + "\n"
+		next.signature += "Support: " + strings.TrimPrefix(brand.SupportURL, "mailto:") + "\n"
 	}
-	if sender, err := netmail.ParseAddress(string(m.options.From)); err == nil && sender.Name == "" {
+	if sender, err := netmail.ParseAddress(next.from); err == nil && sender.Name == "" && brand.Name != "" {
 		sender.Name = brand.Name
-		m.options.From = config.Sender(sender.String())
+		next.from = sender.String()
 	}
-	return m
+	m.branded.Store(&next)
+}
+
+func (m *Mailer) letterhead() letterhead {
+	if branded := m.branded.Load(); branded != nil {
+		return *branded
+	}
+	return letterhead{from: string(m.options.From)}
 }

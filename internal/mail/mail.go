@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"net"
 	"net/url"
+	"sync/atomic"
 	"time"
 
 	gomail "github.com/wneessen/go-mail"
@@ -45,8 +46,8 @@ type Options struct {
 type Mailer struct {
 	options Options
 	server  *url.URL
-	// signature ends every message.
-	signature string
+	// branded is nil until SetBrand is called.
+	branded atomic.Pointer[letterhead]
 	// name is this host's name in EHLO and in message ids.
 	name  string
 	queue queue
@@ -94,6 +95,7 @@ func (m *Mailer) compose(message Message) (*gomail.Msg, error) {
 	mail := gomail.NewMsg(gomail.WithNoDefaultUserAgent())
 	mail.SetMessageIDWithValue(cmp.Or(message.ID, rand.Text()) + "@" + m.name)
 	mail.Subject(message.Subject)
-	mail.SetBodyString(gomail.TypeTextPlain, message.Text+m.signature)
-	return mail, errors.Join(mail.From(string(m.options.From)), mail.To(message.To))
+	head := m.letterhead()
+	mail.SetBodyString(gomail.TypeTextPlain, message.Text+head.signature)
+	return mail, errors.Join(mail.From(head.from), mail.To(message.To))
 }

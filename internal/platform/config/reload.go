@@ -12,6 +12,8 @@ import (
 func Reloaded(running, wanted Settings) (next Settings, needRestart []string) {
 	next = running
 	next.Plans = wanted.Plans
+	next.Brand = wanted.Brand
+	next.PublicReference = wanted.PublicReference
 
 	// Opening or closing the gateway's port, or the built-in API, needs a restart. Until then the whole
 	// API stays as it is, so that the routes and credentials of one upstream are never used for another.
