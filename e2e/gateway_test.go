@@ -245,6 +245,7 @@ func TestOwnAPIsPagesInChromium(t *testing.T) {
 	b.inspect("own-console")
 	s.owner.logged(2).has("data.*.source", []string{"console", "gateway"})
 	b.follow("API reference")
+	b.follow("Open Routes")
 	b.sees("/reports", "2 credits", s.gateway)
 	b.inspect("own-reference")
 

@@ -176,7 +176,7 @@ func TestUsersAndEventTypes(t *testing.T) {
 			has("data.*.role", []string{"auditor", "owner"}).
 			lacks("example.com")
 
-		page = k.get("/api/v1/webhooks/events?limit=13").
+		page = k.get("/api/v1/webhooks/events?limit=15").
 			has("data.1.type", "key.rotated").
 			has("data.1.sample.type", "key.rotated")
 		k.get("/api/v1/webhooks/events?cursor="+page.text("next_cursor")).

@@ -43,16 +43,8 @@ func TestAFormThatMovesMoneyOrMintsSomethingActsOnce(t *testing.T) {
 		rotate := keys + "/" + shop.key.id + "/rotate"
 		review := consolePage + "?route=" + url.QueryEscape("POST "+reviewsPath)
 		run := func(idempotencyKey string) url.Values {
-			return form(
-				"key_id",
-				reviewer.id,
-				"confirm",
-				"on",
-				"body",
-				asJSON(firstListing),
-				"header-Idempotency-Key",
-				idempotencyKey,
-			)
+			return form("route", "POST "+reviewsPath, "key_id", reviewer.id, "confirm", "on",
+				"body", asJSON(firstListing), "header-Idempotency-Key", idempotencyKey)
 		}
 		s.Settings.Idempotency = "optional"
 		s.Settings.Signup = true

@@ -76,6 +76,10 @@ func TestAnotherAccountsIDsAreNotFound(t *testing.T) {
 				strings.HasPrefix(route.Path, "/api/sandbox/") {
 				continue
 			}
+			// No account owns a page of the reference, and only a service token can settle a reserve.
+			if strings.HasSuffix(route.Path, "/:group") || strings.HasSuffix(route.Path, "/settle") {
+				continue
+			}
 			path := ids.Replace(route.Path)
 			if strings.Contains(path, ":") {
 				t.Errorf("this test has no id for %s", route.Path)
