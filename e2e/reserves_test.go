@@ -247,3 +247,8 @@ func TestABudgetIsExactOnEveryKindOfRoute(t *testing.T) {
 		k.get(summaryPath).want(200)
 	})
 }
+
+func TestTheReferenceShowsAReserve(t *testing.T) {
+	s := inShop(t, meteredRoute)
+	s.logIn(ownerEmail).get(referencePage + "/routes").want(200).says("Charged by use, reserves 10 credits")
+}

@@ -1152,6 +1152,12 @@ func routeRules(route Route) templ.Component {
 				return templ_7745c5c3_Err
 			}
 		}
+		if route.Reserve > 0 {
+			templ_7745c5c3_Err = badge(toneAccent, "Charged by use, reserves "+models.Plural(route.Reserve, "credit")).Render(ctx, templ_7745c5c3_Buffer)
+			if templ_7745c5c3_Err != nil {
+				return templ_7745c5c3_Err
+			}
+		}
 		if route.PerMinute > 0 {
 			templ_7745c5c3_Err = badge(toneAccent, route.PerMinute.String()+" a minute").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {

@@ -19,6 +19,7 @@ type Route struct {
 	// Retirement is nil unless the route is deprecated.
 	Retirement *models.Retirement
 	Cost       int64
+	Reserve    int64
 	PerMinute  models.Limit
 
 	TakesKeys           bool

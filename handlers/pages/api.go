@@ -33,6 +33,7 @@ func describeRoute(route *catalog.Route) views.Route {
 		Operation:  route.Doc,
 		Scopes:     route.Scopes,
 		Cost:       route.Cost,
+		Reserve:    route.Reserve,
 		PerMinute:  route.PerMinute,
 		TakesKeys:  route.TakesKeys(),
 		Personal:   route.Access == catalog.Personal,

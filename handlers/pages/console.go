@@ -171,7 +171,7 @@ func usesDefaultScope(route *catalog.Route) bool {
 
 // isSimpleRead reports whether a route is a GET that needs a scope, costs no credits and needs no parameter.
 func isSimpleRead(route *catalog.Route) bool {
-	if route.Access != catalog.Scoped || route.Method != http.MethodGet || route.Cost != 0 {
+	if route.Access != catalog.Scoped || route.Method != http.MethodGet || route.IsPaid() {
 		return false
 	}
 	return !slices.ContainsFunc(route.Doc.Parameters, func(parameter models.Field) bool {
