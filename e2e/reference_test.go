@@ -54,7 +54,9 @@ components:
       properties:
         model: {anyOf: [{type: string, example: small}, {type: "null"}]}
         messages: {type: array, items: {oneOf: [{$ref: "#/components/schemas/Message"}, {type: string}]}}
-    Message: {required: [role, content], properties: {role: {const: user}, content: {oneOf: [{type: string}, {type: array}]}}}
+    Message:
+      required: [role, content]
+      properties: {role: {const: user}, content: {oneOf: [{type: string}, {type: array}]}}
 `
 
 // openChatAPI serves chatDescription, with extra paths, behind the gateway and with a public reference.

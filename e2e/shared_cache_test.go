@@ -32,7 +32,7 @@ func answerWithQueryHeaders(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusNotModified)
 		return
 	}
-	_, _ = io.WriteString(w, r.Header.Get("X-Keyward-Account")) //nolint:gosec // No browser reads it.
+	_, _ = io.WriteString(w, r.Header.Get("X-Keyward-Account"))
 }
 
 var cacheableAnswers = []url.Values{

@@ -152,7 +152,7 @@ func (p *publisher) appendComponents(text []byte) []byte {
 	scheme := appendString([]byte(`{"ApiKey":{"type":"apiKey","in":"header","name":`), p.KeyHeader.Name)
 	scheme = append(appendString(appendKey(scheme, "description"), p.KeyHeader.Line("<key>")), "}}"...)
 	sections := map[string][]byte{}
-	for i := 0; i < len(p.wanted); i++ { // Writing one component can add more.
+	for i := 0; i < len(p.wanted); i++ { //nolint:intrange // Writing one component can add more.
 		section, name := p.wanted[i].section, p.wanted[i].name
 		if sections[section] == nil {
 			sections[section] = []byte("{")

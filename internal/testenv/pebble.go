@@ -61,8 +61,8 @@ func Pebble(tb testing.TB, address string) *Authority {
 		if err != nil {
 			return false
 		}
-		defer response.Body.Close()
-		root, _ := io.ReadAll(response.Body)
+		root, _ := io.ReadAll(response.Body) // An incomplete root is refused below.
+		_ = response.Body.Close()
 		return authority.Roots.AppendCertsFromPEM(root)
 	})
 	return authority

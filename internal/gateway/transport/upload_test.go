@@ -57,7 +57,6 @@ func newUploadServer(t *testing.T) postFunc {
 	}
 }
 
-//nolint:bodyclose // result closes the bodies.
 func TestBodiesOfEverySizeArrive(t *testing.T) {
 	post := newUploadServer(t)
 	for _, size := range []int{1, smallBody, smallBody + 1, 3 << 20} {
@@ -72,7 +71,6 @@ func TestBodiesOfEverySizeArrive(t *testing.T) {
 	}
 }
 
-//nolint:bodyclose // result closes the bodies.
 func TestARefusalEndsAnUpload(t *testing.T) {
 	post := newUploadServer(t)
 	const size = 32 << 20
@@ -87,7 +85,6 @@ func TestARefusalEndsAnUpload(t *testing.T) {
 	}
 }
 
-//nolint:bodyclose // The linter cannot follow post.
 func TestAResponseCanBeginBeforeTheBodyEnds(t *testing.T) {
 	post := newUploadServer(t)
 	for _, length := range []int64{-1, 2 * smallBody} {

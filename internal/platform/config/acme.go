@@ -73,8 +73,8 @@ func (s *Settings) checkACME(reject func(name string, problem error)) {
 	case len(s.PublicURLs) == 0:
 		reject("acme_email", errors.New("needs public_urls, such as https://keys.example.com"))
 	case s.Upstream != "" && (s.APIURL == "" || s.APIURL.Hostname() == s.PublicURLs[0].Hostname()):
-		reject("acme_email", errors.New("needs an api_url with a host name of its own, such as https://api.example.com, "+
-			"because the gateway and the dashboard share one port"))
+		reject("acme_email", errors.New("needs an api_url with a host name of its own, "+
+			"such as https://api.example.com, because the gateway and the dashboard share one port"))
 	}
 	for _, origin := range slices.Concat(s.PublicURLs, []Origin{s.APIURL}) {
 		if origin != "" && !origin.canHaveCertificate() {
