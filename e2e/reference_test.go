@@ -15,7 +15,6 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"keyward/internal/catalog"
-	"keyward/internal/testenv"
 	"keyward/models"
 )
 
@@ -96,9 +95,12 @@ func TestRealDescriptionsCanBePublishedAndRead(t *testing.T) {
 	t.Parallel()
 	folder := os.Getenv("KEYWARD_TEST_OPENAPI")
 	if folder == "" {
-		testenv.Missing(t, "real OpenAPI descriptions", "set KEYWARD_TEST_OPENAPI to a folder of them")
+		t.Skip("set KEYWARD_TEST_OPENAPI to a folder of OpenAPI descriptions")
 	}
 	files, _ := filepath.Glob(folder + "/*.[jy][sa][om][nl]")
+	if len(files) == 0 {
+		t.Fatalf("%s has no description", folder)
+	}
 	for _, file := range files {
 		original, err := catalog.Load(file)
 		check(t, err)
