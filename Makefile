@@ -8,7 +8,7 @@ LINTER_VERSION := 2.12.2
 # No package that uses sync.Map may be added: its unchecked copy would cause false reports everywhere.
 UNCHECKED := modernc.org/sqlite/lib modernc.org/libc golang.org/x/crypto/argon2
 RACE      := -race $(UNCHECKED:%=-gcflags=%=-race=false)
-CONCURRENT := $(addprefix e2e/,$(addsuffix _test.go,cluster concurrency credits gateway_credits gateway_idempotency gateway_stop gateway_streams idempotency reload))
+CONCURRENT := $(addprefix e2e/,$(addsuffix _test.go,cluster concurrency credits gateway_credits gateway_idempotency gateway_stop gateway_streams idempotency model_apis reload reserves slow_bodies))
 
 .PHONY: help run watch generate lint test race bench tools
 
