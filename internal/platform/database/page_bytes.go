@@ -46,7 +46,9 @@ func NewestFirstBySize[Row any, Position string | int64](
 		return nil
 	})
 	if err == nil && len(fitting) > 0 {
-		err = query.Where(column+" IN ?", fitting).Find(&page.Items).Error
+		// With the list alone, PostgreSQL may read all of an account's rows while its statistics are out of date.
+		inRange := query.Where(column+" BETWEEN ? AND ?", fitting[len(fitting)-1], fitting[0])
+		err = inRange.Where(column+" IN ?", fitting).Find(&page.Items).Error
 	}
 	return page, err
 }
