@@ -14,7 +14,7 @@ const (
 	// headroom is how much the heap may grow between two collections.
 	headroom = 32 << 20
 	// leastGCPercent lets a large heap grow by more than headroom, so that collecting takes a bounded share of the CPU.
-	leastGCPercent = 50
+	leastGCPercent = 25
 	// smallestHeap is the size from which Go computes its first goal, however small the heap is.
 	smallestHeap = 4 << 20
 )
