@@ -103,13 +103,12 @@ func allowsMore(wanted, current *models.KeyBudget) bool {
 
 // SetBudgetAsOperator gives a key of any account a locked budget. A nil input removes the key's budget.
 func (s *Service) SetBudgetAsOperator(
-	ctx context.Context, actor models.Actor, accountID, id string, input *BudgetInput,
+	ctx context.Context, operator models.Actor, accountID, id string, input *BudgetInput,
 ) (*models.Key, error) {
-	if err := actor.RequireOperator(); err != nil {
+	actor, err := operator.InCustomer(accountID)
+	if err != nil {
 		return nil, err
 	}
-	actor.AccountID = accountID
-	actor.Role = models.Owner
 	set := func(_ *database.Tx, key *models.Key, _ time.Time) error {
 		if key.RevokedAt != nil {
 			return errRevoked
