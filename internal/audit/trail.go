@@ -81,7 +81,10 @@ func (t *Trail) Record(tx *database.Tx, actor models.Actor, event Event) error {
 	}
 	entry.Hash = entry.Digest()
 	entry.Signature = ed25519.Sign(t.key, entry.Hash)
-	return tx.Create(&entry).Error
+	if err := tx.Create(&entry).Error; err != nil {
+		return err
+	}
+	return queueForExport(tx, &entry)
 }
 
 func difference(before, after any) ([]byte, error) {

@@ -15,3 +15,19 @@ ALTER TABLE tickets ADD COLUMN return_url TEXT NOT NULL DEFAULT '';
 -- A JSON object that the operator sets, or ''.
 ALTER TABLE accounts ADD COLUMN metadata TEXT NOT NULL DEFAULT '';
 ALTER TABLE api_keys ADD COLUMN metadata TEXT NOT NULL DEFAULT '';
+
+-- This table has one row while the logs are sent to an OTLP receiver. See internal/otlp.
+CREATE TABLE log_export (
+    id            INTEGER PRIMARY KEY CHECK (id = 1),
+    next_sequence BIGINT NOT NULL, -- of the access log
+    sender        TEXT NOT NULL,
+    busy_until    TIMESTAMPTZ NOT NULL,
+    failures      INTEGER NOT NULL,
+    wanted_at     TIMESTAMPTZ NOT NULL
+);
+
+-- Copies of the audit entries that the OTLP receiver does not have yet.
+CREATE TABLE unsent_audit_entries (
+    id   TEXT COLLATE "C" PRIMARY KEY,
+    line TEXT NOT NULL
+);
