@@ -3,6 +3,7 @@ package accesslog
 import (
 	"context"
 	"math"
+	"time"
 
 	"keyward/models"
 )
@@ -33,4 +34,17 @@ func (l *Log) Locate(ctx context.Context, requestID string) (found *models.Acces
 	}
 	err = l.Scan(ctx, segments*segmentRows, math.MaxInt64, keep)
 	return found, err
+}
+
+// FirstFrom finds the first stored row of any account whose sequence number is from or higher.
+// The time is that of the newest row in the same block.
+func (l *Log) FirstFrom(ctx context.Context, from int64) (sequence int64, at time.Time, found bool, err error) {
+	var first struct {
+		Sequence int64
+		LastTime time.Time
+	}
+	const query = `SELECT sequence, last_time FROM access_log
+		WHERE sequence > ? AND sequence + requests > ? ORDER BY sequence LIMIT 1`
+	result := l.db.Read(ctx).Raw(query, from-blockRows, from).Scan(&first)
+	return max(from, first.Sequence), first.LastTime, result.RowsAffected > 0, result.Error
 }

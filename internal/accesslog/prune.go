@@ -2,6 +2,7 @@ package accesslog
 
 import (
 	"context"
+	"math"
 	"time"
 
 	"keyward/internal/platform/database"
@@ -18,14 +19,19 @@ const (
 // Prune deletes the rows that are older than before, oldest first. Its transactions are short,
 // so that requests and Flush can write in between.
 func (l *Log) Prune(ctx context.Context, before time.Time) error {
-	waiting, err := l.dropPartitions(ctx, before)
+	return l.PruneBelow(ctx, before, math.MaxInt64)
+}
+
+// PruneBelow is like Prune, but keeps every row whose sequence number is keepFrom or higher.
+func (l *Log) PruneBelow(ctx context.Context, before time.Time, keepFrom int64) error {
+	waiting, err := l.dropPartitions(ctx, before, keepFrom)
 	if err != nil {
 		return err
 	}
 	const deleteOldest = `DELETE FROM access_log
-		WHERE sequence < (SELECT MIN(sequence) FROM access_log) + ? AND last_time < ?`
+		WHERE sequence < (SELECT MIN(sequence) FROM access_log) + ? AND last_time < ? AND sequence + requests <= ?`
 	for more := !waiting; more; {
-		more, err = l.db.Change(ctx, deleteOldest, rowsPerPrune, before)
+		more, err = l.db.Change(ctx, deleteOldest, rowsPerPrune, before, keepFrom)
 		if err != nil {
 			return err
 		}
@@ -38,7 +44,7 @@ func (l *Log) Prune(ctx context.Context, before time.Time) error {
 
 // dropPartitions drops the full partitions whose rows are all older than before.
 // It reports whether the next partition can be dropped within partitionWait.
-func (l *Log) dropPartitions(ctx context.Context, before time.Time) (waiting bool, err error) {
+func (l *Log) dropPartitions(ctx context.Context, before time.Time, keepFrom int64) (waiting bool, err error) {
 	starts, err := Partitions.Full(ctx, l.db)
 	if err != nil {
 		return false, err
@@ -46,6 +52,9 @@ func (l *Log) dropPartitions(ctx context.Context, before time.Time) (waiting boo
 	const newestTime = `SELECT last_time FROM access_log
 		WHERE sequence >= ? AND sequence < ? ORDER BY sequence DESC LIMIT 1`
 	for _, start := range starts {
+		if start+Partitions.Size+blockRows > keepFrom { // A partition's last block can reach into the next partition.
+			return false, nil
+		}
 		var newest []time.Time
 		if err := l.db.Read(ctx).Raw(newestTime, start, start+Partitions.Size).Scan(&newest).Error; err != nil {
 			return false, err
