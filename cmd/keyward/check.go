@@ -15,6 +15,7 @@ import (
 	"keyward/internal/app"
 	"keyward/internal/catalog"
 	"keyward/internal/catalog/download"
+	"keyward/internal/otlp"
 	"keyward/internal/platform/config"
 	"keyward/models"
 )
@@ -53,6 +54,11 @@ func (c *checkCommand) Run(ctx context.Context, command *kong.Context) error {
 	}
 	if _, err := settings.Gateway.UpstreamTLS(); err != nil {
 		return err
+	}
+	if settings.OTLPEndpoint != "" {
+		if _, err := otlp.ReadOptions(os.Getenv); err != nil {
+			return err
+		}
 	}
 	for _, warning := range slices.Concat(routes.Warnings(settings), unreadableHeaders(settings.OwnAPI)) {
 		fmt.Fprintln(os.Stderr, "Warning:", warning)

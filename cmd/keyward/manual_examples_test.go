@@ -19,11 +19,12 @@ import (
 
 // pagesWithoutExample gives the reason why each of these pages does not open with an example.
 var pagesWithoutExample = map[string]string{
-	"README.md":       "its commands build the program and run these tests",
-	"SECURITY.md":     "it is a policy, with nothing to run",
-	"CONTRIBUTING.md": "its commands build the program and run these tests",
-	"architecture.md": "it describes the source code, not a task",
-	"benchmarks.md":   "its commands run for minutes, and print other figures on each machine",
+	"README.md":        "its commands build the program and run these tests",
+	"SECURITY.md":      "it is a policy, with nothing to run",
+	"CONTRIBUTING.md":  "its commands build the program and run these tests",
+	"architecture.md":  "it describes the source code, not a task",
+	"opentelemetry.md": "its commands need an OpenTelemetry Collector, which neither Debian nor conda-forge has",
+	"benchmarks.md":    "its commands run for minutes, and print other figures on each machine",
 }
 
 // A step is one sh block of a page. Its output is the text block that follows it, or nothing.

@@ -83,8 +83,12 @@ func Open(ctx context.Context, options Options) (*App, error) {
 	if err := app.build(ctx); err != nil {
 		return nil, errors.Join(err, app.Close())
 	}
+	if err := app.startLogExport(ctx); err != nil {
+		return nil, errors.Join(err, app.Close())
+	}
 	if settings.MetricsListen != "" {
 		app.setUpMetrics()
+		app.addLogExportMetrics()
 	}
 	return app, nil
 }

@@ -12,6 +12,7 @@ import (
 	"keyward/internal/billing/holds"
 	"keyward/internal/billing/payments"
 	"keyward/internal/guard"
+	"keyward/internal/otlp"
 	"keyward/internal/platform/cluster"
 	"keyward/internal/ratelimit"
 	"keyward/internal/webhooks"
@@ -35,6 +36,8 @@ type job struct {
 	run   func(context.Context) error
 	// onStop, if set, runs once when the server stops. It stores what is still in memory.
 	onStop func(context.Context) error
+	// resumable marks a job with an onStop whose run is cancelled at a stop, because that loses nothing.
+	resumable bool
 	// heavy marks a job whose cost grows with the number of keys in use, not with the time since its last run.
 	heavy bool
 }
@@ -47,6 +50,7 @@ func (a *App) jobs() []job {
 		a.usageJobs(),
 		a.credentialJobs(),
 		a.billingJobs(),
+		a.logExportJobs(),
 		a.deliveryJobs(),
 	)
 }
@@ -128,6 +132,7 @@ func (a *App) recordLogDamage(ctx context.Context) error {
 }
 
 // PruneAccessLog deletes the rows that are past their retention, once they are in the rollups.
+// It keeps the rows that the OTLP receiver does not have yet for a while longer.
 func (a *App) PruneAccessLog(ctx context.Context) error {
 	if err := errors.Join(a.Rollups.Update(ctx), a.Rollups.UpdateService(ctx)); err != nil {
 		return err
@@ -136,5 +141,14 @@ func (a *App) PruneAccessLog(ctx context.Context) error {
 	if err := a.recordLogDamage(ctx); err != nil {
 		return err
 	}
-	return a.AccessLog.Prune(ctx, a.Clock.Now().Add(-time.Duration(a.Settings.AccessLogRetention)))
+	firstUnsent, err := otlp.FirstUnsent(ctx, a.DB)
+	if err != nil {
+		return err
+	}
+	before := a.Clock.Now().Add(-time.Duration(a.Settings.AccessLogRetention))
+	if err := a.AccessLog.PruneBelow(ctx, before, firstUnsent); err != nil {
+		return err
+	}
+	// A receiver that never comes back must not fill the disk.
+	return a.AccessLog.Prune(ctx, before.Add(-otlp.Patience))
 }

@@ -23,7 +23,7 @@ func (a *App) StartJobs(ctx context.Context, address string) (stop func(deadline
 	var workers sync.WaitGroup
 	for position, job := range a.jobs() {
 		work := running
-		if job.onStop != nil {
+		if job.onStop != nil && !job.resumable {
 			work = flushing
 		}
 		workers.Go(func() { a.repeat(work, running.Done(), a.followJob(position)) })

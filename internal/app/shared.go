@@ -20,6 +20,7 @@ import (
 	"keyward/internal/keys"
 	"keyward/internal/listings"
 	"keyward/internal/mail/notices"
+	"keyward/internal/otlp"
 	"keyward/internal/platform/cluster"
 	"keyward/internal/platform/database"
 	"keyward/internal/platform/metrics"
@@ -63,6 +64,8 @@ type Shared struct {
 	keyUses      *keys.Uses
 	keyCache     *guard.Cache
 	answers      *idempotency.Store
+	// exporter is nil without otlp_endpoint, and for a command.
+	exporter *otlp.Exporter
 	// Each App has a copy of these two with its own plans. The copies share their state.
 	baseAuth   *auth.Service
 	baseQuotas *alerts.Monitor

@@ -34,6 +34,8 @@ type Settings struct {
 	Idempotency         Idempotency `yaml:"idempotency" placeholder:"RULE" help:"Whether the built-in API's writes need an idempotency key: required (default) or optional."`
 	PublicReference     bool        `yaml:"public_reference" help:"Serve the API reference at /docs, with no sign-in."`
 
+	OTLPEndpoint OTLPEndpoint `yaml:"otlp_endpoint" name:"otlp-endpoint" placeholder:"URL" help:"Send the access log and the audit trail to this OTLP/HTTP receiver, such as http://localhost:4318 (default: off)."`
+
 	// PaystackSecretKey lets billing.paystack.secret_key stay out of the file.
 	PaystackSecretKey string `yaml:"-" placeholder:"SECRET" help:"Paystack's secret key, in place of billing.paystack.secret_key. Prefer the environment variable."`
 

@@ -65,6 +65,12 @@ func (m *Metrics) AddCounter(name, help string, read func() float64) {
 	promauto.With(m.registry).NewCounterFunc(prometheus.CounterOpts{Name: "keyward_" + name, Help: help}, read)
 }
 
+// AddLabeledCounter is AddCounter for one value of a label.
+func (m *Metrics) AddLabeledCounter(name, help, label, value string, read func() float64) {
+	options := prometheus.CounterOpts{Name: "keyward_" + name, Help: help, ConstLabels: prometheus.Labels{label: value}}
+	promauto.With(m.registry).NewCounterFunc(options, read)
+}
+
 // Request counts a finished request, and records its duration.
 func (m *Metrics) Request(source models.Source, status int, code models.Code, seconds float64) {
 	m.requests.WithLabelValues(string(source), strconv.Itoa(status), string(code)).Inc()
