@@ -58,6 +58,8 @@ const (
 	ActionOperatorGranted Action = "user.operator_granted"
 	ActionOperatorRevoked Action = "user.operator_revoked"
 
+	ActionSigningKeyChanged Action = "audit.key_changed"
+
 	ActionKeyLeaked       Action = "key.leaked"
 	ActionWebhookCreated  Action = "webhook.created"
 	ActionWebhookUpdated  Action = "webhook.updated"
@@ -86,6 +88,7 @@ var Actions = []Action{
 	ActionSecondFactorOn, ActionSecondFactorOff, ActionRecoveryCodeUsed, ActionRecoveryCodesRenewed,
 	ActionTokenCreated, ActionTokenRevoked, ActionServiceTokenCreated, ActionServiceTokenRevoked,
 	ActionOperatorGranted, ActionOperatorRevoked, ActionAccountViewed,
+	ActionSigningKeyChanged,
 }
 
 // Verdict is the result of verifying an account's audit chain.

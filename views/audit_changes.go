@@ -19,6 +19,7 @@ var actionLabels = map[models.Action]string{
 	models.ActionCreditsChanged:       "Credits changed",
 	models.ActionSandboxReset:         "Sandbox reset",
 	models.ActionLogExported:          "Log exported",
+	models.ActionSigningKeyChanged:    "Signing key changed",
 	models.ActionMemberAdded:          "Member added",
 	models.ActionPasswordReset:        "Password reset",
 	models.ActionMemberInvited:        "Member invited",
@@ -85,6 +86,9 @@ func changesIn(entry *models.AuditEntry) []change {
 
 	var changes []change
 	for _, field := range slices.Compact(fields) {
+		if field == "previous_key_signature" { // Only a verifier can read it.
+			continue
+		}
 		label, ok := fieldLabels[field]
 		if !ok {
 			label = strings.ReplaceAll(field, "_", " ")

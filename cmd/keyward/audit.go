@@ -86,7 +86,9 @@ func (c *verifyCommand) verifyExport() error {
 	case isBroken && broken.Gap:
 		return fmt.Errorf("%s, %w\nIf the export was made with a filter, add --filtered", c.Export, err)
 	case isBroken && count == 0:
-		return fmt.Errorf("%s, %w\nAs this is the first entry, check that --public-key is this server's", c.Export, err)
+		return fmt.Errorf("%s, %w\nAs this is the first entry, check that --public-key is this server's\n"+
+			"An export from before a rotation of the server's secret needs the key of that time, "+
+			"which the entry %s names", c.Export, err, models.ActionSigningKeyChanged)
 	case err != nil:
 		return fmt.Errorf("%s, %w", c.Export, err)
 	}
@@ -97,5 +99,28 @@ func (c *verifyCommand) verifyExport() error {
 	} else {
 		fmt.Printf("The export is intact through entry %s, whose hash is %x.\n", models.FormatCount(last), hash)
 	}
+	c.explainKeys(verifier)
 	return nil
+}
+
+// explainKeys says how much the result proves if the export has entries of several keys.
+func (c *verifyCommand) explainKeys(verifier *audit.Verifier) {
+	keys := verifier.Keys()
+	changedAt := models.FormatCount(keys.ChangedAt)
+	switch {
+	case keys.ChangedAt == 0:
+	case !keys.Latest.Equal(verifier.Key):
+		fmt.Printf("At entry %s, the signing key changed to %s.\n"+
+			"Verify with the server's current key too, because anyone who has the older key could forge this export.\n",
+			changedAt, base64.StdEncoding.EncodeToString(keys.Latest))
+	case c.Filtered:
+		fmt.Printf("The entries before entry %s have an older key. "+
+			"If that key has leaked, only an export without a filter proves them.\n", changedAt)
+	default:
+		fmt.Printf("At entry %s, the signing key changed to this one.\n", changedAt)
+	}
+	if keys.Unsigned > 0 {
+		fmt.Printf("The key of the first entries was lost, so only their hashes were checked. Such entries: %s.\n",
+			models.FormatCount(keys.Unsigned))
+	}
 }

@@ -2,6 +2,7 @@ package audit
 
 import (
 	"context"
+	"math"
 	"net/url"
 	"strings"
 	"time"
@@ -73,10 +74,37 @@ func (t *Trail) List(
 }
 
 // Each calls visit with the account's entries, oldest first, which is the order that a Verifier needs.
+// Whatever the filter, it includes each change of the signing key that follows a matching entry.
+// Without those, the server's current key could not verify the older entries.
 func (t *Trail) Each(
 	ctx context.Context, actor models.Actor, filter Filter, visit func(*models.AuditEntry) error,
 ) error {
-	return t.eachAfter(ctx, actor.AccountID, filter, nil, visit)
+	changes, err := t.keyChanges(ctx, actor.AccountID)
+	if err != nil {
+		return err
+	}
+	var previous *models.AuditEntry
+	visitChangesBefore := func(sequence int64) error {
+		for ; len(changes) > 0 && changes[0].Sequence < sequence; changes = changes[1:] {
+			if previous != nil && changes[0].Sequence > previous.Sequence {
+				if err := visit(&changes[0]); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	}
+	err = t.eachAfter(ctx, actor.AccountID, filter, nil, func(entry *models.AuditEntry) error {
+		if err := visitChangesBefore(entry.Sequence); err != nil {
+			return err
+		}
+		previous = entry
+		return visit(entry)
+	})
+	if err != nil {
+		return err
+	}
+	return visitChangesBefore(math.MaxInt64)
 }
 
 // eachAfter visits the entries whose sequence number is above after.

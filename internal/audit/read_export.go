@@ -45,10 +45,59 @@ func (r record) set(name, text string) error {
 // and returns how many entries are valid. The file may have been saved again by an editor or a spreadsheet.
 // An error names the line.
 func VerifyExport(file io.Reader, verifier *Verifier) (count int64, err error) {
+	twice := newRereader(file)
+	defer twice.close()
+	if err := findFirstKey(twice, verifier); err != nil {
+		return 0, err
+	}
+	again, err := twice.fromStart()
+	if err != nil {
+		return 0, err
+	}
+	err = readEntries(again, func(entry *models.AuditEntry) error {
+		if err := verifier.Next(entry); err != nil {
+			return err
+		}
+		count++
+		return nil
+	})
+	if err != nil {
+		return count, err
+	}
+	if count == 0 {
+		return 0, errors.New("the file has no audit entries")
+	}
+	return count, verifier.Finish()
+}
+
+// findFirstKey tells the verifier if the export begins before its key. It reads no further than it must.
+func findFirstKey(file io.Reader, verifier *Verifier) error {
+	errKnown := errors.New("the first key is known")
+	var keys lineage
+	isFirst := true
+	err := readEntries(file, func(entry *models.AuditEntry) error {
+		if keys.leadsTo(verifier.Key, entry) {
+			verifier.startWith(keys.first)
+			return errKnown
+		}
+		if isFirst && isSigned(verifier.Key, entry.Hash, entry.Signature) {
+			return errKnown
+		}
+		isFirst = false
+		return nil
+	})
+	if errors.Is(err, errKnown) {
+		return nil
+	}
+	return err
+}
+
+// readEntries visits the entries of an export in either format.
+func readEntries(file io.Reader, visit func(*models.AuditEntry) error) error {
 	text := bufio.NewReaderSize(charset.NewReader(file), headSize)
 	head, err := text.Peek(headSize)
 	if err != nil && !errors.Is(err, io.EOF) {
-		return 0, err
+		return err
 	}
 	read := readCSV
 	if bytes.HasPrefix(bytes.TrimSpace(head), []byte("{")) {
@@ -59,19 +108,12 @@ func VerifyExport(file io.Reader, verifier *Verifier) (count int64, err error) {
 		if err != nil {
 			return err
 		}
-		if err := verifier.Next(entry); err != nil {
-			return err
-		}
-		count++
-		return nil
+		return visit(entry)
 	})
 	if err != nil {
-		return count, fmt.Errorf("line %d: %w", line, err)
+		return fmt.Errorf("line %d: %w", line, err)
 	}
-	if count == 0 {
-		return 0, errors.New("the file has no audit entries")
-	}
-	return count, nil
+	return nil
 }
 
 func (r record) entry() (*models.AuditEntry, error) {

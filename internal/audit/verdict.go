@@ -39,6 +39,8 @@ func (t *Trail) verifyFrom(ctx context.Context, accountID string, state checkpoi
 	var after *int64
 	if state.sequence > 0 {
 		after = new(state.sequence)
+	} else if err := t.findFirstKey(ctx, accountID, &state.Verifier); err != nil {
+		return state, err
 	}
 	state.accountID = accountID
 	err := t.eachAfter(ctx, accountID, Filter{}, after, state.Next)
@@ -57,11 +59,27 @@ func (t *Trail) verifyFrom(ctx context.Context, accountID string, state checkpoi
 			Reason:    "is missing: the trail is empty",
 		}
 	}
+	if err == nil {
+		err = state.Finish()
+	}
 	state.broken, _ = errors.AsType[*BreakError](err)
 	if err == nil || state.broken != nil {
 		t.verdicts.Set(accountID, state)
 	}
 	return state, err
+}
+
+// findFirstKey tells the verifier if the account's trail is older than the server's key.
+func (t *Trail) findFirstKey(ctx context.Context, accountID string, verifier *Verifier) error {
+	changes, err := t.keyChanges(ctx, accountID)
+	var keys lineage
+	for i := range changes {
+		if keys.leadsTo(verifier.Key, &changes[i]) {
+			verifier.startWith(keys.first)
+			break
+		}
+	}
+	return err
 }
 
 // findWrongType returns a *BreakError for the first entry after lastGood that has a value of the wrong type.
