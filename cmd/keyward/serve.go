@@ -73,7 +73,8 @@ func serve(ctx context.Context, a *app.App, listener *web.Listener, reloads *rel
 	go a.WarnOfUnknownScopes(ctx)
 	go reloads.run(ctx, server, a.Log)
 	tuneGC()
-	if err := server.Run(ctx); err != nil {
+	serving, stop := a.WhileSecretIsCurrent(ctx)
+	if err := errors.Join(server.Run(serving), stop()); err != nil {
 		return err
 	}
 	a.Log.InfoContext(ctx, "stopped")

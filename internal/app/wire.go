@@ -42,7 +42,7 @@ func (a *App) wireShared() {
 
 	a.Format = apiformat.New(a.Settings.Format)
 	a.Running = gateway.NewRunning()
-	a.Trail = audit.New(a.DB, a.Clock, a.Secret.Derive("audit signing"))
+	a.Trail = audit.New(a.DB, a.Clock, a.Secret)
 	a.Forms = &forms.Sent{DB: a.DB, Clock: a.Clock}
 	a.Ledger = &credits.Ledger{DB: a.DB, Clock: a.Clock}
 	a.AccessLog = accesslog.NewLog(a.DB, a.Clock)

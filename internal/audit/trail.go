@@ -12,6 +12,7 @@ import (
 	"github.com/maypok86/otter/v2"
 
 	"keyward/internal/platform/database"
+	"keyward/internal/platform/serversecret"
 	"keyward/models"
 )
 
@@ -19,18 +20,24 @@ import (
 type Trail struct {
 	db       *database.DB
 	clock    models.Clock
+	secret   serversecret.Secret
 	key      ed25519.PrivateKey
 	verdicts *otter.Cache[string, checkpoint]
 }
 
-// New returns a trail that signs with the key made from a 32-byte seed.
-func New(db *database.DB, clock models.Clock, seed []byte) *Trail {
+// New returns a trail that signs with a key that is derived from the secret.
+func New(db *database.DB, clock models.Clock, secret serversecret.Secret) *Trail {
 	return &Trail{
 		db:       db,
 		clock:    clock,
-		key:      ed25519.NewKeyFromSeed(seed),
+		secret:   secret,
+		key:      signingKey(secret),
 		verdicts: otter.Must(&otter.Options[string, checkpoint]{MaximumSize: maxCachedVerdicts}),
 	}
+}
+
+func signingKey(secret serversecret.Secret) ed25519.PrivateKey {
+	return ed25519.NewKeyFromSeed(secret.Derive("audit signing"))
 }
 
 // PublicKey returns, in base64, the key that verifies the entries' signatures.
@@ -53,9 +60,8 @@ func (t *Trail) Record(tx *database.Tx, actor models.Actor, event Event) error {
 	if err := tx.CheckAuthorized(actor); err != nil {
 		return fmt.Errorf("record %s: %w", event.Action, err)
 	}
-	details, err := difference(event.Before, event.After)
-	if err != nil {
-		return fmt.Errorf("describe %s: %w", event.Action, err)
+	if err := t.secret.CheckCurrent(tx); err != nil {
+		return err
 	}
 	var last models.AuditEntry
 	// Only the sequence number and the hash are read,
@@ -65,7 +71,23 @@ func (t *Trail) Record(tx *database.Tx, actor models.Actor, event Event) error {
 	if err := newest.Find(&last, "account_id = ?", actor.AccountID).Error; err != nil {
 		return err
 	}
-	entry := models.AuditEntry{
+	entry, err := t.entryAfter(&last, actor, event)
+	if err != nil {
+		return err
+	}
+	if err := tx.Create(entry).Error; err != nil {
+		return err
+	}
+	return queueForExport(tx, entry)
+}
+
+// entryAfter returns the signed entry that follows last.
+func (t *Trail) entryAfter(last *models.AuditEntry, actor models.Actor, event Event) (*models.AuditEntry, error) {
+	details, err := difference(event.Before, event.After)
+	if err != nil {
+		return nil, fmt.Errorf("describe %s: %w", event.Action, err)
+	}
+	entry := &models.AuditEntry{
 		ID:           models.NewID("aud"),
 		AccountID:    actor.AccountID,
 		Sequence:     last.Sequence + 1,
@@ -81,10 +103,7 @@ func (t *Trail) Record(tx *database.Tx, actor models.Actor, event Event) error {
 	}
 	entry.Hash = entry.Digest()
 	entry.Signature = ed25519.Sign(t.key, entry.Hash)
-	if err := tx.Create(&entry).Error; err != nil {
-		return err
-	}
-	return queueForExport(tx, &entry)
+	return entry, nil
 }
 
 func difference(before, after any) ([]byte, error) {

@@ -133,7 +133,10 @@ func (s *Service) TurnOnSecondFactor(
 		if err != nil {
 			return err
 		}
-		user.TOTPSecret = s.Box.Seal(user.ID, secret)
+		user.TOTPSecret, err = s.Box.Seal(user.Tx, user.ID, secret)
+		if err != nil {
+			return err
+		}
 		codes, err = s.replaceRecoveryCodes(user)
 		if err != nil {
 			return err

@@ -94,7 +94,7 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input Endpoint
 	if err := problems.Err(); err != nil {
 		return EndpointWithSecret{}, err
 	}
-	created := EndpointWithSecret{endpoint, s.assignNewSecret(endpoint)}
+	created := EndpointWithSecret{endpoint, NewSecret()}
 	return created, s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		var others []models.Endpoint
 		if err := tx.Find(&others, "account_id = ?", actor.AccountID).Error; err != nil {
@@ -103,6 +103,9 @@ func (s *Service) Create(ctx context.Context, actor models.Actor, input Endpoint
 		if len(others) >= maxEndpoints {
 			return models.Errorf(models.Conflict,
 				"An account can have at most %d endpoints. Delete one first.", maxEndpoints)
+		}
+		if err := s.assignSecret(tx, endpoint, created.Secret); err != nil {
+			return err
 		}
 		if err := tx.Create(endpoint).Error; err != nil {
 			return err
@@ -128,14 +131,18 @@ func (s *Service) checkEvents(problems models.FieldErrors, names []string) []mod
 	return slices.DeleteFunc(known, func(event models.EventType) bool { return !chosen[event] })
 }
 
-func (s *Service) assignNewSecret(endpoint *models.Endpoint) models.Secret {
+// NewSecret returns a random signing secret.
+func NewSecret() models.Secret {
 	key := make([]byte, 32)
 	_, _ = rand.Read(key) // Read never returns an error: it crashes the program instead.
-	secret := "whsec_" + base64.StdEncoding.EncodeToString(key)
+	return models.Secret("whsec_" + base64.StdEncoding.EncodeToString(key))
+}
+
+func (s *Service) assignSecret(tx *database.Tx, endpoint *models.Endpoint, secret models.Secret) (err error) {
 	endpoint.PreviousSecret = endpoint.Secret
-	endpoint.Secret = s.Box.Seal(endpoint.ID, secret)
 	endpoint.Generation++
-	return models.Secret(secret)
+	endpoint.Secret, err = s.Box.Seal(tx, endpoint.ID, secret.Reveal())
+	return err
 }
 
 // Edit changes an endpoint's address and events. Deliveries that are waiting go to the new address.
@@ -160,14 +167,14 @@ func (s *Service) Edit(ctx context.Context, actor models.Actor, id string, input
 func (s *Service) RotateSecret(
 	ctx context.Context, actor models.Actor, id string, generation int,
 ) (rotated EndpointWithSecret, err error) {
-	err = s.update(ctx, actor, id, func(ctx context.Context, _ *database.Tx, endpoint *models.Endpoint) error {
+	err = s.update(ctx, actor, id, func(ctx context.Context, tx *database.Tx, endpoint *models.Endpoint) error {
 		if generation != endpoint.Generation {
 			return models.Errorf(models.Conflict,
 				"That secret was replaced already. If you did not save the new one, rotate it again.")
 		}
 		endpoint.PreviousExpiresAt = new(s.Clock.Now().Add(SecretGrace))
-		rotated = EndpointWithSecret{endpoint, s.assignNewSecret(endpoint)}
-		return nil
+		rotated = EndpointWithSecret{endpoint, NewSecret()}
+		return s.assignSecret(tx, endpoint, rotated.Secret)
 	})
 	return rotated, err
 }

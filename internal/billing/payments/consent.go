@@ -43,12 +43,16 @@ func (s *Service) saveCard(tx *database.Tx, payment *models.Payment, authorizati
 	if err != nil {
 		return err
 	}
+	sealedCode, err := s.Box.Seal(tx, payment.AccountID, authorization.Code)
+	if err != nil {
+		return err
+	}
 	tidy := func(text string) string { return models.Shorten(strings.TrimSpace(text), 30) }
 	card := &models.Card{
 		AccountID:  payment.AccountID,
 		HolderID:   payment.ActorID,
 		Email:      payment.Email,
-		SealedCode: s.Box.Seal(payment.AccountID, authorization.Code),
+		SealedCode: sealedCode,
 		Brand:      strings.ToUpper(tidy(authorization.CardType)),
 		Last4:      tidy(authorization.Last4),
 		Expiry:     tidy(authorization.ExpMonth + "/" + authorization.ExpYear),

@@ -36,8 +36,13 @@ func (s store) Get(ctx context.Context, name string) ([]byte, error) {
 }
 
 func (s store) Put(ctx context.Context, name string, content []byte) error {
-	sealed := s.box.Seal(s.factName(name), string(content))
-	return s.db.SetFact(ctx, s.factName(name), base64.StdEncoding.EncodeToString(sealed))
+	return s.db.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
+		sealed, err := s.box.Seal(tx, s.factName(name), string(content))
+		if err != nil {
+			return err
+		}
+		return s.db.SetFact(ctx, s.factName(name), base64.StdEncoding.EncodeToString(sealed))
+	})
 }
 
 func (s store) Delete(ctx context.Context, name string) error {

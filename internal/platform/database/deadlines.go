@@ -29,6 +29,10 @@ const (
 	// a lock one after another, and each would keep it for silenceLimit.
 	lockLimit = 8 * time.Second
 
+	// tableLockLimit bounds one wait for a whole table, during which all other writes to it queue up.
+	// It is below PostgreSQL's default deadlock_timeout, so that in a deadlock the other transaction survives.
+	tableLockLimit = 400 * time.Millisecond
+
 	// unhurriedSilenceLimit replaces silenceLimit for work that computes a lot between its statements.
 	unhurriedSilenceLimit = 30 * time.Second
 

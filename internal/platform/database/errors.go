@@ -29,6 +29,7 @@ func OrNotFound(err error, kind, id string) error {
 const (
 	readOnlyTransaction = "25006"
 	idleTooLong         = "25P03"
+	deadlockDetected    = "40P01"
 	lockNotAvailable    = "55P03"
 	adminShutdown       = "57P01"
 	idleSessionTimeout  = "57P05"

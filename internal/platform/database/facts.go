@@ -20,6 +20,13 @@ func (db *DB) Fact(ctx context.Context, name string) (string, error) {
 	return found.Value, err
 }
 
+// HoldFact is Fact, and keeps every other transaction from changing the fact until this one ends.
+func (tx *Tx) HoldFact(name string) (string, error) {
+	var found fact
+	err := tx.Clauses(clause.Locking{Strength: "SHARE"}).Limit(1).Find(&found, "name = ?", name).Error
+	return found.Value, err
+}
+
 // SetFactOnce stores a fact unless the fact is already set. It reports whether this call stored the fact.
 func (tx *Tx) SetFactOnce(name, value string) (first bool, err error) {
 	result := tx.Clauses(clause.OnConflict{DoNothing: true}).Create(&fact{Name: name, Value: value})

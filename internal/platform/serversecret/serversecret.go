@@ -6,7 +6,6 @@ import (
 	"context"
 	"crypto/hkdf"
 	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -61,7 +60,7 @@ func Load(ctx context.Context, db *database.DB, given, dataDir string) (Secret, 
 	}
 
 	secret := Secret{text}
-	fingerprint := hex.EncodeToString(secret.Derive("fingerprint"))
+	fingerprint := secret.fingerprint()
 	if expected == "" {
 		expected, err = storeFingerprint(ctx, db, fingerprint)
 		if err != nil {
