@@ -135,7 +135,10 @@ func (a *App) openShared(ctx context.Context, givenSecret string) (err error) {
 		a.Clock = time.Now
 	}
 	a.wireShared()
-	return nil
+	if a.isCommand() {
+		return nil
+	}
+	return a.Trail.StorePublicKey(ctx)
 }
 
 func (a *App) isCommand() bool { return a.PublicURL == "" }
