@@ -71,6 +71,7 @@ func TestAutomaticHTTPSServesTheDashboardAndTheGatewayOnOnePort(t *testing.T) {
 	sh.wantCount("", "SELECT COUNT(*) FROM facts WHERE name LIKE 'acme %' AND value NOT LIKE '%PRIVATE KEY%'", 3)
 
 	authority.Stop()
+	sh.rotateSecret().want(0, "Encrypted again: 3 ACME keys")
 	wantGateway(serve())
 }
 

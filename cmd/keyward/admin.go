@@ -27,6 +27,7 @@ type adminCommands struct {
 	Import        importCommand        `cmd:"" help:"Bring in the keys of another system, which go on working as they are."`
 	Backup        backupCommand        `cmd:"" help:"Copy the SQLite database, as it is at one moment, to a new file."`
 	CopyDatabase  copyDatabaseCommand  `cmd:"" help:"Copy the SQLite database into an empty PostgreSQL database."`
+	RotateSecret  rotateSecretCommand  `cmd:"" help:"Replace the server's secret with KEYWARD_NEW_SECRET, or else with a new file. Running servers then stop."`
 	ServiceToken  serviceTokenCommand  `cmd:"" help:"Print a new token for verify, forward-auth or the admin routes."`
 }
 

@@ -29,7 +29,7 @@ func describeProduct(t *testing.T) *product {
 	t.Helper()
 	p := &product{
 		commands: newParser(t.Context()).Model.Node,
-		flags:    []string{serversecret.Variable, tokenVariable},
+		flags:    []string{serversecret.Variable, serversecret.NewVariable, tokenVariable},
 		settings: settingsIn(reflect.TypeFor[config.Settings](), ""),
 	}
 	for _, command := range p.commands.Leaves(true) {

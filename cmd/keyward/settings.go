@@ -58,14 +58,18 @@ func withApp(ctx context.Context, command *kong.Context, storage config.Storage,
 	if err != nil {
 		return err
 	}
-	err = database.CheckExists(ctx, string(settings.DatabaseURL), string(settings.DataDir))
-	if errors.Is(err, database.ErrMissing) {
-		return fmt.Errorf("%w\n%s", err, otherDatabaseHint)
-	}
-	if err != nil {
+	if err := checkDatabaseExists(ctx, settings); err != nil {
 		return err
 	}
 	return withSettings(ctx, settings, work)
+}
+
+func checkDatabaseExists(ctx context.Context, settings config.Settings) error {
+	err := database.CheckExists(ctx, string(settings.DatabaseURL), string(settings.DataDir))
+	if errors.Is(err, database.ErrMissing) {
+		return fmt.Errorf("%w\n%s", err, otherDatabaseHint)
+	}
+	return err
 }
 
 // withAppOrNew is withApp for a command that may run before the server's first start.
