@@ -195,3 +195,15 @@ func TestALostSecretIsReplacedWithoutOpeningAnything(t *testing.T) {
 		s.everyTrailVerifies()
 	})
 }
+
+func TestAChangeOfSigningKeyIsQueuedForTheLogExport(t *testing.T) {
+	onBoth(t, func(t *testing.T, s *server) {
+		s.owner()
+		s.outsider()
+		s.rotateSecret(false)
+		equal(t, "queued while the export is off", s.count("SELECT COUNT(*) FROM unsent_audit_entries"), 0)
+		s.exec("INSERT INTO log_export VALUES (1, 0, '', ?, 0, ?)", s.Clock.Now(), s.Clock.Now())
+		s.rotateSecret(false)
+		equal(t, "queued", s.count("SELECT COUNT(*) FROM unsent_audit_entries WHERE line LIKE '%audit.key_changed%'"), 2)
+	})
+}

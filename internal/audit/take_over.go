@@ -95,5 +95,8 @@ func (t *Trail) appendToAll(tx *database.Tx, next func(last *models.AuditEntry) 
 		if err := tx.Create(entries).Error; err != nil {
 			return err
 		}
+		if err := queueAllForExport(tx, entries); err != nil {
+			return err
+		}
 	}
 }

@@ -38,6 +38,23 @@ func queueForExport(tx *database.Tx, entry *models.AuditEntry) error {
 	return tx.Exec(insert, entry.ID, string(line)).Error
 }
 
+// queueAllForExport is queueForExport for many entries, with two statements.
+func queueAllForExport(tx *database.Tx, entries []*models.AuditEntry) error {
+	var exports int64
+	if err := tx.Table("log_export").Count(&exports).Error; err != nil || exports == 0 {
+		return err
+	}
+	queued := make([]Unsent, len(entries))
+	for i, entry := range entries {
+		line, err := json.Marshal(Export(entry))
+		if err != nil {
+			return err
+		}
+		queued[i] = Unsent{ID: entry.ID, Line: string(line)}
+	}
+	return tx.Create(queued).Error
+}
+
 // Unsent returns the oldest unsent entries of all accounts.
 func (t *Trail) Unsent(ctx context.Context, limit int) (entries []Unsent, err error) {
 	err = t.db.Read(ctx).Order("id").Limit(limit).Find(&entries).Error
