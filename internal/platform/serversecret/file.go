@@ -41,11 +41,11 @@ func (f folder) find(fingerprint string) string {
 	return ""
 }
 
-// promote makes the pending file with that fingerprint the secret file. It reports whether there was such a file.
+// promote makes the pending file with that fingerprint the secret file, if there is such a file.
 // Several processes may call it at once.
-func (f folder) promote(fingerprint string) (found bool, err error) {
+func (f folder) promote(fingerprint string) error {
 	if pending, err := readFile(f.pending(fingerprint)); err != nil || pending.fingerprint() != fingerprint {
-		return false, nil //nolint:nilerr // With KEYWARD_SECRET, the folder need not even be readable.
+		return nil //nolint:nilerr // With KEYWARD_SECRET, the folder need not even be readable.
 	}
 	old, err := readFile(f.current())
 	if err == nil && old.fingerprint() != fingerprint {
@@ -55,10 +55,10 @@ func (f folder) promote(fingerprint string) (found bool, err error) {
 		err = os.Rename(f.pending(fingerprint), f.current())
 	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return true, fmt.Errorf("the new secret is in %s, which cannot be renamed to %s: %w",
+		return fmt.Errorf("the new secret is in %s, which cannot be renamed to %s: %w",
 			f.pending(fingerprint), f.current(), err)
 	}
-	return true, nil
+	return nil
 }
 
 func readFile(path string) (Secret, error) {

@@ -155,7 +155,7 @@ type Files struct{ New, Old string }
 
 // Finish puts the new secret's file in place. Call it after the commit.
 func (r *Replacement) Finish() (Files, error) {
-	_, err := r.files.promote(r.New.fingerprint())
+	err := r.files.promote(r.New.fingerprint())
 	files := Files{New: r.files.find(r.New.fingerprint())}
 	if !r.IsCommitted {
 		files.Old = r.files.find(r.oldFingerprint)

@@ -101,7 +101,7 @@ func whereToLook(files folder, fingerprint string) string {
 
 // loadFile reads the secret file. It creates a missing file only for a new database, which expects no fingerprint.
 func loadFile(files folder, expected string) (Secret, error) {
-	if _, err := files.promote(expected); err != nil {
+	if err := files.promote(expected); err != nil {
 		return Secret{}, err
 	}
 	path := files.current()
