@@ -23,6 +23,8 @@ type scenario struct {
 	https bool
 	// paid means that each request costs one credit.
 	paid bool
+	// otlp sends the access log to a receiver on this machine.
+	otlp bool
 	// roundTrip, if set, is added to each round trip to PostgreSQL. Another account then makes paid calls too.
 	roundTrip time.Duration
 }
@@ -31,6 +33,7 @@ type scenario struct {
 var orderBody = `{"note":"` + strings.Repeat("x", 189) + `"}`
 
 var (
+	freeGet        = load{method: "GET", path: "/orders/17", keysFile: oneKeyFile}
 	freePost       = load{method: "POST", path: "/orders", keysFile: oneKeyFile, body: orderBody}
 	idempotentPost = load{method: "POST", path: "/orders", keysFile: oneKeyFile, body: orderBody, idempotent: true}
 	paidPost       = load{method: "POST", path: "/reports", keysFile: oneKeyFile, body: orderBody}
@@ -42,9 +45,8 @@ var scenarios = []scenario{
 	{name: "GET /tokens/verify", against: againstEcho, load: load{
 		method: "GET", path: "/api/v1/tokens/verify", keysFile: oneKeyFile,
 	}},
-	{name: "gateway free GET", against: againstProxy, load: load{
-		method: "GET", path: "/orders/17", keysFile: oneKeyFile,
-	}},
+	{name: "gateway free GET", against: againstProxy, load: freeGet},
+	{name: "gateway free GET, OTLP", against: againstProxy, load: freeGet, otlp: true},
 	{name: "gateway free POST", against: againstProxy, load: freePost},
 	{name: "gateway free POST, HTTPS", against: againstProxy, load: freePost, https: true},
 	{name: "gateway paid POST", against: againstProxy, load: paidPost, paid: true},

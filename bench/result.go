@@ -20,6 +20,8 @@ type result struct {
 	memory           int
 	ready            time.Duration
 	answered, logged int64
+	// delivery is only for a load with OTLP.
+	delivery delivery
 
 	// These are only for a load with a distant database. The neighbour's rounds are without and with the load.
 	meanDelay                       time.Duration
@@ -45,8 +47,13 @@ func (r result) String() string {
 		models.FormatCount(r.answered), models.FormatCount(r.logged))
 }
 
-// note describes the neighbour's latency, if the load has a neighbour.
+// note describes the log export or the neighbour's latency, if the load has either.
 func (r result) note() string {
+	if sent := r.delivery; sent.records > 0 {
+		return fmt.Sprintf("\nIn the load %q, the receiver got %s of %d bytes on average.\n"+
+			"It had the last one %.1f s after wrk had ended.\n",
+			r.name, models.Plural(sent.records, "record"), sent.bytes/sent.records, sent.catchUp.Seconds())
+	}
 	if len(r.neighbourAlone) == 0 {
 		return ""
 	}

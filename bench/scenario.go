@@ -29,6 +29,10 @@ func (s scenario) measure(ctx context.Context, site *site, bare baselines) (r re
 	}
 	var before mark
 	err = site.withDatabase(ctx, func(db *database.DB) (err error) {
+		// An export from an earlier run would also send the rows of all loads since then.
+		if _, err := db.Change(ctx, "DELETE FROM log_export"); err != nil {
+			return err
+		}
 		before, err = markRecords(ctx, db)
 		return err
 	})
@@ -69,8 +73,18 @@ func (s scenario) run(ctx context.Context, site *site, bare baselines) (r result
 		databaseURL = distant.databaseURL
 	}
 
+	var logs *receiver
+	var flags []string
+	if s.otlp {
+		if logs, err = startReceiver(ctx); err != nil {
+			return r, err
+		}
+		defer logs.server.Close() //nolint:errcheck // Its work is done.
+		flags = []string{"--otlp-endpoint", logs.url}
+	}
+
 	began := time.Now()
-	keyward, err := site.serve(ctx, pair.echo.url, databaseURL)
+	keyward, err := site.serve(ctx, pair.echo.url, databaseURL, flags...)
 	if err != nil {
 		return r, err
 	}
@@ -94,6 +108,11 @@ func (s scenario) run(ctx context.Context, site *site, bare baselines) (r result
 	}
 	for _, answered := range slices.Concat(r.ours, r.neighbourAlone, r.neighbourDuring) {
 		r.answered += answered.requests
+	}
+	if s.otlp {
+		if r.delivery, err = logs.await(r.answered); err != nil {
+			return r, err
+		}
 	}
 	if r.memory, err = keyward.peakMiB(); err != nil {
 		return r, err

@@ -125,8 +125,8 @@ func (s *site) storeKeys(ctx context.Context) (token []byte, err error) {
 	return token, errors.Join(os.Remove(s.path(importFile)), s.write(tokenFile, token))
 }
 
-func (s *site) serve(ctx context.Context, upstream, databaseURL string) (*process, error) {
-	args := []string{"serve", "--upstream", upstream}
+func (s *site) serve(ctx context.Context, upstream, databaseURL string, flags ...string) (*process, error) {
+	args := append([]string{"serve", "--upstream", upstream}, flags...)
 	if s.profiles != "" {
 		args = append(args, "--metrics-listen", "127.0.0.1:0")
 	}
