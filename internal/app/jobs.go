@@ -79,6 +79,7 @@ func (a *App) usageJobs() []job {
 		{name: "prune the access log", every: 10 * time.Minute, run: a.PruneAccessLog, heavy: true},
 		{name: "prune rollups", every: time.Minute, run: a.Rollups.Prune},
 		{name: "free idle counts", every: 30 * time.Second, run: counters.Prune},
+		{name: "prune call counts", every: time.Hour, run: counters.PruneStored, heavy: true},
 		{name: "free idle write paces", every: time.Minute, run: a.Guard.Pace.Prune},
 		{name: "prune idempotent answers", every: time.Minute, run: a.Guard.Answers.Prune},
 		{name: "prune sent forms", every: time.Hour, run: a.Forms.Prune},

@@ -9,12 +9,11 @@ import (
 
 	"keyward/internal/accesslog"
 	"keyward/internal/analytics"
+	"keyward/internal/ratelimit"
 	"keyward/models"
 )
 
 const (
-	// previewMonths is how many months before this one a preview replays against the quotas.
-	previewMonths = 2
 	// The rate limit is replayed from the log, for at most so many days, rows and seconds of reading.
 	replayedPeriod = 30 * models.Day
 	replayedRows   = 200_000
@@ -61,9 +60,8 @@ type dayCalls struct {
 
 // dailyCalls returns the days that had calls, oldest first. It starts with a whole month, as the quota does.
 func (s *Service) dailyCalls(ctx context.Context, table, accountID string) (days []dayCalls, err error) {
-	first := models.MonthEnd(s.Clock.Now()).AddDate(0, -1-previewMonths, 0)
 	err = s.DB.Read(ctx).Table(table).Select("month, day, CAST(SUM(calls - refunds) AS BIGINT) AS calls").
-		Where("account_id = ? AND month >= ?", accountID, monthNumber(first)).
+		Where("account_id = ? AND month >= ?", accountID, ratelimit.FirstKeptMonth(s.Clock.Now())).
 		Group("month, day").Order("month, day").Scan(&days).Error
 	return days, err
 }

@@ -4,6 +4,8 @@ CREATE INDEX api_keys_by_previous_prefix ON api_keys (previous_prefix) WHERE pre
 
 -- The operator's pages read all accounts' calls of one day or month.
 CREATE INDEX call_counts_by_day ON call_counts (month, day);
+-- Pruning finds the old months by that index, and by this one.
+CREATE INDEX sandbox_call_counts_by_month ON sandbox_call_counts (month);
 
 -- The totals of all accounts start at the oldest row that the access log still has.
 INSERT INTO progress (name, position)
