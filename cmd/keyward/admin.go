@@ -26,6 +26,7 @@ type adminCommands struct {
 	SetBudget     lockBudgetCommand    `cmd:"" help:"Give a key a budget that its account can only lower, or remove it."`
 	Import        importCommand        `cmd:"" help:"Bring in the keys of another system, which go on working as they are."`
 	Backup        backupCommand        `cmd:"" help:"Copy the SQLite database, as it is at one moment, to a new file."`
+	Compact       compactCommand       `cmd:"" help:"Rewrite the SQLite file as small as it can be. Stop the server first."`
 	CopyDatabase  copyDatabaseCommand  `cmd:"" help:"Copy the SQLite database into an empty PostgreSQL database."`
 	RotateSecret  rotateSecretCommand  `cmd:"" help:"Replace the server's secret with KEYWARD_NEW_SECRET, or else with a new file. Running servers then stop."`
 	ServiceToken  serviceTokenCommand  `cmd:"" help:"Print a new token for verify, forward-auth or the admin routes."`

@@ -83,6 +83,9 @@ func Open(ctx context.Context, options Options) (*App, error) {
 	if err := app.build(ctx); err != nil {
 		return nil, errors.Join(err, app.Close())
 	}
+	if !app.isCommand() {
+		app.enableShrinking(ctx)
+	}
 	if err := app.startLogExport(ctx); err != nil {
 		return nil, errors.Join(err, app.Close())
 	}

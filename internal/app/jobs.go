@@ -83,6 +83,7 @@ func (a *App) usageJobs() []job {
 		{name: "free idle write paces", every: time.Minute, run: a.Guard.Pace.Prune},
 		{name: "prune idempotent answers", every: time.Minute, run: a.Guard.Answers.Prune},
 		{name: "prune sent forms", every: time.Hour, run: a.Forms.Prune},
+		{name: "shrink the SQLite file", every: 10 * time.Second, run: a.DB.Shrink, heavy: true},
 	}
 }
 

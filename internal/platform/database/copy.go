@@ -71,7 +71,7 @@ func (db *DB) openSQLiteAlone(ctx context.Context, dataDir string) error {
 	const lock = "PRAGMA busy_timeout = 1000; PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT"
 	_, err = pool.ExecContext(ctx, lock)
 	if sqliteCode(err) == sqlitelib.SQLITE_BUSY {
-		return fmt.Errorf("another process is using %s, so nothing was copied\nStop the server first", path)
+		return fmt.Errorf("another process is using %s, so nothing was done\nStop the server first", path)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot open the database %s: %w", path, err)

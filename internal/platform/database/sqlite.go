@@ -23,6 +23,9 @@ import (
 // busyTimeout is how long a write waits for the write of another process, such as an admin command.
 const busyTimeout = 10 * time.Second
 
+// keptWALSize is well above the 4 MiB that the write-ahead log normally reaches between two checkpoints.
+const keptWALSize = 16 << 20
+
 func (db *DB) openSQLite(ctx context.Context, dataDir string) error {
 	db.dialect = goose.DialectSQLite3
 	path, err := createFile(dataDir)
@@ -35,7 +38,9 @@ func (db *DB) openSQLite(ctx context.Context, dataDir string) error {
 	// An immediate transaction takes the write lock at its start. A deferred transaction that starts
 	// with a read would fail, without waiting, if another process wrote after that read.
 	// With synchronous=FULL, a power cut cannot undo a revocation after its response was sent.
-	writer := db.openSQLitePool(path, 1, "_txlock=immediate&_synchronous=FULL")
+	// Without a limit, the write-ahead log would stay as large as the largest transaction has made it.
+	options := fmt.Sprintf("_txlock=immediate&_synchronous=FULL&_pragma=journal_size_limit(%d)", keptWALSize)
+	writer := db.openSQLitePool(path, 1, options)
 	db.writer, err = openGORM(sqlite.New(sqlite.Config{Conn: writer}))
 	if err == nil {
 		err = enableWAL(ctx, db.writer)
@@ -89,7 +94,10 @@ func (db *DB) openSQLitePool(path string, connections int, options string) *sql.
 func enableWAL(ctx context.Context, writer *gorm.DB) error {
 	writer = writer.WithContext(ctx)
 	for deadline := time.Now().Add(busyTimeout); ; time.Sleep(10 * time.Millisecond) {
-		err := writer.Exec("PRAGMA journal_mode = WAL").Error
+		err := setUpIfEmpty(writer)
+		if err == nil {
+			err = writer.Exec("PRAGMA journal_mode = WAL").Error
+		}
 		if err == nil {
 			return writer.Exec("BEGIN IMMEDIATE; PRAGMA user_version = 0; ROLLBACK").Error
 		}
@@ -97,4 +105,13 @@ func enableWAL(ctx context.Context, writer *gorm.DB) error {
 			return err
 		}
 	}
+}
+
+// setUpIfEmpty lets a new file give space back. SQLite takes that setting only before the file's first page is written.
+func setUpIfEmpty(writer *gorm.DB) error {
+	var pages int64
+	if err := writer.Raw("PRAGMA page_count").Scan(&pages).Error; err != nil || pages > 0 {
+		return err
+	}
+	return writer.Exec(setIncrementalVacuum).Error
 }
