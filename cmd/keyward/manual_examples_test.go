@@ -24,6 +24,7 @@ var pagesWithoutExample = map[string]string{
 	"CONTRIBUTING.md":  "its commands build the program and run these tests",
 	"architecture.md":  "it describes the source code, not a task",
 	"opentelemetry.md": "its commands need an OpenTelemetry Collector, which neither Debian nor conda-forge has",
+	"sizing.md":        "its command needs a database that no server has open; TestAnOldSQLiteFileLearnsToShrink runs it",
 	"benchmarks.md":    "its commands run for minutes, and print other figures on each machine",
 }
 
