@@ -10,6 +10,7 @@ import (
 	"keyward/internal/accesslog"
 	"keyward/internal/audit"
 	"keyward/internal/platform/database"
+	"keyward/internal/platform/serversecret"
 	"keyward/internal/testenv"
 	"keyward/internal/testenv/otlpreceiver"
 	"keyward/models"
@@ -33,13 +34,15 @@ func newSite(t *testing.T, databaseURL string) *site {
 	db, err := database.Open(t.Context(), databaseURL, t.TempDir())
 	must(t, err)
 	t.Cleanup(func() { must(t, db.Close()) })
+	secret, err := serversecret.Load(t.Context(), db, strings.Repeat("secret", 8), t.TempDir())
+	must(t, err)
 	s := &site{t: t, clock: testenv.NewClock(), output: &testenv.Output{}, receiver: otlpreceiver.Start(t)}
 	s.Sources = Sources{
 		DB:        db,
 		Clock:     s.clock.Now,
 		Log:       slog.New(slog.NewTextHandler(s.output, nil)),
 		AccessLog: accesslog.NewLog(db, s.clock.Now),
-		Trail:     audit.New(db, s.clock.Now, make([]byte, 32)),
+		Trail:     audit.New(db, s.clock.Now, secret),
 	}
 	must(t, db.Write(t.Context(), func(ctx context.Context, tx *database.Tx) error {
 		return tx.Create([]models.Account{{ID: "acct_a"}, {ID: "acct_b"}}).Error
