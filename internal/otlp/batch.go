@@ -12,6 +12,10 @@ const (
 	// maxBatchSize keeps a request below 1 MiB, which is the default limit of nginx.
 	maxBatchSize = 1_000_000
 
+	// Each failure in a row halves the next batch, up to maxHalvings times.
+	// Otherwise a link that is too slow for a full batch would time out for ever.
+	maxHalvings = 5
+
 	rowsPerBatch    = 1_536
 	entriesPerBatch = 500
 )
@@ -31,6 +35,8 @@ var Streams = []Stream{Access, Audit}
 // batch is one request's records, which are all from one stream.
 type batch struct {
 	stream Stream
+	// maxSize is the most bytes that a batch with several records may have.
+	maxSize int
 	// body is valid until the next batch is read.
 	body    []byte
 	records int64
@@ -56,7 +62,7 @@ func (e *Exporter) add(b *batch, write func() time.Time) (fits bool) {
 	}
 	sizeBefore := len(e.encoder.data)
 	at := write()
-	if b.records > 0 && len(e.encoder.data) > e.batchSize {
+	if b.records > 0 && len(e.encoder.data) > b.maxSize {
 		e.encoder.data = e.encoder.data[:sizeBefore]
 		b.isFull = true
 		return false
@@ -70,8 +76,8 @@ func (e *Exporter) add(b *batch, write func() time.Time) (fits bool) {
 }
 
 // readAccess reads the next access rows in the sequence range [from, to).
-func (e *Exporter) readAccess(ctx context.Context, from, to int64) (b *batch, err error) {
-	b = &batch{stream: Access, nextSequence: max(from, min(to, from+rowsPerBatch))}
+func (e *Exporter) readAccess(ctx context.Context, from, to int64, maxSize int) (b *batch, err error) {
+	b = &batch{stream: Access, maxSize: maxSize, nextSequence: max(from, min(to, from+rowsPerBatch))}
 	if from >= to {
 		return b, nil
 	}
@@ -101,12 +107,12 @@ func (e *Exporter) readAccess(ctx context.Context, from, to int64) (b *batch, er
 }
 
 // readAudit reads the oldest unsent audit entries. Their batch leaves the access log's cursor where it is.
-func (e *Exporter) readAudit(ctx context.Context, cursor int64) (*batch, error) {
+func (e *Exporter) readAudit(ctx context.Context, cursor int64, maxSize int) (*batch, error) {
 	entries, err := e.trail.Unsent(ctx, entriesPerBatch)
 	if err != nil {
 		return nil, err
 	}
-	b := &batch{stream: Audit, nextSequence: cursor}
+	b := &batch{stream: Audit, maxSize: maxSize, nextSequence: cursor}
 	e.encoder.request(e.client.options.resource, auditEvent, func() { e.addEntries(b, entries) })
 	b.body = e.encoder.data
 	b.hasMore = b.isFull || len(entries) == entriesPerBatch

@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"keyward/models"
 )
@@ -18,6 +19,9 @@ import (
 const (
 	protobufType = "application/x-protobuf"
 	logsPath     = "/v1/logs"
+
+	// idleTimeout closes a connection before a firewall forgets it, after which a request could only time out.
+	idleTimeout = 30 * time.Second
 
 	maxResponseSize = 64 << 10
 	maxMessageSize  = 300
@@ -48,6 +52,7 @@ func newClient(endpoint string, options Options) *client {
 			Transport: &http.Transport{
 				Proxy:           http.ProxyFromEnvironment,
 				TLSClientConfig: options.tls,
+				IdleConnTimeout: idleTimeout,
 			},
 			// A redirect could take the headers and the logs to another host, or turn the POST into a GET.
 			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },

@@ -161,10 +161,11 @@ func (r *run) sendAll(ctx, storing context.Context) error {
 }
 
 func (r *run) read(ctx context.Context, stream Stream) (*batch, error) {
+	maxSize := min(r.batchSize, maxBatchSize>>min(r.lease.Failures, maxHalvings))
 	if stream == Audit {
-		return r.readAudit(ctx, r.lease.NextSequence)
+		return r.readAudit(ctx, r.lease.NextSequence, maxSize)
 	}
-	return r.readAccess(ctx, r.lease.NextSequence, r.written)
+	return r.readAccess(ctx, r.lease.NextSequence, r.written, maxSize)
 }
 
 // send posts a batch, and moves past it unless it must be sent again.

@@ -171,6 +171,23 @@ func TestABatchThatIsTooLargeIsSplit(t *testing.T) {
 	})
 }
 
+func TestALinkThatLosesFullBatchesStillDeliversEverything(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "")
+	e := s.node()
+	s.logRequests(400)
+	s.receiver.Answer(func(w http.ResponseWriter, request otlpreceiver.Request) bool {
+		if request.Size > 100_000 {
+			w.WriteHeader(http.StatusGatewayTimeout)
+		}
+		return request.Size <= 100_000
+	})
+	for attempts := 0; attempts < 30 && e.Send(t.Context()) != nil; attempts++ {
+		s.endWait()
+	}
+	s.wantRows(0, 400)
+}
+
 func TestAnotherNodeTakesOverFromAFrozenOne(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *site) {
 		frozen, other := s.node(), s.node()
