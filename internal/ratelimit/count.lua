@@ -1,7 +1,8 @@
--- Counts one request atomically for all nodes. window.go implements the same sliding window in Go.
+-- Counts one or more equal requests atomically for all nodes. window.go implements the same sliding window in Go.
 --
 -- KEYS[1] is the cache version, KEYS[2] is the account's month, and each further key is a budget's window.
--- ARGV[10] and the following arguments are the limits of those windows. Times are in microseconds.
+-- ARGV[10] and the following arguments are the limits of those windows.
+-- The last argument is the number of requests. Times are in microseconds.
 --
 -- A month is a hash with these fields:
 --   total              the calls of the month, less refunds
@@ -23,6 +24,7 @@ local outage = ARGV[6] -- This number grows when Redis comes back, so that the r
 local day = ARGV[7] -- The day is empty if the request names no account.
 local perDay = tonumber(ARGV[8])
 local perMonth = tonumber(ARGV[9])
+local requests = tonumber(ARGV[#ARGV])
 
 local COUNTED = 0
 local STALE = 1
@@ -55,7 +57,7 @@ end
 
 -- Read each window, and skip its expired entries.
 local windows = {}
-local hasRoom = true
+local room = requests
 for i = 3, #KEYS do
   local stored = redis.call('GET', KEYS[i]) or ''
   local total = 0
@@ -71,23 +73,23 @@ for i = 3, #KEYS do
   end
   local limit = tonumber(ARGV[i + 7])
   windows[i - 2] = {key = KEYS[i], limit = limit, total = total, entries = string.sub(stored, offset)}
-  hasRoom = hasRoom and total < limit
+  room = math.max(0, math.min(room, limit - total))
 end
 
-local function admit(window)
+local function admit(window, calls)
   local entries = window.entries
   local at = now
-  local count = 1
+  local count = calls
   if entries ~= '' then
     local last, earlier = struct.unpack(ENTRY, entries, #entries - ENTRY_SIZE + 1)
-    -- The call joins the newest entry if it is in the same second, or if the clock was set back.
+    -- The calls join the newest entry if it is in the same second, or if the clock was set back.
     if math.floor(last / SECOND) >= math.floor(now / SECOND) then
       entries = string.sub(entries, 1, -ENTRY_SIZE - 1)
       at = math.max(last, now)
-      count = earlier + 1
+      count = earlier + calls
     end
   end
-  window.total = window.total + 1
+  window.total = window.total + calls
   window.entries = entries .. struct.pack(ENTRY, at, count)
   redis.call('SET', window.key, struct.pack(TOTAL, window.total) .. window.entries, 'EX', '62')
 end
@@ -103,17 +105,22 @@ local function untilMoreRoom(window)
   return 0
 end
 
-local admitted = takeMinute and hasRoom
-local counted = takeCall and (admitted or #windows == 0) and inDay < perDay and inMonth < perMonth
-if counted then
-  redis.call('HINCRBY', KEYS[2], 'calls:' .. run .. ':' .. day, '1')
-  inDay = redis.call('HINCRBY', KEYS[2], day, '1')
-  inMonth = redis.call('HINCRBY', KEYS[2], 'total', '1')
+local admitted = takeMinute and room or 0
+local counted = 0
+if takeCall then
+  local passedRateLimit = #windows == 0 and requests or admitted
+  counted = math.max(0, math.min(passedRateLimit, perDay - inDay, perMonth - inMonth))
+end
+if counted > 0 then
+  local increment = tostring(counted)
+  redis.call('HINCRBY', KEYS[2], 'calls:' .. run .. ':' .. day, increment)
+  inDay = redis.call('HINCRBY', KEYS[2], day, increment)
+  inMonth = redis.call('HINCRBY', KEYS[2], 'total', increment)
 end
 
-local reply = {COUNTED, admitted and 1 or 0, counted and 1 or 0, inDay, inMonth}
+local reply = {COUNTED, admitted, counted, inDay, inMonth}
 for _, window in ipairs(windows) do
-  if admitted then admit(window) end
+  if admitted > 0 then admit(window, admitted) end
   reply[#reply + 1] = window.total
   reply[#reply + 1] = untilMoreRoom(window)
 end

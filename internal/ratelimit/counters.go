@@ -24,6 +24,7 @@ type Counters struct {
 	// Sandbox calls are counted apart, so that they never touch the live quota.
 	live, sandbox *calls
 	redis         *cluster.Redis
+	batches       batches
 	seeding       singleflight.Group
 	// OwnClock makes Redis count by this process's clock.
 	// The default, Redis's clock, is better in production, because it is the same for every node.
@@ -38,6 +39,7 @@ func New(db *database.DB, clock models.Clock, redis *cluster.Redis) *Counters {
 		live:    newCalls(db, clock, models.Live),
 		sandbox: newCalls(db, clock, models.Test),
 		redis:   redis,
+		batches: batches{next: map[string]*batch{}},
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	_ "embed"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/redis/rueidis"
@@ -133,7 +134,7 @@ func (c *Counters) runCount(ctx context.Context, request *CountRequest, today ac
 	if c.OwnClock {
 		now = formatInt(c.clock().UnixMicro())
 	}
-	arguments := append(make([]string, 0, 11),
+	arguments := append(make([]string, 0, 12),
 		request.CacheVersion,
 		now,
 		luaBool(request.TakeMinute),
@@ -148,11 +149,43 @@ func (c *Counters) runCount(ctx context.Context, request *CountRequest, today ac
 		keys = append(keys, c.redis.Key("minute:"+budget.Owner+":"+budget.Route))
 		arguments = append(arguments, formatInt(budget.Limit))
 	}
-	reply, err := c.redis.Run(ctx, countScript, keys, arguments...)
+	identity := strings.Join(slices.Concat(keys[1:], arguments), "\x00")
+	reply, position, err := c.batches.run(identity, func(size int64) ([]int64, error) {
+		reply, err := c.redis.Run(ctx, countScript, keys, append(arguments, formatInt(size))...)
+		if err != nil {
+			return nil, err
+		}
+		return reply.AsIntSlice()
+	})
 	if err != nil {
 		return nil, err
 	}
-	return reply.AsIntSlice()
+	return replyAt(reply, position), nil
+}
+
+// replyAt returns the reply that one request of a batch would have got if each request had run alone, in order.
+func replyAt(ofBatch []int64, position int64) []int64 {
+	if ofBatch[replyStatus] != counted {
+		return ofBatch
+	}
+	reply := slices.Clone(ofBatch)
+	// split leaves 1 or 0 at an index, for this request. It returns how many later requests were taken.
+	split := func(index int) (later int64) {
+		reply[index] = 0
+		if position > ofBatch[index] {
+			return 0
+		}
+		reply[index] = 1
+		return ofBatch[index] - position
+	}
+	laterCalls := split(replyTookCall)
+	reply[replyInDay] -= laterCalls
+	reply[replyInMonth] -= laterCalls
+	laterAdmitted := split(replyTookMinute)
+	for i := replyWindows; i < len(reply); i += 2 {
+		reply[i] -= laterAdmitted
+	}
+	return reply
 }
 
 func luaLimit(limit models.Limit) string {

@@ -2,7 +2,10 @@ package ratelimit
 
 import (
 	"crypto/rand"
+	"fmt"
 	"log/slog"
+	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -14,20 +17,70 @@ import (
 	"keyward/models"
 )
 
-// Two nodes that share a Redis must answer just as one process does by itself.
-func TestRedisCountsAsOneProcessDoes(t *testing.T) {
+func connect(t *testing.T) (*database.DB, *cluster.Redis) {
+	t.Helper()
 	_, url := testenv.Redis(t)
 	db, err := database.Open(t.Context(), "", t.TempDir())
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer db.Close()
+	t.Cleanup(func() { _ = db.Close() })
 	redis, err := cluster.Connect(url, "test", slog.New(slog.DiscardHandler))
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer redis.Close()
+	t.Cleanup(redis.Close)
+	return db, redis
+}
 
+// Concurrent requests share runs of the script. Each must still get the figures of its own place in the order.
+func TestEqualRequestsAtOnceCountAsIfInTurn(t *testing.T) {
+	db, redis := connect(t)
+	clock := testenv.NewClock()
+	const requests = 200
+	for _, limits := range [][3]models.Limit{{150, 120, 130}, {40, 1000, 1000}, {1000, 90, 7}, {1000, 1000, 1000}} {
+		id := rand.Text()
+		request := CountRequest{
+			Budgets:    []Budget{{Owner: id, Limit: limits[0]}},
+			AccountID:  id,
+			PerDay:     limits[1],
+			PerMonth:   limits[2],
+			TakeMinute: true,
+			TakeCall:   true,
+		}
+		// The reply is compared, and not the result, which also depends on the node's own windows.
+		node := New(db, clock.Now, redis)
+		node.OwnClock = true
+		today, err := node.live.today(t.Context(), id)
+		if err != nil {
+			t.Fatal(err)
+		}
+		got, want := make([]string, requests), make([]string, requests)
+		var running sync.WaitGroup
+		for i := range int64(requests) {
+			running.Go(func() {
+				reply, err := node.runCountSeeded(t.Context(), &request, today)
+				got[i] = fmt.Sprint(reply, err)
+			})
+			admitted, calls := min(i+1, int64(limits[0])), min(i+1, int64(slices.Min(limits[:])))
+			want[i] = fmt.Sprintf("[0 %s %s %d %d %d 60000000] <nil>",
+				luaBool(admitted > i), luaBool(calls > i), calls, calls, admitted)
+		}
+		running.Wait()
+		slices.Sort(got)
+		slices.Sort(want)
+		if !slices.Equal(got, want) {
+			t.Errorf("with the limits %v:\ngot  %v\nwant %v", limits, got, want)
+		}
+		if left := len(node.batches.next); left != 0 {
+			t.Errorf("%d batches were left behind", left)
+		}
+	}
+}
+
+// Two nodes that share a Redis must answer just as one process does by itself.
+func TestRedisCountsAsOneProcessDoes(t *testing.T) {
+	db, redis := connect(t)
 	rapid.Check(t, func(t *rapid.T) {
 		clock, id := testenv.NewClock(), rand.Text()
 		alone, nodes := New(db, clock.Now, nil), []*Counters{New(db, clock.Now, redis), New(db, clock.Now, redis)}
