@@ -72,7 +72,12 @@ func interleave(byAccount [][]*sharedWrite) (writes []*sharedWrite) {
 func (db *DB) commitSome(writes []*sharedWrite) (count int, err error) {
 	ctx, cancel := context.WithTimeout(context.Background(), max(time.Until(writes[0].deadline), MinBatchTime))
 	defer cancel()
-	err = db.Write(ctx, func(_ context.Context, tx *Tx) error {
+	err = db.Write(ctx, func(ctx context.Context, tx *Tx) error {
+		if !db.isPostgres() {
+			// The driver would start a goroutine for each statement to watch the context.
+			// The transaction itself still ends at the deadline.
+			tx.DB = tx.WithContext(context.WithoutCancel(ctx))
+		}
 		began := time.Now()
 		for count < min(len(writes), maxSharedWrites) && time.Since(began) < maxSharedTime {
 			write := writes[count]

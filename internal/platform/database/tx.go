@@ -3,7 +3,6 @@ package database
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"gorm.io/gorm"
@@ -24,6 +23,8 @@ type Tx struct {
 	authorized models.Authority
 	// depth counts the nested writes that are running.
 	depth int
+	// hasEndedSavepoint is whether the last savepoint at this depth has ended, and is not released yet.
+	hasEndedSavepoint bool
 	// aborted is the error after which the transaction was rolled back, or nil.
 	aborted error
 }
@@ -98,49 +99,6 @@ func (db *DB) transact(ctx context.Context, work func(*gorm.DB) error) error {
 	err = db.writer.WithContext(ctx).Transaction(work)
 	db.watchdog.noteFailure(err)
 	return explainLate(ctx, err)
-}
-
-// Savepoint runs work, and undoes its changes if it fails. The transaction can then go on.
-//
-// GORM's own nesting never releases a savepoint, and PostgreSQL runs out of lock memory when an import keeps thousands.
-func (tx *Tx) Savepoint(work func() error) error {
-	before := *tx
-	var accountBefore models.Account
-	if tx.account != nil {
-		accountBefore = *tx.account
-	}
-	savepoint := fmt.Sprintf("SAVEPOINT nested_%d", tx.depth)
-	if err := tx.Exec(savepoint).Error; err != nil {
-		return tx.abort(err)
-	}
-	tx.depth++
-	failure := work()
-	tx.depth--
-	if tx.aborted != nil {
-		return errors.Join(failure, tx.aborted) // A deeper savepoint has failed, and nothing is left to undo.
-	}
-	if failure != nil {
-		// PostgreSQL releases the locks that were taken since the savepoint, so the Tx must forget them too.
-		*tx = before
-		if tx.account != nil {
-			*tx.account = accountBefore
-		}
-		if err := tx.Exec("ROLLBACK TO " + savepoint).Error; err != nil {
-			return errors.Join(failure, tx.abort(err))
-		}
-	}
-	if err := tx.Exec("RELEASE " + savepoint).Error; err != nil {
-		return errors.Join(failure, tx.abort(err))
-	}
-	return failure
-}
-
-// abort rolls the whole transaction back after a savepoint has failed,
-// so that no caller can commit half of a nested write.
-func (tx *Tx) abort(cause error) error {
-	tx.Session(&gorm.Session{}).Rollback()
-	tx.aborted = cause
-	return cause
 }
 
 // Change runs one statement in a transaction, and reports whether it changed a row.
