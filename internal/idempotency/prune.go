@@ -14,53 +14,45 @@ import (
 const pruneBatch = 500
 
 // Prune deletes the answers that have expired, and gives their storage back to their accounts.
-func (s *Store) Prune(ctx context.Context) error {
+// It follows the index of expiry times, so it never reads the answers that are still kept.
+func (s *Store) Prune(ctx context.Context) (err error) {
 	now := s.clock.Now()
-	var pools []models.Pool
-	err := s.db.Read(ctx).Model(&storedAnswer{}).Distinct("account_id", "environment").
-		Where("expires_at <= ?", now).Scan(&pools).Error
-	if err != nil {
-		return err
-	}
-	for _, pool := range pools {
-		err = errors.Join(err, s.prunePool(ctx, pool, now))
-		if ctx.Err() != nil {
-			break
-		}
-	}
-	return err
-}
-
-func (s *Store) prunePool(ctx context.Context, pool models.Pool, now time.Time) error {
+	var from time.Time
 	for {
-		var hashes [][]byte
-		err := s.db.WriteAccount(ctx, pool.AccountID, func(ctx context.Context, tx *database.Tx) error {
-			expired := database.InPool(tx.Model(&storedAnswer{}), pool).Where("expires_at <= ?", now)
-			if err := expired.Limit(pruneBatch).Pluck("key_hash", &hashes).Error; err != nil {
-				return err
-			}
-			return deleteAnswers(tx, pool, hashes...)
-		})
-		if err != nil {
+		var expired []storedAnswer
+		readErr := s.db.Read(ctx).Select("account_id", "environment", "key_hash", "expires_at").
+			Where("expires_at >= ? AND expires_at <= ?", from, now).
+			Order("expires_at").Limit(pruneBatch).Find(&expired).Error
+		if readErr != nil {
+			return errors.Join(err, readErr)
+		}
+		deleteErr := s.deleteExpired(ctx, expired, now)
+		err = errors.Join(err, deleteErr)
+		if len(expired) < pruneBatch {
 			return err
 		}
-		if len(hashes) < pruneBatch {
-			return nil
+		from = expired[len(expired)-1].ExpiresAt
+		if deleteErr != nil {
+			from = from.Add(time.Microsecond) // One account that stays locked must not hold up the others.
 		}
 	}
 }
 
-func deleteAnswers(tx *database.Tx, pool models.Pool, keyHashes ...[]byte) error {
-	if len(keyHashes) == 0 {
-		return nil
+func (s *Store) deleteExpired(ctx context.Context, expired []storedAnswer, now time.Time) (err error) {
+	byPool := map[models.Pool][]any{}
+	for _, answer := range expired {
+		pool := models.Pool{AccountID: answer.AccountID, Environment: answer.Environment}
+		byPool[pool] = append(byPool[pool], answer.KeyHash)
 	}
-	// GORM would read a [][]byte as a list of tuples.
-	hashes := make([]any, len(keyHashes))
-	for i, hash := range keyHashes {
-		hashes[i] = hash
+	// A new request may have used a key again since it was read.
+	const condition = "key_hash IN ? AND expires_at <= ?"
+	for pool, hashes := range byPool {
+		err = errors.Join(err, s.db.WriteAccount(ctx, pool.AccountID, func(ctx context.Context, tx *database.Tx) error {
+			if err := storage.Answers.Subtract(tx, pool, condition, hashes, now); err != nil {
+				return err
+			}
+			return database.InPool(tx.DB, pool).Where(condition, hashes, now).Delete(&storedAnswer{}).Error
+		}))
 	}
-	if err := storage.Answers.Subtract(tx, pool, "key_hash IN ?", hashes); err != nil {
-		return err
-	}
-	return database.InPool(tx.DB, pool).Where("key_hash IN ?", hashes).Delete(&storedAnswer{}).Error
+	return err
 }

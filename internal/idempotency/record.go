@@ -161,4 +161,6 @@ func nullIfEmpty(text string) any {
 type storedAnswer struct {
 	AccountID   string
 	Environment models.Environment
+	KeyHash     []byte
+	ExpiresAt   time.Time
 }
