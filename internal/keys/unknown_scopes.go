@@ -17,7 +17,7 @@ func (s *Service) CountUnknownScopes(ctx context.Context, routes *catalog.Catalo
 	for _, scope := range routes.Scopes {
 		known[scope.Name] = true
 	}
-	query := s.DB.Read(ctx).Model(&models.Key{}).
+	query := s.DB.Read(database.Unhurried(ctx)).Model(&models.Key{}).
 		Select("scopes, COUNT(*)").
 		Where("revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ?)", s.Clock.Now()).
 		Group("scopes")
