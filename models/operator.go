@@ -21,6 +21,9 @@ const (
 	ServerFailed Cause = "server"
 )
 
+// StatusClientGone is logged when a client disconnects before the upstream responds. nginx uses the same status.
+const StatusClientGone = 499
+
 // Cause returns the cause of the request's error, or "" if the request succeeded.
 func (a *Access) Cause() Cause {
 	isOwnAPI := a.Source == FromAPI || a.Source == FromConsole

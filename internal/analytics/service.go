@@ -129,9 +129,6 @@ func problemOf(row *models.Access) string {
 	return cmp.Or(string(row.ErrorCode), strconv.Itoa(row.Status))
 }
 
-// statusClientLeft is logged for a client that disconnected before the upstream answered.
-const statusClientLeft = 499
-
 func (s *serviceStep) noteUpstream(row *models.Access, cause models.Cause) {
 	state := s.upstreams[row.Environment]
 	switch {
@@ -144,7 +141,7 @@ func (s *serviceStep) noteUpstream(row *models.Access, cause models.Cause) {
 		state.Problem = problemOf(row)
 		state.AccountID = row.AccountID
 		state.RequestID = row.RequestID
-	case row.ErrorCode == "" && row.Status != statusClientLeft:
+	case row.ErrorCode == "" && row.Status != models.StatusClientGone:
 		state.FailuresInRow = 0
 		state.LastAnswer = row.Time
 	default:

@@ -19,9 +19,6 @@ import (
 	"keyward/models"
 )
 
-// StatusClientGone is logged when a client disconnects before the upstream responds. nginx uses the same status.
-const StatusClientGone = 499
-
 // Call is an admitted request. Forward fills in Status and Resources.
 type Call struct {
 	Decision  *guard.Decision
@@ -175,7 +172,7 @@ func (t *proxiedRequest) finish() error {
 		t.endForClientsFault()
 		return cause
 	case t.failure == nil || errors.Is(cause, context.Canceled):
-		t.Status = cmp.Or(t.Status, StatusClientGone)
+		t.Status = cmp.Or(t.Status, models.StatusClientGone)
 		t.endForClientsFault()
 		return nil
 	case t.body.clientStalled():
