@@ -56,6 +56,25 @@ func TestTheTotalsKeepTheUpstreamsFailuresApartFromRefusals(t *testing.T) {
 	})
 }
 
+// Long periods are read from weekly sums, together with days, hours and minutes at their ends.
+func TestTheTotalsOfAnyPeriodCountEachCallOnce(t *testing.T) {
+	s := inShop(t, "")
+	const calls, pause = 12, 55 * time.Hour
+	for range calls {
+		s.clock.Advance(pause)
+		s.key.get("/orders").want(200)
+	}
+	admin := s.service(true)
+	for first := range calls {
+		from := "?from=" + s.in(-time.Duration(first)*pause-time.Hour)
+		admin.get(adminAnalyticsPath+from).has("requests", first+1)
+		for last := 0; last < first; last += 3 {
+			to := "&to=" + s.in(-time.Duration(last)*pause-time.Hour)
+			admin.get(adminAnalyticsPath+from+to).has("requests", first-last).has("top_accounts.0.requests", first-last)
+		}
+	}
+}
+
 func TestTheOperatorWatchesTheServiceInChromium(t *testing.T) {
 	s := inShop(t, "")
 	operator := models.CommandActor("")

@@ -31,7 +31,7 @@ func (r *Rollups) Overview(
 	if overview.Uncounted, err = r.catchUpService(ctx); err != nil {
 		return overview, err
 	}
-	ranges, err := r.coverStored(ctx, period)
+	ranges, err := r.coverStored(ctx, period, serviceSpans)
 	if err != nil {
 		return overview, err
 	}

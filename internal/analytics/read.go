@@ -38,12 +38,17 @@ func cover(period models.Period, longestFirst []span) []bucketRange {
 func roundUp(t time.Time, length time.Duration) time.Time { return t.Add(length - 1).Truncate(length) }
 
 // coverUntil is like cover, for a period that may end in the future. The future has no requests,
-// so the period can be extended to midnight. One daily rollup then replaces many hours and minutes.
-func coverUntil(period models.Period, now time.Time) []bucketRange {
+// so the period can be extended to the end of the longest bucket. That bucket then replaces many shorter ones.
+func coverUntil(period models.Period, now time.Time, longestFirst []span) []bucketRange {
 	if period.To.After(now) {
-		period.To = now.Truncate(models.Day).Add(models.Day)
+		longest := longestFirst[0].length
+		// A period that starts within the longest bucket cannot use it, and needs no empty buckets at its end.
+		if period.From.After(now.Truncate(longest)) {
+			longest = models.Day
+		}
+		period.To = now.Truncate(longest).Add(longest)
 	}
-	return cover(period, spans)
+	return cover(period, longestFirst)
 }
 
 // finest returns the length of the shortest rollups that are still kept for the time at.

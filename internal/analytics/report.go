@@ -78,7 +78,7 @@ func (r *Rollups) Report(ctx context.Context, actor models.Actor, query Query) (
 	}
 
 	sum := newRollup()
-	ranges := coverUntil(report.Period, now)
+	ranges := coverUntil(report.Period, now, spans)
 	err = r.readAll(ctx, actor.AccountID, []string{subject}, ranges, allGroupColumns, func(s *storedRollup) {
 		d.addRollup(sum, s)
 	})
@@ -144,7 +144,7 @@ func (r *Rollups) ByKey(
 	if err := r.catchUp(ctx); err != nil {
 		return page, err
 	}
-	ranges, err := r.coverStored(ctx, period)
+	ranges, err := r.coverStored(ctx, period, spans)
 	if err != nil {
 		return page, err
 	}
@@ -173,7 +173,7 @@ func (r *Rollups) ByKey(
 // The route with the most credits is first, and routes with none are left out. The groups have no percentiles.
 // Spend reads the rollups as they are, so that after a call of ByKey its figures are equally recent.
 func (r *Rollups) Spend(ctx context.Context, actor models.Actor, period models.Period) ([]models.Group, error) {
-	ranges, err := r.coverStored(ctx, period)
+	ranges, err := r.coverStored(ctx, period, spans)
 	if err != nil {
 		return nil, err
 	}
@@ -190,7 +190,7 @@ func (r *Rollups) Spend(ctx context.Context, actor models.Actor, period models.P
 
 // coverStored returns the buckets of a period. It starts at the oldest rollup at the earliest,
 // so that a very early start costs nothing.
-func (r *Rollups) coverStored(ctx context.Context, period models.Period) ([]bucketRange, error) {
+func (r *Rollups) coverStored(ctx context.Context, period models.Period, longestFirst []span) ([]bucketRange, error) {
 	var earliest int64
 	const oldestStart = "SELECT COALESCE(MIN(start), ?) FROM rollups WHERE span = ?"
 	err := r.db.Read(ctx).Raw(oldestStart, period.To.Unix(), int64(models.Day.Seconds())).Scan(&earliest).Error
@@ -200,7 +200,7 @@ func (r *Rollups) coverStored(ctx context.Context, period models.Period) ([]buck
 	if earliest > period.From.Unix() {
 		period.From = time.Unix(earliest, 0).UTC()
 	}
-	return coverUntil(period, r.clock.Now()), nil
+	return coverUntil(period, r.clock.Now(), longestFirst), nil
 }
 
 // Recent returns the traffic of each key in the last day and in the last month.

@@ -38,7 +38,7 @@ func TestAPeriodIsCoveredByTheFewestBuckets(t *testing.T) {
 		{"ends in the future", period(5*day, 5*day+2*hour), []bucketRange{buckets(day, 5*day, 6*day)}},
 	}
 	for _, test := range tests {
-		if got := coverUntil(test.period, now); !slices.Equal(got, test.want) {
+		if got := coverUntil(test.period, now, spans); !slices.Equal(got, test.want) {
 			t.Errorf("%s: got %v, want %v", test.name, got, test.want)
 		}
 	}

@@ -31,6 +31,10 @@ const (
 	rowsPerService                   = 1 << 18
 )
 
+// serviceSpans adds weeks, which start on Monday. Each of the service's rollups lists all active accounts,
+// so a long period must be covered by few of them.
+var serviceSpans = append([]span{{length: 7 * models.Day, retention: spans[0].retention}}, spans...)
+
 // UpdateService adds all log rows that were written before the call to the service's rollups.
 func (r *Rollups) UpdateService(ctx context.Context) error {
 	r.updatingService.Lock()
@@ -160,9 +164,10 @@ func (s *serviceStep) inAllSpans() rollupSet {
 				total: sum.total.encode(nil),
 				extra: [3]sql.RawBytes{sum.routes.encode(), sum.codes.encode(), sum.keys.encode()},
 			}
-			for _, span := range spans {
+			for _, span := range serviceSpans {
 				if length := int64(span.length.Seconds()); length >= b.span {
-					d.addRollup(all.of(bucket{length, b.start - b.start%length}, keyID), &encoded)
+					start := time.Unix(b.start, 0).Truncate(span.length).Unix()
+					d.addRollup(all.of(bucket{length, start}, keyID), &encoded)
 				}
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/DataDog/sketches-go/ddsketch"
@@ -121,13 +122,21 @@ func (g groups) encode() []byte {
 
 // ranked returns the names, most requests first.
 func (g groups) ranked() []string {
-	names := make([]string, 0, len(g))
-	for name := range g {
-		names = append(names, name)
+	type entry struct {
+		name     string
+		requests int64
 	}
-	slices.SortFunc(names, func(a, b string) int {
-		return cmp.Or(cmp.Compare(g[b].requests, g[a].requests), cmp.Compare(a, b))
+	entries := make([]entry, 0, len(g))
+	for name, t := range g {
+		entries = append(entries, entry{name, t.requests})
+	}
+	slices.SortFunc(entries, func(a, b entry) int {
+		return cmp.Or(cmp.Compare(b.requests, a.requests), strings.Compare(a.name, b.name))
 	})
+	names := make([]string, len(entries))
+	for i := range entries {
+		names[i] = entries[i].name
+	}
 	return names
 }
 
