@@ -1,10 +1,12 @@
 package pages
 
 import (
+	"cmp"
 	"net/http"
 
 	"github.com/a-h/templ"
 	"github.com/labstack/echo/v4"
+	"golang.org/x/sync/errgroup"
 
 	"keyward/handlers"
 	"keyward/internal/analytics"
@@ -37,13 +39,16 @@ func (h Overview) show(c echo.Context) (err error) {
 		Upstreams: h.Upstreams,
 	}
 	period := query.Range.Period(page.Now)
-	if page.Overview, err = h.Rollups.Overview(ctx, page.Viewer, period); err != nil {
+	// Both parts look at every account, so they run side by side.
+	var concerns errgroup.Group
+	concerns.Go(func() (err error) {
+		page.Concerns, err = h.Operator.Concerns(ctx, page.Viewer)
 		return err
+	})
+	if page.Overview, err = h.Rollups.Overview(ctx, page.Viewer, period); err == nil {
+		page.Slices, err = h.Rollups.OverviewSlices(ctx, page.Viewer, query.Range, period)
 	}
-	if page.Slices, err = h.Rollups.OverviewSlices(ctx, page.Viewer, query.Range, period); err != nil {
-		return err
-	}
-	if page.Concerns, err = h.Operator.Concerns(ctx, page.Viewer); err != nil {
+	if err := cmp.Or(err, concerns.Wait()); err != nil {
 		return err
 	}
 	page.Concerns = append(page.Concerns, page.Overview.Limited...)
