@@ -3,7 +3,7 @@ CREATE INDEX api_keys_by_prefix ON api_keys (prefix);
 CREATE INDEX api_keys_by_previous_prefix ON api_keys (previous_prefix) WHERE previous_prefix <> '';
 
 -- The operator's pages read all accounts' calls of one day or month.
-CREATE INDEX call_counts_by_day ON call_counts (month, day);
+CREATE INDEX call_counts_by_day ON call_counts (month, day, account_id);
 -- Pruning finds the old months by that index, and by this one.
 CREATE INDEX sandbox_call_counts_by_month ON sandbox_call_counts (month);
 
