@@ -71,7 +71,7 @@ func lightPalette(brand rgb) palette {
 		accent:  primary.readable(black, textContrast, soft, lightSunken),
 		soft:    soft,
 		primary: primary,
-		chart:   brand.readable(black, shapeContrast, white),
+		chart:   chartColor(brand).readable(black, shapeContrast, white),
 	}
 }
 
@@ -82,8 +82,19 @@ func darkPalette(brand rgb) palette {
 		accent:  brand.readable(white, textContrast+1, soft, darkSunken),
 		soft:    soft,
 		primary: primary,
-		chart:   brand.readable(white, shapeContrast, darkPanel),
+		chart:   chartColor(brand).readable(white, shapeContrast, darkPanel),
 	}
+}
+
+// chartColor returns the colour of a chart's first series. Charts show errors in amber and red,
+// so a brand between yellow and pink gets grey.
+func chartColor(brand rgb) rgb {
+	red, green, blue := brand[0], brand[1], brand[2]
+	isWarm := red > 0.9*green && red > 1.2*blue
+	if isWarm {
+		return rgb{0x78, 0x86, 0x9b}
+	}
+	return brand
 }
 
 func (p palette) String() string {

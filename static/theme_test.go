@@ -19,3 +19,15 @@ func TestEveryBrandColourIsReadableInBothThemes(t *testing.T) {
 		}
 	}
 }
+
+func TestAChartNeverShowsRequestsInTheColoursOfErrors(t *testing.T) {
+	amber, red, yellow, pink := rgb{245, 158, 11}, rgb{220, 38, 38}, rgb{250, 250, 0}, rgb{236, 72, 153}
+	teal, blue, violet, green := rgb{15, 118, 110}, rgb{37, 99, 235}, rgb{124, 58, 237}, rgb{101, 163, 13}
+	for brand, isKept := range map[rgb]bool{
+		amber: false, red: false, yellow: false, pink: false, teal: true, blue: true, violet: true, green: true,
+	} {
+		if got := chartColor(brand); (got == brand) != isKept {
+			t.Errorf("the brand %s has charts in %s", brand, got)
+		}
+	}
+}
