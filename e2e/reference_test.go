@@ -192,6 +192,11 @@ func TestALargeAPIInChromium(t *testing.T) {
 	reader.post("/v1/chat", nil).want(200)
 }
 
+func TestTheConsoleOpensWithARouteOfTheOperatorsAPI(t *testing.T) {
+	s := openChatAPI(t, "")
+	s.logIn(ownerEmail).get("/manage/developer/console").want(200).says(`name="fields_of" value="GET /v1/complete"`)
+}
+
 func TestRetiringARouteInChromium(t *testing.T) {
 	s := openChatAPI(t, "")
 	firstSeen := fmt.Sprint("@", s.clock.Now().Unix())

@@ -154,10 +154,13 @@ func (h Console) page(c echo.Context, routeName, keyID string) (views.ConsolePag
 }
 
 // isBetterDefault reports whether the console should open with route instead of current, which may be nil.
-// The best default is a simple read with the scope that new keys have.
+// The best default is a simple read of the operator's API, with the scope that new keys have.
 func isBetterDefault(route, current *catalog.Route) bool {
 	if current == nil {
 		return true
+	}
+	if route.Upstream != current.Upstream {
+		return route.Upstream
 	}
 	if !isSimpleRead(route) {
 		return false
