@@ -404,7 +404,7 @@ func metadataInput(hint string) input {
 }
 
 // KeyMetadata edits the metadata of a customer's key.
-func KeyMetadata(accountID string, form Form) templ.Component {
+func KeyMetadata(key *models.Key, form Form) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -463,7 +463,7 @@ func KeyMetadata(accountID string, form Form) templ.Component {
 				}
 				return nil
 			})
-			templ_7745c5c3_Err = actions(CustomerPath(accountID)).Render(templ.WithChildren(ctx, templ_7745c5c3_Var19), templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = actions(CustomerPath(key.AccountID)).Render(templ.WithChildren(ctx, templ_7745c5c3_Var19), templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -473,7 +473,7 @@ func KeyMetadata(accountID string, form Form) templ.Component {
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = dialogPage("The key's metadata").Render(templ.WithChildren(ctx, templ_7745c5c3_Var18), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = dialogPage("Metadata of “"+key.Name+"”").Render(templ.WithChildren(ctx, templ_7745c5c3_Var18), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

@@ -71,22 +71,27 @@ func (h Operator) revokeKey(c echo.Context) error {
 	return h.redirect(c, customerPath(c), "The key is revoked. Every request with it is now refused.")
 }
 
-func (h Operator) showKeyMetadata(c echo.Context, actor models.Actor, customer *models.Account) error {
+func (h Operator) showKeyMetadata(c echo.Context, actor models.Actor, _ *models.Account) error {
 	key, err := h.Keys.Get(c.Request().Context(), actor, c.Param("key"))
 	if err != nil {
 		return err
 	}
 	form := views.Form{Values: url.Values{"metadata": {string(key.Metadata)}}}
-	return Render(c, http.StatusOK, views.KeyMetadata(customer.ID, form))
+	return Render(c, http.StatusOK, views.KeyMetadata(key, form))
 }
 
 func (h Operator) setKeyMetadata(c echo.Context, form url.Values) error {
-	accountID := c.Param("id")
-	err := h.Keys.SetMetadata(c.Request().Context(), handlers.Actor(c), accountID, c.Param("key"), form.Get("metadata"))
+	ctx, operator := c.Request().Context(), handlers.Actor(c)
+	actor, err := operator.InCustomer(c.Param("id"))
 	if err != nil {
-		return renderAgain(c, form, err, func(form views.Form) templ.Component {
-			return views.KeyMetadata(accountID, form)
-		})
+		return err
+	}
+	key, err := h.Keys.Get(ctx, actor, c.Param("key"))
+	if err != nil {
+		return err
+	}
+	if err := h.Keys.SetMetadata(ctx, operator, key.AccountID, key.ID, form.Get("metadata")); err != nil {
+		return renderAgain(c, form, err, func(form views.Form) templ.Component { return views.KeyMetadata(key, form) })
 	}
 	return h.redirect(c, customerPath(c), savedNotice)
 }
