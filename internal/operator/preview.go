@@ -43,13 +43,20 @@ func (s *Service) Preview(
 		return plan.PerMonth
 	})
 	sandboxDay, _ := replayQuotas(sandbox, plan.SandboxPerDay, func(int) models.Limit { return models.Unlimited })
-	minute.Name = plan.PerMinute.String() + " a minute, for each key"
-	day.Name = plan.PerDay.String() + " a day"
-	month.Name = plan.PerMonth.String() + " a month"
-	sandboxDay.Name = plan.SandboxPerDay.String() + " a day in the sandbox"
+	minute.Name = describeLimit(plan.PerMinute, "a minute, for each key")
+	day.Name = describeLimit(plan.PerDay, "a day")
+	month.Name = describeLimit(plan.PerMonth, "a month")
+	sandboxDay.Name = describeLimit(plan.SandboxPerDay, "a day in the sandbox")
 	scopes.Name = "The scopes of the " + plan.Name + " plan"
 	return models.LimitPreview{minute, day, month, sandboxDay, scopes},
 		errors.Join(minuteErr, liveErr, sandboxErr, scopesErr)
+}
+
+func describeLimit(limit models.Limit, period string) string {
+	if limit == models.Unlimited {
+		return "Any number of calls " + period
+	}
+	return models.Plural(int64(limit), "call") + " " + period
 }
 
 // dayCalls is an account's counted calls on one day.
