@@ -153,6 +153,7 @@ var audiences = map[string][]string{
 		"GET /settings/api-tokens",
 		"GET /settings/api-tokens/replace",
 		"POST /settings/api-tokens",
+		"GET /settings/api-tokens/revoke",
 		"POST /settings/api-tokens/revoke",
 		"GET /device",
 		"POST /device",

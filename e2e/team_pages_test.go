@@ -54,6 +54,8 @@ func TestATeamInChromium(t *testing.T) {
 	s.caller(token).get(listingsPath).want(200)
 	b.follow("Generate Sandbox Token")
 	b.follow("Revoke Production Token")
+	s.caller(token).get(listingsPath).want(200)
+	b.follow("Revoke token")
 	s.caller(token).get(listingsPath).want(401)
 
 	b.follow("Security")

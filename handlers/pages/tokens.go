@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"net/url"
 
+	"github.com/a-h/templ"
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
@@ -28,7 +29,8 @@ func (h Tokens) Routes() []handlers.Route {
 				return h.show(c, "")
 			},
 		},
-		{Method: http.MethodGet, Path: views.TokensPath + "/replace", Handle: h.confirmReplacement},
+		{Method: http.MethodGet, Path: views.TokensPath + "/replace", Handle: h.confirm(views.ReplaceTokenPage)},
+		{Method: http.MethodGet, Path: views.TokensPath + "/revoke", Handle: h.confirm(views.RevokeTokenPage)},
 		{Method: http.MethodPost, Path: views.TokensPath, Handle: withEnvironment(h.generate)},
 		{
 			Method:     http.MethodPost,
@@ -59,17 +61,20 @@ func (h Tokens) show(c echo.Context, minted models.Secret) (err error) {
 	return Render(c, http.StatusOK, views.Tokens(page))
 }
 
-func (h Tokens) confirmReplacement(c echo.Context) error {
-	tokens, err := h.Auth.Tokens(c.Request().Context(), handlers.Actor(c))
-	if err != nil {
-		return err
-	}
-	for _, token := range tokens {
-		if string(token.Environment) == c.QueryParam("environment") {
-			return Render(c, http.StatusOK, views.ReplaceTokenPage(token))
+// confirm returns a handler that shows a dialog about the token of the environment in the query.
+func (h Tokens) confirm(dialog func(models.PersonalToken) templ.Component) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		tokens, err := h.Auth.Tokens(c.Request().Context(), handlers.Actor(c))
+		if err != nil {
+			return err
 		}
+		for _, token := range tokens {
+			if string(token.Environment) == c.QueryParam("environment") {
+				return Render(c, http.StatusOK, dialog(token))
+			}
+		}
+		return c.Redirect(http.StatusSeeOther, views.TokensPath)
 	}
-	return c.Redirect(http.StatusSeeOther, views.TokensPath)
 }
 
 func (h Tokens) generate(c echo.Context, form url.Values, environment models.Environment) error {
