@@ -202,6 +202,7 @@ var audiences = map[string][]string{
 		"POST ~/webhooks/:id/test",
 		"POST ~/webhooks/:id/deliveries/:delivery/resend",
 		"POST ~/webhooks/:id/on",
+		"GET ~/webhooks/:id/end-grace",
 		"POST ~/webhooks/:id/end-grace",
 		"POST ~/webhooks/:id/off",
 		"GET ~/webhooks/:id/delete",

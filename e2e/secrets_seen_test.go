@@ -86,6 +86,7 @@ func TestRemovalListsTheirWebhookEndpoints(t *testing.T) {
 		page.says(rotated.id + "/rotate").says(inGrace.id + "/end-grace").lacks(inGrace.id + "/rotate")
 		page.lacks(redirectedBack.id).lacks(eventsOnly.id).lacks(switched.id).lacks(deleted.id)
 
+		browser.get(inGrace.page + "/end-grace").want(200).says("it will reject every delivery")
 		browser.post(inGrace.page+"/end-grace", nil).want(303)
 		browser.post(rotated.page+"/rotate", form("generation", "2")).want(200)
 		browser.get(list).lacks(inGrace.id).says(rotated.id + "/end-grace")

@@ -50,6 +50,7 @@ func (h Webhooks) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: one + "/edit", Handle: h.withEndpoint(h.showEdit)},
 		{Method: http.MethodPost, Path: one + "/edit", Handle: h.withEndpoint(h.edit)},
 		{Method: http.MethodPost, Path: one + "/rotate", Handle: withForm(h.rotate)},
+		{Method: http.MethodGet, Path: one + "/end-grace", Handle: h.withEndpoint(confirmEndOfEndpointGrace)},
 		{Method: http.MethodPost, Path: one + "/end-grace", Handle: endGrace, EndsAccess: true},
 		{Method: http.MethodPost, Path: one + "/test", Handle: withForm(h.sendTest)},
 		{Method: http.MethodPost, Path: one + "/deliveries/{delivery}/resend", Handle: h.resend},
@@ -163,6 +164,11 @@ func (h Webhooks) resend(c echo.Context) error {
 	return h.act(func(ctx context.Context, actor models.Actor, id string) error {
 		return h.Webhooks.Resend(ctx, actor, id, c.Param("delivery"))
 	}, queuedNotice)(c)
+}
+
+func confirmEndOfEndpointGrace(c echo.Context, endpoint *models.Endpoint) error {
+	back := pathAfterForm(c, views.EndpointPath(endpoint.ID))
+	return Render(c, http.StatusOK, views.EndEndpointGracePage(endpoint, back))
 }
 
 func confirmDelete(c echo.Context, endpoint *models.Endpoint) error {
