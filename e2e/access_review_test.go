@@ -44,6 +44,25 @@ func TestTheKeysExportHasEveryKeyAndNoSecret(t *testing.T) {
 	owner.get("/api/v1/audit?action=log.exported").has("data.*.target_name", []string{"API keys"})
 }
 
+func TestTheReviewKeepsAVisitorApartFromAUserWithTheSameAddress(t *testing.T) {
+	onBoth(t, func(t *testing.T, s *server) {
+		admin := s.service(true)
+		link := admin.portalLink(visitorEmail, "owner")
+		s.member("Globex", visitorEmail, "auditor")
+		s.exec("DELETE FROM audit_entries WHERE action = ?", models.ActionSignedIn)
+		s.visitor().get(link).want(303)
+
+		team, err := s.Accounts.ReviewTeam(t.Context(), models.CommandActor(s.accountID("Globex")))
+		check(t, err)
+		equal(t, "members", len(team), 2)
+		for _, member := range team {
+			isVisitor := member.User.IsVisitor()
+			equal(t, "has signed in", member.LastSignIn != nil, isVisitor)
+			equal(t, "was added by "+member.AddedBy, strings.HasPrefix(member.AddedBy, "Service token"), isVisitor)
+		}
+	})
+}
+
 func TestAnAccessReviewInChromium(t *testing.T) {
 	s := onSQLite(t)
 	owner := s.owner()

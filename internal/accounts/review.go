@@ -2,6 +2,7 @@ package accounts
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"keyward/models"
@@ -21,37 +22,41 @@ func (s *Service) ReviewTeam(ctx context.Context, actor models.Actor) (reviewed 
 	}
 	const newestOfEach = `SELECT action, actor_id, actor_name, target_id, target_name, time FROM audit_entries
 		WHERE account_id = ? AND sequence IN (
-			SELECT MAX(sequence) FROM audit_entries WHERE account_id = ? AND action IN ? GROUP BY action, target_name
+			SELECT MAX(sequence) FROM audit_entries WHERE account_id = ? AND action IN ?
+			GROUP BY action, CASE WHEN action IN ? THEN target_name ELSE target_id END
 		)`
-	actions := []models.Action{
-		models.ActionMemberAdded, models.ActionMemberInvited, models.ActionPortalLinkCreated, models.ActionSignedIn,
-	}
+	// A link names an address, and the other entries name a user. A portal visitor can have the address of a user.
+	links := []models.Action{models.ActionMemberInvited, models.ActionPortalLinkCreated}
+	actions := append([]models.Action{models.ActionMemberAdded, models.ActionSignedIn}, links...)
 	var entries []models.AuditEntry
-	err = s.DB.Read(ctx).Raw(newestOfEach, actor.AccountID, actor.AccountID, actions).Scan(&entries).Error
+	err = s.DB.Read(ctx).Raw(newestOfEach, actor.AccountID, actor.AccountID, actions, links).Scan(&entries).Error
 	if err != nil {
 		return nil, err
 	}
 	type event struct {
 		action models.Action
-		email  string
+		target string
 	}
 	newest := map[event]models.AuditEntry{}
 	for _, entry := range entries {
-		newest[event{entry.Action, entry.TargetName}] = entry
+		if slices.Contains(links, entry.Action) {
+			newest[event{entry.Action, entry.TargetName}] = entry
+		} else {
+			newest[event{entry.Action, entry.TargetID}] = entry
+		}
 	}
 	for _, member := range members {
-		email := member.User.Email
-		addedBy := newest[event{models.ActionMemberAdded, email}]
+		addedBy := newest[event{models.ActionMemberAdded, member.UserID}]
 		invitation := models.ActionMemberInvited
 		if member.User.IsVisitor() {
 			invitation = models.ActionPortalLinkCreated
 		}
 		// Someone who follows a link adds themselves, but the link's author let them in.
-		if invited, ok := newest[event{invitation, email}]; ok && addedBy.ActorName == email {
+		if invited, ok := newest[event{invitation, addedBy.TargetName}]; ok && addedBy.ActorID == member.UserID {
 			addedBy = invited
 		}
 		var lastSignIn *time.Time
-		if signedIn, ok := newest[event{models.ActionSignedIn, email}]; ok {
+		if signedIn, ok := newest[event{models.ActionSignedIn, member.UserID}]; ok {
 			lastSignIn = &signedIn.Time
 		}
 		reviewed = append(reviewed, models.ReviewedMember{
