@@ -197,6 +197,11 @@ func TestTheConsoleOpensWithARouteOfTheOperatorsAPI(t *testing.T) {
 	s.logIn(ownerEmail).get("/manage/developer/console").want(200).says(`name="fields_of" value="GET /v1/complete"`)
 }
 
+func TestADeprecatedPublicRouteIsNotCalledUnused(t *testing.T) {
+	s := openChatAPI(t, "  /status: {get: {deprecated: true, x-keyward-public: true}}\n")
+	s.operator().get("/operator/deprecated-routes").want(200).says("It is public, so its calls are not recorded.")
+}
+
 func TestRetiringARouteInChromium(t *testing.T) {
 	s := openChatAPI(t, "")
 	firstSeen := fmt.Sprint("@", s.clock.Now().Unix())

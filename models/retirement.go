@@ -49,6 +49,8 @@ type RouteCaller struct {
 type RetiredRoute struct {
 	Method, Path string
 	Retirement
+	// Public routes have no known callers, because their calls are not logged.
+	Public  bool
 	Callers []*RouteCaller
 	// AllCallers and Requests also count the callers that Callers leaves out.
 	AllCallers, Requests int64

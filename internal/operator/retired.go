@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"keyward/internal/catalog"
 	"keyward/models"
 )
 
@@ -22,6 +23,7 @@ func (s *Service) RetiredRoutes(ctx context.Context, actor models.Actor) (retire
 				Method:     route.Method,
 				Path:       route.Path,
 				Retirement: *route.Retirement,
+				Public:     route.Access == catalog.Public,
 			})
 		}
 	}
