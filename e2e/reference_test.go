@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"html"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -21,7 +22,7 @@ import (
 const chatDescription = `
 openapi: 3.1.0
 info:
-  title: Chat API
+  title: Chat API at UPSTREAM
   version: "2"
   description: |
     # Welcome
@@ -63,7 +64,8 @@ func openChatAPI(t *testing.T, paths string) *shop {
 	t.Helper()
 	t.Parallel()
 	u, folder := newUpstream(t), t.TempDir()
-	description := strings.NewReplacer("UPSTREAM", u.URL, "\npaths:\n", "\npaths:\n"+paths).Replace(chatDescription)
+	description := strings.Replace(chatDescription, "\npaths:\n", "\npaths:\n"+paths, 1)
+	description = strings.NewReplacer("UPSTREAM", u.URL, "ENCODED", url.QueryEscape(u.URL)).Replace(description)
 	check(t, os.WriteFile(filepath.Join(folder, "api.yaml"), []byte(description), 0o600))
 	const answer = "properties: {text: {type: string, example: Hello}, next: {$ref: answer.yaml}}"
 	check(t, os.WriteFile(filepath.Join(folder, "answer.yaml"), []byte(answer), 0o600))
@@ -88,6 +90,25 @@ func TestThePublicReferenceShowsOnlyWhatCustomersMaySee(t *testing.T) {
 	reader.get("/docs/openapi.json").has("servers.0.url", s.gateway).has("paths./v1/complete.get.deprecated", true).
 		has("components.schemas.Message.properties.role.const", "user").says(`"example":"Hello"`)
 	start(t, "").stranger().get("/docs").want(404)
+}
+
+func TestNoTextOfTheDescriptionShowsTheUpstreamsAddress(t *testing.T) {
+	s := openChatAPI(t, `  /hooks:
+    post:
+      tags: [chat, "at UPSTREAM"]
+      summary: Call UPSTREAM
+      description: See https://www.example.com/?api=ENCODED
+      parameters:
+        - {name: back, in: query, required: true, description: Under UPSTREAM, example: UPSTREAM/a}
+        - {name: from, in: query, schema: {enum: [UPSTREAM/b]}}
+      requestBody: {content: {application/json: {example: {url: UPSTREAM/c}}}}
+      responses: {"200": {description: From UPSTREAM}}
+`)
+	_, port, _ := strings.Cut(s.upstream.Listener.Addr().String(), ":")
+	reader := s.logIn(ownerEmail)
+	for _, path := range []string{"/docs", "/docs/chat", "/docs/openapi.json", "/manage/developer/console?route=POST+/v1/hooks"} {
+		reader.get(path).want(200).says("Call " + s.gateway).lacks(":" + port).lacks("%3A" + port)
+	}
 }
 
 // The published description must be whole: Keyward itself reads the same routes and bodies from it.

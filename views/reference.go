@@ -45,8 +45,6 @@ type ReferenceSite struct {
 	KeyHeaders        []models.KeyHeader
 	// DescriptionURL is where the OpenAPI file can be downloaded, if anywhere.
 	DescriptionURL string
-	// Rewrite replaces the upstream's address in the description's texts.
-	Rewrite *strings.Replacer
 	// Samples returns the code samples of a route.
 	Samples func(Route) []models.Snippet
 }

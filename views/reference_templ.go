@@ -191,7 +191,7 @@ func markdown(s ReferenceSite, text string, under, maxLength int) templ.Componen
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = renderedMarkdown(s.Rewrite.Replace(text), under, maxLength).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = renderedMarkdown(text, under, maxLength).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -848,9 +848,9 @@ func routeRow(s ReferenceSite, route Route, path string) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		var templ_7745c5c3_Var40 string
-		templ_7745c5c3_Var40, templ_7745c5c3_Err = templ.JoinStringErrs(models.Shorten(s.Rewrite.Replace(route.Summary), maxSummary))
+		templ_7745c5c3_Var40, templ_7745c5c3_Err = templ.JoinStringErrs(models.Shorten(route.Summary, maxSummary))
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/reference.templ`, Line: 151, Col: 103}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/reference.templ`, Line: 151, Col: 84}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var40))
 		if templ_7745c5c3_Err != nil {

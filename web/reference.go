@@ -22,7 +22,6 @@ const publicDescriptionPath = views.DocsPath + "/openapi.json"
 func (s *Server) addReference(reference pages.Reference) error {
 	settings := s.app.Settings
 	reference.Title = settings.Brand.Title() + " API"
-	reference.Rewrite = s.upstreamRewriter()
 	switch {
 	case settings.PublicReference:
 		reference.DescriptionURL = publicDescriptionPath
@@ -56,7 +55,7 @@ func (s *Server) publicDescription(reference pages.Reference) ([]byte, error) {
 		URL:       reference.UpstreamURL,
 		Title:     reference.Title,
 		KeyHeader: reference.KeyHeaders[0],
-		Rewrite:   reference.Rewrite,
+		Rewrite:   s.upstreamRewriter(),
 	})
 }
 
@@ -79,5 +78,9 @@ func (s *Server) upstreamRewriter() *strings.Replacer {
 	if len(urls) > 0 {
 		urls = slices.Insert(urls, 0, public, public, publicHost, publicHost)
 	}
-	return strings.NewReplacer(append(urls, hosts...)...)
+	pairs := slices.Concat(urls, hosts)
+	for _, address := range slices.Clone(pairs) { // An address can also be the value of a query parameter.
+		pairs = append(pairs, url.QueryEscape(address))
+	}
+	return strings.NewReplacer(pairs...)
 }

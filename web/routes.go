@@ -65,7 +65,7 @@ func (s *Server) addPages() error {
 	a := s.app
 	site := pages.Site{Cookies: s.cookies, Clock: a.Clock, Forms: a.Forms}
 	apiInfo := pages.API{
-		Catalog:     a.Catalog,
+		Catalog:     a.Catalog.Rewritten(s.upstreamRewriter()),
 		PublicURL:   a.PublicURL,
 		UpstreamURL: s.listener.APIURL,
 		KeyHeaders:  a.Format.KeyHeaders(),

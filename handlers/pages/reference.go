@@ -27,8 +27,6 @@ type Reference struct {
 	Title string
 	// DescriptionURL is where the API's OpenAPI file is served, if anywhere.
 	DescriptionURL string
-	// Rewrite replaces the upstream's address in the description's texts.
-	Rewrite *strings.Replacer
 }
 
 // Routes returns the routes that this handler serves.
@@ -74,7 +72,6 @@ func (h Reference) site(c echo.Context) views.ReferenceSite {
 		PublicURL:      h.PublicURL,
 		KeyHeaders:     h.KeyHeaders,
 		DescriptionURL: h.DescriptionURL,
-		Rewrite:        h.Rewrite,
 		Samples:        h.samples,
 	}
 	hasUpstream := slices.ContainsFunc(h.Catalog.Routes, func(route *catalog.Route) bool { return route.Upstream })
@@ -129,9 +126,5 @@ func (h Reference) samples(described views.Route) []models.Snippet {
 			call.Values.Set(field.FormName(), strings.ToUpper(strings.Trim(field.Name, ".*+")))
 		}
 	}
-	samples := call.Snippets(h.baseURL(route), h.KeyHeaders[0])
-	for i := range samples {
-		samples[i].Code = h.Rewrite.Replace(samples[i].Code)
-	}
-	return samples
+	return call.Snippets(h.baseURL(route), h.KeyHeaders[0])
 }
