@@ -40,6 +40,11 @@ func (c *Catalog) Publish(audience Audience) ([]byte, error) {
 		}
 		routes, p.root = withSources.Routes, root
 	}
+	for _, route := range routes {
+		if route.isAsDescribed() {
+			p.operations = append(p.operations, route.source.operation)
+		}
+	}
 	text := p.appendHead([]byte("{"), routes)
 	text = p.appendPaths(appendKey(text, "paths"), routes)
 	text = append(p.appendComponents(text), '}')
@@ -132,10 +137,31 @@ func (p *publisher) appendOperation(text []byte, route *Route) []byte {
 	if retirement := route.Retirement; retirement != nil && !retirement.Sunset.IsZero() {
 		text = appendString(appendKey(text, extensionPrefix+"sunset"), retirement.Sunset.Format(time.DateOnly))
 	}
+	omitted := []string{"summary", "security", "servers", "schemes"}
 	if route.isAsDescribed() {
-		return append(p.appendPairs(text, route.source.operation, "", "summary", "security", "servers", "schemes"), '}')
+		return append(p.appendPairs(text, route.source.operation, "", omitted...), '}')
 	}
-	text = append(appendKey(text, "parameters"), '[')
+	text = p.appendParameters(appendKey(text, "parameters"), route)
+	if route.source == nil {
+		return append(text, `,"responses":{"default":{"description":"The API's response."}}}`...)
+	}
+	return append(p.appendPairs(text, route.source.operation, "", append(omitted, "parameters", "operationId")...), '}')
+}
+
+// appendParameters is for a route whose path is not the path of its operation.
+func (p *publisher) appendParameters(text []byte, route *Route) []byte {
+	text = append(text, '[')
+	if from := route.source; from != nil {
+		written := map[[2]string]bool{} // The operation's parameters override those of its path.
+		own, shared := from.operation.get("parameters").items(), from.item.get("parameters").items()
+		for _, parameter := range slices.Concat(own, shared) {
+			in, name := parameter.followed().get("in").text(), parameter.followed().get("name").text()
+			if in != "path" && !written[[2]string{in, name}] {
+				written[[2]string{in, name}] = true
+				text = p.appendNode(appendComma(text), parameter, "")
+			}
+		}
+	}
 	for _, parameter := range parametersIn(route.publishedPath()) {
 		text = appendString(append(appendComma(text), `{"in":"path","required":true,"name":`...), parameter.Name)
 		if p.isSwagger() {
@@ -144,7 +170,7 @@ func (p *publisher) appendOperation(text []byte, route *Route) []byte {
 			text = append(text, `,"schema":{"type":"string"}}`...)
 		}
 	}
-	return append(text, `],"responses":{"default":{"description":"The API's response."}}}`...)
+	return append(text, ']')
 }
 
 // appendComponents adds the key's security scheme, and the components that the published parts refer to.

@@ -15,6 +15,8 @@ const maxPublishedValues = 5_000_000
 type publisher struct {
 	Audience
 	root node
+	// operations are those that are published as they are described.
+	operations []node
 	// room is how many more values may be written.
 	room   int
 	wanted []component
@@ -87,7 +89,7 @@ func (p *publisher) appendPairs(text []byte, n node, key string, omitted ...stri
 	for name, value := range n.pairs() {
 		keyword := name.text()
 		isPrivate := strings.HasPrefix(normalizedName(name), "x-") || slices.Contains(omitted, keyword)
-		if written[keyword] || (isPrivate && !holdsNames) {
+		if written[keyword] || (isPrivate && !holdsNames) || (key == "links" && !p.isPublishedLink(value)) {
 			continue
 		}
 		written[keyword] = true
@@ -98,6 +100,19 @@ func (p *publisher) appendPairs(text []byte, n node, key string, omitted ...stri
 		text = p.appendNode(text, value, keyword)
 	}
 	return text
+}
+
+// isPublishedLink reports whether a response's link leads to a published operation. Others would name hidden routes.
+func (p *publisher) isPublishedLink(link node) bool {
+	link = link.followed()
+	id := link.get("operationId").text()
+	var target node
+	if reference := link.get("operationRef"); reference.text() != "" {
+		target, _ = targetOf(reference) // A broken link is left out too.
+	}
+	return slices.ContainsFunc(p.operations, func(operation node) bool {
+		return operation.tree == target.tree || (id != "" && operation.get("operationId").text() == id)
+	})
 }
 
 // keep reports whether a reference can stay as it is, and then notes that its component must be published.
