@@ -81,8 +81,8 @@ func TestThePersonalTokensExample(t *testing.T) {
 
 func TestTheDataAPIExample(t *testing.T) {
 	sandbox := newUpstream(t)
-	settings := strings.ReplaceAll(example(t, "data-api.yaml"), "http://localhost:3001", sandbox.URL)
-	s := onSQLite(t, withSettings(t, "upstream: "+newUpstream(t).URL+"\n"+settings))
+	addresses := strings.NewReplacer("http://localhost:3000", newUpstream(t).URL, "http://localhost:3001", sandbox.URL)
+	s := onSQLite(t, withSettings(t, addresses.Replace(example(t, "data-api.yaml"))))
 	owner := s.owner()
 	owner.mintSandbox("benchmarks:read").via(s.gateway).get("/api/v1/benchmarks").want(200)
 	equal(t, "calls to the sandbox upstream", len(sandbox.requests()), 1)

@@ -1,6 +1,6 @@
 # A paid data API behind the gateway:
-#   keyward serve --config examples/data-api.yaml \
-#     --upstream http://localhost:3000 --sandbox-upstream http://localhost:3001
+#   keyward serve --config examples/data-api.yaml
+upstream: http://localhost:3000
 # Test keys go to the sandbox upstream, which must serve the same routes with synthetic data.
 sandbox_upstream: http://localhost:3001
 
