@@ -462,7 +462,7 @@ func customerMembers(p OperatorPage) templ.Component {
 					name:  "email",
 					label: "Owner's e-mail",
 					kind:  "email",
-					hint:  "No owner can sign in yet. A new invitation replaces the earlier one.",
+					hint:  "No owner has a sign-in of their own yet. A new invitation replaces the earlier one.",
 				}).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
