@@ -115,6 +115,9 @@ func (r *Rollups) Widen(period models.Period) models.Period {
 	now := r.clock.Now()
 	if period.To.IsZero() {
 		period.To = now.Add(time.Millisecond)
+		if period.From.After(period.To) {
+			period.To = period.From
+		}
 	}
 	if period.From.IsZero() {
 		period.From = period.To.Add(-models.Day)

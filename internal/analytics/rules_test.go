@@ -55,6 +55,7 @@ func TestWiden(t *testing.T) {
 		{"to minutes", period(-90*time.Second, -time.Second), period(-2*minute, 0)},
 		{"to hours after 2 days", period(-3*day+minute, -3*day+2*minute), period(-3*day, -3*day+hour)},
 		{"to days after 100 days", period(-200*day+hour, -200*day+2*hour), period(-200*day, -199*day)},
+		{"starts in the future", models.Period{From: midnight.Add(hour)}, period(hour, hour)},
 		{"far in the future", period(50*day, 60*day), period(day, day)},
 	}
 	for _, test := range tests {
