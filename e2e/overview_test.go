@@ -65,6 +65,7 @@ func TestTheTotalsOfAnyPeriodCountEachCallOnce(t *testing.T) {
 		s.key.get("/orders").want(200)
 	}
 	admin := s.service(true)
+	admin.get(adminAnalyticsPath+"?from=0001-01-01T00:00:00Z&to=9999-01-01T00:00:00Z").has("requests", calls)
 	for first := range calls {
 		from := "?from=" + s.in(-time.Duration(first)*pause-time.Hour)
 		admin.get(adminAnalyticsPath+from).has("requests", first+1)

@@ -64,6 +64,9 @@ func (f FieldErrors) Period(from, to string, zone *time.Location) (period Period
 		if !ok {
 			return time.Time{}, false
 		}
+		if t.IsZero() {
+			t = t.Add(time.Second) // The zero time would mean that no time was given.
+		}
 		return t, isDate
 	}
 	period.From, _ = read("from", from)
