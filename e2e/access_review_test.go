@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"net/url"
 	"strings"
 	"testing"
 
@@ -42,6 +43,20 @@ func TestTheKeysExportHasEveryKeyAndNoSecret(t *testing.T) {
 		says(k.id + ",'=cmd(),live,").says(`"listings:read, users:read"`).says(ownerEmail)
 	equal(t, "rows, with the header", len(readCSV(t, string(export.body))), models.MaxPageSize+2)
 	owner.get("/api/v1/audit?action=log.exported").has("data.*.target_name", []string{"API keys"})
+}
+
+func TestTheOldSecretOfARotatingKeyCanBeTraced(t *testing.T) {
+	s := onSQLite(t)
+	owner := s.owner()
+	old, other := owner.mint(), owner.mint()
+	owner.rotate(old, object{"grace_seconds": 7200})
+	displayed := func(prefixOf, endOf key) string {
+		return url.QueryEscape(models.Secret(prefixOf.secret).DisplayPrefix() + "…" + endOf.secret[len(endOf.secret)-4:])
+	}
+	owner.get("/api/v1/keys?q="+displayed(old, old)).has("data.*.id", []string{old.id})
+	owner.get("/api/v1/keys?q="+displayed(other, old)).has("data.*.id", []string{})
+	owner.get("/api/v1/keys?format=csv").says(",previous_expires_at\n").says(",2030-03-04T12:00:00Z\n")
+	s.logIn(ownerEmail).get("/manage/developer/access-review").says("The old secret stops")
 }
 
 func TestTheReviewKeepsAVisitorApartFromAUserWithTheSameAddress(t *testing.T) {

@@ -46,6 +46,7 @@ func (h Keys) list(c echo.Context) error {
 var keyColumns = []string{
 	"id", "name", "environment", "prefix", "last4", "status", "scopes", "allowed_ips",
 	"created_at", "created_by", "creator", "last_used_at", "last_used_ip", "expires_at", "rotated_at", "revoked_at",
+	"previous_expires_at",
 }
 
 func keyCells(key *models.Key, creator string, now time.Time) []string {
@@ -66,6 +67,7 @@ func keyCells(key *models.Key, creator string, now time.Time) []string {
 		timeCell(key.ExpiresAt),
 		timeCell(key.RotatedAt),
 		timeCell(key.RevokedAt),
+		timeCell(key.PreviousExpiresAt),
 	}
 }
 

@@ -102,9 +102,16 @@ func search(query *gorm.DB, words string) (*gorm.DB, error) {
 	if len([]rune(words)) > models.MaxNameLength {
 		return database.Search(query, words) // This gives the usual error.
 	}
-	// Folding turns an ellipsis into three dots.
-	for word := range strings.FieldsSeq(strings.ReplaceAll(models.Fold(models.Trim(words)), "...", " ")) {
-		query = query.Where("(search_text LIKE ? ESCAPE '!' OR LOWER(last4) = ?)", database.Containing(word), word)
+	// The previous secret's last four characters are not kept, so any word is accepted after its prefix.
+	const matches = `(search_text LIKE ? ESCAPE '!' OR LOWER(last4) = ?
+		OR (previous_prefix <> '' AND LOWER(previous_prefix) = ?))`
+	for displayed := range strings.FieldsSeq(models.Fold(models.Trim(words))) {
+		var prefix string
+		// Folding turns an ellipsis into three dots.
+		for word := range strings.FieldsSeq(strings.ReplaceAll(displayed, "...", " ")) {
+			query = query.Where(matches, database.Containing(word), word, prefix)
+			prefix = word
+		}
 	}
 	return query, nil
 }
