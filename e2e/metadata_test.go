@@ -43,6 +43,7 @@ func TestMetadataReachesTheAPIAndOnlyTheOperatorSetsIt(t *testing.T) {
 
 		largest := object{"a": strings.Repeat("<", models.MaxMetadataSize-len(`{"a":""}`))}
 		admin.patch(account, `{"metadata": {"a": "`+largest["a"].(string)+`"}}`).has("metadata", largest)
+		admin.patch(account, `{"metadata": {"a": "`+strings.Repeat(`\u00e9`, 1000)+`"}}`).has("metadata.a", strings.Repeat("é", 1000))
 		for _, bad := range []any{object{"ab": strings.Repeat("x", 2040)}, []int{1}, "text", object{"key": s.key.secret}} {
 			admin.patch(account, object{"metadata": bad}).invalid("metadata")
 			admin.patch(keyPath, object{"metadata": bad}).invalid("metadata")

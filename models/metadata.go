@@ -20,8 +20,11 @@ func (f FieldErrors) Metadata(field string, text []byte) Metadata {
 	if text = []byte(Trim(string(text))); len(text) == 0 {
 		return ""
 	}
-	var fields map[string]json.RawMessage
-	if !utf8.Valid(text) || json.Unmarshal(text, &fields) != nil {
+	// The values are decoded too, so that neither the size nor the search for secrets depends on how text was escaped.
+	var fields map[string]any
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	decoder.UseNumber()
+	if !utf8.Valid(text) || !json.Valid(text) || decoder.Decode(&fields) != nil {
 		f.Add(field, `The metadata must be a JSON object, such as {"tier": "gold"}.`)
 		return ""
 	}
@@ -36,7 +39,7 @@ func (f FieldErrors) Metadata(field string, text []byte) Metadata {
 	return metadata
 }
 
-func metadataOf(fields map[string]json.RawMessage) Metadata {
+func metadataOf[Value any](fields map[string]Value) Metadata {
 	if len(fields) == 0 {
 		return ""
 	}
