@@ -1,7 +1,9 @@
 package views
 
 import (
+	"bytes"
 	"context"
+	"html"
 	"io"
 
 	"github.com/a-h/templ"
@@ -20,13 +22,25 @@ var markdownEngine = goldmark.New(goldmark.WithExtensions(
 	extension.Strikethrough,
 ))
 
+// maxExpansion is how many bytes of HTML each allowed character of Markdown may become.
+const maxExpansion = 8
+
 // renderedMarkdown renders up to maxLength characters. Its headings start below a heading of the level under.
 func renderedMarkdown(markdown string, under, maxLength int) templ.Component {
 	return templ.ComponentFunc(func(_ context.Context, out io.Writer) error {
 		source := []byte(models.Shorten(markdown, maxLength))
 		document := markdownEngine.Parser().Parse(text.NewReader(source))
 		fitIntoPage(document, under)
-		return markdownEngine.Renderer().Render(out, source, document)
+		var rendered bytes.Buffer
+		if err := markdownEngine.Renderer().Render(&rendered, source, document); err != nil {
+			return err
+		}
+		// A long address that many links refer to can make a short text very large.
+		if rendered.Len() > maxExpansion*maxLength {
+			rendered = *bytes.NewBufferString("<p>" + html.EscapeString(string(source)) + "</p>")
+		}
+		_, err := rendered.WriteTo(out)
+		return err
 	})
 }
 
