@@ -162,3 +162,14 @@ func TestALostSecretWhosePublicKeyIsUnknown(t *testing.T) {
 	sh.execute("", "UPDATE audit_entries SET ip = 'edited' WHERE sequence = 1")
 	sh.run("", "audit", "verify").want(1, "entry 1 ")
 }
+
+func TestANodeOfTheFirstReleaseIsReportedAndPreventsARotation(t *testing.T) {
+	t.Parallel()
+	for now, databaseURL := range map[string]string{"unixepoch() * 1000000": "", "now()": testenv.Postgres(t)} {
+		sh := newShell(t, databaseURL)
+		sh.createOwner()
+		sh.execute(databaseURL, "INSERT INTO nodes (name, has_redis, seen_at) VALUES ('elder', FALSE, "+now+")")
+		sh.rotateSecret().want(1, "was not replaced", `"elder" runs the first release`)
+		sh.serve().awaitLog("a node of the first release uses this database", 1)
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"keyward/internal/audit"
+	"keyward/internal/platform/cluster"
 	"keyward/internal/platform/database"
 	"keyward/internal/platform/serversecret"
 	"keyward/models"
@@ -43,6 +44,9 @@ func Run(ctx context.Context, db *database.DB, clock models.Clock, sources serve
 	if !replacement.IsCommitted {
 		isSaved := false
 		err := db.WriteExclusive(ctx, lockedTables(), func(ctx context.Context, tx *database.Tx) (err error) {
+			if err := refuseFirstRelease(tx, clock); err != nil {
+				return err
+			}
 			if err := replacement.Begin(ctx, tx, clock.Now()); err != nil {
 				return err
 			}
@@ -65,6 +69,16 @@ func Run(ctx context.Context, db *database.DB, clock models.Clock, sources serve
 	}
 	result.Files, err = replacement.Finish()
 	return result, err
+}
+
+// refuseFirstRelease fails if a node would go on signing with the old key, and so break the trails for ever.
+func refuseFirstRelease(tx *database.Tx, clock models.Clock) error {
+	nodes, err := cluster.FirstReleaseNodes(tx, clock)
+	if len(nodes) > 0 {
+		return fmt.Errorf("the node %q runs the first release, which does not notice a new secret\n"+
+			"Stop it first. If it has crashed, wait 20 seconds", nodes[0])
+	}
+	return err
 }
 
 // lockedTables starts with the accounts, because other transactions lock those first too.

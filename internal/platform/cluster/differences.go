@@ -76,6 +76,8 @@ const (
 		"Give every node the same settings, and reload all of them"
 )
 
+const releaseWarning = "a node of the first release uses this database; stop it, because the two cannot run side by side"
+
 func (p *Peers) compare(ctx context.Context, self, other node) (found []difference) {
 	add := func(topic Topic, warning, detail string) {
 		found = append(found, difference{other.Name, topic, warning, detail})
@@ -84,6 +86,7 @@ func (p *Peers) compare(ctx context.Context, self, other node) (found []differen
 		add(InRedis, redisWarning, "a node has no Redis")
 	}
 	if other.Profile == nil {
+		add(InSettings, releaseWarning, "it ignores budgets and reserved credits")
 		return found
 	}
 	ours, theirs := self.Profile, other.Profile

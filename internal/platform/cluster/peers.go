@@ -82,6 +82,17 @@ func (p *Peers) Heartbeat(ctx context.Context, settings []Setting) error {
 	return nil
 }
 
+// FirstReleaseNodes returns the names of the running nodes of the first release, which store no profile.
+func FirstReleaseNodes(tx *database.Tx, clock models.Clock) (names []string, err error) {
+	now, err := tx.Now(clock)
+	if err != nil {
+		return nil, err
+	}
+	err = tx.Model(&node{}).Where("profile IS NULL AND seen_at >= ?", now.Add(-2*HeartbeatEvery)).
+		Pluck("name", &names).Error
+	return names, err
+}
+
 // Differing returns how many other nodes differed from this node in a topic at the last heartbeat.
 func (p *Peers) Differing(topic Topic) int {
 	nodes := map[string]bool{}
