@@ -2,8 +2,10 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"keyward/internal/platform/database"
 	"keyward/internal/testenv"
@@ -84,4 +86,106 @@ func TestNoServerStartsOnAnUnfinishedCopy(t *testing.T) {
 	onTarget.run("", "admin", "copy-database", "--to", target).want(0)
 	onTarget.run("", "audit", "verify").want(0)
 	onTarget.serve().signIn(password)
+}
+
+// fillEmptyTables gives each empty SQLite table a made-up row, so that a new table is tested without a change here.
+// It returns the names of all tables.
+func (sh *shell) fillEmptyTables(t *testing.T) (tables []string) {
+	t.Helper()
+	sh.execute("", "SELECT 1") // This migrates the database.
+	raw := sh.openRaw("")
+	_, names := readTable(t, raw, "SELECT name FROM sqlite_schema WHERE type = 'table' "+
+		"AND name NOT IN ('schema_versions', 'sqlite_sequence') ORDER BY rowid")
+	samples := map[any]string{
+		"TEXT": "'é'", "INTEGER": "1", "BIGINT": "5000000000", "BOOLEAN": "TRUE", "BLOB": "x'00ff'", "TIMESTAMP": "1741000000123456",
+	}
+	for _, name := range names {
+		table := name[0].(string)
+		tables = append(tables, table)
+		_, columns := readTable(t, raw, fmt.Sprintf(`SELECT type, "table", "to" FROM pragma_table_info('%s')
+			LEFT JOIN pragma_foreign_key_list('%[1]s') ON "from" = name ORDER BY cid`, table))
+		var values []string
+		for _, column := range columns {
+			if parent := column[1]; parent != nil {
+				values = append(values, fmt.Sprintf("(SELECT %s FROM %s)", column[2], parent))
+			} else {
+				values = append(values, samples[column[0]])
+			}
+		}
+		_, err := raw.ExecContext(t.Context(), fmt.Sprintf(
+			"INSERT INTO %s SELECT %s WHERE NOT EXISTS (SELECT 1 FROM %[1]s)", table, strings.Join(values, ", ")))
+		if err != nil {
+			t.Fatalf("fill the table %s: %v", table, err)
+		}
+	}
+	return tables
+}
+
+// comparableRows spells a table's rows in the same way for both databases.
+func (sh *shell) comparableRows(t *testing.T, databaseURL, table string) (spelled []string) {
+	t.Helper()
+	_, rows := readTable(t, sh.openRaw(databaseURL), "SELECT * FROM "+table)
+	for _, row := range rows {
+		for i, value := range row {
+			switch value := value.(type) {
+			case time.Time:
+				row[i] = value.UnixMicro()
+			case bool:
+				row[i] = map[bool]int{true: 1}[value]
+			}
+		}
+		spelled = append(spelled, fmt.Sprintln(row...))
+	}
+	slices.Sort(spelled)
+	return spelled
+}
+
+func TestEveryValueOfEveryTableIsCopied(t *testing.T) {
+	t.Parallel()
+	target := testenv.Postgres(t)
+	sh, _ := withFixture(t, "")
+	tables := sh.fillEmptyTables(t)
+	sh.run("", "admin", "copy-database", "--to", target).want(0, fmt.Sprintf(" in %d tables ", len(tables)))
+	for _, table := range tables {
+		want, got := sh.comparableRows(t, "", table), sh.comparableRows(t, target, table)
+		if len(want) == 0 || !slices.Equal(got, want) {
+			t.Errorf("%s:\n got %.300s\nwant %.300s", table, strings.Join(got, ""), strings.Join(want, ""))
+		}
+	}
+}
+
+func TestAKilledCopyLeavesNoRowsAndCanBeRepeated(t *testing.T) {
+	t.Parallel()
+	target := testenv.Postgres(t)
+	sh, fixture := withFixture(t, "")
+	sh.execute(target, "SELECT 1") // This creates the tables.
+	raw := sh.openRaw(target)
+	// The copy waits for this lock in the middle of its work, when it analyzes the table.
+	blocker, err := raw.BeginTx(t.Context(), nil)
+	must(t, err)
+	_, err = blocker.ExecContext(t.Context(), "LOCK TABLE listings IN SHARE UPDATE EXCLUSIVE MODE")
+	must(t, err)
+	copying := sh.command("admin", "copy-database", "--to", target)
+	must(t, copying.Start())
+	testenv.Eventually(t, "the copy waits", func() bool {
+		_, waiting := readTable(t, raw, "SELECT 1 FROM pg_stat_activity "+
+			"WHERE datname = current_database() AND wait_event_type = 'Lock' AND query LIKE 'ANALYZE%'")
+		return len(waiting) > 0
+	})
+	onTarget := sh.with("KEYWARD_DATABASE_URL=" + target)
+	onTarget.run("", "serve").want(1, "is running or was interrupted")
+	must(t, copying.Process.Kill())
+	_ = copying.Wait()
+	must(t, blocker.Rollback())
+
+	onTarget.run("", "serve").want(1, "was interrupted")
+	if _, keys := readTable(t, raw, "SELECT id FROM api_keys"); len(keys) > 0 {
+		t.Errorf("the target has %d keys", len(keys))
+	}
+	sh.run("", "admin", "copy-database", "--to", target).want(0)
+	moved := onTarget.serve()
+	moved.must(201, "POST", "/reviews", fixture.Secrets["key"], `{"listing_number": 1}`)
+	if log := moved.download("/api/v1/access-log?resource=listing:77", moved.signIn(password)); strings.Count(log, "req_") != 5 {
+		t.Errorf("the log's index has lost rows: %s", log)
+	}
 }
