@@ -42,7 +42,7 @@ func (s *Server) Run(ctx context.Context) (err error) {
 		start(s.app.Metrics.Handler(), s.listener.Metrics, false)
 	}
 	if s.automatic != nil {
-		go s.automatic.Prepare(ctx)
+		go s.automatic.Watch(ctx)
 	}
 	select {
 	case err = <-failed:

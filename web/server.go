@@ -54,6 +54,11 @@ func New(a *app.App, listener *Listener) (*Server, error) {
 	ports := &shared{listener: listener, connections: newConnectionLimiter(a.Log)}
 	if a.Settings.ACMEEmail != "" {
 		ports.automatic = certificates.New(a.Settings, a.DB, a.Secret.Box("certificates"), a.Log)
+		if a.Metrics != nil {
+			a.Metrics.AddGauge("certificate_expiry_timestamp_seconds",
+				"When the first of the automatic certificates expires, or 0 while one is missing.",
+				func() float64 { return float64(ports.automatic.FirstExpiry()) })
+		}
 	}
 	s, err := newServer(a, ports, listener.certificate)
 	ports.active.Store(s)

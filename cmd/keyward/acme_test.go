@@ -3,12 +3,14 @@ package main
 import (
 	"context"
 	"crypto/tls"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"time"
 
 	"keyward/internal/testenv"
 )
@@ -34,7 +36,7 @@ func (p *process) awaitLog(text string, count int) {
 func TestAutomaticHTTPSServesTheDashboardAndTheGatewayOnOnePort(t *testing.T) {
 	t.Parallel()
 	address := testenv.Address(t)
-	authority := testenv.Pebble(t, address)
+	authority := testenv.Pebble(t, address, time.Hour)
 	upstream := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.WriteString(w, "from "+r.Header.Get("X-Forwarded-Proto")+"://"+r.Header.Get("X-Forwarded-Host"))
 	}))
@@ -75,9 +77,43 @@ func TestAutomaticHTTPSServesTheDashboardAndTheGatewayOnOnePort(t *testing.T) {
 	wantGateway(serve())
 }
 
+func TestACertificateIsRenewedAndAFailedRenewalIsLogged(t *testing.T) {
+	t.Parallel()
+	address, metrics := testenv.Address(t), testenv.Address(t)
+	authority := testenv.Pebble(t, address, 12*time.Second)
+	server := newShell(t, testenv.Postgres(t)).with("SSL_CERT_FILE="+authority.DirectoryCertificate).serve(
+		"--listen", address, "--acme-email", "ops@example.com", "--acme-directory", authority.Directory,
+		"--public-urls", "https://keys.example.test", "--metrics-listen", metrics)
+	const ready, overdue = "the TLS certificate is ready", "should have been renewed"
+	// expiry is that of the certificate which a new connection gets, and verifies.
+	expiry := func() time.Time {
+		dialer := tls.Dialer{Config: &tls.Config{RootCAs: authority.Roots, ServerName: "keys.example.test"}}
+		connection, err := dialer.DialContext(t.Context(), "tcp", address)
+		must(t, err)
+		defer connection.Close()
+		return connection.(*tls.Conn).ConnectionState().PeerCertificates[0].NotAfter
+	}
+	server.awaitLog(ready, 1)
+	first := expiry()
+	server.awaitLog(ready, 2)
+	authority.Stop()
+	warnings := strings.Count(server.output.String(), overdue)
+	second := expiry()
+	if !second.After(first) {
+		t.Errorf("the certificate expired at %s, and now at %s", first, second)
+	}
+
+	server.awaitLog(overdue, warnings+1)
+	server.url = "http://" + metrics
+	want := fmt.Sprintf("keyward_certificate_expiry_timestamp_seconds %g\n", float64(second.Unix()))
+	if !strings.Contains(server.download("/metrics", ""), want) {
+		t.Errorf("the metrics lack %s", want)
+	}
+}
+
 func TestAFailedChallengeIsExplainedInTheLog(t *testing.T) {
 	t.Parallel()
-	authority := testenv.Pebble(t, testenv.Address(t)) // The challenge goes to a port on which nothing listens.
+	authority := testenv.Pebble(t, testenv.Address(t), time.Hour) // The challenge goes to a port on which nothing listens.
 	server := newShell(t, "").with("SSL_CERT_FILE="+authority.DirectoryCertificate).serve(
 		"--acme-email", "ops@example.com", "--acme-directory", authority.Directory, "--public-urls", "https://keys.example.test")
 	server.awaitLog("must reach this server on port 443", 1)

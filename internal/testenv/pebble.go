@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 )
 
 // Authority is Pebble, the test ACME server of Let's Encrypt. For Pebble, every host name leads to 127.0.0.1.
@@ -24,8 +25,8 @@ type Authority struct {
 	Roots *x509.CertPool
 }
 
-// Pebble runs an authority that sends its challenges to the port of address.
-func Pebble(tb testing.TB, address string) *Authority {
+// Pebble runs an authority that sends its challenges to the port of address. Its certificates last for lifetime.
+func Pebble(tb testing.TB, address string, lifetime time.Duration) *Authority {
 	tb.Helper()
 	const remedy = "install Pebble, as with `apt-get install pebble`"
 	pebble, resolver := Program(tb, remedy, "pebble"), Program(tb, remedy, "pebble-challtestsrv")
@@ -41,8 +42,9 @@ func Pebble(tb testing.TB, address string) *Authority {
 	directory, management := Address(tb), Address(tb)
 	_, port, _ := net.SplitHostPort(address)
 	config := fmt.Sprintf(`{"pebble": {"listenAddress": %q, "managementListenAddress": %q,
-		"certificate": "cert.pem", "privateKey": "key.pem", "httpPort": %s, "tlsPort": %[3]s}}`,
-		directory, management, port)
+		"certificate": "cert.pem", "privateKey": "key.pem", "httpPort": %s, "tlsPort": %[3]s,
+		"certificateValidityPeriod": %.0f}}`,
+		directory, management, port, lifetime.Seconds())
 	must(tb, os.WriteFile(filepath.Join(dir, "pebble.json"), []byte(config), 0o600))
 	authority := &Authority{
 		Directory:            "https://" + directory + "/dir",

@@ -4,12 +4,12 @@
 package certificates
 
 import (
-	"context"
 	"crypto/tls"
 	"log/slog"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/crypto/acme"
 	"golang.org/x/crypto/acme/autocert"
@@ -26,6 +26,8 @@ type Manager struct {
 	log      *slog.Logger
 	// failing holds the hosts whose failure has been logged, so that a failing host does not log each handshake.
 	failing sync.Map
+	// firstExpiry is in Unix seconds.
+	firstExpiry atomic.Int64
 }
 
 // New returns a Manager for settings that have acme_email. It contacts nobody yet.
@@ -63,17 +65,4 @@ func (m *Manager) certificateFor(hello *tls.ClientHelloInfo) (*tls.Certificate, 
 			"with no proxy that ends TLS in between", "host", host, "error", err)
 	}
 	return certificate, err
-}
-
-// Prepare gets or loads every certificate, so that no client has to wait for one. It also starts their renewal.
-// The port must be open, because the authority connects to it.
-func (m *Manager) Prepare(ctx context.Context) {
-	for _, host := range m.hosts {
-		// This cipher suite asks for an ECDSA certificate, which is what current clients get.
-		suites := []uint16{tls.TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256}
-		hello := &tls.ClientHelloInfo{ServerName: host, CipherSuites: suites}
-		if certificate, err := m.certificateFor(hello); err == nil {
-			m.log.InfoContext(ctx, "the TLS certificate is ready", "host", host, "expires", certificate.Leaf.NotAfter)
-		}
-	}
 }
