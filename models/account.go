@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/text/cases"
 	"golang.org/x/text/language"
+	"gorm.io/gorm"
 )
 
 // Account is a customer: the owner of keys, data and an audit trail.
@@ -28,6 +29,8 @@ type Account struct {
 	RevokeLeakedKeys            bool
 	SuspendedAt                 *time.Time
 	CreatedAt                   time.Time
+	// DeletedAt makes GORM leave a deleted account out of every query of this model that is not Unscoped.
+	DeletedAt gorm.DeletedAt
 
 	// BoughtCalls are added to the quota of the month that ends at BoughtUntil.
 	BoughtCalls int64
@@ -37,6 +40,9 @@ type Account struct {
 	TopUpCurrency string
 	Alert         QuotaAlert `gorm:"embedded;embeddedPrefix:alert_"`
 }
+
+// IsDeleted reports whether the row is only what remains of a deleted account.
+func (a *Account) IsDeleted() bool { return a.DeletedAt.Valid }
 
 // BoughtAt returns the number of extra calls that were bought for the month that contains now.
 func (a *Account) BoughtAt(now time.Time) int64 {

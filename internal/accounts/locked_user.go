@@ -45,11 +45,17 @@ func (s *Service) LockUser(tx *database.Tx, id string, otherAccountIDs ...string
 	}
 	user.accountIDs = append(user.accountIDs, otherAccountIDs...)
 	slices.Sort(user.accountIDs)
-	user.accountIDs = slices.Compact(user.accountIDs)
-	for _, accountID := range user.accountIDs {
-		if _, err := tx.LockAccount(accountID); err != nil {
+	wanted := slices.Compact(user.accountIDs)
+	user.accountIDs = nil
+	for _, accountID := range wanted {
+		_, err := tx.LockAccount(accountID)
+		if models.HasCode(err, models.NotFound) {
+			continue // The account was deleted while this transaction waited for its lock.
+		}
+		if err != nil {
 			return user, err
 		}
+		user.accountIDs = append(user.accountIDs, accountID)
 	}
 	return user, database.OrNotFound(tx.Locked().Take(user.User, "id = ?", id).Error, "user", id)
 }

@@ -78,7 +78,7 @@ func (t *Trail) appendToAll(tx *database.Tx, next func(last *models.AuditEntry) 
 	query := `SELECT account_id, sequence, hash FROM accounts JOIN audit_entries ON audit_entries.id = (
 			SELECT id FROM audit_entries WHERE account_id = accounts.id AND ` +
 		t.db.HasTypes(nil, []string{"sequence"}) + ` ORDER BY sequence DESC LIMIT 1)
-		WHERE accounts.id > ? ORDER BY accounts.id LIMIT ?`
+		WHERE accounts.id > ? AND accounts.deleted_at IS NULL ORDER BY accounts.id LIMIT ?`
 	for after := ""; ; {
 		var entries []*models.AuditEntry
 		if err := tx.Raw(query, after, batchSize).Scan(&entries).Error; err != nil || len(entries) == 0 {

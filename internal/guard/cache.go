@@ -155,7 +155,21 @@ func (c *Cache) locate(ctx context.Context, secret models.Secret) (secretLocatio
 }
 
 // lookUp returns the key and the account of a secret.
-func (c *Cache) lookUp(ctx context.Context, secret models.Secret) (found cachedSecret, err error) {
+func (c *Cache) lookUp(ctx context.Context, secret models.Secret) (cachedSecret, error) {
+	found, err := c.lookUpOnce(ctx, secret)
+	if err == nil || !models.HasCode(err, models.NotFound) {
+		return found, err
+	}
+	// The key's account was deleted. The same secret may have been imported into another account since.
+	c.secrets.invalidate(secret.Hash())
+	found, err = c.lookUpOnce(ctx, secret)
+	if models.HasCode(err, models.NotFound) {
+		return cachedSecret{}, errUnknownKey
+	}
+	return found, err
+}
+
+func (c *Cache) lookUpOnce(ctx context.Context, secret models.Secret) (found cachedSecret, err error) {
 	if err := c.checkSynced(ctx); err != nil {
 		return found, err
 	}

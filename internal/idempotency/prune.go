@@ -47,12 +47,13 @@ func (s *Store) deleteExpired(ctx context.Context, expired []storedAnswer, now t
 	// A new request may have used a key again since it was read.
 	const condition = "key_hash IN ? AND expires_at <= ?"
 	for pool, hashes := range byPool {
-		err = errors.Join(err, s.db.WriteAccount(ctx, pool.AccountID, func(ctx context.Context, tx *database.Tx) error {
+		remove := func(_ context.Context, tx *database.Tx) error {
 			if err := storage.Answers.Subtract(tx, pool, condition, hashes, now); err != nil {
 				return err
 			}
 			return database.InPool(tx.DB, pool).Where(condition, hashes, now).Delete(&storedAnswer{}).Error
-		}))
+		}
+		err = errors.Join(err, s.db.WriteAccountUnlessDeleted(ctx, pool.AccountID, remove))
 	}
 	return err
 }

@@ -73,11 +73,13 @@ func (s *Service) Sweep(ctx context.Context) error {
 	for {
 		var due []models.Key
 		err := s.DB.Read(ctx).Select("id", "account_id").Order("sweep_at").Limit(sweepBatch).
-			Find(&due, "sweep_at <= ?", s.Clock.Now()).Error
+			Where(database.OfExistingAccount("api_keys")).Find(&due, "sweep_at <= ?", s.Clock.Now()).Error
 		// A failure with one key does not stop the rest of the batch.
 		for _, key := range due {
 			_, failure := s.change(ctx, models.SystemActor(key.AccountID), key.ID, "", noChange)
-			err = errors.Join(err, failure)
+			if !models.HasCode(failure, models.NotFound) { // The key's account may just have been deleted.
+				err = errors.Join(err, failure)
+			}
 		}
 		if err != nil {
 			return err

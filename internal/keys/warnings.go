@@ -57,7 +57,7 @@ func (s *Service) Warn(ctx context.Context) error {
 		}
 	}
 	for accountID, ids := range due {
-		failure := s.DB.WriteAccount(ctx, accountID, func(ctx context.Context, tx *database.Tx) error {
+		failure := s.DB.WriteAccountUnlessDeleted(ctx, accountID, func(ctx context.Context, tx *database.Tx) error {
 			return s.warnAccount(ctx, tx, ids)
 		})
 		err = errors.Join(err, failure)

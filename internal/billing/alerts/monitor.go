@@ -133,7 +133,7 @@ func (m *Monitor) ReviewMarked(ctx context.Context) (err error) {
 	m.marked = map[string]bool{}
 	m.mu.Unlock()
 	for accountID, refused := range marked {
-		failure := m.db.WriteAccount(ctx, accountID, func(ctx context.Context, tx *database.Tx) error {
+		failure := m.db.WriteAccountUnlessDeleted(ctx, accountID, func(ctx context.Context, tx *database.Tx) error {
 			month, err := m.Review(ctx, tx)
 			if err != nil {
 				return err

@@ -57,7 +57,7 @@ func (s *Spending) ReviewMarked(ctx context.Context) (err error) {
 	s.marked = nil
 	s.mu.Unlock()
 	for next, wanted := range marked {
-		failure := s.DB.WriteAccount(ctx, next.accountID, func(_ context.Context, tx *database.Tx) error {
+		failure := s.DB.WriteAccountUnlessDeleted(ctx, next.accountID, func(_ context.Context, tx *database.Tx) error {
 			if next.keyID == "" {
 				return s.reviewBalance(tx)
 			}

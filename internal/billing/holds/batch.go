@@ -11,11 +11,15 @@ import (
 // keptWhenLost is how long after the release of a lost hold its call can still be charged.
 const keptWhenLost = 7 * models.Day
 
+var errAccountDeleted = models.Errorf(models.AuthenticationFailed, "The account of this credential was deleted.")
+
 // batch holds what one transaction has read about one account. Its methods are the rules, and run no SQL.
 type batch struct {
 	service   *Service
 	accountID string
 	now       time.Time
+	// isDeleted is true if the account was deleted. Its calls then end without a charge, and no new call begins.
+	isDeleted bool
 
 	// book is nil if no step has a hold.
 	book    *credits.Book
@@ -37,6 +41,12 @@ type charge struct {
 
 func (b *batch) apply(next *step) {
 	next.result = result{}
+	if b.isDeleted {
+		if next.action == reserve {
+			next.err = errAccountDeleted
+		}
+		return
+	}
 	call := next.call
 	if next.action == reserve {
 		next.replay, next.err = b.reserve(call)

@@ -18,7 +18,7 @@ func (s *Service) loadBatch(pipeline *database.Pipeline, steps []*step) *batch {
 		holds:     make(map[string]*Hold, len(steps)),
 		charges:   make(map[string]charge, len(steps)),
 	}
-	pipeline.LockAccount(b.accountID)
+	pipeline.LockAccount(b.accountID, &b.isDeleted)
 	ending := map[string]*Hold{}
 	for _, next := range steps {
 		call := next.call
@@ -106,6 +106,9 @@ var spendingTable = database.Bulk{
 }
 
 func (b *batch) save(pipeline *database.Pipeline) {
+	if b.isDeleted {
+		return
+	}
 	b.answers.Save(pipeline)
 	if b.book == nil {
 		return

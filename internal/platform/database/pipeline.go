@@ -69,10 +69,13 @@ func (p *Pipeline) Insert(table Bulk, count int, appendRow func(values []any, i 
 }
 
 // LockAccount takes the same lock as Tx.LockAccount. The queries that follow see all earlier changes to the account.
-func (p *Pipeline) LockAccount(id string) {
+// Send sets isDeleted.
+func (p *Pipeline) LockAccount(id string, isDeleted *bool) {
+	query := "SELECT deleted_at IS NOT NULL FROM accounts WHERE id = ?"
 	if p.postgres {
-		p.Exec("SELECT 1 FROM accounts WHERE id = ? FOR NO KEY UPDATE", id)
+		query += " FOR NO KEY UPDATE"
 	}
+	p.Query(query, func(row Row) error { return row.Scan(isDeleted) }, id)
 }
 
 // Send runs the statements that were added, in order.

@@ -113,6 +113,18 @@ func (db *DB) Change(ctx context.Context, statement string, values ...any) (chan
 
 // WriteAccount is Write with the account locked.
 func (db *DB) WriteAccount(ctx context.Context, accountID string, work Work) error {
+	return db.writeInTurn(ctx, accountID, func(ctx context.Context, tx *Tx) error {
+		if tx.account == nil || tx.account.ID != accountID {
+			if _, err := tx.LockAccount(accountID); err != nil {
+				return err
+			}
+		}
+		return work(ctx, tx)
+	})
+}
+
+// writeInTurn is Write after this process's earlier writes to the account have ended.
+func (db *DB) writeInTurn(ctx context.Context, accountID string, work Work) error {
 	ctx, cancel := withLimit(ctx, WriteLimit)
 	defer cancel()
 	if txIn(ctx) == nil {
@@ -122,14 +134,7 @@ func (db *DB) WriteAccount(ctx context.Context, accountID string, work Work) err
 		}
 		defer endTurn()
 	}
-	return db.Write(ctx, func(ctx context.Context, tx *Tx) error {
-		if tx.account == nil || tx.account.ID != accountID {
-			if _, err := tx.LockAccount(accountID); err != nil {
-				return err
-			}
-		}
-		return work(ctx, tx)
-	})
+	return db.Write(ctx, work)
 }
 
 // LockAccount makes the changes to one account happen one at a time.
