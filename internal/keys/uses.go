@@ -131,6 +131,9 @@ func (last StoredUse) applyTo(key *models.Key) {
 
 const keysPerWrite = 1_000
 
+// Without usesLock, two nodes that write the same rows in different orders would deadlock.
+const usesLock = "key-uses"
+
 var usesTable = database.Bulk{
 	Table:   "key_uses",
 	Columns: []string{"key_id", "generation", "manner", "at", "ip"},
@@ -140,8 +143,7 @@ var usesTable = database.Bulk{
 
 // StoreUses writes uses that are later than the stored ones.
 func StoreUses(tx *database.Tx, rows []StoredUse) error {
-	// Without the lock, two nodes that write the same rows in different orders would deadlock.
-	if err := tx.Lock("key-uses"); err != nil {
+	if err := tx.Lock(usesLock); err != nil {
 		return err
 	}
 	return usesTable.Insert(tx, len(rows), func(values []any, i int) []any {
@@ -157,7 +159,12 @@ func (u *Uses) Flush(ctx context.Context) error {
 	slices.Sort(keyIDs) // This is the order of the table's primary key.
 	for batch := range slices.Chunk(keyIDs, keysPerWrite) {
 		rows := u.pendingOf(batch)
-		err := u.db.Write(ctx, func(_ context.Context, tx *database.Tx) error { return StoreUses(tx, rows) })
+		err := u.db.Write(ctx, func(_ context.Context, tx *database.Tx) error {
+			if err := StoreUses(tx, rows); err != nil {
+				return err
+			}
+			return dropUsesOfErasedKeys(tx, batch)
+		})
 		if err != nil {
 			return err
 		}
