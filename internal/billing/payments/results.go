@@ -178,6 +178,9 @@ func payerOf(payment *models.Payment) models.Actor {
 func (s *Service) grant(ctx context.Context, tx *database.Tx, payment *models.Payment) error {
 	payment.State = models.PaymentPaid
 	payment.Reason = ""
+	if tx.Account().IsDeleted() {
+		return s.reportPaidTooLate(ctx, tx, payment)
+	}
 	err := s.Ledger.Post(tx, &models.LedgerEntry{
 		Kind:        models.LedgerPayment,
 		Amount:      payment.Credits,
@@ -235,6 +238,9 @@ func (s *Service) fail(tx *database.Tx, payment *models.Payment, reason string) 
 	payment.State = models.PaymentFailed
 	payment.Reason = models.Shorten(reason, 200)
 	payment.DueAt = nil
+	if tx.Account().IsDeleted() {
+		return nil
+	}
 	advice := "You can try again here:"
 	if payment.Automatic {
 		advice = "Live calls are refused until the quota has room. " +

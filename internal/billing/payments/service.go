@@ -192,7 +192,7 @@ func (s *Service) update(
 	ctx context.Context, known *models.Payment, alter func(context.Context, *database.Tx, *models.Payment) error,
 ) (*models.Payment, error) {
 	var payment models.Payment
-	return &payment, s.DB.WriteAccount(ctx, known.AccountID, func(ctx context.Context, tx *database.Tx) error {
+	change := func(ctx context.Context, tx *database.Tx) error {
 		if err := tx.Take(&payment, "account_id = ? AND id = ?", known.AccountID, known.ID).Error; err != nil {
 			return err
 		}
@@ -200,7 +200,8 @@ func (s *Service) update(
 			return err
 		}
 		return store(tx, &payment)
-	})
+	}
+	return &payment, s.DB.WriteAccountEvenIfDeleted(ctx, known.AccountID, change)
 }
 
 func store(tx *database.Tx, payment *models.Payment) error {

@@ -116,7 +116,7 @@ func (s *Service) takeBackRefunded(
 	ctx context.Context, tx *database.Tx, actor models.Actor, payment *models.Payment,
 ) error {
 	due := unitsToTakeBack(payment)
-	if due == 0 {
+	if due == 0 || tx.Account().IsDeleted() {
 		return nil
 	}
 	remove := s.removeCredits

@@ -108,6 +108,9 @@ func (s *Service) prepareCharge(
 func (s *Service) cardIfStillWanted(
 	ctx context.Context, tx *database.Tx, payment *models.Payment,
 ) (*models.Card, error) {
+	if tx.Account().IsDeleted() {
+		return nil, nil
+	}
 	month, err := s.Quotas.Review(ctx, tx)
 	if err != nil {
 		return nil, err

@@ -83,11 +83,16 @@ func (s *Service) RemoveCard(ctx context.Context, actor models.Actor) error {
 		}
 		return s.deleteCard(tx, actor, card)
 	})
-	if err != nil {
-		return err
+	if err == nil {
+		s.Deactivate(ctx, card)
 	}
+	return err
+}
+
+// Deactivate asks Paystack to refuse further charges of a card that was removed. The card may be nil.
+func (s *Service) Deactivate(ctx context.Context, card *models.Card) {
 	if card == nil || s.Paystack == nil {
-		return nil
+		return
 	}
 	code, err := s.Box.Open(card.AccountID, card.SealedCode)
 	if err == nil {
@@ -97,7 +102,6 @@ func (s *Service) RemoveCard(ctx context.Context, actor models.Actor) error {
 		s.Log.WarnContext(ctx, "a removed card was not deactivated at Paystack",
 			"account", card.AccountID, "error", err)
 	}
-	return nil
 }
 
 var errNotTheHolder = models.Errorf(models.Forbidden,
