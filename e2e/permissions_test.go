@@ -118,6 +118,7 @@ var audiences = map[string][]string{
 		"POST /api/v1/admin/accounts",
 		"GET @",
 		"PATCH @",
+		"DELETE @",
 		"POST @/credits",
 		"GET @/keys",
 		"POST @/keys",

@@ -15,6 +15,7 @@ type Action string
 const (
 	ActionAccountCreated   Action = "account.created"
 	ActionAccountUpdated   Action = "account.updated"
+	ActionAccountDeleted   Action = "account.deleted"
 	ActionCreditsChanged   Action = "account.credits_changed"
 	ActionSandboxReset     Action = "account.sandbox_reset"
 	ActionLogExported      Action = "log.exported"
@@ -80,6 +81,7 @@ var Actions = []Action{
 	ActionPaymentPaid, ActionPaymentFailed, ActionPaymentRefunded,
 	ActionCardSaved, ActionCardRemoved, ActionTopUpsChanged,
 	ActionAccountCreated, ActionAccountUpdated, ActionCreditsChanged, ActionSandboxReset, ActionLogExported,
+	ActionAccountDeleted,
 	ActionMemberAdded, ActionMemberInvited, ActionInvitationWithdrawn,
 	ActionRoleChanged, ActionMemberRemoved, ActionPortalLinkCreated,
 	ActionSignedIn, ActionSignInFailed, ActionSessionEnded, ActionDeviceApproved, ActionDeviceDenied,

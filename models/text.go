@@ -25,6 +25,9 @@ func Fold(text string) string {
 	return cases.Fold().String(norm.NFKC.String(text))
 }
 
+// FoldWords is Fold for text that a person types to match a name. Its spacing does not count either.
+func FoldWords(text string) string { return strings.Join(strings.Fields(Fold(Trim(text))), " ") }
+
 // Storable reports whether both databases can hold text. PostgreSQL refuses
 // NUL and broken UTF-8.
 func Storable(text string) bool {

@@ -9,6 +9,7 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/accounts"
+	"keyward/internal/accounts/deletion"
 	"keyward/internal/billing/credits"
 	"keyward/models"
 )
@@ -21,6 +22,7 @@ const (
 // Admin serves the routes with which the operator's own system manages customers. They need an admin service token.
 type Admin struct {
 	Accounts *accounts.Service
+	Deletion *deletion.Service
 	Meter    *credits.Meter
 	Keys     Keys
 }
@@ -32,6 +34,7 @@ func (h Admin) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: accountsPath, Handle: h.create},
 		{Method: http.MethodGet, Path: accountPath, Handle: h.inAccount(h.show)},
 		{Method: http.MethodPatch, Path: accountPath, Handle: h.inAccount(h.edit)},
+		{Method: http.MethodDelete, Path: accountPath, Handle: h.inAccount(h.delete)},
 		{Method: http.MethodPost, Path: accountPath + "/credits", Handle: h.inAccount(h.addCredits)},
 		{Method: http.MethodDelete, Path: accountPath + "/visitors", Handle: h.removeVisitor},
 		{Method: http.MethodPost, Path: "/admin/portal-links", Handle: h.createPortalLink},
@@ -140,6 +143,14 @@ func (h Admin) edit(c echo.Context, account *models.Account) error {
 		return err
 	}
 	return h.applyChanges(c, account, changes)
+}
+
+func (h Admin) delete(c echo.Context, account *models.Account) error {
+	var noTypedName models.Optional[string]
+	if err := h.Deletion.DeleteCustomer(c.Request().Context(), handlers.Actor(c), account.ID, noTypedName); err != nil {
+		return err
+	}
+	return c.NoContent(http.StatusNoContent)
 }
 
 func (h Admin) addCredits(c echo.Context, account *models.Account) error {

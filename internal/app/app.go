@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"keyward/internal/accounts"
+	"keyward/internal/accounts/deletion"
 	"keyward/internal/auth"
 	"keyward/internal/billing/credits"
 	"keyward/internal/billing/payments"
@@ -50,6 +51,7 @@ type App struct {
 	Gateway *gateway.Gateway
 
 	Accounts *accounts.Service
+	Deletion *deletion.Service
 	Auth     *auth.Service
 	Keys     *keys.Service
 	Meter    *credits.Meter

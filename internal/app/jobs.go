@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"keyward/internal/accesslog"
+	"keyward/internal/accounts/deletion"
 	"keyward/internal/analytics"
 	"keyward/internal/billing/alerts"
 	"keyward/internal/billing/holds"
@@ -92,6 +93,8 @@ func (a *App) credentialJobs() []job {
 		{name: "sweep keys", every: 5 * time.Second, run: a.Keys.Sweep},
 		{name: "warn of keys that will stop", every: 5 * time.Second, run: a.Keys.Warn},
 		{name: "prune sessions", every: time.Hour, run: a.Auth.Prune},
+		{name: "prune uses of personal tokens", every: time.Hour, run: a.Keys.Uses.PruneTokens},
+		{name: "erase deleted accounts", every: deletion.EraseEvery, run: a.Eraser.Erase},
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"keyward/internal/accesslog"
+	"keyward/internal/accounts/deletion"
 	"keyward/internal/analytics"
 	"keyward/internal/apiformat"
 	"keyward/internal/audit"
@@ -56,6 +57,7 @@ type Shared struct {
 	Dispatcher *webhooks.Dispatcher
 	Notices    *notices.Outbox
 	Forms      *forms.Sent
+	Eraser     *deletion.Eraser
 
 	peers        *cluster.Peers
 	counters     *ratelimit.Counters

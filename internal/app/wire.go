@@ -5,6 +5,7 @@ import (
 
 	"keyward/internal/accesslog"
 	"keyward/internal/accounts"
+	"keyward/internal/accounts/deletion"
 	"keyward/internal/analytics"
 	"keyward/internal/apiformat"
 	"keyward/internal/audit"
@@ -48,6 +49,7 @@ func (a *App) wireShared() {
 	a.AccessLog = accesslog.NewLog(a.DB, a.Clock)
 	a.Holds = holds.New(a.DB, a.Clock, a.Ledger, a.AccessLog)
 	a.Rollups = analytics.New(a.DB, a.Clock, a.AccessLog)
+	a.Eraser = &deletion.Eraser{DB: a.DB, Clock: a.Clock, Rollups: a.Rollups}
 
 	a.Notices = a.newNotices()
 	a.Webhooks = a.newWebhooks()
@@ -67,6 +69,7 @@ func (a *App) wire() {
 	quotas.OnRefusal = a.Payments.StartTopUp
 
 	a.Accounts = a.newAccounts()
+	a.Deletion = a.newDeletion()
 	a.Auth = a.baseAuth.WithAccounts(a.Accounts)
 	a.Keys = a.newKeys()
 	a.Meter = a.newMeter()
@@ -166,6 +169,18 @@ func (a *App) newAccounts() *accounts.Service {
 		OpenSignUp:                a.Settings.Signup,
 		AccountsPerUser:           models.Limit(a.Settings.AccountsPerUser),
 		OperatorsNeedSecondFactor: a.Settings.Operators.RequireSecondFactor,
+	}
+}
+
+func (a *App) newDeletion() *deletion.Service {
+	return &deletion.Service{
+		DB:       a.DB,
+		Clock:    a.Clock,
+		Trail:    a.Trail,
+		Accounts: a.Accounts,
+		Ledger:   a.Ledger,
+		Payments: a.Payments,
+		Notices:  a.Notices,
 	}
 }
 

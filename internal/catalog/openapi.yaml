@@ -1003,6 +1003,16 @@ paths:
                 suspended: {type: boolean}
                 metadata: *metadata
       responses: *account
+    delete:
+      operationId: deleteAccount
+      tags: [operator]
+      summary: Delete an account
+      description: Its keys stop at once, its external id is free again, and its data is erased in the background. This cannot be undone. The first account gets 409.
+      x-keyward-admin: true
+      security: *service
+      responses:
+        "204": {description: The account is deleted.}
+        default: *error
   /admin/accounts/{account_id}/credits:
     parameters: [*customerId]
     post:
