@@ -50,7 +50,11 @@ func (s *Service) AddCustomer(
 		if err := tx.Authorize(ctx, actor); err != nil {
 			return err
 		}
-		return explainDuplicateExternalID(s.insertAccount(tx, actor, account), account)
+		if err := s.insertAccount(tx, actor, account); err != nil {
+			return explainDuplicateExternalID(err, account)
+		}
+		_, err := s.inheritCalls(ctx, tx, account)
+		return err
 	})
 }
 

@@ -52,7 +52,8 @@ func (s *Service) ApplyOperatorChanges(
 		return nil, err
 	}
 	actor.AccountID = account.ID
-	return account, s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
+	var hasInherited bool
+	err = s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) (err error) {
 		*account = *tx.Account()
 		changes.applyTo(account, s.Clock)
 		if changes.ExternalID.Set {
@@ -64,8 +65,17 @@ func (s *Service) ApplyOperatorChanges(
 		if err := s.save(tx, actor, account); err != nil {
 			return err
 		}
+		if account.External() != tx.Account().External() {
+			if hasInherited, err = s.inheritCalls(ctx, tx, account); err != nil {
+				return err
+			}
+		}
 		return s.addCredits(tx, actor, changes.AddCredits, changes.Reference)
 	})
+	if err == nil && hasInherited {
+		err = s.Counters.Reload(ctx, account.ID)
+	}
+	return account, err
 }
 
 // Proposed returns a copy of the account as it would be after the changes. It stores nothing.
