@@ -5,8 +5,6 @@ import (
 	"encoding/csv"
 	"encoding/json"
 	"errors"
-	"net/http"
-	"time"
 
 	"github.com/labstack/echo/v4"
 
@@ -52,7 +50,15 @@ func (e export[Row, Body]) serve(c echo.Context) error {
 // stream sends every row, and records the export in the audit trail. The entry is written before the last
 // bytes are sent, so a client cannot get a complete export that the audit trail does not show.
 func (e export[Row, Body]) stream(c echo.Context, format string) error {
-	file := download{c: c, name: e.name, format: format}
+	file := handlers.Download{
+		Context:     c,
+		Filename:    e.name + "." + format,
+		ContentType: "application/x-ndjson",
+		Recheck:     handlers.ExchangeOf(c).Decision.Recheck,
+	}
+	if format == "csv" {
+		file.ContentType = "text/csv; charset=utf-8"
+	}
 	out := bufio.NewWriterSize(file, 64<<10)
 	facts := audit.ExportFacts{Format: format}
 	if format == "csv" && handlers.ExchangeOf(c).ByCookie {
@@ -74,7 +80,7 @@ func (e export[Row, Body]) stream(c echo.Context, format string) error {
 	if err := errors.Join(err, e.recorder.record(c, facts)); err != nil {
 		return err
 	}
-	file.begin() // An export with no rows needs its headers too.
+	file.Begin() // An export with no rows needs its headers too.
 	return out.Flush()
 }
 
@@ -95,36 +101,4 @@ func (e export[Row, Body]) rowWriter(out *bufio.Writer, format string) (func(*Ro
 		return table.Write(cells)
 	}
 	return write, table.Write(e.columns)
-}
-
-// download writes a file to the response. It delays the headers until the first bytes, so that an early
-// failure can still be sent as an error response.
-type download struct {
-	c            echo.Context
-	name, format string
-}
-
-func (d download) begin() {
-	response := d.c.Response()
-	if response.Committed {
-		return
-	}
-	contentType := "application/x-ndjson"
-	if d.format == "csv" {
-		contentType = "text/csv; charset=utf-8"
-	}
-	handlers.Attach(d.c, d.name+"."+d.format)
-	response.Header().Set(echo.HeaderContentType, contentType)
-	response.WriteHeader(http.StatusOK)
-}
-
-func (d download) Write(content []byte) (int, error) {
-	// A slow reader can make an export last for hours, and their access may end meanwhile.
-	if err := handlers.ExchangeOf(d.c).Decision.Recheck(d.c.Request().Context()); err != nil {
-		return 0, err
-	}
-	d.begin()
-	// Setting the deadline fails only for a response without a connection, which cannot stall.
-	_ = http.NewResponseController(d.c.Response().Writer).SetWriteDeadline(time.Now().Add(longestExportStall))
-	return d.c.Response().Write(content)
 }

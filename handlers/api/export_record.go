@@ -2,7 +2,6 @@ package api
 
 import (
 	"net/url"
-	"time"
 
 	"github.com/labstack/echo/v4"
 
@@ -11,11 +10,7 @@ import (
 	"keyward/models"
 )
 
-const (
-	maxRecordedFilterLength = 300
-	// longestExportStall ends an export whose client has stopped reading, so the client cannot delay the audit entry.
-	longestExportStall = 5 * time.Minute
-)
+const maxRecordedFilterLength = 300
 
 // exportRecorder writes exports of one log into the audit trail.
 type exportRecorder struct {
