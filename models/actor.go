@@ -31,6 +31,7 @@ const (
 	ResetSandbox   Permission = "reset the sandbox"
 	ManageAccount  Permission = "change the account's settings"
 	ManageMembers  Permission = "invite, change or remove members"
+	ExportOrDelete Permission = "export or delete the account"
 	SeeBilling     Permission = "read the account's transactions, or hold a key that can"
 )
 
@@ -42,6 +43,7 @@ var rolesWithPermission = map[Permission][]Role{
 	ResetSandbox:   {Owner, Developer},
 	ManageAccount:  {Owner},
 	ManageMembers:  {Owner},
+	ExportOrDelete: {Owner},
 	SeeBilling:     {Owner},
 }
 

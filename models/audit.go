@@ -15,6 +15,7 @@ type Action string
 const (
 	ActionAccountCreated   Action = "account.created"
 	ActionAccountUpdated   Action = "account.updated"
+	ActionAccountExported  Action = "account.exported"
 	ActionAccountDeleted   Action = "account.deleted"
 	ActionCreditsChanged   Action = "account.credits_changed"
 	ActionSandboxReset     Action = "account.sandbox_reset"
@@ -81,7 +82,7 @@ var Actions = []Action{
 	ActionPaymentPaid, ActionPaymentFailed, ActionPaymentRefunded,
 	ActionCardSaved, ActionCardRemoved, ActionTopUpsChanged,
 	ActionAccountCreated, ActionAccountUpdated, ActionCreditsChanged, ActionSandboxReset, ActionLogExported,
-	ActionAccountDeleted,
+	ActionAccountExported, ActionAccountDeleted,
 	ActionMemberAdded, ActionMemberInvited, ActionInvitationWithdrawn,
 	ActionRoleChanged, ActionMemberRemoved, ActionPortalLinkCreated,
 	ActionSignedIn, ActionSignInFailed, ActionSessionEnded, ActionDeviceApproved, ActionDeviceDenied,

@@ -13,6 +13,7 @@ import (
 var actionLabels = map[models.Action]string{
 	models.ActionAccountCreated:       "Account created",
 	models.ActionAccountUpdated:       "Account changed",
+	models.ActionAccountExported:      "Account exported",
 	models.ActionAccountDeleted:       "Account deleted",
 	models.ActionAccountViewed:        "Viewed by the operator",
 	models.ActionOperatorGranted:      "Operator added",
