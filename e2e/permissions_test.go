@@ -119,6 +119,7 @@ var audiences = map[string][]string{
 		"GET @",
 		"PATCH @",
 		"DELETE @",
+		"POST @/export",
 		"POST @/credits",
 		"GET @/keys",
 		"POST @/keys",

@@ -178,7 +178,7 @@ func (s *Server) managementRoutes() []handlers.Route {
 		api.Verify{Guard: a.Guard, Guarded: a.Guarded}.Routes(),
 		api.AdminAnalytics{Rollups: a.Rollups, Clock: a.Clock}.Routes(),
 		api.AdminSearch{Operator: a.Operator}.Routes(),
-		api.Admin{Accounts: a.Accounts, Deletion: a.Deletion, Meter: a.Meter, Keys: keys}.Routes(),
+		api.Admin{Accounts: a.Accounts, Deletion: a.Deletion, Exports: a.Exports, Meter: a.Meter, Keys: keys}.Routes(),
 	)
 }
 

@@ -10,6 +10,7 @@ import (
 	"keyward/handlers"
 	"keyward/internal/accounts"
 	"keyward/internal/accounts/deletion"
+	accountexport "keyward/internal/accounts/export"
 	"keyward/internal/billing/credits"
 	"keyward/models"
 )
@@ -23,6 +24,7 @@ const (
 type Admin struct {
 	Accounts *accounts.Service
 	Deletion *deletion.Service
+	Exports  *accountexport.Service
 	Meter    *credits.Meter
 	Keys     Keys
 }
@@ -35,6 +37,7 @@ func (h Admin) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: accountPath, Handle: h.inAccount(h.show)},
 		{Method: http.MethodPatch, Path: accountPath, Handle: h.inAccount(h.edit)},
 		{Method: http.MethodDelete, Path: accountPath, Handle: h.inAccount(h.delete)},
+		{Method: http.MethodPost, Path: accountPath + "/export", Handle: h.inAccount(h.export)},
 		{Method: http.MethodPost, Path: accountPath + "/credits", Handle: h.inAccount(h.addCredits)},
 		{Method: http.MethodDelete, Path: accountPath + "/visitors", Handle: h.removeVisitor},
 		{Method: http.MethodPost, Path: "/admin/portal-links", Handle: h.createPortalLink},
@@ -151,6 +154,10 @@ func (h Admin) delete(c echo.Context, account *models.Account) error {
 		return err
 	}
 	return c.NoContent(http.StatusNoContent)
+}
+
+func (h Admin) export(c echo.Context, _ *models.Account) error {
+	return handlers.SendExport(c, h.Exports, handlers.Actor(c))
 }
 
 func (h Admin) addCredits(c echo.Context, account *models.Account) error {

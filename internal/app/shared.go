@@ -6,6 +6,7 @@ import (
 
 	"keyward/internal/accesslog"
 	"keyward/internal/accounts/deletion"
+	"keyward/internal/accounts/export"
 	"keyward/internal/analytics"
 	"keyward/internal/apiformat"
 	"keyward/internal/audit"
@@ -57,6 +58,7 @@ type Shared struct {
 	Dispatcher *webhooks.Dispatcher
 	Notices    *notices.Outbox
 	Forms      *forms.Sent
+	Exports    *export.Service
 	Eraser     *deletion.Eraser
 
 	peers        *cluster.Peers

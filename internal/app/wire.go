@@ -6,6 +6,7 @@ import (
 	"keyward/internal/accesslog"
 	"keyward/internal/accounts"
 	"keyward/internal/accounts/deletion"
+	"keyward/internal/accounts/export"
 	"keyward/internal/analytics"
 	"keyward/internal/apiformat"
 	"keyward/internal/audit"
@@ -49,6 +50,7 @@ func (a *App) wireShared() {
 	a.AccessLog = accesslog.NewLog(a.DB, a.Clock)
 	a.Holds = holds.New(a.DB, a.Clock, a.Ledger, a.AccessLog)
 	a.Rollups = analytics.New(a.DB, a.Clock, a.AccessLog)
+	a.Exports = &export.Service{DB: a.DB, Clock: a.Clock, Trail: a.Trail, Log: a.AccessLog, Rollups: a.Rollups}
 	a.Eraser = &deletion.Eraser{DB: a.DB, Clock: a.Clock, Rollups: a.Rollups}
 
 	a.Notices = a.newNotices()

@@ -1013,6 +1013,22 @@ paths:
       responses:
         "204": {description: The account is deleted.}
         default: *error
+  /admin/accounts/{account_id}/export:
+    parameters: [*customerId]
+    post:
+      operationId: exportAccount
+      tags: [operator]
+      summary: Export an account
+      description: The archive has all of the account's data as JSON Lines files, and no secrets. The export is recorded in the account's audit trail.
+      x-keyward-admin: true
+      security: *service
+      responses:
+        "200":
+          description: A ZIP archive.
+          content:
+            application/zip:
+              schema: {type: string, format: binary}
+        default: *error
   /admin/accounts/{account_id}/credits:
     parameters: [*customerId]
     post:
