@@ -62,16 +62,17 @@ const (
 
 	ActionSigningKeyChanged Action = "audit.key_changed"
 
-	ActionKeyLeaked       Action = "key.leaked"
-	ActionWebhookCreated  Action = "webhook.created"
-	ActionWebhookUpdated  Action = "webhook.updated"
-	ActionWebhookDeleted  Action = "webhook.deleted"
-	ActionPaymentPaid     Action = "payment.paid"
-	ActionPaymentFailed   Action = "payment.failed"
-	ActionPaymentRefunded Action = "payment.refunded"
-	ActionCardSaved       Action = "billing.card_saved"
-	ActionCardRemoved     Action = "billing.card_removed"
-	ActionTopUpsChanged   Action = "billing.top_ups_changed"
+	ActionKeyLeaked        Action = "key.leaked"
+	ActionWebhookCreated   Action = "webhook.created"
+	ActionWebhookUpdated   Action = "webhook.updated"
+	ActionWebhookDeleted   Action = "webhook.deleted"
+	ActionPaymentPaid      Action = "payment.paid"
+	ActionPaymentFailed    Action = "payment.failed"
+	ActionPaymentRefunded  Action = "payment.refunded"
+	ActionShortfallSettled Action = "payment.shortfall_settled"
+	ActionCardSaved        Action = "billing.card_saved"
+	ActionCardRemoved      Action = "billing.card_removed"
+	ActionTopUpsChanged    Action = "billing.top_ups_changed"
 )
 
 // Actions lists the actions.
@@ -79,7 +80,7 @@ var Actions = []Action{
 	ActionKeyCreated, ActionKeyUpdated, ActionKeyRotated, ActionKeyGraceExtended, ActionKeyGraceEnded,
 	ActionKeyExpired, ActionKeyRevoked, ActionKeyLeaked, ActionKeysImported,
 	ActionWebhookCreated, ActionWebhookUpdated, ActionWebhookDeleted,
-	ActionPaymentPaid, ActionPaymentFailed, ActionPaymentRefunded,
+	ActionPaymentPaid, ActionPaymentFailed, ActionPaymentRefunded, ActionShortfallSettled,
 	ActionCardSaved, ActionCardRemoved, ActionTopUpsChanged,
 	ActionAccountCreated, ActionAccountUpdated, ActionCreditsChanged, ActionSandboxReset, ActionLogExported,
 	ActionAccountExported, ActionAccountDeleted,

@@ -77,6 +77,8 @@ type Payment struct {
 	TakenBack int64
 	// Shortfall counts the refunded calls or credits that were already used or expired.
 	Shortfall int64
+	// ShortfallSettled is the part of the shortfall that the operator no longer asks for.
+	ShortfallSettled int64
 	// RefundReportedAt is when a webhook last reported a refund.
 	RefundReportedAt *time.Time
 	// RefundCheckAt is when Paystack is next asked for the refunded total.

@@ -62,6 +62,7 @@ var actionLabels = map[models.Action]string{
 	models.ActionPaymentPaid:          "Payment made",
 	models.ActionPaymentFailed:        "Payment failed",
 	models.ActionPaymentRefunded:      "Payment refunded",
+	models.ActionShortfallSettled:     "Shortfall settled",
 	models.ActionCardSaved:            "Card saved",
 	models.ActionCardRemoved:          "Card removed",
 	models.ActionTopUpsChanged:        "Top-ups changed",

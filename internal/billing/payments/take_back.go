@@ -9,8 +9,6 @@ import (
 	"keyward/models"
 )
 
-const shownShortfalls = 20
-
 // ListPaid returns an account's paid payments, newest first. Only the operator may call it.
 func (s *Service) ListPaid(
 	ctx context.Context, actor models.Actor, accountID string, request models.PageRequest,
@@ -20,19 +18,6 @@ func (s *Service) ListPaid(
 	}
 	query := s.DB.Read(ctx).Where("account_id = ? AND state = ?", accountID, models.PaymentPaid)
 	return database.NewestFirst(query, request, "id", func(p *models.Payment) string { return p.ID })
-}
-
-// Shortfalls returns an account's newest payments that could not be taken back in full.
-// Only the operator may call it.
-func (s *Service) Shortfalls(
-	ctx context.Context, actor models.Actor, accountID string,
-) (short []models.Payment, err error) {
-	if err := actor.RequireOperator(); err != nil {
-		return nil, err
-	}
-	query := s.DB.Read(ctx).Where("account_id = ? AND shortfall > 0", accountID)
-	err = query.Order("id DESC").Limit(shownShortfalls).Find(&short).Error
-	return short, err
 }
 
 // TakeBack lets the operator remove the calls or credits of a refunded payment. It sends no money.
