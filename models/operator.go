@@ -184,4 +184,6 @@ const (
 	MatchKey        MatchType = "key"
 	MatchToken      MatchType = "token"
 	MatchRequest    MatchType = "request"
+
+	MatchDeletedAccount MatchType = "deleted_account"
 )

@@ -1187,7 +1187,7 @@ paths:
                       type: object
                       required: [type, id, account_id]
                       properties:
-                        type: {type: string, enum: [account, user, invitation, key, token, request]}
+                        type: {type: string, enum: [account, user, invitation, key, token, request, deleted_account]}
                         id: {type: string}
                         account_id: {type: string}
         default: *error

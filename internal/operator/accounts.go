@@ -70,5 +70,14 @@ func (s *Service) namesOf(ctx context.Context, ids []string) (map[string]string,
 	for i := range found {
 		names[found[i].ID] = found[i].Name
 	}
+	if err != nil {
+		return nil, err
+	}
+	// The totals of all accounts still count the requests of a deleted account.
+	var deleted []models.DeletedAccount
+	err = s.DB.Read(ctx).Select("account_id", "name").Find(&deleted, "account_id IN ?", ids).Error
+	for i := range deleted {
+		names[deleted[i].AccountID] = deleted[i].Name + " (deleted)"
+	}
 	return names, err
 }

@@ -16,7 +16,8 @@ const (
 )
 
 // Concerns lists the accounts that have used 80% of the month's quota or of the day's limit, and those
-// that have spent all their credits. Each kind lists its worst cases. Suspended accounts are left out.
+// that have spent all their credits. Each kind lists its worst cases. Suspended accounts are left out,
+// and so are deleted accounts, whose rows count as suspended.
 func (s *Service) Concerns(ctx context.Context, actor models.Actor) (all []models.Concern, err error) {
 	if err := actor.RequireOperator(); err != nil {
 		return nil, err

@@ -22,7 +22,7 @@ const (
 	shortestEmailPart = 3
 )
 
-// Search finds accounts, members, invitations, keys, personal tokens and requests, in that order.
+// Search finds accounts, members, invitations, keys, personal tokens, requests and deleted accounts, in that order.
 // text must not be a whole secret. Use SearchSecret for that.
 func (s *Service) Search(ctx context.Context, actor models.Actor, text string) (matches []models.Match, err error) {
 	text, err = checkSearch(actor, text)
@@ -30,7 +30,7 @@ func (s *Service) Search(ctx context.Context, actor models.Actor, text string) (
 		return nil, err
 	}
 	finders := []func(context.Context, string) ([]models.Match, error){
-		s.findAccounts, s.findUsers, s.findInvitations, s.findKeys, s.findTokens, s.findRequest,
+		s.findAccounts, s.findUsers, s.findInvitations, s.findKeys, s.findTokens, s.findRequest, s.findDeleted,
 	}
 	for _, find := range finders {
 		found, err := find(ctx, text)
@@ -78,7 +78,7 @@ func checkSearch(actor models.Actor, text string) (string, error) {
 // from starts a query of a table whose rows belong to accounts. The table gets the alias "found".
 func (s *Service) from(ctx context.Context, table, id, name string) *gorm.DB {
 	return s.DB.Read(ctx).Table(table + " AS found").
-		Joins("JOIN accounts ON accounts.id = found.account_id").
+		Joins("JOIN accounts ON accounts.id = found.account_id AND accounts.deleted_at IS NULL").
 		Select(id + " AS id, " + name + " AS name, accounts.id AS account_id, accounts.name AS account_name")
 }
 
@@ -108,12 +108,25 @@ func (s *Service) findAccounts(ctx context.Context, text string) ([]models.Match
 	if utf8.RuneCountInString(text) > models.MaxNameLength {
 		return nil, nil // Only an e-mail address can be this long.
 	}
-	query := s.DB.Read(ctx).Table("accounts").Select("id, name, id AS account_id, name AS account_name")
+	query := s.DB.Read(ctx).Table("accounts").Where("deleted_at IS NULL").
+		Select("id, name, id AS account_id, name AS account_name")
 	query, err := database.Search(query, text)
 	if err != nil {
 		return nil, err
 	}
 	return scan(query.Order(exactFirst("external_id = ? OR name = ?", text, text)), models.MatchAccount)
+}
+
+func (s *Service) findDeleted(ctx context.Context, text string) ([]models.Match, error) {
+	if utf8.RuneCountInString(text) > models.MaxNameLength {
+		return nil, nil
+	}
+	query := s.DB.Read(ctx).Table("deleted_accounts").Select("account_id AS id, name, account_id, name AS account_name")
+	query, err := database.Search(query, text)
+	if err != nil {
+		return nil, err
+	}
+	return scan(query.Order("deleted_at DESC"), models.MatchDeletedAccount)
 }
 
 func (s *Service) findUsers(ctx context.Context, text string) ([]models.Match, error) {
@@ -173,14 +186,19 @@ func (s *Service) findRequest(ctx context.Context, text string) ([]models.Match,
 	if err != nil || row == nil {
 		return nil, err
 	}
-	names, err := s.namesOf(ctx, []string{row.AccountID})
+	// A deleted account's rows stay in the log until they expire, but nothing shows them.
+	var account models.Account
+	err = s.DB.Read(ctx).Select("id", "name").Limit(1).Find(&account, "id = ?", row.AccountID).Error
+	if err != nil || account.ID == "" {
+		return nil, err
+	}
 	return []models.Match{{
 		Type:        models.MatchRequest,
 		ID:          id,
 		Name:        row.Method + " " + row.Path,
 		AccountID:   row.AccountID,
-		AccountName: names[row.AccountID],
-	}}, err
+		AccountName: account.Name,
+	}}, nil
 }
 
 // idIn returns text as an id of that kind, or "" if it is not one.
