@@ -42,6 +42,8 @@ const (
 	SearchPath        = "/operator/search"
 	OperatorsPath     = "/operator/operators"
 	ServiceTokensPath = "/operator/service-tokens"
+
+	DeletedAccountsPath = OperatorPath + "/deleted"
 )
 
 // KeyPath returns the path of a key's page.
@@ -52,3 +54,9 @@ func CustomerPath(accountID string) string { return OperatorPath + "/" + account
 
 // EndpointPath returns the path of a webhook endpoint's page.
 func EndpointPath(id string) string { return WebhooksPath + "/" + id }
+
+// AccountDataPath returns the path of the page on which an owner exports or deletes an account.
+func AccountDataPath(accountID string) string { return AccountsPath + "/" + accountID + "/data" }
+
+// DeletedAccountPath returns the path of the operator's record of a deleted account.
+func DeletedAccountPath(accountID string) string { return DeletedAccountsPath + "/" + accountID }

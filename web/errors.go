@@ -34,12 +34,16 @@ func (s *Server) sendError(err error, c echo.Context) {
 	if wantsPage(c) {
 		s.beginPage(c)
 		apiformat.SetRetryAfter(header, problem)
-		err = pages.Render(c, status, views.Error(views.ErrorPage{
+		page := views.ErrorPage{
 			Status:    status,
 			Message:   problem.Message,
 			RequestID: exchange.RequestID,
 			SignedIn:  exchange.Caller.User != nil,
-		}))
+		}
+		if caller := &exchange.Caller; errors.Is(problem, models.ErrSuspended) && caller.Role == models.Owner {
+			page.SuspendedAccountID = caller.Account.ID
+		}
+		err = pages.Render(c, status, views.Error(page))
 	} else {
 		var style config.ErrorStyle
 		if exchange.Source == "" && strings.HasPrefix(c.Request().URL.Path, apiRoot+api.TokensPath+"/") {
