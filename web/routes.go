@@ -95,6 +95,14 @@ func (s *Server) addPages() error {
 		pages.Security{Site: site, Auth: a.Auth}.Routes(),
 	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors)
 
+	add(s.router, "", pages.AccountData{
+		Site:     site,
+		Accounts: a.Accounts,
+		Deletion: a.Deletion,
+		Exports:  a.Exports,
+		Payments: a.Payments,
+	}.Routes(), s.securePage, s.requireSignIn(catalog.OwnUser))
+
 	// The operator's pages need no account, so operators can lift the suspension of their own account.
 	add(s.router, "", slices.Concat(
 		pages.Operators{Site: site, Accounts: a.Accounts}.Routes(),
@@ -107,6 +115,15 @@ func (s *Server) addPages() error {
 			Trail:    a.Trail,
 			Log:      accessLog,
 			Service:  a.Operator,
+		}.Routes(),
+		pages.OperatorDeletion{
+			Site:     site,
+			Accounts: a.Accounts,
+			Deletion: a.Deletion,
+			Exports:  a.Exports,
+			Meter:    a.Meter,
+			Payments: a.Payments,
+			Operator: a.Operator,
 		}.Routes(),
 		pages.Overview{Site: site, Rollups: a.Rollups, Operator: a.Operator, Upstreams: s.upstreams()}.Routes(),
 		pages.DeprecatedRoutes{Site: site, Operator: a.Operator}.Routes(),

@@ -34,7 +34,7 @@ func (h AccountData) Routes() []handlers.Route {
 		{Method: http.MethodGet, Path: path, Handle: h.asOwner(h.show)},
 		{Method: http.MethodPost, Path: path + "/export", Handle: h.asOwner(h.export)},
 		{Method: http.MethodPost, Path: path + "/remove-card", Handle: h.asOwner(h.removeCard), EndsAccess: true},
-		{Method: http.MethodPost, Path: path + "/delete", Handle: h.asOwner(h.delete), EndsAccess: true},
+		{Method: http.MethodPost, Path: path + "/delete", Handle: h.asOwner(h.delete)},
 	}
 }
 

@@ -52,6 +52,7 @@ func (h Operator) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: one, Handle: withForm(h.save)},
 		{Method: http.MethodGet, Path: one + "/suspend", Handle: h.viewing(overviewTitle, h.confirmSuspension)},
 		{Method: http.MethodPost, Path: one + "/take-back", Handle: withForm(h.takeBack)},
+		{Method: http.MethodPost, Path: one + "/shortfalls/{reference}/settle", Handle: h.settleShortfall},
 		{Method: http.MethodPost, Path: one + "/budget", Handle: withForm(h.setBudget)},
 	}
 }
@@ -71,6 +72,12 @@ func (h Operator) viewing(title string, show customerHandler) echo.HandlerFunc {
 			return err
 		}
 		customer, err := h.Accounts.Get(ctx, actor.AccountID)
+		if models.HasCode(err, models.NotFound) {
+			// Old mail and the overview can still link to an account that was deleted.
+			if _, failure := h.Service.DeletedAccount(ctx, actor, actor.AccountID); failure == nil {
+				return c.Redirect(http.StatusSeeOther, views.DeletedAccountPath(actor.AccountID))
+			}
+		}
 		if err != nil {
 			return err
 		}
@@ -167,6 +174,14 @@ func (h Operator) takeBack(c echo.Context, form url.Values) error {
 		return h.show(c, form, err)
 	}
 	return h.redirect(c, customerPath(c), payment.RefundSummary())
+}
+
+func (h Operator) settleShortfall(c echo.Context) error {
+	err := h.Payments.SettleShortfall(c.Request().Context(), handlers.Actor(c), c.Param("id"), c.Param("reference"))
+	if err != nil {
+		return err
+	}
+	return h.redirect(c, customerPath(c), "The shortfall is marked as settled.")
 }
 
 func (h Operator) save(c echo.Context, form url.Values) error {
