@@ -41,6 +41,8 @@ const (
 	ActionDeviceDenied         Action = "user.device_denied"
 	ActionUserUpdated          Action = "user.updated"
 	ActionEmailConfirmed       Action = "user.email_confirmed"
+	ActionEmailChanged         Action = "user.email_changed"
+	ActionUserDeleted          Action = "user.deleted"
 	ActionPasswordChanged      Action = "user.password_changed"
 	ActionSSOLinked            Action = "user.sso_linked"
 	ActionSignInLinkCreated    Action = "user.sign_in_link_created"
@@ -88,7 +90,7 @@ var Actions = []Action{
 	ActionRoleChanged, ActionMemberRemoved, ActionPortalLinkCreated,
 	ActionSignedIn, ActionSignInFailed, ActionSessionEnded, ActionDeviceApproved, ActionDeviceDenied,
 	ActionUserUpdated, ActionEmailConfirmed, ActionPasswordChanged, ActionPasswordReset, ActionSSOLinked,
-	ActionSignInLinkCreated,
+	ActionSignInLinkCreated, ActionEmailChanged, ActionUserDeleted,
 	ActionSecondFactorOn, ActionSecondFactorOff, ActionRecoveryCodeUsed, ActionRecoveryCodesRenewed,
 	ActionTokenCreated, ActionTokenRevoked, ActionServiceTokenCreated, ActionServiceTokenRevoked,
 	ActionOperatorGranted, ActionOperatorRevoked, ActionAccountViewed,

@@ -36,6 +36,8 @@ var actionLabels = map[models.Action]string{
 	models.ActionDeviceDenied:         "Device denied",
 	models.ActionUserUpdated:          "Profile changed",
 	models.ActionEmailConfirmed:       "Address confirmed",
+	models.ActionEmailChanged:         "Address changed",
+	models.ActionUserDeleted:          "User deleted",
 	models.ActionPasswordChanged:      "Password changed",
 	models.ActionSSOLinked:            "Single sign-on linked",
 	models.ActionSecondFactorOn:       "Second factor on",

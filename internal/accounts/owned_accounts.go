@@ -3,6 +3,8 @@ package accounts
 import (
 	"context"
 
+	"gorm.io/gorm"
+
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
@@ -16,7 +18,7 @@ func (s *Service) checkAccountLimit(tx *database.Tx, user *models.User) error {
 	if user.Operator {
 		return nil
 	}
-	suspended, err := ownsSuspendedAccount(tx, user.ID)
+	suspended, err := ownsSuspendedAccount(tx.DB, user.ID)
 	if err != nil {
 		return err
 	}
@@ -39,9 +41,9 @@ func (s *Service) checkAccountLimit(tx *database.Tx, user *models.User) error {
 
 // ownsSuspendedAccount reports whether the user owns a suspended account,
 // or left one as its owner after the suspension.
-func ownsSuspendedAccount(tx *database.Tx, userID string) (bool, error) {
+func ownsSuspendedAccount(query *gorm.DB, userID string) (bool, error) {
 	var count int64
-	err := tx.Model(&models.Account{}).Where(`suspended_at IS NOT NULL AND (
+	err := query.Model(&models.Account{}).Where(`suspended_at IS NOT NULL AND (
 		EXISTS (SELECT 1 FROM memberships WHERE account_id = accounts.id AND user_id = ? AND role = ?) OR
 		EXISTS (SELECT 1 FROM audit_entries WHERE account_id = accounts.id AND target_id = ? AND action = ?
 			AND time >= accounts.suspended_at AND details LIKE ?))`,

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 
+	"gorm.io/gorm"
+
 	"keyward/internal/auth/tickets"
 	"keyward/internal/platform/database"
 	"keyward/models"
@@ -60,10 +62,7 @@ func prepareOwnerExit(tx *database.Tx, member Member) error {
 	if member.Role != models.Owner || member.User.IsVisitor() {
 		return nil
 	}
-	var others int64
-	err := tx.Model(&models.Membership{}).Joins("JOIN users ON users.id = user_id AND visitor_of = ''").
-		Where("account_id = ? AND role = ? AND user_id <> ?", member.Account.ID, models.Owner, member.User.ID).
-		Count(&others).Error
+	others, err := countOtherOwners(tx.DB, member.Account.ID, member.User.ID)
 	if err != nil {
 		return err
 	}
@@ -74,4 +73,11 @@ func prepareOwnerExit(tx *database.Tx, member Member) error {
 	const reason = "was made by someone who is no longer an owner. Ask for a new one"
 	return tickets.End(tx, reason, "kind = ? AND account_id = ? AND user_id = ?",
 		models.Invitation, member.Account.ID, member.User.ID)
+}
+
+// countOtherOwners leaves out portal visitors, who cannot manage the account's members.
+func countOtherOwners(query *gorm.DB, accountID, userID string) (others int64, err error) {
+	err = query.Model(&models.Membership{}).Joins("JOIN users ON users.id = user_id AND visitor_of = ''").
+		Where("account_id = ? AND role = ? AND user_id <> ?", accountID, models.Owner, userID).Count(&others).Error
+	return others, err
 }

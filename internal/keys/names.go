@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"strings"
 
 	"keyward/models"
 )
@@ -26,6 +27,9 @@ func (s *Service) Creators(ctx context.Context, keys []models.Key) (map[string]s
 	names := map[string]string{}
 	for i := range keys {
 		names[keys[i].CreatedBy] = "The operator" // A service token or a command created the key.
+		if strings.HasPrefix(keys[i].CreatedBy, "user_") {
+			names[keys[i].CreatedBy] = "A deleted user" // This stays only if the user is not found.
+		}
 	}
 	var users []models.User
 	err := s.DB.Read(ctx).Select("id", "email").Find(&users, "id IN ?", slices.Collect(maps.Keys(names))).Error
