@@ -40,6 +40,7 @@ const (
 	Invitation    TicketKind = "/invite/"
 	PasswordReset TicketKind = "/reset/"
 	Confirmation  TicketKind = "/confirm/"
+	EmailChange   TicketKind = "/confirm/new/"
 	SignUp        TicketKind = "/signup/"
 	Portal        TicketKind = "/portal/"
 	// SignInLink is printed by an operator's command.
@@ -53,7 +54,7 @@ func (k TicketKind) Lifetime() time.Duration {
 	switch k {
 	case Invitation:
 		return 7 * Day
-	case PasswordReset:
+	case PasswordReset, EmailChange:
 		return time.Hour
 	case HalfSignedIn, SignInLink:
 		return 10 * time.Minute

@@ -21,6 +21,7 @@ type adminCommands struct {
 	SetOperator   setOperatorCommand   `cmd:"" help:"Make a user an operator, or take that away."`
 	TakeBack      takeBackCommand      `cmd:"" help:"Take back the calls or credits of a refunded payment."`
 	ResetPassword resetPasswordCommand `cmd:"" help:"Give a user a new password and end their sessions."`
+	SetEmail      setEmailCommand      `cmd:"" help:"Give a user another e-mail address and end their sessions."`
 	SignInLink    signInLinkCommand    `cmd:"" help:"Print a link that signs a user in once, without a password or single sign-on."`
 	RevokeKey     revokeKeyCommand     `cmd:"" help:"Revoke a key. Running servers refuse it within a second."`
 	SetBudget     lockBudgetCommand    `cmd:"" help:"Give a key a budget that its account can only lower, or remove it."`

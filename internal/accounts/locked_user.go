@@ -95,6 +95,7 @@ func (u LockedUser) Record(by models.Actor, action models.Action, facts any) err
 // EndSignIns ends all of the user's sessions except keptSessionID.
 // It also ends whatever could still become a session: approved devices,
 // reset links, sign-in links, and sign-ins that wait for a second factor.
+// A change of address that is not finished ends too, because someone else may have asked for it.
 func EndSignIns(tx *database.Tx, userID, keptSessionID string) error {
 	if err := tx.Delete(&models.Session{}, "user_id = ? AND id <> ?", userID, keptSessionID).Error; err != nil {
 		return err
@@ -105,7 +106,7 @@ func EndSignIns(tx *database.Tx, userID, keptSessionID string) error {
 		return err
 	}
 	const reason = "is no longer valid, because this user's sign-in was changed"
-	kinds := []models.TicketKind{models.HalfSignedIn, models.PasswordReset, models.SignInLink}
+	kinds := []models.TicketKind{models.HalfSignedIn, models.PasswordReset, models.SignInLink, models.EmailChange}
 	return tickets.End(tx, reason, "user_id = ? AND kind IN ?", userID, kinds)
 }
 

@@ -43,7 +43,7 @@ func (s *Service) ConfirmEmail(ctx context.Context, actor models.Actor, token st
 			"This link is for another user. Sign out, and sign in with the address that it was sent to.")
 	}
 	return s.Accounts.WriteSelf(ctx, actor, func(ctx context.Context, user accounts.LockedUser) error {
-		if err := s.Tickets.Spend(user.Tx, ticket); err != nil {
+		if err := s.spendMailedLink(user, ticket); err != nil {
 			return err
 		}
 		return user.ConfirmEmail(actor)

@@ -29,6 +29,9 @@ func (s *Service) AcceptInvitation(
 	})
 	if err == nil && ticket.Mailed && !user.EmailConfirmed {
 		err = s.Accounts.WriteUser(ctx, user.ID, func(ctx context.Context, user accounts.LockedUser) error {
+			if user.Email != ticket.Email {
+				return nil // The address has just been changed.
+			}
 			return user.ConfirmEmail(client.as(user.User))
 		})
 	}

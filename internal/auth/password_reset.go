@@ -65,7 +65,7 @@ func (s *Service) FinishReset(ctx context.Context, token, password string, clien
 		return err
 	}
 	return s.Accounts.WriteUser(ctx, ticket.UserID, func(ctx context.Context, user accounts.LockedUser) error {
-		if err := s.Tickets.Spend(user.Tx, ticket); err != nil {
+		if err := s.spendMailedLink(user, ticket); err != nil {
 			return err
 		}
 		return resetPassword(user, hash, client.as(user.User))

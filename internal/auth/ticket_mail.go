@@ -18,6 +18,7 @@ type mailReason string
 const (
 	forSignUp       mailReason = "sign-up"
 	forConfirmation mailReason = "confirmation"
+	forEmailChange  mailReason = "change of address"
 	// forReset is a request that anybody could have made.
 	forReset mailReason = "reset"
 	// forOwnReset is a request from a browser in which the user has signed in before.

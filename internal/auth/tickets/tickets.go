@@ -17,6 +17,7 @@ var ticketNames = map[models.TicketKind]string{
 	models.Invitation:    "invitation",
 	models.PasswordReset: "reset link",
 	models.Confirmation:  "confirmation link",
+	models.EmailChange:   "link",
 	models.SignUp:        "sign-up link",
 	models.HalfSignedIn:  "sign-in",
 	models.SignInLink:    "sign-in link",
