@@ -108,7 +108,7 @@ func (s *server) withMail(t *testing.T) *mailbox {
 	return box
 }
 
-var linkInText = regexp.MustCompile(`https?://[\w.:]+(/(invite|reset|confirm|signup)/\w+)`)
+var linkInText = regexp.MustCompile(`https?://[\w.:]+(/(invite|reset|confirm/new|confirm|signup)/\w+)`)
 
 // next waits for a message, and returns the path of its link.
 func (b *mailbox) next(to, subject string) string {

@@ -67,6 +67,7 @@ func TestDeletingIsNoEscapeFromASuspensionOrADebt(t *testing.T) {
 			t.Helper()
 			browser.get(page).want(200).says(reason).lacks(`name="account_name"`)
 			remove().want(409).says(reason)
+			browser.post(profilePage+"/delete", form("own_email", ownerEmail)).want(409).says(reason)
 			browser.post(page+"/export", nil).unzip()
 		}
 

@@ -91,7 +91,7 @@ func (s *Server) addPages() error {
 		pages.Links{Entrance: entrance, ReturnURL: a.Settings.Brand.ReturnURL, SSO: provider != nil}.Routes(),
 	), s.securePage)
 	add(s.router, "", slices.Concat(
-		pages.Profile{Site: site, Accounts: a.Accounts, Auth: a.Auth}.Routes(),
+		pages.Profile{Site: site, Accounts: a.Accounts, Auth: a.Auth, Deletion: a.Deletion}.Routes(),
 		pages.Security{Site: site, Auth: a.Auth}.Routes(),
 	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors)
 

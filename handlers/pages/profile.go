@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"maps"
 	"net/http"
 	"net/url"
 
@@ -9,6 +10,7 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/accounts"
+	"keyward/internal/accounts/deletion"
 	"keyward/internal/auth"
 	"keyward/models"
 	"keyward/views"
@@ -20,12 +22,14 @@ type Profile struct {
 	Site
 	Accounts *accounts.Service
 	Auth     *auth.Service
+	Deletion *deletion.Service
 }
 
 // Routes returns the routes that this handler serves.
 func (h Profile) Routes() []handlers.Route {
 	const one = views.AccountsPath + "/{id}"
 	const confirm = string(models.Confirmation) + "{token}"
+	const change = string(models.EmailChange) + "{token}"
 	return []handlers.Route{
 		{
 			Method: http.MethodGet,
@@ -38,6 +42,10 @@ func (h Profile) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: views.ProfilePath + "/confirm", Handle: h.askForConfirmation},
 		{Method: http.MethodGet, Path: confirm, Handle: h.showConfirmation},
 		{Method: http.MethodPost, Path: confirm, Handle: h.confirm},
+		{Method: http.MethodPost, Path: views.ProfilePath + "/email", Handle: withForm(h.askToChangeEmail)},
+		{Method: http.MethodGet, Path: change, Handle: h.showEmailChange},
+		{Method: http.MethodPost, Path: change, Handle: h.changeEmail},
+		{Method: http.MethodPost, Path: views.ProfilePath + "/delete", Handle: withForm(h.delete)},
 		{
 			Method: http.MethodGet,
 			Path:   views.AccountsPath,
@@ -55,12 +63,14 @@ func (h Profile) Routes() []handlers.Route {
 	}
 }
 
-func (h Profile) show(c echo.Context, form url.Values, formErr error) error {
+func (h Profile) show(c echo.Context, form url.Values, formErr error) (err error) {
 	page := views.ProfilePage{Shell: h.shell(c), Mails: h.Accounts.Mailer != nil}
-	if form == nil {
-		form = url.Values{"name": {page.User.Name}}
+	if page.Obstacle, err = obstacleIn(h.Deletion.CheckUserMayGo(c.Request().Context(), page.User)); err != nil {
+		return err
 	}
-	return renderForm(c, form, formErr, &page.Form, func() templ.Component { return views.Profile(page) })
+	values := url.Values{"name": {page.User.Name}}
+	maps.Copy(values, form)
+	return renderForm(c, values, formErr, &page.Form, func() templ.Component { return views.Profile(page) })
 }
 
 func (h Profile) save(c echo.Context, form url.Values) error {
@@ -90,6 +100,40 @@ func (h Profile) confirm(c echo.Context) error {
 		return err
 	}
 	return h.redirect(c, views.ProfilePath, "Your address is confirmed.")
+}
+
+func (h Profile) askToChangeEmail(c echo.Context, form url.Values) error {
+	email := form.Get("new_email")
+	if err := h.Auth.AskToChangeEmail(c.Request().Context(), handlers.Actor(c), email); err != nil {
+		return h.show(c, form, err)
+	}
+	notice := "A link is on its way to " + models.NormalizeEmail(email) + ". Open it within an hour to finish the change."
+	return h.redirect(c, views.ProfilePath, notice)
+}
+
+func (h Profile) showEmailChange(c echo.Context) error {
+	ticket, err := h.Auth.FindEmailChange(c.Request().Context(), handlers.Actor(c), c.Param("token"))
+	if err != nil {
+		return err
+	}
+	return Render(c, http.StatusOK, views.ConfirmNewAddress(ticket.Email))
+}
+
+func (h Profile) changeEmail(c echo.Context) error {
+	if err := h.Auth.FinishEmailChange(c.Request().Context(), handlers.Actor(c), c.Param("token")); err != nil {
+		return err
+	}
+	return h.redirect(c, views.ProfilePath, "Your address is changed, and your other sessions have ended.")
+}
+
+func (h Profile) delete(c echo.Context, form url.Values) error {
+	if err := h.Deletion.DeleteUser(c.Request().Context(), handlers.Actor(c), form.Get("own_email")); err != nil {
+		return h.show(c, form, err)
+	}
+	if err := h.Cookies.SignOut(c); err != nil {
+		return err
+	}
+	return h.redirect(c, views.LoginPath, "Your user is deleted.")
 }
 
 func (h Profile) listAccounts(c echo.Context, form url.Values, formErr error) (err error) {
