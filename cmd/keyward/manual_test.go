@@ -78,7 +78,7 @@ var (
 
 	// Audit actions, error codes and the tests' own variables look like settings, and these paths like routes.
 	notOurs = regexp.MustCompile(
-		`^(idempotency\.|billing\.(card|top_ups)_|KEYWARD_(TEST_|FAULT_|SCREENSHOTS)|/(etc|var|usr|data|debug|metrics|sandbox|key-auths)\b)`,
+		`^(idempotency\.|billing\.(card|top_ups)_|KEYWARD_(TEST_|FAULT_|RELEASE_RUN|SCREENSHOTS)|/(etc|var|usr|data|debug|metrics|sandbox|key-auths)\b)`,
 	)
 	// The manual names routes from these roots, and says which.
 	roots = []string{"", "/api/v1", "/api/v1/admin", "/api/v1/tokens", "/api/v1/webhooks"}
