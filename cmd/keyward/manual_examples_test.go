@@ -25,6 +25,7 @@ var pagesWithoutExample = map[string]string{
 	"architecture.md":  "it describes the source code, not a task",
 	"opentelemetry.md": "its commands need an OpenTelemetry Collector, which neither Debian nor conda-forge has",
 	"sizing.md":        "its command needs a database that no server has open; TestAnOldSQLiteFileLearnsToShrink runs it",
+	"several-nodes.md": "its command needs PostgreSQL; TestACopyInPostgreSQLServesWhatSQLiteDid runs it",
 	"benchmarks.md":    "its commands run for minutes, and print other figures on each machine",
 }
 
@@ -74,7 +75,7 @@ func startExampleServer(sh *shell) []string {
 func freePorts(t *testing.T) *strings.Replacer {
 	t.Helper()
 	var pairs []string
-	for _, port := range []string{"8080", "8081", "3000"} {
+	for _, port := range []string{"8080", "8081", "3000", "9464"} {
 		listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 		must(t, err)
 		defer listener.Close()
