@@ -220,7 +220,9 @@ func TestTheConsoleOpensWithARouteOfTheOperatorsAPI(t *testing.T) {
 
 func TestADeprecatedPublicRouteIsNotCalledUnused(t *testing.T) {
 	s := openChatAPI(t, "  /status: {get: {deprecated: true, x-keyward-public: true}}\n")
-	s.operator().get("/operator/deprecated-routes").want(200).says("It is public, so its calls are not recorded.")
+	_, err := s.Accounts.GrantOperator(t.Context(), models.CommandActor(""), ownerEmail)
+	check(t, err)
+	s.logIn(ownerEmail).get("/operator/deprecated-routes").want(200).says("It is public, so its calls are not recorded.")
 }
 
 func TestRetiringARouteInChromium(t *testing.T) {
