@@ -103,6 +103,11 @@ func TestAPortalLinkOpensOneAccountOnce(t *testing.T) {
 		visitor.with("X-Account-Id", s.accountID("Acme")).get("/api/v1/keys").want(404)
 		for _, route := range s.web.Routes() {
 			path := pathParameter.ReplaceAllString(route.Path, s.accountID("Acme"))
+			// A visitor can export and delete their own account, so these routes hide the others.
+			if strings.HasPrefix(path, "/settings/accounts/"+s.accountID("Acme")+"/data") {
+				visitor.send(route.Method, path, nil).want(404)
+				continue
+			}
 			for _, closed := range []string{"/operator", "/settings/profile", "/settings/security", "/settings/accounts", "/settings/api-tokens", "/device", "/confirm/"} {
 				if strings.HasPrefix(path, closed) {
 					visitor.send(route.Method, path, nil).want(403)
