@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"keyward/internal/auth/tickets"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
@@ -140,5 +141,16 @@ func (u LockedUser) setOperator(by models.Actor, operator bool) error {
 	if operator {
 		return u.saveAndRecord(by, models.ActionOperatorGranted)
 	}
+	if err := u.endInvitationsAsOperator(); err != nil {
+		return err
+	}
 	return u.saveAndRecord(by, models.ActionOperatorRevoked)
+}
+
+// endInvitationsAsOperator withdraws the user's invitations into accounts that the user does not own.
+// Only an operator can make one, and a former operator could use it to become a customer's owner.
+func (u LockedUser) endInvitationsAsOperator() error {
+	const notOwned = "account_id NOT IN (SELECT account_id FROM memberships WHERE user_id = ? AND role = ?)"
+	return tickets.End(u.Tx, "was made by someone who is no longer an operator. Ask for a new one",
+		"kind = ? AND user_id = ? AND "+notOwned, models.Invitation, u.ID, u.ID, models.Owner)
 }

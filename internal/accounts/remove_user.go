@@ -65,6 +65,9 @@ func (s *Service) RemoveUser(user LockedUser, actor models.Actor) error {
 			return err
 		}
 	}
+	if err := user.endInvitationsAsOperator(); err != nil {
+		return err
+	}
 	if err := user.Record(actor, models.ActionUserDeleted, nil); err != nil {
 		return err
 	}
