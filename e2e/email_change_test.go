@@ -89,3 +89,19 @@ func TestSingleSignOnFindsAUserAfterAChangeOfAddress(t *testing.T) {
 	// Whoever gets the old address at the provider is a stranger.
 	p.signIn(s.visitor(), "2", ownerEmail).want(401)
 }
+
+func TestAChangeOfAddressEndsTheInvitationsInTheOldMailbox(t *testing.T) {
+	onBoth(t, func(t *testing.T, s *server) {
+		s.owner()
+		s.outsider()
+		inviter, unconfirmed := s.logIn("other@example.com"), partnerEmail
+		s.visitor().post(s.logIn(ownerEmail).invite(unconfirmed, "auditor"), form("password", password)).want(303)
+		toOwner, toUnconfirmed := inviter.invite(ownerEmail, "owner"), inviter.invite(unconfirmed, "auditor")
+
+		check(t, s.Auth.SetEmail(t.Context(), ownerEmail, newEmail))
+		s.visitor().post(toOwner, form("password", password)).want(410).says("no longer has")
+		// That user never proved the address, so its invitations may be meant for someone else.
+		check(t, s.Auth.SetEmail(t.Context(), unconfirmed, "moved@example.com"))
+		s.visitor().post(toUnconfirmed, form("password", password)).want(303)
+	})
+}

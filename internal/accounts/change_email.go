@@ -28,7 +28,7 @@ type emailFacts struct {
 // ChangeEmail gives a user an address that is known to be theirs, and tells the old address.
 // It ends the user's sessions, except the actor's, and every link that was mailed to the old address.
 func (s *Service) ChangeEmail(ctx context.Context, user LockedUser, actor models.Actor, email string) error {
-	tx, previous := user.Tx, user.Email
+	tx, previous, wasConfirmed := user.Tx, user.Email, user.EmailConfirmed
 	user.Email = email
 	user.EmailConfirmed = true
 	if err := user.Save(); errors.Is(err, gorm.ErrDuplicatedKey) {
@@ -39,8 +39,7 @@ func (s *Service) ChangeEmail(ctx context.Context, user LockedUser, actor models
 	if err := EndSignIns(tx, user.ID, actor.SessionID); err != nil {
 		return err
 	}
-	const reason = "was sent to an address that this user no longer has"
-	if err := tickets.End(tx, reason, "user_id = ? AND kind = ?", user.ID, models.Confirmation); err != nil {
+	if err := endMailedLinks(user, previous, wasConfirmed); err != nil {
 		return err
 	}
 	if err := renameTokenMaker(tx.DB, previous, email); err != nil {
@@ -57,6 +56,19 @@ func (s *Service) ChangeEmail(ctx context.Context, user LockedUser, actor models
 		"If you did not do this, tell the operator of this service at once. They can change it back.\n",
 		s.BrandName, previous, email)
 	return s.Notices.SendAlways(tx, firstAccountID, previous, "Your e-mail address was changed", text)
+}
+
+// endMailedLinks ends the links in the mailbox of a user's previous address that EndSignIns leaves.
+func endMailedLinks(user LockedUser, previous string, wasConfirmed bool) error {
+	const reason = "was sent to an address that its user no longer has"
+	if err := tickets.End(user.Tx, reason, "user_id = ? AND kind = ?", user.ID, models.Confirmation); err != nil {
+		return err
+	}
+	if !wasConfirmed {
+		return nil // The address may be someone else's, and so may its invitations.
+	}
+	// An invitation needed this user's sign-in. Now whoever reads that mailbox could accept it as a new user.
+	return tickets.End(user.Tx, reason, "email = ? AND kind = ?", previous, models.Invitation)
 }
 
 // renameTokenMaker keeps a user's service tokens listed under that user, for the day on which they stop being
