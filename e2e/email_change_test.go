@@ -105,3 +105,18 @@ func TestAChangeOfAddressEndsTheInvitationsInTheOldMailbox(t *testing.T) {
 		s.visitor().post(toUnconfirmed, form("password", password)).want(303)
 	})
 }
+
+func TestAStrangerCannotUseUpTheLinksToAnAddress(t *testing.T) {
+	s := onSQLite(t)
+	s.owner()
+	s.outsider()
+	s.withMail(t)
+	s.startOfDay()
+	for range 10 {
+		s.logIn("other@example.com").askForAddress(newEmail)
+		s.clock.Advance(16 * time.Minute)
+	}
+	equal(t, "the stranger's links", s.mailedTickets(newEmail), 5)
+	s.logIn(ownerEmail).askForAddress(newEmail).want(303)
+	equal(t, "all links", s.mailedTickets(newEmail), 6)
+}

@@ -10,8 +10,21 @@ import (
 	"keyward/models"
 )
 
-// emailChangesPerDay bounds the links that one user can have mailed to other people, and that one mailbox gets.
-const emailChangesPerDay = 10
+// How many links for a change of address are mailed in a day.
+const (
+	emailChangesByUser    = 10
+	emailChangesToAddress = 20
+)
+
+// emailChangeAllowances gives each user only a share of an address's links, so that a stranger cannot use them up.
+func emailChangeAllowances(userID, email string) []mail.Allowance {
+	return []mail.Allowance{
+		mail.Daily(linksFromOneSource, "changes of address from", userID, email),
+		mail.Daily(emailChangesByUser, "changes of address by", userID),
+		mail.Daily(emailChangesToAddress, "changes of address to", email),
+		mail.Daily(linksPerMailbox, "changes of address to mailbox", mail.Mailbox(email)),
+	}
+}
 
 var errNoMailForChange = models.Errorf(models.Conflict,
 	"This server sends no e-mail, so it cannot check a new address. Ask the operator of this service to change it.")
@@ -40,12 +53,9 @@ func (s *Service) AskToChangeEmail(ctx context.Context, actor models.Actor, emai
 	}
 	ticket := &models.Ticket{Kind: models.EmailChange, UserID: actor.ID, Email: email}
 	err := s.mailTicket(ctx, ticket, linkMail{
-		reason: forEmailChange,
-		allowances: []mail.Allowance{
-			mail.Daily(emailChangesPerDay, "changes of address by", actor.ID),
-			mail.Daily(emailChangesPerDay, "changes of address to mailbox", mail.Mailbox(email)),
-		},
-		subject: "Confirm your new address for " + s.Accounts.BrandName,
+		reason:     forEmailChange,
+		allowances: emailChangeAllowances(actor.ID, email),
+		subject:    "Confirm your new address for " + s.Accounts.BrandName,
 		text: "To make this your address, open this link within an hour, in a browser in which you are signed in:" +
 			"\n\n%s\n\nIf you did not ask for this, do nothing.\n",
 	})

@@ -36,9 +36,9 @@ const (
 	resetsPerDay        = 10
 	confirmationsPerDay = 10
 	signUpsPerDay       = 20
-	// linksFromOneSource is one network address's share of signUpsPerDay, so that it cannot block other people.
+	// linksFromOneSource is the share of one network address or user, so that it cannot block other people.
 	linksFromOneSource = 5
-	// linksPerMailbox bounds the sign-up links over all the "+tags" of an address.
+	// linksPerMailbox bounds one reason's links over all the "+tags" of an address.
 	linksPerMailbox = 100
 	// spareResetsPerDay is for resets past resetsPerDay.
 	// A stranger can cause at most 32 of them, one every 45 minutes.
