@@ -10,7 +10,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"sync"
 	"time"
 
 	"keyward/internal/accesslog"
@@ -28,13 +27,8 @@ type Service struct {
 	Log     *accesslog.Log
 	Rollups *analytics.Rollups
 
-	// running has the ids of the accounts that are being exported.
-	running sync.Map
+	running running
 }
-
-// An export holds an uploaded file in memory while its client reads, so one account must not run many.
-var errRunning = models.Errorf(models.RateLimitExceeded,
-	"An export of this account is still running. Try again when it has ended.").RetryIn(time.Minute)
 
 // Write sends the actor's account to out. If it fails, out has no valid archive.
 func (s *Service) Write(ctx context.Context, actor models.Actor, out io.Writer) error {
@@ -44,13 +38,14 @@ func (s *Service) Write(ctx context.Context, actor models.Actor, out io.Writer) 
 	if err := actor.RequireRecentSignIn(); err != nil {
 		return err
 	}
-	if _, isRunning := s.running.LoadOrStore(actor.AccountID, true); isRunning {
-		return errRunning
+	end, err := s.running.begin(actor)
+	if err != nil {
+		return err
 	}
-	defer s.running.Delete(actor.AccountID)
+	defer end()
 
 	// The export is recorded first, so that no part of one can be taken without a trace.
-	err := s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
+	err = s.DB.WriteAs(ctx, actor, func(ctx context.Context, tx *database.Tx) error {
 		event := audit.Event{Action: models.ActionAccountExported, TargetID: actor.AccountID}
 		event.TargetName = tx.Account().Name
 		return s.Trail.Record(tx, actor, event)
