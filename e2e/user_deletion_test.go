@@ -77,3 +77,18 @@ func TestTheLastOperatorAndTheLastOwnerCannotDeleteThemselves(t *testing.T) {
 		equal(t, "two operators at once", statuses, map[int]int{303: 1, 409: 1})
 	})
 }
+
+func TestSingleSignOnIsNoEndlessSupplyOfNewUsers(t *testing.T) {
+	s := onSQLite(t)
+	s.owner()
+	s.Settings.Signup = true
+	p := s.withProvider(t)
+	for range 5 {
+		browser := s.visitor()
+		p.signIn(browser, "1", newEmail).want(303)
+		browser.post(dataPage(s.accountID(newEmail))+"/delete", form("account_name", newEmail)).want(303)
+		browser.deleteSelf(newEmail).want(303)
+	}
+	p.signIn(s.visitor(), "1", newEmail).want(429).says("too often today")
+	p.signIn(s.visitor(), "2", partnerEmail).want(303)
+}

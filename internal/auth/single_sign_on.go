@@ -6,11 +6,16 @@ import (
 
 	"keyward/internal/accounts"
 	"keyward/internal/auth/sso"
+	"keyward/internal/mail"
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
 
-const bySSO = "single sign-on"
+const (
+	bySSO = "single sign-on"
+
+	ssoSignUpsPerDay = 5
+)
 
 // CheckIdentity is the first factor of single sign-on.
 // It links an identity to an existing user only if the user's address is confirmed.
@@ -94,6 +99,9 @@ func (s *Service) createSSOUser(ctx context.Context, user *models.User, invitati
 			user.Email)
 	}
 	return s.DB.Write(ctx, func(ctx context.Context, tx *database.Tx) error {
+		if err := s.countSSOSignUp(tx, user.Email); err != nil {
+			return err
+		}
 		if err := accounts.InsertUser(tx, user); err != nil {
 			return err
 		}
@@ -104,4 +112,16 @@ func (s *Service) createSSOUser(ctx context.Context, user *models.User, invitati
 		_, err := s.Accounts.CreateOwnedAccount(ctx, tx, client.as(user), user, accountName)
 		return err
 	})
+}
+
+// countSSOSignUp limits how often one person can delete their user and come back with a new quota.
+// A sign-up with a password has the limit on its links instead.
+func (s *Service) countSSOSignUp(tx *database.Tx, email string) error {
+	now := s.Clock.Now()
+	taken, _, err := mail.Take(tx, now, mail.Daily(ssoSignUpsPerDay, "sign-ups by single sign-on", email))
+	if err != nil || taken {
+		return err
+	}
+	return models.Errorf(models.RateLimitExceeded,
+		"This address has signed up too often today. Try again after midnight UTC.").RetryIn(mail.UntilTomorrow(now))
 }
