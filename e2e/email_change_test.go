@@ -120,3 +120,26 @@ func TestAStrangerCannotUseUpTheLinksToAnAddress(t *testing.T) {
 	s.logIn(ownerEmail).askForAddress(newEmail).want(303)
 	equal(t, "all links", s.mailedTickets(newEmail), 6)
 }
+
+func TestAnAddressesFormerUserGetsFewGuessesAtTheNextOnesPassword(t *testing.T) {
+	s := onSQLite(t, behindProxy)
+	s.owner()
+	// Each sign-in leaves a cookie that marks another browser as known for the address.
+	var browsers []*client
+	for range 4 {
+		browsers = append(browsers, s.logIn(ownerEmail))
+	}
+	check(t, s.Auth.SetEmail(t.Context(), ownerEmail, newEmail))
+	s.member("Globex", ownerEmail, "owner")
+
+	guesses := 0
+	for _, browser := range browsers {
+		for range 10 {
+			if browser.from("203.0.113.7").post("/login", credentials(ownerEmail, "a wrong guess")).status == 401 {
+				guesses++
+			}
+		}
+	}
+	equal(t, "guesses from known browsers, and then from their network address", guesses, 15+10)
+	browsers[0].from("198.51.100.1").post("/login", credentials(ownerEmail, password)).want(303)
+}

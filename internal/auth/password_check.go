@@ -43,6 +43,10 @@ func (s *Service) CheckPassword(ctx context.Context, email, password string, cli
 		address: client.Address,
 		browser: client.KnownBrowser,
 	}
+	var err error
+	if who.browser, err = s.throttle.trustedBrowser(ctx, who, s.Clock.Now()); err != nil {
+		return Claim{}, err
+	}
 	// The throttle is also checked before waiting for a hashing slot,
 	// so that refused guesses do not fill the queue.
 	if err := s.throttle.check(ctx, who, s.Clock.Now()); err != nil {

@@ -16,7 +16,7 @@ import (
 const (
 	throttleWindow     = 15 * time.Minute
 	failuresPerPair    = 10 // for one e-mail, from one address or known browser
-	failuresPerAddress = 15 // from one address, for any e-mails
+	failuresPerAddress = 15 // from one address, for any e-mails; or from all known browsers of one e-mail
 	failuresPerEmail   = 30 // for one e-mail, from anywhere; past it, each address gets one try
 )
 
@@ -47,18 +47,38 @@ type signInFailure struct {
 
 // sources returns the keys of the counters that an attempt adds to.
 // The first is for the pair of e-mail and network address, or of e-mail and known browser.
-// Without a known browser, the network address alone and the e-mail alone follow.
+// The second is for the network address alone, or for all of the e-mail's known browsers.
+// Without a known browser, the e-mail alone follows.
 func (t throttle) sources(a attempt) []string {
-	source := func(email, place string) string {
-		mac := hmac.New(sha256.New, t.key)
-		mac.Write([]byte(email + " " + place))
-		return hex.EncodeToString(mac.Sum(nil)[:16])
-	}
 	if a.browser != "" {
-		return []string{source(a.email, a.browser)}
+		return []string{t.source(a.email, a.browser), t.source(a.email, allKnownBrowsers)}
 	}
 	from := models.PlaceOf(a.address)
-	return []string{source(a.email, from), source("", from), source(a.email, "")}
+	return []string{t.source(a.email, from), t.source("", from), t.source(a.email, "")}
+}
+
+const allKnownBrowsers = "known browsers"
+
+func (t throttle) source(email, place string) string {
+	mac := hmac.New(sha256.New, t.key)
+	mac.Write([]byte(email + " " + place))
+	return hex.EncodeToString(mac.Sum(nil)[:16])
+}
+
+// trustedBrowser returns the attempt's known browser, or "" if the e-mail's known browsers have failed too often.
+// Whoever once had the address or its password may have collected any number of them.
+func (t throttle) trustedBrowser(ctx context.Context, a attempt, now time.Time) (string, error) {
+	if a.browser == "" {
+		return "", nil
+	}
+	var failures int64
+	err := t.db.Read(ctx).Model(&signInFailure{}).
+		Where("source = ? AND at > ?", t.source(a.email, allKnownBrowsers), now.Add(-throttleWindow)).
+		Count(&failures).Error
+	if err != nil || failures >= failuresPerAddress {
+		return "", err
+	}
+	return a.browser, nil
 }
 
 // check refuses an attempt that must wait.
