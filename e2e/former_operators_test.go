@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"keyward/models"
+	"keyward/views"
 )
 
 func TestAFormerOperatorsInvitationsIntoCustomersEnd(t *testing.T) {
@@ -31,4 +32,15 @@ func TestAFormerOperatorsInvitationsIntoCustomersEnd(t *testing.T) {
 		second.deleteSelf(email).want(303)
 		s.visitor().post(link, form("password", password)).want(410)
 	})
+}
+
+func TestAnOperatorsFormWritesNothingForAnotherUser(t *testing.T) {
+	s := onSQLite(t)
+	s.owner()
+	browser, account := s.logIn(ownerEmail), "/operator/accounts/"+s.accountID("Acme")
+	// A refused form's id is deleted again, so only a failing write shows that it was stored.
+	s.exec("CREATE TRIGGER no_forms BEFORE INSERT ON sent_forms BEGIN SELECT RAISE(ABORT, 'a form was stored'); END")
+	for _, page := range []string{"/operator/accounts", account, account + "/invite"} {
+		browser.post(page, form(views.FormIDField, "1", "name", "Globex", "email", newEmail)).want(403)
+	}
 }

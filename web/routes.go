@@ -129,7 +129,7 @@ func (s *Server) addPages() error {
 		pages.DeprecatedRoutes{Site: site, Operator: a.Operator}.Routes(),
 		pages.OperatorSearch{Site: site, Operator: a.Operator}.Routes(),
 		pages.ServiceTokens{Site: site, Accounts: a.Accounts}.Routes(),
-	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors, s.requireOperatorSecondFactor)
+	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors, requireOperator, s.requireOperatorSecondFactor)
 	add(s.router, "", slices.Concat(
 		pages.Tokens{Site: site, Auth: a.Auth}.Routes(),
 		pages.Device{Site: site, Auth: a.Auth}.Routes(),
