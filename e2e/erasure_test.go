@@ -160,3 +160,14 @@ func TestEveryTableIsErasedOrKeptOnPurpose(t *testing.T) {
 		s.wantQuietJobs()
 	})
 }
+
+func TestTheSignUpLinkKeepsNoNameOfItsAccount(t *testing.T) {
+	s := onSQLite(t)
+	s.owner()
+	s.Settings.Signup = true
+	box, browser := s.withMail(t), s.visitor()
+	browser.post("/signup", form("account_name", "Globex", "email", newEmail, "password", password)).want(303)
+	browser.post(box.next(newEmail, "Finish signing up"), form("password", password)).want(303)
+	browser.post(dataPage(s.accountID("Globex"))+"/delete", form("account_name", "Globex")).want(303)
+	equal(t, "links that name the account", s.rowsNaming("tickets", "Globex"), 0)
+}

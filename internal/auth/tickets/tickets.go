@@ -79,11 +79,11 @@ func (s *Store) Spend(tx *database.Tx, ticket *models.Ticket) error {
 	return End(tx, "was used already", "id = ?", ticket.ID)
 }
 
-// End cancels the tickets that match an SQL condition, and erases their password hashes.
+// End cancels the tickets that match an SQL condition, and erases what a sign-up form put in them.
 // The reason completes the sentence "This link …".
 func End(tx *database.Tx, reason, condition string, values ...any) error {
 	return tx.Model(&models.Ticket{}).Where(condition, values...).Where("ended = ''").
-		Select("ended", "password_hash").Updates(models.Ticket{Ended: reason}).Error
+		Select("ended", "password_hash", "account_name").Updates(models.Ticket{Ended: reason}).Error
 }
 
 // Link returns a ticket's URL.
