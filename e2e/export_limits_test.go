@@ -1,9 +1,9 @@
 package e2e
 
 import (
-	"crypto/rand"
 	"errors"
 	"io"
+	"net/http"
 	"testing"
 
 	"keyward/models"
@@ -44,18 +44,18 @@ func TestAnExportStopsWhenItsReadersAccessEnds(t *testing.T) {
 	c := s.addGlobex("listings:write", "media:write")
 	s.member(c.id, partnerEmail, "owner")
 	c.key.post(listingsPath, object{"address": "1 Main Street"}).want(201)
-	// Together the files are far larger than what a connection buffers.
-	file := append(picture(), make([]byte, 16<<20)...)
-	_, _ = rand.Read(file[len(picture()):])
-	for range 3 {
-		c.key.upload(1, "large.png", file).want(201)
-	}
+	// The file is far larger than what a connection buffers.
+	file := append(picture(), make([]byte, 19<<20)...)
+	c.key.upload(1, "large.png", file).want(201)
 
-	response, err := transport.RoundTrip(s.logIn(globexOwner).request("POST", dataPage(c.id)+"/export", nil))
+	owner := s.logIn(globexOwner)
+	browser := http.Client{Transport: transport, Jar: owner.jar}
+	response, err := browser.Do(owner.request("POST", dataPage(c.id)+"/export", nil))
 	check(t, err)
 	defer response.Body.Close()
 	equal(t, "the status", response.StatusCode, 200)
 	s.logIn(partnerEmail).post(membersPage+"/"+s.userID(globexOwner)+"/role", form("role", "developer")).want(303)
-	_, err = io.Copy(io.Discard, response.Body)
+	received, err := io.Copy(io.Discard, response.Body)
+	equal(t, "the whole file was sent", received >= int64(len(file)), false)
 	equal(t, "the download broke off", errors.Is(err, io.ErrUnexpectedEOF), true)
 }

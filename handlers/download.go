@@ -3,6 +3,7 @@ package handlers
 import (
 	"context"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/labstack/echo/v4"
@@ -10,6 +11,9 @@ import (
 
 // longestStall ends a download whose client has stopped reading, so the client cannot delay an audit entry.
 const longestStall = 5 * time.Minute
+
+// largestPart is the most bytes that are sent under one deadline and one check of the reader's access.
+const largestPart = 256 << 10
 
 // Download writes a file to the response. It delays the headers until the first bytes, so that an early
 // failure can still be sent as an error response.
@@ -32,7 +36,18 @@ func (d Download) Begin() {
 	response.WriteHeader(http.StatusOK)
 }
 
-func (d Download) Write(content []byte) (int, error) {
+// Write sends a large file in parts, so that a slow connection does not count as a stalled one.
+func (d Download) Write(content []byte) (written int, err error) {
+	for part := range slices.Chunk(content, largestPart) {
+		n, err := d.writePart(part)
+		if written += n; err != nil {
+			return written, err
+		}
+	}
+	return written, nil
+}
+
+func (d Download) writePart(content []byte) (int, error) {
 	if err := d.Recheck(d.Context.Request().Context()); err != nil {
 		return 0, err
 	}
