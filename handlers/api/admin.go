@@ -36,10 +36,10 @@ func (h Admin) Routes() []handlers.Route {
 		{Method: http.MethodPost, Path: accountsPath, Handle: h.create},
 		{Method: http.MethodGet, Path: accountPath, Handle: h.inAccount(h.show)},
 		{Method: http.MethodPatch, Path: accountPath, Handle: h.inAccount(h.edit)},
-		{Method: http.MethodDelete, Path: accountPath, Handle: h.inAccount(h.delete)},
+		{Method: http.MethodDelete, Path: accountPath, Handle: h.inAccount(h.delete), EndsAccess: true},
 		{Method: http.MethodPost, Path: accountPath + "/export", Handle: h.inAccount(h.export)},
 		{Method: http.MethodPost, Path: accountPath + "/credits", Handle: h.inAccount(h.addCredits)},
-		{Method: http.MethodDelete, Path: accountPath + "/visitors", Handle: h.removeVisitor},
+		{Method: http.MethodDelete, Path: accountPath + "/visitors", Handle: h.removeVisitor, EndsAccess: true},
 		{Method: http.MethodPost, Path: "/admin/portal-links", Handle: h.createPortalLink},
 	}
 	h.Keys.Path = accountPath + "/keys"

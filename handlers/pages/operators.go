@@ -33,7 +33,7 @@ func (h Operators) Routes() []handlers.Route {
 		},
 		{Method: http.MethodPost, Path: views.OperatorsPath, Handle: withForm(h.grant)},
 		{Method: http.MethodGet, Path: revoke, Handle: h.confirmRevocation},
-		{Method: http.MethodPost, Path: revoke, Handle: withForm(h.revoke)},
+		{Method: http.MethodPost, Path: revoke, Handle: withForm(h.revoke), EndsAccess: true},
 	}
 }
 

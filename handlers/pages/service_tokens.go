@@ -30,7 +30,7 @@ func (h ServiceTokens) Routes() []handlers.Route {
 			},
 		},
 		{Method: http.MethodPost, Path: views.ServiceTokensPath, Handle: withForm(h.mint)},
-		{Method: http.MethodPost, Path: views.ServiceTokensPath + "/{id}/revoke", Handle: h.revoke},
+		{Method: http.MethodPost, Path: views.ServiceTokensPath + "/{id}/revoke", Handle: h.revoke, EndsAccess: true},
 	}
 }
 
