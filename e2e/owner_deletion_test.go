@@ -35,7 +35,7 @@ func TestOnlyAnOwnerExportsOrDeletesAnAccount(t *testing.T) {
 		operator.post(first+"/delete", form("account_name", "Acme")).want(409)
 
 		s.clock.Advance(16 * time.Minute)
-		browser.get(page).says("Sign in again")
+		browser.get(page).says("Sign in again").says("whole webhook URLs")
 		browser.post(page+"/export", nil).want(303).hasHeader("Location", "/login")
 		browser.post(page+"/delete", typed).want(303).hasHeader("Location", "/login")
 		browser = s.logIn(globexOwner)

@@ -90,7 +90,7 @@ func AccountData(p AccountDataPage) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 3, "\" class=\"space-y-4 p-4\"><p class=\"text-muted\">One ZIP archive has the account's settings, members, keys, webhooks, payments, stored data, audit trail and access log. It has no secrets.</p>")
+				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 3, "\" class=\"space-y-4 p-4\"><p class=\"text-muted\">One ZIP archive has the account's settings, members, keys, webhooks, payments, stored data, audit trail and access log. It has no keys, tokens or passwords, but it has whole webhook URLs.</p>")
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
