@@ -1,6 +1,12 @@
 package e2e
 
-import "testing"
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"keyward/models"
+)
 
 func TestDeletingAnAccountAndAUserInTheBrowser(t *testing.T) {
 	s := onSQLite(t)
@@ -42,4 +48,47 @@ func TestDeletingAnAccountAndAUserInTheBrowser(t *testing.T) {
 	b.follow("Acme")
 	b.sees("USD 9.50", ownerEmail)
 	b.inspect("deleted account")
+}
+
+func TestChangingAnAddressInTheBrowser(t *testing.T) {
+	s := onSQLite(t)
+	s.owner()
+	box := s.withMail(t)
+	b := signedInBrowser(t, s)
+	long := strings.Repeat("w", 60) + "@example.com"
+
+	b.visit(profilePage)
+	b.fill("new_email", long)
+	b.follow("Send link")
+	b.inspect("change of address asked for")
+	b.visit(box.next(long, "Confirm your new address"))
+	b.inspect("change of address")
+	b.follow("Change address")
+	b.sees("Your address is changed", long, "last owner")
+	b.inspect("profile of a last owner")
+}
+
+func TestASuspendedAccountsWayOutInTheBrowser(t *testing.T) {
+	s := onSQLite(t)
+	s.owner()
+	c := s.addGlobex()
+	long := strings.Repeat("W", models.MaxNameLength)
+	c.admin.patch(c.path, object{"name": long, "suspended": true}).want(200)
+	b := openBrowser(t, s)
+
+	b.visit(c.admin.portalLink(visitorEmail, "owner"))
+	b.inspect("suspended account")
+	s.clock.Advance(16 * time.Minute)
+	b.visit(dataPage(c.id))
+	b.sees("is suspended, so it cannot be deleted", "needs a portal link")
+	b.inspect("export of a suspended account")
+
+	c.admin.patch(c.path, object{"suspended": false}).want(200)
+	b.visit(c.admin.portalLink(visitorEmail, "owner"))
+	b.visit(dataPage(c.id))
+	b.inspect("deletion of an account with a long name")
+	b.fill("account_name", long)
+	b.follow("Delete account")
+	b.sees("The account is deleted")
+	b.inspect("a visitor's account is deleted")
 }
