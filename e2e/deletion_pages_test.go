@@ -78,8 +78,9 @@ func TestASuspendedAccountsWayOutInTheBrowser(t *testing.T) {
 
 	b.visit(c.admin.portalLink(visitorEmail, "owner"))
 	b.inspect("suspended account")
+	equal(t, "a visitor is offered other accounts", strings.Contains(b.text("body"), "Switch account"), false)
 	s.clock.Advance(16 * time.Minute)
-	b.visit(dataPage(c.id))
+	b.follow("Export data or remove card")
 	b.sees("is suspended, so it cannot be deleted", "needs a portal link")
 	b.inspect("export of a suspended account")
 

@@ -39,6 +39,7 @@ func (s *Server) sendError(err error, c echo.Context) {
 			Message:   problem.Message,
 			RequestID: exchange.RequestID,
 			SignedIn:  exchange.Caller.User != nil,
+			IsVisitor: exchange.Caller.User != nil && exchange.Caller.User.IsVisitor(),
 		}
 		if caller := &exchange.Caller; errors.Is(problem, models.ErrSuspended) && caller.Role == models.Owner {
 			page.SuspendedAccountID = caller.Account.ID
