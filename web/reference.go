@@ -19,7 +19,8 @@ import (
 const publicDescriptionPath = views.DocsPath + "/openapi.json"
 
 // addReference adds the reference for members and, if the settings ask for it, for everyone.
-func (s *Server) addReference(reference pages.Reference) error {
+// page is the middleware of every page.
+func (s *Server) addReference(page echo.MiddlewareFunc, reference pages.Reference) error {
 	settings := s.app.Settings
 	reference.Title = settings.Brand.Title() + " API"
 	switch {
@@ -28,7 +29,7 @@ func (s *Server) addReference(reference pages.Reference) error {
 	case !settings.HasOwnAPI():
 		reference.DescriptionURL = apiRoot + "/openapi.json"
 	}
-	add(s.router, "", reference.Routes(), s.securePage, s.requireSignIn(catalog.SessionOnly))
+	add(s.router, "", reference.Routes(), page, s.requireSignIn(catalog.SessionOnly))
 	if !settings.PublicReference {
 		return nil
 	}
@@ -38,7 +39,7 @@ func (s *Server) addReference(reference pages.Reference) error {
 		return fmt.Errorf("public_reference: %w", err)
 	}
 	reference.Public = true
-	add(s.router, "", reference.Routes(), s.securePage)
+	add(s.router, "", reference.Routes(), page)
 	serve := func(c echo.Context) error {
 		c.Response().Header().Set(echo.HeaderAccessControlAllowOrigin, "*") // Tools in other sites' pages may read it.
 		return c.JSONBlob(http.StatusOK, description)

@@ -63,6 +63,8 @@ func (s *Server) addRoutes() error {
 
 func (s *Server) addPages() error {
 	a := s.app
+	readers := &slowReaders{most: maxPagesInFlight}
+	page := func(next echo.HandlerFunc) echo.HandlerFunc { return s.securePage(readers.limit(next)) }
 	site := pages.Site{Cookies: s.cookies, Clock: a.Clock, Forms: a.Forms}
 	apiInfo := pages.API{
 		Catalog:     a.Catalog.Rewritten(s.upstreamRewriter()),
@@ -89,11 +91,11 @@ func (s *Server) addPages() error {
 	add(s.router, "", slices.Concat(
 		pages.SignIn{Entrance: entrance, SSO: provider}.Routes(),
 		pages.Links{Entrance: entrance, ReturnURL: a.Settings.Brand.ReturnURL, SSO: provider != nil}.Routes(),
-	), s.securePage)
+	), page)
 	add(s.router, "", slices.Concat(
 		pages.Profile{Site: site, Accounts: a.Accounts, Auth: a.Auth, Deletion: a.Deletion}.Routes(),
 		pages.Security{Site: site, Auth: a.Auth}.Routes(),
-	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors)
+	), page, s.requireSignIn(catalog.OwnUser), refuseVisitors)
 
 	add(s.router, "", pages.AccountData{
 		Site:     site,
@@ -101,7 +103,7 @@ func (s *Server) addPages() error {
 		Deletion: a.Deletion,
 		Exports:  a.Exports,
 		Payments: a.Payments,
-	}.Routes(), s.securePage, s.requireSignIn(catalog.OwnUser))
+	}.Routes(), page, s.requireSignIn(catalog.OwnUser))
 
 	// The operator's pages need no account, so operators can lift the suspension of their own account.
 	add(s.router, "", slices.Concat(
@@ -129,11 +131,11 @@ func (s *Server) addPages() error {
 		pages.DeprecatedRoutes{Site: site, Operator: a.Operator}.Routes(),
 		pages.OperatorSearch{Site: site, Operator: a.Operator}.Routes(),
 		pages.ServiceTokens{Site: site, Accounts: a.Accounts}.Routes(),
-	), s.securePage, s.requireSignIn(catalog.OwnUser), refuseVisitors, requireOperator, s.requireOperatorSecondFactor)
+	), page, s.requireSignIn(catalog.OwnUser), refuseVisitors, requireOperator, s.requireOperatorSecondFactor)
 	add(s.router, "", slices.Concat(
 		pages.Tokens{Site: site, Auth: a.Auth}.Routes(),
 		pages.Device{Site: site, Auth: a.Auth}.Routes(),
-	), s.securePage, s.requireSignIn(catalog.SessionOnly), refuseVisitors)
+	), page, s.requireSignIn(catalog.SessionOnly), refuseVisitors)
 	add(s.router, "", slices.Concat(
 		pages.Keys{
 			Site:     site,
@@ -164,8 +166,8 @@ func (s *Server) addPages() error {
 			Listings:       a.Listings,
 			ServesListings: a.Settings.ServesListings(),
 		}.Routes(),
-	), s.securePage, s.requireSignIn(catalog.SessionOnly))
-	return s.addReference(pages.Reference{
+	), page, s.requireSignIn(catalog.SessionOnly))
+	return s.addReference(page, pages.Reference{
 		Site:                site,
 		API:                 apiInfo,
 		Console:             runner,
