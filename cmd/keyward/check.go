@@ -31,12 +31,21 @@ type routeListing struct {
 	Path   string `json:"path"`
 	// Scopes lists every scope that the route names.
 	// If the route accepts several sets of scopes, AnyOf lists those sets.
-	Scopes      []string     `json:"scopes"`
-	AnyOf       [][]string   `json:"any_of,omitempty"`
-	Public      bool         `json:"public,omitempty"`
-	Cost        int64        `json:"cost,omitempty"`
-	RateLimit   models.Limit `json:"rate_limit,omitempty"`
-	Idempotency string       `json:"idempotency,omitempty"`
+	Scopes      []string      `json:"scopes"`
+	AnyOf       [][]string    `json:"any_of,omitempty"`
+	Public      bool          `json:"public,omitempty"`
+	Cost        int64         `json:"cost,omitempty"`
+	Reserve     int64         `json:"reserve,omitempty"`
+	Usage       *usageListing `json:"usage,omitempty"`
+	RateLimit   models.Limit  `json:"rate_limit,omitempty"`
+	Idempotency string        `json:"idempotency,omitempty"`
+}
+
+// usageListing has the prices as exact decimals, in credits per token.
+type usageListing struct {
+	Format models.UsageFormat `json:"format"`
+	Input  json.Number        `json:"input"`
+	Output json.Number        `json:"output"`
 }
 
 // Run checks the settings without opening a database or a port.
@@ -89,7 +98,15 @@ func printRoutesAsJSON(routes *catalog.Catalog) error {
 			Scopes:    models.SplitScopes(slices.Concat(route.Scopes...)...),
 			Public:    route.Access == catalog.Public,
 			Cost:      route.Cost,
+			Reserve:   route.Reserve,
 			RateLimit: route.PerMinute,
+		}
+		if usage := route.Usage; usage != nil {
+			listing.Usage = &usageListing{
+				Format: usage.Format,
+				Input:  json.Number(usage.Input.String()),
+				Output: json.Number(usage.Output.String()),
+			}
 		}
 		if len(route.Scopes) > 1 {
 			listing.AnyOf = route.Scopes
@@ -115,6 +132,12 @@ func describeRules(route *catalog.Route) string {
 	rules := []string{strings.Join(alternatives, ", or ")}
 	if route.Cost > 0 {
 		rules = append(rules, models.Plural(route.Cost, "credit"))
+	}
+	if route.Reserve > 0 {
+		rules = append(rules, "reserves "+models.Plural(route.Reserve, "credit"))
+	}
+	if usage := route.Usage; usage != nil {
+		rules = append(rules, fmt.Sprintf("%s tokens cost %s in and %s out", usage.Format, usage.Input, usage.Output))
 	}
 	if route.PerMinute > 0 {
 		rules = append(rules, route.PerMinute.String()+" a minute")
