@@ -100,3 +100,12 @@ func TestMistakesInTheDescriptionsURL(t *testing.T) {
 	sh.run("", "check", "--openapi", "http://me:hunter2@127.0.0.1:1/a").want(2, "cannot have a user or a password")
 	sh.run("", "check", "--openapi", "ftp://127.0.0.1:1/a").want(2, "expected a file, or a URL")
 }
+
+func TestServeSaysThatAGatewayWithoutRoutesGuardsEveryPath(t *testing.T) {
+	t.Parallel()
+	sh := newShell(t, "").with("KEYWARD_GATEWAY_LISTEN=127.0.0.1:0", "KEYWARD_UPSTREAM=http://127.0.0.1:1")
+	sh.run("", "check").want(0, "api:read", "api:write", "2 scopes")
+	server := sh.serve()
+	server.stop()
+	outcome{t: t, output: server.output.String()}.want(0, "on every path, with the scopes api:read and api:write")
+}

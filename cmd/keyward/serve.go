@@ -57,8 +57,11 @@ func serve(ctx context.Context, a *app.App, listener *web.Listener, reloads *rel
 	a.Log.InfoContext(ctx, "listening", "address", listener.Addr().String(), "database", a.DB.Describe())
 	a.LogWarnings(ctx)
 	if a.Gateway != nil {
-		routeCount := models.Plural(int64(len(a.Guarded.Routes)), "route")
-		fmt.Printf("\nThe gateway at %s guards %s, with %s.", listener.APIURL, a.Settings.Upstream, routeCount)
+		routes := "with " + models.Plural(int64(len(a.Guarded.Routes)), "route")
+		if a.Settings.OpenAPI == "" && len(a.Settings.Routes) == 0 {
+			routes = "on every path, with the scopes api:read and api:write"
+		}
+		fmt.Printf("\nThe gateway at %s guards %s, %s.", listener.APIURL, a.Settings.Upstream, routes)
 	}
 	if listener.Metrics != nil {
 		fmt.Printf("\nMetrics are at http://%s/metrics", listener.Metrics.Addr())
