@@ -14,8 +14,9 @@ import (
 
 const (
 	allErrors = "errors"
-	// None is the key or route of a filter that finds the rows without a key or without a route.
-	// Requests from a session have no key, and requests to an unknown path have no route.
+	// None is the key, route or error code of a filter that finds the rows without one.
+	// Requests from a session have no key, requests to an unknown path have no route,
+	// and the errors that the upstream itself sends have no error code.
 	None = "none"
 )
 
@@ -90,7 +91,7 @@ func (f Filter) equalities() (wanted []equality) {
 		{byCode, f.ErrorCode, func(row *models.Access) string { return string(row.ErrorCode) }},
 		{byAddress, f.IP, func(row *models.Access) string { return row.IP }},
 	} {
-		if e.value == None && e.field != byCode {
+		if e.value == None {
 			wanted = append(wanted, equality{e.field, "", e.get})
 		} else if e.value != "" {
 			wanted = append(wanted, e)
@@ -137,6 +138,9 @@ func (f Filter) matcher() func(*models.Access) bool {
 	equalities := f.equalities()
 	resource := models.JoinResources(f.Resource)
 	lowest, highest := f.statusRange()
+	if f.ErrorCode == None {
+		lowest = max(lowest, 400) // A success has no error code either.
+	}
 	return func(row *models.Access) bool {
 		switch {
 		case f.RequestID != "" && row.RequestID != f.RequestID:

@@ -64,6 +64,7 @@ func TestFilterMatches(t *testing.T) {
 		{Filter{Status: allErrors}, true},
 		{Filter{KeyID: None}, true},
 		{Filter{Route: None}, false},
+		{Filter{ErrorCode: None}, false},
 		{Filter{RequestID: "req_2"}, false},
 		{Filter{Resource: "listing:17"}, true},
 		{Filter{Resource: "listing:1"}, false},
@@ -80,6 +81,19 @@ func TestFilterMatches(t *testing.T) {
 		isMissing := func(wanted term) bool { return index.byTerm[wanted] == nil }
 		if test.want && slices.ContainsFunc(test.filter.terms("acct"), isMissing) {
 			t.Errorf("%+v: the row matches, but the index would not find it", test.filter)
+		}
+	}
+}
+
+func TestTheErrorCodeNoneFindsOnlyErrors(t *testing.T) {
+	filter := Filter{ErrorCode: None}
+	for status, want := range map[int]bool{200: false, 302: false, 400: true, 503: true} {
+		row := &models.Access{AccountID: "acct", Status: status}
+		index := postings{byTerm: map[term]*[]byte{}}
+		index.addRow(row)
+		matches, isIndexed := filter.matcher()(row), index.byTerm[filter.terms("acct")[0]] != nil
+		if matches != want || isIndexed != want {
+			t.Errorf("status %d: matches is %v and indexed is %v, want %v", status, matches, isIndexed, want)
 		}
 	}
 }

@@ -716,7 +716,7 @@ paths:
         - {name: environment, in: query, schema: {type: string, enum: [live, test]}}
         - {name: ip, in: query, schema: {type: string}}
         - {name: route, in: query, description: "Such as `GET /api/v1/listings/{number}`, or `none` for unknown paths.", schema: {type: string}}
-        - {name: error_code, in: query, schema: {type: string}}
+        - {name: error_code, in: query, description: "A code, or `none` for the errors that the API behind the gateway sent itself.", schema: {type: string}}
         - {name: secret, in: query, description: "Which of the key's secrets was sent.", schema: {type: string, enum: [current, previous]}}
         - *from
         - *to
