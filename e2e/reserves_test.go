@@ -252,3 +252,12 @@ func TestTheReferenceShowsAReserve(t *testing.T) {
 	s := inShop(t, meteredRoute)
 	s.logIn(ownerEmail).get(referencePage + "/routes").want(200).says("Charged by use, reserves 10 credits")
 }
+
+func TestTheReferenceAndTheConsoleShowThePriceOfAToken(t *testing.T) {
+	s := inShop(t, modelRoute+
+		"  - {method: POST, path: /chat, scopes: [orders], reserve: 10, usage: {format: openai, output: 0.25}}\n")
+	browser := s.logIn(ownerEmail)
+	browser.get(referencePage + "/routes").want(200).
+		says("1 credit per input token").says("0.25 credits per output token").lacks(">0 credits per")
+	browser.get(consolePage + "?route=POST+/chat").want(200).says("0.25 credits per output token")
+}

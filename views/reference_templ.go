@@ -1158,6 +1158,12 @@ func routeRules(route Route) templ.Component {
 				return templ_7745c5c3_Err
 			}
 		}
+		for _, price := range route.tokenPrices() {
+			templ_7745c5c3_Err = badge(toneAccent, price).Render(ctx, templ_7745c5c3_Buffer)
+			if templ_7745c5c3_Err != nil {
+				return templ_7745c5c3_Err
+			}
+		}
 		if route.PerMinute > 0 {
 			templ_7745c5c3_Err = badge(toneAccent, route.PerMinute.String()+" a minute").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {

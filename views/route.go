@@ -20,7 +20,9 @@ type Route struct {
 	Retirement *models.Retirement
 	Cost       int64
 	Reserve    int64
-	PerMinute  models.Limit
+	// Usage is nil unless the route is priced by the token.
+	Usage     *models.UsagePrice
+	PerMinute models.Limit
 
 	TakesKeys           bool
 	Free                bool
@@ -39,6 +41,25 @@ type Route struct {
 func (r Route) name() string { return r.Method + " " + r.Path }
 
 func (r Route) consolePath() string { return ConsolePath + "?route=" + url.QueryEscape(r.name()) }
+
+// tokenPrices returns one text for each kind of token that costs credits.
+func (r Route) tokenPrices() (prices []string) {
+	if r.Usage == nil {
+		return nil
+	}
+	add := func(price models.TokenPrice, kind string) {
+		unit := " credits per "
+		if price.String() == "1" {
+			unit = " credit per "
+		}
+		if price > 0 {
+			prices = append(prices, price.String()+unit+kind)
+		}
+	}
+	add(r.Usage.Input, "input token")
+	add(r.Usage.Output, "output token")
+	return prices
+}
 
 // referenceOf returns a URL that leads to a route's entry in the reference.
 func referenceOf(routeName string) string {

@@ -34,6 +34,7 @@ func describeRoute(route *catalog.Route) views.Route {
 		Scopes:     route.Scopes,
 		Cost:       route.Cost,
 		Reserve:    route.Reserve,
+		Usage:      route.Usage,
 		PerMinute:  route.PerMinute,
 		TakesKeys:  route.TakesKeys(),
 		Personal:   route.Access == catalog.Personal,
