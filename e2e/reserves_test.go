@@ -261,3 +261,16 @@ func TestTheReferenceAndTheConsoleShowThePriceOfAToken(t *testing.T) {
 		says("1 credit per input token").says("0.25 credits per output token").lacks(">0 credits per")
 	browser.get(consolePage + "?route=POST+/chat").want(200).says("0.25 credits per output token")
 }
+
+func TestABudgetBelowTheReserveIsExplained(t *testing.T) {
+	s := inShop(t, meteredRoute)
+	s.setTerms(accounts.OperatorChanges{AddCredits: 100})
+	budget := object{"credits": 9, "period": "month"}
+	k := s.owner.mintWith(object{"name": "Worker", "scopes": []string{"orders"}, "budget": budget})
+	k.via(s.gateway).get("/jobs").refused(402, "key_budget_exhausted").says("needs 10 credits to start")
+	browser := s.logIn(ownerEmail)
+	testenv.Eventually(t, "the key's page explains the reserve", func() bool {
+		page := browser.get(keysPage + "/" + k.id)
+		return strings.Contains(string(page.body), "needs its whole reserve to start")
+	})
+}

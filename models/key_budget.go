@@ -70,23 +70,30 @@ func (b *KeyBudget) IsUsedUp(used Spend) bool {
 func (b *KeyBudget) Check(used, wanted Spend, now time.Time) error {
 	var problem string
 	switch {
+	case b.Credits != nil && wanted.Credits > *b.Credits:
+		// The next period would refuse this call too, so the message does not say when that begins.
+		return Errorf(KeyBudgetExhausted, "This call needs %s to start, and this key's whole budget is only %s. %s",
+			Plural(wanted.Credits, "credit"), FormatCount(*b.Credits), b.remedy())
 	case b.Calls != nil && wanted.Calls > *b.Calls-used.Calls:
 		problem = "This key has used its budget of " + Plural(*b.Calls, "call")
 	case b.Credits != nil && wanted.Credits > max(0, *b.Credits-used.Credits):
-		problem = "This call takes " + Plural(wanted.Credits, "credit") + ", and this key has " +
+		problem = "This call needs " + Plural(wanted.Credits, "credit") + " to start, and this key has " +
 			FormatCount(max(0, *b.Credits-used.Credits)) + " left of its budget of " + FormatCount(*b.Credits)
 	default:
 		return nil
 	}
-	remedy := "It can be raised on the key's page in the dashboard."
-	if b.Locked {
-		remedy = "The operator of this service can raise it."
-	}
 	if resetsAt := b.Period.ResetsAt(now); resetsAt != nil {
 		return Errorf(KeyBudgetExhausted, "%s for the %s. The budget starts again at %s. %s",
-			problem, b.Period, resetsAt.Format(time.RFC3339), remedy)
+			problem, b.Period, resetsAt.Format(time.RFC3339), b.remedy())
 	}
-	return Errorf(KeyBudgetExhausted, "%s. %s", problem, remedy)
+	return Errorf(KeyBudgetExhausted, "%s. %s", problem, b.remedy())
+}
+
+func (b *KeyBudget) remedy() string {
+	if b.Locked {
+		return "The operator of this service can raise it."
+	}
+	return "It can be raised on the key's page in the dashboard."
 }
 
 // Spend is an amount of credits and calls.

@@ -1,6 +1,7 @@
 package models
 
 import (
+	"strings"
 	"testing"
 	"time"
 )
@@ -20,6 +21,20 @@ func TestABudgetAdmitsExactlyWhatIsLeft(t *testing.T) {
 		err := budget.Check(c.used, c.wanted, time.Now())
 		if c.admitted != (err == nil) || (err != nil && !HasCode(err, KeyBudgetExhausted)) {
 			t.Errorf("%s: got %v", name, err)
+		}
+	}
+}
+
+func TestABudgetsRefusalNamesTheNextPeriodOnlyIfThatHelps(t *testing.T) {
+	budget := KeyBudget{Credits: new(int64(500)), Period: BudgetMonth}
+	for credits, want := range map[int64]string{
+		500: "needs 500 credits to start, and this key has 499 left of its budget of 500 for the month. " +
+			"The budget starts again",
+		501: "needs 501 credits to start, and this key's whole budget is only 500. It can be raised",
+	} {
+		err := budget.Check(Spend{Credits: 1}, Spend{Credits: credits}, time.Now())
+		if !HasCode(err, KeyBudgetExhausted) || !strings.Contains(err.Error(), want) {
+			t.Errorf("%d credits: got %v, want %q", credits, err, want)
 		}
 	}
 }

@@ -122,15 +122,16 @@ func (a *advisor) budgetUsedUp() {
 	}
 	spending := a.key.Spending.At(a.now)
 	var title string
+	detail := "The key may use " + budget.Limits() + ", and calls beyond that get 402."
 	switch {
 	case budget.IsUsedUp(spending.In(budget.Period)):
 		title = "Its budget is used up"
 	case spending.Alerted == budget.AlertName(a.now):
 		title = "Too little of its budget was left for a call"
+		detail += " A call that is charged by use needs its whole reserve to start, even if it then costs less."
 	default:
 		return
 	}
-	detail := "The key may use " + budget.Limits() + ", and calls beyond that get 402."
 	if resetsAt := budget.Period.ResetsAt(a.now); resetsAt != nil {
 		detail += " The budget starts again on " + resetsAt.Format(models.SpelledTime) + "."
 	}
