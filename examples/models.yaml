@@ -1,15 +1,18 @@
 # Keys, credits and budgets in front of a local model server. See docs/credits.md.
 #
-# This is Ollama's address. For vLLM, use http://127.0.0.1:8000 and remove the routes under /api.
+# This is Ollama's address. For vLLM or llama.cpp, use that server's address and remove the routes under /api.
+# llama.cpp listens on port 8080 by default, as Keyward does, so start it with another --port.
 # The model server must listen only on an address that your customers cannot reach.
 upstream: http://127.0.0.1:11434
 
 gateway:
   # An answer that is not streamed begins only when the model has finished.
   response_timeout: 10m
+  # If the model server has an API key of its own:
+  # upstream_headers: {Authorization: "Bearer ${MODEL_SECRET}"}
 
 # A call needs `reserve` available credits, and is charged for the tokens that it used.
-# Choose a reserve that covers your longest prompt and answer.
+# Choose a reserve that covers your longest prompt and answer. A key's budget must be larger than the reserve.
 # Routes that are not listed, such as /api/pull, stay closed.
 routes:
   - method: POST
