@@ -11,6 +11,10 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
+// unprepared runs a query without a named statement, so that it works through any pooler.
+// The simple protocol would too, but pgx refuses that for a database whose encoding is not UTF8.
+const unprepared = pgx.QueryExecModeExec
+
 // pooler adapts the connections to a pooler such as PgBouncer, if there is one.
 type pooler struct{ found atomic.Bool }
 
@@ -19,7 +23,7 @@ func (p *pooler) detect(ctx context.Context, connection *pgx.Conn) error {
 	ctx, cancel := context.WithTimeout(ctx, ReadLimit)
 	defer cancel()
 	var process uint32
-	err := connection.QueryRow(ctx, "SELECT pg_backend_pid()", pgx.QueryExecModeSimpleProtocol).Scan(&process)
+	err := connection.QueryRow(ctx, "SELECT pg_backend_pid()", unprepared).Scan(&process)
 	p.found.Store(err == nil && process != connection.PgConn().PID())
 	return err
 }

@@ -98,7 +98,7 @@ func (w *watchdog) probe(ctx context.Context) (err error) {
 	defer cancel()
 	var standby, readOnly bool
 	const query = "SELECT pg_is_in_recovery(), current_setting('transaction_read_only') = 'on'"
-	err = w.connection.QueryRow(ctx, query, pgx.QueryExecModeSimpleProtocol).Scan(&standby, &readOnly)
+	err = w.connection.QueryRow(ctx, query, unprepared).Scan(&standby, &readOnly)
 	if err == nil && standby && !w.allowStandby {
 		err = errStandby
 	}
@@ -133,7 +133,7 @@ func (w *watchdog) endStalledTransactions(ctx context.Context) error {
 		AND application_name = current_setting('application_name')
 		AND pid IN (SELECT unnest(pg_blocking_pids(pid)) FROM pg_stat_activity WHERE wait_event_type = 'Lock')`
 	var ended int
-	err := w.connection.QueryRow(ctx, statement, pgx.QueryExecModeSimpleProtocol, silenceLimit.Seconds()).Scan(&ended)
+	err := w.connection.QueryRow(ctx, statement, unprepared, silenceLimit.Seconds()).Scan(&ended)
 	if ended > 0 {
 		w.log.WarnContext(ctx, "ended transactions of a silent node, which held locks", "transactions", ended)
 	}
