@@ -32,7 +32,11 @@ func (c *verifyCommand) Run(ctx context.Context, command *kong.Context, parent *
 	if c.Export != "" {
 		return c.verifyExport()
 	}
-	return withApp(ctx, command, parent.Storage, func(a *app.App) error {
+	settings, err := loadSettingsEvenIfMoved(command, parent.Storage)
+	if err != nil {
+		return err
+	}
+	return withExisting(ctx, settings, func(a *app.App) error {
 		if c.PublicKey != "" && models.Trim(c.PublicKey) != a.Trail.PublicKey() {
 			return errors.New("this database's trail is signed with another key than --public-key")
 		}

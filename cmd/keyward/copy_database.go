@@ -18,7 +18,7 @@ type copyDatabaseCommand struct {
 }
 
 func (c *copyDatabaseCommand) Run(ctx context.Context, command *kong.Context, admin *adminCommands) error {
-	settings, err := loadCommandSettings(command, admin.Storage)
+	settings, err := loadSettingsEvenIfMoved(command, admin.Storage)
 	if err != nil {
 		return err
 	}

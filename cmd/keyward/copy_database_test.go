@@ -189,3 +189,27 @@ func TestAKilledCopyLeavesNoRowsAndCanBeRepeated(t *testing.T) {
 		t.Errorf("the log's index has lost rows: %s", log)
 	}
 }
+
+func TestACommandRefusesTheSQLiteFileThatAMoveLeftBehind(t *testing.T) {
+	t.Parallel()
+	target := testenv.Postgres(t)
+	sh, _ := withFixture(t, "")
+	sh.run("", "admin", "copy-database", "--to", target).want(0)
+	sh.write("keys.csv", "name,key\nBackend,legacy-3f9a1c7e5b2d4068a1b2c3d4\n")
+	for _, command := range []string{
+		"revoke-key key_1", "backup copy.db", "rotate-secret", "service-token --name Late",
+		"import keys.csv --from plain --account Acme",
+	} {
+		sh.run("", strings.Fields("admin "+command)...).want(1, "was copied to PostgreSQL at", "--database-url")
+	}
+	sh.run("", "audit", "verify").want(0, "in SQLite at")
+	sh.run("", "admin", "copy-database", "--to", testenv.Postgres(t)).want(0)
+
+	onTarget := sh.with("KEYWARD_DATABASE_URL=" + target)
+	onTarget.serve().stop()
+	onTarget.run("", "admin", "service-token", "--name", "Late").want(0)
+	sh.run("", "admin", "backup", "copy.db").want(1, "was copied")
+
+	sh.serve().awaitLog("this SQLite database was copied", 1)
+	sh.run("", "admin", "backup", "copy.db").want(0)
+}

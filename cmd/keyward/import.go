@@ -44,6 +44,9 @@ func (c *importCommand) Run(ctx context.Context, command *kong.Context, admin *a
 	if err != nil {
 		return err
 	}
+	if err := checkNotMoved(settings); err != nil {
+		return err
+	}
 	return withSettings(ctx, settings, func(a *app.App) error {
 		if a.StaleBecause != nil {
 			fmt.Fprintln(os.Stderr, "Warning: the last good copy of the description is in use:", a.StaleBecause)

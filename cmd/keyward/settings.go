@@ -59,6 +59,10 @@ func withApp(ctx context.Context, command *kong.Context, storage config.Storage,
 	if err != nil {
 		return err
 	}
+	return withExisting(ctx, settings, work)
+}
+
+func withExisting(ctx context.Context, settings config.Settings, work func(*app.App) error) error {
 	if err := checkDatabaseExists(ctx, settings); err != nil {
 		return err
 	}
@@ -83,7 +87,24 @@ func withAppOrNew(ctx context.Context, command *kong.Context, storage config.Sto
 	return withSettings(ctx, settings, work)
 }
 
+// loadCommandSettings refuses settings that lead to a SQLite database which was left behind by a move.
 func loadCommandSettings(command *kong.Context, storage config.Storage) (config.Settings, error) {
+	settings, err := loadSettingsEvenIfMoved(command, storage)
+	if err != nil {
+		return settings, err
+	}
+	return settings, checkNotMoved(settings)
+}
+
+func checkNotMoved(settings config.Settings) error {
+	if settings.DatabaseURL != "" {
+		return nil
+	}
+	return database.CheckNotMoved(string(settings.DataDir))
+}
+
+// loadSettingsEvenIfMoved is for a command that changes no data, and says which database it has read.
+func loadSettingsEvenIfMoved(command *kong.Context, storage config.Storage) (config.Settings, error) {
 	settings, err := loadSettings(command, config.Settings{Storage: storage})
 	if settings.OpenAPI.IsURL() {
 		// These commands use no routes, and must work without the upstream and its secrets.

@@ -55,6 +55,9 @@ func (c Copy) Run(ctx context.Context) (copied Copied, err error) {
 		return copied, fmt.Errorf("nothing was copied: %w\n"+
 			"Run the same command again. The SQLite database still works", err)
 	}
+	if err := markMoved(c.DataDir, description); err != nil {
+		return copied, fmt.Errorf("the copy is complete, but the SQLite database cannot be marked as moved: %w", err)
+	}
 	return copied, nil
 }
 
