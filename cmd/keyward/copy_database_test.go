@@ -174,6 +174,7 @@ func TestAKilledCopyLeavesNoRowsAndCanBeRepeated(t *testing.T) {
 	})
 	onTarget := sh.with("KEYWARD_DATABASE_URL=" + target)
 	onTarget.run("", "serve").want(1, "is running or was interrupted")
+	sh.run("", "serve").want(1, "another process has locked", "copy-database")
 	must(t, copying.Process.Kill())
 	_ = copying.Wait()
 	must(t, blocker.Rollback())
@@ -212,4 +213,21 @@ func TestACommandRefusesTheSQLiteFileThatAMoveLeftBehind(t *testing.T) {
 
 	sh.serve().awaitLog("this SQLite database was copied", 1)
 	sh.run("", "admin", "backup", "copy.db").want(0)
+}
+
+func TestACopyThatCannotStartSaysWhatToDo(t *testing.T) {
+	t.Parallel()
+	target := testenv.Postgres(t)
+	sh := newShell(t, "")
+	sh.createOwner()
+	_, err := sh.openRaw(target).ExecContext(t.Context(),
+		"CREATE ROLE not_the_owner LOGIN; REVOKE CREATE ON SCHEMA public FROM PUBLIC")
+	must(t, err)
+	sh.run("", "admin", "copy-database", "--to", strings.Replace(target, "keyward@", "not_the_owner@", 1)).
+		want(1, "permission denied", "the owner of that database")
+
+	sh.execute("", "CREATE TABLE _litestream_seq (id INTEGER)")
+	sh.run("", "admin", "copy-database", "--to", target).want(1, "_litestream_seq", "drop it first")
+	sh.execute("", "DROP TABLE _litestream_seq")
+	sh.run("", "admin", "copy-database", "--to", target).want(0)
 }

@@ -44,7 +44,7 @@ func listTables(ctx context.Context, source *DB, tx pgx.Tx) (tables []*copiedTab
 			return nil, err
 		}
 		if len(table.columns) == 0 {
-			return nil, fmt.Errorf("the SQLite database has the table %s, which is not Keyward's", name)
+			return nil, fmt.Errorf("the SQLite database has the table %s, which is not Keyward's; drop it first", name)
 		}
 		count := "SELECT COUNT(*) FROM " + table.quotedName()
 		if err := source.Read(ctx).Raw(count).Scan(&table.rows).Error; err != nil {

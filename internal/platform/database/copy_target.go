@@ -37,7 +37,8 @@ func prepareTarget(ctx context.Context, url string) (connection *pgx.Conn, descr
 		return nil, "", err
 	}
 	if _, err := db.writerPool().ExecContext(ctx, "CREATE TABLE IF NOT EXISTS "+copyMarker+" ()"); err != nil {
-		return nil, "", err
+		return nil, "", fmt.Errorf("cannot create a table in %s: %w\n"+
+			"Make the URL's user the owner of that database", db.description, err)
 	}
 	if err := db.migrate(ctx); err != nil {
 		return nil, "", err

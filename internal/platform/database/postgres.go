@@ -53,7 +53,7 @@ func (db *DB) openPostgres(ctx context.Context, options Options) error {
 	if err != nil {
 		watchdog.disconnect(ctx)
 		return fmt.Errorf("cannot connect to PostgreSQL: %w\n"+
-			"Check that the server is running, that the database exists, and that --database-url names both", err)
+			"Check that the server is running, that the database exists, and that the URL names both", err)
 	}
 	db.watchdog = watchdog
 	watchdog.start(ctx)

@@ -49,6 +49,10 @@ func (db *DB) openSQLite(ctx context.Context, dataDir string) error {
 		reader := db.openSQLitePool(path, max(4, runtime.GOMAXPROCS(0)), "_query_only=1")
 		db.reader, err = openGORM(sqlite.New(sqlite.Config{Conn: limitedReader{reader}}))
 	}
+	if sqliteCode(err) == sqlitelib.SQLITE_BUSY {
+		return fmt.Errorf("another process has locked the database %s\n"+
+			"Wait for it to end. It may be `keyward admin copy-database` or `keyward admin compact`", path)
+	}
 	if err != nil {
 		return fmt.Errorf("cannot open the database %s: %w\n"+
 			"If the file is damaged, restore it from a backup; "+
