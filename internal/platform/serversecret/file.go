@@ -78,6 +78,7 @@ func createFile(path string, secret Secret) error {
 	}
 	defer func() { _ = os.Remove(draft.Name()) }()
 
+	adoptOwner(draft, folder(filepath.Dir(path)).current(), filepath.Dir(path))
 	_, err = draft.WriteString(secret.text + "\n")
 	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
 		return err
