@@ -27,6 +27,8 @@ const (
 	maxMessageSize  = 300
 	// Shorter words of a header's value, such as "Bearer", are not hidden by themselves.
 	minSecretLength = 7
+	// A shorter value, such as the tenant "1", is no secret. Hiding it would spoil every address in a message.
+	minValueLength = 4
 )
 
 // client posts batches to the receiver. Only one goroutine may use it at a time.
@@ -76,7 +78,7 @@ func hideSecrets(base string, header http.Header) *strings.Replacer {
 	slices.SortFunc(secrets, func(a, b string) int { return cmp.Compare(len(b), len(a)) })
 	var pairs []string
 	for _, secret := range secrets {
-		if secret != "" {
+		if len(secret) >= minValueLength {
 			pairs = append(pairs, secret, "…")
 		}
 	}

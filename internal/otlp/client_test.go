@@ -121,6 +121,15 @@ func TestCredentialsGoOnlyToTheReceiver(t *testing.T) {
 	wantNoSecret(c.post(t.Context(), nil))
 }
 
+func TestAShortHeaderDoesNotSpoilAnError(t *testing.T) {
+	receiver := otlpreceiver.Start(t)
+	receiver.Close()
+	c := newClient(receiver.URL, variables{"OTEL_EXPORTER_OTLP_HEADERS": "X-Scope-OrgID=1"}.options(t))
+	if got := c.post(t.Context(), nil); !strings.Contains(got.message, receiver.Listener.Addr().String()) {
+		t.Errorf("the message lacks the address: %s", got.message)
+	}
+}
+
 func TestASilentReceiverTimesOut(t *testing.T) {
 	receiver := otlpreceiver.Start(t)
 	receiver.Answer(func(_ http.ResponseWriter, request otlpreceiver.Request) bool {
