@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"fmt"
 	"io"
 	"net"
@@ -26,6 +27,16 @@ func clientFor(authority *testenv.Authority, address string) *http.Client {
 			return new(net.Dialer).DialContext(ctx, network, address)
 		},
 	}}
+}
+
+// certificateAt returns the certificate that a new connection gets, and verifies it.
+func certificateAt(t *testing.T, authority *testenv.Authority, address string) *x509.Certificate {
+	t.Helper()
+	dialer := tls.Dialer{Config: &tls.Config{RootCAs: authority.Roots, ServerName: "keys.example.test"}}
+	connection, err := dialer.DialContext(t.Context(), "tcp", address)
+	must(t, err)
+	defer connection.Close()
+	return connection.(*tls.Conn).ConnectionState().PeerCertificates[0]
 }
 
 func (p *process) awaitLog(text string, count int) {
@@ -85,14 +96,7 @@ func TestACertificateIsRenewedAndAFailedRenewalIsLogged(t *testing.T) {
 		"--listen", address, "--acme-email", "ops@example.com", "--acme-directory", authority.Directory,
 		"--public-urls", "https://keys.example.test", "--metrics-listen", metrics)
 	const ready, overdue = "the TLS certificate is ready", "should have been renewed"
-	// expiry is that of the certificate which a new connection gets, and verifies.
-	expiry := func() time.Time {
-		dialer := tls.Dialer{Config: &tls.Config{RootCAs: authority.Roots, ServerName: "keys.example.test"}}
-		connection, err := dialer.DialContext(t.Context(), "tcp", address)
-		must(t, err)
-		defer connection.Close()
-		return connection.(*tls.Conn).ConnectionState().PeerCertificates[0].NotAfter
-	}
+	expiry := func() time.Time { return certificateAt(t, authority, address).NotAfter }
 	server.awaitLog(ready, 1)
 	first := expiry()
 	server.awaitLog(ready, 2)
@@ -111,12 +115,57 @@ func TestACertificateIsRenewedAndAFailedRenewalIsLogged(t *testing.T) {
 	}
 }
 
-func TestAFailedChallengeIsExplainedInTheLog(t *testing.T) {
+func TestNodesThatStartTogetherShareOneCertificate(t *testing.T) {
 	t.Parallel()
-	authority := testenv.Pebble(t, testenv.Address(t), time.Hour) // The challenge goes to a port on which nothing listens.
+	addresses := []string{testenv.Address(t), testenv.Address(t)}
+	authority := testenv.Pebble(t, addresses[0], time.Hour)
+	link := testenv.NewLink(t, authority.Directory)
+	link.Freeze() // Both nodes want the certificate before either can have it.
+	sh := newShell(t, testenv.Postgres(t)).with("SSL_CERT_FILE=" + authority.DirectoryCertificate)
+	var nodes []*process
+	for _, address := range addresses {
+		nodes = append(nodes, sh.serve("--listen", address, "--acme-email", "ops@example.com",
+			"--acme-directory", link.URL, "--public-urls", "https://keys.example.test"))
+	}
+	link.Restore()
+
+	var served []*x509.Certificate
+	for i, node := range nodes {
+		node.awaitLog("TLS certificate", 1)
+		if strings.Contains(node.output.String(), "level=ERROR") {
+			t.Fatal(node.output)
+		}
+		served = append(served, certificateAt(t, authority, addresses[i]))
+	}
+	if !served[0].Equal(served[1]) {
+		t.Error("each node ordered its own certificate")
+	}
+}
+
+// This takes a minute, because a failed order is not repeated sooner.
+func TestAFailedChallengeIsExplainedAndAHandshakeTriesAgain(t *testing.T) {
+	t.Parallel()
+	address, metrics := testenv.Address(t), testenv.Address(t)
+	link := testenv.NewLink(t, "https://"+address)
+	link.Cut()
+	authority := testenv.Pebble(t, strings.TrimPrefix(link.URL, "https://"), 90*24*time.Hour)
 	server := newShell(t, "").with("SSL_CERT_FILE="+authority.DirectoryCertificate).serve(
-		"--acme-email", "ops@example.com", "--acme-directory", authority.Directory, "--public-urls", "https://keys.example.test")
+		"--listen", address, "--acme-email", "ops@example.com", "--acme-directory", authority.Directory,
+		"--public-urls", "https://keys.example.test", "--metrics-listen", metrics)
 	server.awaitLog("must reach this server on port 443", 1)
+	server.url = "http://" + metrics
+	isMissing := func() bool {
+		return strings.Contains(server.download("/metrics", ""), "keyward_certificate_expiry_timestamp_seconds 0\n")
+	}
+	if !isMissing() {
+		t.Error("the metric shows a certificate")
+	}
+
+	link.Restore()
+	time.Sleep(time.Minute)
+	certificateAt(t, authority, address)
+	server.awaitLog("the TLS certificate is ready", 1)
+	testenv.Eventually(t, "the metric shows the certificate", func() bool { return !isMissing() })
 }
 
 func TestSettingsThatCannotGetACertificateAreRefused(t *testing.T) {

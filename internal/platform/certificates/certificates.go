@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
-	"sync"
 	"sync/atomic"
 
 	"golang.org/x/crypto/acme"
@@ -22,25 +21,32 @@ import (
 // Manager has the certificates of the server's public host names.
 type Manager struct {
 	autocert *autocert.Manager
-	hosts    []string
+	hosts    []*host
+	turns    turns
 	log      *slog.Logger
-	// failing holds the hosts whose failure has been logged, so that a failing host does not log each handshake.
-	failing sync.Map
+	// becameReady wakes Watch. It has room for one signal from each host.
+	becameReady chan struct{}
 	// firstExpiry is in Unix seconds.
 	firstExpiry atomic.Int64
 }
 
 // New returns a Manager for settings that have acme_email. It contacts nobody yet.
 func New(settings config.Settings, db *database.DB, box serversecret.Box, log *slog.Logger) *Manager {
-	directory, hosts := settings.ACMEDirectory.OrDefault(), settings.PublicHosts()
+	directory, names := settings.ACMEDirectory.OrDefault(), settings.PublicHosts()
+	var hosts []*host
+	for _, name := range names {
+		hosts = append(hosts, &host{name: name})
+	}
 	return &Manager{
-		hosts: hosts,
-		log:   log,
+		hosts:       hosts,
+		turns:       turns{db},
+		log:         log,
+		becameReady: make(chan struct{}, len(hosts)),
 		autocert: &autocert.Manager{
 			Prompt:     autocert.AcceptTOS,
 			Email:      settings.ACMEEmail,
 			Client:     &acme.Client{DirectoryURL: directory, UserAgent: "keyward"},
-			HostPolicy: autocert.HostWhitelist(hosts...),
+			HostPolicy: autocert.HostWhitelist(names...),
 			Cache:      store{db: db, box: box, directory: directory},
 		},
 	}
@@ -53,16 +59,12 @@ func (m *Manager) Configure(server *tls.Config) {
 }
 
 func (m *Manager) certificateFor(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
-	certificate, err := m.autocert.GetCertificate(hello)
-	host := strings.ToLower(hello.ServerName)
-	if !slices.Contains(m.hosts, host) || slices.Contains(hello.SupportedProtos, acme.ALPNProto) {
-		return certificate, err // Anyone can cause such a failure.
+	isChallenge := slices.Equal(hello.SupportedProtos, []string{acme.ALPNProto})
+	i := slices.IndexFunc(m.hosts, func(h *host) bool { return strings.EqualFold(h.name, hello.ServerName) })
+	if i >= 0 && !isChallenge {
+		if err := m.makeReady(m.hosts[i]); err != nil {
+			return nil, err
+		}
 	}
-	if err == nil {
-		m.failing.Delete(host)
-	} else if _, wasLogged := m.failing.LoadOrStore(host, true); !wasLogged {
-		m.log.Error("cannot get a TLS certificate; the authority must reach this server on port 443 of the host name, "+
-			"with no proxy that ends TLS in between", "host", host, "error", err)
-	}
-	return certificate, err
+	return m.autocert.GetCertificate(hello) // Anyone can cause a failure here, so none is logged.
 }

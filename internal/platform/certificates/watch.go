@@ -2,7 +2,6 @@ package certificates
 
 import (
 	"context"
-	"crypto/tls"
 	"crypto/x509"
 	"math"
 	"time"
@@ -15,7 +14,7 @@ const maxWatchInterval = time.Hour
 // It then reports on them until ctx ends, because autocert reports neither a renewal nor its failure.
 // The port must be open, because the authority connects to it.
 func (m *Manager) Watch(ctx context.Context) {
-	known := map[string]*x509.Certificate{}
+	known := map[*host]*x509.Certificate{}
 	for {
 		pause := maxWatchInterval
 		firstExpiry := int64(math.MaxInt64)
@@ -27,13 +26,13 @@ func (m *Manager) Watch(ctx context.Context) {
 			}
 			if !leaf.Equal(known[host]) {
 				known[host] = leaf
-				m.log.InfoContext(ctx, "the TLS certificate is ready", "host", host, "expires", leaf.NotAfter)
+				m.log.InfoContext(ctx, "the TLS certificate is ready", "host", host.name, "expires", leaf.NotAfter)
 			}
 			window := renewalWindow(leaf)
 			if time.Until(leaf.NotAfter) < window*3/4 {
 				m.log.ErrorContext(ctx, "the TLS certificate should have been renewed by now; "+
 					"check that this server reaches the authority, and that the authority reaches it on port 443",
-					"host", host, "expires", leaf.NotAfter)
+					"host", host.name, "expires", leaf.NotAfter)
 			}
 			pause = min(pause, max(window/8, time.Second))
 			firstExpiry = min(firstExpiry, leaf.NotAfter.Unix())
@@ -42,6 +41,7 @@ func (m *Manager) Watch(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
+		case <-m.becameReady:
 		case <-time.After(pause):
 		}
 	}
@@ -50,11 +50,9 @@ func (m *Manager) Watch(ctx context.Context) {
 // FirstExpiry returns, in Unix seconds, when the first certificate expires. It returns 0 while one is missing.
 func (m *Manager) FirstExpiry() int64 { return m.firstExpiry.Load() }
 
-// leafOf returns the certificate that current clients get, or nil. certificateFor logs a failure.
-func (m *Manager) leafOf(host string) *x509.Certificate {
-	// This cipher suite asks for an ECDSA certificate.
-	suites := []uint16{tls.TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256}
-	certificate, err := m.certificateFor(&tls.ClientHelloInfo{ServerName: host, CipherSuites: suites})
+// leafOf returns the certificate that current clients get, or nil. makeReady logs a failure.
+func (m *Manager) leafOf(h *host) *x509.Certificate {
+	certificate, err := m.certificateFor(h.currentClient())
 	if err != nil {
 		return nil
 	}
