@@ -46,6 +46,16 @@ func TestTheAlertRulesNameOnlyServedMetrics(t *testing.T) {
 		served = strings.Split(text, "\n")
 		return strings.Contains(text, "keyward_job_failures_total{") && strings.Contains(text, "keyward_requests_total{")
 	})
+	// This server has only HTTPS, and its authority is a port of this machine on which nothing listens.
+	second := testenv.Address(t)
+	start(t, "", func(settings *config.Settings) {
+		settings.MetricsListen = config.Address(second)
+		settings.PublicURLs = []config.Origin{"https://keys.example.test"}
+		settings.ACMEEmail = "ops@example.com"
+		settings.ACMEDirectory = config.Directory("https://" + testenv.Address(t) + "/dir")
+	})
+	text := string(s.stranger().via("http://" + second).get("/metrics").want(200).body)
+	served = append(served, strings.Split(text, "\n")...)
 
 	selector, label := regexp.MustCompile(`(keyward_\w+)(\{[^}]*\})?`), regexp.MustCompile(`(\w+)=`)
 	for _, path := range []string{alertRules, alertRuleTests} {

@@ -6,7 +6,7 @@
 #       static_configs:
 #         - targets: ["127.0.0.1:9464"]
 #
-# A rule about Redis, mail or the log export stays silent if that feature is off.
+# A rule about Redis, certificates, mail or the log export stays silent if that feature is off.
 # Keyward does not report free disk space. Watch that with your machine's own exporter.
 groups:
   - name: keyward
@@ -78,6 +78,20 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The job "{{ $labels.task }}" has failed in each of the last three hours.
+
+      - alert: KeywardCertificateMissing
+        expr: keyward_certificate_expiry_timestamp_seconds == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: This node has no certificate for one of its host names. The log says why.
+
+      - alert: KeywardCertificateExpiring
+        # Renewal starts when a third of the lifetime is left. Lower the 7 days for certificates of under 30 days.
+        expr: (keyward_certificate_expiry_timestamp_seconds > 0) - time() < 7 * 86400
+        labels: {severity: critical}
+        annotations:
+          summary: A certificate was not renewed, and expires within 7 days.
 
       - alert: KeywardMailDropped
         expr: increase(keyward_mail_dropped_total[30m]) > 0

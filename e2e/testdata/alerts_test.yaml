@@ -18,6 +18,7 @@ tests:
       - {series: 'keyward_redis_up{job="keyward"}', values: 1x5 0 1x300}
       - {series: 'keyward_nodes_differing{job="keyward", in="plans"}', values: 1x10 0x300}
       - {series: 'keyward_job_failures_total{job="keyward", task="sweep keys"}', values: 0x5 30x300}
+      - {series: 'keyward_certificate_expiry_timestamp_seconds{job="keyward"}', values: 0x1 2600000x300}
       - {series: 'keyward_mail_dropped_total{job="keyward"}', values: 4x300}
       - {series: 'keyward_otlp_lag_seconds{job="keyward", stream="access"}', values: 0+60x7 1x300}
       - {series: 'keyward_otlp_dropped_records_total{job="keyward", stream="access"}', values: 9x300}
@@ -38,6 +39,8 @@ tests:
       - {series: 'keyward_redis_up{job="keyward"}', values: 1x9 0x30}
       - {series: 'keyward_nodes_differing{job="keyward", in="clock"}', values: 0x9 1x30}
       - {series: 'keyward_job_failures_total{job="keyward", task="sweep keys"}', values: 0x9 12+12x30}
+      - {series: 'keyward_certificate_expiry_timestamp_seconds{job="keyward", instance="a"}', values: 0x40}
+      - {series: 'keyward_certificate_expiry_timestamp_seconds{job="keyward", instance="b"}', values: 605400x40}
       - {series: 'keyward_mail_dropped_total{job="keyward"}', values: 0x9 1x30}
       - {series: 'keyward_otlp_lag_seconds{job="keyward", stream="audit", instance="a"}', values: 0x9 60+60x30}
       - {series: 'keyward_otlp_lag_seconds{job="keyward", stream="audit", instance="b"}', values: 0x9 60+60x30}
@@ -54,6 +57,8 @@ tests:
           - {labels: '{alertname="KeywardRedisDown"}', value: 1}
           - {labels: '{alertname="KeywardNodesDiffer"}', value: 1}
           - {labels: '{alertname="KeywardJobFailing"}', value: 1}
+          - {labels: '{alertname="KeywardCertificateMissing"}', value: 1}
+          - {labels: '{alertname="KeywardCertificateExpiring"}', value: 1}
           - {labels: '{alertname="KeywardMailDropped"}', value: 1}
           - {labels: '{alertname="KeywardLogExportBehind"}', value: 1}
           - {labels: '{alertname="KeywardLogExportDropping"}', value: 1}
