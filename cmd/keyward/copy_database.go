@@ -45,7 +45,6 @@ func (c *copyDatabaseCommand) Run(ctx context.Context, command *kong.Context, ad
 	if err != nil {
 		return err
 	}
-	leaveMovedNote(settings.DataDir, copied.To)
 	fmt.Printf("Copied %s in %d tables from %s to %s, and compared them all.\n",
 		models.Plural(int64(copied.Rows), "row"), copied.Tables, copied.From, copied.To)
 	fmt.Printf("Set database_url and start the server. Every node needs the same secret as before, which is %s.\n",

@@ -27,7 +27,6 @@ func (c *rotateSecretCommand) Run(ctx context.Context, command *kong.Context, ad
 	if err := checkDatabaseExists(ctx, settings); err != nil {
 		return err
 	}
-	warnIfMoved(settings)
 	db, err := database.Open(ctx, string(settings.DatabaseURL), string(settings.DataDir))
 	if err != nil {
 		return err

@@ -41,7 +41,6 @@ func loadSettings(command *kong.Context, flags config.Settings) (config.Settings
 }
 
 func openApp(ctx context.Context, settings config.Settings, publicURL string) (*app.App, error) {
-	warnIfMoved(settings)
 	return app.Open(ctx, app.Options{
 		Settings:  settings,
 		PublicURL: publicURL,
