@@ -46,10 +46,18 @@ func (o Origin) Hostname() string {
 	return parsed.Hostname()
 }
 
-// PublicHosts returns the host names of public_urls and api_url, each once.
+// ownOrigins returns public_urls and api_url. With forward-auth or verify, api_url leads to another server.
+func (s *Settings) ownOrigins() []Origin {
+	if s.APIURL == "" || (s.HasOwnAPI() && s.Upstream == "") {
+		return s.PublicURLs
+	}
+	return slices.Concat(s.PublicURLs, []Origin{s.APIURL})
+}
+
+// PublicHosts returns the host names that lead to this server, each once.
 func (s *Settings) PublicHosts() (hosts []string) {
-	for _, origin := range slices.Concat(s.PublicURLs, []Origin{s.APIURL}) {
-		if origin != "" && !slices.Contains(hosts, origin.Hostname()) {
+	for _, origin := range s.ownOrigins() {
+		if !slices.Contains(hosts, origin.Hostname()) {
 			hosts = append(hosts, origin.Hostname())
 		}
 	}
@@ -76,8 +84,8 @@ func (s *Settings) checkACME(reject func(name string, problem error)) {
 		reject("acme_email", errors.New("needs an api_url with a host name of its own, "+
 			"such as https://api.example.com, because the gateway and the dashboard share one port"))
 	}
-	for _, origin := range slices.Concat(s.PublicURLs, []Origin{s.APIURL}) {
-		if origin != "" && !origin.canHaveCertificate() {
+	for _, origin := range s.ownOrigins() {
+		if !origin.canHaveCertificate() {
 			reject("acme_email", fmt.Errorf("cannot get a certificate for %s; "+
 				"that needs an https URL whose host is a domain name with a dot", origin))
 		}
