@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"keyward/internal/platform/config"
 	"keyward/internal/testenv"
 )
 
@@ -166,6 +167,18 @@ func TestAFailedChallengeIsExplainedAndAHandshakeTriesAgain(t *testing.T) {
 	certificateAt(t, authority, address)
 	server.awaitLog("the TLS certificate is ready", 1)
 	testenv.Eventually(t, "the metric shows the certificate", func() bool { return !isMissing() })
+}
+
+func TestThePackagesSettingsLeaveThePortToAutomaticHTTPS(t *testing.T) {
+	t.Parallel()
+	flags := config.Settings{Storage: config.Storage{Config: "../../packaging/keyward.yaml"}}
+	flags.PublicURLs = []config.Origin{"https://keys.example.test"}
+	flags.ACME = config.ACME{ACMEEmail: "ops@example.com", ACMEDirectory: "https://127.0.0.1:1/dir"}
+	settings, err := config.Load(flags, []string{"config", "public-urls", "acme-email", "acme-directory"})
+	must(t, err)
+	if settings.Listen != ":443" {
+		t.Errorf("the server would listen on %s", settings.Listen)
+	}
 }
 
 func TestSettingsThatCannotGetACertificateAreRefused(t *testing.T) {
