@@ -149,6 +149,8 @@ func TestALostSecretWhosePublicKeyIsUnknown(t *testing.T) {
 	t.Parallel()
 	sh := newShell(t, "")
 	sh.createOwner()
+	sh.write("keyward-data/secret", "")
+	sh.run("", "serve").want(1, "is not the one", "rotate-secret")
 	must(t, os.Remove(sh.secretFile("secret")))
 	sh.run("", "serve").want(1, "rotate-secret")
 	sh.rotateSecret().want(1, "there is no file")

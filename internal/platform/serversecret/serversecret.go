@@ -68,8 +68,11 @@ func Load(ctx context.Context, db *database.DB, given, dataDir string) (Secret, 
 			return Secret{}, err
 		}
 	}
-	if err := secret.checkLength(source); err != nil {
-		return Secret{}, err
+	// The file of a database that has a secret is damaged if it is short, and a new secret would not help.
+	if expected == "" || source == Variable {
+		if err := secret.checkLength(source); err != nil {
+			return Secret{}, err
+		}
 	}
 	if expected == "" {
 		expected, err = storeFingerprint(ctx, db, secret.fingerprint())
