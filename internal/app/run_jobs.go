@@ -74,12 +74,12 @@ func (s *Shared) followJob(position int) func() job {
 	}
 }
 
-// repeat runs a job until stop is closed. It logs when the job starts to fail and when the job works again,
-// but not every failure in between.
+// repeat runs a job until stop is closed.
 func (s *Shared) repeat(ctx context.Context, stop <-chan struct{}, activeJob func() job) {
 	ticker := time.NewTicker(activeJob().every)
 	defer ticker.Stop()
-	for failing := false; ; {
+	outcomes := jobLog{log: s.Log}
+	for {
 		job := activeJob()
 		began := time.Now()
 		err := job.runOnce(ctx)
@@ -88,15 +88,10 @@ func (s *Shared) repeat(ctx context.Context, stop <-chan struct{}, activeJob fun
 			pause := min(pauseFactor*time.Since(began), maxPause)
 			ticker.Reset(max(job.every, pause))
 		}
-		switch {
-		case ctx.Err() != nil:
+		if ctx.Err() != nil {
 			return
-		case err != nil && !failing:
-			s.Log.ErrorContext(ctx, "a background job failed and will be retried", "error", err)
-		case err == nil && failing:
-			s.Log.InfoContext(ctx, "a background job works again", "job", job.name)
 		}
-		failing = err != nil
+		outcomes.record(ctx, job.name, err, time.Now())
 		select {
 		case <-stop:
 		case <-ticker.C:
