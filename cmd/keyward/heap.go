@@ -11,16 +11,17 @@ import (
 // Under load, a small heap would double a hundred times a second. A large heap is mostly cached keys,
 // and doubling it would waste as much memory as those keys take.
 const (
-	// headroom is how much the heap may grow between two collections.
+	// headroom is how much an empty heap may grow between two collections. A larger heap gets less.
 	headroom = 32 << 20
-	// leastGCPercent lets a large heap grow by more than headroom, so that collecting takes a bounded share of the CPU.
+	// leastGCPercent is how much any heap may grow, so that collecting takes a bounded share of the CPU.
 	leastGCPercent = 25
 	// smallestHeap is the size from which Go computes its first goal, however small the heap is.
 	smallestHeap = 4 << 20
 )
 
 func gcPercentFor(liveBytes uint64) int {
-	percent := 100 * headroom / max(smallestHeap, liveBytes)
+	growth := headroom - min(headroom, liveBytes/5)
+	percent := 100 * growth / max(smallestHeap, liveBytes)
 	return max(leastGCPercent, int(percent)) //nolint:gosec // The percent is at most 800.
 }
 
