@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"maps"
 	"net"
 	"net/http"
 	"net/http/httputil"
@@ -101,14 +102,32 @@ func listenOnLoopback(ctx context.Context) (net.Listener, error) {
 	return new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
 }
 
+// withHeadersPath is where the Echo server adds fixed values for the headers that Keyward sends.
+const withHeadersPath = "/with-headers"
+
+var keywardHeaders = http.Header{
+	"Cache-Control":          {"no-store"},
+	"X-Content-Type-Options": {"nosniff"},
+	"X-Request-Id":           {"req_00000000000000000000000000"},
+	"X-Rate-Limit-Limit":     {"100000000"},
+	"X-Rate-Limit-Remaining": {"99999999"},
+	"X-Rate-Limit-Reset":     {"1800000000"},
+	"X-RateLimit-Limit":      {"100000000"},
+	"X-RateLimit-Remaining":  {"99999999"},
+	"X-RateLimit-Reset":      {"1800000000"},
+}
+
 func bareEcho() http.Handler {
 	type answer struct {
 		Message     string `json:"message"`
 		Environment string `json:"environment"`
 	}
+	respond := func(c echo.Context) error { return c.JSON(http.StatusOK, answer{"Token is valid", "production"}) }
 	router := echo.New()
-	router.Any("/*", func(c echo.Context) error {
-		return c.JSON(http.StatusOK, answer{"Token is valid", "production"})
+	router.Any("/*", respond)
+	router.GET(withHeadersPath, func(c echo.Context) error {
+		maps.Copy(c.Response().Header(), keywardHeaders)
+		return respond(c)
 	})
 	return router
 }

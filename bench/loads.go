@@ -12,6 +12,8 @@ const (
 	againstEcho   baseline = "bare Echo"
 	againstProxy  baseline = "bare proxy"
 	againstOneKey baseline = "one key"
+	// againstHeaders shows how much of Keyward's cost is for sending and reading its response headers.
+	againstHeaders baseline = "Echo with the same headers"
 )
 
 // scenario is a load, and the circumstances in which it is measured.
@@ -33,6 +35,7 @@ type scenario struct {
 var orderBody = `{"note":"` + strings.Repeat("x", 189) + `"}`
 
 var (
+	verifyToken    = load{method: "GET", path: "/api/v1/tokens/verify", keysFile: oneKeyFile}
 	freeGet        = load{method: "GET", path: "/orders/17", keysFile: oneKeyFile}
 	freePost       = load{method: "POST", path: "/orders", keysFile: oneKeyFile, body: orderBody}
 	idempotentPost = load{method: "POST", path: "/orders", keysFile: oneKeyFile, body: orderBody, idempotent: true}
@@ -42,9 +45,8 @@ var (
 )
 
 var scenarios = []scenario{
-	{name: "GET /tokens/verify", against: againstEcho, load: load{
-		method: "GET", path: "/api/v1/tokens/verify", keysFile: oneKeyFile,
-	}},
+	{name: "GET /tokens/verify", against: againstEcho, load: verifyToken},
+	{name: "GET /tokens/verify, same headers", against: againstHeaders, load: verifyToken},
 	{name: "gateway free GET", against: againstProxy, load: freeGet},
 	{name: "gateway free GET, OTLP", against: againstProxy, load: freeGet, otlp: true},
 	{name: "gateway free POST", against: againstProxy, load: freePost},

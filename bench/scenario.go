@@ -127,6 +127,8 @@ func (r *result) runBaseline(ctx context.Context, site *site, keyward *process, 
 	switch r.against {
 	case againstProxy:
 		server = pair.proxy
+	case againstHeaders:
+		same.path = withHeadersPath
 	case againstOneKey:
 		server, same.keysFile = keyward, oneKeyFile
 	}
