@@ -21,6 +21,11 @@ const (
 	// lease is how long a claimed account is hidden from other nodes. After a crash or an error, it is then retried.
 	lease = time.Minute
 
+	// After each batch, the eraser pauses for pauseFactor times as long as the batch took, up to longestPause.
+	// So it leaves four fifths of the time of SQLite's one writer to other accounts' paid calls.
+	pauseFactor  = 4
+	longestPause = 5 * time.Second
+
 	secondSweepAfter = time.Hour
 )
 
@@ -118,8 +123,7 @@ func (e *Eraser) steps(ctx context.Context, accountID string, isLast bool) ([]st
 	return steps, err
 }
 
-// repeat runs a step until it finds nothing. After each batch it pauses for as long as the batch took,
-// so that it never has more than half of the time of SQLite's one writer.
+// repeat runs a step until it finds nothing, with a pause after each batch.
 func (e *Eraser) repeat(ctx context.Context, step step, turnEnds time.Time) error {
 	for {
 		began := time.Now()
@@ -135,7 +139,7 @@ func (e *Eraser) repeat(ctx context.Context, step step, turnEnds time.Time) erro
 			return errTurnOver
 		}
 		select {
-		case <-time.After(time.Since(began)):
+		case <-time.After(min(pauseFactor*time.Since(began), longestPause)):
 		case <-ctx.Done():
 			return ctx.Err()
 		}
