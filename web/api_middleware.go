@@ -35,6 +35,7 @@ func (s *Server) guardAPI(rules *catalog.Route, target models.Environment) echo.
 				return err
 			}
 			defer decision.Release()
+			s.countUnread(c, decision)
 
 			switch {
 			case err != nil:
@@ -92,6 +93,13 @@ func (s *Server) check(c echo.Context, facts guard.Request) (*guard.Decision, er
 		markAdmitted(request)
 	}
 	return decision, err
+}
+
+// countUnread makes a large response count against its account while the client has not read it.
+func (s *Server) countUnread(c echo.Context, decision *guard.Decision) {
+	if decision.Account != nil {
+		c.Response().Writer = s.unread.count(c.Response().Writer, decision.Account.ID)
+	}
 }
 
 func readBody(c echo.Context, rules *catalog.Route) ([]byte, error) {

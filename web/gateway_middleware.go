@@ -97,6 +97,7 @@ func (s *Server) forward(c echo.Context, rules *catalog.Route) error {
 		return refuse(c, decision, err)
 	case decision.Replay != nil:
 		decision.Release()
+		s.countUnread(c, decision)
 		return send(c, decision, s.app.Gateway.Replay(call))
 	default:
 		return s.relay(c, decision, call)

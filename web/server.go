@@ -38,6 +38,7 @@ type Server struct {
 type shared struct {
 	listener    *Listener
 	connections *connectionLimiter
+	unread      *unreadResponses
 	// automatic is nil unless the certificates come from an ACME authority.
 	automatic *certificates.Manager
 	// active is the Server that gets new requests.
@@ -51,7 +52,11 @@ type shared struct {
 
 // New returns a server for the app. Run makes the server accept connections from listener.
 func New(a *app.App, listener *Listener) (*Server, error) {
-	ports := &shared{listener: listener, connections: newConnectionLimiter(a.Log)}
+	ports := &shared{
+		listener:    listener,
+		connections: newConnectionLimiter(a.Log),
+		unread:      newUnreadResponses(maxUnreadBytes),
+	}
 	if a.Settings.ACMEEmail != "" {
 		ports.automatic = certificates.New(a.Settings, a.DB, a.Secret.Box("certificates"), a.Log)
 		if a.Metrics != nil {
