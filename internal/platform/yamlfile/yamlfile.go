@@ -6,11 +6,18 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 
 	"go.yaml.in/yaml/v4"
 
 	"keyward/internal/platform/charset"
+)
+
+var (
+	// jsonStart matches the start of a JSON object, also after the comments that some editors allow.
+	jsonStart   = regexp.MustCompile(`^(\s|//.*\n|/\*(?s:.*?)\*/)*\{`)
+	jsonComment = regexp.MustCompile(`(?m) //|^[ \t]*/[/*]`)
 )
 
 // Parse returns the one document in content, or nil if there is none. Its errors
@@ -19,7 +26,7 @@ func Parse(name string, content []byte) (*yaml.Node, error) {
 	content = charset.Decode(content)
 	// Text that is copied from a web page may contain non-breaking spaces.
 	content = bytes.ReplaceAll(content, []byte("\u00a0"), []byte(" "))
-	if !bytes.HasPrefix(bytes.TrimSpace(content), []byte("{")) {
+	if !jsonStart.Match(content) {
 		return parseYAML(name, content)
 	}
 	root, jsonErr := parseJSON(name, content)
@@ -27,8 +34,8 @@ func Parse(name string, content []byte) (*yaml.Node, error) {
 		return root, nil
 	}
 	// The YAML parser accepts common mistakes in JSON, such as a comma after the last item.
-	// It would read a // comment as data, so a file with such a comment is still refused.
-	if root, err := parseYAML(name, content); err == nil && !bytes.Contains(content, []byte(" //")) {
+	// It would read a comment as data, so a file with a comment is still refused.
+	if root, err := parseYAML(name, content); err == nil && !jsonComment.Match(content) {
 		return root, nil
 	}
 	return nil, jsonErr
