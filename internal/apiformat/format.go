@@ -60,11 +60,11 @@ func New(settings config.Format) *Format {
 			f.takesBasic = true
 			ways = append(ways, "the user name or password of HTTP Basic")
 		} else {
-			ways = append(ways, "`"+header.Line("<key>")+"`")
+			ways = append(ways, "`"+header.Line("YOUR_KEY")+"`")
 		}
 	}
 	if prefix := settings.Keys.WebSocketProtocol; prefix != "" {
-		ways = append(ways, "the WebSocket subprotocol `"+string(prefix)+"<key>`")
+		ways = append(ways, "the WebSocket subprotocol `"+string(prefix)+"YOUR_KEY`")
 	}
 	f.ErrMissingKey = models.Errorf(models.AuthenticationFailed,
 		"No API key was sent. Put it in a header, as %s; a key in the URL, a cookie or the body is never read.",
