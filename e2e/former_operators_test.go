@@ -19,7 +19,7 @@ func TestAFormerOperatorsInvitationsIntoCustomersEnd(t *testing.T) {
 		s.visitor().get(link).want(200)
 		return second, link
 	}
-	onBoth(t, func(t *testing.T, s *server) {
+	onBoth(t, func(_ *testing.T, s *server) {
 		first := s.operator()
 		s.outsider()
 		second, link := inviteOwner(s, "Globex")

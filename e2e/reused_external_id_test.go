@@ -9,7 +9,7 @@ import (
 
 func TestAReusedExternalIDKeepsTheMonthsCount(t *testing.T) {
 	// calling is the node that counts the calls. The other one makes the changes.
-	test := func(t *testing.T, s, calling *server) {
+	test := func(_ *testing.T, s, calling *server) {
 		admin := s.service(true)
 		create := func(terms object) (path string, k *client) {
 			path = adminAccountsPath + "/" + admin.post(adminAccountsPath, terms).want(201).text("id")

@@ -30,7 +30,7 @@ func TestThePageThatHasWaitedLongestIsBrokenOff(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		responses = append(responses, response)
+		responses = append(responses, response) //nolint:bodyclose // The loop below closes it.
 	}
 	var whole []bool
 	for _, response := range responses {

@@ -29,7 +29,7 @@ func TestTheAccountWithTheMostUnreadBytesLosesItsOldestResponse(t *testing.T) {
 			if err != nil || response.Proto != protocol {
 				t.Fatalf("over %s: got %v, %v", protocol, response, err)
 			}
-			responses = append(responses, response)
+			responses = append(responses, response) //nolint:bodyclose // The loop below closes it.
 		}
 		var whole []bool
 		for _, response := range responses {

@@ -34,7 +34,7 @@ func (h OperatorDeletion) Routes() []handlers.Route {
 	one := views.CustomerPath("{id}")
 	return []handlers.Route{
 		{Method: http.MethodPost, Path: one + "/export", Handle: h.export},
-		{Method: http.MethodGet, Path: one + "/delete", Handle: func(c echo.Context) error { return h.ask(c, nil, nil) }},
+		{Method: http.MethodGet, Path: one + "/delete", Handle: h.show},
 		{Method: http.MethodPost, Path: one + "/delete", Handle: withForm(h.delete), EndsAccess: true},
 		{Method: http.MethodGet, Path: views.DeletedAccountsPath, Handle: h.list},
 		{Method: http.MethodGet, Path: views.DeletedAccountPath("{id}"), Handle: h.showRecord},
@@ -48,6 +48,8 @@ func (h OperatorDeletion) export(c echo.Context) error {
 	}
 	return handlers.SendExport(c, h.Exports, actor)
 }
+
+func (h OperatorDeletion) show(c echo.Context) error { return h.ask(c, nil, nil) }
 
 // ask shows the form that deletes an account, with a rejected submission if there is one.
 func (h OperatorDeletion) ask(c echo.Context, form url.Values, formErr error) (err error) {
@@ -70,7 +72,8 @@ func (h OperatorDeletion) ask(c echo.Context, form url.Values, formErr error) (e
 
 func (h OperatorDeletion) delete(c echo.Context, form url.Values) error {
 	typedName := models.Some(form.Get("account_name"))
-	if err := h.Deletion.DeleteCustomer(c.Request().Context(), handlers.Actor(c), c.Param("id"), typedName); err != nil {
+	err := h.Deletion.DeleteCustomer(c.Request().Context(), handlers.Actor(c), c.Param("id"), typedName)
+	if err != nil {
 		return h.ask(c, form, err)
 	}
 	return h.redirect(c, views.DeletedAccountPath(c.Param("id")), "The account is deleted.")

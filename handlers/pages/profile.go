@@ -107,7 +107,7 @@ func (h Profile) askToChangeEmail(c echo.Context, form url.Values) error {
 	if err := h.Auth.AskToChangeEmail(c.Request().Context(), handlers.Actor(c), email); err != nil {
 		return h.show(c, form, err)
 	}
-	notice := "A link is on its way to " + models.NormalizeEmail(email) + ". Open it within an hour to finish the change."
+	notice := "A link is on its way to " + models.NormalizeEmail(email) + ". Open it within an hour."
 	return h.redirect(c, views.ProfilePath, notice)
 }
 

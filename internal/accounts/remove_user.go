@@ -45,8 +45,8 @@ func CheckNotNeeded(query *gorm.DB, user *models.User, memberships []models.Memb
 // RemoveUser takes a user out of each of their accounts, as if they had left, and then deletes the user.
 func (s *Service) RemoveUser(user LockedUser, actor models.Actor) error {
 	tx := user.Tx
-	const usesOfTokens = "DELETE FROM key_uses WHERE key_id IN (SELECT id FROM personal_tokens WHERE user_id = ?)"
-	if err := tx.Exec(usesOfTokens, user.ID).Error; err != nil {
+	const deleteUses = "DELETE FROM key_uses WHERE key_id IN (SELECT id FROM personal_tokens WHERE user_id = ?)"
+	if err := tx.Exec(deleteUses, user.ID).Error; err != nil {
 		return err
 	}
 	for _, accountID := range user.accountIDs {
@@ -84,7 +84,8 @@ func (s *Service) RemoveUser(user LockedUser, actor models.Actor) error {
 	}
 	err = tx.Delete(user.User).Error
 	if errors.Is(err, gorm.ErrForeignKeyViolated) {
-		return models.Errorf(models.Conflict, "You have just joined another account. Nothing was deleted, so try again.")
+		return models.Errorf(models.Conflict,
+			"You have just joined another account. Nothing was deleted, so try again.")
 	}
 	return err
 }

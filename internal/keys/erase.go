@@ -53,6 +53,6 @@ func dropUsesOfErasedKeys(tx *database.Tx, ids []string) error {
 
 // PruneTokens deletes the last uses of personal tokens that no longer exist.
 func (u *Uses) PruneTokens(ctx context.Context) error {
-	const ofMissingToken = "key_id BETWEEN 'tok_' AND 'tok_~' AND key_id NOT IN (SELECT id FROM personal_tokens)"
-	return u.db.DeleteInBatches(ctx, "key_uses", "key_id, generation, manner", ofMissingToken)
+	const orphaned = "key_id BETWEEN 'tok_' AND 'tok_~' AND key_id NOT IN (SELECT id FROM personal_tokens)"
+	return u.db.DeleteInBatches(ctx, "key_uses", "key_id, generation, manner", orphaned)
 }

@@ -76,7 +76,8 @@ const (
 		"Give every node the same settings, and reload all of them"
 )
 
-const releaseWarning = "a node of the first release uses this database; stop it, because the two cannot run side by side"
+const releaseWarning = "a node of the first release uses this database; " +
+	"stop it, because the two cannot run side by side"
 
 func (p *Peers) compare(ctx context.Context, self, other node) (found []difference) {
 	add := func(topic Topic, warning, detail string) {
