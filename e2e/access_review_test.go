@@ -1,7 +1,10 @@
 package e2e
 
 import (
+	"fmt"
+	"html"
 	"net/url"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -76,6 +79,31 @@ func TestTheReviewKeepsAVisitorApartFromAUserWithTheSameAddress(t *testing.T) {
 			equal(t, "was added by "+member.AddedBy, strings.HasPrefix(member.AddedBy, "Service token"), isVisitor)
 		}
 	})
+}
+
+func TestTheReviewOfKeysWithManyScopesHasSmallPages(t *testing.T) {
+	var paths strings.Builder
+	for i := range 75 {
+		fmt.Fprintf(&paths, "  /a%[1]d: {get: {tags: [%[2]s%[1]d]}, post: {tags: [%[2]s%[1]d]}}\n", i, "subscription-schedules")
+	}
+	s := openChatAPI(t, paths.String())
+	for range 50 {
+		s.owner.mint(s.Catalog.ScopeNames()...)
+	}
+	browser, next := s.logIn(ownerEmail), regexp.MustCompile(`href="([^"]+)" rel="next"`)
+	listed := 0
+	for path := "/manage/developer/access-review"; path != ""; {
+		page := string(browser.get(path).want(200).body)
+		if len(page) > 300_000 {
+			t.Errorf("%s has %d bytes", path, len(page))
+		}
+		listed += strings.Count(page, `href="`+keysPage+"/key_")
+		path = ""
+		if link := next.FindStringSubmatch(page); link != nil {
+			path = html.UnescapeString(link[1])
+		}
+	}
+	equal(t, "the keys on all pages", listed, 51)
 }
 
 func TestAnAccessReviewInChromium(t *testing.T) {

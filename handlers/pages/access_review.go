@@ -3,6 +3,7 @@ package pages
 import (
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/labstack/echo/v4"
 
@@ -28,7 +29,7 @@ func (h AccessReview) Routes() []handlers.Route {
 func (h AccessReview) show(c echo.Context) error {
 	ctx := c.Request().Context()
 	page := views.AccessReviewPage{Shell: h.shell(c), RoleScopes: map[models.Role][]string{}}
-	found, err := h.Keys.List(ctx, page.Viewer, keys.Filter{}, requestedPage(c, defaultPageSize))
+	found, err := h.Keys.List(ctx, page.Viewer, keys.Filter{}, requestedPage(c, h.keysPerPage()))
 	if err != nil {
 		return err
 	}
@@ -49,6 +50,13 @@ func (h AccessReview) show(c echo.Context) error {
 		page.RoleScopes[role] = h.scopesOf(page.Account, models.Actor{Role: role})
 	}
 	return Render(c, http.StatusOK, views.AccessReview(page))
+}
+
+// keysPerPage keeps the page small for an API with many scopes, because each key can list them all.
+func (h AccessReview) keysPerPage() int {
+	const bytesForKeys, bytesBesideScopes = 150_000, 2_500
+	bytesPerKey := bytesBesideScopes + len(strings.Join(h.Keys.Catalog.ScopeNames(), ", "))
+	return min(max(bytesForKeys/bytesPerKey, 5), 50)
 }
 
 // scopesOf returns the scopes that a member's session or personal token has.
