@@ -149,7 +149,7 @@ func (s *Service) endAccess(tx *database.Tx, actor models.Actor) error {
 		Plan:      account.Plan,
 		CreatedAt: account.CreatedAt,
 		DeletedAt: gorm.DeletedAt{Time: now, Valid: true},
-		// During a rolling upgrade, a node of the first release knows no deletion, but it refuses a suspended account.
+		// A node of the first release that was left running knows no deletion, but it refuses a suspended account.
 		SuspendedAt: &now,
 	}).Error
 }

@@ -89,7 +89,7 @@ func (b *Book) Charge(entry models.LedgerEntry, held, cost int64) {
 
 // ChargeAndRefund gives up a hold with a charge and its refund, so that the ledger shows the call that failed.
 func (b *Book) ChargeAndRefund(entry models.LedgerEntry, held int64) {
-	// The balance is below the hold only if a node of an older release has spent it, during a rolling upgrade.
+	// The balance is below the hold only if a node of the first release was left running, and has spent it.
 	amount := min(held, b.Balance)
 	charge, refund := entry, entry
 	charge.Kind, charge.Amount = models.LedgerCharge, -amount
