@@ -53,7 +53,7 @@ func exportOrDeletePanel(customer Customer) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 2, "\" class=\"space-y-4 p-4\"><p class=\"text-muted\">The export has all of the account's data, but no keys, tokens or passwords.</p><div class=\"flex flex-wrap gap-2\">")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 2, "\" class=\"space-y-4 p-4\"><p class=\"text-muted\">The export has the account's data, but no passwords and no secrets of keys or tokens.</p><div class=\"flex flex-wrap gap-2\">")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
