@@ -4,6 +4,9 @@ TEMPL    := $(TOOLS)/templ
 LINTER   := $(TOOLS)/golangci-lint
 LINTER_VERSION := 2.12.2
 
+# The linter's cache holds absolute paths. With another checkout's entries, it misses exclusions and nolint comments.
+export GOLANGCI_LINT_CACHE := $(TOOLS)/lint-cache/$(firstword $(shell pwd | cksum))
+
 # The race detector makes translated C and password hashing very slow, and finds nothing of ours in them.
 # No package that uses sync.Map may be added: its unchecked copy would cause false reports everywhere.
 UNCHECKED := modernc.org/sqlite/lib modernc.org/libc golang.org/x/crypto/argon2
