@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"keyward/internal/accounts"
+	"keyward/internal/billing/holds"
 	"keyward/models"
 )
 
@@ -75,6 +76,37 @@ func TestAnExhaustedBudgetIsReportedOnceInEachPeriod(t *testing.T) {
 		s.owner.patch(k.path, object{"budget": object{"calls": 2, "period": "total"}}).want(200)
 		k.post(listingsPath, newListing).want(201)
 		hook.hears("key.budget_exhausted")[0].has("data.budget.calls", 2)
+	})
+}
+
+func TestASettlementThatUsesUpABudgetIsReported(t *testing.T) {
+	inBothShops(t, privateWebhooks, func(t *testing.T, s *shop) {
+		hook, server := s.owner.listen("live", "key.budget_exhausted"), s.service(false)
+		s.setTerms(accounts.OperatorChanges{AddCredits: 100})
+		reserve := func(k key, credits int) string {
+			answer := server.post("/api/v1/verify", object{"key": k.secret, "reserve": credits}).has("valid", true)
+			return "/api/v1/verify/" + answer.text("request_id") + "/settle"
+		}
+		budget := object{"credits": 10, "period": "day"}
+		budgeted := object{"name": "Worker", "scopes": []string{"orders"}, "budget": budget}
+
+		k := s.owner.mintWith(budgeted)
+		server.post(reserve(k, 5), object{"cost": 9}).want(200)
+		hook.hears()
+		server.post(reserve(k, 1), object{"cost": 3}).want(200)
+		hook.hears("key.budget_exhausted")[0].has("data.key_id", k.id).has("data.budget.used.credits", 12)
+
+		freed := s.owner.mintWith(budgeted)
+		settle := reserve(freed, 10)
+		s.owner.patch(freed.path, object{"budget": nil}).want(200)
+		server.post(settle, object{"cost": 10}).want(200)
+		hook.hears()
+
+		forgotten := s.owner.mintWith(budgeted)
+		reserve(forgotten, 10)
+		s.clock.Advance(holds.SettleWithin)
+		check(t, s.Guard.Holds.ChargeOverdue(t.Context()))
+		hook.hears("key.budget_exhausted")[0].has("data.key_id", forgotten.id)
 	})
 }
 

@@ -1,6 +1,7 @@
 package holds
 
 import (
+	"encoding/json"
 	"maps"
 	"slices"
 
@@ -33,6 +34,9 @@ func (s *Service) loadBatch(pipeline *database.Pipeline, steps []*step) *batch {
 		}
 		if call.Budgeted && b.spending[call.ActorID] == nil {
 			b.loadSpending(pipeline, call.ActorID)
+		}
+		if call.Budgeted && call.Budget == nil && next.action == Charge {
+			loadBudget(pipeline, call)
 		}
 		if next.action == Refund && call.Credits > 0 {
 			b.loadCharge(pipeline, &call.Hold)
@@ -90,6 +94,18 @@ func (b *batch) loadSpending(pipeline *database.Pipeline, keyID string) {
 		*s = s.At(b.now)
 		return err
 	}, keyID, b.accountID)
+}
+
+// loadBudget is for a call that is charged after its request has ended. Its hold does not store its key's budget.
+func loadBudget(pipeline *database.Pipeline, call *Call) {
+	const query = "SELECT budget FROM api_keys WHERE id = ? AND account_id = ? AND budget IS NOT NULL"
+	pipeline.Query(query, func(row database.Row) error {
+		var budget []byte
+		if err := row.Scan(&budget); err != nil {
+			return err
+		}
+		return json.Unmarshal(budget, &call.Budget)
+	}, call.ActorID, call.AccountID)
 }
 
 var spendingTable = database.Bulk{
