@@ -72,6 +72,8 @@ func TestNoServerStartsOnAnUnfinishedCopy(t *testing.T) {
 	sh.createOwner()
 	onTarget := sh.with("KEYWARD_DATABASE_URL=" + target)
 	tried := onTarget.serve()
+	const uncopied = "but the data folder has a SQLite database"
+	tried.awaitLog(uncopied, 1)
 	testenv.Eventually(t, "the node is listed", func() bool { return sh.count(target, "SELECT COUNT(*) FROM nodes") == 1 })
 	sh.run("", "admin", "copy-database", "--to", target).want(1, "a server is using it")
 	tried.stop()
@@ -85,7 +87,11 @@ func TestNoServerStartsOnAnUnfinishedCopy(t *testing.T) {
 	sh.execute("", "UPDATE audit_entries SET ip = CAST(substr(CAST(ip AS BLOB), 2) AS TEXT)")
 	onTarget.run("", "admin", "copy-database", "--to", target).want(0)
 	onTarget.run("", "audit", "verify").want(0)
-	onTarget.serve().signIn(password)
+	moved := onTarget.serve()
+	moved.signIn(password)
+	if strings.Contains(moved.output.String(), uncopied) {
+		t.Errorf("the server warns after the copy:\n%s", moved.output.String())
+	}
 }
 
 // fillEmptyTables gives each empty SQLite table a made-up row, so that a new table is tested without a change here.

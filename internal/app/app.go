@@ -88,6 +88,7 @@ func Open(ctx context.Context, options Options) (*App, error) {
 	if !app.isCommand() {
 		app.enableShrinking(ctx)
 		app.returnToSQLite(ctx)
+		app.warnOfUncopiedSQLite(ctx)
 	}
 	if err := app.startLogExport(ctx); err != nil {
 		return nil, errors.Join(err, app.Close())

@@ -21,3 +21,15 @@ func (a *App) returnToSQLite(ctx context.Context) {
 		a.Log.WarnContext(ctx, "admin commands will refuse this SQLite database", "error", err)
 	}
 }
+
+// warnOfUncopiedSQLite explains why every key is refused, if database_url was set before a copy had begun.
+func (a *App) warnOfUncopiedSQLite(ctx context.Context) {
+	dataDir := string(a.Settings.DataDir)
+	if a.Settings.DatabaseURL == "" || database.CheckExists(ctx, "", dataDir) != nil {
+		return
+	}
+	if firstAccount, err := a.Accounts.FirstAccountID(ctx); err == nil && firstAccount == "" {
+		a.Log.WarnContext(ctx, "PostgreSQL has no accounts or keys, but the data folder has a SQLite database; "+
+			"to bring its data along, stop the server and run `keyward admin copy-database`", "data_dir", dataDir)
+	}
+}
