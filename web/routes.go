@@ -63,8 +63,7 @@ func (s *Server) addRoutes() error {
 
 func (s *Server) addPages() error {
 	a := s.app
-	readers := &slowReaders{most: maxPagesInFlight}
-	page := func(next echo.HandlerFunc) echo.HandlerFunc { return s.securePage(readers.limit(next)) }
+	page := func(next echo.HandlerFunc) echo.HandlerFunc { return s.securePage(s.readers.limit(next)) }
 	site := pages.Site{Cookies: s.cookies, Clock: a.Clock, Forms: a.Forms}
 	apiInfo := pages.API{
 		Catalog:     a.Catalog.Rewritten(s.upstreamRewriter()),

@@ -39,6 +39,7 @@ type shared struct {
 	listener    *Listener
 	connections *connectionLimiter
 	unread      *unreadResponses
+	readers     *slowReaders
 	// automatic is nil unless the certificates come from an ACME authority.
 	automatic *certificates.Manager
 	// active is the Server that gets new requests.
@@ -56,6 +57,7 @@ func New(a *app.App, listener *Listener) (*Server, error) {
 		listener:    listener,
 		connections: newConnectionLimiter(a.Log),
 		unread:      newUnreadResponses(maxUnreadBytes),
+		readers:     &slowReaders{most: maxPagesInFlight},
 	}
 	if a.Settings.ACMEEmail != "" {
 		ports.automatic = certificates.New(a.Settings, a.DB, a.Secret.Box("certificates"), a.Log)
