@@ -75,6 +75,14 @@ func (k *Key) BudgetUsed(now time.Time) Spend {
 	return k.Spending.At(now).In(k.Budget.Period).Plus(k.Spending.Held)
 }
 
+// BudgetReport returns the key's budget with what is used of it, or nil if the key has no budget.
+func (k *Key) BudgetReport(now time.Time) *BudgetReport {
+	if k.Budget == nil {
+		return nil
+	}
+	return k.Budget.Report(k.BudgetUsed(now), now)
+}
+
 // Soon is how long before an expiry, or the end of a grace period, an account is warned.
 const Soon = 7 * Day
 

@@ -37,6 +37,28 @@ type KeyBudget struct {
 	Locked bool `json:"locked,omitempty"`
 }
 
+// BudgetReport is a budget with what is used of it. The API and the webhooks send it in this form.
+type BudgetReport struct {
+	Credits  *int64       `json:"credits"`
+	Calls    *int64       `json:"calls"`
+	Period   BudgetPeriod `json:"period"`
+	Used     Spend        `json:"used"`
+	ResetsAt *time.Time   `json:"resets_at"`
+	Locked   bool         `json:"locked"`
+}
+
+// Report returns the budget's report for the period that includes now.
+func (b *KeyBudget) Report(used Spend, now time.Time) *BudgetReport {
+	return &BudgetReport{
+		Credits:  b.Credits,
+		Calls:    b.Calls,
+		Period:   b.Period,
+		Used:     used,
+		ResetsAt: b.Period.ResetsAt(now),
+		Locked:   b.Locked,
+	}
+}
+
 // Limits describes the budget in words, such as "500 credits and 1,000 calls a day".
 func (b *KeyBudget) Limits() string {
 	var limits []string
@@ -97,7 +119,10 @@ func (b *KeyBudget) remedy() string {
 }
 
 // Spend is an amount of credits and calls.
-type Spend struct{ Credits, Calls int64 }
+type Spend struct {
+	Credits int64 `json:"credits"`
+	Calls   int64 `json:"calls"`
+}
 
 // Plus returns the sum of two amounts.
 func (s Spend) Plus(other Spend) Spend {

@@ -80,55 +80,27 @@ func (h Keys) rotate(c echo.Context) error {
 }
 
 type keyBody struct {
-	ID                 string             `json:"id"`
-	Name               string             `json:"name"`
-	Environment        models.Environment `json:"environment"`
-	Scopes             []string           `json:"scopes"`
-	AllowedIPs         []string           `json:"allowed_ips"`
-	PerMinute          *models.Limit      `json:"rate_limit_per_minute"`
-	Budget             *budgetBody        `json:"budget"`
-	Prefix             string             `json:"prefix"`
-	Last4              string             `json:"last4"`
-	Status             models.KeyStatus   `json:"status"`
-	CreatedAt          time.Time          `json:"created_at"`
-	CreatedBy          string             `json:"created_by"`
-	LastUsedAt         *time.Time         `json:"last_used_at"`
-	ExpiresAt          *time.Time         `json:"expires_at"`
-	RotatedAt          *time.Time         `json:"rotated_at"`
-	RotationStartedAt  *time.Time         `json:"rotation_started_at"`
-	PreviousExpiresAt  *time.Time         `json:"previous_expires_at"`
-	PreviousLastUsedAt *time.Time         `json:"previous_last_used_at"`
-	RevokedAt          *time.Time         `json:"revoked_at"`
-	LeakedAt           *time.Time         `json:"leaked_at"`
-	Metadata           json.RawMessage    `json:"metadata,omitempty"`
-}
-
-type budgetBody struct {
-	Credits  *int64              `json:"credits"`
-	Calls    *int64              `json:"calls"`
-	Period   models.BudgetPeriod `json:"period"`
-	Used     spendBody           `json:"used"`
-	ResetsAt *time.Time          `json:"resets_at"`
-	Locked   bool                `json:"locked"`
-}
-
-type spendBody struct {
-	Credits int64 `json:"credits"`
-	Calls   int64 `json:"calls"`
-}
-
-func presentBudget(key *models.Key, now time.Time) *budgetBody {
-	if key.Budget == nil {
-		return nil
-	}
-	return &budgetBody{
-		Credits:  key.Budget.Credits,
-		Calls:    key.Budget.Calls,
-		Period:   key.Budget.Period,
-		Used:     spendBody(key.BudgetUsed(now)),
-		ResetsAt: key.Budget.Period.ResetsAt(now),
-		Locked:   key.Budget.Locked,
-	}
+	ID                 string               `json:"id"`
+	Name               string               `json:"name"`
+	Environment        models.Environment   `json:"environment"`
+	Scopes             []string             `json:"scopes"`
+	AllowedIPs         []string             `json:"allowed_ips"`
+	PerMinute          *models.Limit        `json:"rate_limit_per_minute"`
+	Budget             *models.BudgetReport `json:"budget"`
+	Prefix             string               `json:"prefix"`
+	Last4              string               `json:"last4"`
+	Status             models.KeyStatus     `json:"status"`
+	CreatedAt          time.Time            `json:"created_at"`
+	CreatedBy          string               `json:"created_by"`
+	LastUsedAt         *time.Time           `json:"last_used_at"`
+	ExpiresAt          *time.Time           `json:"expires_at"`
+	RotatedAt          *time.Time           `json:"rotated_at"`
+	RotationStartedAt  *time.Time           `json:"rotation_started_at"`
+	PreviousExpiresAt  *time.Time           `json:"previous_expires_at"`
+	PreviousLastUsedAt *time.Time           `json:"previous_last_used_at"`
+	RevokedAt          *time.Time           `json:"revoked_at"`
+	LeakedAt           *time.Time           `json:"leaked_at"`
+	Metadata           json.RawMessage      `json:"metadata,omitempty"`
 }
 
 type keyWithSecretBody struct {
@@ -145,7 +117,7 @@ func (h Keys) present(key *models.Key) keyBody {
 		Scopes:      key.Scopes,
 		AllowedIPs:  key.AllowedIPs.Entries(),
 		PerMinute:   key.PerMinute,
-		Budget:      presentBudget(key, now),
+		Budget:      key.BudgetReport(now),
 		Prefix:      key.Prefix,
 		Last4:       key.Last4,
 		Status:      key.Status(now),
