@@ -137,9 +137,17 @@ func (db *DB) pipelineSQLite(ctx context.Context, work func(*Pipeline) error) er
 	return commitError(tx.Commit())
 }
 
-// Pipelined runs work as a part of tx. Each statement then takes its own round trip.
+// Pipelined runs work as a part of tx. It then sends the remaining statements.
 func (tx *Tx) Pipelined(work func(*Pipeline) error) error {
-	return tx.db.pipelineInTurn(tx.Statement.Context, tx.Statement.ConnPool, work)
+	ctx, connection := tx.Statement.Context, tx.Statement.ConnPool
+	if !tx.db.isPostgres() {
+		return tx.db.pipelineInTurn(ctx, connection, work)
+	}
+	pipeline := &Pipeline{postgres: true, send: func(statements []statement) error {
+		_, err := connection.ExecContext(ctx, "", statementBatch(statements))
+		return err
+	}}
+	return pipeline.run(work)
 }
 
 // ReadPipelined runs queries that were written for a pipeline, outside a transaction unless ctx carries one.
@@ -160,10 +168,14 @@ func (db *DB) pipelineInTurn(ctx context.Context, connection gorm.ConnPool, work
 		}
 		return nil
 	}}
-	if err := work(pipeline); err != nil {
+	return pipeline.run(work)
+}
+
+func (p *Pipeline) run(work func(*Pipeline) error) error {
+	if err := work(p); err != nil {
 		return err
 	}
-	return pipeline.Send()
+	return p.Send()
 }
 
 func (s statement) run(ctx context.Context, connection gorm.ConnPool) error {

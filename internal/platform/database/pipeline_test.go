@@ -1,6 +1,7 @@
 package database
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -51,5 +52,34 @@ func TestAPipelineThatFailsLeavesNothing(t *testing.T) {
 			wantFact(t.Context(), t, db, "sent", "")
 		}
 		must(t, db.SetFact(t.Context(), "sent", "the connection still works"))
+	})
+}
+
+func TestAPipelineInATransactionSeesItAndIsUndoneWithItsSavepoint(t *testing.T) {
+	onBoth(t, func(t *testing.T, db *DB) {
+		var seen string
+		must(t, db.Write(t.Context(), func(ctx context.Context, tx *Tx) error {
+			must(t, db.SetFact(ctx, "outer", "written"))
+			err := tx.Savepoint(func() error {
+				return tx.Pipelined(func(p *Pipeline) error {
+					p.Exec("INSERT INTO facts VALUES (?, ?)", "undone", "written")
+					p.Exec("INSERT INTO facts VALUES (?, ?)", "outer", "again")
+					return nil
+				})
+			})
+			if err == nil {
+				t.Error("a name was stored twice")
+			}
+			return tx.Pipelined(func(p *Pipeline) error {
+				p.Exec("INSERT INTO facts SELECT 'copy', value FROM facts WHERE name = ?", "outer")
+				p.Query("SELECT value FROM facts WHERE name = ?", func(row Row) error { return row.Scan(&seen) }, "copy")
+				return nil
+			})
+		}))
+		if seen != "written" {
+			t.Errorf("the pipeline read %q", seen)
+		}
+		wantFact(t.Context(), t, db, "undone", "")
+		wantFact(t.Context(), t, db, "copy", "written")
 	})
 }

@@ -56,6 +56,21 @@ func (c *postgresConnection) QueryContext(
 	return rows, err
 }
 
+// statementBatch is an argument that ExecContext sends in place of its query, in one round trip.
+// A transaction of database/sql has no other way to reach its connection.
+type statementBatch []statement
+
+func (c *postgresConnection) ExecContext(
+	ctx context.Context, query string, values []driver.NamedValue,
+) (driver.Result, error) {
+	if len(values) == 1 {
+		if statements, isBatch := values[0].Value.(statementBatch); isBatch {
+			return driver.ResultNoRows, sendBatch(ctx, c.Conn.Conn(), statements)
+		}
+	}
+	return c.Conn.ExecContext(ctx, query, values)
+}
+
 // BeginTx sends the transaction's limits with its BEGIN, in one round trip.
 func (c *postgresConnection) BeginTx(ctx context.Context, _ driver.TxOptions) (driver.Tx, error) {
 	begin := beginLimited
