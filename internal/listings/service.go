@@ -13,7 +13,6 @@ import (
 
 	"keyward/internal/audit"
 	"keyward/internal/platform/database"
-	"keyward/internal/storage"
 	"keyward/internal/webhooks"
 	"keyward/models"
 )
@@ -121,23 +120,6 @@ func (s *Service) Create(ctx context.Context, pool models.Pool, input New) (*mod
 		}
 		return s.Webhooks.Emit(tx, pool.Environment, webhooks.ListingEvent(listing, ""))
 	})
-}
-
-// insert stores a listing under the pool's next number.
-// tx must hold the account's lock, so that the numbers have no gaps or repeats.
-func (s *Service) insert(tx *database.Tx, pool models.Pool, listing *models.Listing) error {
-	inPool := database.InPool(tx.Model(&models.Listing{}), pool)
-	if err := inPool.Select("COALESCE(MAX(number), 0) + 1").Scan(&listing.Number).Error; err != nil {
-		return err
-	}
-	listing.AccountID, listing.Environment = pool.AccountID, pool.Environment
-	listing.SearchText = models.Fold(listing.Address)
-	listing.CreatedAt = s.Clock.Now()
-	listing.UpdatedAt = listing.CreatedAt
-	if err := tx.Create(listing).Error; err != nil {
-		return err
-	}
-	return storage.Listings.Add(tx, pool, "number = ?", listing.Number)
 }
 
 // checkReference validates one of the caller's own ids, which may be a string or a number.

@@ -6,7 +6,6 @@ package storage
 
 import (
 	"fmt"
-	"slices"
 
 	"gorm.io/gorm"
 
@@ -38,21 +37,29 @@ var (
 
 // Add counts the pool's rows that meet a condition. Call it after they are written.
 func (t Table) Add(tx *database.Tx, pool models.Pool, condition string, values ...any) error {
-	return t.adjust(tx, pool, "+", condition, values)
+	return tx.Exec(t.adjustment("+", condition), inPool(pool, values)...).Error
+}
+
+// AddIn is Add for a pipeline.
+func (t Table) AddIn(pipeline *database.Pipeline, pool models.Pool, condition string, values ...any) {
+	pipeline.Exec(t.adjustment("+", condition), inPool(pool, values)...)
 }
 
 // Subtract stops counting the pool's rows that meet a condition. Call it before they are changed or deleted.
 func (t Table) Subtract(tx *database.Tx, pool models.Pool, condition string, values ...any) error {
-	return t.adjust(tx, pool, "-", condition, values)
+	return tx.Exec(t.adjustment("-", condition), inPool(pool, values)...).Error
 }
 
-func (t Table) adjust(tx *database.Tx, pool models.Pool, sign, condition string, values []any) error {
-	statement := fmt.Sprintf(`INSERT INTO storage_totals (account_id, environment, bytes)
+func (t Table) adjustment(sign, condition string) string {
+	return fmt.Sprintf(`INSERT INTO storage_totals (account_id, environment, bytes)
 		SELECT account_id, environment, %sSUM(%d + %s) FROM %s
 		WHERE account_id = ? AND environment = ? AND %s GROUP BY account_id, environment
 		ON CONFLICT (account_id, environment) DO UPDATE SET bytes = storage_totals.bytes + excluded.bytes`,
 		sign, RowOverhead, t.size, t.name, condition)
-	return tx.Exec(statement, slices.Concat([]any{pool.AccountID, pool.Environment}, values)...).Error
+}
+
+func inPool(pool models.Pool, values []any) []any {
+	return append([]any{pool.AccountID, string(pool.Environment)}, values...)
 }
 
 // Clear sets a pool's total to zero, for when all of its rows are deleted.
