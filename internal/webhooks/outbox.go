@@ -31,20 +31,43 @@ type Service struct {
 
 // Emit stores an event for each subscribed endpoint of the account that tx has locked.
 func (s *Service) Emit(tx *database.Tx, environment models.Environment, event Event) error {
-	var endpoints []models.Endpoint
-	pool := models.Pool{AccountID: tx.Account().ID, Environment: environment}
-	if err := database.InPool(tx.DB, pool).Find(&endpoints).Error; err != nil {
+	endpoints, err := subscribers(tx, environment, event.kind)
+	if err != nil {
 		return err
 	}
 	for i := range endpoints {
-		if !slices.Contains(endpoints[i].Events, event.kind) {
-			continue
-		}
 		if err := s.enqueue(tx, &endpoints[i], Payload{Type: event.kind, Data: event.data}); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// subscribers returns the endpoints that want a kind of event, with only the fields that enqueue needs.
+// It runs in every write to the built-in API, so it does without GORM.
+func subscribers(
+	tx *database.Tx, environment models.Environment, kind models.EventType,
+) (found []models.Endpoint, err error) {
+	const query = "SELECT id, off_reason, events FROM webhook_endpoints WHERE account_id = ? AND environment = ?"
+	scan := func(row database.Row) error {
+		endpoint := models.Endpoint{AccountID: tx.Account().ID}
+		var events []byte
+		if err := row.Scan(&endpoint.ID, &endpoint.OffReason, &events); err != nil {
+			return err
+		}
+		if err := json.Unmarshal(events, &endpoint.Events); err != nil {
+			return err
+		}
+		if slices.Contains(endpoint.Events, kind) {
+			found = append(found, endpoint)
+		}
+		return nil
+	}
+	err = tx.Pipelined(func(pipeline *database.Pipeline) error {
+		pipeline.Query(query, scan, tx.Account().ID, string(environment))
+		return nil
+	})
+	return found, err
 }
 
 // enqueue stores a delivery. If the endpoint is off, the delivery is not due until the endpoint is switched on.
