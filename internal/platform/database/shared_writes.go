@@ -8,11 +8,12 @@ import (
 	"time"
 )
 
-// A shared transaction takes no further write after this many writes or this much time.
-// Each write has a few savepoints, and PostgreSQL slows down when a transaction has more than 64.
 const (
-	maxSharedWrites = 16
-	maxSharedTime   = 20 * time.Millisecond
+	// maxSharedTime is how long a shared transaction takes further writes.
+	maxSharedTime = 20 * time.Millisecond
+	// maxPostgresWrites bounds the writes of a shared transaction on PostgreSQL.
+	// Each write has a few savepoints, and PostgreSQL slows down when a transaction has more than 64.
+	maxPostgresWrites = 16
 )
 
 // sharedWrite is one caller's part of a shared transaction.
@@ -72,6 +73,10 @@ func interleave(byAccount [][]*sharedWrite) (writes []*sharedWrite) {
 func (db *DB) commitSome(writes []*sharedWrite) (count int, err error) {
 	ctx, cancel := context.WithTimeout(context.Background(), max(time.Until(writes[0].deadline), MinBatchTime))
 	defer cancel()
+	most := len(writes)
+	if db.isPostgres() {
+		most = min(most, maxPostgresWrites)
+	}
 	err = db.Write(ctx, func(ctx context.Context, tx *Tx) error {
 		if !db.isPostgres() {
 			// The driver would start a goroutine for each statement to watch the context.
@@ -79,7 +84,7 @@ func (db *DB) commitSome(writes []*sharedWrite) (count int, err error) {
 			tx.DB = tx.WithContext(context.WithoutCancel(ctx))
 		}
 		began := time.Now()
-		for count < min(len(writes), maxSharedWrites) && time.Since(began) < maxSharedTime {
+		for count < most && time.Since(began) < maxSharedTime {
 			write := writes[count]
 			count++
 			write.err = write.runIn(tx)
