@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
+	"io/fs"
 	"net"
+	"syscall"
 
 	"keyward/internal/platform/config"
 )
@@ -87,8 +90,8 @@ func (l *Listener) closeAll() {
 func (l *Listener) open(ctx context.Context, address config.Address, flag string) (net.Listener, string, error) {
 	port, err := new(net.ListenConfig).Listen(ctx, "tcp", string(address))
 	if err != nil {
-		return nil, "", fmt.Errorf("cannot listen on %s: %w\n"+
-			"Stop the program that has this port, or choose another address with %s", address, err, flag)
+		return nil, "", fmt.Errorf("cannot listen on %s: %w\n%s, or choose another address with %s",
+			address, err, listenRemedy(err), flag)
 	}
 	host, _, _ := net.SplitHostPort(string(address))
 	_, number, _ := net.SplitHostPort(port.Addr().String())
@@ -100,4 +103,17 @@ func (l *Listener) open(ctx context.Context, address config.Address, flag string
 		scheme = "https://"
 	}
 	return port, scheme + net.JoinHostPort(host, number), nil
+}
+
+func listenRemedy(err error) string {
+	_, isUnknownName := errors.AsType[*net.DNSError](err)
+	switch {
+	case errors.Is(err, fs.ErrPermission):
+		return "A port below 1024 needs a privilege. " +
+			"On Linux, grant it with `sudo setcap cap_net_bind_service=+ep $(command -v keyward)`"
+	case isUnknownName || errors.Is(err, syscall.EADDRNOTAVAIL):
+		return "This machine does not have that address. Leave the host out to listen on all of its addresses"
+	default:
+		return "Stop the program that has this port"
+	}
 }
