@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"compress/gzip"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -205,4 +206,38 @@ func TestModelAnswersThatAreNotWhatTheyLookLike(t *testing.T) {
 	_, _ = io.Copy(io.Discard, response.Body) // The connection breaks after the last event.
 	_ = response.Body.Close()
 	equal(t, "charges", s.charges(), []int{1000, 30})
+}
+
+func TestAModelsAnswerThatStopsEarlyIsChargedAnEstimate(t *testing.T) {
+	s := inModelShop(t, 1_000_000)
+	answerWith := func(contentType, answer string) {
+		s.upstream.answers(func(w http.ResponseWriter, r *http.Request) {
+			_, _ = io.Copy(io.Discard, r.Body)
+			w.Header().Set("Content-Type", contentType)
+			_, _ = io.WriteString(w, answer)
+		})
+	}
+	prompt := func(tokens int) string { return `{"prompt":"abc` + strings.Repeat("word", tokens-4) + `"}` }
+	const line = `{"response":" again","done":false}` + "\n"
+
+	answerWith("application/json", `{"choices":[{"text":"wordword"}],"usage":{"prompt_tokens":0,"completion_tokens":0}}`)
+	s.key.post("/v1/completions", prompt(100)).want(200).hasHeader("X-Credits-Charged", "108")
+	s.key.once("a").post("/v1/completions", prompt(200)).want(200).hasHeader("X-Credits-Charged", "208")
+
+	answerWith("application/x-ndjson", strings.Repeat(line, 10))
+	request := s.key.request(http.MethodPost, "/api/generate", prompt(300))
+	request.ContentLength = -1 // A body of unknown length is measured too.
+	response, err := transport.RoundTrip(request)
+	check(t, err)
+	_, err = io.Copy(io.Discard, response.Body)
+	check(t, errors.Join(err, response.Body.Close()))
+
+	// The request's size counts only up to the reserve, but the output can cost more.
+	s.key.post("/api/generate", prompt(50_000)).want(200)
+	answerWith("application/x-ndjson", strings.Repeat(line, 6000))
+	s.key.post("/api/generate", prompt(100)).want(200)
+
+	answerWith("application/x-ndjson", "")
+	s.key.post("/v1/messages", prompt(100)).want(200).hasHeader("X-Credits-Charged", "0")
+	equal(t, "charges", s.charges(), []int{108, 208, 340, 20_000, 24_000})
 }

@@ -29,6 +29,20 @@ type meter struct {
 	hidesUsage bool
 	// isUpload is true for a request with a file. Its answer may be a transcript, which the caller has chosen.
 	isUpload bool
+	// requestSize counts the bytes of the request's body, for an estimate of its tokens.
+	requestSize atomic.Int64
+}
+
+// countedBody adds the bytes that are read from a body to size.
+type countedBody struct {
+	io.ReadCloser
+	size *atomic.Int64
+}
+
+func (b countedBody) Read(buffer []byte) (int, error) {
+	count, err := b.ReadCloser.Read(buffer)
+	b.size.Add(int64(count))
+	return count, err
 }
 
 // usagePrice returns the price of the call's tokens, or nil if they are not counted.
@@ -39,10 +53,25 @@ func (t *proxiedRequest) usagePrice() *models.UsagePrice {
 	return t.Decision.Route().Usage
 }
 
-// askForUsage changes a request for a streamed OpenAI completion, so that the stream ends with its token counts.
+// measureRequest finds the size of a request's body, also if the client has not stated it.
+func (t *proxiedRequest) measureRequest(request *http.Request) {
+	size := &t.body.meter.requestSize
+	if t.Body != nil {
+		size.Store(t.Body.Size())
+	} else {
+		request.Body = countedBody{request.Body, size}
+	}
+}
+
+// askForUsage prepares a request whose tokens are priced.
+// It changes a streamed OpenAI completion, so that the stream ends with its token counts.
 func (t *proxiedRequest) askForUsage(request *http.Request) (err error) {
 	price := t.usagePrice()
-	if price == nil || price.Format != models.UsageOpenAI || request.ContentLength == 0 {
+	if price == nil || request.ContentLength == 0 {
+		return nil
+	}
+	t.measureRequest(request)
+	if price.Format != models.UsageOpenAI {
 		return nil
 	}
 	t.body.meter.isUpload = strings.HasPrefix(request.Header.Get("Content-Type"), "multipart/")
@@ -99,11 +128,18 @@ func (t *proxiedRequest) startMetering(response *http.Response) {
 	case t.bill.isPriced:
 	case price != nil && response.StatusCode >= http.StatusMultipleChoices:
 		t.bill.charge(0) // A redirect uses no tokens.
+	case price != nil && isEmptyStream(response):
+		t.bill.charge(0)
 	case response.StatusCode == http.StatusSwitchingProtocols || (price == nil && !mayHaveTrailer):
 		t.bill.charge(t.Decision.Reserved())
 	default:
 		m.isRunning.Store(true)
 	}
+}
+
+// isEmptyStream recognises what Ollama sends, in every format, if a model stops before its first chunk.
+func isEmptyStream(response *http.Response) bool {
+	return response.ContentLength == 0 && response.Header.Get("Content-Type") == "application/x-ndjson"
 }
 
 // statedCost reads the cost in a response's headers or trailer. It must be one whole number of credits.
@@ -158,10 +194,23 @@ func (t *proxiedRequest) priceTokens() {
 	switch state, input, output := t.body.meter.tokens.Result(); state {
 	case tokencount.Counted:
 		t.bill.charge(min(t.usagePrice().Credits(input, output), models.MaxCost))
+	case tokencount.Estimated:
+		t.bill.charge(min(t.estimatedCost(input, output), models.MaxCost))
 	case tokencount.Failed:
 		t.bill.refund(holds.RefundAndCount)
 	case tokencount.Missing:
 		t.bill.charge(t.Decision.Reserved())
 	case tokencount.Pending:
 	}
+}
+
+// estimatedCost prices an answer that stopped before its counts. A caller can cause that, so the prompt is not free.
+func (t *proxiedRequest) estimatedCost(input, output int64) int64 {
+	price := t.usagePrice()
+	if input > 0 {
+		return price.Credits(input, output)
+	}
+	// A request with an image has far fewer tokens than its size suggests, so its size counts only up to the reserve.
+	withPrompt := price.Credits(tokencount.Estimate(t.body.meter.requestSize.Load()), output)
+	return max(min(withPrompt, t.Decision.Reserved()), price.Credits(0, output))
 }

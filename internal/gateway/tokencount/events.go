@@ -96,14 +96,14 @@ func (s *eventSplitter) add(c byte) (endsEvent bool) {
 
 // dispatch reads the event that has ended, and reports whether it holds nothing but counts.
 func (s *eventSplitter) dispatch() (isUsageChunk bool) {
-	document := s.reader.outline.take()
+	document, written := s.reader.outline.take()
 	isDone := string(s.dataStart) == doneMarker
 	s.dataStart = s.dataStart[:0]
 	if isDone {
 		s.reader.tally.finish()
 		return false
 	}
-	return len(document) > 0 && s.reader.tally.addDocument(document, true)
+	return len(document) > 0 && s.reader.tally.addDocument(document, written, true)
 }
 
 // end reads a last event that has no empty line after it.

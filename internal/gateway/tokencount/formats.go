@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"math"
+	"strings"
 
 	"keyward/models"
 )
@@ -39,6 +40,8 @@ func (d *document) isError() bool {
 	return d.Type == "error" || (len(d.Error) > 0 && string(d.Error) != "null" && string(d.Error) != `""`)
 }
 
+func (d *document) isResponseEvent() bool { return strings.HasPrefix(d.Type, "response.") }
+
 // tally holds the counts so far. Every format reports totals, so a later count replaces an earlier one.
 type tally struct {
 	format models.UsageFormat
@@ -48,16 +51,21 @@ type tally struct {
 	// hasCounts is whether the counts would be right if the answer ended now.
 	hasCounts bool
 	isInvalid bool
-	// chunks counts the documents so far. Nearly each chunk of a stream has at least one token.
-	chunks int64
+	// estimate is the output so far, going by its size. Nearly each chunk of a stream has at least one token.
+	estimate int64
+	// hasText is whether the model has written anything.
+	hasText bool
+	// awaitsEnd is true once the answer has had a part which, in its format, a closing part must follow.
+	awaitsEnd bool
 }
 
-// freeChunks is how long a stream may be and still cost nothing if it ends with an error.
+// freeTokens is how long a stream may be and still cost nothing if it ends with an error.
 // A caller can cause such an error after the answer, for example by asking the model to repeat itself.
-const freeChunks = 32
+const freeTokens = 32
 
 // addDocument reads one JSON object, and reports whether it is an OpenAI chunk that holds nothing but counts.
-func (t *tally) addDocument(text []byte, isEvent bool) (isUsageChunk bool) {
+// written is the size of the model's text in that object.
+func (t *tally) addDocument(text []byte, written int64, isEvent bool) (isUsageChunk bool) {
 	if t.state != Pending {
 		return false
 	}
@@ -67,21 +75,28 @@ func (t *tally) addDocument(text []byte, isEvent bool) (isUsageChunk bool) {
 	if _, isOtherType := errors.AsType[*json.UnmarshalTypeError](err); err != nil && !isOtherType {
 		return false
 	}
-	switch {
-	case d.isError():
+	if d.isError() {
 		t.fail()
-	case t.format == models.UsageOllama:
+		return false
+	}
+	// The other events of the Responses API repeat the text of the deltas.
+	if !d.isResponseEvent() || strings.HasSuffix(d.Type, ".delta") {
+		t.estimate += Estimate(written)
+		t.hasText = t.hasText || written > 0
+	}
+	switch t.format {
+	case models.UsageOllama:
 		t.addOllama(&d)
-	case t.format == models.UsageAnthropic:
+	case models.UsageAnthropic:
 		t.addAnthropic(&d)
-	default:
+	case models.UsageOpenAI:
+		t.awaitsEnd = t.awaitsEnd || (isEvent && (len(d.Choices) > 0 || d.isResponseEvent()))
 		t.addOpenAI(&d)
 	}
-	t.chunks++
 	if !isEvent && d.Usage != nil && t.format != models.UsageOllama {
 		t.finish()
 	}
-	return d.Usage != nil && len(d.Choices) == 0 && d.Type == "" && t.state != Failed
+	return d.Usage != nil && len(d.Choices) == 0 && d.Type == ""
 }
 
 func (t *tally) addOpenAI(d *document) {
@@ -106,17 +121,21 @@ func (t *tally) addOpenAI(d *document) {
 // fail ends an answer that has reported an error. A long stream is still charged for what it has delivered.
 func (t *tally) fail() {
 	t.state = Failed
-	if t.chunks > freeChunks {
-		t.state = Counted
-		t.output = max(t.output, t.chunks-freeChunks)
+	if t.estimate > freeTokens {
+		t.endWithEstimate(t.estimate - freeTokens)
 	}
+}
+
+func (t *tally) endWithEstimate(output int64) {
+	t.state = Estimated
+	t.output = max(t.output, output)
 }
 
 // end is for an answer that has no more bytes.
 func (t *tally) end() {
 	// Ollama puts zeros in every chunk of an OpenAI completion. They are not the counts of a stream that broke off.
-	if t.output == 0 && t.chunks > freeChunks {
-		t.hasCounts = false
+	if t.state == Pending && t.awaitsEnd && !t.isInvalid && (!t.hasCounts || t.output == 0) {
+		t.endWithEstimate(t.estimate)
 	}
 	t.finish()
 }
@@ -131,13 +150,17 @@ func (t *tally) addAnthropic(d *document) {
 		// The first event's output count is only the start.
 		t.hasCounts = t.hasCounts || (hasOutput && d.Usage != nil)
 	}
-	if d.Type == "message_stop" {
+	switch d.Type {
+	case "message_start":
+		t.awaitsEnd = true
+	case "message_stop":
 		t.finish()
 	}
 }
 
 func (t *tally) addOllama(d *document) {
 	if d.Done != nil && !*d.Done {
+		t.awaitsEnd = true
 		return
 	}
 	// Ollama leaves out a count of zero. Both are zero only in a call that loads or unloads a model.
@@ -165,9 +188,12 @@ func (t *tally) set(count *int64, reported *float64) bool {
 func (t *tally) finish() {
 	switch {
 	case t.state != Pending:
-	case t.hasCounts && !t.isInvalid:
-		t.state = Counted
-	default:
+	case !t.hasCounts || t.isInvalid:
 		t.state = Missing
+	case t.hasText && t.input+t.cacheRead+t.cacheCreation+t.output == 0:
+		// Ollama reports zeros for an answer that it has stopped, in the formats of OpenAI and Anthropic.
+		t.endWithEstimate(t.estimate)
+	default:
+		t.state = Counted
 	}
 }

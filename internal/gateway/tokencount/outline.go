@@ -17,10 +17,14 @@ type outline struct {
 	inString, escaped bool
 	// stringStart is the position in text at which the open string's content starts.
 	stringStart int
+
+	// written measures the model's text, which the outline leaves out.
+	written textCounter
 }
 
 // add takes the next byte, and reports whether it completes an object.
 func (o *outline) add(c byte) (complete bool) {
+	o.written.add(c)
 	switch {
 	case o.inString:
 		o.addToString(c)
@@ -87,9 +91,10 @@ func (o *outline) keep(c byte) {
 	}
 }
 
-// take returns the outline and starts a new one. The result is valid until the next add.
-func (o *outline) take() []byte {
-	text := o.text
+// take returns the outline and the size of the model's text, and starts a new outline.
+// The result is valid until the next add.
+func (o *outline) take() (text []byte, written int64) {
+	text, written = o.text, o.written.size
 	*o = outline{text: text[:0]}
-	return text
+	return text, written
 }

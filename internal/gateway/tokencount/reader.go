@@ -19,6 +19,8 @@ const (
 	Pending State = iota
 	// Counted means that the answer has ended with its counts.
 	Counted
+	// Estimated means that the answer has stopped before its counts. The input count is 0 unless it was reported.
+	Estimated
 	// Missing means that the answer has ended without valid counts.
 	Missing
 	// Failed means that the answer has reported an error under a successful status.
@@ -41,7 +43,7 @@ func NewReader(format models.UsageFormat, hideUsage bool) *Reader {
 	return &Reader{tally: tally{format: format}, hideUsage: hideUsage}
 }
 
-// Result returns the counts, which are valid if the state is Counted.
+// Result returns the counts, which are valid if the state is Counted or Estimated.
 func (r *Reader) Result() (state State, input, output int64) {
 	t := &r.tally
 	return t.state, t.input + t.cacheRead + t.cacheCreation, t.output
@@ -67,7 +69,8 @@ func (r *Reader) Pass(part []byte) []byte {
 	}
 	for _, c := range part {
 		if r.outline.add(c) {
-			r.tally.addDocument(r.outline.take(), false)
+			document, written := r.outline.take()
+			r.tally.addDocument(document, written, false)
 		}
 	}
 	return part

@@ -21,7 +21,8 @@ func read(format models.UsageFormat, hide bool, answer string, size int) (result
 	early, _, _ = reader.Result()
 	client = append(client, reader.End()...)
 	state, input, output := reader.Result()
-	result = map[State]string{Missing: "missing", Failed: "failed", Counted: fmt.Sprint(input, "+", output)}[state]
+	counts := fmt.Sprint(input, "+", output)
+	result = map[State]string{Missing: "missing", Failed: "failed", Counted: counts, Estimated: "about " + counts}[state]
 	return result, string(client), early
 }
 
@@ -71,7 +72,7 @@ func TestCountsAreReadHoweverAnAnswerIsSplit(t *testing.T) {
 		"a message":         {anthropic, `{"usage":{"input_tokens":5,"output_tokens":2,"cache_read_input_tokens":1}}`, "6+2", false},
 		"running totals": {anthropic, events(start, delta(`"output_tokens":4`),
 			delta(`"input_tokens":6,"cache_read_input_tokens":null,"output_tokens":9`), stop), "126+9", false},
-		"only the start": {anthropic, events(start), "missing", true},
+		"only the start": {anthropic, events(start), "about 125+1", true},
 		"overloaded":     {anthropic, events(start, `{"type":"error","error":{"type":"x"}}`), "failed", false},
 		"lines": {ollama, `{"response":` + forged + `,"done":false}` + "\n" +
 			`{"response":"","done":true,"context":[1,2],"prompt_eval_count":26,"eval_count":290}` + "\n", "26+290", false},
@@ -80,9 +81,9 @@ func TestCountsAreReadHoweverAnAnswerIsSplit(t *testing.T) {
 		"a model loaded":  {ollama, `{"done":true,"done_reason":"load"}`, "0+0", false},
 		"no counts":       {ollama, `{"done":true,"done_reason":"stop"}`, "missing", false},
 		"an error after a long answer": {ollama, strings.Repeat(`{"done":false}`+"\n", 500) + `{"error":"repeat limit"}`,
-			"0+468", false},
+			"about 0+468", false},
 		"zeros in a stream that broke off": {openAI,
-			strings.Repeat(events(`{"choices":[{}],"usage":{"prompt_tokens":0,"completion_tokens":0}}`), 500), "missing", true},
+			strings.Repeat(events(`{"choices":[{}],"usage":{"prompt_tokens":0,"completion_tokens":0}}`), 500), "about 0+500", true},
 		"an error line": {ollama, `{"done":false}` + "\n" + `{"error":"out of memory"}`, "failed", false},
 	} {
 		for _, lineEnd := range []string{"\n", "\r\n", "\r"} {
