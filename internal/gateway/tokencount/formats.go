@@ -25,6 +25,7 @@ type document struct {
 	DoneReason  string   `json:"done_reason"`
 	PromptCount *float64 `json:"prompt_eval_count"`
 	EvalCount   *float64 `json:"eval_count"`
+	Embeddings  []int    `json:"embeddings"`
 }
 
 type usage struct {
@@ -166,7 +167,8 @@ func (t *tally) addOllama(d *document) {
 	// Ollama leaves out a count of zero. Both are zero only in a call that loads or unloads a model.
 	hasInput := t.set(&t.input, d.PromptCount)
 	hasOutput := t.set(&t.output, d.EvalCount)
-	t.hasCounts = hasInput || hasOutput || d.DoneReason == "load" || d.DoneReason == "unload"
+	embedsNothing := d.Embeddings != nil && len(d.Embeddings) == 0
+	t.hasCounts = hasInput || hasOutput || d.DoneReason == "load" || d.DoneReason == "unload" || embedsNothing
 	if t.hasCounts || d.Done != nil {
 		t.finish()
 	}
