@@ -215,6 +215,7 @@ func TestAModelsAnswerThatStopsEarlyIsChargedAnEstimate(t *testing.T) {
 			_, _ = io.Copy(io.Discard, r.Body)
 			w.Header().Set("Content-Type", contentType)
 			_, _ = io.WriteString(w, answer)
+			_ = http.NewResponseController(w).Flush() // Ollama's streams state no length, even if they are empty.
 		})
 	}
 	prompt := func(tokens int) string { return `{"prompt":"abc` + strings.Repeat("word", tokens-4) + `"}` }
@@ -238,6 +239,8 @@ func TestAModelsAnswerThatStopsEarlyIsChargedAnEstimate(t *testing.T) {
 	s.key.post("/api/generate", prompt(100)).want(200)
 
 	answerWith("application/x-ndjson", "")
-	s.key.post("/v1/messages", prompt(100)).want(200).hasHeader("X-Credits-Charged", "0")
-	equal(t, "charges", s.charges(), []int{108, 208, 340, 20_000, 24_000})
+	s.key.post("/v1/messages", prompt(100)).want(200)
+	answerWith("application/x-ndjson", "no JSON")
+	s.key.post("/v1/messages", prompt(100)).want(200)
+	equal(t, "charges", s.charges(), []int{108, 208, 340, 20_000, 24_000, 20_000})
 }

@@ -29,6 +29,9 @@ type meter struct {
 	hidesUsage bool
 	// isUpload is true for a request with a file. Its answer may be a transcript, which the caller has chosen.
 	isUpload bool
+	// isEmptyStream is true until a stream of lines has its first byte.
+	// Ollama sends such a stream, in every format, if a model stops before its first chunk.
+	isEmptyStream bool
 	// requestSize counts the bytes of the request's body, for an estimate of its tokens.
 	requestSize atomic.Int64
 }
@@ -123,23 +126,17 @@ func (t *proxiedRequest) startMetering(response *http.Response) {
 		// The reader also runs if the cost is known, because it hides the chunk that Keyward asked for.
 		m.tokens = tokencount.NewReader(price.Format, m.hidesUsage && response.ContentLength < 0)
 	}
+	m.isEmptyStream = response.Header.Get("Content-Type") == "application/x-ndjson"
 	_, m.awaitsTrailer = response.Trailer[costHeader]
 	switch {
 	case t.bill.isPriced:
 	case price != nil && response.StatusCode >= http.StatusMultipleChoices:
 		t.bill.charge(0) // A redirect uses no tokens.
-	case price != nil && isEmptyStream(response):
-		t.bill.charge(0)
 	case response.StatusCode == http.StatusSwitchingProtocols || (price == nil && !mayHaveTrailer):
 		t.bill.charge(t.Decision.Reserved())
 	default:
 		m.isRunning.Store(true)
 	}
-}
-
-// isEmptyStream recognises what Ollama sends, in every format, if a model stops before its first chunk.
-func isEmptyStream(response *http.Response) bool {
-	return response.ContentLength == 0 && response.Header.Get("Content-Type") == "application/x-ndjson"
 }
 
 // statedCost reads the cost in a response's headers or trailer. It must be one whole number of credits.
@@ -161,6 +158,7 @@ func (t *proxiedRequest) statedCost(header http.Header) (cost int64, ok bool) {
 // trailer is looked at only after the last part.
 func (t *proxiedRequest) meterPart(part []byte, isLast bool, trailer http.Header) []byte {
 	m := &t.body.meter
+	m.isEmptyStream = m.isEmptyStream && len(part) == 0
 	if m.tokens != nil {
 		part = m.tokens.Pass(part)
 		if isLast {
@@ -199,7 +197,11 @@ func (t *proxiedRequest) priceTokens() {
 	case tokencount.Failed:
 		t.bill.refund(holds.RefundAndCount)
 	case tokencount.Missing:
-		t.bill.charge(t.Decision.Reserved())
+		if t.body.meter.isEmptyStream {
+			t.bill.charge(0)
+		} else {
+			t.bill.charge(t.Decision.Reserved())
+		}
 	case tokencount.Pending:
 	}
 }
