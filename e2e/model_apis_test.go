@@ -221,7 +221,8 @@ func TestAModelsAnswerThatStopsEarlyIsChargedAnEstimate(t *testing.T) {
 	prompt := func(tokens int) string { return `{"prompt":"abc` + strings.Repeat("word", tokens-4) + `"}` }
 	const line = `{"response":" again","done":false}` + "\n"
 
-	answerWith("application/json", `{"choices":[{"text":"wordword"}],"usage":{"prompt_tokens":0,"completion_tokens":0}}`)
+	answerWith("application/json",
+		`{"choices":[{"text":"wordword"}],"usage":{"prompt_tokens":0,"completion_tokens":0}}`)
 	s.key.post("/v1/completions", prompt(100)).want(200).hasHeader("X-Credits-Charged", "108")
 	s.key.once("a").post("/v1/completions", prompt(200)).want(200).hasHeader("X-Credits-Charged", "208")
 

@@ -21,7 +21,8 @@ func writeTinyModel(tb testing.TB, path string) {
 	}
 	// Each pair has a dimension of its own. The first pair also stands for every token that is in no other pair.
 	pairs := [][2]string{
-		{"<unk>", "▁hello"}, {"▁hello", "▁world"}, {"▁world", "</s>"}, {"<0x21>", "▁again"}, {"▁again", "▁again"},
+		{"<unk>", "▁hello"}, {"▁hello", "▁world"}, {"▁world", "</s>"},
+		{"<0x21>", "▁again"}, {"▁again", "▁again"},
 	}
 	embedding, output := make([]float32, width*len(tokens)), make([]float32, width*len(tokens))
 	for i, token := range tokens {

@@ -38,8 +38,10 @@ func TestAnAnswerThatStopsBeforeItsCountsIsEstimated(t *testing.T) {
 			`},"finish_reason":null}],` + zeros, "about 0+100"},
 		"a completion's tool call": {openAI, `{"choices":[{"message":{"content":"","tool_calls":[{"function":` +
 			`{"name":"get","arguments":` + text + `}}]},"finish_reason":"tool_calls"}],` + zeros, "about 0+100"},
-		"a completion":      {openAI, `{"choices":[{"text":` + text + `,"finish_reason":null}],` + zeros, "about 0+100"},
-		"chat chunks":       {openAI, times(`{"choices":[{"delta":{"role":"assistant","content":" again"}}]}`), "about 0+5"},
+		"a completion": {openAI, `{"choices":[{"text":` + text + `,"finish_reason":null}],` + zeros,
+			"about 0+100"},
+		"chat chunks": {openAI, times(`{"choices":[{"delta":{"role":"assistant","content":" again"}}]}`),
+			"about 0+5"},
 		"completion chunks": {openAI, times(`{"choices":[{"text":" again","index":0}],` + zeros), "about 0+5"},
 		"a response": {openAI, `{"status":"completed","output":[{"content":[{"type":"output_text","text":` + text +
 			`}]}],"error":null,"text":{"format":{"type":"text"}},` + moreZeros, "about 0+100"},
@@ -58,12 +60,14 @@ func TestAnAnswerThatStopsBeforeItsCountsIsEstimated(t *testing.T) {
 		"a completion that loads a model": {openAI, `{"choices":[{"text":"","finish_reason":"load"}],` + zeros, "0+0"},
 		"a stream that loads a model": {openAI,
 			events(`{"choices":[{"text":"","finish_reason":"load"}],`+zeros, `{"choices":[],`+zeros, "[DONE]"), "0+0"},
-		"a message that loads a model": {anthropic, `{"content":null,"stop_reason":"stop_sequence",` + moreZeros, "0+0"},
-		"lines in the wrong format":    {openAI, line, "missing"},
-		"events in the wrong format":   {anthropic, times(chunk), "missing"},
+		"a message that loads a model": {anthropic,
+			`{"content":null,"stop_reason":"stop_sequence",` + moreZeros, "0+0"},
+		"lines in the wrong format":  {openAI, line, "missing"},
+		"events in the wrong format": {anthropic, times(chunk), "missing"},
 	} {
 		for _, size := range []int{1, 7, 1 << 20} {
-			if got, passed, _ := read(test.format, false, test.answer, size); got != test.want || passed != test.answer {
+			got, passed, _ := read(test.format, false, test.answer, size)
+			if got != test.want || passed != test.answer {
 				t.Errorf("%s, parts of %d: got %s, want %s", name, size, got, test.want)
 			}
 		}

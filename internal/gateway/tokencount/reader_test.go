@@ -22,8 +22,8 @@ func read(format models.UsageFormat, hide bool, answer string, size int) (result
 	client = append(client, reader.End()...)
 	state, input, output := reader.Result()
 	counts := fmt.Sprint(input, "+", output)
-	result = map[State]string{Missing: "missing", Failed: "failed", Counted: counts, Estimated: "about " + counts}[state]
-	return result, string(client), early
+	results := map[State]string{Missing: "missing", Failed: "failed", Counted: counts, Estimated: "about " + counts}
+	return results[state], string(client), early
 }
 
 const (
@@ -85,7 +85,8 @@ func TestCountsAreReadHoweverAnAnswerIsSplit(t *testing.T) {
 		"an error after a long answer": {ollama, strings.Repeat(`{"done":false}`+"\n", 500) + `{"error":"repeat limit"}`,
 			"about 0+468", false},
 		"zeros in a stream that broke off": {openAI,
-			strings.Repeat(events(`{"choices":[{}],"usage":{"prompt_tokens":0,"completion_tokens":0}}`), 500), "about 0+500", true},
+			strings.Repeat(events(`{"choices":[{}],"usage":{"prompt_tokens":0,"completion_tokens":0}}`), 500),
+			"about 0+500", true},
 		"an error line": {ollama, `{"done":false}` + "\n" + `{"error":"out of memory"}`, "failed", false},
 	} {
 		for _, lineEnd := range []string{"\n", "\r\n", "\r"} {
