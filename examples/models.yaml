@@ -17,6 +17,7 @@ gateway:
 
 # A call needs `reserve` available credits, and is charged for the tokens that it used.
 # Choose a reserve that covers your longest prompt and answer. A key's budget must be larger than the reserve.
+# `estimate` prices the answers that Ollama stops without counts. Without it, a caller could get some of them free.
 # Routes that are not listed, such as /api/pull, stay closed.
 # So does Ollama's older /api/embeddings, which reports no tokens. To open it, give it a fixed `cost`.
 routes:
@@ -24,17 +25,17 @@ routes:
     path: /v1/chat/completions
     scopes: [models]
     reserve: 20000
-    usage: {format: openai, input: 1, output: 4}
+    usage: {format: openai, input: 1, output: 4, estimate: true}
   - method: POST
     path: /v1/completions
     scopes: [models]
     reserve: 20000
-    usage: {format: openai, input: 1, output: 4}
+    usage: {format: openai, input: 1, output: 4, estimate: true}
   - method: POST
     path: /v1/responses
     scopes: [models]
     reserve: 20000
-    usage: {format: openai, input: 1, output: 4}
+    usage: {format: openai, input: 1, output: 4, estimate: true}
   - method: POST
     path: /v1/embeddings
     scopes: [models]
@@ -44,17 +45,17 @@ routes:
     path: /v1/messages
     scopes: [models]
     reserve: 20000
-    usage: {format: anthropic, input: 1, output: 4}
+    usage: {format: anthropic, input: 1, output: 4, estimate: true}
   - method: POST
     path: /api/chat
     scopes: [models]
     reserve: 20000
-    usage: {format: ollama, input: 1, output: 4}
+    usage: {format: ollama, input: 1, output: 4, estimate: true}
   - method: POST
     path: /api/generate
     scopes: [models]
     reserve: 20000
-    usage: {format: ollama, input: 1, output: 4}
+    usage: {format: ollama, input: 1, output: 4, estimate: true}
   - method: POST
     path: /api/embed
     scopes: [models]

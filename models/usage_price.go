@@ -16,6 +16,8 @@ type UsagePrice struct {
 	Format UsageFormat `yaml:"format"`
 	Input  TokenPrice  `yaml:"input"`
 	Output TokenPrice  `yaml:"output"`
+	// Estimate prices an answer that stops before its counts, or has text but only zeros, by its size.
+	Estimate bool `yaml:"estimate"`
 }
 
 // Validate refuses a price that has no format, or that would make every call free.

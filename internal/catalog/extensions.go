@@ -79,12 +79,20 @@ func setSunset(route *Route, value node) error {
 	return nil
 }
 
-func setHidden(route *Route, value node) error {
-	if !value.isTrue() && !strings.EqualFold(value.text(), "false") {
-		return errors.New("must be true or false")
+func parseSwitch(text string) (isOn bool, err error) {
+	isOn = strings.EqualFold(text, "true")
+	if !isOn && !strings.EqualFold(text, "false") {
+		return false, errors.New("must be true or false")
 	}
-	route.setHidden(value.isTrue())
-	return nil
+	return isOn, nil
+}
+
+func setHidden(route *Route, value node) error {
+	isHidden, err := parseSwitch(value.text())
+	if err == nil {
+		route.setHidden(isHidden)
+	}
+	return err
 }
 
 func setOwnerOnly(route *Route, value node) error {

@@ -1,7 +1,6 @@
 package catalog
 
 import (
-	"encoding"
 	"errors"
 	"fmt"
 
@@ -69,22 +68,26 @@ func setUsage(route *Route, value node) error {
 		return errors.New("must be a mapping such as {format: openai, input: 1, output: 4}")
 	}
 	var usage models.UsagePrice
-	fields := map[string]encoding.TextUnmarshaler{
-		"format": &usage.Format,
-		"input":  &usage.Input,
-		"output": &usage.Output,
+	fields := map[string]func(text []byte) error{
+		"format": usage.Format.UnmarshalText,
+		"input":  usage.Input.UnmarshalText,
+		"output": usage.Output.UnmarshalText,
+		"estimate": func(text []byte) (err error) {
+			usage.Estimate, err = parseSwitch(string(text))
+			return err
+		},
 	}
 	seen := map[string]bool{}
 	for key, written := range value.pairs() {
 		name := normalizedName(key)
 		if fields[name] == nil {
-			return fmt.Errorf("has no field %s; use format, input or output", models.Quote(key.text()))
+			return fmt.Errorf("has no field %s; use estimate, format, input or output", models.Quote(key.text()))
 		}
 		if seen[name] {
 			continue // A mapping's own value comes before one that YAML's << merges in.
 		}
 		seen[name] = true
-		if err := fields[name].UnmarshalText([]byte(written.text())); err != nil {
+		if err := fields[name]([]byte(written.text())); err != nil {
 			return fmt.Errorf("has a wrong %s: %w", name, err)
 		}
 	}

@@ -15,18 +15,18 @@ const pricedPaths = `paths:
   /fixed: {get: {x-keyward-cost: 5}}
   /chat:
     x-keyward-reserve: 100
-    x-keyward-usage: {format: OpenAI, input: 0.1, output: 1e-6}
+    x-keyward-usage: {format: OpenAI, input: 0.1, output: 1e-6, estimate: True}
     get: {}
     put: {x-keyward-cost: 2}
 `
 
 func TestReserveAndUsage(t *testing.T) {
-	const described = "cost 0 reserve 100 &{openai 0.1 0.000001} writes true"
+	const described = "cost 0 reserve 100 &{openai 0.1 0.000001 true} writes true"
 	const free = "cost 0 reserve 0 <nil> writes false"
 	for _, test := range []struct{ entry, request, want string }{
 		{"{path: /chat, rate_limit: 1}", "GET /chat", described},
 		{"{path: /chat, rate_limit: 1}", "PUT /chat", "cost 2 reserve 0 <nil> writes true"},
-		{"{path: /chat, reserve: 7}", "GET /chat", "cost 0 reserve 7 &{openai 0.1 0.000001} writes true"},
+		{"{path: /chat, reserve: 7}", "GET /chat", "cost 0 reserve 7 &{openai 0.1 0.000001 true} writes true"},
 		{"{path: /chat, cost: 3}", "GET /chat", "cost 3 reserve 0 <nil> writes true"},
 		{"{path: /chat, reserve: 0}", "GET /chat", free},
 		{"{path: /chat, public: true}", "GET /chat", free},
@@ -34,11 +34,12 @@ func TestReserveAndUsage(t *testing.T) {
 		{"{path: /*, reserve: 9}", "GET /health", free},
 		{
 			"{method: GET, path: /chat, usage: {format: ollama, output: 4}}", "GET /chat",
-			"cost 0 reserve 100 &{ollama 0 4} writes true",
+			"cost 0 reserve 100 &{ollama 0 4 false} writes true",
 		},
 		{
-			"{method: GET, path: /new, reserve: 1, usage: {format: anthropic, input: 3e-9, output: 0.3}}", "GET /new",
-			"cost 0 reserve 1 &{anthropic 0.000000003 0.3} writes true",
+			"{method: GET, path: /new, reserve: 1, usage: {format: anthropic, input: 3e-9, output: 0.3, estimate: true}}",
+			"GET /new",
+			"cost 0 reserve 1 &{anthropic 0.000000003 0.3 true} writes true",
 		},
 	} {
 		catalog, err := overridden(t, pricedPaths, test.entry)
@@ -60,7 +61,7 @@ func TestAPriceInJSONIsExact(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got := fmt.Sprint(*catalog.Routes[0].Usage); got != "{openai 0.000001 123456.123456789}" {
+	if got := fmt.Sprint(*catalog.Routes[0].Usage); got != "{openai 0.000001 123456.123456789 false}" {
 		t.Errorf("got %s", got)
 	}
 }
@@ -93,7 +94,8 @@ func TestMistakesInPrices(t *testing.T) {
 		"reserve: 1, usage: {format: gemini, input: 1}":  "is not openai, anthropic or ollama",
 		"reserve: 1, usage: {input: 1}":                  "needs a format",
 		"reserve: 1, usage: {format: openai}":            "needs an input or an output price",
-		"reserve: 1, usage: {format: openai, inptu: 1}":  "use format, input or output",
+		"reserve: 1, usage: {format: openai, inptu: 1}":  "use estimate, format, input or output",
+		"reserve: 1, usage: {estimate: maybe}":           "true or false",
 	} {
 		_, err := loadText(header + "paths: {/a: {get: {" + asExtensions.Replace(rules) + "}}}")
 		if !strings.Contains(fmt.Sprint(err), want) {

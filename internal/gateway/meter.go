@@ -124,7 +124,7 @@ func (t *proxiedRequest) startMetering(response *http.Response) {
 	mayHaveTrailer := response.ContentLength < 0
 	if price != nil {
 		// The reader also runs if the cost is known, because it hides the chunk that Keyward asked for.
-		m.tokens = tokencount.NewReader(price.Format, m.hidesUsage && response.ContentLength < 0)
+		m.tokens = tokencount.NewReader(*price, m.hidesUsage && response.ContentLength < 0)
 	}
 	m.isEmptyStream = response.Header.Get("Content-Type") == "application/x-ndjson"
 	_, m.awaitsTrailer = response.Trailer[costHeader]

@@ -66,7 +66,7 @@ func TestAnAnswerThatStopsBeforeItsCountsIsEstimated(t *testing.T) {
 		"events in the wrong format": {anthropic, times(chunk), "missing"},
 	} {
 		for _, size := range []int{1, 7, 1 << 20} {
-			got, passed, _ := read(test.format, false, test.answer, size)
+			got, passed, _ := read(models.UsagePrice{Format: test.format, Estimate: true}, false, test.answer, size)
 			if got != test.want || passed != test.answer {
 				t.Errorf("%s, parts of %d: got %s, want %s", name, size, got, test.want)
 			}

@@ -46,7 +46,9 @@ func (d *document) isResponseEvent() bool { return strings.HasPrefix(d.Type, "re
 // tally holds the counts so far. Every format reports totals, so a later count replaces an earlier one.
 type tally struct {
 	format models.UsageFormat
-	state  State
+	// mayEstimate is whether an answer with no real counts is estimated. Otherwise its counts are missing, or are zeros.
+	mayEstimate bool
+	state       State
 
 	input, output, cacheRead, cacheCreation int64
 	// hasCounts is whether the counts would be right if the answer ended now.
@@ -135,8 +137,12 @@ func (t *tally) endWithEstimate(output int64) {
 // end is for an answer that has no more bytes.
 func (t *tally) end() {
 	// Ollama puts zeros in every chunk of an OpenAI completion. They are not the counts of a stream that broke off.
-	if t.state == Pending && t.awaitsEnd && !t.isInvalid && (!t.hasCounts || t.output == 0) {
+	hasBrokenOff := t.state == Pending && t.awaitsEnd && !t.isInvalid && (!t.hasCounts || t.output == 0)
+	switch {
+	case hasBrokenOff && t.mayEstimate:
 		t.endWithEstimate(t.estimate)
+	case hasBrokenOff && t.estimate > freeTokens:
+		t.hasCounts = false
 	}
 	t.finish()
 }
@@ -192,7 +198,7 @@ func (t *tally) finish() {
 	case t.state != Pending:
 	case !t.hasCounts || t.isInvalid:
 		t.state = Missing
-	case t.hasText && t.input+t.cacheRead+t.cacheCreation+t.output == 0:
+	case t.mayEstimate && t.hasText && t.input+t.cacheRead+t.cacheCreation+t.output == 0:
 		// Ollama reports zeros for an answer that it has stopped, in the formats of OpenAI and Anthropic.
 		t.endWithEstimate(t.estimate)
 	default:

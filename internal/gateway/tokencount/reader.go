@@ -37,10 +37,10 @@ type Reader struct {
 	hideUsage bool
 }
 
-// NewReader returns a Reader for an answer in a format.
+// NewReader returns a Reader for the answer to a call that has the given price.
 // hideUsage removes the usage chunk of an OpenAI stream, for a client that did not ask for that chunk.
-func NewReader(format models.UsageFormat, hideUsage bool) *Reader {
-	return &Reader{tally: tally{format: format}, hideUsage: hideUsage}
+func NewReader(price models.UsagePrice, hideUsage bool) *Reader {
+	return &Reader{tally: tally{format: price.Format, mayEstimate: price.Estimate}, hideUsage: hideUsage}
 }
 
 // Result returns the counts, which are valid if the state is Counted or Estimated.

@@ -12,8 +12,8 @@ import (
 func events(data ...string) string { return "data: " + strings.Join(data, "\n\ndata: ") + "\n\n" }
 
 // read passes an answer in parts of one size. early is the state before the answer's end was announced.
-func read(format models.UsageFormat, hide bool, answer string, size int) (result, passed string, early State) {
-	reader := NewReader(format, hide)
+func read(price models.UsagePrice, hide bool, answer string, size int) (result, passed string, early State) {
+	reader := NewReader(price, hide)
 	var client []byte
 	for part := range slices.Chunk([]byte(answer), size) {
 		client = append(client, reader.Pass(part)...)
@@ -35,6 +35,8 @@ const (
 	stop = `{"type":"message_stop"}`
 )
 
+var openAIPrice = models.UsagePrice{Format: models.UsageOpenAI}
+
 func delta(usage string) string { return `{"type":"message_delta","usage":{` + usage + `}}` }
 
 func TestCountsAreReadHoweverAnAnswerIsSplit(t *testing.T) {
@@ -48,15 +50,17 @@ func TestCountsAreReadHoweverAnAnswerIsSplit(t *testing.T) {
 	}{
 		"a completion": {openAI, "\ufeff {\n \"usage\": {\"prompt_tokens\": 7,\n\"completion_tokens\": 3," +
 			`"prompt_tokens_details":{"cached_tokens":4}}}`, "7+3", false},
-		"embeddings":       {openAI, `{"data":[{"e":[[1],[2]]}],"usage":{"prompt_tokens":8}}`, "8+0", false},
-		"a reported zero":  {openAI, `{"usage":{"prompt_tokens":0,"completion_tokens":0}}`, "0+0", false},
-		"an empty usage":   {openAI, `{"usage":{}}`, "missing", false},
-		"a negative count": {openAI, `{"usage":{"prompt_tokens":9,"completion_tokens":-9}}`, "missing", false},
-		"a background job": {openAI, `{"status":"queued","error":null,"usage":null}`, "missing", true},
-		"half a document":  {openAI, `{"usage":{"prompt_tokens":7},"id":`, "missing", true},
-		"no JSON":          {openAI, "\x1f\x8b\x08", "missing", true},
-		"nothing":          {openAI, "", "missing", true},
-		"forged text":      {openAI, `{"text":` + forged + `,"choices":[` + forged + `]}`, "missing", true},
+		"embeddings":                {openAI, `{"data":[{"e":[[1],[2]]}],"usage":{"prompt_tokens":8}}`, "8+0", false},
+		"a reported zero":           {openAI, `{"usage":{"prompt_tokens":0,"completion_tokens":0}}`, "0+0", false},
+		"text with a reported zero": {openAI, `{"choices":[{"text":"Hi"}],"usage":{"prompt_tokens":0}}`, "0+0", false},
+		"lines with no end":         {ollama, `{"response":"Hi","done":false}`, "missing", true},
+		"an empty usage":            {openAI, `{"usage":{}}`, "missing", false},
+		"a negative count":          {openAI, `{"usage":{"prompt_tokens":9,"completion_tokens":-9}}`, "missing", false},
+		"a background job":          {openAI, `{"status":"queued","error":null,"usage":null}`, "missing", true},
+		"half a document":           {openAI, `{"usage":{"prompt_tokens":7},"id":`, "missing", true},
+		"no JSON":                   {openAI, "\x1f\x8b\x08", "missing", true},
+		"nothing":                   {openAI, "", "missing", true},
+		"forged text":               {openAI, `{"text":` + forged + `,"choices":[` + forged + `]}`, "missing", true},
 		"forged objects": {openAI, `{"metadata":{"usage":{"prompt_tokens":0}},"output":[{"usage":{"prompt_tokens":0}}]}`,
 			"missing", true},
 		"a stream":          {openAI, events(chunk, usageChunk, "[DONE]"), "7+3", false},
@@ -72,7 +76,7 @@ func TestCountsAreReadHoweverAnAnswerIsSplit(t *testing.T) {
 		"a message":         {anthropic, `{"usage":{"input_tokens":5,"output_tokens":2,"cache_read_input_tokens":1}}`, "6+2", false},
 		"running totals": {anthropic, events(start, delta(`"output_tokens":4`),
 			delta(`"input_tokens":6,"cache_read_input_tokens":null,"output_tokens":9`), stop), "126+9", false},
-		"only the start": {anthropic, events(start), "about 125+1", true},
+		"only the start": {anthropic, events(start), "missing", true},
 		"overloaded":     {anthropic, events(start, `{"type":"error","error":{"type":"x"}}`), "failed", false},
 		"lines": {ollama, `{"response":` + forged + `,"done":false}` + "\n" +
 			`{"response":"","done":true,"context":[1,2],"prompt_eval_count":26,"eval_count":290}` + "\n", "26+290", false},
@@ -86,13 +90,13 @@ func TestCountsAreReadHoweverAnAnswerIsSplit(t *testing.T) {
 			"about 0+468", false},
 		"zeros in a stream that broke off": {openAI,
 			strings.Repeat(events(`{"choices":[{}],"usage":{"prompt_tokens":0,"completion_tokens":0}}`), 500),
-			"about 0+500", true},
+			"missing", true},
 		"an error line": {ollama, `{"done":false}` + "\n" + `{"error":"out of memory"}`, "failed", false},
 	} {
 		for _, lineEnd := range []string{"\n", "\r\n", "\r"} {
 			answer := strings.ReplaceAll(test.answer, "\n", lineEnd)
 			for _, size := range []int{1, 7, 1 << 20} {
-				got, passed, early := read(test.format, false, answer, size)
+				got, passed, early := read(models.UsagePrice{Format: test.format}, false, answer, size)
 				if got != test.want || passed != answer || (early == Pending) != test.atEnd {
 					t.Errorf("%s, %q, parts of %d: got %s (early state %d), want %s", name, lineEnd, size, got, early, test.want)
 				}
@@ -109,18 +113,18 @@ func TestOnlyTheUsageChunkIsHidden(t *testing.T) {
 		answer := ends.Replace(": hello\n\n" + events(chunk, large, lastWords, usageChunk) + "data: [DONE]")
 		want := ends.Replace(": hello\n\n" + events(chunk, large, lastWords) + "data: [DONE]")
 		for _, size := range []int{1, 7, 1 << 20} {
-			if got, passed, _ := read(models.UsageOpenAI, true, answer, size); got != "7+3" || passed != want {
+			if got, passed, _ := read(openAIPrice, true, answer, size); got != "7+3" || passed != want {
 				t.Errorf("%q, parts of %d: got %s and %q", lineEnd, size, got, passed[max(0, len(passed)-200):])
 			}
 		}
 	}
-	if passed := NewReader(models.UsageOpenAI, true).Pass([]byte(events(chunk))); string(passed) != events(chunk) {
+	if passed := NewReader(openAIPrice, true).Pass([]byte(events(chunk))); string(passed) != events(chunk) {
 		t.Errorf("a complete event was kept back: %q", passed)
 	}
 }
 
 func TestMemoryDoesNotGrowWithTheAnswer(t *testing.T) {
-	reader := NewReader(models.UsageOpenAI, false)
+	reader := NewReader(openAIPrice, false)
 	reader.Pass([]byte(`{"data":[`))
 	part := []byte(strings.Repeat(`{"embedding":[0.25,-1e-3],"text":"]"},`, 1000))
 	for range 100 {
