@@ -23,7 +23,7 @@ type Audience struct {
 	URL, Title string
 	KeyHeader  models.KeyHeader
 	// Rewrite replaces the upstream's address wherever a text mentions it.
-	Rewrite *strings.Replacer
+	Rewrite Replacer
 }
 
 // Publish returns the description that customers may see, as one JSON document.

@@ -93,7 +93,7 @@ func (p *publisher) appendPairs(text []byte, n node, key string, omitted ...stri
 			continue
 		}
 		written[keyword] = true
-		text = appendKey(text, keyword)
+		text = appendKey(text, p.Rewrite.Replace(keyword)) // A callback's key is a URL.
 		if holdsNames || key == "responses" {
 			keyword = ""
 		}

@@ -2,14 +2,13 @@ package catalog
 
 import (
 	"slices"
-	"strings"
 
 	"keyward/models"
 )
 
 // Rewritten returns a copy for display, in which all texts from the operator's description went through texts.
 // The copy matches no request.
-func (c *Catalog) Rewritten(texts *strings.Replacer) *Catalog {
+func (c *Catalog) Rewritten(texts Replacer) *Catalog {
 	rewritten := &Catalog{Hidden: c.Hidden, Scopes: c.Scopes, Spellings: c.Spellings}
 	rewritten.Info = models.APIInfo{
 		Title:        texts.Replace(c.Info.Title),
@@ -30,7 +29,7 @@ func (c *Catalog) Rewritten(texts *strings.Replacer) *Catalog {
 	return rewritten
 }
 
-func rewriteOperation(original models.Operation, texts *strings.Replacer) models.Operation {
+func rewriteOperation(original models.Operation, texts Replacer) models.Operation {
 	operation := models.Operation{
 		Tag:         texts.Replace(original.Tag),
 		Summary:     texts.Replace(original.Summary),
@@ -49,9 +48,10 @@ func rewriteOperation(original models.Operation, texts *strings.Replacer) models
 }
 
 // rewriteFields returns the same list if no field changes. Many routes can share one long list.
-func rewriteFields(original []models.Field, texts *strings.Replacer) []models.Field {
+func rewriteFields(original []models.Field, texts Replacer) []models.Field {
 	fields := original
 	for i, field := range original {
+		field.Name = texts.Replace(field.Name)
 		field.Description = texts.Replace(field.Description)
 		field.Example = texts.Replace(field.Example)
 		field.Choices = nil
@@ -59,7 +59,7 @@ func rewriteFields(original []models.Field, texts *strings.Replacer) []models.Fi
 			field.Choices = append(field.Choices, texts.Replace(choice))
 		}
 		if field.Description == original[i].Description && field.Example == original[i].Example &&
-			slices.Equal(field.Choices, original[i].Choices) {
+			field.Name == original[i].Name && slices.Equal(field.Choices, original[i].Choices) {
 			continue
 		}
 		if &fields[0] == &original[0] {
