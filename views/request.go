@@ -36,6 +36,8 @@ func (p RequestPage) aboutNoResources() string {
 	switch {
 	case p.Row.Source == models.FromVerify || p.Row.Source == models.FromProxy:
 		return "They are not known, because the log does not see the API's response."
+	case p.Proxied && p.Row.Route == "" && p.Row.ErrorCode != "" && p.Row.Status < http.StatusInternalServerError:
+		return "None. The request matched no route, so it did not reach the API."
 	case p.Proxied:
 		return "The API named none. It may still have read or changed data."
 	default:
