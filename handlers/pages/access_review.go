@@ -21,6 +21,8 @@ type AccessReview struct {
 	Keys     *keys.Service
 }
 
+var tokenList = pagedList{"tokens", 20}
+
 // Routes returns the routes that this handler serves.
 func (h AccessReview) Routes() []handlers.Route {
 	return []handlers.Route{{Method: http.MethodGet, Path: views.AccessReviewPath, Handle: h.show}}
@@ -29,20 +31,26 @@ func (h AccessReview) Routes() []handlers.Route {
 func (h AccessReview) show(c echo.Context) error {
 	ctx := c.Request().Context()
 	page := views.AccessReviewPage{Shell: h.shell(c), RoleScopes: map[models.Role][]string{}}
-	found, err := h.Keys.List(ctx, page.Viewer, keys.Filter{}, requestedPage(c, h.keysPerPage()))
+	keyList := pagedList{"keys", h.keysPerPage()}
+	found, err := h.Keys.List(ctx, page.Viewer, keys.Filter{}, keyList.requested(c))
 	if err != nil {
 		return err
 	}
-	page.Keys, page.Pager = found.Items, pager(c, found.NextCursor)
+	page.Keys, page.KeyPager = found.Items, keyList.pager(c, views.AccessReviewPath, found.NextCursor)
 	if page.Creators, err = h.Keys.Creators(ctx, page.Keys); err != nil {
 		return err
 	}
-	if page.Members, err = h.Accounts.ReviewTeam(ctx, page.Viewer); err != nil {
+	members, err := h.Accounts.ReviewTeam(ctx, page.Viewer, memberList.requested(c))
+	if err != nil {
 		return err
 	}
-	if page.Tokens, err = h.Accounts.AllTokens(ctx, page.Viewer); err != nil {
+	page.Members, page.MemberPager = members.Items, memberList.pager(c, views.AccessReviewPath, members.NextCursor)
+	tokens, holders, err := h.Accounts.ReviewTokens(ctx, page.Viewer, tokenList.requested(c))
+	if err != nil {
 		return err
 	}
+	page.Tokens, page.TokenPager = tokens.Items, tokenList.pager(c, views.AccessReviewPath, tokens.NextCursor)
+	page.Holders = holders
 	if page.TokenUses, err = h.Keys.TokenUses(ctx, page.Tokens); err != nil {
 		return err
 	}
@@ -54,7 +62,7 @@ func (h AccessReview) show(c echo.Context) error {
 
 // keysPerPage keeps the page small for an API with many scopes, because each key can list them all.
 func (h AccessReview) keysPerPage() int {
-	const bytesForKeys, bytesBesideScopes = 150_000, 2_500
+	const bytesForKeys, bytesBesideScopes = 120_000, 3_000
 	bytesPerKey := bytesBesideScopes + len(strings.Join(h.Keys.Catalog.ScopeNames(), ", "))
 	return min(max(bytesForKeys/bytesPerKey, 5), 50)
 }

@@ -45,16 +45,40 @@ func exportLink(path string, filters url.Values) string {
 }
 
 // pager returns the pagination links of a list. The links keep the list's filters.
-func pager(c echo.Context, nextCursor string) (links views.Pager) {
+func pager(c echo.Context, nextCursor string) views.Pager {
+	return pageLinks(c, url.URL{Path: c.Request().URL.Path}, "cursor", nextCursor)
+}
+
+// pagedList is a list with a cursor of its own, so that one page can have several.
+type pagedList struct {
+	// name is the id of the list's element, and starts the name of its cursor.
+	name string
+	// size is chosen so that the page stays below 300 kB with the longest names and addresses.
+	size int
+}
+
+func (l pagedList) requested(c echo.Context) models.PageRequest {
+	return models.PageRequest{Limit: l.size, Cursor: c.QueryParam(l.name + "_cursor")}
+}
+
+// pager takes the page's path, because a rejected form shows the page at the form's URL.
+func (l pagedList) pager(c echo.Context, path, nextCursor string) views.Pager {
+	links := pageLinks(c, url.URL{Path: path, Fragment: l.name}, l.name+"_cursor", nextCursor)
+	links.Of = l.name
+	return links
+}
+
+func pageLinks(c echo.Context, page url.URL, parameter, nextCursor string) (links views.Pager) {
 	withCursor := func(cursor string) string {
 		query := c.Request().URL.Query()
-		query.Del("cursor")
+		query.Del(parameter)
 		if cursor != "" {
-			query.Set("cursor", cursor)
+			query.Set(parameter, cursor)
 		}
-		return (&url.URL{Path: c.Request().URL.Path, RawQuery: query.Encode()}).String()
+		page.RawQuery = query.Encode()
+		return page.String()
 	}
-	if c.QueryParam("cursor") != "" {
+	if c.QueryParam(parameter) != "" {
 		links.Newest = withCursor("")
 	}
 	if nextCursor != "" {

@@ -47,10 +47,15 @@ func setBudgetFields(form url.Values, budget *models.KeyBudget) {
 	form.Set(shownBudgetField, budgetFields(form))
 }
 
+// budgetKeyID returns the key that a link has chosen for the operator's budget form.
+func budgetKeyID(c echo.Context) string {
+	return models.Shorten(c.QueryParam("key_id"), models.MaxNameLength)
+}
+
 // loadBudgets fills the operator's page with the customer's keys and their budgets.
 func (h Operator) loadBudgets(c echo.Context, customer models.Actor, page *views.OperatorPage) (err error) {
 	ctx := c.Request().Context()
-	if page.Keys, err = h.Keys.Summaries(ctx, customer); err != nil {
+	if page.Keys, err = h.Keys.Summaries(ctx, customer, budgetKeyID(c)); err != nil {
 		return err
 	}
 	filter := keys.Filter{WithBudget: true, Revoked: models.Some(false)}

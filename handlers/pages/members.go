@@ -47,15 +47,33 @@ func (h Members) Routes() []handlers.Route {
 	}
 }
 
+var (
+	memberList     = pagedList{"members", 20}
+	invitationList = pagedList{"invitations", 10}
+)
+
+// readTeam returns the members and invitations that the URL asks for. path is the page that shows them.
+func readTeam(c echo.Context, service *accounts.Service, actor models.Actor, path string) (views.Team, error) {
+	ctx := c.Request().Context()
+	members, err := service.TeamPage(ctx, actor, c.QueryParam("q"), memberList.requested(c))
+	if err != nil {
+		return views.Team{}, err
+	}
+	invitations, err := service.InvitationsPage(ctx, actor, invitationList.requested(c))
+	return views.Team{
+		Members:         members.Items,
+		MemberPager:     memberList.pager(c, path, members.NextCursor),
+		Invitations:     invitations.Items,
+		InvitationPager: invitationList.pager(c, path, invitations.NextCursor),
+	}, err
+}
+
 // list shows the members page. After a form, the page also shows the new invitation's link or the error.
 func (h Members) list(c echo.Context, form url.Values, link string, formErr error) (err error) {
 	ctx := c.Request().Context()
 	page := views.MembersPage{Shell: h.shell(c), Link: link, Mails: h.Accounts.Mailer != nil}
-	page.Members, err = h.Accounts.Team(ctx, page.Viewer)
-	if err != nil {
-		return err
-	}
-	page.Invitations, err = h.Accounts.Invitations(ctx, page.Viewer)
+	page.Filter.Values = url.Values{"q": {c.QueryParam("q")}}
+	page.Team, err = readTeam(c, h.Accounts, page.Viewer, views.MembersPath)
 	if err != nil {
 		return err
 	}

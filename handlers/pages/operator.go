@@ -111,6 +111,7 @@ func (h Operator) showWith(c echo.Context, page views.OperatorPage, form url.Val
 		}
 		values := accountFormValues(account)
 		setBudgetFields(values, nil)
+		values.Set("key_id", budgetKeyID(c))
 		maps.Copy(values, form)
 		return renderForm(c, values, formErr, &page.Form, func() templ.Component { return views.Operator(page) })
 	})(c)

@@ -108,10 +108,9 @@ func (h Operator) showInvitation(c echo.Context, account *models.Account, link s
 }
 
 func (h Operator) loadTeam(c echo.Context, actor models.Actor, page *views.OperatorPage) (err error) {
-	ctx := c.Request().Context()
-	if page.Members, err = h.Accounts.Team(ctx, actor); err != nil {
+	if page.Team, err = readTeam(c, h.Accounts, actor, views.CustomerPath(actor.AccountID)); err != nil {
 		return err
 	}
-	page.Invitations, err = h.Accounts.Invitations(ctx, actor)
+	page.HasOwner, err = h.Accounts.HasInvitingOwner(c.Request().Context(), actor)
 	return err
 }

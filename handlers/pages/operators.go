@@ -37,12 +37,19 @@ func (h Operators) Routes() []handlers.Route {
 	}
 }
 
-func (h Operators) list(c echo.Context, form url.Values, formErr error) (err error) {
+func (h Operators) list(c echo.Context, form url.Values, formErr error) error {
 	page := views.OperatorsPage{Shell: h.shell(c)}
-	page.Operators, err = h.Accounts.Operators(c.Request().Context(), page.Viewer)
+	all, err := h.Accounts.Operators(c.Request().Context(), page.Viewer)
 	if err != nil {
 		return err
 	}
+	list := pagedList{"operators", 50}
+	found, err := models.PageOfAll(all, list.requested(c), func(user *models.User) string { return user.ID })
+	if err != nil {
+		return err
+	}
+	page.Operators, page.Pager = found.Items, list.pager(c, views.OperatorsPath, found.NextCursor)
+	page.Several = len(all) > 1
 	return renderForm(c, form, formErr, &page.Form, func() templ.Component { return views.Operators(page) })
 }
 

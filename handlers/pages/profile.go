@@ -136,12 +136,18 @@ func (h Profile) delete(c echo.Context, form url.Values) error {
 	return h.redirect(c, views.LoginPath, "Your user is deleted.")
 }
 
-func (h Profile) listAccounts(c echo.Context, form url.Values, formErr error) (err error) {
+func (h Profile) listAccounts(c echo.Context, form url.Values, formErr error) error {
 	page := views.AccountsPage{Shell: h.shell(c), MayCreate: h.Accounts.OpenSignUp}
-	page.Memberships, err = h.Accounts.Memberships(c.Request().Context(), page.Viewer)
+	all, err := h.Accounts.Memberships(c.Request().Context(), page.Viewer)
 	if err != nil {
 		return err
 	}
+	list := pagedList{"accounts", 50}
+	found, err := models.PageOfAll(all, list.requested(c), func(m *models.Membership) string { return m.AccountID })
+	if err != nil {
+		return err
+	}
+	page.Memberships, page.Pager = found.Items, list.pager(c, views.AccountsPath, found.NextCursor)
 	return renderForm(c, form, formErr, &page.Form, func() templ.Component { return views.Accounts(page) })
 }
 

@@ -46,6 +46,12 @@ func (s *Service) Onboard(
 	return result, err
 }
 
+// HasInvitingOwner reports whether the account has an owner who can invite people. A portal visitor cannot.
+func (s *Service) HasInvitingOwner(ctx context.Context, actor models.Actor) (bool, error) {
+	members, err := s.Team(ctx, actor)
+	return slices.ContainsFunc(members, models.Membership.CanInvite), err
+}
+
 // InviteFirstOwner invites an owner into an account that has none, and withdraws the earlier invitations.
 // Once the account has an owner, only its owners decide who joins.
 func (s *Service) InviteFirstOwner(
@@ -61,11 +67,11 @@ func (s *Service) InviteFirstOwner(
 		return "", err
 	}
 	err = s.DB.WriteAs(ctx, actor, func(ctx context.Context, _ *database.Tx) error {
-		members, err := s.Team(ctx, actor)
+		hasOwner, err := s.HasInvitingOwner(ctx, actor)
 		if err != nil {
 			return err
 		}
-		if slices.ContainsFunc(members, models.Membership.CanInvite) {
+		if hasOwner {
 			return models.Errorf(models.Conflict, "This account has an owner now, who can invite other people.")
 		}
 		invitations, err := s.Invitations(ctx, actor)

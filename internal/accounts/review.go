@@ -8,18 +8,32 @@ import (
 	"keyward/models"
 )
 
-// AllTokens returns the personal tokens of all of the account's members, oldest first.
-func (s *Service) AllTokens(ctx context.Context, actor models.Actor) (tokens []models.PersonalToken, err error) {
-	err = s.DB.Read(ctx).Order("id").Find(&tokens, "account_id = ?", actor.AccountID).Error
-	return tokens, err
+// ReviewTokens returns a page of the personal tokens of all members, oldest first, and the members who hold them.
+func (s *Service) ReviewTokens(
+	ctx context.Context, actor models.Actor, request models.PageRequest,
+) (tokens models.Page[models.PersonalToken], holders []models.Membership, err error) {
+	query := s.DB.Read(ctx).Where("account_id = ?", actor.AccountID)
+	tokens, err = oldestFirst(query, request, "id", func(token *models.PersonalToken) string { return token.ID })
+	if err != nil {
+		return tokens, nil, err
+	}
+	var userIDs []string
+	for _, token := range tokens.Items {
+		userIDs = append(userIDs, token.UserID)
+	}
+	err = s.DB.Read(ctx).Joins("User").Find(&holders, "account_id = ? AND user_id IN ?", actor.AccountID, userIDs).Error
+	return tokens, holders, err
 }
 
-// ReviewTeam returns the account's members, with what the audit trail says about how they came and when they signed in.
-func (s *Service) ReviewTeam(ctx context.Context, actor models.Actor) (reviewed []models.ReviewedMember, err error) {
-	members, err := s.Team(ctx, actor)
+// ReviewTeam returns a page of members, with what the audit trail says about how they came and when they signed in.
+func (s *Service) ReviewTeam(
+	ctx context.Context, actor models.Actor, request models.PageRequest,
+) (reviewed models.Page[models.ReviewedMember], err error) {
+	members, err := s.TeamPage(ctx, actor, "", request)
 	if err != nil {
-		return nil, err
+		return reviewed, err
 	}
+	reviewed.NextCursor = members.NextCursor
 	const newestOfEach = `SELECT action, actor_id, actor_name, target_id, target_name, time FROM audit_entries
 		WHERE account_id = ? AND sequence IN (
 			SELECT MAX(sequence) FROM audit_entries WHERE account_id = ? AND action IN ?
@@ -31,7 +45,7 @@ func (s *Service) ReviewTeam(ctx context.Context, actor models.Actor) (reviewed 
 	var entries []models.AuditEntry
 	err = s.DB.Read(ctx).Raw(newestOfEach, actor.AccountID, actor.AccountID, actions, links).Scan(&entries).Error
 	if err != nil {
-		return nil, err
+		return reviewed, err
 	}
 	type event struct {
 		action models.Action
@@ -45,7 +59,7 @@ func (s *Service) ReviewTeam(ctx context.Context, actor models.Actor) (reviewed 
 			newest[event{entry.Action, entry.TargetID}] = entry
 		}
 	}
-	for _, member := range members {
+	for _, member := range members.Items {
 		addedBy := newest[event{models.ActionMemberAdded, member.UserID}]
 		invitation := models.ActionMemberInvited
 		if member.User.IsVisitor() {
@@ -59,7 +73,7 @@ func (s *Service) ReviewTeam(ctx context.Context, actor models.Actor) (reviewed 
 		if signedIn, ok := newest[event{models.ActionSignedIn, member.UserID}]; ok {
 			lastSignIn = &signedIn.Time
 		}
-		reviewed = append(reviewed, models.ReviewedMember{
+		reviewed.Items = append(reviewed.Items, models.ReviewedMember{
 			Membership: member,
 			AddedBy:    addedBy.ActorName,
 			LastSignIn: lastSignIn,

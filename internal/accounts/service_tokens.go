@@ -20,6 +20,29 @@ func (s *Service) ServiceTokens(ctx context.Context, actor models.Actor) (tokens
 	return tokens, err
 }
 
+// ServiceTokensPage returns one page of ServiceTokens.
+func (s *Service) ServiceTokensPage(
+	ctx context.Context, actor models.Actor, request models.PageRequest,
+) (page models.Page[models.ServiceToken], err error) {
+	if err := actor.RequireOperator(); err != nil {
+		return page, err
+	}
+	idOf := func(token *models.ServiceToken) string { return token.ID }
+	return database.NewestFirst(s.DB.Read(ctx), request, "id", idOf)
+}
+
+// ServiceToken returns the token with that id.
+func (s *Service) ServiceToken(
+	ctx context.Context, actor models.Actor, id string,
+) (token models.ServiceToken, err error) {
+	if err := actor.RequireOperator(); err != nil {
+		return token, err
+	}
+	id = models.Shorten(id, models.MaxNameLength)
+	err = s.DB.Read(ctx).Take(&token, "id = ?", id).Error
+	return token, database.OrNotFound(err, "service token", id)
+}
+
 // MintServiceToken creates a service token.
 // The name must be unique, so a form that is sent twice creates one token.
 func (s *Service) MintServiceToken(
