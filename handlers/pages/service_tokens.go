@@ -30,16 +30,19 @@ func (h ServiceTokens) Routes() []handlers.Route {
 			},
 		},
 		{Method: http.MethodPost, Path: views.ServiceTokensPath, Handle: withForm(h.mint)},
+		{Method: http.MethodGet, Path: views.ServiceTokensPath + "/{id}/revoke", Handle: h.confirmRevocation},
 		{Method: http.MethodPost, Path: views.ServiceTokensPath + "/{id}/revoke", Handle: h.revoke, EndsAccess: true},
 	}
 }
 
-func (h ServiceTokens) show(c echo.Context, form url.Values, minted models.Secret, formErr error) (err error) {
+func (h ServiceTokens) show(c echo.Context, form url.Values, minted models.Secret, formErr error) error {
 	page := views.ServiceTokensPage{Shell: h.shell(c), Minted: minted}
-	page.Tokens, err = h.Accounts.ServiceTokens(c.Request().Context(), page.Viewer)
+	list := pagedList{"tokens", 50}
+	found, err := h.Accounts.ServiceTokensPage(c.Request().Context(), page.Viewer, list.requested(c))
 	if err != nil {
 		return err
 	}
+	page.Tokens, page.Pager = found.Items, list.pager(c, views.ServiceTokensPath, found.NextCursor)
 	return renderForm(c, form, formErr, &page.Form, func() templ.Component { return views.ServiceTokens(page) })
 }
 
@@ -50,6 +53,14 @@ func (h ServiceTokens) mint(c echo.Context, form url.Values) error {
 		return h.show(c, form, "", err)
 	}
 	return h.show(c, nil, secret, nil)
+}
+
+func (h ServiceTokens) confirmRevocation(c echo.Context) error {
+	token, err := h.Accounts.ServiceToken(c.Request().Context(), handlers.Actor(c), c.Param("id"))
+	if err != nil {
+		return err
+	}
+	return Render(c, http.StatusOK, views.RevokeServiceToken(token))
 }
 
 func (h ServiceTokens) revoke(c echo.Context) error {

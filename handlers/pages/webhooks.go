@@ -49,8 +49,9 @@ func (h Webhooks) Routes() []handlers.Route {
 		},
 		{Method: http.MethodGet, Path: one + "/edit", Handle: h.withEndpoint(h.showEdit)},
 		{Method: http.MethodPost, Path: one + "/edit", Handle: h.withEndpoint(h.edit)},
+		{Method: http.MethodGet, Path: one + "/rotate", Handle: h.duringGrace(confirmSecondRotation)},
 		{Method: http.MethodPost, Path: one + "/rotate", Handle: withForm(h.rotate)},
-		{Method: http.MethodGet, Path: one + "/end-grace", Handle: h.withEndpoint(confirmEndOfEndpointGrace)},
+		{Method: http.MethodGet, Path: one + "/end-grace", Handle: h.duringGrace(h.confirmEndOfGrace)},
 		{Method: http.MethodPost, Path: one + "/end-grace", Handle: endGrace, EndsAccess: true},
 		{Method: http.MethodPost, Path: one + "/test", Handle: withForm(h.sendTest)},
 		{Method: http.MethodPost, Path: one + "/deliveries/{delivery}/resend", Handle: h.resend},
@@ -166,9 +167,23 @@ func (h Webhooks) resend(c echo.Context) error {
 	}, queuedNotice)(c)
 }
 
-func confirmEndOfEndpointGrace(c echo.Context, endpoint *models.Endpoint) error {
+// duringGrace is withEndpoint for a question about the old secret. Without one, it leads to the endpoint's page.
+func (h Webhooks) duringGrace(ask func(echo.Context, *models.Endpoint) error) echo.HandlerFunc {
+	return h.withEndpoint(func(c echo.Context, endpoint *models.Endpoint) error {
+		if !endpoint.InGrace(h.Clock.Now()) {
+			return h.redirect(c, pathAfterForm(c, views.EndpointPath(endpoint.ID)), "No old secret is in use.")
+		}
+		return ask(c, endpoint)
+	})
+}
+
+func confirmSecondRotation(c echo.Context, endpoint *models.Endpoint) error {
+	return Render(c, http.StatusOK, views.RotateEndpointPage(endpoint))
+}
+
+func (h Webhooks) confirmEndOfGrace(c echo.Context, endpoint *models.Endpoint) error {
 	back := pathAfterForm(c, views.EndpointPath(endpoint.ID))
-	return Render(c, http.StatusOK, views.EndEndpointGracePage(endpoint, back))
+	return Render(c, http.StatusOK, views.EndEndpointGracePage(endpoint, h.Clock.Now(), back))
 }
 
 func confirmDelete(c echo.Context, endpoint *models.Endpoint) error {
