@@ -70,10 +70,10 @@ func TestTheReviewKeepsAVisitorApartFromAUserWithTheSameAddress(t *testing.T) {
 		s.exec("DELETE FROM audit_entries WHERE action = ?", models.ActionSignedIn)
 		s.visitor().get(link).want(303)
 
-		team, err := s.Accounts.ReviewTeam(t.Context(), models.CommandActor(s.accountID("Globex")))
+		team, err := s.Accounts.ReviewTeam(t.Context(), models.CommandActor(s.accountID("Globex")), models.PageRequest{})
 		check(t, err)
-		equal(t, "members", len(team), 2)
-		for _, member := range team {
+		equal(t, "members", len(team.Items), 2)
+		for _, member := range team.Items {
 			isVisitor := member.User.IsVisitor()
 			equal(t, "has signed in", member.LastSignIn != nil, isVisitor)
 			equal(t, "was added by "+member.AddedBy, strings.HasPrefix(member.AddedBy, "Service token"), isVisitor)
@@ -90,7 +90,7 @@ func TestTheReviewOfKeysWithManyScopesHasSmallPages(t *testing.T) {
 	for range 50 {
 		s.owner.mint(s.Catalog.ScopeNames()...)
 	}
-	browser, next := s.logIn(ownerEmail), regexp.MustCompile(`href="([^"]+)" rel="next"`)
+	browser, next := s.logIn(ownerEmail), regexp.MustCompile(`href="([^"#]+)#keys" rel="next"`)
 	listed := 0
 	for path := "/manage/developer/access-review"; path != ""; {
 		page := string(browser.get(path).want(200).body)
@@ -104,6 +104,9 @@ func TestTheReviewOfKeysWithManyScopesHasSmallPages(t *testing.T) {
 		}
 	}
 	equal(t, "the keys on all pages", listed, 51)
+	for _, path := range []string{keysPage, "/manage/developer/audit"} {
+		browser.countOnAllPages(path, "", "")
+	}
 }
 
 func TestAnAccessReviewInChromium(t *testing.T) {

@@ -22,6 +22,9 @@ type AnalyticsPage struct {
 	// SkippedKeys is the number of busier keys on earlier pages.
 	SkippedKeys int
 	KeysPerPage int
+	// Routes is one page of the report's routes.
+	Routes     []models.Group
+	RoutePager Pager
 }
 
 func (p AnalyticsPage) path(rangeName, keyID string, skip int) string {

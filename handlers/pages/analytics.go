@@ -39,6 +39,13 @@ func (h Analytics) show(c echo.Context) error {
 	page.Range = query.Range.Name
 	page.KeyID = query.KeyID
 	page.SkippedKeys = query.SkipKeys
+	list := pagedList{"routes", 20}
+	nameOf := func(route *models.Group) string { return route.Name }
+	routes, err := models.PageOfAll(page.Report.Routes, list.requested(c), nameOf)
+	if err != nil {
+		return err
+	}
+	page.Routes, page.RoutePager = routes.Items, list.pager(c, views.AnalyticsPath, routes.NextCursor)
 
 	keyIDs := []string{query.KeyID}
 	for _, key := range page.Report.Keys {

@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"bytes"
 	"net/http"
 
 	"github.com/a-h/templ"
@@ -43,12 +44,28 @@ func (h Audit) list(c echo.Context) (err error) {
 	var entries models.Page[models.AuditEntry]
 	filter, err := audit.ReadFilter(c.QueryParams())
 	if err == nil {
-		entries, err = h.Trail.List(ctx, actor, filter, requestedPage(c, defaultPageSize))
+		entries, err = h.listFitting(c, filter)
 	}
 	page.Entries = entries.Items
 	page.Pager = pager(c, entries.NextCursor)
 	page.Export = exportLink("/api/v1/audit", c.QueryParams())
 	return renderFiltered(c, err, &page.Filter, func() templ.Component { return views.Audit(page) })
+}
+
+// listFitting returns a page of entries. It has fewer than usual if they are large, as those with many scopes are.
+func (h Audit) listFitting(c echo.Context, filter audit.Filter) (models.Page[models.AuditEntry], error) {
+	const maxTableBytes = 170_000
+	ctx := c.Request().Context()
+	for size := models.DefaultPageSize; ; size /= 2 {
+		entries, err := h.Trail.List(ctx, handlers.Actor(c), filter, requestedPage(c, size))
+		if err != nil || size == 1 {
+			return entries, err
+		}
+		var table bytes.Buffer
+		if err := views.AuditEntries(entries.Items).Render(ctx, &table); err != nil || table.Len() <= maxTableBytes {
+			return entries, err
+		}
+	}
 }
 
 func (h Audit) verifyAgain(c echo.Context) error {

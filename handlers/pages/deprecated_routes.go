@@ -7,6 +7,7 @@ import (
 
 	"keyward/handlers"
 	"keyward/internal/operator"
+	"keyward/models"
 	"keyward/views"
 )
 
@@ -26,5 +27,46 @@ func (h DeprecatedRoutes) show(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	return Render(c, http.StatusOK, views.DeprecatedRoutes(h.shell(c), routes))
+	page, err := models.PageOfAll(callerRows(routes), requestedPage(c, callersPerPage), (*callerRow).position)
+	if err != nil {
+		return err
+	}
+	var shown []views.DeprecatedRoute
+	for i, row := range page.Items {
+		if i == 0 || row.route != page.Items[i-1].route {
+			shown = append(shown, views.DeprecatedRoute{RetiredRoute: row.route})
+		}
+		if last := &shown[len(shown)-1]; row.caller != nil {
+			last.Shown = append(last.Shown, row.caller)
+		}
+	}
+	return Render(c, http.StatusOK, views.DeprecatedRoutes(h.shell(c), shown, pager(c, page.NextCursor)))
+}
+
+const callersPerPage = 80
+
+// callerRow is one caller of a route, or a route that has no callers.
+type callerRow struct {
+	route  *models.RetiredRoute
+	caller *models.RouteCaller
+}
+
+func (r *callerRow) position() string {
+	position := r.route.Method + " " + r.route.Path
+	if r.caller != nil {
+		position += " " + r.caller.AccountID + " " + r.caller.KeyID
+	}
+	return position
+}
+
+func callerRows(routes []models.RetiredRoute) (rows []callerRow) {
+	for i := range routes {
+		if len(routes[i].Callers) == 0 {
+			rows = append(rows, callerRow{route: &routes[i]})
+		}
+		for _, caller := range routes[i].Callers {
+			rows = append(rows, callerRow{&routes[i], caller})
+		}
+	}
+	return rows
 }
