@@ -1,6 +1,9 @@
 package e2e
 
-import "testing"
+import (
+	"net/url"
+	"testing"
+)
 
 func TestARequestsPageSaysOnlyWhatIsKnown(t *testing.T) {
 	s := inShop(t, "")
@@ -15,4 +18,17 @@ func TestARequestsPageSaysOnlyWhatIsKnown(t *testing.T) {
 		says("A local connection needs no HTTPS").lacks("The connection is HTTPS").lacks("the API itself answered")
 	page(s.key.get("/no-such-route").want(404)).says("it did not reach the API").lacks("may still have read")
 	page(s.caller(s.key.secret).get(summaryPath)).says("It read and changed none")
+}
+
+func TestTheFiltersTakeATimeAsThePagesShowIt(t *testing.T) {
+	s := onSQLite(t)
+	k := s.owner().mint()
+	request := k.get(listingsPath).id()
+	browser := s.logIn(ownerEmail)
+	for page, row := range map[string]string{accessLogPage: request, auditPage: k.id} {
+		for _, from := range []string{"Mar 4, 2030, 10:00:00 UTC", " Mar 4, 2030 at 10:00 UTC", "Mar 4, 2030"} {
+			browser.get(page + "?from=" + url.QueryEscape(from)).want(200).says(row).says("from=2030-03-04")
+		}
+		browser.get(page + "?from=" + url.QueryEscape("Mar 4, 2030, 10:00:01 UTC")).want(200).lacks(row)
+	}
 }

@@ -12,6 +12,20 @@ import (
 
 const readableTime = "Jan 2, 2006, 15:04:05 UTC"
 
+// ParseShownTime reads a time or a date as the pages show it, and returns it in ISO 8601. Any other text stays.
+func ParseShownTime(text string) string {
+	for shown, iso := range map[string]string{
+		readableTime:       time.RFC3339,
+		models.SpelledTime: time.RFC3339,
+		"Jan 2, 2006":      time.DateOnly,
+	} {
+		if at, err := time.Parse(shown, models.Trim(text)); err == nil {
+			return at.Format(iso)
+		}
+	}
+	return text
+}
+
 // span formats a duration in its largest unit, such as "3 hours".
 func span(duration time.Duration) string {
 	round := func(unit time.Duration) int64 { return int64(math.Round(float64(duration) / float64(unit))) }

@@ -2,7 +2,6 @@ package pages
 
 import (
 	"cmp"
-	"maps"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -48,7 +47,7 @@ func (h AccessLog) listAs(c echo.Context, actor models.Actor, customer *models.A
 	if shown := c.QueryParams(); models.Trim(shown.Get("resource")) != "" && shown.Get("environment") == "" {
 		shown.Set("environment", string(models.Live))
 	}
-	query, hoursErr := withRecentHours(maps.Clone(c.QueryParams()), page.Now)
+	query, hoursErr := withRecentHours(filterQuery(c), page.Now)
 	filter, filterErr := accesslog.ReadFilter(query)
 
 	// The page is also shown if a filter is invalid, so that the user can correct the filter.

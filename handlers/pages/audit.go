@@ -42,13 +42,13 @@ func (h Audit) list(c echo.Context) (err error) {
 		return err
 	}
 	var entries models.Page[models.AuditEntry]
-	filter, err := audit.ReadFilter(c.QueryParams())
+	filter, err := audit.ReadFilter(filterQuery(c))
 	if err == nil {
 		entries, err = h.listFitting(c, filter)
 	}
 	page.Entries = entries.Items
 	page.Pager = pager(c, entries.NextCursor)
-	page.Export = exportLink("/api/v1/audit", c.QueryParams())
+	page.Export = exportLink("/api/v1/audit", filterQuery(c))
 	return renderFiltered(c, err, &page.Filter, func() templ.Component { return views.Audit(page) })
 }
 

@@ -31,6 +31,17 @@ func renderFiltered(c echo.Context, err error, filters *views.Form, page func() 
 	})
 }
 
+// filterQuery returns a copy of the URL's query, in which a time that was copied from a page is in ISO 8601.
+func filterQuery(c echo.Context) url.Values {
+	query := maps.Clone(c.QueryParams())
+	for _, name := range []string{"from", "to"} {
+		if query.Has(name) {
+			query.Set(name, views.ParseShownTime(query.Get(name)))
+		}
+	}
+	return query
+}
+
 // exportLink returns the URL that exports the whole list with the same filters.
 // The URL ends in "format=", and the view appends the name of the format.
 func exportLink(path string, filters url.Values) string {
