@@ -65,7 +65,9 @@ func openChatAPI(t *testing.T, paths string) *shop {
 	t.Parallel()
 	u, folder := newUpstream(t), t.TempDir()
 	description := strings.Replace(chatDescription, "\npaths:\n", "\npaths:\n"+paths, 1)
-	description = strings.NewReplacer("UPSTREAM", u.URL, "ENCODED", url.QueryEscape(u.URL)).Replace(description)
+	respelled := strings.Replace(u.URL, "http://127.0.0.1", "HTTP://LocalHost", 1)
+	description = strings.NewReplacer("UPSTREAM", u.URL, "ENCODED", url.QueryEscape(u.URL), "RESPELLED", respelled).
+		Replace(description)
 	check(t, os.WriteFile(filepath.Join(folder, "api.yaml"), []byte(description), 0o600))
 	const answer = "properties: {text: {type: string, example: Hello}, next: {$ref: answer.yaml}}"
 	check(t, os.WriteFile(filepath.Join(folder, "answer.yaml"), []byte(answer), 0o600))
@@ -96,7 +98,7 @@ func TestNoTextOfTheDescriptionShowsTheUpstreamsAddress(t *testing.T) {
 	s := openChatAPI(t, `  /hooks:
     post:
       tags: [chat, "at UPSTREAM"]
-      summary: Call UPSTREAM
+      summary: Call RESPELLED
       description: See https://www.example.com/?api=ENCODED
       parameters:
         - {name: back, in: query, required: true, description: Under UPSTREAM, example: UPSTREAM/a}

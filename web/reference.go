@@ -3,16 +3,12 @@ package web
 import (
 	"fmt"
 	"net/http"
-	"net/url"
-	"slices"
-	"strings"
 
 	"github.com/labstack/echo/v4"
 
 	"keyward/handlers"
 	"keyward/handlers/pages"
 	"keyward/internal/catalog"
-	"keyward/internal/platform/config"
 	"keyward/views"
 )
 
@@ -61,27 +57,7 @@ func (s *Server) publicDescription(reference pages.Reference) ([]byte, error) {
 }
 
 // upstreamRewriter replaces the upstreams' addresses by the API's public address.
-func (s *Server) upstreamRewriter() *strings.Replacer {
-	public := s.listener.APIURL
-	_, publicHost, _ := strings.Cut(public, "://")
-	var urls, hosts []string
-	for _, upstream := range []config.BaseURL{s.app.Settings.Upstream, s.app.Settings.SandboxUpstream} {
-		address, err := url.Parse(string(upstream))
-		if err != nil || address.Host == "" {
-			continue
-		}
-		urls = append(urls, string(upstream), public, address.Scheme+"://"+address.Host, public)
-		if strings.ContainsAny(address.Host, ".:") { // A host such as "api" is also an ordinary word.
-			hosts = append(hosts, address.Host, publicHost)
-		}
-	}
-	// The public host comes first and stays as it is, because it may contain the upstream's host.
-	if len(urls) > 0 {
-		urls = slices.Insert(urls, 0, public, public, publicHost, publicHost)
-	}
-	pairs := slices.Concat(urls, hosts)
-	for _, address := range slices.Clone(pairs) { // An address can also be the value of a query parameter.
-		pairs = append(pairs, url.QueryEscape(address))
-	}
-	return strings.NewReplacer(pairs...)
+func (s *Server) upstreamRewriter() catalog.Replacer {
+	settings := s.app.Settings
+	return catalog.NewAddressReplacer(s.listener.APIURL, string(settings.Upstream), string(settings.SandboxUpstream))
 }
