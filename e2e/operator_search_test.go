@@ -48,8 +48,15 @@ func TestTheOperatorsSearchFindsEveryKind(t *testing.T) {
 			indexed:                                            row("request", indexed),
 			recent:                                             row("request", recent),
 			models.NewID("req"):                                {},
-			"%%%":                                              {},
-			"…":                                                {},
+			`"` + recent + `",`:                                row("request", recent),
+			"X-Request-Id: " + recent:                          row("request", recent),
+			`{"key_id":"` + k.id + `","request_id":"` + recent + `"}`: row("request", recent),
+			"The key " + k.id + " fails.":                             row("key", k.id),
+			"Some One <other@example.com>":                            row("user", s.userID("other@example.com")),
+			"“cus_100%”":                                              row("account", id),
+			`" "`:                                                     {},
+			"%%%":                                                     {},
+			"…":                                                       {},
 		} {
 			admin.get(adminSearchPath+"?q="+url.QueryEscape(text)).want(200).has("data", want)
 			admin.post(adminSearchPath, object{"q": text}).want(200).has("data", want)
@@ -65,6 +72,7 @@ func TestTheOperatorsSearchFindsEveryKind(t *testing.T) {
 			browser.post(searchPage, form("q", secret)).want(303).hasHeader("Location", searchPage+"?q="+k.id)
 		}
 		mistyped := k.secret[:len(k.secret)-1]
+		browser.post(searchPage, form("q", "With "+mistyped+" I got "+recent)).hasHeader("Location", searchPage+"?q="+recent)
 		browser.post(searchPage, form("q", mistyped)).want(200).says("Nothing matches").lacks(mistyped)
 	})
 }

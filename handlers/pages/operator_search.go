@@ -44,6 +44,7 @@ func (h OperatorSearch) submit(c echo.Context, form url.Values) error {
 	if len(matches) > 0 {
 		text = matches[0].ID
 	} else if err == nil {
+		text = operator.SearchTerm(text) // The rest of a pasted text may hold a secret.
 		matches, err = h.Operator.Search(ctx, actor, text)
 	}
 	if err != nil || len(matches) == 0 {

@@ -26,6 +26,7 @@ const (
 // text must not be a whole secret. Use SearchSecret for that.
 func (s *Service) Search(ctx context.Context, actor models.Actor, text string) (matches []models.Match, err error) {
 	text, err = checkSearch(actor, text)
+	text = SearchTerm(text)
 	if err != nil || utf8.RuneCountInString(text) > models.MaxNameLength && !strings.Contains(text, "@") {
 		return nil, err
 	}
