@@ -50,6 +50,7 @@ func TestTheBrandIsOnPagesMailAndAuthenticators(t *testing.T) {
 
 	admin := s.service(true)
 	link, visitor := s.portalPath(admin, ""), s.visitor()
+	visitor.get("/login").says(`href="` + home + `"`)
 	visitor.get(link).hasHeader("Location", keysPage)
 	s.visitor().get(link).want(303).hasHeader("Location", home)
 	visitor.post("/logout", nil).hasHeader("Location", home)

@@ -13,6 +13,8 @@ type Brand struct {
 	Name, LogoURL, ThemeURL, SupportURL string
 	// ReturnURL is the site that sent this browser through a portal link.
 	ReturnURL string
+	// SiteURL is the page of the operator's own site on which customers get their portal links.
+	SiteURL string
 }
 
 type brandKey struct{}

@@ -20,7 +20,7 @@ type brand struct {
 
 func loadBrand(settings config.Brand) (brand, error) {
 	b := brand{
-		view:  views.Brand{Name: settings.Title(), SupportURL: settings.SupportURL},
+		view:  views.Brand{Name: settings.Title(), SupportURL: settings.SupportURL, SiteURL: settings.ReturnURL},
 		files: map[string]static.File{},
 	}
 	serve := func(name string, file static.File) string {
