@@ -260,6 +260,7 @@ func TestOwnAPIsPagesInChromium(t *testing.T) {
 		want(201).
 		text("url")
 	b.follow("Revoke")
+	b.follow("Revoke token")
 	admin.get(adminAccountsPath).want(401)
 	b.visit(strings.TrimPrefix(link, s.url))
 	b.sees("Customer", "Developer portal", "ada@example.com")
