@@ -24,11 +24,15 @@ func Begin(tx *database.Tx, limit models.ByteLimit) (allowance *Allowance, err e
 	return allowance, err
 }
 
-func (a *Allowance) used() (int64, error) {
+func (a *Allowance) used() (bytes int64, err error) {
 	if a.limit == models.UnlimitedBytes {
 		return 0, nil
 	}
-	return Used(a.tx.DB, a.tx.Account().ID)
+	err = a.tx.Pipelined(func(pipeline *database.Pipeline) error {
+		LoadUsed(pipeline, a.tx.Account().ID, &bytes)
+		return nil
+	})
+	return bytes, err
 }
 
 // Check returns a refusal if the account is above its limit now.
