@@ -17,8 +17,8 @@ type bill struct {
 	pending holds.Ending
 	// isPriced is whether a charge or a refund has been decided. hasOutcome is the same for the idempotency key.
 	isPriced, hasOutcome bool
-	// isRefunded is whether the decision was a refund.
-	isRefunded bool
+	// refundedAs is the kind of refund that was decided, or 0.
+	refundedAs holds.Action
 	// isFinal is true once the client has the closing part of a model's answer. A failure after that is not refunded.
 	isFinal bool
 	// failed is true if a charge could not be recorded. The client must then not get the rest of the answer.
@@ -36,10 +36,12 @@ func (b *bill) charge(cost int64) {
 }
 
 func (b *bill) refund(action holds.Action) {
-	if !b.isRefunded && !b.isFinal {
+	// A refusal by the upstream counts as a call, unless its answer then breaks off.
+	stopsCounting := b.refundedAs == holds.RefundAndCount && action == holds.Refund
+	if (b.refundedAs == 0 || stopsCounting) && !b.isFinal {
 		b.pending.Action = action
 		b.isPriced = true
-		b.isRefunded = true
+		b.refundedAs = action
 	}
 }
 

@@ -148,6 +148,9 @@ func (b *batch) end(next *step) bool {
 	if next.action == RefundAndCount {
 		b.count(call, 0)
 	}
+	if next.action == Charge || next.action == RefundAndCount {
+		next.countedAt = b.now
+	}
 	if next.action == lose {
 		marker := call.Hold
 		marker.State = lost
@@ -185,19 +188,23 @@ func (b *batch) count(call *Call, cost int64) {
 	}
 }
 
-// refundCharge is for a call that failed after it was charged, for example in the middle of its answer.
-// The call stays counted in a budget of calls, because nothing records whether it was given back before.
+// refundCharge is for a call that failed after it was charged or counted, for example in the middle of its answer.
+// The ledger shows whether a paid call was refunded before. For any other call, only the step knows.
 func (b *batch) refundCharge(next *step) {
-	call := next.call
-	charged := b.charges[call.RequestID]
-	if next.action != Refund || charged.cost == 0 {
+	if next.action != Refund {
 		return
 	}
+	call := next.call
+	charged := b.charges[call.RequestID]
 	delete(b.charges, call.RequestID)
-	entry := call.entry()
-	entry.Reference = call.refundReference()
-	b.book.Refund(entry, charged.cost)
-	if call.Budgeted {
-		b.spending[call.ActorID].Refund(models.Spend{Credits: charged.cost}, charged.at)
+	countedAt := next.uncount
+	if charged.cost > 0 {
+		entry := call.entry()
+		entry.Reference = call.refundReference()
+		b.book.Refund(entry, charged.cost)
+		countedAt = charged.at
+	}
+	if call.Budgeted && !countedAt.IsZero() {
+		b.spending[call.ActorID].Refund(call.spend(charged.cost), countedAt)
 	}
 }

@@ -174,7 +174,7 @@ func (w *world) end() {
 		ending = Ending{Action: Refund}
 		w.funds += w.costs[call.RequestID]
 		if call.Budget != nil {
-			w.spent.Credits -= w.costs[call.RequestID]
+			w.spent = w.spent.Minus(models.Spend{Credits: w.costs[call.RequestID], Calls: 1})
 		}
 		delete(w.costs, call.RequestID)
 	case w.random.IntN(3) == 0:

@@ -20,6 +20,8 @@ type step struct {
 	action  Action
 	cost    int64
 	outcome *idempotency.Outcome
+	// uncount is when an earlier step counted the call that this step refunds, or zero.
+	uncount time.Time
 
 	deadline time.Time
 	done     *sync.WaitGroup
@@ -33,6 +35,8 @@ type result struct {
 	replay *idempotency.Answer
 	// tookHold is false if the hold had been ended before.
 	tookHold bool
+	// countedAt is set if the step counted the call in its key's budget.
+	countedAt time.Time
 }
 
 func (s *step) endsHold() bool { return s.action != 0 && s.action != reserve }
@@ -86,6 +90,9 @@ func (s *Service) commit(ctx context.Context, byAccount [][]*step) error {
 	if err != nil {
 		for _, failed := range slices.Concat(byAccount...) {
 			failed.result = result{err: err}
+			if database.MayHaveCommitted(err) {
+				failed.uncount = time.Time{} // A repeat must not give the call back a second time.
+			}
 		}
 	}
 	return err

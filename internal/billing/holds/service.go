@@ -59,6 +59,8 @@ type Call struct {
 	isOpen atomic.Bool
 	// hasFailed is whether an End has failed. The call's later steps then follow that one in the background.
 	hasFailed bool
+	// countedAt is when an End counted the call in its key's budget, or zero. A later Refund takes that back.
+	countedAt time.Time
 }
 
 // prepare decides which of the call's limits count.
@@ -132,11 +134,17 @@ func (s *Service) End(call *Call, ending Ending) error {
 		return nil
 	}
 	end := &step{call: call, action: ending.Action, cost: ending.Cost, outcome: ending.Outcome}
+	if end.action == Refund {
+		end.uncount, call.countedAt = call.countedAt, time.Time{}
+	}
 	err := errEarlierFailure
 	if !call.hasFailed {
 		err = s.do(end)
 	}
 	if err == nil {
+		if !end.countedAt.IsZero() {
+			call.countedAt = end.countedAt
+		}
 		return nil
 	}
 	call.hasFailed = true
