@@ -60,10 +60,11 @@ func (b *responseBody) isNeeded() bool {
 // readAhead reads a short body before the client gets the headers.
 // The headers can then say what the call has cost, and the charge and the stored answer commit together.
 func (b *responseBody) readAhead(response *http.Response) error {
-	if !b.isNeeded() || isStream(response) {
+	isEmpty := response.Request.Method == http.MethodHead // Its headers describe a body that is not sent.
+	if !b.isNeeded() || (isStream(response) && !isEmpty) {
 		return nil
 	}
-	isSmall := response.ContentLength >= 0 && response.ContentLength <= smallBody
+	isSmall := isEmpty || (response.ContentLength >= 0 && response.ContentLength <= smallBody)
 	isCountedDocument := b.meter.tokens != nil && isJSON(response)
 	if !isSmall && !isCountedDocument {
 		return nil
