@@ -161,6 +161,7 @@ func TestVerifyReservesAndIsSettledOnce(t *testing.T) {
 		server.post(fixed, object{"cost": 0}).refused(404, "not_found")
 		sandbox := reserve(object{"key": s.owner.mintSandbox("orders").secret, "environment": "test", "reserve": 500})
 		server.post(sandbox, object{"cost": 400}).want(200).has("credits_charged", 0)
+		server.post(sandbox, object{"cost": 400}).refused(409, "conflict").says("at a cost of 0 credits")
 		s.wantCredits(models.Credits{Balance: 90})
 
 		// A reserve outlasts a restart, and is charged in full if nobody settles it.

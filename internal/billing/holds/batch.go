@@ -163,11 +163,11 @@ func (b *batch) end(next *step) bool {
 }
 
 func (b *batch) charge(call *Call, hold *Hold, cost int64) {
-	if hold.State == awaited {
-		b.settled = append(b.settled, settledReserve{call.RequestID, b.accountID, cost, b.now.Add(keptWhenSettled)})
-	}
 	if call.Environment != models.Live {
 		cost = 0
+	}
+	if hold.State == awaited {
+		b.settled = append(b.settled, settledReserve{call.RequestID, b.accountID, cost, b.now.Add(keptWhenSettled)})
 	}
 	entry := call.entry()
 	entry.ID = call.chargeID()
