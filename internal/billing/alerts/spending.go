@@ -139,7 +139,9 @@ func budgetMail(key *models.Key, wanted models.Spend, now time.Time) string {
 	if wanted.Credits > 0 {
 		text += " The call that was refused needed " + models.Plural(wanted.Credits, "credit") + "."
 	}
-	if resetsAt := key.Budget.Period.ResetsAt(now); resetsAt != nil {
+	if limit := key.Budget.Credits; limit != nil && wanted.Credits > *limit {
+		text += " That is more than the whole budget, so such a call can start only if the budget is raised."
+	} else if resetsAt := key.Budget.Period.ResetsAt(now); resetsAt != nil {
 		text += " The budget starts again on " + resetsAt.Format(models.SpelledTime) + "."
 	}
 	if key.Budget.Locked {
