@@ -9,6 +9,7 @@ import (
 
 	"github.com/coder/websocket"
 
+	"keyward/internal/accounts"
 	"keyward/internal/testenv"
 )
 
@@ -65,6 +66,20 @@ func TestTheExampleProxiesPassUploadsAndWebSockets(t *testing.T) {
 
 			s.upstream.answers(echoSocket)
 			pingSocket(t, address+"/orders", caller.header)
+		})
+	}
+}
+
+func TestTheExampleProxiesShowOnlyTheCreditsThatWereCharged(t *testing.T) {
+	t.Parallel()
+	for file, charged := range map[string]string{"nginx.conf": "10", "Caddyfile": "10", "traefik.yaml": ""} {
+		t.Run(file, func(t *testing.T) {
+			s := inShop(t, meteredRoute+"trusted_proxies: [127.0.0.1]")
+			s.setTerms(accounts.OperatorChanges{AddCredits: 100})
+			s.upstream.answers(stateCost)
+			s.key.via(s.exampleProxy(file)).get("/jobs?header=3").want(200).
+				hasHeader("X-Keyward-Cost", "").hasHeader("X-Credits-Charged", charged)
+			equal(t, "charges", s.charges(), []int{10})
 		})
 	}
 }

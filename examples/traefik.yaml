@@ -68,6 +68,8 @@ http:
           X-Accel-Expires: "0"
           Surrogate-Control: ""
           CDN-Cache-Control: ""
+          # Forward-auth charges the whole reserve, so a cost that your API states would mislead the client.
+          X-Keyward-Cost: ""
 
   services:
     api:
