@@ -45,6 +45,8 @@ func TestTheOperatorsSystemManagesItsCustomers(t *testing.T) {
 				has("usage.credit_balance", 10)
 		})
 		admin.post(account+"/credits", object{"amount": 11, "reference": "invoice 1"}).refused(409, "conflict")
+		admin.post(account+"/credits", object{"amount": -1_000_000}).invalid("amount")
+		admin.post(account+"/credits", object{"amount": 1_000_000_000_000_000}).invalid("amount")
 
 		other := s.owner().mint()
 		admin.delete(account+"/keys/"+other.id).refused(404, "not_found")

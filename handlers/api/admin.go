@@ -2,6 +2,7 @@ package api
 
 import (
 	"encoding/json"
+	"errors"
 	"net/http"
 	"time"
 
@@ -171,7 +172,12 @@ func (h Admin) addCredits(c echo.Context, account *models.Account) error {
 	if input.Amount == 0 {
 		return models.Invalid("amount", "The amount is required: a number of credits, below zero to take some away.")
 	}
-	return h.applyChanges(c, account, accounts.OperatorChanges{AddCredits: input.Amount, Reference: input.Reference})
+	err := h.applyChanges(c, account, accounts.OperatorChanges{AddCredits: input.Amount, Reference: input.Reference})
+	// The ledger names the amount as the dashboard's form does.
+	if problem, ok := errors.AsType[*models.Error](err); ok && len(problem.Fields["credits"]) > 0 {
+		return models.Invalid("amount", "%s", problem.Fields["credits"][0])
+	}
+	return err
 }
 
 func (h Admin) applyChanges(c echo.Context, account *models.Account, changes accounts.OperatorChanges) error {
