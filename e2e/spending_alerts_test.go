@@ -79,6 +79,25 @@ func TestAnExhaustedBudgetIsReportedOnceInEachPeriod(t *testing.T) {
 	})
 }
 
+func TestACallAboveTheWholeBudgetDoesNotSilenceTheLaterAlert(t *testing.T) {
+	s := inShop(t, meteredRoute+privateWebhooks)
+	hook := s.owner.listen("live", "key.budget_exhausted")
+	s.setTerms(accounts.OperatorChanges{AddCredits: 100})
+	budget := object{"credits": 4, "period": "day"}
+	caller := s.owner.mintWith(object{"name": "Worker", "scopes": []string{"orders"}, "budget": budget}).via(s.gateway)
+
+	caller.get("/jobs").want(402)
+	hook.hears("key.budget_exhausted")[0].has("data.budget.used.credits", 0)
+	caller.get("/jobs").want(402)
+	caller.get("/reports").want(200)
+	hook.hears()
+	caller.get("/reports").want(200)
+	hook.hears("key.budget_exhausted")[0].has("data.budget.used.credits", 4)
+	caller.get("/jobs").want(402)
+	caller.get("/reports").want(402)
+	hook.hears()
+}
+
 func TestASettlementThatUsesUpABudgetIsReported(t *testing.T) {
 	inBothShops(t, privateWebhooks, func(t *testing.T, s *shop) {
 		hook, server := s.owner.listen("live", "key.budget_exhausted"), s.service(false)

@@ -77,10 +77,24 @@ func (b *KeyBudget) Limits() string {
 // LimitsCalls reports whether free calls count against the budget too. The budget may be nil.
 func (b *KeyBudget) LimitsCalls() bool { return b != nil && b.Calls != nil }
 
+// IsTooSmallFor reports whether a call needs more than the whole budget, so that it can never start.
+func (b *KeyBudget) IsTooSmallFor(wanted Spend) bool {
+	return b.Credits != nil && wanted.Credits > *b.Credits
+}
+
 // AlertName identifies the budget's limits and its current period. Each is reported as exhausted only once.
-func (b *KeyBudget) AlertName(now time.Time) string {
+// A call for which the budget is too small has an alert of its own, because the key's other calls still work.
+func (b *KeyBudget) AlertName(wanted Spend, now time.Time) string {
 	name, _ := json.Marshal([]any{b.Credits, b.Calls, b.Period.ResetsAt(now)}) // These types cannot fail.
+	if b.IsTooSmallFor(wanted) {
+		return string(name) + " too small"
+	}
 	return string(name)
+}
+
+// NeedsAlert reports whether a lack of budget for a call is news after the alert with the name lastAlert.
+func (b *KeyBudget) NeedsAlert(lastAlert string, wanted Spend, now time.Time) bool {
+	return lastAlert != b.AlertName(Spend{}, now) && lastAlert != b.AlertName(wanted, now)
 }
 
 // IsUsedUp reports whether nothing is left of one of the limits.
@@ -92,7 +106,7 @@ func (b *KeyBudget) IsUsedUp(used Spend) bool {
 func (b *KeyBudget) Check(used, wanted Spend, now time.Time) error {
 	var problem string
 	switch {
-	case b.Credits != nil && wanted.Credits > *b.Credits:
+	case b.IsTooSmallFor(wanted):
 		// The next period would refuse this call too, so the message does not say when that begins.
 		return Errorf(KeyBudgetExhausted, "This call needs %s to start, and this key's whole budget is only %s. %s",
 			Plural(wanted.Credits, "credit"), FormatCount(*b.Credits), b.remedy())

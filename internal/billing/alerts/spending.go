@@ -110,12 +110,12 @@ func (s *Spending) reviewBudget(tx *database.Tx, keyID string, wanted models.Spe
 	}
 	used := spending.At(now).In(key.Budget.Period)
 	isExhausted := key.Budget.IsUsedUp(used) || key.Budget.Check(used, wanted, now) != nil
-	if !isExhausted || spending.Alerted == key.Budget.AlertName(now) {
+	if !isExhausted || !key.Budget.NeedsAlert(spending.Alerted, wanted, now) {
 		return nil
 	}
 
 	// The key has no row yet if its very first call was refused.
-	spending.Alerted = key.Budget.AlertName(now)
+	spending.Alerted = key.Budget.AlertName(wanted, now)
 	onlyAlerted := clause.OnConflict{
 		Columns:   []clause.Column{{Name: "key_id"}},
 		DoUpdates: clause.AssignmentColumns([]string{"alerted"}),
@@ -139,7 +139,7 @@ func budgetMail(key *models.Key, wanted models.Spend, now time.Time) string {
 	if wanted.Credits > 0 {
 		text += " The call that was refused needed " + models.Plural(wanted.Credits, "credit") + "."
 	}
-	if limit := key.Budget.Credits; limit != nil && wanted.Credits > *limit {
+	if key.Budget.IsTooSmallFor(wanted) {
 		text += " That is more than the whole budget, so such a call can start only if the budget is raised."
 	} else if resetsAt := key.Budget.Period.ResetsAt(now); resetsAt != nil {
 		text += " The budget starts again on " + resetsAt.Format(models.SpelledTime) + "."

@@ -114,7 +114,7 @@ func (b *batch) checkBudget(call *Call) error {
 }
 
 func (b *batch) reportUsedUp(call *Call, wanted models.Spend) {
-	isNew := b.spending[call.ActorID].Alerted != call.Budget.AlertName(b.now)
+	isNew := call.Budget.NeedsAlert(b.spending[call.ActorID].Alerted, wanted, b.now)
 	if isNew && b.service.OnBudgetUsedUp != nil {
 		b.service.OnBudgetUsedUp(b.accountID, call.ActorID, wanted)
 	}

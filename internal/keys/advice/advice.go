@@ -126,7 +126,7 @@ func (a *advisor) budgetUsedUp() {
 	switch {
 	case budget.IsUsedUp(spending.In(budget.Period)):
 		title = "Its budget is used up"
-	case spending.Alerted == budget.AlertName(a.now):
+	case strings.HasPrefix(spending.Alerted, budget.AlertName(models.Spend{}, a.now)):
 		title = "Too little of its budget was left for a call"
 		detail += " A call that is charged by use needs its whole reserve to start, even if it then costs less."
 	default:
