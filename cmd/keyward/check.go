@@ -16,7 +16,9 @@ import (
 	"keyward/internal/catalog"
 	"keyward/internal/catalog/download"
 	"keyward/internal/otlp"
+	"keyward/internal/platform/cluster"
 	"keyward/internal/platform/config"
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 
@@ -62,6 +64,12 @@ func (c *checkCommand) Run(ctx context.Context, command *kong.Context) error {
 		return err
 	}
 	if _, err := settings.Gateway.UpstreamTLS(); err != nil {
+		return err
+	}
+	if err := database.CheckURL(string(settings.DatabaseURL)); err != nil {
+		return err
+	}
+	if err := cluster.CheckURL(string(settings.RedisURL)); err != nil {
 		return err
 	}
 	if settings.OTLPEndpoint != "" {

@@ -17,9 +17,24 @@ const askSentinelsEvery = 2 * time.Second
 var errInvalidURL = errors.New("the Redis URL is not valid\n" +
 	"It should look like redis://:password@host:6379/0, with any special character in the password percent-encoded")
 
+// invalidPart finds the name of the wrong part in the parser's error, without that part's value.
+var invalidPart = regexp.MustCompile(`^redis: invalid ([A-Za-z ]+):`)
+
+// CheckURL finds the mistakes in a Redis URL without connecting.
+func CheckURL(address string) error {
+	if address == "" {
+		return nil
+	}
+	_, err := clientOptions(address)
+	return err
+}
+
 func clientOptions(address string) (rueidis.ClientOption, error) {
 	options, err := rueidis.ParseURL(address)
 	if err != nil {
+		if part := invalidPart.FindStringSubmatch(err.Error()); part != nil {
+			return options, fmt.Errorf("wrong %s: %w", part[1], errInvalidURL)
+		}
 		return options, errInvalidURL
 	}
 	options.ForceSingleClient = true // A URL with master_set gets a Sentinel client all the same.

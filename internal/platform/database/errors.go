@@ -27,12 +27,17 @@ func OrNotFound(err error, kind, id string) error {
 
 // These are SQLSTATE codes.
 const (
-	readOnlyTransaction = "25006"
-	idleTooLong         = "25P03"
-	deadlockDetected    = "40P01"
-	lockNotAvailable    = "55P03"
-	adminShutdown       = "57P01"
-	idleSessionTimeout  = "57P05"
+	readOnlyTransaction   = "25006"
+	idleTooLong           = "25P03"
+	invalidAuthorization  = "28000"
+	invalidPassword       = "28P01"
+	deadlockDetected      = "40P01"
+	insufficientPrivilege = "42501"
+	undefinedObject       = "42704"
+	tooManyConnections    = "53300"
+	lockNotAvailable      = "55P03"
+	adminShutdown         = "57P01"
+	idleSessionTimeout    = "57P05"
 )
 
 // IsUnavailable reports whether err means that the database is unreachable, busy, read-only or

@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"context"
 	"database/sql"
-	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -20,10 +18,6 @@ import (
 )
 
 const defaultConnections = 20
-
-var errInvalidURL = errors.New("the database URL is not valid\n" +
-	"It should look like postgres://user:password@host:5432/keyward, " +
-	"with any special character in the password percent-encoded")
 
 func (db *DB) openPostgres(ctx context.Context, options Options) error {
 	db.dialect = goose.DialectPostgres
@@ -52,8 +46,7 @@ func (db *DB) openPostgres(ctx context.Context, options Options) error {
 	}
 	if err != nil {
 		watchdog.disconnect(ctx)
-		return fmt.Errorf("cannot connect to PostgreSQL: %w\n"+
-			"Check that the server is running, that the database exists, and that the URL names both", err)
+		return fmt.Errorf("cannot connect to PostgreSQL: %w\n%s", err, connectionAdvice(err))
 	}
 	db.watchdog = watchdog
 	watchdog.start(ctx)
@@ -73,20 +66,6 @@ func (db *DB) openPostgres(ctx context.Context, options Options) error {
 	}
 	db.reader, err = openGORM(postgres.New(postgres.Config{Conn: limitedReader{reader}}))
 	return err
-}
-
-func parseURL(url string) (*pgx.ConnConfig, error) {
-	config, err := pgx.ParseConfig(url)
-	if err != nil {
-		return nil, errInvalidURL // The parser's error quotes the URL with its password.
-	}
-	// A password with an unescaped / or @ is parsed without an error, but ends up in the host or the database name.
-	if strings.Contains(config.Host+config.Database, "@") {
-		return nil, errInvalidURL
-	}
-	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, connectLimit)
-	config.RuntimeParams["application_name"] = cmp.Or(config.RuntimeParams["application_name"], "keyward")
-	return config, nil
 }
 
 func hasSeveralHosts(config *pgx.ConnConfig) bool {
