@@ -12,11 +12,6 @@ import (
 // Without it, a server would take such a database for a new one, and refuse every key.
 const copyMarker = "unfinished_copy"
 
-func (db *DB) hasTable(ctx context.Context, name string) (found bool, err error) {
-	err = db.Read(ctx).Raw("SELECT to_regclass(?) IS NOT NULL", name).Scan(&found).Error
-	return found, err
-}
-
 func (db *DB) refuseUnfinishedCopy(ctx context.Context) error {
 	isUnfinished, err := db.hasTable(ctx, copyMarker)
 	if isUnfinished {
@@ -38,7 +33,7 @@ func prepareTarget(ctx context.Context, url string) (connection *pgx.Conn, descr
 	}
 	if _, err := db.writerPool().ExecContext(ctx, "CREATE TABLE IF NOT EXISTS "+copyMarker+" ()"); err != nil {
 		return nil, "", fmt.Errorf("cannot create a table in %s: %w\n"+
-			"Make the URL's user the owner of that database", db.description, err)
+			"Make the URL's user the owner of that database, or of a schema that search_path names", db.description, err)
 	}
 	if err := db.migrate(ctx); err != nil {
 		return nil, "", err
@@ -76,7 +71,7 @@ func (db *DB) checkIsUnused(ctx context.Context) error {
 	}
 	if isUsed {
 		return fmt.Errorf("%s has data, or a server is using it, so nothing was copied\n"+
-			"Create an empty database, and name that one", db.description)
+			"Create an empty database or schema, and name that one", db.description)
 	}
 	return nil
 }

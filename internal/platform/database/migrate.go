@@ -59,7 +59,7 @@ func (db *DB) migrate(ctx context.Context) error {
 		}
 		if attempt == migrationAttempts {
 			return fmt.Errorf("cannot migrate the database: %w\n"+
-				"Keyward needs a database of its own, in which its user may create tables", err)
+				"Keyward needs a schema or a database of its own, in which its user may create tables", err)
 		}
 		time.Sleep(50 * time.Millisecond)
 	}

@@ -48,6 +48,10 @@ func (db *DB) openPostgres(ctx context.Context, options Options) error {
 		watchdog.disconnect(ctx)
 		return fmt.Errorf("cannot connect to PostgreSQL: %w\n%s", err, connectionAdvice(err))
 	}
+	if err := db.findSchema(ctx, watchdog.connection); err != nil {
+		watchdog.disconnect(ctx)
+		return err
+	}
 	db.watchdog = watchdog
 	watchdog.start(ctx)
 	pooler.chooseQueryMode(config, options.URL)
