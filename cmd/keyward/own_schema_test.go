@@ -43,6 +43,36 @@ func TestARoleWithOnlyItsOwnSchemaIgnoresTheTablesOfOthers(t *testing.T) {
 	moved := onTarget.serve()
 	moved.signIn(password)
 	moved.stop()
+	if strings.Contains(moved.output.String(), ownershipWarning) {
+		t.Errorf("the server warns the owner of its tables:\n%s", moved.output.String())
+	}
 	onTarget.run("", "admin", "rotate-secret").want(0)
 	onTarget.run("", "audit", "verify").want(0, "is intact")
+}
+
+const ownershipWarning = "cannot add or drop partitions"
+
+func TestAServerWarnsIfItCannotExtendTheAccessLog(t *testing.T) {
+	t.Parallel()
+	url := testenv.Postgres(t)
+	sh := newShell(t, url)
+	sh.createOwner()
+	role, roleURL := sh.newRole(url)
+	asRole := sh.with("KEYWARD_DATABASE_URL=" + roleURL)
+	sh.administer(url, "GRANT ALL ON ALL TABLES IN SCHEMA public TO "+role)
+	for _, step := range []struct {
+		statements string
+		warns      bool
+	}{
+		{"GRANT ALL ON SCHEMA public TO " + role, true},
+		{"ALTER TABLE access_log OWNER TO " + role, false},
+		{"REVOKE CREATE ON SCHEMA public FROM PUBLIC, " + role, true},
+	} {
+		sh.administer(url, step.statements)
+		server := asRole.serve()
+		server.stop()
+		if output := server.output.String(); strings.Contains(output, ownershipWarning) != step.warns {
+			t.Errorf("after %s, want a warning: %t\n%s", step.statements, step.warns, output)
+		}
+	}
 }

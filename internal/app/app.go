@@ -89,6 +89,7 @@ func Open(ctx context.Context, options Options) (*App, error) {
 		app.enableShrinking(ctx)
 		app.returnToSQLite(ctx)
 		app.warnOfUncopiedSQLite(ctx)
+		app.warnOfMissingOwnership(ctx)
 	}
 	if err := app.startLogExport(ctx); err != nil {
 		return nil, errors.Join(err, app.Close())

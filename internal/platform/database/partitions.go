@@ -36,6 +36,17 @@ func (p Partitions) Extend(tx *Tx, from, to int64) error {
 	return nil
 }
 
+// MayExtend reports whether the database's user may create and drop partitions. No GRANT on the table allows that.
+func (p Partitions) MayExtend(ctx context.Context, db *DB) (may bool, err error) {
+	if !db.isPostgres() {
+		return true, nil
+	}
+	const query = `SELECT bool_and(pg_has_role(relowner, 'USAGE') AND has_schema_privilege(relnamespace, 'CREATE'))
+		FROM pg_class JOIN pg_partition_tree(to_regclass(?)) ON oid = relid`
+	err = db.Read(ctx).Raw(query, p.Table).Scan(&may).Error
+	return may, err
+}
+
 // Full returns the first key of each partition that will get no more rows, oldest first.
 func (p Partitions) Full(ctx context.Context, db *DB) (starts []int64, err error) {
 	if !db.isPostgres() {
