@@ -86,11 +86,14 @@ func (db *DB) openSQLiteAlone(ctx context.Context, dataDir string) error {
 	return db.migrate(ctx)
 }
 
+// withoutTimeouts lifts the limits that a server or a role may have for ordinary work.
+// It goes through pg_settings, because transaction_timeout exists only from PostgreSQL 17.
+const withoutTimeouts = `SELECT set_config(name, '0', true) FROM pg_settings
+	WHERE name IN ('statement_timeout', 'idle_in_transaction_session_timeout', 'transaction_timeout')`
+
 func (c Copy) copyAll(ctx context.Context, source *DB, tx pgx.Tx) (tableCount, rowCount int, err error) {
 	// The lock makes a second copy wait, and then fail because the marker is gone.
-	const begin = "SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0; " +
-		"LOCK TABLE " + copyMarker
-	if _, err := tx.Exec(ctx, begin); err != nil {
+	if _, err := tx.Exec(ctx, withoutTimeouts+"; LOCK TABLE "+copyMarker); err != nil {
 		return 0, 0, err
 	}
 	tables, err := listTables(ctx, source, tx)

@@ -29,6 +29,7 @@ func OrNotFound(err error, kind, id string) error {
 const (
 	readOnlyTransaction   = "25006"
 	idleTooLong           = "25P03"
+	transactionTooLong    = "25P04"
 	invalidAuthorization  = "28000"
 	invalidPassword       = "28P01"
 	deadlockDetected      = "40P01"
@@ -46,7 +47,7 @@ func IsUnavailable(err error) bool {
 	if state := sqlState(err); state != "" {
 		// The classes are connection exception, insufficient resources and operator intervention.
 		return strings.HasPrefix(state, "08") || strings.HasPrefix(state, "53") || strings.HasPrefix(state, "57") ||
-			slices.Contains([]string{readOnlyTransaction, idleTooLong, lockNotAvailable}, state)
+			slices.Contains([]string{readOnlyTransaction, idleTooLong, transactionTooLong, lockNotAvailable}, state)
 	}
 	if code := sqliteCode(err); code != 0 {
 		return code == sqlitelib.SQLITE_BUSY || code == sqlitelib.SQLITE_FULL || code == sqlitelib.SQLITE_IOERR
