@@ -116,7 +116,7 @@ func TestARedisThatCannotWorkIsRefusedWithAdvice(t *testing.T) {
 		"redis://noscripts:hunter2@" + plain.Address:            "+eval +evalsha",
 		"redis://notime:hunter2@" + plain.Address:               "+time",
 		"redis://otherkeys:hunter2@" + plain.Address:            "~keyward:*",
-		"redis://:wrong@" + plain.Address:                       "Check the user, the password",
+		"redis://:wrong@" + plain.Address:                       "Check the user and the password",
 		plainURL + "/99":                                        "the database's number",
 		plainURL + "?master_set=main&sentinel_password=hunter2": "must name the Sentinels",
 		sentinelURL:                      "add ?master_set=NAME",

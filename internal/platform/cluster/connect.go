@@ -92,9 +92,13 @@ var mistakes = []struct {
 			"If this address is a Sentinel, add ?master_set=NAME to --redis-url",
 	},
 	{
-		regexp.MustCompile(`^(NOAUTH|WRONGPASS) |AUTH|invalid password|DB index`),
-		"Check the user, the password and the database's number in --redis-url. " +
-			"Sentinels take their own password, as sentinel_password",
+		regexp.MustCompile(`DB index`),
+		"Check the database's number in --redis-url. " +
+			"Valkey also gives this answer in cluster mode, which Keyward does not support",
+	},
+	{
+		regexp.MustCompile(`^(NOAUTH|WRONGPASS) |AUTH|invalid password`),
+		"Check the user and the password in --redis-url. Sentinels take their own password, as sentinel_password",
 	},
 }
 
