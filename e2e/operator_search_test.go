@@ -39,7 +39,7 @@ func TestTheOperatorsSearchFindsEveryKind(t *testing.T) {
 		for text, want := range map[string][]object{
 			id:                    row("account", id),
 			"CUS_100%":            row("account", id),
-			" Other@Example.com ": row("user", s.userID("other@example.com")), //nolint:gocritic // The spaces are pasted.
+			" Other@Example.com ": row("user", s.userID("other@example.com")),
 			strings.ToLower(k.id): row("key", k.id),
 			shown.text("prefix"):  row("key", k.id),
 			shown.text("prefix") + "…" + shown.text("last4"):   row("key", k.id),

@@ -73,12 +73,13 @@ func NewAddressReplacer(publicURL string, upstreamURLs ...string) *AddressReplac
 	}
 	// The first alternative that matches wins, so a name must come before any name that it starts with.
 	slices.Sort(names)
-	hosts := anyIPv6
+	hosts := []string{anyIPv6}
 	for _, name := range slices.Backward(slices.Compact(names)) {
 		r.hints = append(r.hints, name)
-		hosts += "|" + regexp.QuoteMeta(name)
+		hosts = append(hosts, regexp.QuoteMeta(name))
 	}
-	r.mention = regexp.MustCompile(`(?i)(` + anyScheme + `)?(` + hosts + `)(?:\.?` + anyColon + `(\d+))?`)
+	anyHost := strings.Join(hosts, "|")
+	r.mention = regexp.MustCompile(`(?i)(` + anyScheme + `)?(` + anyHost + `)(?:\.?` + anyColon + `(\d+))?`)
 	return r
 }
 

@@ -46,7 +46,7 @@ func (d *document) isResponseEvent() bool { return strings.HasPrefix(d.Type, "re
 // tally holds the counts so far. Every format reports totals, so a later count replaces an earlier one.
 type tally struct {
 	format models.UsageFormat
-	// mayEstimate is whether an answer with no real counts is estimated. Otherwise its counts are missing, or are zeros.
+	// mayEstimate is whether an answer with no counts, or with text and only zeros, is priced by its size.
 	mayEstimate bool
 	state       State
 

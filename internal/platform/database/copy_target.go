@@ -33,7 +33,8 @@ func prepareTarget(ctx context.Context, url string) (connection *pgx.Conn, descr
 	}
 	if _, err := db.writerPool().ExecContext(ctx, "CREATE TABLE IF NOT EXISTS "+copyMarker+" ()"); err != nil {
 		return nil, "", fmt.Errorf("cannot create a table in %s: %w\n"+
-			"Make the URL's user the owner of that database, or of a schema that search_path names", db.description, err)
+			"Make the URL's user the owner of that database, or of a schema that search_path names",
+			db.description, err)
 	}
 	if err := db.migrate(ctx); err != nil {
 		return nil, "", err

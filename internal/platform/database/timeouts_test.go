@@ -13,7 +13,7 @@ func TestACopyLiftsEveryTimeoutThatCouldEndIt(t *testing.T) {
 	t.Parallel()
 	connection, err := pgx.Connect(t.Context(), testenv.Postgres(t))
 	must(t, err)
-	defer connection.Close(t.Context())
+	defer func() { must(t, connection.Close(t.Context())) }()
 	const timeouts = ` FROM pg_settings WHERE name ~ '(statement|transaction).*_timeout'`
 	_, err = connection.Exec(t.Context(), "SELECT set_config(name, '1h', false)"+timeouts)
 	must(t, err)
