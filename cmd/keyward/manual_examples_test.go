@@ -119,6 +119,9 @@ func runExample(t *testing.T, steps []step) {
 	if complaints, err := command.CombinedOutput(); err != nil {
 		t.Errorf("the example failed: %v\n%s", err, complaints)
 	}
+	if command.Process != nil {
+		_ = command.Cancel() // The trap misses a server that a shell function has started. Usually nothing is left.
+	}
 	for i, step := range steps {
 		printed, err := os.ReadFile(filepath.Join(outputs, strconv.Itoa(i)))
 		must(t, err)
