@@ -2,6 +2,7 @@ package holds
 
 import (
 	"context"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -48,6 +49,8 @@ func (s *Service) runSteps(byAccount [][]*step) {
 		for _, finished := range all {
 			finished.done.Done()
 		}
+		// The requests that are ready to run go first. Their steps then share the next batch and its commit.
+		runtime.Gosched()
 	}()
 	byAccount, deadline := dropLate(byAccount)
 	if len(byAccount) == 0 {
