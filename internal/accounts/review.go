@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"keyward/internal/platform/database"
 	"keyward/models"
 )
 
@@ -13,7 +14,8 @@ func (s *Service) ReviewTokens(
 	ctx context.Context, actor models.Actor, request models.PageRequest,
 ) (tokens models.Page[models.PersonalToken], holders []models.Membership, err error) {
 	query := s.DB.Read(ctx).Where("account_id = ?", actor.AccountID)
-	tokens, err = oldestFirst(query, request, "id", func(token *models.PersonalToken) string { return token.ID })
+	idOf := func(token *models.PersonalToken) string { return token.ID }
+	tokens, err = database.OldestFirst(query, request, "id", idOf)
 	if err != nil {
 		return tokens, nil, err
 	}

@@ -4,8 +4,6 @@ import (
 	"context"
 	"strings"
 
-	"gorm.io/gorm"
-
 	"keyward/internal/platform/database"
 	"keyward/models"
 )
@@ -21,7 +19,8 @@ func (s *Service) TeamPage(
 	if search != "" {
 		query = query.Where(`"User".email LIKE ? ESCAPE '!'`, database.Containing(search))
 	}
-	return oldestFirst(query, request, "user_id", func(member *models.Membership) string { return member.UserID })
+	userID := func(member *models.Membership) string { return member.UserID }
+	return database.OldestFirst(query, request, "user_id", userID)
 }
 
 // InvitationsPage returns a page of the account's open invitations, newest first.
@@ -30,20 +29,4 @@ func (s *Service) InvitationsPage(
 ) (models.Page[models.Ticket], error) {
 	query := s.openInvitations(s.DB.Read(ctx)).Where("account_id = ?", actor.AccountID)
 	return database.NewestFirst(query, request, "id", func(invitation *models.Ticket) string { return invitation.ID })
-}
-
-// oldestFirst is database.NewestFirst in ascending order.
-func oldestFirst[Row any](
-	query *gorm.DB, request models.PageRequest, column string, position func(*Row) string,
-) (models.Page[Row], error) {
-	after, err := models.CursorPosition[string](request)
-	if err != nil {
-		return models.Page[Row]{}, err
-	}
-	if after != nil {
-		query = query.Where(column+" > ?", *after)
-	}
-	var rows []Row
-	err = query.Order(column).Limit(request.Size() + 1).Find(&rows).Error
-	return models.PageOf(rows, request, position), err
 }

@@ -18,14 +18,29 @@ import (
 func NewestFirst[Row any, Position string | int64](
 	query *gorm.DB, request models.PageRequest, column string, position func(*Row) Position,
 ) (models.Page[Row], error) {
+	return pageBy(query, request, column, true, position)
+}
+
+// OldestFirst is NewestFirst in ascending order.
+func OldestFirst[Row any, Position string | int64](
+	query *gorm.DB, request models.PageRequest, column string, position func(*Row) Position,
+) (models.Page[Row], error) {
+	return pageBy(query, request, column, false, position)
+}
+
+func pageBy[Row any, Position string | int64](
+	query *gorm.DB, request models.PageRequest, column string, descending bool, position func(*Row) Position,
+) (models.Page[Row], error) {
 	after, err := models.CursorPosition[Position](request)
 	if err != nil {
 		return models.Page[Row]{}, err
 	}
-	if after != nil {
+	if after != nil && descending {
 		query = query.Where(clause.Lt{Column: column, Value: *after})
+	} else if after != nil {
+		query = query.Where(clause.Gt{Column: column, Value: *after})
 	}
-	order := clause.OrderByColumn{Column: clause.Column{Name: column}, Desc: true}
+	order := clause.OrderByColumn{Column: clause.Column{Name: column}, Desc: descending}
 	var rows []Row
 	err = query.Order(order).Limit(request.Size() + 1).Find(&rows).Error
 	return models.PageOf(rows, request, position), err
