@@ -13,7 +13,7 @@ UNCHECKED := modernc.org/sqlite/lib modernc.org/libc golang.org/x/crypto/argon2
 RACE      := -race $(UNCHECKED:%=-gcflags=%=-race=false)
 CONCURRENT := $(addprefix e2e/,$(addsuffix _test.go,cluster concurrency credits gateway_credits gateway_idempotency gateway_stop gateway_streams idempotency model_apis reload reserves slow_bodies))
 
-.PHONY: help run watch generate lint test race bench tools
+.PHONY: help run watch generate lint test race race-build bench tools
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-9s %s\n", $$1, $$2 }' Makefile
@@ -39,6 +39,9 @@ test: node_modules ## Run the tests with the race detector
 
 race: ## The same for only those that are about concurrency, which is quicker
 	GOFLAGS='$(RACE)' go test -vet=off -run "$$(sed -n 's/^func \(Test[A-Za-z0-9]*\)(t .*/^\1$$/p' $(CONCURRENT) | paste -sd '|' -)" ./e2e
+
+race-build:
+	GOFLAGS='$(RACE)' go test -vet=off -c -o /dev/null ./e2e
 
 bench: ## Run Go's benchmarks; `go run ./bench` is the load test
 	go test -run '^$$' -bench . -benchmem ./...
