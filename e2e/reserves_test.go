@@ -217,7 +217,7 @@ func TestABudgetIsExactOnEveryKindOfRoute(t *testing.T) {
 		gateways := []*client{k.via(s.gateway).withoutIdempotency(), k.via(other.gateway).withoutIdempotency()}
 		setBudget := func(budget string) {
 			s.exec("UPDATE api_keys SET budget = ? WHERE id = ?", budget, k.id)
-			check(t, other.Guard.Cache.Sync(t.Context()))
+			check(t, other.DB.CatchUp(t.Context())) // Cache.Sync could join a sync that began before the change.
 		}
 
 		setBudget(`{"credits": 21, "period": "day"}`)
